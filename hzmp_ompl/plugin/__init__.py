@@ -1,0 +1,1 @@
+"""The OMPL planner."""

@@ -1,0 +1,16 @@
+"""Scenes and their shapes."""
+
+from hzmp_ompl.scene.scene import MAX_DIMENSION, Scene
+from hzmp_ompl.scene.shapes import Ball, Box, BoxLattice, OccupancyGrid, Shape
+from hzmp_ompl.sets.polytope import Polytope
+
+__all__ = [
+    "MAX_DIMENSION",
+    "Ball",
+    "Box",
+    "BoxLattice",
+    "OccupancyGrid",
+    "Polytope",
+    "Scene",
+    "Shape",
+]

@@ -1,0 +1,120 @@
+"""How a point lies to one shape of any kind. Whatever is none of ours is a shapely geometry."""
+
+import math
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.scene.shapes import Ball, Box, BoxLattice, OccupancyGrid, Shape
+from hzmp_ompl.sets.polytope import Polytope
+
+
+def translated(shape: Shape, shift: Floats) -> Shape:
+    """The shape moved by `shift`."""
+    if hasattr(shape, "translated"):
+        return shape.translated(shift)
+    import shapely
+
+    return shapely.transform(shape, lambda points: points + shift)
+
+
+def extent(shape: Shape) -> tuple[Floats, Floats]:
+    """A box that holds the shape; infinite where no bound is at hand."""
+    if isinstance(shape, Box):
+        return shape.low, shape.high
+    if isinstance(shape, Ball):
+        return shape.center - shape.radius, shape.center + shape.radius
+    if isinstance(shape, Polytope) and shape.hull_of is not None:
+        return shape.hull_of.min(axis=0), shape.hull_of.max(axis=0)
+    if isinstance(shape, Polytope | OccupancyGrid | BoxLattice):
+        return np.full(shape.dimension, -np.inf), np.full(shape.dimension, np.inf)
+    bounds = np.nan_to_num(shape.bounds)  # those of an empty geometry are NaN
+    return bounds[:2], bounds[2:]
+
+
+def depth(shape: Shape, point: Floats, near: float) -> float:
+    """How far inside the shape the point is, or minus how far outside.
+
+    The sign is right. Beyond `near`, the size may be anything that is beyond `near` too.
+    """
+    if isinstance(shape, BoxLattice):
+        return float((shape.size / 2 - np.abs(point - shape.nearest_center(point))).min())
+    if isinstance(shape, Box):
+        return float(np.minimum(point - shape.low, shape.high - point).min())
+    if isinstance(shape, Ball):
+        return shape.radius - math.dist(point, shape.center)
+    if isinstance(shape, Polytope):
+        return float((shape.b - shape.A @ point).min())
+    if isinstance(shape, OccupancyGrid):
+        gaps, blocked = _cells_about(shape, point, near)
+        return float(gaps[~blocked].min(initial=2 * near) - gaps[blocked].min(initial=2 * near))
+    from hzmp_ompl.scene.polygons import polygon_depth
+
+    return polygon_depth(shape, point, near)
+
+
+def distance(shape: Shape, point: Floats, near: float) -> float:
+    """The distance from the point to the shape, or anything above `near` if it is above that."""
+    if isinstance(shape, BoxLattice):
+        gaps = np.abs(point - shape.nearest_center(point)) - shape.size / 2
+        return math.hypot(*np.maximum(gaps, 0))
+    if isinstance(shape, Box):
+        return math.dist(point, np.clip(point, shape.low, shape.high))
+    if isinstance(shape, Polytope):
+        return polytope_distance(shape.A, shape.b, point, near)
+    if isinstance(shape, Ball | OccupancyGrid):
+        return max(0.0, -depth(shape, point, near))
+    import shapely
+
+    return math.inf if shape.is_empty else float(shape.distance(shapely.points(point)))
+
+
+def polytope_distance(A: Floats, b: Floats, point: Floats, near: float) -> float:
+    """`distance` to ``A x <= b`` with unit rows: a least-distance program, solved as NNLS."""
+    excess = A @ point - b
+    worst = float(excess.max())
+    if worst <= 0 or worst > near:
+        return max(worst, 0.0)
+    from scipy.optimize import nnls
+
+    system = np.vstack([-A.T, excess / worst])
+    target = np.zeros(len(system))
+    target[-1] = 1
+    residual = system @ nnls(system, target, maxiter=100 * len(b))[0] - target
+    if abs(residual[-1]) < 1e-14:  # the polytope is empty
+        return math.inf
+    return worst * math.hypot(*residual[:-1]) / abs(float(residual[-1]))
+
+
+def normals_near(shape: Shape, point: Floats, near: float) -> Floats:
+    """Unit normals, of either sign, of the shape's facets within `near` of a point on its edge."""
+    axes = np.eye(len(point))
+    if isinstance(shape, BoxLattice):
+        return axes[shape.size / 2 - np.abs(point - shape.nearest_center(point)) <= near]
+    if isinstance(shape, Box):
+        return axes[np.minimum(point - shape.low, shape.high - point) <= near]
+    if isinstance(shape, Ball):
+        length = math.dist(point, shape.center)
+        return (point - shape.center)[None] / length if length else axes
+    if isinstance(shape, Polytope):
+        return shape.A[shape.b - shape.A @ point <= near]
+    if isinstance(shape, OccupancyGrid):
+        return shape.axes
+    from hzmp_ompl.scene.polygons import polygon_normals
+
+    return polygon_normals(shape, point, near)
+
+
+def _cells_about(grid: OccupancyGrid, point: Floats, near: float) -> tuple[Floats, np.ndarray]:
+    """The distance to each cell within `near` of the point, and whether it is blocked."""
+    size = np.array(grid.blocked.shape[::-1])
+    place = np.clip(grid.to_cells(point), -0.5, size + 0.5)
+    begin = np.maximum(np.floor(place - near / grid.resolution), -1).astype(int)
+    end = np.minimum(np.floor(place + near / grid.resolution), size).astype(int) + 1
+    columns, rows = np.arange(begin[0], end[0]), np.arange(begin[1], end[1])
+    across = np.maximum(np.abs(columns + 0.5 - place[0]) - 0.5, 0)
+    along = np.maximum(np.abs(rows + 0.5 - place[1]) - 0.5, 0)
+    blocked = grid.blocked[np.ix_(rows % size[1], columns % size[0])]
+    blocked[(rows < 0) | (rows >= size[1])] = True
+    blocked[:, (columns < 0) | (columns >= size[0])] = True
+    return np.hypot(across, along[:, None]) * grid.resolution, blocked

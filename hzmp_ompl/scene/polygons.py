@@ -1,0 +1,148 @@
+"""2-D shapes as shapely geometries."""
+
+import math
+
+import numpy as np
+import shapely
+
+from hzmp_ompl.arrays import Floats, as_array
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.scene.grids import grid_outline
+from hzmp_ompl.scene.shapes import Ball, Box, BoxLattice, OccupancyGrid, Shape
+from hzmp_ompl.sets.polytope import Polytope
+
+MOST_LATTICE_BOXES = 1_000_000
+
+
+def repaired(geometry: Shape, name: str) -> Shape:
+    """A valid geometry that covers what the given one does. A crossed ring blocks every lobe.
+
+    What has collapsed to a line or a point stays, as a wall without thickness.
+    """
+    if not isinstance(geometry, shapely.Geometry):
+        raise InputError(f"{name} must be a shapely geometry, not a {type(geometry).__name__}")
+    as_array(shapely.get_coordinates(geometry), name, 2)
+    if geometry.has_z:
+        geometry = shapely.force_2d(geometry)
+    if not geometry.is_valid:
+        geometry = shapely.make_valid(geometry, method="structure", keep_collapsed=True)
+    return geometry
+
+
+def polygon_depth(geometry: Shape, point: Floats, near: float) -> float:
+    """`measures.depth` for a shapely geometry."""
+    shapely.prepare(geometry)
+    x, y = point
+    if not shapely.intersects_xy(geometry, x, y):
+        place = shapely.points(point)
+        return -geometry.distance(place) if shapely.dwithin(geometry, place, near) else -math.inf
+    if geometry.contains_properly(shapely.box(x - near, y - near, x + near, y + near)):
+        return math.inf
+    return float(_edge_gaps(geometry, point)[0].min(initial=near))
+
+
+def polygon_normals(geometry: Shape, point: Floats, near: float) -> Floats:
+    """`measures.normals_near` for a shapely geometry."""
+    gaps, directions = _edge_gaps(geometry, point)
+    return directions[gaps <= near] @ np.array([[0.0, 1.0], [-1.0, 0.0]])
+
+
+def _edge_gaps(geometry: Shape, point: Floats) -> tuple[Floats, Floats]:
+    """The distance from a point to each edge of a geometry, and the edge's direction."""
+    parts = shapely.get_parts(shapely.get_parts(geometry))
+    lines = [*shapely.get_rings(parts), *parts[shapely.get_dimensions(parts) == 1]]
+    corners, line = shapely.get_coordinates(lines, return_index=True)
+    steps = np.diff(corners, axis=0)
+    lengths = np.hypot(*steps.T)
+    real = (line[1:] == line[:-1]) & (lengths > 0)
+    directions, offsets = steps[real] / lengths[real, None], point - corners[:-1][real]
+    along = np.clip((offsets * directions).sum(axis=1), 0, lengths[real])
+    return np.hypot(*(offsets - along[:, None] * directions).T), directions
+
+
+def disc(center: Floats, radius: float, sides: int, enclose: bool) -> Shape:
+    """The regular polygon about a disc, or inside it. Both touch it where the axes cross it."""
+    if radius == 0:
+        return shapely.points(center)
+    angles = (np.arange(sides) + 0.5 * enclose) * (2 * math.pi / sides)
+    reach = radius / math.cos(math.pi / sides) if enclose else radius
+    return shapely.polygons(center + reach * np.column_stack([np.cos(angles), np.sin(angles)]))
+
+
+def as_geometries(
+    shapes: tuple[Shape, ...], low: Floats, high: Floats, sides: int = 128, enclose: bool = True
+) -> np.ndarray:
+    """The parts of 2-D shapes that are in a box, as an array of non-empty shapely geometries.
+
+    Discs become polygons of `sides` sides that enclose them, or else lie inside them.
+    """
+    window = shapely.box(*low, *high)
+    boxes = [np.empty((0, 2, 2))]
+    others = []
+    for shape in shapes:
+        if isinstance(shape, Box):
+            boxes.append(np.array([(shape.low, shape.high)]))
+        elif isinstance(shape, BoxLattice):
+            boxes.append(shape.boxes_within(low, high, MOST_LATTICE_BOXES))
+        elif isinstance(shape, Ball):
+            others.append(disc(shape.center, shape.radius, sides, enclose))
+        elif isinstance(shape, Polytope):
+            others.append(_polytope_geometry(shape, low, high))
+        elif isinstance(shape, OccupancyGrid):
+            others.append(window.difference(_free_cells(shape)))
+        else:
+            others.append(shape)
+    found = np.concatenate([box_geometries(np.concatenate(boxes)), np.array(others, object)])
+    bounds = shapely.bounds(found)
+    outside = ((bounds[:, :2] < low) | (bounds[:, 2:] > high)).any(axis=1)
+    found[outside] = shapely.intersection(found[outside], window)
+    return np.asarray(shapely.get_parts(found[~shapely.is_empty(found)]))
+
+
+def box_geometries(boxes: Floats) -> np.ndarray:
+    """Boxes, shaped (count, 2, 2), as polygons; flat ones as lines or points."""
+    geometries = shapely.box(*boxes.reshape(-1, 4).T)
+    flat = (boxes[:, 0] == boxes[:, 1]).any(axis=1)
+    if flat.any():
+        geometries[flat] = shapely.convex_hull(shapely.multipoints(boxes[flat]))
+    return np.asarray(geometries)
+
+
+def less_openings(solids: np.ndarray, openings: np.ndarray, snap: float) -> np.ndarray:
+    """What is left of each solid when the openings, grown by `snap`, are taken out."""
+    if not len(openings) or not len(solids):
+        return solids
+    holes = shapely.buffer(openings, snap, cap_style="square", join_style="mitre", mitre_limit=2)
+    solid, hole = shapely.STRtree(holes).query(solids, predicate="intersects")
+    left = solids.copy()
+    for index in np.unique(solid):
+        left[index] = left[index].difference(shapely.union_all(holes[hole[solid == index]]))
+    return np.asarray(shapely.get_parts(left[~shapely.is_empty(left)]))
+
+
+def _free_cells(grid: OccupancyGrid) -> Shape:
+    """The free cells of a grid, shrunk by a hair so that no two rings touch."""
+    points, segments = grid_outline(grid.blocked, 1e-12 * max(grid.blocked.shape))
+    if not len(points):
+        return shapely.Polygon()
+    return shapely.build_area(shapely.multilinestrings(grid.to_scene(points)[segments]))
+
+
+def _polytope_geometry(polytope: Polytope, low: Floats, high: Floats) -> Shape:
+    if polytope.hull_of is not None:
+        return shapely.convex_hull(shapely.multipoints(polytope.hull_of))
+    ring = np.array([low, (high[0], low[1]), high, (low[0], high[1])])
+    slack = 8 * math.ulp(max(-low.min(), high.max()))  # a flat polytope must not round to nothing
+    for normal, offset in zip(polytope.A, polytope.b, strict=True):
+        heights = ring @ normal - offset - slack
+        kept = []
+        for i in range(len(ring)):
+            if (heights[i - 1] > 0) != (heights[i] > 0):
+                share = heights[i - 1] / (heights[i - 1] - heights[i])
+                kept.append(ring[i - 1] + share * (ring[i] - ring[i - 1]))
+            if heights[i] <= 0:
+                kept.append(ring[i])
+        if not kept:
+            return shapely.Polygon()
+        ring = np.array(kept)
+    return shapely.convex_hull(shapely.multipoints(ring))

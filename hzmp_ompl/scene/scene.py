@@ -1,0 +1,193 @@
+"""A scene: bounds, obstacles and openings."""
+
+import functools
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hzmp_ompl.arrays import Floats, as_length, as_point, brief, frozen
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.scene.shapes import Ball, Box, BoxLattice, OccupancyGrid, Shape
+from hzmp_ompl.sets.polytope import Polytope
+
+if TYPE_CHECKING:
+    from hzmp_ompl.scene.membership import Membership
+
+MAX_DIMENSION = 256
+_MARGIN = 1e-9  # of the diagonal
+_MARGIN_ULPS = 16
+_MARGIN_CELLS = 8  # a grid's paths have many corners, so there the diagonal counts as 8 cells
+
+
+class Scene:
+    """Free space is the box from `low` to `high`, less `obstacles`, with `openings` given back.
+
+    Obstacles are closed: a seam, a point contact or a wall flush with the bounds is no passage.
+    With a `robot_radius`, free space is where a ball of that radius fits. `start` and `goal` are
+    an optional query that travels with the scene. A scene does not change; see `replace`.
+
+    Attributes:
+        margin: The distance that paths keep from obstacles.
+        snap: Coordinates closer than this count as equal where an opening meets an obstacle.
+        box_obstacles, box_openings: The shapes that are boxes, shaped (count, 2, dimension).
+        only_boxes: Whether those are all of its shapes.
+    """
+
+    low: Floats
+    high: Floats
+    dimension: int
+    obstacles: tuple[Shape, ...]
+    openings: tuple[Shape, ...]
+    start: Floats | None
+    goal: Floats | None
+    robot_radius: float
+    margin: float
+    snap: float
+    box_obstacles: Floats
+    box_openings: Floats
+    only_boxes: bool
+
+    def __init__(
+        self,
+        low: ArrayLike,
+        high: ArrayLike,
+        obstacles: Iterable[Shape] = (),
+        openings: Iterable[Shape] = (),
+        start: ArrayLike | None = None,
+        goal: ArrayLike | None = None,
+        *,
+        robot_radius: float = 0.0,
+    ) -> None:
+        lower, upper = _checked_bounds(low, high)
+        dimension = len(lower)
+        solids = _checked_shapes(obstacles, "obstacles", dimension)
+        holes = _checked_shapes(openings, "openings", dimension)
+        solid_boxes, hole_boxes = _pack(solids, dimension), _pack(holes, dimension)
+        margin = _margin(lower, upper, solids)
+        vars(self).update(
+            low=lower,
+            high=upper,
+            dimension=dimension,
+            obstacles=solids,
+            openings=holes,
+            start=None if start is None else frozen(as_point(start, "start", dimension)),
+            goal=None if goal is None else frozen(as_point(goal, "goal", dimension)),
+            robot_radius=as_length(robot_radius, "robot_radius"),
+            margin=margin,
+            snap=margin / 4,
+            box_obstacles=solid_boxes,
+            box_openings=hole_boxes,
+            only_boxes=len(solid_boxes) + len(hole_boxes) == len(solids) + len(holes),
+        )
+
+    @classmethod
+    def from_grid(
+        cls,
+        blocked: ArrayLike,
+        resolution: float = 1.0,
+        origin: ArrayLike = (0.0, 0.0),
+        yaw: float = 0.0,
+        *,
+        robot_radius: float = 0.0,
+    ) -> "Scene":
+        """The scene of one `OccupancyGrid`, bounded by the grid's extent."""
+        grid = OccupancyGrid(blocked, resolution, origin, yaw)
+        corners = grid.corners
+        return cls(corners.min(axis=0), corners.max(axis=0), [grid], robot_radius=robot_radius)
+
+    def replace(self, **changes: Any) -> "Scene":
+        """A scene like this one, with the given constructor arguments changed."""
+        names = ("low", "high", "obstacles", "openings", "start", "goal", "robot_radius")
+        return Scene(**{name: getattr(self, name) for name in names} | changes)
+
+    def translated(self, shift: Floats) -> "Scene":
+        """The scene moved by `shift`. It keeps its margin, so paths can be moved back safely."""
+        from hzmp_ompl.scene.measures import translated
+
+        moved = Scene(
+            self.low + shift,
+            self.high + shift,
+            [translated(shape, shift) for shape in self.obstacles],
+            [translated(shape, shift) for shape in self.openings],
+            robot_radius=self.robot_radius,
+        )
+        vars(moved).update(margin=self.margin, snap=self.snap)
+        return moved
+
+    def contains(self, point: ArrayLike) -> bool:
+        """Whether `point` is in free space or on its edge."""
+        return self.membership.contains(as_point(point, "point", self.dimension).tolist())
+
+    @functools.cached_property
+    def membership(self) -> "Membership":
+        """The index behind `contains`, for callers whose points need no checking."""
+        from hzmp_ompl.scene.membership import Membership
+
+        return Membership(self)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"a Scene does not change; use scene.replace({name}=...)")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "membership"}
+
+    def __repr__(self) -> str:
+        return (
+            f"Scene({self.low.tolist()} to {self.high.tolist()}, "
+            f"{len(self.obstacles)} obstacles, {len(self.openings)} openings)"
+        )
+
+
+def _checked_bounds(low: ArrayLike, high: ArrayLike) -> tuple[Floats, Floats]:
+    lower = as_point(low, "low")
+    upper = as_point(high, "high", len(lower))
+    if len(lower) > MAX_DIMENSION:
+        raise InputError(f"low has {len(lower)} coordinates; the limit is {MAX_DIMENSION}")
+    for axis, (a, b) in enumerate(zip(lower.tolist(), upper.tolist(), strict=True)):
+        if a > b:
+            raise InputError(f"bounds are inverted on axis {axis}: low {a:g} is above high {b:g}")
+        if b - a <= max(1e-50, 1024 * math.ulp(max(abs(a), abs(b)))):
+            raise InputError(f"bounds have no room on axis {axis}: low is {a!r}, high is {b!r}")
+    return frozen(lower), frozen(upper)
+
+
+def _checked_shapes(shapes: Iterable[Shape], name: str, dimension: int) -> tuple[Shape, ...]:
+    if not isinstance(shapes, Iterable) or isinstance(shapes, str | bytes | dict):
+        raise InputError(f"{name} must be a list of shapes, not {brief(shapes)}")
+    checked = []
+    for index, shape in enumerate(shapes):
+        if isinstance(shape, Box | Ball | Polytope | OccupancyGrid | BoxLattice):
+            if name == "openings" and isinstance(shape, OccupancyGrid | BoxLattice):
+                raise InputError(f"openings[{index}] is a grid or lattice, which only blocks")
+            found = shape.dimension
+        elif hasattr(shape, "geom_type"):
+            from hzmp_ompl.scene.polygons import repaired
+
+            shape, found = repaired(shape, f"{name}[{index}]"), 2
+        else:
+            raise InputError(
+                f"{name}[{index}] must be a Box, Ball, Polytope or shapely polygon, "
+                f"not {brief(shape)}"
+            )
+        if found != dimension:
+            raise InputError(
+                f"{name}[{index}] has dimension {found}, but the bounds have dimension {dimension}"
+            )
+        checked.append(shape)
+    return tuple(checked)
+
+
+def _pack(shapes: tuple[Shape, ...], dimension: int) -> Floats:
+    corners = [(shape.low, shape.high) for shape in shapes if isinstance(shape, Box)]
+    return np.array(corners, dtype=np.float64).reshape(-1, 2, dimension)
+
+
+def _margin(low: Floats, high: Floats, obstacles: tuple[Shape, ...]) -> float:
+    size = math.dist(low, high)
+    for shape in obstacles:
+        if isinstance(shape, OccupancyGrid):
+            size = min(size, max(_MARGIN_CELLS * shape.resolution, size / 1024))
+    return max(_MARGIN * size, _MARGIN_ULPS * math.ulp(max(-low.min(), high.max())))

@@ -1,0 +1,1 @@
+"""Anytime searches for the shortest path through a decomposition."""
