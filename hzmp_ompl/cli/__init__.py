@@ -1,0 +1,67 @@
+"""The `hzmp` command. Each subcommand is imported only when it is run."""
+
+import argparse
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from hzmp_ompl.cli.parsing import Parser
+from hzmp_ompl.errors import HZMPError
+
+_COMMANDS = {
+    "plan": ("plan", "find the shortest path in a scene or map"),
+    "benchmark": ("benchmark", "compare planners, as a PDT config file describes"),
+    "report": ("benchmark", "draw the report of a benchmark again"),
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status. Bad input is one line and status 2."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            status = _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+        sys.stdout.flush()
+        return status
+    except HZMPError as error:
+        print(f"hzmp: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("hzmp: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    finally:
+        if "ompl" in sys.modules:
+            importlib.import_module("hzmp_ompl").exit_cleanly()
+
+
+def _dispatch(arguments: list[str]) -> int:
+    listing = "\n".join(f"  {name:<11}{job}" for name, (_, job) in _COMMANDS.items())
+    parser = Parser(
+        "hzmp",
+        f"Shortest paths on the convex leaves of a hybrid zonotope.\n\ncommands:\n{listing}",
+        "hzmp COMMAND --help describes a command.",
+    )
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    parser.usage = "hzmp [--version] COMMAND ..."
+    parser.add_argument("command", nargs="?", choices=list(_COMMANDS), help=argparse.SUPPRESS)
+    parser.add_argument("--version", action="store_true", help="print the version")
+    first = parser.parse_args(arguments[:1])
+    if first.version:
+        from importlib.metadata import version
+
+        print("hzmp-ompl", version("hzmp-ompl"))
+        return 0
+    if first.command is None:
+        parser.print_help(sys.stderr)
+        return 2
+    module = importlib.import_module(f"{__name__}.{_COMMANDS[first.command][0]}")
+    return int(getattr(module, first.command)(arguments[1:]))
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"hzmp: warning: {message}", file=sys.stderr)

@@ -1,0 +1,107 @@
+"""Images as grey levels, and Nav2's rules for turning those into occupancy."""
+
+import io
+import re
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, UnidentifiedImageError
+
+from hzmp_ompl.arrays import Bools
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.formats.grids import FREE, MAX_CELLS, OCCUPIED, UNKNOWN, Cells, check_size
+from hzmp_ompl.formats.text import FilePath, decode, naming, read_bytes
+
+Grey = NDArray[np.uint8]
+
+_FORMATS = ("PNG", "PPM", "BMP", "GIF", "JPEG", "TIFF", "WEBP")
+_PLAIN_NETPBM = re.compile(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*P\0*[123]")
+_GAP = rb"(?:\s|#[^\r\n]*[\r\n])+"
+_CRLF_HEADER = re.compile(rb"P([56])%b(\d{1,9})%b(\d{1,9})%b(\d{1,5})\r\n" % (_GAP, _GAP, _GAP))
+
+
+class Shading(NamedTuple):
+    """The settings of a ROS map that give grey levels their meaning."""
+
+    free_thresh: float = 0.196
+    occupied_thresh: float = 0.65
+    negate: bool = False
+    mode: str = "trinary"
+
+    def table(self) -> Cells:
+        """The cell value of each grey level g, whose occupancy is 1 - g / 255 unless negated."""
+        levels = np.arange(256)
+        if self.mode == "raw":
+            return np.where(levels <= OCCUPIED, levels, UNKNOWN).astype(np.int8)
+        shade = levels.astype(np.float32) / np.float32(255)  # single precision, as in Nav2
+        occupancy = shade if self.negate else 1 - shade
+        free, occupied = np.float32(self.free_thresh), np.float32(self.occupied_thresh)
+        values = np.full(256, UNKNOWN, np.int8)
+        if self.mode == "scale":
+            between = (free < occupancy) & (occupancy < occupied)
+            values[between] = np.floor(100 * (occupancy[between] - free) / (occupied - free) + 0.5)
+        values[occupancy >= occupied] = OCCUPIED
+        values[occupancy <= free] = FREE
+        return values
+
+    def cells(self, grey: Grey, translucent: Bools | None) -> Cells:
+        """The cell value of each pixel."""
+        cells = self.table()[grey]
+        if translucent is not None and self.mode != "raw":
+            cells[translucent] = UNKNOWN
+        return cells
+
+
+def read_grey(path: FilePath) -> tuple[Grey, Bools | None]:
+    """The 8-bit grey level of each pixel, top row first, and which are not opaque, if any can be."""
+    data = read_bytes(path)
+    with naming(path):
+        data = _mended_netpbm(data, path)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # Pillow's are about metadata and its size limit
+                with Image.open(io.BytesIO(data), formats=_FORMATS) as image:
+                    check_size(image.height, image.width)
+                    return _grey_and_translucent(image)
+        except InputError:
+            raise
+        except Image.DecompressionBombError:
+            raise InputError(f"the image has more than the limit of {MAX_CELLS:,} cells") from None
+        except UnidentifiedImageError:
+            known = ", ".join(_FORMATS).replace("PPM", "PGM")
+            raise InputError(f"it is no image of a known format ({known})") from None
+        except Exception as error:  # Pillow's decoders raise whatever their parsing runs into
+            cause = " ".join(str(error).split())[:100]
+            raise InputError(f"the image is damaged or truncated: {cause}") from None
+
+
+def _grey_and_translucent(image: Image.Image) -> tuple[Grey, Bools | None]:
+    if image.mode == "F":
+        raise InputError("its pixels are floating-point numbers; save it with 8 or 16 bits")
+    if image.mode.startswith("I"):  # Pillow's own conversion clips 16 bits instead of scaling them
+        deep = np.asarray(image)
+        grey = ((np.clip(deep, 0, 65535).astype(np.int32) + 128) // 257).astype(np.uint8)
+        return grey, deep == image.info["transparency"] if "transparency" in image.info else None
+    if not image.has_transparency_data:
+        return np.asarray(image.convert("L")), None
+    image = image.convert("RGBA")
+    return np.asarray(image.convert("L")), np.asarray(image.getchannel("A")) < 255
+
+
+def _mended_netpbm(data: bytes, path: FilePath) -> bytes:
+    """Undo what a text editor does to a PGM: an encoding if it is plain, else a CRLF header.
+
+    One byte ends a binary header, so the LF of a CRLF would be read as the first pixel.
+    """
+    if _PLAIN_NETPBM.match(data[:256]):
+        return decode(data, path).lstrip().encode("ascii", errors="replace")
+    if header := _CRLF_HEADER.match(data[:65536]):
+        kind, width, height, top = map(int, header.groups())
+        size = width * height * (3 if kind == 6 else 1) * (2 if top > 255 else 1)
+        if len(data) - header.end() == size:
+            return data[: header.end() - 2] + data[header.end() - 1 :]
+        if len(data) - header.end() > size:
+            raise InputError("its line ends were changed to CRLF, which damages a binary image")
+    return data
