@@ -1,0 +1,1 @@
+"""Compare planners: PDT's experiments, and extra columns for OMPL's own `Benchmark`."""
