@@ -1,1 +1,58 @@
-"""Shortest paths for OMPL."""
+"""Shortest paths for OMPL, planned on the convex leaves of a hybrid zonotope.
+
+Names load on first use, so that importing the package loads neither OMPL nor numba.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hzmp_ompl.errors import HZMPError, InputError, UnsupportedProblemError
+    from hzmp_ompl.formats import load_scene, save_scene
+    from hzmp_ompl.free_space import FreeSpace, PlanResult, Status
+    from hzmp_ompl.plugin.bindings import exit_cleanly
+    from hzmp_ompl.plugin.checker import simple_setup
+    from hzmp_ompl.plugin.planner import HZMP
+    from hzmp_ompl.scene import Ball, Box, Polytope, Scene
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "HZMP",
+    "Ball",
+    "Box",
+    "FreeSpace",
+    "HZMPError",
+    "InputError",
+    "PlanResult",
+    "Polytope",
+    "Scene",
+    "Status",
+    "UnsupportedProblemError",
+    "exit_cleanly",
+    "load_scene",
+    "save_scene",
+    "simple_setup",
+]
+
+_HOMES = {
+    "errors": ("HZMPError", "InputError", "UnsupportedProblemError"),
+    "formats": ("load_scene", "save_scene"),
+    "free_space": ("FreeSpace", "PlanResult", "Status"),
+    "plugin.bindings": ("exit_cleanly",),
+    "plugin.checker": ("simple_setup",),
+    "plugin.planner": ("HZMP",),
+    "scene": ("Ball", "Box", "Polytope", "Scene"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"{__name__}.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

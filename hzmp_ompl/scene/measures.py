@@ -70,20 +70,29 @@ def distance(shape: Shape, point: Floats, near: float) -> float:
 
 
 def polytope_distance(A: Floats, b: Floats, point: Floats, near: float) -> float:
-    """`distance` to ``A x <= b`` with unit rows: a least-distance program, solved as NNLS."""
+    """`distance` to ``A x <= b``, whose rows have unit length."""
+    worst = float((A @ point - b).max())
+    if worst > near:
+        return worst
+    nearest = polytope_projection(A, b, point)
+    return math.inf if nearest is None else math.dist(nearest, point)
+
+
+def polytope_projection(A: Floats, b: Floats, point: Floats) -> Floats | None:
+    """The nearest point of ``A x <= b``, or None if it is empty: Lawson and Hanson's LDP."""
     excess = A @ point - b
     worst = float(excess.max())
-    if worst <= 0 or worst > near:
-        return max(worst, 0.0)
+    if worst <= 0:
+        return point
     from scipy.optimize import nnls
 
     system = np.vstack([-A.T, excess / worst])
     target = np.zeros(len(system))
     target[-1] = 1
     residual = system @ nnls(system, target, maxiter=100 * len(b))[0] - target
-    if abs(residual[-1]) < 1e-14:  # the polytope is empty
-        return math.inf
-    return worst * math.hypot(*residual[:-1]) / abs(float(residual[-1]))
+    if abs(residual[-1]) < 1e-14:
+        return None
+    return np.asarray(point - worst * residual[:-1] / residual[-1])
 
 
 def normals_near(shape: Shape, point: Floats, near: float) -> Floats:

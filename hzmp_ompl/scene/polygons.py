@@ -49,15 +49,67 @@ def polygon_normals(geometry: Shape, point: Floats, near: float) -> Floats:
 
 def _edge_gaps(geometry: Shape, point: Floats) -> tuple[Floats, Floats]:
     """The distance from a point to each edge of a geometry, and the edge's direction."""
-    parts = shapely.get_parts(shapely.get_parts(geometry))
-    lines = [*shapely.get_rings(parts), *parts[shapely.get_dimensions(parts) == 1]]
-    corners, line = shapely.get_coordinates(lines, return_index=True)
-    steps = np.diff(corners, axis=0)
+    edges = _edges(geometry)
+    steps = edges[:, 1] - edges[:, 0]
     lengths = np.hypot(*steps.T)
-    real = (line[1:] == line[:-1]) & (lengths > 0)
-    directions, offsets = steps[real] / lengths[real, None], point - corners[:-1][real]
-    along = np.clip((offsets * directions).sum(axis=1), 0, lengths[real])
+    directions, offsets = steps / lengths[:, None], point - edges[:, 0]
+    along = np.clip((offsets * directions).sum(axis=1), 0, lengths)
     return np.hypot(*(offsets - along[:, None] * directions).T), directions
+
+
+def _edges(geometry: Shape) -> Floats:
+    """The two ends of each edge of a geometry's polygons and lines."""
+    parts = simple_parts(geometry)
+    lines = np.concatenate([shapely.get_rings(parts), parts[shapely.get_dimensions(parts) == 1]])
+    corners, line = shapely.get_coordinates(lines, return_index=True)
+    real = (line[1:] == line[:-1]) & (corners[1:] != corners[:-1]).any(axis=1)
+    return np.stack([corners[:-1][real], corners[1:][real]], axis=1)
+
+
+def simple_parts(geometries: Shape) -> np.ndarray:
+    """The polygons, lines and points, none of them empty, that geometries are made of."""
+    parts = shapely.get_parts(geometries)
+    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        parts = shapely.get_parts(parts)
+    return np.asarray(parts[~shapely.is_empty(parts)])
+
+
+def grown(parts: np.ndarray, distance: float, sides: int = 0) -> np.ndarray:
+    """Polygons that cover all within `distance` of some simple parts, and little more.
+
+    Corners are mitred; or with `sides`, rounded so that arcs stand off by `arc_slack` at most.
+    GEOS's buffer now and then loses a sliver or a hole, so its result is checked.
+    """
+    if sides:
+        reach = distance * (1 + arc_slack(sides))
+        buffers = shapely.buffer(parts, reach, quad_segs=sides // 4)
+    else:
+        buffers = shapely.buffer(
+            parts, distance, cap_style="square", join_style="mitre", mitre_limit=2
+        )
+    area = shapely.area(parts)
+    most = area * (1 + 1e-12) + 4 * distance * (shapely.length(parts) + 2 * distance)
+    sound = shapely.is_valid(buffers) & (shapely.area(buffers) <= most)
+    rims = shapely.boundary(buffers[sound])
+    shapely.prepare(rims)
+    close = shapely.dwithin(rims, parts[sound], distance * (1.0 if sides else 0.9))
+    sound[sound] = ~close & shapely.covers(buffers[sound], parts[sound])
+    pieces = [buffers[sound]]
+    for part in parts[~sound]:
+        edges = _edges(part) if part.length else shapely.get_coordinates(part)[None]
+        pen = shapely.get_coordinates(disc(np.zeros(2), distance, sides or 4, enclose=True))
+        strokes = shapely.linestrings((edges[:, :, None] + pen).reshape(len(edges), -1, 2))
+        pieces.append([shapely.union_all([part, *shapely.convex_hull(strokes)])])
+    parts = simple_parts(np.concatenate(pieces))
+    return np.asarray(parts[shapely.get_dimensions(parts) == 2])
+
+
+def arc_slack(sides: int) -> float:
+    """The share of its radius by which a rounded corner may stand off the true arc.
+
+    GEOS puts an arc's corners on the circle, up to one and a half regular steps apart.
+    """
+    return 1 / math.cos(1.5 * math.pi / sides) - 1
 
 
 def disc(center: Floats, radius: float, sides: int, enclose: bool) -> Shape:
@@ -96,7 +148,7 @@ def as_geometries(
     bounds = shapely.bounds(found)
     outside = ((bounds[:, :2] < low) | (bounds[:, 2:] > high)).any(axis=1)
     found[outside] = shapely.intersection(found[outside], window)
-    return np.asarray(shapely.get_parts(found[~shapely.is_empty(found)]))
+    return simple_parts(found)
 
 
 def box_geometries(boxes: Floats) -> np.ndarray:
@@ -112,12 +164,12 @@ def less_openings(solids: np.ndarray, openings: np.ndarray, snap: float) -> np.n
     """What is left of each solid when the openings, grown by `snap`, are taken out."""
     if not len(openings) or not len(solids):
         return solids
-    holes = shapely.buffer(openings, snap, cap_style="square", join_style="mitre", mitre_limit=2)
+    holes = grown(openings, snap)
     solid, hole = shapely.STRtree(holes).query(solids, predicate="intersects")
     left = solids.copy()
     for index in np.unique(solid):
         left[index] = left[index].difference(shapely.union_all(holes[hole[solid == index]]))
-    return np.asarray(shapely.get_parts(left[~shapely.is_empty(left)]))
+    return simple_parts(left)
 
 
 def _free_cells(grid: OccupancyGrid) -> Shape:

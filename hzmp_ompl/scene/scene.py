@@ -141,6 +141,13 @@ class Scene:
         )
 
 
+def is_curved(scene: Scene) -> bool:
+    """Whether the edge of free space has arcs, which a mesh can only approximate."""
+    return scene.robot_radius > 0 or (
+        not scene.only_boxes and any(isinstance(s, Ball) for s in scene.obstacles + scene.openings)
+    )
+
+
 def _checked_bounds(low: ArrayLike, high: ArrayLike) -> tuple[Floats, Floats]:
     lower = as_point(low, "low")
     upper = as_point(high, "high", len(lower))

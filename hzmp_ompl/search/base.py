@@ -34,6 +34,7 @@ class Search:
         finished: More steps would change nothing.
         infeasible: It is proved that there is no path.
         blocked: "start" or "goal" if none of those is in free space, else "".
+        waiting: The last step only waited for another thread, so it is no iteration.
     """
 
     path: Floats | None = None
@@ -42,6 +43,7 @@ class Search:
     finished: bool = False
     infeasible: bool = False
     blocked: str = ""
+    waiting: bool = False
 
     def step(self) -> bool:
         """Work for about a millisecond at most, and tell whether `path` has improved."""

@@ -1,0 +1,92 @@
+"""The decomposition of a 2-D scene."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats, Ints
+from hzmp_ompl.decomposition.boxes import split_boxes, subtract_boxes
+from hzmp_ompl.decomposition.mesh import Mesh, assemble, mesh_arrays, mesh_from_arrays, stored
+from hzmp_ompl.decomposition.planar.portals import Portals, face_ends, link_portals
+from hzmp_ompl.decomposition.planar.rectangles import rectangle_corners
+from hzmp_ompl.errors import HZMPError
+from hzmp_ompl.scene import OccupancyGrid, Scene
+from hzmp_ompl.scene.grids import grid_outline
+
+# Rounding can cross two segments of an outline. Then it is made again: snapped, with a new margin.
+_MARGIN_FACTORS = (1.0, 1.001, 1.007, 1.37, 3.1)
+
+
+class PlanarMesh(NamedTuple):
+    mesh: Mesh
+    portals: Portals
+
+
+def is_rectilinear(scene: Scene) -> bool:
+    """Whether the scene is split into boxes, with no triangulation."""
+    return scene.only_boxes and not scene.robot_radius
+
+
+def sole_grid(scene: Scene) -> OccupancyGrid | None:
+    """The scene's grid, if nothing else limits its free space."""
+    if len(scene.obstacles) != 1 or scene.openings or scene.robot_radius:
+        return None
+    grid = scene.obstacles[0]
+    if not isinstance(grid, OccupancyGrid):
+        return None
+    corners = grid.corners
+    inside = (scene.low - scene.snap <= corners) & (corners <= scene.high + scene.snap)
+    return grid if inside.all() else None
+
+
+def decompose(scene: Scene, sides: int = 0, enclose: bool = True) -> PlanarMesh:
+    """Split free space, less the margin. `sides` and `enclose` are those of `scene_outline`."""
+    if is_rectilinear(scene):
+        solids = subtract_boxes(scene.box_obstacles, scene.box_openings, scene.snap)
+        mesh = split_boxes(scene.low, scene.high, solids, scene.margin)
+        assert mesh is not None
+        corners = rectangle_corners(mesh.low, mesh.high, mesh.face_leaves)
+        return PlanarMesh(mesh, link_portals(mesh, *corners))
+
+    from hzmp_ompl.decomposition.planar.merging import merge_triangles
+    from hzmp_ompl.decomposition.planar.triangulation import triangulate
+
+    for factor in _MARGIN_FACTORS:
+        points, segments = _outline(scene, factor * scene.margin, sides, enclose)
+        if not len(points):
+            return _nothing()
+        triangles = triangulate(points, segments)
+        if triangles is not None:
+            return PlanarMesh(*merge_triangles(triangles))
+    raise HZMPError("the scene's outline crosses itself at every margin; please report this scene")
+
+
+def _outline(scene: Scene, margin: float, sides: int, enclose: bool) -> tuple[Floats, Ints]:
+    grid = sole_grid(scene)
+    if grid is not None:
+        points, segments = grid_outline(grid.blocked, margin / grid.resolution)
+        return grid.to_scene(points), segments
+    from hzmp_ompl.decomposition.planar.outline import scene_outline
+
+    return scene_outline(scene, margin, sides, enclose, snapped=margin != scene.margin)
+
+
+def _nothing() -> PlanarMesh:
+    points, pairs = np.empty((0, 2)), np.empty((0, 2), np.int64)
+    mesh = assemble(points, points, pairs)
+    return PlanarMesh(mesh, link_portals(mesh, points, np.empty((0, 4)), pairs))
+
+
+def planar_arrays(planar: PlanarMesh) -> dict[str, np.ndarray]:
+    """The arrays that define a decomposition, for storing it."""
+    points, walls = planar.portals.points, planar.portals.walls
+    return mesh_arrays(planar.mesh) | {"points": points, "walls": walls, "ends": face_ends(*planar)}
+
+
+def planar_from_arrays(arrays: dict[str, np.ndarray]) -> PlanarMesh:
+    """The inverse of `planar_arrays`. Raises `InputError` rather than trust an index."""
+    mesh = mesh_from_arrays(arrays, 2)
+    points = stored(arrays, "points", np.float64, (None, 2))
+    walls = stored(arrays, "walls", np.float64, (len(points), 4))
+    ends = stored(arrays, "ends", np.int64, mesh.face_leaves.shape, below=len(points))
+    return PlanarMesh(mesh, link_portals(mesh, points, walls, ends))

@@ -1,0 +1,258 @@
+"""Constrained Delaunay triangulation, by inserting points and flipping edges.
+
+Its time is nearly linear in the points, where that of GEOS's grows with the square of the holes.
+Triangle t is the half-edges 3 t, 3 t + 1 and 3 t + 2, anticlockwise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hzmp_ompl.arrays import Bools, Floats, Ints
+from hzmp_ompl.compiled import kernel, lean
+from hzmp_ompl.decomposition.planar.predicates import in_circle, on_lattice, turn
+
+
+class Triangles(NamedTuple):
+    """The last three `points` are the corners of a triangle round all the others.
+
+    Attributes:
+        origin: The point that each half-edge leaves.
+        twin: The opposite half-edge, or -1 on the outer triangle.
+        fixed: Whether the half-edge lies on a given segment.
+        spoke: For each point, a half-edge that leaves it.
+    """
+
+    points: Floats
+    origin: Ints
+    twin: Ints
+    fixed: Bools
+    spoke: Ints
+
+
+def triangulate(points: Floats, segments: Ints) -> Triangles | None:
+    """Triangles that have every segment as an edge, or None if two meet other than end to end.
+
+    The points are renumbered, so that those close in number are close in space. Those
+    that are equal but for rounding become one.
+    """
+    low, high = points.min(axis=0), points.max(axis=0)
+    outer = (low + high) / 2 + (high - low).max() * np.array([[-3.0, -1], [3, -1], [0, 3]])
+    points, outer = np.split(on_lattice(np.vstack([points, outer])), [-3])
+    order = np.lexsort((*points.T, _curve_keys(points)))
+    points = points[order]
+    new = np.append(True, (points[1:] != points[:-1]).any(axis=1))
+    rank = np.empty_like(order)
+    rank[order] = np.cumsum(new) - 1
+    segments = rank[segments]
+    segments = segments[segments[:, 0] != segments[:, 1]]
+    count = int(new.sum())
+    edges = 3 * (2 * count + 1)
+    mesh = Triangles(
+        np.vstack([points[new], outer]),
+        np.empty(edges, np.int64),
+        np.full(edges, -1),
+        np.zeros(edges, bool),
+        np.empty(count + 3, np.int64),
+    )
+    # Rounds of growing size, each along the curve: random enough for few flips, and short walks.
+    rounds = np.random.default_rng(0).geometric(0.75, count)
+    return mesh if _build(mesh, np.argsort(-rounds, kind="stable"), segments) else None
+
+
+def _curve_keys(points: Floats) -> Ints:
+    """Each point's place along the Morton curve."""
+    low = points.min(axis=0)
+    cells = ((points - low) * ((2**30 - 1) / (points.max(axis=0) - low).max())).astype(np.int64)
+    for shift, mask in zip(
+        (16, 8, 4, 2, 1),
+        (0xFFFF0000FFFF, 0xFF00FF00FF00FF, 0xF0F0F0F0F0F0F0F, 0x3333333333333333, (4**32 - 1) // 3),
+        strict=True,
+    ):
+        cells = (cells | cells << shift) & mask
+    return np.asarray(cells[:, 0] | cells[:, 1] << 1)
+
+
+@lean
+def after(edge: int) -> int:
+    """The next half-edge of the same triangle."""
+    return edge - 2 if edge % 3 == 2 else edge + 1
+
+
+@lean
+def before(edge: int) -> int:
+    """The previous half-edge of the same triangle."""
+    return edge + 2 if edge % 3 == 0 else edge - 1
+
+
+@kernel
+def _build(mesh: Triangles, order: Ints, segments: Ints) -> bool:
+    count = len(order)
+    work = np.empty(2 * len(mesh.origin) + 8, np.int64)
+    for i in range(3):
+        mesh.origin[i], mesh.spoke[count + i] = count + i, i
+    last = count
+    for i in range(count):
+        edge = _locate(mesh, order[i], mesh.spoke[last])
+        _insert_point(mesh, order[i], edge, 3 + 6 * i, work)
+        last = order[i]
+    for i in range(len(segments)):
+        if not _insert_segment(mesh, segments[i, 0], segments[i, 1], work):
+            return False
+    flipped = True
+    while flipped:
+        flipped = False
+        for edge in range(len(mesh.origin)):
+            if mesh.twin[edge] > edge and not mesh.fixed[edge] and _is_illegal(mesh, edge):
+                _flip(mesh, edge)
+                flipped = True
+    return True
+
+
+@lean
+def _locate(mesh: Triangles, point: int, edge: int) -> int:
+    """A half-edge of the triangle that holds the point: the one that it lies on, if any.
+
+    The walk tries edges in an order that keeps changing, so that it cannot circle.
+    """
+    shuffle = point
+    while True:
+        shuffle = (shuffle * 1103515245 + 12345) & 0x7FFFFFFF
+        first = edge - edge % 3
+        moved = False
+        for i in range(3):
+            side = first + (i + (shuffle >> 16)) % 3
+            height = turn(mesh.points, mesh.origin[side], mesh.origin[after(side)], point)
+            if height < 0:
+                edge, moved = mesh.twin[side], True
+                break
+            if height == 0:
+                edge = side
+        if not moved:
+            return edge
+
+
+@lean
+def _insert_point(mesh: Triangles, point: int, edge: int, free: int, stack: Ints) -> None:
+    """Split a triangle in three, using the half-edges from `free` on, then restore Delaunay.
+
+    A point on `edge` leaves a flat triangle, which the first flip removes.
+    """
+    second, third = after(edge), before(edge)
+    a, b, c = mesh.origin[edge], mesh.origin[second], mesh.origin[third]
+    _move_edge(mesh, second, free)
+    _move_edge(mesh, third, free + 3)
+    _make_edge(mesh, second, b, free + 2, point)
+    _make_edge(mesh, free + 1, c, free + 5, point)
+    _make_edge(mesh, free + 4, a, third, point)
+    stack[0], stack[1], stack[2], top = free, free + 3, edge, 3
+    flat = turn(mesh.points, a, b, point) == 0
+    while top:
+        top -= 1
+        far = stack[top]
+        if mesh.twin[far] >= 0 and (flat or _is_illegal(mesh, far)):
+            stack[top], stack[top + 1] = far, after(mesh.twin[far])
+            top += 2
+            _flip(mesh, far)
+        flat = False
+
+
+@lean
+def _move_edge(mesh: Triangles, old: int, new: int) -> None:
+    mesh.origin[new], mesh.twin[new] = mesh.origin[old], mesh.twin[old]
+    mesh.fixed[new], mesh.spoke[mesh.origin[new]] = mesh.fixed[old], new
+    if mesh.twin[new] >= 0:
+        mesh.twin[mesh.twin[new]] = new
+
+
+@lean
+def _make_edge(mesh: Triangles, edge: int, a: int, twin: int, b: int) -> None:
+    mesh.origin[edge], mesh.twin[edge], mesh.fixed[edge], mesh.spoke[a] = a, twin, False, edge
+    mesh.origin[twin], mesh.twin[twin], mesh.fixed[twin], mesh.spoke[b] = b, edge, False, twin
+
+
+@lean
+def _is_illegal(mesh: Triangles, edge: int) -> bool:
+    a, b, c = mesh.origin[edge], mesh.origin[after(edge)], mesh.origin[before(edge)]
+    return in_circle(mesh.points, a, b, c, mesh.origin[before(mesh.twin[edge])])
+
+
+@lean
+def _flip(mesh: Triangles, edge: int) -> None:
+    """Swap the diagonal. The two that preceded `edge` and its twin become the new diagonal."""
+    twin = mesh.twin[edge]
+    near, far = before(edge), before(twin)
+    c, d = mesh.origin[near], mesh.origin[far]
+    _move_edge(mesh, far, edge)
+    _move_edge(mesh, near, twin)
+    _make_edge(mesh, near, c, far, d)
+    mesh.spoke[mesh.origin[after(edge)]] = after(edge)
+    mesh.spoke[mesh.origin[after(twin)]] = after(twin)
+
+
+@lean
+def _edge_between(mesh: Triangles, a: int, b: int) -> int:
+    """The half-edge from a to b or its twin, or -1. One of the two must be an inner point."""
+    a, b = min(a, b), max(a, b)
+    edge = mesh.spoke[a]
+    while mesh.origin[after(edge)] != b:
+        edge = mesh.twin[before(edge)]
+        if edge == mesh.spoke[a]:
+            return -1
+    return edge
+
+
+@lean
+def _insert_segment(mesh: Triangles, a: int, b: int, queue: Ints) -> bool:
+    """Flip the edges that cross a-b until it is an edge itself (Sloan), and fix it."""
+    points = mesh.points
+    if _edge_between(mesh, a, b) < 0:
+        size = _crossed_edges(mesh, a, b, queue)
+        if size <= 0:
+            return False
+        head, waiting = 0, size
+        while waiting:
+            p, q = queue[2 * head], queue[2 * head + 1]
+            edge = _edge_between(mesh, p, q)
+            c, d = mesh.origin[before(edge)], mesh.origin[before(mesh.twin[edge])]
+            crosses = True
+            if turn(points, c, mesh.origin[edge], d) > 0 > turn(points, c, max(p, q), d):
+                _flip(mesh, edge)
+                p, q = c, d
+                left, right = turn(points, a, b, c), turn(points, a, b, d)
+                crosses = min(left, right) < 0 < max(left, right)
+            if crosses:
+                tail = (head + waiting) % size
+                queue[2 * tail], queue[2 * tail + 1] = p, q
+            else:
+                waiting -= 1
+            head = (head + 1) % size
+    edge = _edge_between(mesh, a, b)
+    first_time = not mesh.fixed[edge]
+    mesh.fixed[edge], mesh.fixed[mesh.twin[edge]] = True, True
+    return first_time
+
+
+@lean
+def _crossed_edges(mesh: Triangles, a: int, b: int, pairs: Ints) -> int:
+    """List the ends of the edges that a-b crosses. -1 if it meets a point or a fixed edge."""
+    edge = mesh.spoke[a]
+    while not (
+        turn(mesh.points, a, b, mesh.origin[after(edge)])
+        < 0
+        < turn(mesh.points, a, b, mesh.origin[before(edge)])
+    ):
+        edge = mesh.twin[before(edge)]
+        if edge == mesh.spoke[a]:
+            return -1
+    edge, count = after(edge), 0
+    while not mesh.fixed[edge]:
+        pairs[2 * count], pairs[2 * count + 1] = mesh.origin[edge], mesh.origin[after(edge)]
+        count += 1
+        twin = mesh.twin[edge]
+        apex = mesh.origin[before(twin)]
+        side = turn(mesh.points, a, b, apex)
+        if side == 0:
+            return count if apex == b else -1
+        edge = after(twin) if side > 0 else before(twin)
+    return -1

@@ -1,0 +1,65 @@
+"""Exact shortest paths in 2-D."""
+
+import numpy as np
+
+from hzmp_ompl.compiled import warm
+from hzmp_ompl.decomposition.planar import (
+    PlanarMesh,
+    decompose,
+    planar_arrays,
+    planar_from_arrays,
+)
+from hzmp_ompl.scene import Box, Scene
+from hzmp_ompl.scene.scene import is_curved
+from hzmp_ompl.search.base import Query, Search
+from hzmp_ompl.search.planar.anchoring import Anchoring
+from hzmp_ompl.search.planar.curved import CurvedSearch, Level, Levels
+from hzmp_ompl.search.planar.exact import ExactSearch
+
+_RELAXED = "relaxed_"
+
+
+class PlanarModel:
+    """The decomposition of a 2-D scene, ready to search from any number of threads."""
+
+    complete = True
+
+    def __init__(
+        self, scene: Scene, safe: PlanarMesh | None = None, relaxed: PlanarMesh | None = None
+    ) -> None:
+        warm(_example)
+        self._levels = None
+        if is_curved(scene):
+            self._levels = Levels(scene, Level(safe, relaxed) if safe and relaxed else None)
+            safe = self._levels.first.safe
+        self.mesh, self._portals = safe or decompose(scene)
+        self._anchoring = Anchoring(scene, self.mesh)
+
+    def search(self, query: Query, seed: int) -> Search:
+        """The search draws no random numbers, so `seed` changes nothing."""
+        if self._levels is not None:
+            return CurvedSearch(self._levels, query)
+        return ExactSearch(self._anchoring, self._portals, query)
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        arrays = planar_arrays(PlanarMesh(self.mesh, self._portals))
+        if self._levels is not None:
+            relaxed = planar_arrays(self._levels.first.relaxed)
+            arrays |= {_RELAXED + name: array for name, array in relaxed.items()}
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, scene: Scene, arrays: dict[str, np.ndarray]) -> "PlanarModel":
+        relaxed = {n.removeprefix(_RELAXED): a for n, a in arrays.items() if n.startswith(_RELAXED)}
+        return cls(
+            scene,
+            planar_from_arrays(arrays),
+            planar_from_arrays(relaxed) if is_curved(scene) else None,
+        )
+
+
+def _example() -> None:
+    scene = Scene([0, 0], [3, 3], [Box([1, 1], [2, 2])])
+    mesh, portals = decompose(scene)
+    goal = np.full((1, 2), 3.0)
+    ExactSearch(Anchoring(scene, mesh), portals, Query(np.zeros((1, 2)), goal, goal)).step()

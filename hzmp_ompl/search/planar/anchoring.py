@@ -1,0 +1,93 @@
+"""Tying starts and goals to a 2-D mesh, which stops a margin short of the edge of free space."""
+
+import math
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.decomposition.mesh import Mesh
+from hzmp_ompl.decomposition.planar import is_rectilinear, sole_grid
+from hzmp_ompl.scene import Scene
+from hzmp_ompl.search.planar.regions import ANCHOR_INDEX, find_anchors
+
+_TOLERANCE = 1 / 256  # margins: far above rounding, and harmless to clearance
+_STUB_CHECKS = np.linspace(0, 1, 9)[1:-1, None]
+
+
+class Anchoring:
+    """Finds anchors in one mesh. `slack` is how far its polygons may stand off true arcs."""
+
+    def __init__(self, scene: Scene, mesh: Mesh, slack: float = 0.0) -> None:
+        self.scene, self.mesh, self.slack = scene, mesh, slack
+        self.tolerance = _TOLERANCE * scene.margin
+
+    def anchors(self, low: Floats, high: Floats, radius: float = 0.0) -> Floats:
+        """The anchors of points, boxes or discs. One that is nowhere in free space has none."""
+        found, missing = find_anchors(self.mesh, low, high, radius, 0.0, self.tolerance)
+        if not missing:
+            return found
+        parts, anchored = [found], set(found[:, ANCHOR_INDEX].tolist())
+        for index in range(len(low)):
+            if index not in anchored and low[index].tolist() == high[index].tolist():
+                parts.append(self._edge_anchors(low[index]))
+                parts[-1][:, ANCHOR_INDEX] = index
+        return np.concatenate(parts)
+
+    def near(self, point: Floats, reach: float) -> Floats:
+        """The nearest point of each leaf within `reach`, as anchors."""
+        points = point.reshape(1, 2)
+        return find_anchors(self.mesh, points, points, 0.0, reach, self.tolerance)[0]
+
+    def _edge_anchors(self, point: Floats) -> Floats:
+        """Anchors for a point that is in no leaf, if it is on the edge of free space."""
+        scene, grid = self.scene, sole_grid(self.scene)
+        if grid is not None:
+            # Where blocked cells meet diagonally, a point belongs to its own cell alone.
+            inset = scene.margin / grid.resolution
+            x, y = grid.to_cells(point).tolist()
+            column, row = math.floor(x + inset / 4), math.floor(y + inset / 4)
+            rows, columns = grid.blocked.shape
+            if 0 <= row < rows and 0 <= column < columns and not grid.blocked[row, column]:
+                x = min(max(x, column + inset), column + 1 - inset)
+                y = min(max(y, row + inset), row + 1 - inset)
+                return self.near(grid.to_scene(np.array([x, y])), 4 * self.tolerance)
+        found = self.near(point, 0.0)
+        if not scene.membership.contains(point.tolist()):
+            return found
+        # The sharper the notch that the point is in, the farther off the leaves begin.
+        reach = 1.5 * scene.margin
+        while not len(found) and reach < max(1e5 * scene.margin, 100 * self.slack):
+            found, reach = self.near(point, reach), 2 * reach
+        if reach > 8 * scene.margin:
+            stubs = (point + _STUB_CHECKS * (anchor[:2] - point) for anchor in found)
+            found = found[[all(map(scene.membership.contains, s.tolist())) for s in stubs]]
+        return found
+
+    def joined(self, path: Floats, start: Floats, goal: Floats | None) -> Floats:
+        """A path between anchors, made to run from exactly `start` to exactly `goal`, if given.
+
+        An anchor gives way to its point if the shift is within the margin and the segment's
+        other end stays put; the segment then touches nothing beyond that point.
+        """
+        first, last = path[0].tolist(), path[-1].tolist()
+        begin, end = start.tolist(), last if goal is None else goal.tolist()
+        if begin == end:
+            return np.array([begin, end])
+        if begin == first and end == last:
+            return path
+        points = path.tolist()
+        bends = len(points) > 2
+        if begin != first:
+            points[: int((bends or end == last) and self._may_shift(first, begin))] = [begin]
+        if end != last:
+            points[len(points) - ((bends or begin == first) and self._may_shift(last, end)) :] = [
+                end
+            ]
+        return np.array(points)
+
+    def _may_shift(self, anchor: list[float], point: list[float]) -> bool:
+        scene, grid = self.scene, sole_grid(self.scene)
+        shift = math.dist(anchor, point)
+        if is_rectilinear(scene) or (grid is not None and not grid.yaw):  # grown axis by axis
+            shift = max(abs(anchor[0] - point[0]), abs(anchor[1] - point[1]))
+        return shift <= 1.01 * scene.margin and not scene.openings

@@ -1,0 +1,133 @@
+"""Scenes with arcs: a path round polygons that enclose them, a bound from polygons inside them."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import NamedTuple
+
+from hzmp_ompl.decomposition.planar import PlanarMesh, decompose
+from hzmp_ompl.scene import Ball, Scene
+from hzmp_ompl.search.base import Query, Search
+from hzmp_ompl.search.planar.anchoring import Anchoring
+from hzmp_ompl.search.planar.exact import ExactSearch
+
+_DISC_SIDES, _ROBOT_SIDES = 128, 64
+_FINER = 8
+_MOST_SIDES = 8192
+_MOST_POINTS = 300_000  # in a mesh that is to be made finer still
+
+
+class Level(NamedTuple):
+    """Two meshes that hold the true free space between them."""
+
+    safe: PlanarMesh
+    relaxed: PlanarMesh
+
+
+class Levels:
+    """The meshes of a curved scene. Finer ones are made on another thread, when a query asks."""
+
+    def __init__(self, scene: Scene, first: Level | None = None) -> None:
+        self.scene = scene
+        self.sides = _ROBOT_SIDES if scene.robot_radius else _DISC_SIDES
+        self.first = first or self._build(self.sides)
+        radii = [s.radius for s in scene.obstacles + scene.openings if isinstance(s, Ball)]
+        self.radius = scene.robot_radius + max(radii, default=0.0)
+        self._finer: dict[int, Future[Level]] = {}
+        self._lock = threading.Lock()
+
+    def _build(self, sides: int) -> Level:
+        return Level(decompose(self.scene, sides, True), decompose(self.scene, sides, False))
+
+    def finer(self, sides: int) -> "Future[Level]":
+        with self._lock:
+            if sides not in self._finer:
+                self._finer[sides] = _in_background(lambda: self._build(sides))
+            return self._finer[sides]
+
+    def __getstate__(self) -> tuple[Scene, Level]:
+        return self.scene, self.first
+
+    def __setstate__(self, state: tuple[Scene, Level]) -> None:
+        Levels.__init__(self, *state)
+
+
+def _in_background(work: Callable[[], Level]) -> "Future[Level]":
+    """Unlike an executor's, this thread does not keep the process from ending."""
+    future: Future[Level] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
+
+
+class CurvedSearch(Search):
+    """Searches both meshes of a level, and goes finer if the polygons have shut a real gap."""
+
+    def __init__(self, levels: Levels, query: Query) -> None:
+        self._levels, self._query, self._sides = levels, query, levels.sides
+        self._pending: Future[Level] | None = None
+        self._begin(levels.first)
+
+    @property
+    def _tolerance(self) -> float:
+        """The share of its radius by which a polygon may stand off its arc."""
+        from hzmp_ompl.scene.polygons import arc_slack
+
+        return arc_slack(self._sides)
+
+    def _begin(self, level: Level) -> None:
+        scene, query = self._levels.scene, self._query
+        slack = self._tolerance * self._levels.radius
+        self._size = len(level.safe.portals.points)
+        self._safe, self._relaxed = (
+            ExactSearch(Anchoring(scene, mesh, slack), portals, query) for mesh, portals in level
+        )
+        if self._safe.blocked and self.path is None:
+            starts, goals = query.starts.tolist(), query.goal_low.tolist()
+            points = not query.radius and goals == query.goal_high.tolist()
+            if not any(map(scene.membership.contains, starts)):
+                self.block("start")
+            elif self._relaxed.blocked:
+                self.block(self._relaxed.blocked)
+            elif points and not any(map(scene.membership.contains, goals)):
+                self.block("goal")
+
+    def step(self) -> bool:
+        if self.finished:
+            return False
+        if self._pending is not None:
+            self.waiting = not wait([self._pending], timeout=1e-3).done
+            if not self.waiting:
+                self._begin(self._pending.result())
+                self._pending = None
+            return False
+        if not self._safe.finished:
+            improved = self._safe.step() and self._safe.cost < self.cost
+            if improved:
+                self.path, self.cost = self._safe.path, self._safe.cost
+            return improved
+        self._relaxed.step()
+        self.lower_bound = min(max(self.lower_bound, self._relaxed.lower_bound), self.cost)
+        if self._relaxed.infeasible and self.path is None:
+            self.prove_infeasible()
+        elif self._relaxed.finished:
+            self._go_finer_or_finish()
+        return False
+
+    def _go_finer_or_finish(self) -> None:
+        explained = 2 * self._tolerance * (self.lower_bound + self._levels.radius)
+        if (
+            self.cost - self.lower_bound <= explained
+            or self._sides * _FINER > _MOST_SIDES
+            or self._size > _MOST_POINTS
+        ):
+            self.finished = True
+        else:
+            self._sides *= _FINER
+            self._pending = self._levels.finer(self._sides)
