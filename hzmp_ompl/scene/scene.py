@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from hzmp_ompl.scene.membership import Membership
 
 MAX_DIMENSION = 256
-_MARGIN = 1e-9  # of the diagonal
-_MARGIN_ULPS = 16
+_MARGIN, _SNAP = 1e-9, 2e-11  # of the diagonal
+_MARGIN_ULPS, _SNAP_ULPS = 16, 4
 _MARGIN_CELLS = 8  # a grid's paths have many corners, so there the diagonal counts as 8 cells
 
 
@@ -66,7 +66,7 @@ class Scene:
         solids = _checked_shapes(obstacles, "obstacles", dimension)
         holes = _checked_shapes(openings, "openings", dimension)
         solid_boxes, hole_boxes = _pack(solids, dimension), _pack(holes, dimension)
-        margin = _margin(lower, upper, solids)
+        margin, snap = _tolerances(lower, upper, solids)
         vars(self).update(
             low=lower,
             high=upper,
@@ -77,7 +77,7 @@ class Scene:
             goal=None if goal is None else frozen(as_point(goal, "goal", dimension)),
             robot_radius=as_length(robot_radius, "robot_radius"),
             margin=margin,
-            snap=margin / 4,
+            snap=snap,
             box_obstacles=solid_boxes,
             box_openings=hole_boxes,
             only_boxes=len(solid_boxes) + len(hole_boxes) == len(solids) + len(holes),
@@ -192,9 +192,11 @@ def _pack(shapes: tuple[Shape, ...], dimension: int) -> Floats:
     return np.array(corners, dtype=np.float64).reshape(-1, 2, dimension)
 
 
-def _margin(low: Floats, high: Floats, obstacles: tuple[Shape, ...]) -> float:
+def _tolerances(low: Floats, high: Floats, obstacles: tuple[Shape, ...]) -> tuple[float, float]:
+    """The margin and the snapping distance."""
     size = math.dist(low, high)
     for shape in obstacles:
         if isinstance(shape, OccupancyGrid):
             size = min(size, max(_MARGIN_CELLS * shape.resolution, size / 1024))
-    return max(_MARGIN * size, _MARGIN_ULPS * math.ulp(max(-low.min(), high.max())))
+    ulp = math.ulp(max(-low.min(), high.max()))
+    return max(_MARGIN * size, _MARGIN_ULPS * ulp), max(_SNAP * size, _SNAP_ULPS * ulp)

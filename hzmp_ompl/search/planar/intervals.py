@@ -213,7 +213,7 @@ def _see(
         return
     first = x * walls[point, 1] - y * walls[point, 0]
     second = x * walls[point, 3] - y * walls[point, 2]
-    if length > 0 and (min(first, second) >= -slack or max(first, second) <= slack):
+    if length > 0 and (first >= -slack or second <= slack):  # it does not go on into the obstacle
         rest = _to_goal(ends, state, portals.points[point, 0], portals.points[point, 1])
         push(state, cost + rest * (1 + state.values[f.GREED]), point, -1 - leaf, (x, y, x, y))
 
