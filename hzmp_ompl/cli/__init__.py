@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+import hzmp_ompl
 from hzmp_ompl.cli.parsing import Parser
 from hzmp_ompl.errors import HZMPError
 
@@ -35,8 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     finally:
-        if "ompl" in sys.modules:
-            importlib.import_module("hzmp_ompl").exit_cleanly()
+        if "ompl.base" in sys.modules:
+            hzmp_ompl.exit_cleanly()
 
 
 def _dispatch(arguments: list[str]) -> int:
@@ -52,9 +53,7 @@ def _dispatch(arguments: list[str]) -> int:
     parser.add_argument("--version", action="store_true", help="print the version")
     first = parser.parse_args(arguments[:1])
     if first.version:
-        from importlib.metadata import version
-
-        print("hzmp-ompl", version("hzmp-ompl"))
+        print("hzmp-ompl", hzmp_ompl.__version__)
         return 0
     if first.command is None:
         parser.print_help(sys.stderr)

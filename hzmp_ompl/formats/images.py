@@ -55,7 +55,7 @@ class Shading(NamedTuple):
 
 
 def read_grey(path: FilePath) -> tuple[Grey, Bools | None]:
-    """The 8-bit grey level of each pixel, top row first, and which are not opaque, if any can be."""
+    """The 8-bit grey level of each pixel, top row first, and which pixels are not opaque."""
     data = read_bytes(path)
     with naming(path):
         data = _mended_netpbm(data, path)

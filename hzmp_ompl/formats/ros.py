@@ -43,6 +43,13 @@ def read_ros_map(path: FilePath, unknown: str = "blocked") -> Scene:
     return grid_scene(cells[::-1], path, unknown, resolution, pose[:2], pose[2])
 
 
+def image_of(path: FilePath) -> Path:
+    """The image file that a map names."""
+    text = read_text(path, MAX_YAML_BYTES)
+    with naming(path):
+        return _image_path(_settings(text)["image"], Path(path).parent)
+
+
 def _settings(text: str) -> dict[str, Any]:
     """The keys of the YAML, with every scalar as a string: no tag is ever acted on."""
     text = text.replace("\xa0", " ").expandtabs(1)

@@ -97,14 +97,17 @@ def decode(data: bytes, path: FilePath) -> str:
     return text
 
 
-def read_json(path: FilePath) -> Any:
-    """The value in a JSON file. A key given twice is an error. Errors begin with the path."""
+def read_json(path: FilePath, *, repeats: bool = False) -> Any:
+    """The value in a JSON file. Errors begin with the path.
+
+    A key that is given twice is an error, unless `repeats` lets the last one stand.
+    """
     text = read_text(path)
     with naming(path):
         outside_strings = "".join(_JSON_ESCAPE.sub("", text).split('"')[::2])
         bracket_depths(outside_strings, "[{", "]}")
         try:
-            return json.loads(text, object_pairs_hook=_without_repeats)
+            return json.loads(text, object_pairs_hook=None if repeats else _without_repeats)
         except json.JSONDecodeError as error:
             place = f"line {error.lineno}, column {error.colno}"
             raise InputError(f"not valid JSON at {place}: {_json_mistake(error)}") from None

@@ -36,7 +36,7 @@ def read_geojson(document: Any, path: FilePath) -> Layer:
 
 
 def read_wkt(path: FilePath) -> Layer:
-    """The geometries of a file of WKT or EWKT, one after another. Lines from a # on are comments."""
+    """The geometries of a file of WKT or EWKT, one after another. A # begins a comment."""
     text = re.sub("#.*", "", read_text(path)).replace("\xa0", " ")
     found, crs, begin, line = {}, "", 0, 1
     with naming(path):

@@ -43,8 +43,10 @@ def numbers(value: Any, name: str, ndim: int) -> Floats:
     return as_array(value, name, ndim)
 
 
-def suggestion(word: object, known: Iterable[str]) -> str:
+def suggestion(word: object, known: Iterable[str], otherwise: str = "") -> str:
     """The end of a message about an unknown word: the nearest known one, or all of them."""
     choices = {choice.lower(): choice for choice in known}
     close = difflib.get_close_matches(str(word)[:100].strip().lower(), choices, n=1)
-    return f"did you mean {choices[close[0]]!r}?" if close else f"use {', '.join(choices.values())}"
+    if close:
+        return f"did you mean {choices[close[0]]!r}?"
+    return otherwise or f"use {', '.join(choices.values())}"

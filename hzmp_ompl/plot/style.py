@@ -1,0 +1,13 @@
+"""The colours of every picture. They stay apart for colour-blind eyes and in grey print."""
+
+OBSTACLE = "#394452"
+OBSTACLE_3D = "#7d8da1"
+CLEARANCE = "#cdd2d9"
+LEAVES = ("#f4f8fc", "#e6f0f9", "#ecf6f1", "#dceaf6", "#f1f0fa", "#e2f1f2", "#fafbf4")
+LEAF_EDGE = "#7fa3c4"
+CORRIDOR = "#2b7bba"
+ELLIPSE = "#e69f00"
+PATH = "#d62246"
+START = "#009e73"
+GOAL = "#6a3fb5"
+FRAME = "#8a94a0"
