@@ -51,7 +51,7 @@ def solids(scene):
 
 
 def visibility_graph(scene, points):
-    """The distances between those of `points`, which come first, and the corners that see each other."""
+    """The lines of sight among `points`, which come first, and the obstacles' corners."""
     size = math.dist(scene.low, scene.high)
     bounds = shapely.box(*scene.low, *scene.high)
     corners = shapely.get_coordinates(bounds.difference(widened(solids(scene), 2e-9 * size)))

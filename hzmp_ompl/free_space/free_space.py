@@ -200,6 +200,10 @@ class FreeSpace:
         """Where `mesh` lies in the scene. Not part of the stable interface."""
         return Frame(np.zeros(self.scene.dimension) if self._origin is None else self._origin)
 
+    def face_centers(self, count: int) -> Floats:
+        """A point on each of the first `count` faces. Not part of the stable interface."""
+        return self.frame.to_scene(self._model.face_centers(count))
+
     @property
     def leaf_count(self) -> int:
         return len(self.mesh.low)

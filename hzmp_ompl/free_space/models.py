@@ -26,6 +26,8 @@ class Model(Protocol):
 
     def search(self, query: Query, seed: int) -> Search: ...
 
+    def face_centers(self, count: int) -> Floats: ...
+
     def to_arrays(self) -> dict[str, np.ndarray]: ...
 
 
@@ -35,6 +37,11 @@ def model_class(dimension: int) -> Any:
     from hzmp_ompl.search.spatial import SpatialModel
 
     return SpatialModel
+
+
+def warm_up(scene: Scene) -> None:
+    """Compile, or load from the cache, every kernel that building and searching a scene needs."""
+    model_class(scene.dimension).warm_up(scene)
 
 
 def far_origin(scene: Scene) -> Floats | None:

@@ -91,7 +91,7 @@ class Run:
                     self.history.append((time.perf_counter() - began, float(search.cost)))
                     if on_improvement is not None and on_improvement():
                         return
-                if search.finished or left <= 0 or stop():
+                if search.finished or (left <= 0 and not search.pending) or stop():
                     return
                 search.step()
                 left -= not search.waiting
@@ -99,7 +99,10 @@ class Run:
             self._elapsed = time.perf_counter() - began
 
     def result(self, waypoints: Floats, build_time: float, margin: float) -> PlanResult:
-        """The outcome so far. A gap of a few times `margin` does not count against `optimal`."""
+        """The outcome so far. A gap of a few times `margin` does not count against `optimal`.
+
+        A margin of 0 stands for geometry that was derived, in which nothing is optimal.
+        """
         search = self.search
         cost = float(search.cost)
         bound = min(float(search.lower_bound), cost)

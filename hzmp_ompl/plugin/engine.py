@@ -28,7 +28,7 @@ class Engine(Protocol):
         """Start a search, which may go on after this `solve` has returned.
 
         `starts` are valid OMPL states, alive only during this call. `goal` is an
-        `ob.GoalSampleableRegion` of any class; `problem.GoalReader` reads one. Raises
+        `ob.GoalSampleableRegion` of any class; `problem` helps to read one. Raises
         `InvalidGoal` if it is certain that no goal state is valid. The search's `cost` is the
         path's length as OMPL measures it, and its `path` has passed every check.
         """

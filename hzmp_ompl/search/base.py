@@ -34,7 +34,9 @@ class Search:
         finished: More steps would change nothing.
         infeasible: It is proved that there is no path.
         blocked: "start" or "goal" if none of those is in free space, else "".
-        waiting: The last step only waited for another thread, so it is no iteration.
+        waiting: The last step only waited for another thread, or was one time slice of a longer
+            task, so it is no iteration.
+        pending: An iteration is still being completed, so a limit on iterations must wait.
     """
 
     path: Floats | None = None
@@ -44,6 +46,7 @@ class Search:
     infeasible: bool = False
     blocked: str = ""
     waiting: bool = False
+    pending: bool = False
 
     def step(self) -> bool:
         """Work for about a millisecond at most, and tell whether `path` has improved."""

@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import warm
 from hzmp_ompl.decomposition.planar import (
     PlanarMesh,
     decompose,
+    is_rectilinear,
     planar_arrays,
     planar_from_arrays,
 )
+from hzmp_ompl.decomposition.planar.portals import face_ends
 from hzmp_ompl.scene import Box, Scene
 from hzmp_ompl.scene.scene import is_curved
 from hzmp_ompl.search.base import Query, Search
@@ -27,7 +30,7 @@ class PlanarModel:
     def __init__(
         self, scene: Scene, safe: PlanarMesh | None = None, relaxed: PlanarMesh | None = None
     ) -> None:
-        warm(_example)
+        warm(_boxes_example)
         self._levels = None
         if is_curved(scene):
             self._levels = Levels(scene, Level(safe, relaxed) if safe and relaxed else None)
@@ -35,11 +38,21 @@ class PlanarModel:
         self.mesh, self._portals = safe or decompose(scene)
         self._anchoring = Anchoring(scene, self.mesh)
 
+    @staticmethod
+    def warm_up(scene: Scene) -> None:
+        warm(_boxes_example)
+        if not is_rectilinear(scene):
+            warm(_polygons_example)
+
     def search(self, query: Query, seed: int) -> Search:
         """The search draws no random numbers, so `seed` changes nothing."""
         if self._levels is not None:
             return CurvedSearch(self._levels, query)
         return ExactSearch(self._anchoring, self._portals, query)
+
+    def face_centers(self, count: int) -> Floats:
+        portals = self._portals
+        return np.asarray(portals.points[face_ends(self.mesh, portals)[:count]].mean(axis=1))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         arrays = planar_arrays(PlanarMesh(self.mesh, self._portals))
@@ -58,7 +71,11 @@ class PlanarModel:
         )
 
 
-def _example() -> None:
+def _polygons_example() -> None:
+    decompose(Scene.from_grid([[False, False], [False, True]]))
+
+
+def _boxes_example() -> None:
     scene = Scene([0, 0], [3, 3], [Box([1, 1], [2, 2])])
     mesh, portals = decompose(scene)
     goal = np.full((1, 2), 3.0)

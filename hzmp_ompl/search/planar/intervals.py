@@ -229,7 +229,7 @@ def _pass_on(
     portal: int,
     cone: Cone,
 ) -> None:
-    """Open a cone beyond a portal, unless an end of the portal offers a shorter way to all of it."""
+    """Open a cone beyond a portal, unless one of its ends offers a shorter way to all of it."""
     points, costs = portals.points, state.costs
     a, b = portals.links[portal, RIGHT], portals.links[portal, LEFT]
     ax, ay = points[a, 0] - x, points[a, 1] - y

@@ -1,0 +1,164 @@
+"""Every difference between the Python bindings of OMPL 1.7 (Boost.Python) and 2.0 (nanobind)."""
+
+import atexit
+import ctypes
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+from ompl import base as ob
+
+OLD = hasattr(ob, "StateValidityCheckerFn")
+"""Whether this is OMPL 1.7."""
+
+
+@functools.cache
+def exit_cleanly() -> None:
+    """Keep OMPL 1.7.0 from crashing as the process ends. On OMPL 2 it does nothing.
+
+    Python shuts down as usual and the exit status is kept, but the C++ static destructors of
+    every library in the process are skipped. It needs glibc, and does nothing without it.
+    """
+    if OLD:
+        atexit.register(_skip_static_destructors)
+
+
+def _skip_static_destructors() -> None:
+    libc = ctypes.CDLL(None)
+    if hasattr(libc, "on_exit"):
+        libc.fflush(None)
+        libc.on_exit(libc._exit, None)  # the last handler to be registered is the first to run
+
+
+class OwnedState(NamedTuple):
+    """`raw` is what OMPL's functions take. It is valid for as long as this tuple is kept."""
+
+    owner: Any
+    raw: Any
+
+
+def new_state(si: Any, coordinates: Iterable[float] = ()) -> OwnedState:
+    """A state that frees itself. `coordinates` fill one of a real-vector space."""
+    owner = ob.State(si.getStateSpace()) if OLD else si.allocState()
+    raw = owner() if OLD else owner
+    for axis, value in enumerate(coordinates):
+        raw[axis] = float(value)
+    return OwnedState(owner, raw)
+
+
+def copied_state(si: Any, state: Any) -> OwnedState:
+    copy = new_state(si)
+    si.copyState(copy.raw, state)
+    return copy
+
+
+def native_space(low: Sequence[float], high: Sequence[float]) -> Any:
+    """A real-vector space. On 1.7, OMPL's planners are far slower in one made in Python."""
+    dimension = len(low)
+    if OLD and dimension >= 2:
+        space = ob.SE2StateSpace().getSubspace(0)
+        for _ in range(2, dimension):
+            space.addDimension(0.0, 1.0)
+    else:
+        space = ob.RealVectorStateSpace(dimension)
+    bounds = ob.RealVectorBounds(dimension)
+    for axis in range(dimension):
+        bounds.setLow(axis, float(low[axis]))
+        bounds.setHigh(axis, float(high[axis]))
+    space.setBounds(bounds)
+    return space
+
+
+def read_bounds(space: Any, dimension: int) -> tuple[list[float], list[float]]:
+    """The low and high corners of a real-vector space."""
+    bounds = space.getBounds()
+    low, high = bounds.low, bounds.high
+    if OLD:  # iterating over a C++ vector ends in an exception, which is slow
+        return [low[k] for k in range(dimension)], [high[k] for k in range(dimension)]
+    return low, high
+
+
+def set_checker_function(target: Any, is_valid: Callable[[Any], bool]) -> None:
+    """Give a function to a `SimpleSetup` or `SpaceInformation` as its validity checker."""
+    target.setStateValidityChecker(ob.StateValidityCheckerFn(is_valid) if OLD else is_valid)
+
+
+def termination_condition(done: Callable[[], bool]) -> Any:
+    return ob.PlannerTerminationCondition(ob.PlannerTerminationConditionFn(done) if OLD else done)
+
+
+def same_checker(first: Any, second: Any) -> bool:
+    """Whether two results of `getStateValidityChecker`, both still held, are one checker."""
+    if first is second:
+        return True
+    native = (ob.StateValidityChecker, ob.AllValidStateValidityChecker)
+    if not OLD or type(first) not in native or type(second) not in native:
+        return False
+    return _held_pointer(first) == _held_pointer(second)
+
+
+def _held_pointer(wrapper: Any) -> int:
+    """The C++ object in a Boost.Python wrapper, which is made anew by each call of a getter.
+
+    The wrapper's sixth word points to its holder, and the holder's third word to the object.
+    """
+    word = ctypes.sizeof(ctypes.c_size_t)
+    holder = ctypes.c_size_t.from_address(id(wrapper) + 5 * word).value
+    return ctypes.c_size_t.from_address(holder + 2 * word).value
+
+
+def own_motion_validator(si: Any) -> Any:
+    """The motion validator that the user wrote, or None if it is one of OMPL's."""
+    try:
+        validator = si.getMotionValidator()
+    except TypeError:  # 1.7 cannot hand back its default
+        return None
+    return validator if overrides(validator, "checkMotion") else None
+
+
+def overrides(instance: Any, *methods: str) -> bool:
+    """Whether a Python subclass of the instance's OMPL class defines one of these methods."""
+    for kind in type(instance).__mro__:
+        if kind.__module__.partition(".")[0] == "ompl":
+            break
+        if any(method in vars(kind) for method in methods):
+            return True
+    return False
+
+
+def ompl_class(instance: Any) -> str:
+    """The name of the nearest class of an instance that OMPL defines."""
+    for kind in type(instance).__mro__:
+        if kind.__module__.partition(".")[0] == "ompl":
+            return kind.__name__
+    return type(instance).__name__
+
+
+def planner_status(name: str) -> Any:
+    """An `ob.PlannerStatus`, such as "TIMEOUT". 2.0 takes no bare enum from `solve`."""
+    return ob.PlannerStatus(getattr(ob.PlannerStatus, name))
+
+
+def add_solution(problem: Any, path: Any, name: str, objective: Any, cost: float) -> None:
+    """Register an exact solution; with its cost too, where the bindings allow."""
+    if not OLD or objective is None:
+        problem.addSolutionPath(path, False, 0.0, name)
+        return
+    solution, value = ob.PlannerSolution(path), ob.Cost(cost)
+    solution.setPlannerName(name)
+    solution.setOptimized(objective, value, objective.isSatisfied(value))
+    problem.addSolutionPath(solution)
+
+
+def send_intermediate_solution(planner: Any, problem: Any, path: Any, cost: float) -> None:
+    """Call the problem's callback for intermediate solutions, which only 1.7 can reach."""
+    if not OLD:
+        return
+    states = ob.vectorConstState()
+    for index in range(1, path.getStateCount() - 1):  # OMPL leaves out the ends
+        states.append(path.getState(index))
+    try:
+        problem.getIntermediateSolutionCallback()(planner, states, ob.Cost(cost))
+    except RuntimeError as error:
+        if "bad_function_call" not in str(error):  # the only sign that none is set
+            raise

@@ -1,0 +1,95 @@
+"""A scene as an OMPL validity checker, and as a whole `SimpleSetup`."""
+
+from bisect import bisect_right
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+from ompl import base as ob
+from ompl import geometric as og
+
+from hzmp_ompl.arrays import as_point, brief
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.plugin.bindings import native_space, new_state
+from hzmp_ompl.plugin.spaces import Positions
+from hzmp_ompl.scene import Scene
+
+
+class SceneChecker(ob.StateValidityChecker):
+    """Accepts the states whose position is in a scene's free space, or on its edge."""
+
+    def __init__(self, si: Any, scene: Scene) -> None:
+        super().__init__(si)
+        positions = Positions(si)  # not kept: it holds `si`, which will hold this checker
+        self._read = None if positions.plain else positions.read
+        self._dimension = positions.dimension
+        self.scene = scene
+
+    @property
+    def scene(self) -> Scene:
+        """Assign another scene, and the planner rebuilds at its next `solve`."""
+        return self._scene
+
+    @scene.setter
+    def scene(self, scene: Scene) -> None:
+        require_dimension(_checked(scene), self._dimension)
+        test, read = validity_function(scene), self._read
+        self._scene = scene
+        self._test = test if read is None else lambda state: test(read(state))
+
+    def isValid(self, state: Any) -> bool:
+        return self._test(state)
+
+
+def require_dimension(scene: Scene, dimension: int) -> None:
+    if scene.dimension != dimension:
+        raise InputError(
+            f"the scene has dimension {scene.dimension}, but positions in the state space have "
+            f"dimension {dimension}"
+        )
+
+
+def _checked(scene: Any) -> Scene:
+    if not isinstance(scene, Scene):
+        raise InputError(f"scene must be a Scene, not {brief(scene)}")
+    return scene
+
+
+def validity_function(scene: Scene) -> Callable[[Any], bool]:
+    """`scene.contains` for a real-vector state, with no more work than its answer takes."""
+    membership, axes = scene.membership, range(scene.dimension)
+    contains, near, solid = membership.contains, membership.near.axes, membership.solid.axes
+    if scene.dimension != 2 or near is None or solid is None:
+        return lambda state: contains([state[axis] for axis in axes])
+    (_, xs, near_x), (_, ys, near_y) = near
+    (_, solid_xs, solid_x), (_, solid_ys, solid_y) = solid
+    (x0, y0), (x1, y1), no_openings = membership.low, membership.high, not scene.openings
+
+    def is_valid(state: Any) -> bool:
+        x, y = state[0], state[1]
+        if not near_x[bisect_right(xs, x)] & near_y[bisect_right(ys, y)]:
+            return x0 <= x <= x1 and y0 <= y <= y1  # type: ignore[no-any-return]
+        if no_openings and solid_x[bisect_right(solid_xs, x)] & solid_y[bisect_right(solid_ys, y)]:
+            return False
+        return contains((x, y))
+
+    return is_valid
+
+
+def simple_setup(
+    scene: Scene, start: ArrayLike | None = None, goal: ArrayLike | None = None
+) -> Any:
+    """An `og.SimpleSetup` with the scene's bounds, and a validity checker that carries the scene.
+
+    `start` and `goal` default to the scene's own. One that neither gives is left for you to set.
+    """
+    dimension = _checked(scene).dimension
+    start, goal = scene.start if start is None else start, scene.goal if goal is None else goal
+    setup = og.SimpleSetup(native_space(scene.low.tolist(), scene.high.tolist()))
+    si = setup.getSpaceInformation()
+    setup.setStateValidityChecker(SceneChecker(si, scene))
+    if start is not None:
+        setup.setStartState(new_state(si, as_point(start, "start", dimension)).owner)
+    if goal is not None:
+        setup.setGoalState(new_state(si, as_point(goal, "goal", dimension)).owner)
+    return setup
