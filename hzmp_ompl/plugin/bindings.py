@@ -108,12 +108,21 @@ def _held_pointer(wrapper: Any) -> int:
 
 
 def own_motion_validator(si: Any) -> Any:
-    """The motion validator that the user wrote, or None if it is one of OMPL's."""
-    try:
-        validator = si.getMotionValidator()
-    except TypeError:  # 1.7 cannot hand back its default
-        return None
+    """The motion validator that the user wrote, or None if it is surely one of OMPL's.
+
+    1.7 cannot hand one back, so there the answer is True once Python has defined such a class.
+    """
+    if OLD:
+        return _has_python_subclass(ob.MotionValidator) or None
+    validator = si.getMotionValidator()
     return validator if overrides(validator, "checkMotion") else None
+
+
+def _has_python_subclass(kind: type) -> bool:
+    return any(
+        not child.__module__.startswith("ompl.") or _has_python_subclass(child)
+        for child in kind.__subclasses__()
+    )
 
 
 def overrides(instance: Any, *methods: str) -> bool:
@@ -146,7 +155,9 @@ def add_solution(problem: Any, path: Any, name: str, objective: Any, cost: float
         return
     solution, value = ob.PlannerSolution(path), ob.Cost(cost)
     solution.setPlannerName(name)
-    solution.setOptimized(objective, value, objective.isSatisfied(value))
+    # OMPL ranks a satisfying solution above a shorter one, even if the threshold has since fallen.
+    satisfies = objective.isSatisfied(value) or problem.hasOptimizedSolution()
+    solution.setOptimized(objective, value, satisfies)
     problem.addSolutionPath(solution)
 
 
@@ -162,3 +173,34 @@ def send_intermediate_solution(planner: Any, problem: Any, path: Any, cost: floa
     except RuntimeError as error:
         if "bad_function_call" not in str(error):  # the only sign that none is set
             raise
+
+
+def native_path_length(si: Any) -> Any:
+    """A path length objective. On 1.7, one made in Python slows OMPL's planners severalfold."""
+    if not OLD:
+        return ob.PathLengthOptimizationObjective(si)
+    from ompl import geometric as og
+
+    problem, planner = ob.ProblemDefinition(si), og.RRTstar(si)
+    planner.setProblemDefinition(problem)
+    planner.setup()  # installs its default objective
+    return problem.getOptimizationObjective()
+
+
+def set_post_run_event(benchmark: Any, event: Callable[[Any, Any], None]) -> None:
+    """Have an `ompl.tools.Benchmark` call `event(planner, run)` after each run."""
+    from ompl import tools as ot
+
+    benchmark.setPostRunEvent(ot.PostSetupEvent(event) if OLD else event)
+
+
+def restore_logging() -> None:
+    """Send OMPL's messages to the console again; an exception in `Benchmark` leaves no handler."""
+    from ompl import util as ou
+
+    ou.useOutputHandler(_console_handler(ou))
+
+
+@functools.cache
+def _console_handler(util: Any) -> Any:
+    return util.OutputHandlerSTD()  # OMPL keeps only a pointer to it

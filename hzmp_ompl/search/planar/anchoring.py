@@ -75,14 +75,18 @@ class Anchoring:
             return np.array([begin, end])
         if begin == first and end == last:
             return path
-        points = path.tolist()
+        points, slight = path.tolist(), self.scene.margin / 8
+        if math.dist(begin, first) <= slight:
+            points[0] = first = begin
+        if math.dist(end, last) <= slight:
+            points[-1] = last = end
         bends = len(points) > 2
         if begin != first:
-            points[: int((bends or end == last) and self._may_shift(first, begin))] = [begin]
+            replaced = (bends or end == last) and self._may_shift(first, begin)
+            points[:replaced] = [begin]
         if end != last:
-            points[len(points) - ((bends or begin == first) and self._may_shift(last, end)) :] = [
-                end
-            ]
+            replaced = (bends or begin == first) and self._may_shift(last, end)
+            points[len(points) - replaced :] = [end]
         return np.array(points)
 
     def _may_shift(self, anchor: list[float], point: list[float]) -> bool:

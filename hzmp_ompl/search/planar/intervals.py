@@ -176,9 +176,9 @@ def _expand(
     for portal in range(portals.start[leaf], portals.start[leaf + 1]):
         a, b, beyond = links[portal, RIGHT], links[portal, LEFT], links[portal, BEYOND]
         ax, ay, bx, by = points[a, 0] - x, points[a, 1] - y, points[b, 0] - x, points[b, 1] - y
-        if in_cone(cone, ax, ay):
+        if in_cone(cone, ax, ay, 0.0):
             _see(portals, ends, state, root, a, ax, ay, leaf)
-        if in_cone(cone, bx, by):
+        if in_cone(cone, bx, by, 0.0):
             _see(portals, ends, state, root, b, bx, by, leaf)
         if ax * by - ay * bx <= 0:  # it faces away, or is seen edge on
             continue

@@ -30,10 +30,10 @@ def norm(x: float, y: float) -> float:
 
 
 @lean
-def in_cone(cone: Cone, x: float, y: float) -> bool:
-    """Whether a direction is in a cone, or on its edge but for rounding."""
+def in_cone(cone: Cone, x: float, y: float, tolerance: float) -> bool:
+    """Whether a point is in a cone from the origin, or within `tolerance` of its edge."""
     rx, ry, lx, ly = cone
-    slack = _ANGLE_TOLERANCE * (abs(x) + abs(y))
+    slack = _ANGLE_TOLERANCE * (abs(x) + abs(y)) + tolerance
     return (rx * y - ry * x >= -slack * (abs(rx) + abs(ry))) and (
         x * ly - y * lx >= -slack * (abs(lx) + abs(ly))
     )
@@ -93,7 +93,7 @@ def reach_region(
     if radius > 0:
         share = radius / norm(x - ex, y - ey)
         ex, ey = (x, y) if share >= 1 else (ex + share * (x - ex), ey + share * (y - ey))
-    if in_cone(cone, ex - x, ey - y) and _holds(mesh, leaf, ex, ey, tolerance):
+    if in_cone(cone, ex - x, ey - y, tolerance) and _holds(mesh, leaf, ex, ey, tolerance):
         return norm(ex - x, ey - y), ex, ey
     best = np.inf, x, y
     if radius > 0 or x0 < x1 or y0 < y1:
@@ -105,8 +105,8 @@ def reach_region(
                 if radius == 0:
                     ex, ey = min(max(ex, x0), x1), min(max(ey, y0), y1)
                 length = norm(ex - x, ey - y)
-                usable = begin <= end and length < best[0] and in_cone(cone, ex - x, ey - y)
-                if usable and _holds(mesh, leaf, ex, ey, tolerance):
+                usable = begin <= end and in_cone(cone, ex - x, ey - y, tolerance)
+                if usable and length < best[0] and _holds(mesh, leaf, ex, ey, tolerance):
                     best = length, ex, ey
     return best
 
@@ -144,6 +144,33 @@ def _nearest_in_leaf(
     return best
 
 
+@lean
+def _settled(mesh: Mesh, leaf: int, x: float, y: float, tolerance: float) -> tuple[float, float]:
+    """A point at the edge of a leaf, moved just enough that rounding cannot put it behind a wall.
+
+    From behind a wall, the search would not see along it.
+    """
+    sides, depth = mesh.row_start[leaf + 1] - mesh.row_start[leaf], tolerance / 4
+    x = min(max(x, mesh.low[leaf, 0]), mesh.high[leaf, 0])
+    y = min(max(y, mesh.low[leaf, 1]), mesh.high[leaf, 1])
+    dx, dy, step = np.inf, np.inf, 0.0  # inward, between the close sides that differ most
+    for side in range(sides):
+        nx, ny, offset = _side(mesh, leaf, side)
+        if nx * x + ny * y - offset > -depth:
+            for other in range(-4, sides):
+                mx, my, limit = _side(mesh, leaf, other)
+                if mx * x + my * y - limit > -depth and norm(nx + mx, ny + my) < norm(dx, dy):
+                    dx, dy = -nx - mx, -ny - my
+    for side in range(sides if dx < np.inf else 0):
+        nx, ny, offset = _side(mesh, leaf, side)
+        if nx * x + ny * y - offset > -depth:
+            step = max(step, (offset - depth - nx * x - ny * y) / (nx * dx + ny * dy))
+    slight = 0 < step * norm(dx, dy) < 16 * tolerance
+    if slight and _holds(mesh, leaf, x + step * dx, y + step * dy, 0.0):
+        return x + step * dx, y + step * dy
+    return x, y
+
+
 @kernel
 def find_anchors(
     mesh: Mesh, low: Floats, high: Floats, radius: float, reach: float, tolerance: float
@@ -163,6 +190,7 @@ def find_anchors(
             region = x0, y0, x1, y1, radius
             if radius == 0 and x0 == x1 and y0 == y1:
                 gap, x, y = _nearest_in_leaf(mesh, leaf, x0, y0, reach, tolerance)
+                x, y = _settled(mesh, leaf, x, y, tolerance)
                 region, meets = (x, y, x, y, 0.0), gap <= reach
             else:
                 _, x, y = _nearest_in_leaf(mesh, leaf, x0, y0, np.inf, tolerance)
