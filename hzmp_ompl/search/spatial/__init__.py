@@ -1,0 +1,89 @@
+"""Shortest paths in any dimension but 2: they converge to the optimum, with a lower bound."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hzmp_ompl.compiled import warm
+from hzmp_ompl.decomposition.mesh import Mesh, mesh_arrays, mesh_from_arrays, stored
+from hzmp_ompl.decomposition.spatial.carving import open_mesh, whole_mesh
+from hzmp_ompl.decomposition.spatial.faces import connect
+from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
+from hzmp_ompl.decomposition.spatial.shapes import enclosing, leaf_cells, leaf_margin, trimmed
+from hzmp_ompl.decomposition.spatial.slices import finish
+from hzmp_ompl.decomposition.spatial.subtraction import Tolerance
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.scene import Polytope, Scene
+from hzmp_ompl.search.base import Query, Search
+from hzmp_ompl.search.spatial.anytime import SpatialSearch, World
+from hzmp_ompl.search.spatial.warming import box_example, polytope_example, round_example
+
+_ON_DEMAND, _COMPLETE, _LEAVES = range(3)
+_LARGEST = 1e60
+
+
+class SpatialModel:
+    """The decomposition of a scene, ready to search from any number of threads.
+
+    Attributes:
+        mesh: The leaves. Where solids are round, they stop at polytopes that enclose those.
+        complete: If False, the leaves would be too many, and `mesh` is only the bounds.
+    """
+
+    def __init__(self, scene: Scene) -> None:
+        obstacles, mesh = Obstacles(scene), None
+        if not obstacles.lattices:
+            solids = enclosing(obstacles.cores, obstacles.radii)
+            mesh = whole_mesh(obstacles.bounds, solids, scene.margin)
+        self._adopt_scene(scene, obstacles, mesh)
+
+    @classmethod
+    def from_leaves(cls, leaves: Sequence[Polytope]) -> "SpatialModel":
+        """The model of a union of bounded polytopes, which may overlap."""
+        cells = leaf_cells(leaves)
+        margin = leaf_margin(cells.low, cells.high)
+        cells = trimmed(cells, Tolerance.within(margin))
+        fresh, known = np.ones(cells.size, bool), np.empty((0, 2), np.int64)
+        model = cls.__new__(cls)
+        model._adopt_leaves(finish(connect(cells, Tolerance(margin / 256, margin), fresh, known)))
+        return model
+
+    def _adopt_scene(self, scene: Scene, obstacles: Obstacles, mesh: Mesh | None) -> None:
+        relaxed = obstacles if obstacles.exact else Obstacles(scene, enclose=False)
+        self.complete, self.mesh = mesh is not None, mesh or open_mesh(obstacles.bounds)
+        self._world = World(mesh, obstacles, relaxed, scene.margin)
+        warm(box_example)
+        if obstacles.rounded or relaxed.rounded or obstacles.slanted or len(self.mesh.offsets):
+            warm(polytope_example)
+        if obstacles.rounded or relaxed.rounded:
+            warm(round_example)
+
+    def _adopt_leaves(self, mesh: Mesh) -> None:
+        self.complete, self.mesh = True, mesh
+        self._world = World(mesh, None, None, leaf_margin(mesh.low, mesh.high))
+        warm(box_example)
+        if len(mesh.offsets):
+            warm(polytope_example)
+
+    def search(self, query: Query, seed: int) -> Search:
+        return SpatialSearch(self._world, query, seed)
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        kind = _LEAVES if self._world.obstacles is None else int(self.complete)
+        return mesh_arrays(self.mesh) | {"kind": np.array([kind], np.int64)}
+
+    @classmethod
+    def from_arrays(cls, scene: Scene, arrays: dict[str, np.ndarray]) -> "SpatialModel":
+        """The inverse of `to_arrays`. Raises `InputError` if they are damaged."""
+        kind = stored(arrays, "kind", np.int64, (1,), below=_LEAVES + 1)[0]
+        mesh = mesh_from_arrays(arrays, scene.dimension)
+        sizes = (np.abs(part).max(initial=0) for part in (mesh.low, mesh.high, mesh.offsets))
+        lengths = np.linalg.norm(mesh.normals.clip(-2, 2), axis=1)
+        if max(sizes) > _LARGEST or (np.abs(lengths - 1) > 1e-6).any() or mesh.row_start[0]:
+            raise InputError("its leaves are damaged")
+        model = cls.__new__(cls)
+        if kind == _LEAVES:
+            model._adopt_leaves(mesh)
+        else:
+            model._adopt_scene(scene, Obstacles(scene), mesh if kind == _COMPLETE else None)
+        return model

@@ -1,0 +1,123 @@
+"""Shortening a path within one mesh, by searching again between points on it."""
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.decomposition.mesh import Mesh
+from hzmp_ompl.decomposition.spatial.cells import Cells
+from hzmp_ompl.decomposition.spatial.slices import SLICE, Job
+from hzmp_ompl.search.base import Query, path_length
+from hzmp_ompl.search.spatial.branching import Branching
+from hzmp_ompl.search.spatial.corridors import shorten, trace
+from hzmp_ompl.search.spatial.gates import locate
+from hzmp_ompl.search.spatial.problem import Problem, goal_gaps
+from hzmp_ompl.search.spatial.routes import route
+
+_GAIN = 1e-6  # of a stretch's length, for a detour to count
+_NODES = 4096
+
+
+class Terrain:
+    """A problem's query in one mesh, which is the bounds less `solids` if those are known."""
+
+    def __init__(self, problem: Problem, mesh: Mesh, solids: Cells | None) -> None:
+        self.problem, self.mesh, self.solids = problem, mesh, solids
+        self.ends = locate(mesh, problem.query, problem.pad)
+
+    def branching(self, capacity: int) -> Branching:
+        margin, pad = self.problem.margin, self.problem.pad
+        return Branching(self.mesh, self.ends, self.solids, margin, pad, capacity)
+
+    def tighten(self, path: Floats) -> Job[Floats]:
+        """Return the shortest path in the corridor that this one runs through."""
+        corridor = yield from trace(self.mesh, self.ends, path, self.problem.pad)
+        if corridor is None:
+            return path
+        taut = yield from shorten(self.mesh, self.ends, corridor, self.problem.pad)
+        return path if taut is None or path_length(taut) > (1 + 2e-8) * path_length(path) else taut
+
+    def sample(self, stretch: Floats | None, cutoff: float) -> Job[Floats | None]:
+        """Return a path through randomly sampled faces: between a stretch's ends, or the query's."""
+        random, pad = self.problem.random, self.problem.pad
+        ends = self.ends if stretch is None else locate(self.mesh, self._query_of(stretch), pad)
+        width, noise, seed = (
+            random.integers(1, 4),
+            random.random() ** 3 / 2,
+            random.integers(1 << 30),
+        )
+        corridor = yield from route(self.mesh, ends, cutoff, int(width), noise, int(seed))
+        if corridor is None:
+            return None
+        return (yield from shorten(self.mesh, ends, corridor, pad, cutoff * 1.02))
+
+    def ease_bends(self, path: Floats, share: float) -> Job[Floats | None]:
+        """Return a shorter path, from exact searches about each bend, or None if none gains.
+
+        They reach as far as `share` of the mean segment to either side.
+        """
+        marks = arc_lengths(path)
+        reach, done, parts, gained = share * marks[-1] / (len(path) - 1), 0.0, [], False
+        for mark in marks[1:-1].tolist():
+            if mark <= done + 1e-3 * reach:
+                continue
+            begin, end = max(mark - reach, done), min(mark + reach, marks[-1])
+            detour = yield from self.search_exactly(stretch_of(path, marks, begin, end), 2 * SLICE)
+            if detour is not None:
+                parts += [stretch_of(path, marks, done, begin), detour]
+                done, gained = end, True
+        if not gained:
+            return None
+        return (
+            yield from self.tighten(spliced([*parts, stretch_of(path, marks, done, marks[-1])]))
+        )
+
+    def search_exactly(self, stretch: Floats, work: int) -> Job[Floats | None]:
+        """Return a shorter path between a stretch's ends, if one is found within so much work."""
+        length, margin, pad = path_length(stretch), self.problem.margin, self.problem.pad
+        ends, solids = locate(self.mesh, self._query_of(stretch), pad), self.solids
+        if solids is not None and solids.size > 16:
+            near = Query(stretch[:1], solids.low, solids.high)
+            ways = np.linalg.norm(goal_gaps(near, stretch[[0, -1]]), axis=2).sum(axis=0)
+            yield 80 * solids.size
+            solids = solids.take(np.flatnonzero(ways <= 1.5 * length + 64 * margin))
+        search = Branching(self.mesh, ends, solids, margin, pad, _NODES)
+        yield 120_000
+        while work > 0 and not (search.done or search.full):
+            found, spent = search.step(length * (1 - _GAIN) - margin)
+            work -= spent
+            yield spent
+            if found is not None and path_length(found) < length:
+                return found
+        return None
+
+    def _query_of(self, stretch: Floats) -> Query:
+        """From end to end; or to any goal, where the stretch ends in one."""
+        query, last = self.problem.query, stretch[-1:].copy()
+        arrived = np.linalg.norm(goal_gaps(query, last)[0], axis=1).min() <= query.radius
+        goals = query[1:] if arrived else (last, last, 0.0)
+        return Query(stretch[:1].copy(), *goals)
+
+
+def arc_lengths(path: Floats) -> Floats:
+    """How far along a path each waypoint is."""
+    return np.concatenate([[0.0], np.linalg.norm(path[1:] - path[:-1], axis=1).cumsum()])
+
+
+def stretch_of(path: Floats, marks: Floats, begin: float, end: float) -> Floats:
+    """The part of a path between two distances along it."""
+    inner = path[(marks > begin) & (marks < end)]
+    return np.vstack([_point_at(path, marks, begin), inner, _point_at(path, marks, end)])
+
+
+def _point_at(path: Floats, marks: Floats, mark: float) -> Floats:
+    if mark >= marks[-1]:
+        return np.asarray(path[-1])
+    i = int(marks.searchsorted(mark, "right")) - 1
+    return np.asarray(
+        path[i] + (mark - marks[i]) / (marks[i + 1] - marks[i]) * (path[i + 1] - path[i])
+    )
+
+
+def spliced(parts: list[Floats]) -> Floats:
+    """Paths that each begin where the one before ends, as one. Those of no length are left out."""
+    return np.vstack([parts[0][:1], *(part[1:] for part in parts if (part != part[0]).any())])

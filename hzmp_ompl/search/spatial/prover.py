@@ -1,0 +1,69 @@
+"""The part of a search that raises the lower bound, until it meets the cost."""
+
+import math
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
+from hzmp_ompl.decomposition.spatial.slices import Job
+from hzmp_ompl.search.spatial.detours import Terrain
+from hzmp_ompl.search.spatial.problem import Problem, straight_line
+from hzmp_ompl.search.spatial.relaxation import Relaxation
+from hzmp_ompl.search.spatial.rounding import round_off
+
+_CAPACITIES = (1 << 15, 1 << 21)  # nodes; the last take 150 MB
+
+
+def prove_in(terrain: Terrain) -> Job[None]:
+    """Search a mesh that is all of free space exactly."""
+    yield from _search(terrain, None)
+
+
+def prove_by_carving(problem: Problem, obstacles: Obstacles) -> Job[None]:
+    """Search exactly among as few obstacles as it takes: those that shorter paths have hit.
+
+    A mesh of few obstacles has few faces, and so few corridors.
+    """
+    relaxation, line = Relaxation(obstacles), straight_line(problem.query)
+    hits, path = (yield from obstacles.hits(line)), problem.path
+    if path is not None and not obstacles.rounded:
+        hits = np.vstack(
+            [hits, (yield from obstacles.near(path, 1e-7 * problem.cost + 2 * problem.margin))]
+        )
+    yield from relaxation.exclude(line, hits)
+    while (yield from _search(Terrain(problem, relaxation.mesh, relaxation.solids), relaxation)):
+        pass
+
+
+def _search(terrain: Terrain, relaxation: Relaxation | None) -> Job[bool]:
+    """Branch and bound in one mesh. Returns True if it stopped because more has been carved."""
+    problem = terrain.problem
+    for capacity in _CAPACITIES:
+        search = terrain.branching(capacity)
+        yield 150_000
+        while not (search.done or search.full):
+            path, work = search.step(problem.cutoff)
+            problem.raise_bound(search.bound)
+            yield work
+            if path is not None and (yield from _judge(terrain, relaxation, path)):
+                return True
+        if search.done:
+            problem.solved |= problem.cost - problem.bound <= 1e-5 * problem.cost < math.inf
+            break
+    return False
+
+
+def _judge(terrain: Terrain, relaxation: Relaxation | None, path: Floats) -> Job[bool]:
+    """Accept the shortest path of a mesh, or carve what it hits and return True."""
+    problem = terrain.problem
+    if relaxation is not None:
+        hits = yield from relaxation.obstacles.hits(path)
+        if len(hits):
+            if relaxation.obstacles.rounded:
+                yield from round_off(problem, path)
+            return (yield from relaxation.exclude(path, hits))
+    taut = yield from terrain.tighten(path)
+    if len((yield from problem.offer(taut))) and taut is not path:
+        yield from problem.offer(path)
+    return False

@@ -1,0 +1,42 @@
+"""Small scenes that between them call every kernel, so that none compiles in a search."""
+
+import numpy as np
+
+from hzmp_ompl.decomposition.spatial.carving import whole_mesh
+from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
+from hzmp_ompl.decomposition.spatial.slices import finish
+from hzmp_ompl.scene import Ball, Box, Polytope, Scene, Shape
+from hzmp_ompl.search.base import Query
+from hzmp_ompl.search.spatial.corridors import shorten
+from hzmp_ompl.search.spatial.detours import Terrain
+from hzmp_ompl.search.spatial.problem import Problem
+from hzmp_ompl.search.spatial.routes import route
+
+_LINE = np.array([[0.0, 1.5], [3.0, 1.5]])
+
+
+def box_example() -> None:
+    _search(Box([1, 1], [2, 2]))
+
+
+def polytope_example() -> None:
+    _search(Polytope([[1, 1], [1, -1], [-1, 1], [-1, -1]], [4, 1, 1, -2]))
+
+
+def round_example() -> None:
+    finish(Obstacles(Scene([0, 0], [3, 3], [Ball([1.5, 1.5], 1)])).hits(_LINE))
+
+
+def _search(shape: Shape) -> None:
+    obstacles = Obstacles(Scene([0, 0], [3, 3], [shape]))
+    problem = Problem(Query(_LINE[:1], _LINE[1:], _LINE[1:]), obstacles, obstacles.margin, 0)
+    mesh = whole_mesh(obstacles.bounds, obstacles.cores, obstacles.margin)
+    assert mesh is not None
+    terrain = Terrain(problem, mesh, obstacles.cores)
+    corridor = finish(route(mesh, terrain.ends))
+    assert corridor is not None
+    path = finish(shorten(mesh, terrain.ends, corridor, problem.pad))
+    assert path is not None
+    finish(problem.offer(finish(terrain.tighten(path))))
+    terrain.branching(16).step(problem.cutoff)
+    problem.random.random()
