@@ -8,9 +8,10 @@ from typing import Any
 
 from hzmp_ompl.benchmark.section import Section, printable, suggestion
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.formats.text import read_json
+from hzmp_ompl.formats.text import naming, read_json
 
 CONFIG_VERSION = 1
+MOST_BYTES = 32 << 20
 Config = dict[str, Any]
 
 
@@ -93,9 +94,14 @@ def _find(source: str | os.PathLike[str]) -> Path:
 
 def _read_file(path: Path) -> Config:
     """Read one file. Scene files that it names are taken from the file's own folder."""
-    top = Section(read_json(path))
-    if top.integer("version", CONFIG_VERSION, least=1, most=2**31) > CONFIG_VERSION:
-        raise InputError(f"{path}: version {top.get('version')} needs a newer hzmp-ompl")
+    if path.stat().st_size > MOST_BYTES:
+        raise InputError(f"{path}: the file is larger than the limit of {MOST_BYTES >> 20} MiB")
+    document = read_json(path, repeats=True)
+    with naming(path):
+        top = Section(document)
+        version = top.integer("version", CONFIG_VERSION, least=1, most=2**31)
+    if version > CONFIG_VERSION:
+        raise InputError(f"{path}: version {version} needs a newer hzmp-ompl")
     config = {key: value for key, value in top.values.items() if key != "version"}
     contexts = config.get("context")
     for context in contexts.values() if isinstance(contexts, dict) else ():

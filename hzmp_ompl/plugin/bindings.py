@@ -180,10 +180,14 @@ def native_path_length(si: Any) -> Any:
     if not OLD:
         return ob.PathLengthOptimizationObjective(si)
     from ompl import geometric as og
+    from ompl import util as ou
 
     problem, planner = ob.ProblemDefinition(si), og.RRTstar(si)
     planner.setProblemDefinition(problem)
+    level = ou.getLogLevel()
+    ou.setLogLevel(ou.LogLevel.LOG_NONE)
     planner.setup()  # installs its default objective
+    ou.setLogLevel(level)
     return problem.getOptimizationObjective()
 
 
