@@ -1,0 +1,173 @@
+"""Checking paths against the oracle, and bending them round what is found."""
+
+import math
+import random
+from collections.abc import Iterator
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.derivation.dice import new_dice
+from hzmp_ompl.derivation.draws import beside
+from hzmp_ompl.derivation.knowledge import Knowledge, Ring
+from hzmp_ompl.derivation.metric import along, offset_between, settled
+from hzmp_ompl.derivation.oracle import Work
+from hzmp_ompl.derivation.spacing import check_points
+
+FINER = 4
+"""A reported path is checked this many times more finely than the space's resolution."""
+
+_GRADE, _STRICT_GRADE = 0.7, 0.3
+_CHECKS_A_PATH = 24  # at least, however short it is
+_BLOCK = 512  # points made at a time
+_NEW_WAYPOINTS = 24  # that mending may add to one segment
+
+
+class Inspector:
+    """Checks the paths of one line of work, and looks hardest where they have failed before.
+
+    Attributes:
+        hits: The latest invalid points.
+        span: The span of the paths in question, to which the spacing of checks is fitted.
+        thickness: The span of the shortest blocked stretch that the last `mend` met.
+    """
+
+    def __init__(self, known: Knowledge, seed: int, span: float = math.inf, hits: int = 64) -> None:
+        self.known, self.metric, self.oracle = known, known.metric, known.oracle
+        self.random, self.numbers = random.Random(seed), np.random.default_rng(seed)
+        self.dice, self.span = new_dice(self.numbers), span
+        self.hits, self.thickness = Ring(hits, known.metric.size), math.inf
+
+    @property
+    def coarse(self) -> float:
+        """The spacing of checks where nothing is suspected."""
+        return min(self.known.coarse, max(self.span / _CHECKS_A_PATH, 1e-12))
+
+    def fork(self, span: float, hits: int = 64) -> "Inspector":
+        return Inspector(self.known, self.random.getrandbits(62), span, hits)
+
+    def fault(self, path: Floats, fine: float, grade: float = _GRADE) -> Work[float | None]:
+        """The place, as `check_points` gives it, of an invalid point of a path; or None."""
+        points, places = check_points(
+            self.metric.table, path, self.hits.rows, fine, self.coarse, grade, self.dice
+        )
+        index = yield from self.oracle.first(points, False)
+        if index >= 0:
+            self.hits.add(points[index])
+            return float(places[index])
+        if self.oracle.checker.allows is not None:
+            for k in range(len(path) - 1):
+                if not (yield from self.oracle.allows(path[k], path[k + 1])):
+                    return k + self.random.uniform(0.25, 0.75)
+        return None
+
+    def strict_fault(self, motion: Floats, fine: float) -> Work[float | None]:
+        """`fault` for one motion, which must also pass every state of the finer check."""
+        place = yield from self.fault(motion, fine, _STRICT_GRADE)
+        if place is not None:
+            return place
+        count = FINER * max(self.oracle.checker.checks(*motion.tolist()), 1)
+        for shares in _spread(count):
+            points = along(self.metric.table, motion[0], motion[1], shares)
+            index = yield from self.oracle.first(points, False)
+            if index >= 0:
+                self.hits.add(points[index])
+                return float(shares[index])
+        return None
+
+    def mend(
+        self,
+        path: Floats,
+        fine: float,
+        reach: float,
+        growth: float = 1.4,
+        bound: float = math.inf,
+        strict: bool = False,
+    ) -> Work[Floats | None]:
+        """A valid path with the same ends that costs at most `bound`, or None.
+
+        Where a motion is blocked, the nearest valid point beside it becomes a waypoint. That is
+        sought at spans from `fine` to `reach`, each `growth` times the last.
+        """
+        done, todo = [path[0]], list(path[:0:-1])
+        left, allowance, self.thickness = len(todo), _NEW_WAYPOINTS, math.inf
+        while todo:
+            motion = np.array((done[-1], todo[-1]))
+            if strict:
+                share = yield from self.strict_fault(motion, fine)
+            else:
+                share = yield from self.fault(motion, fine)
+            if share is None:
+                done.append(todo.pop())
+                if len(todo) < left:
+                    left, allowance = len(todo), _NEW_WAYPOINTS
+                continue
+            first, last = yield from self._blocked_stretch(motion, share, fine)
+            self.thickness = min(self.thickness, (last - first) * self.metric.span(motion))
+            bad_end = last >= 1 and not (yield from self.oracle.accepts(motion[1]))
+            if not allowance or (bad_end and len(todo) == 1):
+                return None
+            center = motion[1] if bad_end else self.metric.between(*motion, (first + last) / 2)
+            if bad_end:
+                todo.pop()
+                motion[1] = todo[-1]
+            point = yield from self._escape(center, motion, fine, reach, growth)
+            if point is None:
+                self.known.collisions.add(center)
+                return None
+            todo.append(point)
+            allowance -= 1
+            if bound < math.inf and self.metric.cost(np.array(done + todo[::-1])) > bound:
+                return None
+        return np.array(done)
+
+    def _blocked_stretch(
+        self, motion: Floats, share: float, fine: float
+    ) -> Work[tuple[float, float]]:
+        """About where the run of invalid points at `share` of a motion begins and ends."""
+        unit, ends = fine / max(self.metric.span(motion), fine), []
+        steps = unit * 1.6 ** np.arange(math.ceil(-math.log(unit, 1.6)) + 1)
+        for sign, limit in ((-1, 0.0), (1, 1.0)):
+            shares = share + sign * steps
+            shares = shares[(shares > 0) & (shares < 1)]
+            points = along(self.metric.table, motion[0], motion[1], shares)
+            index = yield from self.oracle.first(points, True)
+            ends.append(limit if index < 0 else share + 0.8 * (shares[index] - share))
+        yield from self.oracle.spend(16)
+        return ends[0], ends[1]
+
+    def _escape(
+        self, center: Floats, motion: Floats, fine: float, reach: float, growth: float
+    ) -> Work[Floats | None]:
+        """A valid point near `center`, with a little room where there is some."""
+        table, count = self.metric.table, math.ceil(math.log(max(reach / fine, 2.0), growth))
+        phase = self.random.random()
+        self.hits.add(center)
+        for begin in range(0, count if len(table) > 1 else 0, _BLOCK):
+            radii = fine * growth ** (phase + np.arange(begin, min(begin + _BLOCK, count)))
+            points = beside(table, center, motion, radii, self.dice)
+            index = yield from self.oracle.first(points, True)
+            if index >= 0:
+                away = offset_between(table, center, points[index])
+                if len(table) > 2:
+                    yield from self._drop_idle_axes(center, away)
+                further = settled(table, center + np.array([[1.5], [1.25], [1.1], [1.0]]) * away)
+                room = yield from self.oracle.first(further, True)
+                return further[room] if room >= 0 else points[index]
+        return None
+
+    def _drop_idle_axes(self, center: Floats, away: Floats) -> Work[None]:
+        """Zero each coordinate of the offset `away` that a valid point can do without."""
+        for axis in self.random.sample(range(len(away)), min(len(away), 16)):
+            kept, away[axis] = away[axis], 0.0
+            if not (
+                yield from self.oracle.accepts(settled(self.metric.table, center[None] + away)[0])
+            ):
+                away[axis] = kept
+
+
+def _spread(count: int) -> Iterator[Floats]:
+    """The shares 1/count, 2/count ... but 1, in blocks that each cover the whole motion."""
+    stride = -(-count // _BLOCK)
+    for first in range(1, stride + 1):
+        yield np.arange(first, count, stride) / count
