@@ -154,7 +154,7 @@ class FreeSpace:
                 nearest = nearest_in_mesh(self.mesh, ends[row])
                 ends[row] = ends[row] if nearest is None else nearest
         moved.goal_high[points] = moved.goal_low[points]
-        search = PaperSearch(self.mesh, moved, seed=seed, **options)
+        search = PaperSearch(self.mesh, moved, margin=self.scene.margin, seed=seed, **options)
         proofs = not is_curved(self.scene)
         return PlacedSearch(search, query, moved, self.frame.origin, self.scene, proofs)
 

@@ -18,6 +18,7 @@ def prepare_variant(variant: str, options: dict[str, Any]) -> None:
         if variant != "paper":
             raise InputError(f"the option {name!r} needs variant='paper'")
     if variant == "paper":
-        from hzmp_ompl.search.paper import warm_up
+        from hzmp_ompl.search.paper import Options, warm_up
 
+        Options.checked(**options)
         warm_up()
