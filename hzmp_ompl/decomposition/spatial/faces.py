@@ -14,6 +14,7 @@ from hzmp_ompl.decomposition.spatial.region import (
     intersect,
     is_occupied,
     load,
+    nearest_points,
     new_region,
 )
 from hzmp_ompl.decomposition.spatial.slices import SLICE, Job
@@ -46,6 +47,18 @@ def connect(cells: Cells, tolerance: Tolerance, fresh: Bools, known: Ints) -> Jo
     return assemble(cells.low, cells.high, np.concatenate(found), rows, tree)
 
 
+def face_points(mesh: Mesh, count: int, slack: float) -> Floats:
+    """A point on each of the first `count` faces, near its middle."""
+    both = leaves_of(mesh).take(mesh.face_leaves[:count].ravel())
+    low, high = (
+        np.maximum(both.low[::2], both.low[1::2]),
+        np.minimum(both.high[::2], both.high[1::2]),
+    )
+    faces = both._replace(low=low, high=high, row_start=both.row_start[::2].copy())
+    found = nearest_points(faces, (low + high) / 2, slack)
+    return np.where(np.isnan(found), (low + high) / 2, found)
+
+
 @kernel
 def _connect(
     cells: Cells, tree: Floats, fresh: Bools, region: Region, thin: float, cursor: Ints, pairs: Ints
@@ -64,7 +77,7 @@ def _connect(
         elif other > cell or not fresh[other]:
             load(region, cells, cell)
             intersect(region, cells, other, 0.0)
-            _find_flat_side(region, normal)
+            find_flat_side(region, normal)
             if _is_wide(region, normal, thin):
                 pairs[count, 0], pairs[count, 1] = min(cell, other), max(cell, other)
                 count += 1
@@ -72,7 +85,7 @@ def _connect(
 
 
 @lean
-def _find_flat_side(region: Region, normal: Floats) -> None:
+def find_flat_side(region: Region, normal: Floats) -> None:
     """Set `normal` to that of two opposed planes that pin the region, or to 0 if none do."""
     n, rows, size = len(normal), region.tally[ROWS], 0.0
     for k in range(n):
@@ -99,6 +112,9 @@ def _find_flat_side(region: Region, normal: Floats) -> None:
             for k in range(n):
                 normal[k] = region.normals[first, k]
             return
+
+
+_find_flat_side = find_flat_side
 
 
 @lean

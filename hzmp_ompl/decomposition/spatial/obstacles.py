@@ -32,7 +32,7 @@ class Obstacles:
         cores, radii: The solids.
         groups: The same number for solids that are parts of one obstacle or row of a lattice.
         lattices: The lattices that are not listed.
-        rounded, slanted: Whether a solid has a radius, or a plane that is not along the axes.
+        rounded: Whether a solid has a radius.
     """
 
     def __init__(self, scene: Scene, enclose: bool = True) -> None:
@@ -58,7 +58,6 @@ class Obstacles:
         if not scene.only_boxes:
             self._add_other_shapes()
         self.rounded = scene.dimension > 1 and bool(scene.robot_radius or self.radii.any())
-        self.slanted = bool(len(self.cores.offsets) or len(self._holes.offsets))
 
     def copy(self) -> "Obstacles":
         """Obstacles of one search's own, which it may add to."""

@@ -4,16 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import warm
 from hzmp_ompl.decomposition.mesh import Mesh, mesh_arrays, mesh_from_arrays, stored
 from hzmp_ompl.decomposition.spatial.carving import open_mesh, whole_mesh
-from hzmp_ompl.decomposition.spatial.faces import connect
+from hzmp_ompl.decomposition.spatial.faces import connect, face_points
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
 from hzmp_ompl.decomposition.spatial.shapes import enclosing, leaf_cells, leaf_margin, trimmed
 from hzmp_ompl.decomposition.spatial.slices import finish
 from hzmp_ompl.decomposition.spatial.subtraction import Tolerance
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene import Polytope, Scene
+from hzmp_ompl.scene.scene import is_curved
 from hzmp_ompl.search.base import Query, Search
 from hzmp_ompl.search.spatial.anytime import SpatialSearch, World
 from hzmp_ompl.search.spatial.warming import box_example, polytope_example, round_example
@@ -52,11 +54,9 @@ class SpatialModel:
         relaxed = obstacles if obstacles.exact else Obstacles(scene, enclose=False)
         self.complete, self.mesh = mesh is not None, mesh or open_mesh(obstacles.bounds)
         self._world = World(mesh, obstacles, relaxed, scene.margin)
-        warm(box_example)
-        if obstacles.rounded or relaxed.rounded or obstacles.slanted or len(self.mesh.offsets):
+        self.warm_up(scene)
+        if len(self.mesh.offsets):
             warm(polytope_example)
-        if obstacles.rounded or relaxed.rounded:
-            warm(round_example)
 
     def _adopt_leaves(self, mesh: Mesh) -> None:
         self.complete, self.mesh = True, mesh
@@ -64,6 +64,19 @@ class SpatialModel:
         warm(box_example)
         if len(mesh.offsets):
             warm(polytope_example)
+
+    @staticmethod
+    def warm_up(scene: Scene) -> None:
+        """Compile, or load from the cache, every kernel that a scene needs."""
+        warm(box_example)
+        shapes = () if scene.only_boxes else scene.obstacles + scene.openings
+        if is_curved(scene) or any(isinstance(shape, Polytope) for shape in shapes):
+            warm(polytope_example)
+        if is_curved(scene):
+            warm(round_example)
+
+    def face_centers(self, count: int) -> Floats:
+        return face_points(self.mesh, count, self._world.margin / 256)
 
     def search(self, query: Query, seed: int) -> Search:
         return SpatialSearch(self._world, query, seed)

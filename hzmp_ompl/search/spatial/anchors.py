@@ -37,7 +37,7 @@ def anchors_among(obstacles: Obstacles, point: Floats) -> Job[Floats]:
     if not len((yield from obstacles.near(spot, clearance if obstacles.rounded else margin))):
         return spot[:1]
     for reach in 2 * clearance * _REACHES:
-        window = np.clip(spot + [[-reach], [reach]], low, high)
+        window = np.clip(spot + np.array([[-reach], [reach]]), low, high)
         carving = Carving(window, margin)
         solids = yield from _solids_about(obstacles, spot, reach, clearance)
         if solids is None or not (yield from carving.add(solids)):

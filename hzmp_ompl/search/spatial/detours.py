@@ -37,7 +37,7 @@ class Terrain:
         return path if taut is None or path_length(taut) > (1 + 2e-8) * path_length(path) else taut
 
     def sample(self, stretch: Floats | None, cutoff: float) -> Job[Floats | None]:
-        """Return a path through randomly sampled faces: between a stretch's ends, or the query's."""
+        """Return a path through randomly sampled faces: for a stretch, or for the query."""
         random, pad = self.problem.random, self.problem.pad
         ends = self.ends if stretch is None else locate(self.mesh, self._query_of(stretch), pad)
         width, noise, seed = (

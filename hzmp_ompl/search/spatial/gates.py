@@ -110,10 +110,10 @@ def put_face(gates: Cells, slot: int, leaves: Cells, first: int, second: int) ->
 
 @lean
 def put_goal(gates: Cells, slot: int, leaves: Cells, ends: Ends, goal: int, leaf: int) -> int:
-    """End with the part of a goal that is in a leaf, or all of it for -1. Returns the count."""
+    """End with the part of a goal that is in a leaf. Returns the number of gates."""
     low, high = ends.goal_low[goal], ends.goal_high[goal]
     put_box(gates, slot, low, high, ends.radius)
-    if leaf >= 0 and (ends.radius > 0 or not _is_point(low, high)):
+    if ends.radius > 0 or not _is_point(low, high):
         _cut_gate(gates, slot, leaves, leaf)
     if ends.radius == 0:
         return slot + 1

@@ -12,7 +12,7 @@ from hzmp_ompl.search.spatial.problem import Problem, straight_line
 from hzmp_ompl.search.spatial.relaxation import Relaxation
 from hzmp_ompl.search.spatial.rounding import round_off
 
-_CAPACITIES = (1 << 15, 1 << 21)  # nodes; the last take 150 MB
+_CAPACITIES = (1 << 16, 1 << 22)  # nodes; the last take 200 MB
 
 
 def prove_in(terrain: Terrain) -> Job[None]:
