@@ -23,6 +23,8 @@ from hzmp_ompl.benchmark.records import Outcome, Run
 from hzmp_ompl.benchmark.section import Section, printable, quote
 from hzmp_ompl.benchmark.trials import Capabilities, Setup, Trial
 from hzmp_ompl.errors import HZMPError, InputError
+from hzmp_ompl.plugin import bindings
+from hzmp_ompl.plugin.checker import SceneChecker
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Query, path_length
 
@@ -43,17 +45,17 @@ class Arena:
         entrant = trial.entrant
         ou.RNG.setSeed(trial.seed)
         setup = self._setup(entrant)
-        problem = setup.getProblemDefinition()
         planner, outcomes = None, []
         for query in trial.queries:
             peers.set_query(setup, query)
+            problem = setup.getProblemDefinition().clone()  # EIRM* takes starts only from a new one
             began = time.perf_counter()
             if planner is None:
                 planner = _make(entrant, setup.getSpaceInformation(), trial.seed)
                 planner.setProblemDefinition(problem)
                 planner.setup()
             else:
-                planner.clearQuery()
+                bindings.clear_query(planner)
                 planner.setProblemDefinition(problem)
             solve = self._solve_own if entrant.class_name == "HZMP" else self._solve_peer
             outcome = solve(planner, problem, entrant, began, trial.max_time)
@@ -65,8 +67,6 @@ class Arena:
         setup = peers.peer_setup(context.scene, context.resolution, self._checker)
         setup.getOptimizationObjective().setCostThreshold(ob.Cost(context.solved_cost))
         if entrant.class_name == "HZMP":
-            from hzmp_ompl.plugin.checker import SceneChecker
-
             si = setup.getSpaceInformation()
             # A copy of the scene, so that nothing that it has cached is a head start.
             setup.setStateValidityChecker(SceneChecker(si, context.scene.replace()))

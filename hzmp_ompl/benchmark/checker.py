@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
+from hzmp_ompl.plugin.checker import validity_function
 from hzmp_ompl.scene import Ball, Box, BoxLattice, OccupancyGrid, Polytope, Scene, Shape
 from hzmp_ompl.scene.measures import extent
 from hzmp_ompl.scene.membership import BoxIndex
@@ -24,22 +25,20 @@ _HAIR = 1e-4  # of a cell; more than any scene's snapping distance
 
 def peer_checker(scene: Scene) -> Test:
     """Return a function that tells whether a state within the scene's bounds is free."""
-    contains, axes = scene.membership.contains, range(scene.dimension)
-
-    def exact(state: Any) -> bool:
-        return contains([state[axis] for axis in axes])
-
+    exact = validity_function(scene)
     if not scene.obstacles and not scene.robot_radius:
         return lambda state: True
+    if scene.dimension == 2 and scene.only_boxes and not scene.openings:
+        return exact  # it is tuned for just these
     if len(scene.obstacles) + len(scene.openings) > _MOST_INDEXED:
         return exact
     test = _among_boxes(scene, exact) if scene.only_boxes else _among_shapes(scene, exact)
     if not scene.robot_radius:
         return test
-    limits = list(zip(axes, scene.membership.low, scene.membership.high, strict=True))
+    limits = list(enumerate(zip(scene.membership.low, scene.membership.high, strict=True)))
 
     def with_bounds(state: Any) -> bool:
-        for axis, low, high in limits:
+        for axis, (low, high) in limits:
             if not low <= state[axis] <= high:
                 return False
         return test(state)

@@ -56,7 +56,8 @@ def record_benchmark(
         bindings.set_post_run_event(benchmark, lambda planner, run: None)
         if failure is not None and not extras:
             raise failure
-        benchmark.saveResultsToFile(str(draft))
+        with bindings.quiet():  # OMPL would announce the draft's name
+            benchmark.saveResultsToFile(str(draft))
         log = draft.read_text(encoding="utf-8", errors="surrogateescape")
         draft.write_text(extended(log, extras), encoding="utf-8", errors="surrogateescape")
     if failure is not None:

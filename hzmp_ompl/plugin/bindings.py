@@ -1,9 +1,10 @@
 """Every difference between the Python bindings of OMPL 1.7 (Boost.Python) and 2.0 (nanobind)."""
 
 import atexit
+import contextlib
 import ctypes
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ompl import base as ob
@@ -180,15 +181,23 @@ def native_path_length(si: Any) -> Any:
     if not OLD:
         return ob.PathLengthOptimizationObjective(si)
     from ompl import geometric as og
-    from ompl import util as ou
 
     problem, planner = ob.ProblemDefinition(si), og.RRTstar(si)
     planner.setProblemDefinition(problem)
-    level = ou.getLogLevel()
-    ou.setLogLevel(ou.LogLevel.LOG_NONE)
-    planner.setup()  # installs its default objective
-    ou.setLogLevel(level)
+    with quiet():
+        planner.setup()  # installs its default objective
     return problem.getOptimizationObjective()
+
+
+def clear_query(planner: Any) -> None:
+    """`clearQuery`. On 1.7 the inherited one, which only calls `clear`, recurses for ever."""
+    inherited = not any(
+        "clearQuery" in vars(kind) for kind in type(planner).__mro__ if kind is not ob.Planner
+    )
+    if OLD and inherited:
+        planner.clear()
+    else:
+        planner.clearQuery()
 
 
 def set_post_run_event(benchmark: Any, event: Callable[[Any, Any], None]) -> None:
@@ -196,6 +205,19 @@ def set_post_run_event(benchmark: Any, event: Callable[[Any, Any], None]) -> Non
     from ompl import tools as ot
 
     benchmark.setPostRunEvent(ot.PostSetupEvent(event) if OLD else event)
+
+
+@contextlib.contextmanager
+def quiet() -> Iterator[None]:
+    """Hold back OMPL's messages meanwhile."""
+    from ompl import util as ou
+
+    level = ou.getLogLevel()
+    ou.setLogLevel(ou.LogLevel.LOG_NONE)
+    try:
+        yield
+    finally:
+        ou.setLogLevel(level)
 
 
 def restore_logging() -> None:
