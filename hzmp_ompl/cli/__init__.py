@@ -35,6 +35,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    except MemoryError:
+        print("hzmp: error: there is not enough memory for this", file=sys.stderr)
+        return 2
     finally:
         if "ompl.base" in sys.modules:
             hzmp_ompl.exit_cleanly()

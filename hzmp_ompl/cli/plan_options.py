@@ -79,7 +79,7 @@ def _parser() -> Parser:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object and nothing else")
     add("--output", metavar="FILE", help="write the path, or the table, as .json or .csv")
-    add("--plot", metavar="FILE", help="draw a 2-D or 3-D scene as .png, .svg, .pdf or .jpg")
+    add("--plot", metavar="FILE", help="draw the scene and path as .png, .svg, .pdf or .jpg")
     add("--save", metavar="FILE", help="write the built free space as .hzmp, to plan on later")
     return parser
 

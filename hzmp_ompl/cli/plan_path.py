@@ -21,33 +21,32 @@ _MOST_PRINTED = 24
 
 
 def answer_query(job: Job) -> int:
-    """Plan, write and print. With no query at all, only `--save` and `--plot` are done."""
+    """Plan, write, print and draw. With no query at all, only `--save` and `--plot` are done."""
     options, query = job.options, _query(job)
     free_space = job.build()
     result = None if query is None else _plan(free_space, query, job.search)
     if result is not None and options.output is not None:
         _write_path(result, options.output, job.scene.dimension)
-    if options.plot is not None:
-        from hzmp_ompl.cli.plan_picture import save_path_picture
-
-        save_path_picture(options, free_space, query, result)
     if result is None:
         print(describe_build(free_space))
-        return 0
-    if options.json:
+    elif options.json:
         print(json.dumps(result.to_dict()))
         if result.message:
             print(f"hzmp: {result.status}: {result.message}", file=sys.stderr)
     else:
         print("\n".join(_describe(result, free_space)))
-    return 0 if result.status == Status.SOLVED else 1
+    if options.plot is not None:
+        from hzmp_ompl.cli.plan_picture import save_path_picture
+
+        save_path_picture(options, free_space, query, result)
+    return 0 if result is None or result.status == Status.SOLVED else 1
 
 
 def describe_build(free_space: FreeSpace) -> str:
     """The size of a decomposition, and the time that it took."""
     leaves, faces = free_space.leaf_count, free_space.face_count
     return (
-        f"{leaves} {'leaf' if leaves == 1 else 'leaves'} and {faces} face{'s' * (faces != 1)}, "
+        f"{leaves:,} {'leaf' if leaves == 1 else 'leaves'} and {faces:,} face{'s' * (faces != 1)}, "
         f"ready in {duration(free_space.build_time)}"
     )
 

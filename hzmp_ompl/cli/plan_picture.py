@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from hzmp_ompl.arrays import Floats
 from hzmp_ompl.atomic import replacing
 from hzmp_ompl.formats.scenes import KINDS
 from hzmp_ompl.free_space import FreeSpace, PlanResult, Status
@@ -36,7 +37,7 @@ def save_path_picture(
         )
         scene = free_space.scene
         starts, goals = (np.clip(ends, scene.low, scene.high) for ends in (query.starts, goals))
-        mark_ends(ax, starts, goals)
+        mark_ends(ax, _seen(ax, starts), _seen(ax, goals))
     _save(ax, options, free_space, _outcome(result))
 
 
@@ -50,9 +51,14 @@ def save_table_picture(
     if paths:
         gap = np.full_like(paths[0][:1], np.nan)
         points = np.vstack([part for path in paths for part in (path, gap)])
-        ax.plot(*points.T, color=style.PATH, lw=0.8, alpha=0.7, label="path", zorder=6)
-        mark_ends(ax, *(np.array([path[end] for path in paths]) for end in (0, -1)), size=4)
+        ax.plot(*_seen(ax, points).T, color=style.PATH, lw=0.8, alpha=0.7, label="path", zorder=6)
+        mark_ends(ax, *(_seen(ax, np.array([p[end] for p in paths])) for end in (0, -1)), size=4)
     _save(ax, options, free_space, f"{len(paths)} of {len(results)} queries solved")
+
+
+def _seen(ax: Any, points: Floats) -> Floats:
+    """The coordinates that the axes show."""
+    return points if ax.name == "3d" else points[:, :2]
 
 
 def _remove_ends(ax: Any) -> None:
@@ -75,16 +81,20 @@ def _save(ax: Any, options: argparse.Namespace, free_space: FreeSpace, outcome: 
         ax.invert_yaxis()
     name = "".join(letter if letter.isprintable() else "?" for letter in source.name)
     ax.set_title(f"{name}: {outcome}" if outcome else name, fontsize=11, parse_math=False)
-    solid = style.OBSTACLE if scene.dimension == 2 else style.OBSTACLE_3D
-    handles = [
-        Patch(color=solid, label="obstacles"),
-        Patch(fc=style.LEAVES[1], ec=style.LEAF_EDGE, label=f"leaves ({free_space.leaf_count:,})"),
-    ]
+    in_space = ax.name == "3d"
+    handles = [Patch(color=style.OBSTACLE_3D if in_space else style.OBSTACLE, label="obstacles")]
     if scene.robot_radius and scene.dimension == 2:
-        handles.insert(1, Patch(color=style.CLEARANCE, label="clearance"))
+        handles.append(Patch(color=style.CLEARANCE, label="clearance"))
+    if in_space or scene.dimension == 2:
+        label = f"leaves ({free_space.leaf_count:,})"
+        handles.append(Patch(fc=style.LEAVES[1], ec=style.LEAF_EDGE, label=label))
+    else:
+        note = f"a section of {scene.dimension}-D along the first two axes; paths are projected"
+        ax.set_xlabel(note, fontsize=9, color=style.OBSTACLE)
     handles += ax.get_legend_handles_labels()[0]
     look = {"frameon": False, "fontsize": 8, "columnspacing": 1.1, "handlelength": 1.5}
-    ax.figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), **look)
+    place = "lower center" if in_space else "outside lower center"
+    ax.figure.legend(handles=handles, loc=place, ncols=len(handles), **look)
     with replacing(options.plot) as draft, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         ax.figure.savefig(draft, dpi=150)

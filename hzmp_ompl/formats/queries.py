@@ -10,7 +10,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import LARGEST, Floats, brief
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.formats.text import FilePath, naming, read_text
+from hzmp_ompl.formats.text import FilePath, naming, read_text, warn
 
 MAX_QUERY_BYTES = 64 << 20
 
@@ -20,6 +20,10 @@ Row = tuple[int, list[str]]
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
 _NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,eE+-]*|[-+]?(?:nan|inf)", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+_QUOTED = r'(?<![^\n,;\t|])"[^"]*(?:""[^"]*)*"(?![^\n,;\t|])'
+_RECORD = re.compile(rf'(?:{_QUOTED}|[^\n"]+|")+')
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #N/A or #DIV/0!
+_TOTAL = re.compile(r"(?:grand )?totals?:?|sum:?", re.IGNORECASE)
 _ENDS = {"start": 0, "s": 0, "from": 0, "source": 0, "goal": 1, "g": 1, "to": 1, "end": 1}
 _AXES = "xyz"
 
@@ -41,12 +45,24 @@ class Queries(NamedTuple):
 def read_queries(path: FilePath, dimension: int) -> Queries:
     """The queries of a file. Raises `InputError` that names the file, the line and the cause."""
     text = read_text(path, MAX_QUERY_BYTES).replace("\xa0", " ")
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    lines = list(_records(text))
     with naming(path):
         if Path(path).suffix.lower() == ".scen":
             return _scenario([(number, line.split()) for number, line in lines], dimension)
-        table = _table(_split(lines), dimension)
+        rows = _split(lines)
+        if rows and any(map(_TOTAL.fullmatch, rows[-1][1])):
+            warn(path, f"line {rows.pop()[0]} is a total, and is ignored")
+        table = _table(rows, dimension)
         return Queries(table[:, :dimension], table[:, dimension:])
+
+
+def _records(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank, with their numbers. A quoted cell may span several."""
+    number, begin = 1, 0
+    for record in _RECORD.finditer(text):
+        number, begin = number + text.count("\n", begin, record.start()), record.start()
+        if record[0].strip():
+            yield number, record[0].replace("\n", " ")
 
 
 def _scenario(rows: list[Row], dimension: int) -> Queries:
@@ -75,7 +91,8 @@ def _scenario(rows: list[Row], dimension: int) -> Queries:
 
 def _split(lines: list[tuple[int, str]]) -> list[Row]:
     """Rows of trimmed cells, split at the separator that gives the most numbers."""
-    lines = [(number, line) for number, line in lines if not line.lstrip().startswith("#")]
+    lines = [(n, line) for n, line in lines if not _COMMENT.match(line) or _is_header(line)]
+    lines = [(n, _COMMENT.sub("", line, 1) if _COMMENT.match(line) else line) for n, line in lines]
 
     def rows(some: list[tuple[int, str]], separator: str) -> Iterator[Row]:
         for number, line in some:
@@ -95,6 +112,12 @@ def _split(lines: list[tuple[int, str]]) -> list[Row]:
     if best == " " and any(re.search(r"\d, | ,\d", line) for _, line in lines[:100]):
         best = ","
     return [(number, cells) for number, cells in rows(lines, best) if any(cells)]
+
+
+def _is_header(comment: str) -> bool:
+    """Whether a comment names columns, as those of `numpy.savetxt` do, and is no sentence."""
+    names = [_coordinate(name) for name in re.split(r"[,;|\s]+", comment.strip("# \t")[:10_000])]
+    return len(names) - names.count(None) >= max(4, 2 * names.count(None) + 1)
 
 
 def _count_numbers(cells: list[str]) -> int:
@@ -132,8 +155,7 @@ def _named_columns(number: int, cells: list[str], dimension: int) -> list[int]:
     """Where the coordinates are, if this row names them, as in start_x, "Goal Y (m)", sx or x1."""
     found: dict[tuple[int, int], int] = {}
     for column, cell in enumerate(cells):
-        name = re.sub(r"[(\[].*|[\W_]", "", cell[:100].lower())
-        if place := _coordinate(name):
+        if place := _coordinate(cell):
             if place in found:
                 raise InputError(f"line {number} names the column {brief(cell)} twice")
             found[place] = column
@@ -147,17 +169,17 @@ def _named_columns(number: int, cells: list[str], dimension: int) -> list[int]:
     return [found[end, axis] for end in ends for axis in axes]
 
 
-def _coordinate(name: str) -> tuple[int, int] | None:
+def _coordinate(cell: str) -> tuple[int, int] | None:
     """The end (the start has the lower number) and the axis that a column's name stands for."""
+    name = re.sub(r"[(\[].*|[\W_]", "", cell[:100].lower())
     if match := re.fullmatch("([xyz])([012])", name):
         return int(match[2]), _AXES.index(match[1])
     ends = "|".join(_ENDS)
     for pattern in (f"(?P<end>{ends})(?P<axis>[xyz]|x?[0-9]+)", f"(?P<axis>[xyz])(?P<end>{ends})"):
         if match := re.fullmatch(pattern, name):
             axis = match["axis"]
-            return _ENDS[match["end"]], _AXES.index(axis) if axis.isalpha() else int(
-                axis.lstrip("x")
-            )
+            index = _AXES.index(axis) if axis.isalpha() else int(axis.lstrip("x"))
+            return _ENDS[match["end"]], index
     return None
 
 

@@ -58,9 +58,8 @@ def _settings(text: str) -> dict[str, Any]:
         settings = yaml.load(text, yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
         line = f" at line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(
-            f"not valid YAML{line}: {brief(error.problem)[1:].rstrip(chr(39))}"
-        ) from None
+        cause = " ".join(str(error.problem).split())[:100]
+        raise InputError(f"not valid YAML{line}: {cause}") from None
     except InputError:
         raise
     except (yaml.YAMLError, ValueError, OverflowError) as error:

@@ -2,9 +2,12 @@
 
 import codecs
 import contextlib
+import itertools
 import json
 import os
 import re
+import sys
+import traceback
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -31,6 +34,7 @@ _JSON_MISTAKES = {
     "//": "JSON has no comments",
     "/*": "JSON has no comments",
     "#": "JSON has no comments",
+    "```": "remove the lines of ``` around it",
     "'": "JSON needs straight double quotes",
     "“": "JSON needs straight double quotes",
     "\xa0": "a no-break space stands where a plain space belongs",
@@ -48,8 +52,11 @@ def naming(item: FilePath) -> Iterator[None]:
 
 
 def warn(path: FilePath, message: str) -> None:
-    """Tell the user something about a file that was read nevertheless."""
-    warnings.warn(f"{os.fspath(path)}: {message}", stacklevel=2)
+    """Tell the user something about a file that was read nevertheless, at the user's own line."""
+    stack = traceback.walk_stack(sys._getframe())
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in stack)
+    ours = itertools.takewhile(lambda name: name.startswith("hzmp_ompl."), modules)
+    warnings.warn(f"{os.fspath(path)}: {message}", stacklevel=1 + len(list(ours)))
 
 
 def read_bytes(path: FilePath, limit: int = MAX_BYTES) -> bytes:

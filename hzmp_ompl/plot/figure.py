@@ -11,10 +11,11 @@ from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace, PlanResult
 from hzmp_ompl.plot import planar, style
 from hzmp_ompl.plot.section import section
-from hzmp_ompl.scene import Scene
+from hzmp_ompl.scene import BoxLattice, Scene
 from hzmp_ompl.search.base import path_length
 
 _FLATTEST = 0.15  # the shortest side of a 3-D frame, as a share of the longest
+_MOST_SOLIDS = 5000  # more translucent boxes than this are only a fog
 
 
 def draw(subject: FreeSpace | Scene, result: PlanResult | None = None, ax: Any = None) -> Any:
@@ -22,7 +23,8 @@ def draw(subject: FreeSpace | Scene, result: PlanResult | None = None, ax: Any =
 
     No shorter path between the same ends leaves the ellipse. Returns the matplotlib axes: `ax`,
     or those of a new pyplot figure. On 2-D axes, a scene of more dimensions is cut along its
-    first two axes through the start, and the path is projected.
+    first two axes through the start, and the path is projected. A new figure shows such a section
+    above 3-D, and for thousands of obstacles in 3-D.
 
     Raises `InputError` if the scene has no picture on such axes, or the result another dimension.
     """
@@ -32,8 +34,8 @@ def draw(subject: FreeSpace | Scene, result: PlanResult | None = None, ax: Any =
     path = np.empty((0, scene.dimension)) if result is None else result.waypoints
     if len(path) and path.shape[1] != scene.dimension:
         raise InputError(f"the path has dimension {path.shape[1]}, the scene {scene.dimension}")
+    check_dimension(scene.dimension)
     if ax is None:
-        check_dimension(scene.dimension)
         import matplotlib.pyplot as plt
 
         ax = add_axes(plt.figure(), scene)
@@ -46,24 +48,30 @@ def draw(subject: FreeSpace | Scene, result: PlanResult | None = None, ax: Any =
         )
         _draw_planar(ax, section(scene, through), None, path[:, :2], informed=False)
     else:
-        check_dimension(scene.dimension)
         _draw_planar(ax, scene, free_space, path, informed=True)
     return ax
 
 
 def check_dimension(dimension: int) -> None:
     """Raise `InputError` unless scenes of this dimension have a picture."""
-    if dimension not in (2, 3):
-        raise InputError(f"only 2-D and 3-D scenes have a picture, and this one is {dimension}-D")
+    if dimension < 2:
+        raise InputError("a 1-D scene has no picture")
+
+
+def is_drawn_in_space(scene: Scene) -> bool:
+    """Whether 3-D axes suit the scene."""
+    lattices = [shape for shape in scene.obstacles if isinstance(shape, BoxLattice)]
+    solids = len(scene.obstacles) + sum(math.prod(shape.counts.tolist()) for shape in lattices)
+    return scene.dimension == 3 and solids <= _MOST_SOLIDS
 
 
 def add_axes(figure: Figure, scene: Scene) -> Any:
-    """Size an empty figure to suit a 2-D or 3-D scene, and give it axes."""
-    figure.set_layout_engine("constrained")
-    if scene.dimension == 3:
+    """Size an empty figure to suit a scene, and give it axes."""
+    if is_drawn_in_space(scene):
         figure.set_size_inches(7.5, 6.8)
-        return figure.add_subplot(projection="3d", elev=24, azim=-62)
-    size = scene.high - scene.low
+        return figure.add_axes((0, 0.07, 1, 0.87), projection="3d", elev=24, azim=-62)
+    figure.set_layout_engine("constrained")
+    size = (scene.high - scene.low)[:2]
     width, height = size / size.max() * (7 + 3 * (1 - size.min() / size.max()))
     figure.set_size_inches(max(width + 0.6, 6.5), max(height + 1.1, 2.5))
     return figure.add_subplot()
