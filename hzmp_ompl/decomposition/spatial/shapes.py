@@ -74,7 +74,7 @@ def bevelled(cells: Cells) -> Cells:
         first, second = np.nonzero(np.triu(normals @ normals.T < _SHARP))
         sums, heights = normals[first] + normals[second], offsets[first] + offsets[second]
         lengths = np.linalg.norm(sums, axis=1)
-        useful = (lengths > 1e-6) & (np.maximum(sums * low, sums * high).sum(axis=1) > heights)
+        useful = (lengths > 1e-13) & (np.maximum(sums * low, sums * high).sum(axis=1) > heights)
         normals = np.vstack([cells.normals[rows], sums[useful] / lengths[useful, None]])
         offsets = np.concatenate([cells.offsets[rows], heights[useful] / lengths[useful]])
         parts.append(cut_box(low, high, normals, offsets))

@@ -12,6 +12,7 @@ import numpy as np
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import lean
 from hzmp_ompl.decomposition.spatial.cells import Cells, dot
+from hzmp_ompl.search.spatial.flats import SPARE_ROWS
 
 GATES, AXES, VARIABLES, LIMITS, SIDES, ROUNDS = range(6)  # of `counts`
 RADIUS, TINY, COST, BOUND, MISS, CENTERING = range(6)  # of `values`
@@ -54,6 +55,7 @@ def new_chain(gates: int, rows: int, dimension: int, tiny: float) -> Chain:
     """Room for so many gates, with `rows` half-spaces between them."""
     n, variables = dimension, gates * dimension
     low, high, points = np.empty((3, gates, n))
+    rows += SPARE_ROWS * gates * (rows > 0)
     limits, values = 2 * variables + rows, np.zeros(6)
     values[TINY] = tiny
     return Chain(

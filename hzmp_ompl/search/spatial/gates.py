@@ -12,6 +12,7 @@ from hzmp_ompl.decomposition.mesh import Mesh, excess
 from hzmp_ompl.decomposition.spatial.cells import Cells, box_distance, leaves_of
 from hzmp_ompl.decomposition.spatial.region import nearest_points
 from hzmp_ompl.search.base import Query
+from hzmp_ompl.search.spatial.flats import stand_upright
 
 
 class Ends(NamedTuple):
@@ -106,6 +107,8 @@ def put_face(gates: Cells, slot: int, leaves: Cells, first: int, second: int) ->
     put_box(gates, slot, leaves.low[first], leaves.high[first], 0.0)
     _cut_gate(gates, slot, leaves, first)
     _cut_gate(gates, slot, leaves, second)
+    if gates.row_start[slot + 1] > gates.row_start[slot]:
+        stand_upright(gates, slot)
 
 
 @lean

@@ -41,7 +41,7 @@ class Problem:
 
     def raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, bound)
-        self.solved |= self.bound >= self.cutoff
+        self.solved |= self.bound >= self.cost * (1 - 0.9 * OPTIMALITY_GAP) - self.margin
 
     def accept(self, path: Floats) -> None:
         """Keep a path that is known to be free, if it is the best."""

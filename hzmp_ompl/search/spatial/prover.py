@@ -10,7 +10,7 @@ from hzmp_ompl.decomposition.spatial.slices import Job
 from hzmp_ompl.search.spatial.detours import Terrain
 from hzmp_ompl.search.spatial.problem import Problem, straight_line
 from hzmp_ompl.search.spatial.relaxation import Relaxation
-from hzmp_ompl.search.spatial.rounding import round_off
+from hzmp_ompl.search.spatial.rounding import ball_bound, round_off
 
 _CAPACITIES = (1 << 16, 1 << 22)  # nodes; the last take 200 MB
 
@@ -26,6 +26,8 @@ def prove_by_carving(problem: Problem, obstacles: Obstacles) -> Job[None]:
     A mesh of few obstacles has few faces, and so few corridors.
     """
     relaxation, line = Relaxation(obstacles), straight_line(problem.query)
+    if obstacles.rounded:
+        problem.raise_bound(ball_bound(problem.query, obstacles))
     hits, path = (yield from obstacles.hits(line)), problem.path
     if path is not None and not obstacles.rounded:
         hits = np.vstack(

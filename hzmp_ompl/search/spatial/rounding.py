@@ -12,14 +12,15 @@ from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.decomposition.spatial.cells import Cells
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
 from hzmp_ompl.decomposition.spatial.slices import Job
-from hzmp_ompl.search.base import path_length
+from hzmp_ompl.search.base import Query, path_length
 from hzmp_ompl.search.spatial.chain import new_chain
 from hzmp_ompl.search.spatial.corridors import solve
 from hzmp_ompl.search.spatial.problem import Problem, nearest_goal
 
 _COARSEST, _FINEST = 0.5, 0.004  # radians between one segment and the next
 _MOST_WAYPOINTS = 1024
-_MOST_ROUNDS = 60
+_MOST_ROUNDS = 100
+_MOST_BALL_WAYS = 5000
 _CLEARANCE = 2e-8  # of the radius, so that waypoints on straight stretches can be dropped
 
 
@@ -40,10 +41,44 @@ def round_off(problem: Problem, path: Floats) -> Job[None]:
         to_gain = angle**2 / 6 * min(length, _turns(path).sum() * obstacles.radii.max())
         if length - to_gain - 8 * max(gain, 0) > problem.cost:
             return
+        if length > problem.cost + to_gain / 8 and _follows(path, problem, angle):
+            return
         if gain < to_gain / 4 + 2e-8 * length:
             if angle < _FINEST or to_gain < 4e-7 * length or 2 * len(path) > _MOST_WAYPOINTS:
                 return
             angle /= 2
+
+
+def _follows(path: Floats, problem: Problem, angle: float) -> bool:
+    """Whether a path is a coarse copy of the best, so that refining it would find nothing new."""
+    best, obstacles = problem.path, problem.obstacles
+    if best is None or obstacles is None or len(best) < 1.5 * len(path):
+        return False
+    steps, bends = best[1:] - best[:-1], path[:: 1 + len(path) // 16, None] - best[:-1]
+    shares = (bends * steps).sum(axis=2) / np.maximum(np.square(steps).sum(axis=1), 1e-300)
+    gaps = np.linalg.norm(bends - shares.clip(0, 1)[..., None] * steps, axis=2).min(axis=1)
+    return bool(gaps.max() <= angle * np.median(obstacles.radii[obstacles.radii > 0]))
+
+
+def ball_bound(query: Query, obstacles: Obstacles) -> float:
+    """A lower bound from the way round each ball alone: two tangents and an arc."""
+    balls = (obstacles.cores.low == obstacles.cores.high).all(axis=1) & (obstacles.radii > 0)
+    count = int(balls.sum()) * len(query.starts) * len(query.goal_low)
+    if not 0 < count <= _MOST_BALL_WAYS or (query.goal_low != query.goal_high).any():
+        return 0.0
+    centers, radii = obstacles.cores.low[balls], obstacles.radii[balls]
+    rays = query.starts[:, None, None] - centers, query.goal_low[None, :, None] - centers
+    near, far = (np.maximum(np.linalg.norm(ray, axis=3), 1e-300) for ray in rays)
+    a, b = rays[0] / near[..., None], rays[1] / far[..., None]
+    arcs = 2 * np.arctan2(np.linalg.norm(a - b, axis=3), np.linalg.norm(a + b, axis=3))
+    lengths = np.zeros(arcs.shape)
+    for distance in (near, far):
+        tangent = np.sqrt(np.maximum(distance**2 - radii**2, 0))
+        arcs, lengths = arcs - np.arctan2(tangent, radii), lengths + tangent
+    ways = np.where(arcs > 0, lengths + radii * arcs, 0.0)
+    if query.radius:  # the last stretch, inside the goal, need not be free
+        ways = np.where(far < radii + query.radius, 0.0, ways)
+    return float(ways.max(axis=2).min() - query.radius)
 
 
 def _turns(path: Floats) -> Floats:
