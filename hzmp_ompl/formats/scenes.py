@@ -117,7 +117,7 @@ def _identify(source: FilePath | np.ndarray) -> tuple[str, Any]:
     if suffix in KINDS:
         return KINDS[suffix], None
     if not os.path.isfile(source):
-        read_bytes(source, limit=1)  # says why it cannot be read
+        read_bytes(source, limit=1024)  # says why it cannot be read
     with naming(source):
         if suffix == ".hzmp":
             raise InputError("this is a built free space; read it with FreeSpace.load")

@@ -47,8 +47,12 @@ def naming(item: FilePath) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        name = os.fspath(item)
-        raise type(error)(f"{name if name.isprintable() else ascii(name)}: {error}") from None
+        raise type(error)(_printable(f"{os.fspath(item)}: {error}")) from None
+
+
+def _printable(text: str) -> str:
+    """Text from a file or its name, with nothing that breaks a line or steers a terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def warn(path: FilePath, message: str) -> None:
@@ -56,7 +60,7 @@ def warn(path: FilePath, message: str) -> None:
     stack = traceback.walk_stack(sys._getframe())
     modules = (frame.f_globals.get("__name__", "") for frame, _ in stack)
     ours = itertools.takewhile(lambda name: name.startswith("hzmp_ompl."), modules)
-    warnings.warn(f"{os.fspath(path)}: {message}", stacklevel=1 + len(list(ours)))
+    warnings.warn(_printable(f"{os.fspath(path)}: {message}"), stacklevel=1 + len(list(ours)))
 
 
 def read_bytes(path: FilePath, limit: int = MAX_BYTES) -> bytes:
@@ -69,7 +73,8 @@ def read_bytes(path: FilePath, limit: int = MAX_BYTES) -> bytes:
         except (OSError, ValueError) as error:
             raise InputError(f"cannot read it: {getattr(error, 'strerror', error)}") from None
         if max(size, len(data)) > limit:
-            raise InputError(f"the file is larger than the limit of {limit / 2**20:g} MiB")
+            most = f"{limit >> 20} MiB" if limit >> 20 else f"{limit >> 10} KiB"
+            raise InputError(f"the file is larger than the limit of {most}")
         if not data:
             raise InputError("the file is empty")
     return data

@@ -10,7 +10,7 @@ import shapely
 from hzmp_ompl.arrays import Floats, as_array, brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats.text import FilePath, bracket_depths, naming, read_text, warn
-from hzmp_ompl.scene import Scene, Shape
+from hzmp_ompl.scene import Polytope, Scene, Shape
 from hzmp_ompl.scene.fields import items
 from hzmp_ompl.scene.geojson import geometry_from_geojson
 from hzmp_ompl.scene.polygons import repaired
@@ -96,10 +96,10 @@ def _features(document: Any) -> Iterator[tuple[str, Any]]:
             yield f"{prefix}geometry", feature["geometry"]
 
 
+@np.errstate(all="ignore")  # numbers that overflow are refused later, by name
 def _parse_wkt(text: str, name: str) -> Shape:
     try:
-        with np.errstate(all="ignore"):
-            geometry = shapely.from_wkt(text)
+        geometry = shapely.from_wkt(text)
     except (shapely.errors.ShapelyError, NotImplementedError, UnicodeError) as error:
         cause = " ".join(str(error).split()).partition("Exception: ")[2] or str(error)
         if "closed linestring" in cause and (geometry := shapely.from_wkt(text, on_invalid="fix")):
@@ -134,10 +134,12 @@ def _valid_parts(layer: Layer, path: FilePath) -> list[Shape]:
 
 
 def _outside(areas: list[Shape], low: Floats, high: Floats) -> list[Shape]:
-    """What no area covers. It reaches well past the bounds, in case a caller widens them."""
+    """What no area covers. Four half-planes block all beyond, in case the bounds are widened."""
     size = high - low
     world = shapely.box(*(low - size), *(high + size))
-    return list(_single_parts(world.difference(shapely.union_all(areas))))
+    normals, offsets = np.vstack([np.eye(2), -np.eye(2)]), np.r_[low - size / 2, -high - size / 2]
+    beyond = map(Polytope, normals[:, None], offsets[:, None])
+    return [*_single_parts(world.difference(shapely.union_all(areas))), *beyond]
 
 
 def _look_like_degrees(points: Floats, crs: str) -> bool:
