@@ -5,6 +5,7 @@ import platform
 import time
 from importlib import metadata
 from pathlib import Path
+from random import Random
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,12 @@ from hzmp_ompl.benchmark.config import default_config
 from hzmp_ompl.benchmark.contexts import Context
 from hzmp_ompl.benchmark.ompl_log import planner_columns
 from hzmp_ompl.benchmark.planners import Entrant, read_entrants
+from hzmp_ompl.benchmark.queries import is_region, with_goal_states
 from hzmp_ompl.benchmark.records import Outcome, Run
 from hzmp_ompl.benchmark.section import Section, printable, quote
 from hzmp_ompl.benchmark.trials import Capabilities, Setup, Trial
 from hzmp_ompl.errors import HZMPError, InputError
+from hzmp_ompl.formats.text import naming
 from hzmp_ompl.plugin import bindings
 from hzmp_ompl.plugin.checker import SceneChecker
 from hzmp_ompl.scene import Scene
@@ -47,11 +50,15 @@ class Arena:
         setup = self._setup(entrant)
         planner, outcomes = None, []
         for query in trial.queries:
+            if is_region(query) and not entrant.takes_regions:
+                query = with_goal_states(query, self._context.scene, Random(trial.seed))
             peers.set_query(setup, query)
             problem = setup.getProblemDefinition().clone()  # EIRM* takes starts only from a new one
             began = time.perf_counter()
             if planner is None:
-                planner = _make(entrant, setup.getSpaceInformation(), trial.seed)
+                planner = _make(
+                    entrant, setup.getSpaceInformation(), trial.seed, len(query.goal_low)
+                )
                 planner.setProblemDefinition(problem)
                 planner.setup()
             else:
@@ -61,6 +68,14 @@ class Arena:
             outcome = solve(planner, problem, entrant, began, trial.max_time)
             outcomes.append(self._judged(outcome, query))
         return Run(entrant.name, trial.index, outcomes)
+
+    def prepare(self, entrants: list[Entrant]) -> None:
+        """Compile what HZ-MP will need. Raises `InputError` if it refuses its options."""
+        for entrant in entrants:
+            if entrant.class_name == "HZMP":
+                setup = self._setup(entrant)
+                with naming(f"planner {quote(entrant.name)}"):
+                    _make(entrant, setup.getSpaceInformation(), 1, 1)
 
     def _setup(self, entrant: Entrant) -> Any:
         context = self._context
@@ -162,9 +177,9 @@ def _lacking(entrant: Entrant) -> str:
     )
 
 
-def _make(entrant: Entrant, si: Any, seed: int) -> Any:
+def _make(entrant: Entrant, si: Any, seed: int, goals: int) -> Any:
     if entrant.class_name != "HZMP":
-        return peers.make_peer(entrant, si)
+        return peers.make_peer(entrant, si, goals)
     return hzmp_ompl.HZMP(si, seed=seed, **entrant.settings)
 
 

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from hzmp_ompl.benchmark.planners import Entrant
 from hzmp_ompl.benchmark.records import Outcome, Results
 from hzmp_ompl.benchmark.statistics import Band, costs_at, median_band, scores, success_band
+from hzmp_ompl.plot.figure import draw, is_drawn_in_space, mark_ends
 from hzmp_ompl.scene import Scene
 
 _TIME_STEPS = 400
@@ -63,19 +64,16 @@ def across(experiments: list[tuple[Results, int]], xlabel: str, first: int) -> s
 
 def paths(results: Results, query: int, scene: Scene) -> str:
     """Draw the scene, and each planner's path from its median run."""
-    from hzmp_ompl.plot import draw
-
     figure = Figure(figsize=(4.6, 4.6), layout="constrained")
-    axes = figure.add_subplot(projection="3d" if scene.dimension == 3 else None)
-    draw(scene, ax=axes)
-    shown = 3 if scene.dimension == 3 else 2
+    shown = 3 if is_drawn_in_space(scene) else 2
+    axes = figure.add_subplot(projection="3d" if shown == 3 else None)
+    draw(scene if results.terms.queries == 1 else scene.replace(start=None, goal=None), ax=axes)
     for entrant, outcomes in _answers(results, query):
         outcome = _median_run(outcomes if results.terms.same_queries else outcomes[:1])
         if outcome is not None:
             points = np.array(outcome.waypoints)[:, :shown]
             axes.plot(*points.T, color=entrant.color, linewidth=1.6, zorder=5)
-            axes.plot(*points[:1].T, "o", color="#222222", zorder=6)
-            axes.plot(*points[-1:].T, "*", color="#222222", markersize=11, zorder=6)
+            mark_ends(axes, points[:1], points[-1:])
     return _svg(figure)
 
 
@@ -97,7 +95,7 @@ def _nudge(entrant: Entrant, entrants: list[Entrant]) -> float:
 
 def _steps(axes: Any, times: np.ndarray, band: Band, color: str) -> None:
     axes.step(times, band.value, where="post", color=color, linewidth=1.6)
-    axes.fill_between(times, band.low, band.high, step="post", color=color, alpha=0.15, linewidth=0)
+    axes.fill_between(times, band.low, band.high, step="post", color=color, alpha=0.1, linewidth=0)
 
 
 def _cross(axes: Any, x: Band, y: Band, color: str) -> None:

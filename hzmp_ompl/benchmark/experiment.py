@@ -6,7 +6,7 @@ from random import Random
 from hzmp_ompl.benchmark.config import Config, merge_patch
 from hzmp_ompl.benchmark.contexts import LONGEST_TIME, Context, build_context
 from hzmp_ompl.benchmark.planners import Entrant, read_entrants
-from hzmp_ompl.benchmark.queries import make_queries
+from hzmp_ompl.benchmark.queries import GOAL_STATES, is_region, make_queries
 from hzmp_ompl.benchmark.section import Section
 from hzmp_ompl.search.base import Query
 
@@ -89,6 +89,11 @@ def _experiment(config: Config) -> Experiment:
     settings.ignore(*_NOT_FOR_US)
     unused = [top.place(key) for key in config if key not in _SECTIONS]
     notes += [f"{place} is not used" for place in unused + settings.unread() + definition.unread()]
+    listers = ", ".join(entrant.label for entrant in entrants if not entrant.takes_regions)
+    if listers and any(map(is_region, context.queries)):
+        notes.append(
+            f"{listers} cannot plan to a GoalSpace, and so get {GOAL_STATES} states of it instead"
+        )
     has_peers = any(entrant.class_name != "HZMP" for entrant in entrants)
     if has_peers and context.resolution < FINEST_FAIR_RESOLUTION:
         notes.append(

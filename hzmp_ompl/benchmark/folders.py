@@ -46,6 +46,7 @@ def default_folder(config: Config, resume: bool) -> Path:
 @contextlib.contextmanager
 def claimed(folder: Path, resume: bool) -> Iterator[None]:
     """Make the folder, and keep other benchmarks out of it meanwhile."""
+    is_new = not os.path.lexists(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(folder, os.O_RDONLY)
@@ -68,6 +69,9 @@ def claimed(folder: Path, resume: bool) -> Iterator[None]:
             )
         yield
     finally:
+        if is_new:
+            with contextlib.suppress(OSError):
+                folder.rmdir()  # if nothing came of it
         os.close(descriptor)
 
 

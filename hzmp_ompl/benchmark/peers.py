@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from ompl import base as ob
 from ompl import geometric as og
 
 from hzmp_ompl.benchmark.checker import peer_checker
 from hzmp_ompl.benchmark.planners import Entrant
+from hzmp_ompl.benchmark.queries import is_region
 from hzmp_ompl.plugin import bindings
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Query
@@ -41,7 +41,7 @@ def set_query(setup: Any, query: Query) -> None:
     problem.clearStartStates()
     for start in query.starts:
         problem.addStartState(bindings.new_state(si, start).owner)
-    if not np.array_equal(query.goal_low, query.goal_high):
+    if is_region(query):
         goal = ob.GoalSpace(si)
         goal.setSpace(bindings.native_space(query.goal_low[0], query.goal_high[0]))
         problem.setGoal(goal)
@@ -64,9 +64,11 @@ def unbound_setters(entrant: Entrant) -> list[str]:
     return [name for name in entrant.settings if not hasattr(getattr(og, entrant.class_name), name)]
 
 
-def make_peer(entrant: Entrant, si: Any) -> Any:
-    """Return a new planner with its options set."""
+def make_peer(entrant: Entrant, si: Any, goals: int = 1) -> Any:
+    """Return a new planner with its options set, which will heed that many goal states."""
     planner = getattr(og, entrant.class_name)(si)
+    if goals > 1 and hasattr(planner, "setMaxNumberOfGoals"):
+        planner.setMaxNumberOfGoals(goals)
     for setter, value in entrant.settings.items():
         if hasattr(planner, setter):
             getattr(planner, setter)(value)

@@ -92,6 +92,11 @@ _OPTIONS: dict[str, _Options] = {
         "maxFailures": ("setMaxFailures", _COUNT),
     },
 }
+_TAKE_REGIONS = ("HZMP", "LBTRRT", "LazyPRMstar", "RRT", "RRTConnect", "RRTsharp", "RRTstar")
+_HZMP_COUNTS = (
+    *("iterations", "probe_budget"),
+    *("samples", "sequences", "hop_limit", "max_iterations", "threads"),
+)
 _CLASS_NAMES = {"FMTstar": "FMT", "EIRMstar": "EITstar"}
 
 
@@ -114,6 +119,11 @@ class Entrant:
     label: str
     color: str
     anytime: bool
+
+    @property
+    def takes_regions(self) -> bool:
+        """Whether it can plan to a `GoalSpace`. The others hang, listing all of its states."""
+        return self.class_name in _TAKE_REGIONS
 
 
 def read_entrants(
@@ -142,10 +152,14 @@ def _keywords(options: Section) -> dict[str, Any]:
     """Return HZMP's keyword arguments. Options may be in camelCase, like PDT's own."""
     if "seed" in options:
         raise options.error("seed", "is drawn anew for each run; set experiment.seed")
-    return {
-        re.sub(r"(?<=[a-z])([A-Z])", r"_\1", key).lower(): options.get(key)
-        for key in options.values
+    keywords: dict[str, Any] = {
+        "variant": options.choice("variant", ("default", "paper"), "default")
     }
+    for key in options.values:
+        keyword = re.sub(r"(?<=[a-z])([A-Z])", r"_\1", key).lower()
+        if keyword in _HZMP_COUNTS:
+            keywords[keyword] = options.integer(key, most=2**31 - 1)
+    return keywords
 
 
 def _setters(kind: str, options: Section, dimension: int, notes: list[str]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The starts and goals of a context: those that it gives, and those that it has drawn."""
 
+import itertools
 from random import Random
 
 import numpy as np
@@ -12,6 +13,7 @@ from hzmp_ompl.search.base import Query
 
 MOST_QUERIES = 100_000
 MOST_DRAWS = 10_000
+GOAL_STATES = 10
 
 
 def given_points(settings: Section, dimension: int) -> np.ndarray:
@@ -21,6 +23,23 @@ def given_points(settings: Section, dimension: int) -> np.ndarray:
         if key in settings and "states" in settings.section(key):
             points += list(settings.section(key).vectors("states", dimension))
     return np.array(points).reshape(-1, dimension)
+
+
+def is_region(query: Query) -> bool:
+    """Tell whether the goal is a box, and not a list of states."""
+    return not np.array_equal(query.goal_low, query.goal_high)
+
+
+def with_goal_states(query: Query, scene: Scene, random: Random) -> Query:
+    """Return the query with free states of its goal box in place of the box.
+
+    They are the points nearest to the starts, and then uniform draws.
+    """
+    low, high = query.goal_low[0], query.goal_high[0]
+    drawn = (uniform(random, low, high) for _ in range(MOST_DRAWS))
+    candidates = itertools.chain(np.clip(query.starts, low, high), drawn)
+    states = list(itertools.islice(filter(scene.contains, candidates), GOAL_STATES)) or [low]
+    return Query(query.starts, np.array(states), np.array(states))
 
 
 def make_queries(settings: Section, scene: Scene, random: Random) -> tuple[Query, ...]:

@@ -12,6 +12,7 @@ from hzmp_ompl.benchmark.planners import Entrant
 from hzmp_ompl.benchmark.records import RECORDS_VERSION, SCENE_FILE, Results
 from hzmp_ompl.benchmark.statistics import summarize
 from hzmp_ompl.formats import load_scene
+from hzmp_ompl.plot.figure import is_drawn_in_space
 from hzmp_ompl.scene import Scene
 
 MOST_QUERIES_DRAWN = 12
@@ -142,7 +143,7 @@ def _overview(experiments: list[Results]) -> str:
 def _pictures(results: Results, query: int, scene: Scene) -> str:
     which = "median solved run" if results.terms.same_queries else "first run"
     caption = f"The last path of each planner's {which}, from the dot to the star."
-    if scene.dimension > 3:
+    if scene.dimension > 2 and not is_drawn_in_space(scene):
         caption += " The scene is cut along its first two axes, and the paths are projected."
     curves = _figure(charts.over_time(results, query), _TIME_CAPTION)
     world = _figure(charts.paths(results, query, scene), caption)

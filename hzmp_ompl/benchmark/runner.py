@@ -17,8 +17,9 @@ from hzmp_ompl.benchmark.section import Section
 from hzmp_ompl.benchmark.trials import Capabilities, Setup, Trial
 from hzmp_ompl.benchmark.validation import validate
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.formats import save_scene
+from hzmp_ompl.formats import load_scene, save_scene
 from hzmp_ompl.formats.text import read_json
+from hzmp_ompl.scene.document import scene_to_document
 
 
 class Watcher:
@@ -145,6 +146,8 @@ def _resumed(experiment: Experiment, terms: Terms, folder: Path) -> Terms:
         changes["the context's definition"] = saved != _definitions(
             experiment.config, terms.context
         )
+    drawn = load_scene(folder / records.SCENE_FILE)
+    changes["the scene"] = scene_to_document(drawn) != scene_to_document(experiment.context.scene)
     for what, changed in changes.items():
         if changed:
             raise InputError(f"cannot resume {folder}: {what} has changed since it was begun")

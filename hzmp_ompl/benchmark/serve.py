@@ -27,11 +27,12 @@ def serve(connection: Connection) -> None:
         try:
             if isinstance(request, Setup):
                 arena = Arena(request.context, request.log_period)
+                arena.prepare(request.entrants)
                 reply = capabilities(request)
             else:
                 reply = arena.run(request)
-        except InputError as error:
-            reply = InputError(str(error))
+        except HZMPError as error:  # a refused experiment ends; a refused run is only lost
+            reply = (InputError if isinstance(request, Setup) else HZMPError)(str(error))
         except Exception as error:  # whatever a planner raises is that run's result
             reply = HZMPError(f"{type(error).__name__}: {error}")
         gc.collect()

@@ -2,9 +2,8 @@
 
 import time
 
-import numpy as np
-
 from hzmp_ompl.benchmark.contexts import Context
+from hzmp_ompl.benchmark.queries import is_region
 from hzmp_ompl.benchmark.section import quote
 from hzmp_ompl.errors import InputError
 
@@ -21,8 +20,7 @@ def validate(context: Context, seconds: float) -> list[str]:
     for index, query in enumerate(context.queries):
         if not any(map(context.scene.contains, query.starts)):
             raise InputError(f"{_place(context, index)} has its start outside free space")
-        are_states = np.array_equal(query.goal_low, query.goal_high)
-        if are_states and not any(map(context.scene.contains, query.goal_low)):
+        if not is_region(query) and not any(map(context.scene.contains, query.goal_low)):
             raise InputError(f"{_place(context, index)} has its goal outside free space")
     return _look_for_paths(context, seconds) if seconds else []
 
