@@ -29,8 +29,11 @@ def as_hybrid_zonotope(value: Any) -> HybridZonotope:
     """One of our zonotopes as it is, or one of ZonoOpt's converted. Raises InputError otherwise."""
     if isinstance(value, HybridZonotope):
         return value
-    if isinstance(value, type) or not all(hasattr(value, name) for name in _ZONOOPT_GETTERS):
+    methods = (*_ZONOOPT_GETTERS, "is_empty_set")
+    if isinstance(value, type) or not all(hasattr(value, name) for name in methods):
         raise InputError(f"expected a Scene or a hybrid zonotope, not {brief(value)}")
+    if value.is_empty_set():  # its centre is NaN
+        return ConstrainedZonotope(None, np.zeros(len(value.get_c())), None, [1.0])
     *parts, zero_one = (getattr(value, name)() for name in _ZONOOPT_GETTERS)
     matrices = HybridZonotope(*parts)._matrices
     return wrap(from_zero_one_form(matrices) if zero_one else matrices)

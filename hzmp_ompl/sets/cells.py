@@ -93,16 +93,16 @@ def _box_around(polytope: Polytope, name: str) -> tuple[np.ndarray, np.ndarray] 
     middle = np.linalg.lstsq(A, polytope.b, rcond=None)[0]
     b = polytope.b - A @ middle
     scale = max(np.abs(b).max(), 1e10 * np.spacing(np.abs(middle).max()), 1e-300)
-    far = np.full(len(axes), 1 / TOLERANCE)
-    ends = []
-    for axis in (*axes, *-axes):
-        x = minimize(axis, A, np.full(len(b), -np.inf), b / scale, -far, far)
-        if x is None:
-            return None
-        if abs(x @ axis) > far[0] / 2:
-            raise InputError(f"{name} is unbounded, which no zonotope is")
-        ends.append(x @ np.abs(axis))
-    low, high = np.reshape(ends, (2, -1)) * scale + middle
+    directions = np.vstack([axes, -axes])  # one program, with a copy of x for each
+    far, sides = np.full(directions.size, 1 / TOLERANCE), np.tile(b / scale, len(directions))
+    copies = sparse.block_diag([sparse.csr_array(A)] * len(directions))
+    x = minimize(directions.ravel(), copies, np.full(len(sides), -np.inf), sides, -far, far)
+    if x is None:
+        return None
+    ends = x.reshape(2, *axes.shape).diagonal(axis1=1, axis2=2)
+    if np.abs(ends).max() > far[0] / 2:
+        raise InputError(f"{name} is unbounded, which no zonotope is")
+    low, high = ends * scale + middle
     for sign, side in ((-1.0, low), (1.0, high)):  # an aligned facet gives its side unrounded
         for row, axis in np.argwhere(sign == A):
             bound = sign * polytope.b[row]

@@ -64,7 +64,7 @@ def test_the_waypoints_are_the_best_choice_among_the_samples(dimension):
     space = FreeSpace(cluttered(1, dimension, 2))
     search = ended(space, sequences=1, samples=5, max_iterations=1)
     faces = len(listed(search)[0]) - 1
-    layers = search._optimizer._lanes.points[0, 1 : faces + 1].transpose(0, 2, 1)
+    layers = search.optimizer._lanes.points[0, 1 : faces + 1].transpose(0, 2, 1)
     ways = ([space.scene.start, *way, space.scene.goal] for way in itertools.product(*layers))
     least = min(sum(map(math.dist, way, way[1:])) for way in ways)
     assert faces > 1 and search.cost == pytest.approx(least, rel=1e-12)

@@ -93,12 +93,37 @@ def test_planning_in_overlapping_leaves_of_three_dimensions(variant):
     assert shapely.union_all(ARMS).buffer(1e-9).covers(shapely.LineString(result.waypoints[:, :2]))
 
 
-def test_the_ompl_planner_takes_a_hybrid_zonotope():
-    setup = simple_setup(Scene([0, -1], [10, 10]), START, GOAL)
-    planner = HZMP(setup.getSpaceInformation(), zonoopt_arms())
+@pytest.mark.parametrize("variant", ["default", "paper"])
+@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize("top", [10, 9.5])
+def test_the_ompl_planner_takes_a_hybrid_zonotope(top, dimension, variant):
+    """With a top of 9.5, the state space's bounds cut the set."""
+    z, more = zonoopt_arms(), dimension - 2
+    if more:
+        z = zonoopt.cartesian_product(z, zonoopt.interval_2_zono(zonoopt.Box([0.0], [1.0])))
+    ends = ([*end, *[0.5] * more] for end in (START, GOAL))
+    setup = simple_setup(Scene([0, -1, 0][:dimension], [10, top, 1][:dimension]), *ends)
+    planner = HZMP(setup.getSpaceInformation(), z, variant=variant, iterations=100)
     setup.setPlanner(planner)
     setup.solve(30.0)
-    assert setup.getSolutionPath().length() == pytest.approx(SHORTEST)
+    tolerance = 1e-5 if variant == "default" else 0.05
+    assert setup.getSolutionPath().length() == pytest.approx(SHORTEST, rel=tolerance)
+    line = shapely.LineString(planner.result.waypoints[:, :2])
+    assert shapely.union_all(ARMS).buffer(1e-9).covers(line)
+
+
+@pytest.mark.parametrize("name", SCENES)
+def test_a_scene_and_its_bare_set_give_the_same_length(name):
+    scene, space = SCENES[name], FreeSpace(SCENES[name])
+    query = scene.low + 0.5, scene.high - 0.5, 30
+    expected = space.plan(*query, iterations=100).cost
+    again = FreeSpace(bare(space.hybrid_zonotope)).plan(*query, iterations=100)
+    assert again.cost == pytest.approx(expected, rel=1e-5)
+
+
+def test_an_empty_set_of_zonoopt_is_named():
+    with pytest.raises(InputError, match="no leaf with volume"):
+        FreeSpace(zonoopt.EmptySet(2))
 
 
 @pytest.mark.parametrize("dimension", [2, 3])

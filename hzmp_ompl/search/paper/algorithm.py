@@ -32,6 +32,7 @@ class PaperSearch(Search):
 
     Attributes:
         sequences: The paper's set P before any pruning; None until it is listed.
+        optimizer: The costs and paths of the current iteration, once `sequences` has any.
         iterations: A record of each iteration that is complete.
 
     Raises:
@@ -60,7 +61,7 @@ class PaperSearch(Search):
     @property
     def kept(self) -> np.ndarray:
         """Which of `sequences` have survived pruning so far."""
-        return self._optimizer.kept
+        return self.optimizer.kept
 
     def step(self) -> bool:
         if self.finished:
@@ -71,11 +72,11 @@ class PaperSearch(Search):
             return False
         if self.path is not None and not self._prune(self.sequences):
             return False
-        complete = self._optimizer.advance()
-        best = int(self._optimizer.costs.argmin())
-        cost, improved = float(self._optimizer.costs[best]), False
+        complete = self.optimizer.advance()
+        best = int(self.optimizer.costs.argmin())
+        cost, improved = float(self.optimizer.costs[best]), False
         if cost < self.cost:
-            path = self._optimizer.path(best)
+            path = self.optimizer.path(best)
             if improved := path_length(path) < self.cost:
                 self.path, self.cost = path, path_length(path)
         if complete:
@@ -92,8 +93,8 @@ class PaperSearch(Search):
         self._least = float(sequences.bounds.min())
         allowance = margin_allowance(self._margin, dimension, waypoints)
         self.lower_bound = max(min(self._least, dropped) - allowance, 0.0)
-        self._optimizer = Optimizer(self._cells, sequences, self._ends, self._region, self._options)
-        self._optimizer.begin(self._rng)
+        self.optimizer = Optimizer(self._cells, sequences, self._ends, self._region, self._options)
+        self.optimizer.begin(self._rng)
 
     def _prune(self, sequences: Sequences) -> bool:
         """Apply Algorithm 2 for the best cost. False if this step went on measuring leaves."""
@@ -113,6 +114,6 @@ class PaperSearch(Search):
         converged = self._stale >= PATIENCE or self.cost <= self._least * (1 + OPTIMALITY_GAP)
         if converged or len(self.iterations) >= self._options.max_iterations:
             self.finished = True
-            self._optimizer.close()
+            self.optimizer.close()
         else:
-            self._optimizer.begin(self._rng)
+            self.optimizer.begin(self._rng)

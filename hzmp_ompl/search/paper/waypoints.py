@@ -7,14 +7,14 @@ out the lanes, so their number changes nothing but the time.
 
 import math
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.spatial.cells import Cells
-from hzmp_ompl.decomposition.spatial.region import WORK, Region, new_region
+from hzmp_ompl.decomposition.spatial.region import WORK, Region
 from hzmp_ompl.search.faces import Stream, draw, load_face, new_plane
 from hzmp_ompl.search.paper.ends import Ends, arrive
 from hzmp_ompl.search.paper.options import Options
@@ -80,8 +80,11 @@ class Optimizer:
             np.empty((lanes, layers, samples), np.int64),
             np.zeros((lanes, 2, n + _APART)),
         )
-        threads, rows = min(options.threads, lanes), len(region.offsets)
-        self._rooms = [(new_region(n, rows, region.slack), new_plane(n)) for _ in range(threads)]
+        threads = min(options.threads, lanes)
+        self._rooms = [
+            (Region._make(map(_set_apart, region)), _set_apart(new_plane(n)))
+            for _ in range(threads)
+        ]
         self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
 
     def begin(self, rng: np.random.Generator) -> None:
@@ -113,6 +116,15 @@ class Optimizer:
         """End the threads."""
         if self._pool is not None:
             self._pool.shutdown()
+
+
+def _set_apart(value: Any) -> Any:
+    """A copy of an array that shares no cache line with another. A number stays as it is."""
+    if not isinstance(value, np.ndarray):
+        return value
+    copy = np.empty(value.size + 2 * _APART, value.dtype)[_APART:-_APART].reshape(value.shape)
+    copy[...] = value
+    return copy
 
 
 @kernel
