@@ -2,39 +2,39 @@
 
 import math
 import random
-from collections.abc import Iterator
 
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
+from hzmp_ompl.derivation.clearance import strict_fault
 from hzmp_ompl.derivation.dice import new_dice
 from hzmp_ompl.derivation.draws import beside
 from hzmp_ompl.derivation.knowledge import Knowledge, Ring
 from hzmp_ompl.derivation.metric import along, offset_between, settled
+from hzmp_ompl.derivation.moves import outward
 from hzmp_ompl.derivation.oracle import Work
 from hzmp_ompl.derivation.spacing import check_points
 
-FINER = 4
-"""A reported path is checked this many times more finely than the space's resolution."""
-
-_GRADE, _STRICT_GRADE = 0.7, 0.3
+_GRADE = 0.7
 _CHECKS_A_PATH = 24  # at least, however short it is
 _BLOCK = 512  # points made at a time
-_NEW_WAYPOINTS = 24  # that mending may add to one segment
+_TO_TOUCH_UP, _TO_DETOUR = 8, 24  # waypoints that mending may add to one segment
 
 
 class Inspector:
     """Checks the paths of one line of work, and looks hardest where they have failed before.
 
     Attributes:
+        share: A factor on the share of the work that this line gets.
         hits: The latest invalid points.
         span: The span of the paths in question, to which the spacing of checks is fitted.
-        thickness: The span of the shortest blocked stretch that the last `mend` met.
+        thickness: The span of the blocked stretch at which the last `mend` gave up.
     """
 
     def __init__(self, known: Knowledge, seed: int, span: float = math.inf, hits: int = 64) -> None:
         self.known, self.metric, self.oracle = known, known.metric, known.oracle
         self.random, self.numbers = random.Random(seed), np.random.default_rng(seed)
+        self.share = 1.0
         self.dice, self.span = new_dice(self.numbers), span
         self.hits, self.thickness = Ring(hits, known.metric.size), math.inf
 
@@ -46,10 +46,10 @@ class Inspector:
     def fork(self, span: float, hits: int = 64) -> "Inspector":
         return Inspector(self.known, self.random.getrandbits(62), span, hits)
 
-    def fault(self, path: Floats, fine: float, grade: float = _GRADE) -> Work[float | None]:
+    def fault(self, path: Floats, fine: float, sparse: float = 1.0) -> Work[float | None]:
         """The place, as `check_points` gives it, of an invalid point of a path; or None."""
         points, places = check_points(
-            self.metric.table, path, self.hits.rows, fine, self.coarse, grade, self.dice
+            self.metric.table, path, self.hits.rows, fine, sparse * self.coarse, _GRADE, self.dice
         )
         index = yield from self.oracle.first(points, False)
         if index >= 0:
@@ -61,19 +61,17 @@ class Inspector:
                     return k + self.random.uniform(0.25, 0.75)
         return None
 
-    def strict_fault(self, motion: Floats, fine: float) -> Work[float | None]:
-        """`fault` for one motion, which must also pass every state of the finer check."""
-        place = yield from self.fault(motion, fine, _STRICT_GRADE)
-        if place is not None:
-            return place
-        count = FINER * max(self.oracle.checker.checks(*motion.tolist()), 1)
-        for shares in _spread(count):
-            points = along(self.metric.table, motion[0], motion[1], shares)
-            index = yield from self.oracle.first(points, False)
-            if index >= 0:
-                self.hits.add(points[index])
-                return float(shares[index])
-        return None
+    def strict_fault(
+        self, before: Floats, motion: Floats, after: Floats, fine: float
+    ) -> Work[float | None]:
+        """`fault` for the motion between two waypoints, which must pass the strictest check too."""
+        share = yield from self.fault(motion, fine)
+        if share is None:
+            inward = -outward(self.metric.table, np.vstack((before, motion, after)))[1:3]
+            share = yield from strict_fault(
+                self.metric, self.oracle, motion, inward, self.known.coarse, self.dice
+            )
+        return share
 
     def mend(
         self,
@@ -90,24 +88,26 @@ class Inspector:
         sought at spans from `fine` to `reach`, each `growth` times the last.
         """
         done, todo = [path[0]], list(path[:0:-1])
-        left, allowance, self.thickness = len(todo), _NEW_WAYPOINTS, math.inf
+        most = _TO_DETOUR if reach > 8 * max(self.coarse, 16 * fine) else _TO_TOUCH_UP
+        left, allowance = len(todo), most
         while todo:
             motion = np.array((done[-1], todo[-1]))
             if strict:
-                share = yield from self.strict_fault(motion, fine)
+                share = yield from self.strict_fault(done[-2:][0], motion, todo[-2:][0], fine)
             else:
                 share = yield from self.fault(motion, fine)
             if share is None:
                 done.append(todo.pop())
                 if len(todo) < left:
-                    left, allowance = len(todo), _NEW_WAYPOINTS
+                    left, allowance = len(todo), most
                 continue
             first, last = yield from self._blocked_stretch(motion, share, fine)
-            self.thickness = min(self.thickness, (last - first) * self.metric.span(motion))
+            if allowance == most:
+                self.thickness = (last - first) * self.metric.span(motion)
             bad_end = last >= 1 and not (yield from self.oracle.accepts(motion[1]))
             if not allowance or (bad_end and len(todo) == 1):
                 return None
-            center = motion[1] if bad_end else self.metric.between(*motion, (first + last) / 2)
+            center = motion[1] if bad_end else self.metric.between(*motion, _deepest(first, last))
             if bad_end:
                 todo.pop()
                 motion[1] = todo[-1]
@@ -145,7 +145,7 @@ class Inspector:
         self.hits.add(center)
         for begin in range(0, count if len(table) > 1 else 0, _BLOCK):
             radii = fine * growth ** (phase + np.arange(begin, min(begin + _BLOCK, count)))
-            points = beside(table, center, motion, radii, self.dice)
+            points = settled(table, center + beside(table, motion, radii, 0.35, self.dice))
             index = yield from self.oracle.first(points, True)
             if index >= 0:
                 away = offset_between(table, center, points[index])
@@ -166,8 +166,8 @@ class Inspector:
                 away[axis] = kept
 
 
-def _spread(count: int) -> Iterator[Floats]:
-    """The shares 1/count, 2/count ... but 1, in blocks that each cover the whole motion."""
-    stride = -(-count // _BLOCK)
-    for first in range(1, stride + 1):
-        yield np.arange(first, count, stride) / count
+def _deepest(first: float, last: float) -> float:
+    """Where to bend a blocked stretch: near a waypoint that it nearly reaches, else midway."""
+    length = last - first
+    near_first, near_last = first < length / 4, 1 - last < length / 4
+    return first + length * (0.5 if near_first == near_last else 0.2 if near_first else 0.8)

@@ -1,30 +1,33 @@
-"""One query: its ends, its best path, and the tightening of each path that challenges it."""
+"""One query: its ends, the path that leads, and the best that has passed the strictest check."""
 
 import math
 
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.derivation.checking import FINER, Inspector
+from hzmp_ompl.derivation.checking import Inspector
+from hzmp_ompl.derivation.clearance import FINER
 from hzmp_ompl.derivation.goals import Goal
 from hzmp_ompl.derivation.knowledge import Knowledge
 from hzmp_ompl.derivation.metric import costs_to
-from hzmp_ompl.derivation.oracle import ITERATION, Work
+from hzmp_ompl.derivation.oracle import Work
 from hzmp_ompl.derivation.tightening import STAGES, Band
 
 _STRAIGHT = 1 + 1e-9
-_WORTH_REPORTING = 1 - 1e-7
 _MOST_GOALS = 256
-_FIRST_FAVOUR, _FAVOUR = 64.0, 8.0
-_HOPE = 0.06  # the share of its cost that a path may yet lose after the first stage
+_HANDOVER = 2  # stages that a finder runs, before the polisher takes its leading path
+_CHEAP = 1000  # calls; a dearer check of the first path waits for one stage, which shortens it
+_WAITS = ((0.1, 1.0), (0.01, 2.0), (1e-3, 3.0), (1e-4, 5.0), (1e-7, 10.0))
+"""For a gain above this share of the cost, work for this many times the price of a check first."""
 
 
 class Contest:
-    """Every path in `path` has passed the strictest check.
+    """Only `path` is ever shown to the user.
 
     Attributes:
         goals: Valid points of the goal, one a row. More may be added.
-        lead: The cost of the shortest path being tightened or checked, or else `cost`.
+        path, cost: The shortest path that has passed the strictest check.
+        leader: The band with the shortest path, which may not have been checked that strictly.
     """
 
     def __init__(self, known: Knowledge, starts: Floats, goal: Goal) -> None:
@@ -32,7 +35,10 @@ class Contest:
         self.goals: Floats = np.empty((0, known.metric.size))
         self.path: Floats | None = None
         self.cost = math.inf
-        self._running: dict[Inspector, float] = {}
+        self.leader: Band | None = None
+        self._tried: Floats | None = None  # the last path that `certify` was given
+        self._priced: tuple[Floats | None, int] = None, 0
+        self._checked_at = known.oracle.effort
 
     @property
     def settled(self) -> bool:
@@ -40,13 +46,7 @@ class Contest:
 
     @property
     def lead(self) -> float:
-        return min([self.cost, *self._running.values()])
-
-    def favour(self, inspector: Inspector) -> float:
-        """How much more than its share a finder gets: more if its path is the shortest."""
-        if self._running.get(inspector, math.inf) > self.lead or self.lead == math.inf:
-            return 1.0
-        return _FIRST_FAVOUR if self.path is None else _FAVOUR
+        return self.cost if self.leader is None else min(self.cost, self.leader.cost)
 
     def distances(self, points: Floats) -> Floats:
         """The cost of the straight way from the nearest start to each point."""
@@ -56,14 +56,73 @@ class Contest:
     def add_goal(self, point: Floats) -> Work[None]:
         """Aim for a point too, if it is a valid one of the goal and near enough to matter."""
         contains = self.goal.contains
-        if contains is not None and (len(self.goals) >= _MOST_GOALS or not contains(point)):
+        if contains is not None and not contains(point):
             return
         if self.path is not None and self.distances(point[None])[0] >= self.cost:
             return
-        if (self.goals == point).all(axis=1).any():
+        if contains is not None and (self.goals == point).all(axis=1).any():
             return
         if (yield from self.known.oracle.accepts(point)):
-            self.goals = np.vstack((self.goals, point))
+            spent = contains is not None and len(self.goals) >= _MOST_GOALS
+            self.goals = np.vstack((self.goals[int(spent) :], point))
+
+    def challenge(self, inspector: Inspector, path: Floats, stage: int = 0) -> Work[None]:
+        """Tighten a roughly valid path until it leads, or until it plainly will not."""
+        band = Band(inspector, path, self.goal.contains, stage)
+        self.consider(band)
+        while band.stage < STAGES and not (band is self.leader and band.stage >= _HANDOVER):
+            if not (yield from band.tighten()) or band.refuted:
+                break
+            self.consider(band)
+            if band is not self.leader:
+                if not band.may_beat(self.lead):
+                    break
+                if self.leader is not None and (yield from band.slides_to(self.leader.path)):
+                    break
+        band.owner = None
+
+    def consider(self, band: Band) -> None:
+        """Let a band lead if it is the shortest."""
+        if band.cost < self.lead and not band.refuted:
+            self.leader = band
+
+    def check_is_due(self) -> bool:
+        """The strictest check costs as much as a stage or more, so small gains wait for it."""
+        leader = self.leader
+        if leader is None or leader.path is self._tried:
+            return False
+        if self._priced[0] is not leader.path:
+            self._priced = leader.path, self._price(leader.path)
+        price, worked = self._priced[1], self.known.oracle.effort - self._checked_at
+        if self.path is None:
+            return price < _CHEAP or leader.stage > 0 and not leader.fresh or leader.owner is None
+        gain = 1 - leader.cost / self.cost
+        return any(gain > least and worked >= wait * price for least, wait in _WAITS)
+
+    def _price(self, path: Floats) -> int:
+        """About the calls that the strictest check of a path takes."""
+        rows, step = path.tolist(), len(path) // 64 + 1
+        checks = self.known.oracle.checker.checks
+        return FINER * step * sum(map(checks, rows[::step], rows[1::step])) + 64 * len(rows)
+
+    def certify(self, inspector: Inspector) -> Work[None]:
+        """Report the leader's path. If it fails, the last one reported leads again."""
+        band = self.leader
+        assert band is not None
+        self._tried = band.path
+        path = yield from band.certified()
+        self._checked_at = self.known.oracle.effort
+        if path is not None:
+            yield from self.report(path)
+            return
+        band.refuted, self.leader = True, None
+        if self.path is not None:
+            self.follow(inspector, self.path, 1)
+
+    def follow(self, inspector: Inspector, path: Floats, stage: int) -> None:
+        """Make a path the leader, for the polisher to tighten from `stage` on."""
+        self.leader = Band(inspector, path, self.goal.contains, stage)
+        self.leader.owner = None
 
     def report(self, path: Floats) -> Work[None]:
         """Take a path that has passed the strictest check, if it is the shortest so far."""
@@ -72,56 +131,3 @@ class Contest:
             self.known.remember(path, self.path)
             self.path, self.cost = path, cost
             yield True
-
-    def enter(self, inspector: Inspector, path: Floats) -> Work[None]:
-        """Report a path that is thought to be taut already, if it passes the strictest check."""
-        yield from self._certify(Band(inspector, path, self.goal.contains, STAGES // 2))
-
-    def challenge(self, inspector: Inspector, path: Floats, stage: int = 0) -> Work[None]:
-        """Tighten a roughly valid path for as long as it may win, and report what it gains.
-
-        The strictest check can cost more than a stage, so it waits until it is a small part of
-        the work, except for the first path and the last.
-        """
-        band, oracle = Band(inspector, path, self.goal.contains, stage), self.known.oracle
-        try:
-            self._running[inspector] = band.cost
-            if self.path is None and not (yield from self._certify(band)):
-                return
-            checked, failures = oracle.calls, 0
-            while band.stage < STAGES and failures < 2 and not self.settled:
-                before = band.cost
-                failures += not (yield from band.tighten())
-                self._running[inspector] = band.cost
-                if not may_win(band, before, self.lead, stage):
-                    break
-                due = (
-                    oracle.calls - checked >= self._price(band.path) or band.cost < 0.9 * self.cost
-                )
-                if due and band.cost + band.tolerance < self.cost:
-                    failures += not (yield from self._certify(band))
-                    checked = oracle.calls
-            if band.cost < self.cost * _WORTH_REPORTING and band.cost <= self.lead and failures < 2:
-                yield from self._certify(band)
-        finally:
-            self._running.pop(inspector, None)
-
-    def _price(self, path: Floats) -> int:
-        """Twice the calls that the strictest check of a path takes."""
-        rows, checks = path.tolist(), self.known.oracle.checker.checks
-        step = len(rows) // 64 + 1
-        return 2 * FINER * step * sum(map(checks, rows[::step], rows[1::step])) + ITERATION
-
-    def _certify(self, band: Band) -> Work[bool]:
-        path = yield from band.certified()
-        if path is not None:
-            yield from self.report(path)
-        return path is not None
-
-
-def may_win(band: Band, before: float, rival: float, first_stage: int) -> bool:
-    """Whether more stages may take a band below `rival`, going by what the last one gained."""
-    hope = _HOPE * band.cost / 4 ** (band.stage - 1)
-    if band.stage > first_stage + 1:
-        hope = min(hope, 0.7 * (before - band.cost))
-    return band.cost - max(hope, 0.0) <= rival

@@ -7,21 +7,21 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import kernel
 from hzmp_ompl.derivation.dice import Dice, roll, roll_normal
-from hzmp_ompl.derivation.metric import SCALE, advance, cost_of, offset, settle, span_of
+from hzmp_ompl.derivation.metric import SCALE, advance, cost_of, offset, span_of
 
 
 @kernel
-def beside(table: Floats, center: Floats, motion: Floats, radii: Floats, dice: Dice) -> Floats:
-    """For each radius, two opposite points that far from `center`, square to `motion`'s two rows.
+def beside(table: Floats, motion: Floats, radii: Floats, dense: float, dice: Dice) -> Floats:
+    """For each radius, two opposite offsets of that span, square to the motion of two rows.
 
-    Half of the directions use few axes, as walls and joints tend to.
+    At least the share `dense` of the directions use every axis, and the rest fewer.
     """
     size = len(table)
     points, step, side = np.empty((2 * len(radii), size)), np.empty(size), np.empty(size)
     offset(table, motion[0], motion[1], step)
     square = span_of(table, step) ** 2 + 1e-300
     for k in range(len(radii)):
-        chosen, kept, dot = int(roll(dice) * size), min(2 * roll(dice), 1.0) ** 3, 0.0
+        chosen, kept, dot = int(roll(dice) * size), (dense + roll(dice)) ** 3, 0.0
         for i in range(size):
             side[i] = roll_normal(dice) if i == chosen or roll(dice) < kept else 0.0
             side[i] = (side[i] + 1e-4 * roll_normal(dice)) / table[i, SCALE]
@@ -30,10 +30,7 @@ def beside(table: Floats, center: Floats, motion: Floats, radii: Floats, dice: D
             side[i] -= step[i] * dot / square
         stretch = radii[k] / (span_of(table, side) + 1e-300)
         for i in range(size):
-            points[2 * k, i] = center[i] + stretch * side[i]
-            points[2 * k + 1, i] = center[i] - stretch * side[i]
-        settle(table, points[2 * k])
-        settle(table, points[2 * k + 1])
+            points[2 * k, i], points[2 * k + 1, i] = stretch * side[i], -stretch * side[i]
     return points
 
 

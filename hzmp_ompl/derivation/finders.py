@@ -8,24 +8,29 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.derivation import survey
 from hzmp_ompl.derivation.checking import Inspector
-from hzmp_ompl.derivation.contest import Contest, may_win
+from hzmp_ompl.derivation.contest import Contest
 from hzmp_ompl.derivation.draws import informed, nearest
-from hzmp_ompl.derivation.metric import Metric, costs_to, marks
+from hzmp_ompl.derivation.metric import Metric, costs_to, points_at
 from hzmp_ompl.derivation.oracle import ITERATION, Work
 from hzmp_ompl.derivation.tightening import Band
 from hzmp_ompl.derivation.trees import connect
 
 Finder = Callable[[Contest, Inspector], Work[None]]
 
+POLISHER = (0.01, 0.3)
+"""The shares of the finder that tightens the leader, while that has no stages left."""
+
 _FINE = 1 / 1024  # of a new path's span
 _RECALLED = 3
+_WHOLE_LEVELS = 6
+_EAGER, _FEW_CROSSINGS = 5.0, 2500  # while the next outline costs little, it comes first
 
 
 def lineup(metric: Metric) -> list[tuple[Finder, tuple[float, float]]]:
     """The finders for a space, with their shares of the work before and after the first path."""
     if metric.planar:
         return [(_trees, (2, 0.3)), (_outlines, (3, 3)), (_detours, (0.5, 0.5)), *_ALWAYS]
-    return [(_trees, (3, 1)), (_detours, (1, 1.5)), *_ALWAYS]
+    return [(_trees, (3, 2)), (_detours, (1, 1)), *_ALWAYS]
 
 
 def begin(contest: Contest, inspector: Inspector) -> Work[None]:
@@ -47,7 +52,9 @@ def begin(contest: Contest, inspector: Inspector) -> Work[None]:
     if not inspector.span:
         yield from contest.report(line)
     elif (yield from inspector.fault(line, inspector.span * _FINE)) is None:
-        if (yield from inspector.strict_fault(line, inspector.span * _FINE)) is None:
+        if (
+            yield from inspector.strict_fault(line[0], line, line[1], inspector.span * _FINE)
+        ) is None:
             yield from contest.report(line)
     if contest.path is None and earlier:
         yield from _recall(contest, inspector, line, earlier)
@@ -66,7 +73,7 @@ def _recall(
     for gap, path in sorted(joined, key=lambda pair: pair[0])[:_RECALLED]:
         mended = yield from inspector.mend(path, inspector.span * _FINE, gap / 2)
         if mended is not None:
-            yield from contest.enter(inspector, mended)
+            contest.follow(inspector, mended, 1)
             return
 
 
@@ -88,38 +95,52 @@ def _probes(contest: Contest, inspector: Inspector) -> Work[None]:
 
 
 def _polish(contest: Contest, inspector: Inspector) -> Work[None]:
-    """Tighten the best path again: at once if it is new, else after ever longer rests."""
-    last, rest = None, 1
+    """Take the leader through its stages; then again and again, as each may escape a snag."""
     while True:
-        if contest.path is not None and contest.lead == contest.cost:
-            cost, stage = contest.cost, 0 if last is None else inspector.random.randrange(5)
-            yield from contest.challenge(inspector, contest.path, stage)
-            last, rest = contest.path, 1 if contest.cost < cost * (1 - 1e-4) else 2 * rest
-        for _ in range(rest):
-            yield from inspector.oracle.spend(ITERATION)
+        band = contest.leader
+        if band is None and contest.path is not None:
+            contest.follow(inspector, contest.path, 0)
+        elif band is not None and band.owner is None:
+            if band.done:
+                band = Band(
+                    inspector, band.path, contest.goal.contains, inspector.random.randrange(5)
+                )
+            band.owner, rival = inspector, contest.leader
+            while not band.done and not band.refuted and contest.leader in (band, rival):
+                yield from band.tighten()
+                contest.consider(band)
+            band.owner = None
+        yield from inspector.oracle.spend(ITERATION)
 
 
 def _outlines(contest: Contest, inspector: Inspector) -> Work[None]:
+    """Plan on ever finer outlines: of the whole plane, and then of where a shorter path can be."""
     known = contest.known
     if known.outline is None:
         yield from known.probe()
-    refined = known.outline is not None or (yield from survey.refine(known))
-    while refined:
-        assert known.outline is not None
+    outline = known.outline or (yield from survey.refined(known, None))
+    while outline is not None:
+        known.keep(outline)
+        inspector.share = _EAGER if outline.crossings < _FEW_CROSSINGS else 1.0
         goals = contest.goals[np.argsort(contest.distances(contest.goals), kind="stable")]
-        path = yield from survey.plan_on_outline(inspector, contest.starts, goals)
+        path = yield from survey.plan_on_outline(
+            inspector, outline, contest.starts, goals, contest.lead
+        )
         if path is not None:
-            yield from contest.challenge(inspector, path, min(max(known.outline.level - 6, 0), 2))
-        refined = yield from survey.refine(known)
+            yield from contest.challenge(inspector, path, survey.first_stage(outline, path))
+        focus = outline.focus
+        if outline.level >= _WHOLE_LEVELS and contest.path is not None:
+            focus = survey.focus_of(known.metric, contest.starts, contest.goal, contest.cost)
+        outline = yield from survey.refined(known, outline, focus)
 
 
 def _trees(contest: Contest, inspector: Inspector) -> Work[None]:
     metric, random = inspector.metric, inspector.random
     while True:
-        if contest.path is None:
+        if contest.lead == math.inf:
             inspector.span = 4 * metric.span(np.array((contest.starts[0], contest.goals[0])))
             path = yield from connect(
-                inspector, contest.starts, lambda: contest.goals, lambda: contest.path is None
+                inspector, contest.starts, lambda: contest.goals, lambda: contest.lead == math.inf
             )
             if path is not None:
                 yield from contest.challenge(
@@ -174,32 +195,27 @@ def _detours(contest: Contest, inspector: Inspector) -> Work[None]:
 
 def _choose_stretch(contest: Contest, inspector: Inspector) -> tuple[Floats, Floats, Floats, float]:
     """What stays before, the two ends of a stretch to replace, what stays after, and its cost."""
-    metric, random, path = inspector.metric, inspector.random, contest.path
-    if path is not None and len(path) > 2 and random.random() < 0.6:
-        costs = marks(metric.table, path)[0]
-        length = costs[-1] * (2 / len(path)) ** random.random()
-        middle = random.uniform(0, costs[-1])
-        limits = np.clip([middle - length / 2, middle + length / 2], 0, costs[-1])
-        places = np.interp(limits, costs, np.arange(len(path)))
-        first, last = (min(int(place), len(path) - 2) for place in places)
-        ends = np.array(
-            [
-                path[k + 1] if place == k + 1 else metric.between(path[k], path[k + 1], place - k)
-                for k, place in zip((first, last), places, strict=True)
-            ]
-        )
-        bound = float(limits[1] - limits[0])
-        if 0 < metric.cost(ends) < bound * (1 - 1e-3):
+    metric, random, leader = inspector.metric, inspector.random, contest.leader
+    if (
+        leader is not None
+        and len(path := leader.path) > 2
+        and random.random() < 1 - 1 / (1 + len(path) / 20)
+    ):
+        length, middle = (min(4 / len(path), 0.5)) ** random.random(), random.random()
+        places = metric.places(path, np.clip([middle - length / 2, middle + length / 2], 0, 1))
+        ends = points_at(metric.table, path, places)
+        stretch = np.vstack((ends[0], path[int(places[0]) + 1 : math.ceil(places[1])], ends[1]))
+        if 0 < metric.cost(ends) < (bound := metric.cost(stretch)) * (1 - 1e-3):
             inspector.span = metric.span(ends)
             return path[: math.ceil(places[0])], ends, path[int(places[1]) + 1 :], bound
     for _ in range(8):
         ends = np.array(
             [rows[random.randrange(len(rows))] for rows in (contest.starts, contest.goals)]
         )
-        if 0 < metric.cost(ends) < contest.cost:
+        if 0 < metric.cost(ends) < contest.lead:
             break
     inspector.span = metric.span(ends)
-    return ends[:0], ends, ends[:0], contest.cost
+    return ends[:0], ends, ends[:0], contest.lead
 
 
 def _splice(
@@ -214,17 +230,16 @@ def _splice(
     if len(before) or len(after):
         band = Band(inspector, path, None if len(after) else contest.goal.contains)
         while band.cost >= bound:
-            cost = band.cost
             if band.stage >= 2 or not (yield from band.tighten()):
                 return
-            if not may_win(band, cost, bound, 0):
+            if not band.may_beat(bound):
                 return
         path = np.vstack((before, band.path, after))
     yield from contest.challenge(inspector, path, int(bool(len(before) or len(after))))
 
 
 _ALWAYS: list[tuple[Finder, tuple[float, float]]] = [
-    (_polish, (0.1, 1)),
-    (_goals, (0.3, 0.1)),
+    (_polish, POLISHER),
+    (_goals, (0.3, 0.2)),
     (_probes, (0.2, 0.1)),
 ]

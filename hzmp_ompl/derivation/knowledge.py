@@ -39,6 +39,7 @@ class Knowledge:
         paths: The best path of each recent query.
         coarse: The span between checks that is thought to miss no wall.
         outline: In the plane, the obstacles traced so far.
+        detail: A finer outline of the part of the plane that the last query could use.
     """
 
     def __init__(self, metric: Metric, oracle: Oracle, resolution: float) -> None:
@@ -50,6 +51,7 @@ class Knowledge:
         self.paths: list[Floats] = []
         self.coarse, self._finest = _COARSE, min(resolution, _COARSE) / 32
         self.outline: Outline | None = None
+        self.detail: Outline | None = None
 
     def copy(self) -> "Knowledge":
         """One that can learn without changing this one. It starts with no collisions or paths."""
@@ -86,10 +88,14 @@ class Knowledge:
             self.probes, self.valid = np.vstack((self.probes, points)), np.append(self.valid, valid)
         return len(self.probes) < _MOST_PROBES
 
+    def keep(self, outline: Outline) -> None:
+        if outline.focus is None:
+            self.outline = outline
+        self.detail = outline if outline.focus is not None else None
+
     def remember(self, path: Floats, replaced: Floats | None) -> None:
         self.paths = [*(kept for kept in self.paths[-_MOST_PATHS:] if kept is not replaced), path]
 
     def beware(self, thickness: float) -> None:
         """Check more finely from now on: a wall as thin as this has been stepped over."""
-        if thickness < 2 * self.coarse:
-            self.coarse = max(min(self.coarse, thickness) / 2, self.coarse / 4, self._finest)
+        self.coarse = min(self.coarse, max(0.7 * float(thickness), self.coarse / 4, self._finest))

@@ -72,6 +72,15 @@ class Metric:
         point: Floats = along(self.table, a, b, np.array([share]))[0]
         return point
 
+    def places(self, path: Floats, shares: Floats) -> Floats:
+        """Where a path has had these shares of its span, as a segment's index plus a share."""
+        spans = marks(self.table, path)[1]
+        return np.asarray(np.interp(shares * spans[-1], spans, np.arange(len(path))))
+
+    def spread(self, path: Floats, shares: Floats) -> Floats:
+        """The points at these shares of a path's span."""
+        return points_at(self.table, path, self.places(path, shares))
+
     def uniform(self, random: np.random.Generator, count: int) -> Floats:
         points = random.uniform(self.table[:, LOW], self.table[:, HIGH], (count, self.size))
         turning = self.table[:, KIND] == ROTATION
@@ -186,6 +195,22 @@ def along(table: Floats, a: Floats, b: Floats, shares: Floats) -> Floats:
     offset(table, a, b, step)
     for k in range(len(shares)):
         advance(table, a, step, shares[k], points[k])
+    return points
+
+
+@lean
+def fill_at(table: Floats, path: Floats, places: Floats, step: Floats, out: Floats) -> None:
+    for j in range(len(places)):
+        k = int(places[j])
+        offset(table, path[k], path[min(k + 1, len(path) - 1)], step)
+        advance(table, path[k], step, places[j] - k, out[j])
+
+
+@kernel
+def points_at(table: Floats, path: Floats, places: Floats) -> Floats:
+    """The points of a path at some places, each a segment's index plus the share along it."""
+    points = np.empty((len(places), len(table)))
+    fill_at(table, path, places, np.empty(len(table)), points)
     return points
 
 

@@ -1,9 +1,10 @@
 """A checker's world: probed once, learned further by each search, and shown as a scene."""
 
-import functools
+import math
 import time
 
 import numpy as np
+import shapely
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import warm
@@ -68,8 +69,10 @@ class DerivedModel:
         def work() -> Work[None]:
             wanted = min(budget, max(budget // 8, 64)) if self.metric.planar else budget
             yield from known.probe(wanted)
-            while self.metric.planar and (yield from survey.refine(known)):
-                pass
+            while self.metric.planar and (
+                outline := (yield from survey.refined(known, known.outline))
+            ):
+                known.keep(outline)
 
         oracle.deadline = 0.0  # so that it pauses after every call
         for _ in work():
@@ -93,7 +96,7 @@ class DerivedModel:
         if path is not None:
             path = yield from inspector.mend(path, inspector.span / 4096, inspector.span, 1.2)
         if path is not None:
-            yield from contest.enter(inspector, path)
+            contest.follow(inspector, path, 1)
 
     @property
     def scene(self) -> Scene | None:
@@ -101,23 +104,37 @@ class DerivedModel:
         known, metric = self._known, self.metric
         if (metric.table[:, metrics.KIND] == metrics.ROTATION).any():
             return None
-        if known.outline is not None and known.outline.free_space is not None:
-            return known.outline.free_space.scene
         if self._shown is None or self._shown[0] != self.oracle.calls:
-            self._shown = self.oracle.calls, known.outline.scene() if known.outline else self._fit()
+            self._shown = self.oracle.calls, self._traced() if known.outline else self._fit()
         return self._shown[1]
 
     @property
     def free_space(self) -> FreeSpace | None:
-        outline = self._known.outline
-        if outline is None:
-            return None
-        return outline.free_space or FreeSpace(outline.scene())
+        """In the plane, the decomposition of `scene`."""
+        scene = self.scene if self.metric.planar else None
+        if scene is not None and (self._decomposed is None or self._decomposed.scene is not scene):
+            self._decomposed = FreeSpace(scene)
+        return self._decomposed
+
+    _decomposed: FreeSpace | None = None
+
+    def _traced(self) -> Scene:
+        outline, detail = self._known.outline, self._known.detail
+        assert outline is not None
+        scene = outline.scene()
+        if detail is None or detail.focus is None:
+            return scene
+        window = detail.focus.polygon(2 * math.hypot(*detail.pitch))
+        outside = shapely.difference(shapely.union_all(scene.obstacles), window)
+        overlap = window.buffer(math.hypot(*detail.pitch) / 2)
+        inside = shapely.intersection(shapely.union_all(detail.scene().obstacles), overlap)
+        parts = shapely.get_parts(shapely.union(outside, inside))
+        return scene.replace(obstacles=[part for part in parts if part.area > 0])
 
     def _fit(self) -> Scene:
         known, metric = self._known, self.metric
         unused = known.early[len(known.probes) :]
-        free = [_points_of(metric, path) for path in known.paths]
+        free = [metric.spread(path, np.linspace(0, 1, _PATH_POINTS)) for path in known.paths]
         points = np.vstack((known.probes, known.next_probes(len(unused)), *free))
         valid = np.ones(len(points) + len(known.collisions.rows), bool)
         valid[: len(known.probes) + len(unused)] = [*known.valid, *unused]
@@ -126,12 +143,6 @@ class DerivedModel:
             metric.low, metric.high, np.vstack((points, known.collisions.rows)), valid
         )
         return Scene(metric.low, metric.high, boxes)
-
-
-def _points_of(metric: Metric, path: Floats) -> Floats:
-    shares = np.linspace(0, 1, _PATH_POINTS // len(path) + 2)
-    along = functools.partial(metrics.along, metric.table)
-    return np.vstack([along(path[k], path[k + 1], shares) for k in range(len(path) - 1)])
 
 
 def warm_up(planar: bool) -> None:
@@ -147,13 +158,14 @@ def _run_kernels() -> None:
     a, b, shares = path[0], path[2], np.ones(1)
     metrics.marks(table, path)
     metrics.along(table, a, b, shares)
+    metrics.points_at(table, path, shares)
     metrics.costs_to(table, path, a)
     metrics.offset_between(table, a, b)
     metrics.settled(table, path)
     spacing.check_points(table, path, path, 0.1, 0.1, 1.0, dice)
     moves.propose(table, path, path, 0.1, 0.1, False, dice)
     moves.outward(table, path)
-    draws.beside(table, a, path, shares, dice)
+    draws.beside(table, path, shares, 1.0, dice)
     draws.informed(table, path.copy(), a, b, 2.0, dice)
     draws.nearest(table, path, a)
 

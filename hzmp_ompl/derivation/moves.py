@@ -36,10 +36,10 @@ def propose(
     tolerance: float,
     loose_end: bool,
     dice: Dice,
-) -> tuple[int, int, Floats, float]:
-    """`(i, j, window, gain)`, such that `path[:i] + window + path[j:]` is the better path.
+) -> tuple[int, int, Floats, float, float]:
+    """`(i, j, window, gain, shift)`, such that `path[:i] + window + path[j:]` is the better path.
 
-    The gain, which counts the price of waypoints, is at least `tolerance`, or 0 if no move was
+    No point moves by much more than the span `shift`. The gain, which counts the price of waypoints, is at least `tolerance`, or 0 if no move was
     found. `reach` is the span that costs about `tolerance`. The last waypoint moves only if
     `loose_end`.
     """
@@ -67,23 +67,31 @@ def propose(
             _window_end(table, path[last], beyond, cut_after, hits, reach, dice, out, scratch)
         before = _cost(table, old, count, scratch[_STEP])
         before -= WAYPOINT_PRICE * tolerance * (int(cut_before) + int(cut_after))
-        kind = roll(dice)
+        kind, shift = roll(dice), 0.0
         if kind < 0.25 and not at_end:
             _copy(old[0], new[0])
             _copy(old[count - 1], new[1])
+            _choose_axes(table, False, dice, scratch[_AXES])
+            _pulls(table, old, count, at_end, pulls, shares, scratch)
+            for k in range(count):
+                shift = max(shift, span_of(table, pulls[k]))
             count, before = 2, before + WAYPOINT_PRICE * tolerance * run
         else:
             _choose_axes(table, kind < 0.5, dice, scratch[_AXES])
             span = _pulls(table, old, count, at_end, pulls, shares, scratch)
             if kind >= 0.55:
-                size_of_push = roll_scale(dice, reach, reach + 4 * math.sqrt(reach * span))
-                _push(table, old, count, at_end, size_of_push, shares, pulls, dice, scratch)
+                shift = roll_scale(dice, reach, reach + 4 * math.sqrt(reach * span))
+                _push(table, old, count, at_end, shift, shares, pulls, dice, scratch)
             wanted = before - tolerance * roll_scale(dice, 1.0, 8.0 if kind >= 0.55 else 200.0)
             _pull(table, old, pulls, count, at_end, wanted, new, scratch[_STEP])
+            pushed = shift
+            for k in range(count):
+                offset(table, old[k], new[k], scratch[_STEP])
+                shift = max(shift, pushed + span_of(table, scratch[_STEP]))
         gain = before - _cost(table, new, count, scratch[_STEP])
         if gain >= tolerance:
-            return first - 1 + cut_before, last + 2 - cut_after, new[:count], gain
-    return 0, 0, new[:0], 0.0
+            return first - 1 + cut_before, last + 2 - cut_after, new[:count], gain, shift
+    return 0, 0, new[:0], 0.0, 0.0
 
 
 @lean
@@ -238,11 +246,13 @@ def outward(table: Floats, path: Floats) -> Floats:
     size = len(table)
     lifts, step, force = np.zeros((len(path), size)), np.empty(size), np.empty(size)
     for k in range(1, len(path) - 1):
+        least = math.inf
         for i in range(size):
             force[i] = 0.0
         for other in (k - 1, k + 1):
             offset(table, path[other], path[k], step)
             span, axis = span_of(table, step) + 1e-300, 0
+            least = min(least, span)
             while axis < size:
                 stop, square = int(table[axis, STOP]), 1e-300
                 for i in range(axis, stop):
@@ -258,5 +268,5 @@ def outward(table: Floats, path: Floats) -> Floats:
             lifts[k, i] = lifts[k, i] / (bend + 1e-9) + force[i] / (pressure + 1e-300)
         norm = span_of(table, lifts[k]) * math.sqrt(max(1 - bend * bend / 4, 0.1))
         for i in range(size):
-            lifts[k, i] = lifts[k, i] / norm if bend > 1e-6 and norm > 0 else 0.0
+            lifts[k, i] = lifts[k, i] / norm if bend > 1e-6 and min(norm, least) > 1e-200 else 0.0
     return lifts

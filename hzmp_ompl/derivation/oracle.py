@@ -41,13 +41,16 @@ class Oracle:
 
     def __init__(self, checker: Checker) -> None:
         self.checker, self.calls, self.deadline = checker, 0, math.inf
-        self.effort = 0  # in this iteration
+        self.effort, self._iteration_ends = 0, ITERATION
+
+    def begin_iteration(self) -> None:
+        self._iteration_ends = self.effort + ITERATION
 
     def spend(self, effort: int) -> Work[None]:
         """Account for work, and pause if an iteration or the time is up."""
         self.effort += effort
-        if self.effort >= ITERATION:
-            self.effort = 0
+        if self.effort >= self._iteration_ends:
+            self.begin_iteration()
             yield True
         elif time.perf_counter() > self.deadline:
             yield False
@@ -78,10 +81,15 @@ class Oracle:
 
     def labels(self, points: Floats) -> Work[Bools]:
         """The validity of every point."""
-        valid = np.empty(len(points), bool)
-        for index, point in enumerate(points):
-            valid[index] = yield from self.accepts(point)
-        return valid
+        is_valid, clock, valid = self.checker.is_valid, time.perf_counter, []
+        for begin in range(0, len(points), _CHUNK):
+            for point in points[begin : begin + _CHUNK].tolist():
+                self.calls += 1
+                valid.append(bool(is_valid(point)))
+                if clock() > self.deadline:
+                    yield False
+            yield from self.spend(len(valid) - begin)
+        return np.array(valid, bool)
 
     def allows(self, a: Floats, b: Floats) -> Work[bool]:
         """The motion validator's verdict; true if the user has none."""

@@ -5,8 +5,10 @@ gap opens onto an edge. So halving the cell finds gaps half as wide for twice th
 """
 
 import copy
+import math
 import time
 from array import array
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -27,18 +29,37 @@ _SEED_EVERY = 4  # crossings
 _BATCH = 256
 
 
+class Focus(NamedTuple):
+    """The ellipse of the points by which the way from `first` to `last` is at most `length`."""
+
+    first: list[float]
+    last: list[float]
+    length: float
+
+    def holds(self, point: list[float]) -> bool:
+        return math.dist(self.first, point) + math.dist(point, self.last) <= self.length
+
+    def polygon(self, inset: float) -> shapely.Polygon:
+        (x, y), turns = np.subtract(self.last, self.first) / 2, np.linspace(0, math.tau, 128)
+        major, minor = self.length / 2, math.sqrt(max(self.length**2 / 4 - x * x - y * y, 0.0))
+        edge = (major * np.cos(turns) + 1j * minor * np.sin(turns)) * np.exp(1j * math.atan2(y, x))
+        points = np.column_stack((edge.real + x, edge.imag + y)) + self.first
+        return shapely.multipoints(points).convex_hull.buffer(-inset)
+
+
 class Outline:
     """Closed rings, each between the invalid and the valid points of a lattice.
 
-    The lattice has `2**level` cells an axis, and counts as valid outside the bounds. A ring runs
-    anticlockwise round a solid, and clockwise round a cavity in one.
+    The lattice has `2**level` cells an axis, and counts as valid outside the bounds and the
+    `focus`. A ring runs anticlockwise round a solid, and clockwise round a cavity in one.
 
     Attributes:
         seeds: Lattice points on the invalid side of the rings, in the space's coordinates.
         free_space: The decomposition of `scene`, if it has been made since the last new ring.
     """
 
-    def __init__(self, metric: Metric, level: int) -> None:
+    def __init__(self, metric: Metric, level: int, focus: Focus | None = None) -> None:
+        self.focus = focus
         self.level, self.cells, self._metric = level, 2**level, metric
         self._low = metric.table[:, LOW].copy()
         self.pitch: Floats = (metric.table[:, HIGH] - self._low) / self.cells * (1 - 2**-50)
@@ -72,7 +93,11 @@ class Outline:
         Only those are asked about that the rings do not already show as `valid` says.
         """
         for begin in range(0, len(points), _BATCH):
-            nodes = np.rint((points[begin : begin + _BATCH] - self._low) / self.pitch)
+            part = points[begin : begin + _BATCH]
+            if self.focus is not None:
+                way = sum(np.hypot(*(part - end).T) for end in self.focus[:2])
+                part = part[way <= self.focus.length]
+            nodes = np.rint((part - self._low) / self.pitch)
             nodes = np.clip(nodes, 0, self.cells).astype(np.int64)
             keys = nodes[:, 1] * (self.cells + 2) + nodes[:, 0]
             while len(keys := keys[(self._depth(keys) > 0) == valid]) and not self.full:
@@ -88,7 +113,11 @@ class Outline:
         return self._entries.searchsorted(keys, "right") - self._exits.searchsorted(keys, "right")
 
     def _is_valid(self, oracle: Oracle, column: int, row: int) -> Work[bool]:
-        return column < 0 or (yield from oracle.accepts(self._low + (column, row) * self.pitch))
+        point = self._low + (column, row) * self.pitch
+        if column < 0 or (self.focus is not None and not self.focus.holds(point.tolist())):
+            yield from oracle.spend(1)
+            return True
+        return (yield from oracle.accepts(point))
 
     def _go_west(self, oracle: Oracle, column: int, row: int, valid: bool) -> Work[None]:
         """Trace the new rings that a row meets, until one of them puts the first point right."""
@@ -111,7 +140,7 @@ class Outline:
         """
         is_valid, clock, cells = oracle.checker.is_valid, time.perf_counter, self.cells
         (x0, y0), (width, height) = self._low.tolist(), self.pitch.tolist()
-        found, row = array("q"), cells + 2
+        found, row, focus = array("q"), cells + 2, self.focus
         first = code = (j * row + i) * 4 + side
         while len(found) + self.crossings < MOST_CROSSINGS:
             for _ in range(32):
@@ -122,11 +151,12 @@ class Outline:
                     (next_i + _DX[side], next_j + _DY[side], (side - 1) & 3),
                     (next_i, next_j, side),
                 ):
-                    if 0 <= u <= cells and 0 <= v <= cells:
+                    point = [x0 + u * width, y0 + v * height]
+                    if 0 <= u <= cells and 0 <= v <= cells and (not focus or focus.holds(point)):
                         if clock() > oracle.deadline:
                             yield False
                         oracle.calls += 1
-                        if not is_valid([x0 + u * width, y0 + v * height]):
+                        if not is_valid(point):
                             i, j, side = u, v, turned
                             break
                 else:

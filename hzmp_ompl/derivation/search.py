@@ -2,24 +2,26 @@
 
 import math
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from hzmp_ompl.arrays import Floats
+from hzmp_ompl.derivation import finders
 from hzmp_ompl.derivation.checking import Inspector
 from hzmp_ompl.derivation.contest import Contest
 from hzmp_ompl.derivation.goals import Goal
 from hzmp_ompl.derivation.knowledge import Knowledge
 from hzmp_ompl.derivation.oracle import Work
-from hzmp_ompl.derivation import finders
 from hzmp_ompl.search.base import Search
 
 _SLICE = 5e-4  # seconds
+_LEADER_SHARE = 200.0
+"""The share of whoever is tightening the leading path, for each share of its cost left to gain."""
+_LEAST_SHARE, _MOST_SHARE, _FIRST_SHARE = 0.5, 12.0, 100.0
 
 
 @dataclass(eq=False)
 class _Turn:
-    """A finder, with its share of the iterations before and after the first path."""
+    """A finder, with its share of the iterations before and after there is a path."""
 
     inspector: Inspector
     work: Work[None]
@@ -28,7 +30,10 @@ class _Turn:
 
 
 class DerivedSearch(Search):
-    """Never proves anything, and is `finished` only if the path is a straight line."""
+    """Proves nothing, and finishes only if the path is a straight line or no goal is valid.
+
+    `guess` is a finder that runs once, before the others.
+    """
 
     def __init__(
         self,
@@ -36,17 +41,17 @@ class DerivedSearch(Search):
         starts: Floats,
         goal: Goal,
         seed: int,
-        guess: Callable[[Contest, Inspector], Work[None]] | None = None,
+        guess: finders.Finder | None = None,
     ) -> None:
         self._oracle, self._guess = known.oracle, guess
-        self._oracle.effort = 0
+        self._oracle.begin_iteration()
         self._contest = Contest(known, starts, goal)
         self._work = self._take_turns(Inspector(known, seed))
 
     def step(self) -> bool:
         self._oracle.deadline = time.perf_counter() + _SLICE
         counted, contest = next(self._work, None), self._contest
-        self.waiting, self.finished = counted is False, counted is None
+        self.waiting, self.finished = counted is False, counted is None or contest.settled
         if contest.cost >= self.cost:
             return False
         self.path, self.cost = contest.path, contest.cost
@@ -65,14 +70,32 @@ class DerivedSearch(Search):
             inspector = root.fork(math.inf)
             turns.append(_Turn(inspector, finder(contest, inspector), shares))
         while not contest.settled:
-            solved = contest.path is not None
-            turn = min(turns, key=lambda turn: turn.used)
+            if contest.check_is_due():
+                yield from contest.certify(root)
+                continue
+            turn = min(turns, key=self._finish)
+            turn.used = self._finish(turn)
             for counted in turn.work:
                 yield counted
                 if counted:
                     break
             else:
                 turns.remove(turn)
-            favour = contest.favour(turn.inspector)
-            share = max(turn.shares[solved], 1.0) * favour if favour > 1 else turn.shares[solved]
-            turn.used += 1 / share
+            for other in turns:  # one whose share has just grown gets no credit for the past
+                other.used = max(other.used, turn.used - 1 / self._share(other))
+
+    def _share(self, turn: _Turn) -> float:
+        leader = self._contest.leader
+        if leader is None:
+            return turn.shares[self._contest.path is not None] * turn.inspector.share
+        if leader.owner is turn.inspector or (
+            leader.owner is None and turn.shares is finders.POLISHER and not leader.done
+        ):
+            if self._contest.path is None:
+                return _FIRST_SHARE
+            return min(max(_LEADER_SHARE * leader.slack / leader.cost, _LEAST_SHARE), _MOST_SHARE)
+        return turn.shares[1] * turn.inspector.share
+
+    def _finish(self, turn: _Turn) -> float:
+        """When a finder's next iteration would end if all ran at once, each at its share."""
+        return turn.used + 1 / self._share(turn)

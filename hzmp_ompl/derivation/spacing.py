@@ -7,10 +7,10 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.derivation.dice import Dice, roll
-from hzmp_ompl.derivation.metric import SCALE, advance, offset, span_of
+from hzmp_ompl.derivation.metric import SCALE, fill_at, offset, span_of
 
 _SUSPECTS = 3
-_MOST_NEAR = 24
+_MOST_NEAR = 16
 _GOLDEN = 0.6180339887498949
 
 
@@ -38,6 +38,41 @@ def _keep_nearest(rows: Floats, count: int, gap: float, segment: int, place: flo
     return min(count + 1, len(rows))
 
 
+@lean
+def _walk(
+    table: Floats,
+    path: Floats,
+    hits: Floats,
+    spacing: tuple[float, float, float],
+    dice: Dice,
+    scratch: Floats,
+    nearest: Floats,
+    found: Floats,
+) -> tuple[int, int]:
+    """Count the places, and list as many as fit. `nearest` begins with so many suspects."""
+    (fine, coarse, grade), step, toward = spacing, scratch[0], scratch[1]
+    suspects, near, count, suspected = nearest[:_SUSPECTS], nearest[_SUSPECTS:], 0, 0
+    for k in range(len(path) - 1):
+        offset(table, path[k], path[k + 1], step)
+        span, nearby = span_of(table, step), 0
+        for h in range(len(hits) if span > 0 else 0):
+            offset(table, path[k], hits[h], toward)
+            place, gap = project(table, step, span, toward)
+            if gap * grade < coarse and 0 < place < span:
+                nearby = _keep_nearest(near, nearby, gap, k, place)
+                suspected = _keep_nearest(suspects, suspected, gap, k, place / span)
+        place = 0.0
+        while place < span:
+            gap = min(place, span - place)
+            for h in range(nearby):
+                gap = min(gap, near[h, 0] + abs(near[h, 2] - place))
+            place += min(max(grade * gap, fine), coarse) * (1 - 0.3 * roll(dice))
+            if count < len(found):
+                found[count] = k + min(place / span, 1.0)
+            count += 1
+    return count, suspected
+
+
 @kernel
 def check_points(
     table: Floats, path: Floats, hits: Floats, fine: float, coarse: float, grade: float, dice: Dice
@@ -47,42 +82,18 @@ def check_points(
     A place is the segment's index plus the share along it. The spacing is `grade` times the
     distance to the nearest waypoint or point of `hits`, but between `fine` and `coarse`.
     """
-    step, toward = np.empty(len(table)), np.empty(len(table))
-    suspects, near = np.empty((_SUSPECTS, 3)), np.empty((_MOST_NEAR, 3))
-    found, count, suspected = np.empty(256), 0, 0
-    for k in range(len(path) - 1):
-        offset(table, path[k], path[k + 1], step)
-        span, nearby = span_of(table, step), 0
-        for h in range(len(hits) if span > 0 else 0):
-            offset(table, path[k], hits[h], toward)
-            place, gap = project(table, step, span, toward)
-            if gap * grade < coarse:
-                nearby = _keep_nearest(near, nearby, gap, k, place)
-                if 0 < place < span:
-                    suspected = _keep_nearest(suspects, suspected, gap, k, place / span)
-        place = 0.0
-        while place < span:
-            gap = min(place, span - place)
-            for h in range(nearby):
-                gap = min(gap, near[h, 0] + abs(near[h, 2] - place))
-            place += min(max(grade * gap, fine), coarse) * (1 - 0.3 * roll(dice))
-            if count == len(found):
-                larger = np.empty(2 * count)
-                for i in range(count):
-                    larger[i] = found[i]
-                found = larger
-            found[count] = k + min(place / span, 1.0)
-            count += 1
+    scratch, nearest = np.empty((2, len(table))), np.empty((_SUSPECTS + _MOST_NEAR, 3))
+    found, count, suspected, spacing = np.empty(0), 512, 0, (fine, coarse, grade)
+    while count > len(found):
+        found = np.empty(2 * count)
+        count, suspected = _walk(table, path, hits, spacing, dice, scratch, nearest, found)
     stride = max(int(count * _GOLDEN), 1)
     while math.gcd(stride, count) > 1:
         stride += 1
     places, points = np.empty(suspected + count), np.empty((suspected + count, len(table)))
-    for j in range(len(places)):
-        if j < suspected:
-            places[j] = suspects[j, 1] + suspects[j, 2]
-        else:
-            places[j] = found[(j - suspected + 1) * stride % count]
-        k = int(places[j])
-        offset(table, path[k], path[min(k + 1, len(path) - 1)], step)
-        advance(table, path[k], step, places[j] - k, points[j])
+    for j in range(suspected):
+        places[j] = nearest[j, 1] + nearest[j, 2]
+    for j in range(count):
+        places[suspected + j] = found[(j + 1) * stride % count]
+    fill_at(table, path, places, scratch[0], points)
     return points, places

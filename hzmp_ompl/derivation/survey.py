@@ -10,39 +10,57 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.derivation.checking import Inspector
+from hzmp_ompl.derivation.goals import Goal
 from hzmp_ompl.derivation.knowledge import Knowledge
-from hzmp_ompl.derivation.metric import along
+from hzmp_ompl.derivation.metric import WEIGHT, Metric, along
 from hzmp_ompl.derivation.oracle import Oracle, Result, Work
-from hzmp_ompl.derivation.outline import Outline
+from hzmp_ompl.derivation.outline import Focus, Outline
+from hzmp_ompl.derivation.tightening import lifted
 from hzmp_ompl.free_space import FreeSpace
-from hzmp_ompl.search.base import Query
+from hzmp_ompl.search.base import Query, path_length
 
 _FIRST_LEVEL, _LAST_LEVEL = 4, 28
 _PLANS_A_LEVEL = 6
 _MOST_ENDS = 64
 
 
-def refine(known: Knowledge) -> Work[bool]:
-    """Replace the outline by one on a lattice twice as fine; False if that is too large."""
-    old, oracle = known.outline, known.oracle
-    new = Outline(known.metric, _FIRST_LEVEL if old is None else old.level + 1)
+def refined(
+    known: Knowledge, old: Outline | None, focus: Focus | None = None
+) -> Work[Outline | None]:
+    """The outline on a lattice twice as fine, or None if that is too large."""
+    oracle, new = known.oracle, Outline(known.metric, old.level + 1 if old else _FIRST_LEVEL, focus)
     for seeds in [known.probes[~known.valid], *(old.seeds if old else ())]:
         yield from new.explain(oracle, seeds, False)
     yield from new.explain(oracle, known.collisions.rows.copy(), False)
     yield from new.explain(oracle, known.probes[known.valid], True)
-    if new.full or new.level > _LAST_LEVEL:
-        return False
-    known.outline = new
-    return True
+    return None if new.full or new.level > _LAST_LEVEL else new
 
 
-def plan_on_outline(inspector: Inspector, starts: Floats, goals: Floats) -> Work[Floats | None]:
-    """A valid path close to the shortest among the traced obstacles, or None.
+def focus_of(metric: Metric, starts: Floats, goal: Goal, cost: float) -> Focus | None:
+    """An ellipse that holds every path shorter than `cost`, if a small one is known."""
+    if len(starts) > 1 or len(goal.points) != 1 or goal.radius == math.inf:
+        return None
+    length = 1.02 * (cost + goal.radius) / metric.table[0, WEIGHT]
+    width = math.sqrt(max(length**2 - math.dist(starts[0], goal.points[0]) ** 2, 0.0))
+    if math.pi / 4 * length * width > 0.6 * np.prod(metric.high - metric.low):
+        return None
+    return Focus(starts[0].tolist(), goal.points[0].tolist(), length)
+
+
+def first_stage(outline: Outline, path: Floats) -> int:
+    """The stage of tightening that suits a path which is about a cell from taut."""
+    cells = path_length(path) / max(len(path) / 2, 5) / math.hypot(*outline.pitch)
+    return min(max(round(math.log(max(cells, 1.0) / 4, 4)), 0), 3)
+
+
+def plan_on_outline(
+    inspector: Inspector, outline: Outline, starts: Floats, goals: Floats, bound: float
+) -> Work[Floats | None]:
+    """A valid path close to the shortest among the traced obstacles, if it may beat `bound`.
 
     Obstacles that a path runs into are traced too, and it is planned again.
     """
-    known, oracle, outline = inspector.known, inspector.oracle, inspector.known.outline
-    assert outline is not None
+    known, oracle = inspector.known, inspector.oracle
     ends = starts[:_MOST_ENDS], goals[:_MOST_ENDS]
     anchors = []
     for end in np.vstack(ends):
@@ -56,11 +74,12 @@ def plan_on_outline(inspector: Inspector, starts: Floats, goals: Floats) -> Work
             )
             yield from oracle.spend(512)
         path = yield from plan_in(oracle, outline.free_space, *ends, anchors)
-        if path is None:
+        if path is None or known.metric.cost(path) > bound + len(path) * outline.pitch.max() / 2:
             return None
         yield from _trace_what_is_hit(inspector, outline, path)
         if outline.free_space is not None:
             break
+    path = yield from lifted(inspector, path, cell / 2)
     for growth in (1.4, 1.05):
         mended = yield from inspector.mend(path, min(cell / 8, 1e-3), 4 * cell, growth)
         if mended is not None:

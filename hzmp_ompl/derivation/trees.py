@@ -53,15 +53,15 @@ def connect(
     `goals` may grow meanwhile.
     """
     metric, random = inspector.metric, inspector.random
-    rooted = len(goals())
-    trees = _Tree(starts, True), _Tree(goals(), False)
+    targets = goals()
+    trees = _Tree(starts, True), _Tree(targets, False)
     while go_on():
-        for point in goals()[rooted:]:
-            trees[1].add(point, -1)
-            rooted += 1
+        if not np.array_equal(goals()[-1], targets[-1]):
+            targets = goals()
+            trees[1].add(targets[-1], -1)
         samples = metric.uniform(inspector.numbers, _BATCH)
         if bound < math.inf:
-            ends = starts[random.randrange(len(starts))], goals()[random.randrange(rooted)]
+            ends = starts[random.randrange(len(starts))], targets[random.randrange(len(targets))]
             informed(metric.table, samples, *ends, bound, inspector.dice)
         for sample in samples:
             smaller = len(trees[1].parents) < len(trees[0].parents)

@@ -39,7 +39,7 @@ def read_goal(si: Any, metric: Metric, starts: Floats, goal: Any, seed: int) -> 
             raise InvalidGoal
         points = np.array([state_values(space, state) for state in kept])
         if exact:
-            return Goal(points, least_cost=least_cost(points, 0.0))
+            return Goal(points, least_cost=least_cost(points, 0.0), radius=0.0)
 
         def near_a_state() -> Floats:
             center, toward = points[random.integers(len(points))], metric.uniform(random, 1)[0]
@@ -47,7 +47,7 @@ def read_goal(si: Any, metric: Metric, starts: Floats, goal: Any, seed: int) -> 
             share = min(radius / max(cost, 1e-300), 1.0) * random.random() ** (1 / metric.size)
             return metric.between(center, toward, share)
 
-        return Goal(points, contains, near_a_state, least_cost(points, radius))
+        return Goal(points, contains, near_a_state, least_cost(points, radius), radius)
     if box is not None and metric.flat:
         low, high = read_bounds(box, metric.size)
         closest = np.clip(starts, low, high)
