@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from hzmp_ompl.arrays import Floats, as_array, brief
+from hzmp_ompl.arrays import LARGEST, Floats, as_array, brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats.text import FilePath, bracket_depths, naming, read_text, warn
 from hzmp_ompl.scene import Polytope, Scene, Shape
 from hzmp_ompl.scene.fields import items
 from hzmp_ompl.scene.geojson import geometry_from_geojson
-from hzmp_ompl.scene.polygons import repaired
+from hzmp_ompl.scene.polygons import repaired, simple_parts
 
 _ROOM = 0.1  # on each side of the extent, as a share of its longer side
 _GEOGRAPHIC = re.compile(r"CRS:?84|\b(4326|4269|4258|4979)\b")
@@ -56,7 +56,7 @@ def layer_scene(layer: Layer, path: FilePath, radius: float, walkable: bool = Fa
     """The scene of a layer, bounded by its extent with room for a robot to pass all round."""
     with naming(path):
         parts = _valid_parts(layer, path)
-        areas = [part for part in parts if part.geom_type == "Polygon"]
+        areas = [part for part in parts if isinstance(part, shapely.Polygon)]
         if not (areas if walkable else parts):
             raise InputError(f"it has no {'polygon to walk on' if walkable else 'geometry'}")
         if walkable and len(areas) < len(parts):
@@ -110,27 +110,21 @@ def _parse_wkt(text: str, name: str) -> Shape:
     return geometry
 
 
-def _single_parts(geometry: Shape) -> Iterator[Shape]:
-    if hasattr(geometry, "geoms"):
-        for part in shapely.get_parts(geometry):
-            yield from _single_parts(part)
-    elif not geometry.is_empty:
-        yield geometry
-
-
 def _valid_parts(layer: Layer, path: FilePath) -> list[Shape]:
     """Polygons, lines and points, each valid. Parts of a multipolygon may touch or overlap."""
-    parts, faults = [], []
-    for name, geometry in layer.geometries.items():
-        as_array(shapely.get_coordinates(geometry), name, 2)
-        for part in _single_parts(geometry):
-            if not part.is_valid:
-                faults.append(f"{name}: {shapely.is_valid_reason(part)}")
-            parts.extend(_single_parts(repaired(part, name)))
+    names, geometries = list(layer.geometries), np.array([*layer.geometries.values()], object)
+    points, owner = shapely.get_coordinates(geometries, return_index=True)
+    for index in owner[~(np.abs(points) <= LARGEST).all(axis=1)]:
+        as_array(points[owner == index], names[index], 2)  # raises
+    faults = []
+    for index in np.flatnonzero(~shapely.is_valid(geometries)):
+        name, parts = names[index], simple_parts(geometries[index])
+        faults += [f"{name}: {shapely.is_valid_reason(p)}" for p in parts if not p.is_valid]
+        geometries[index] = shapely.GeometryCollection([repaired(p, name) for p in parts])
     if faults:
         count = "1 invalid polygon" if len(faults) == 1 else f"{len(faults)} invalid polygons"
         warn(path, f"repaired {count} ({'the first is ' * (len(faults) > 1)}{faults[0]})")
-    return parts
+    return list(simple_parts(geometries))
 
 
 def _outside(areas: list[Shape], low: Floats, high: Floats) -> list[Shape]:
@@ -139,7 +133,7 @@ def _outside(areas: list[Shape], low: Floats, high: Floats) -> list[Shape]:
     world = shapely.box(*(low - size), *(high + size))
     normals, offsets = np.vstack([np.eye(2), -np.eye(2)]), np.r_[low - size / 2, -high - size / 2]
     beyond = map(Polytope, normals[:, None], offsets[:, None])
-    return [*_single_parts(world.difference(shapely.union_all(areas))), *beyond]
+    return [*simple_parts(world.difference(shapely.union_all(areas))), *beyond]
 
 
 def _look_like_degrees(points: Floats, crs: str) -> bool:

@@ -45,7 +45,7 @@ def polygon_from_rings(rings: Sequence[Floats], names: Sequence[str]) -> Shape:
             raise InputError(f"{name} has points of {ring.shape[1]} coordinates; a polygon is 2-D")
         if len(ring) < 3:
             raise InputError(f"{name} has {len(ring)} points; a ring needs at least 3")
-    return shapely.Polygon(rings[0], rings[1:])
+    return shapely.Polygon(rings[0], rings[1:]) if len(rings) > 1 else shapely.polygons(rings[0])
 
 
 def _positions(value: Any, name: str) -> Floats:
