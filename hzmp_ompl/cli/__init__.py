@@ -33,8 +33,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("hzmp: interrupted", file=sys.stderr)
         return 130
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_output()
         return 141
+    except OSError as error:  # such as a full disk behind standard output
+        print(f"hzmp: error: {error}", file=sys.stderr)
+        _drop_output()
+        return 2
     except MemoryError:
         print("hzmp: error: there is not enough memory for this", file=sys.stderr)
         return 2
@@ -63,6 +67,14 @@ def _dispatch(arguments: list[str]) -> int:
         return 2
     module = importlib.import_module(f"{__name__}.{_COMMANDS[first.command][0]}")
     return int(getattr(module, first.command)(arguments[1:]))
+
+
+def _drop_output() -> None:
+    """Keep Python from failing again as it flushes standard output at exit."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

@@ -11,6 +11,7 @@ from hzmp_ompl.cli.plan_options import SCENE_OPTIONS
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats import load_scene
 from hzmp_ompl.free_space import FreeSpace
+from hzmp_ompl.free_space.models import warm_up
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.scene.fields import suggestion
 from hzmp_ompl.search.base import Query
@@ -46,6 +47,8 @@ class Job:
 
     def build(self) -> FreeSpace:
         """The free space, which is saved if the options ask for that."""
+        if self._loaded is None:
+            warm_up(self.scene)  # so that compiling is not reported as build time
         free_space = self._loaded or FreeSpace(self.scene)
         if self.options.save is not None:
             free_space.save(self.options.save)
@@ -72,9 +75,9 @@ class Job:
 def _search_options(options: argparse.Namespace) -> dict[str, Any]:
     """With `--iterations` alone, the clock has no say, so that the result can be repeated."""
     counted = options.iterations is not None
-    limit = math.inf if counted else 1.0
+    limit = (math.inf if counted else 1.0) if options.time is None else options.time
     return {
-        "time_limit": limit if options.time is None else as_length(options.time, "--time"),
+        "time_limit": limit if limit == math.inf else as_length(limit, "--time"),
         "seed": as_count(options.seed, "--seed"),
         "iterations": as_count(options.iterations, "--iterations") if counted else None,
         "variant": options.variant,

@@ -21,25 +21,33 @@ _MOST_PRINTED = 24
 
 
 def answer_query(job: Job) -> int:
-    """Plan, write, print and draw. With no query at all, only `--save` and `--plot` are done."""
+    """Plan, write and print. With no query at all, only `--save` and `--plot` are done."""
     options, query = job.options, _query(job)
     free_space = job.build()
-    result = None if query is None else _plan(free_space, query, job.search)
+    result, interrupted = (None, False) if query is None else _plan(free_space, query, job.search)
     if result is not None and options.output is not None:
         _write_path(result, options.output, job.scene.dimension)
+    try:
+        if options.plot is not None:
+            from hzmp_ompl.cli.plan_picture import save_path_picture
+
+            save_path_picture(options, free_space, query, result)
+    finally:  # a failed picture does not lose the answer, nor a closed pipe the picture
+        _print(result, free_space, options.json)
+    if interrupted:
+        raise KeyboardInterrupt
+    return 0 if result is None or result.status == Status.SOLVED else 1
+
+
+def _print(result: PlanResult | None, free_space: FreeSpace, as_json: bool) -> None:
     if result is None:
         print(describe_build(free_space))
-    elif options.json:
+    elif as_json:
         print(json.dumps(result.to_dict()))
         if result.message:
             print(f"hzmp: {result.status}: {result.message}", file=sys.stderr)
     else:
         print("\n".join(_describe(result, free_space)))
-    if options.plot is not None:
-        from hzmp_ompl.cli.plan_picture import save_path_picture
-
-        save_path_picture(options, free_space, query, result)
-    return 0 if result is None or result.status == Status.SOLVED else 1
 
 
 def describe_build(free_space: FreeSpace) -> str:
@@ -85,16 +93,24 @@ def _query(job: Job) -> Query | None:
     )
 
 
-def _plan(free_space: FreeSpace, query: Query, settings: dict[str, Any]) -> PlanResult:
-    if len(query.starts) == len(query.goal_low) == 1 and (query.goal_low == query.goal_high).all():
-        return free_space.plan(query.starts[0], query.goal_low[0], **settings)
+def _plan(free_space: FreeSpace, query: Query, settings: dict[str, Any]) -> tuple[PlanResult, bool]:
+    """Like `FreeSpace.plan`, for several starts and goals. Also tells whether Ctrl-C ended it."""
     prepare_variant(settings["variant"], {})
-    began = time.perf_counter()
+    began, interrupted = time.perf_counter(), False
     search = free_space.search(query, seed=settings["seed"], variant=settings["variant"])
-    run = Run(search, time.perf_counter() - began)
-    run.drive(lambda: time.perf_counter() - began >= settings["time_limit"], settings["iterations"])
+    run, deadline = Run(search, time.perf_counter() - began), began + settings["time_limit"]
+    try:
+        run.drive(lambda: time.perf_counter() >= deadline, settings["iterations"])
+    except KeyboardInterrupt:
+        if not run.history:
+            raise
+        interrupted = True
     path = query.starts[:0] if search.path is None else search.path
-    return run.result(path, free_space.build_time, free_space.scene.margin)
+    result = run.result(path, free_space.build_time, free_space.scene.margin)
+    if search.blocked:
+        explained = free_space.plan(query.starts[0], query.goal_low[0], iterations=0)
+        result.message = explained.message if explained.status == result.status else result.message
+    return result, interrupted
 
 
 def _describe(result: PlanResult, free_space: FreeSpace) -> list[str]:

@@ -52,7 +52,8 @@ def save_table_picture(
         gap = np.full_like(paths[0][:1], np.nan)
         points = np.vstack([part for path in paths for part in (path, gap)])
         ax.plot(*_seen(ax, points).T, color=style.PATH, lw=0.8, alpha=0.7, label="path", zorder=6)
-        mark_ends(ax, *(_seen(ax, np.array([p[end] for p in paths])) for end in (0, -1)), size=4)
+        starts, goals = (_seen(ax, np.array([path[end] for path in paths])) for end in (0, -1))
+        mark_ends(ax, starts, goals, size=4)
     _save(ax, options, free_space, f"{len(paths)} of {len(results)} queries solved")
 
 

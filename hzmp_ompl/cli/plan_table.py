@@ -42,8 +42,14 @@ def answer_queries(job: Job) -> int:
         as_json = Path(options.output).suffix.lower() == ".json"
         with replacing(options.output) as draft:
             draft.write_text((_json if as_json else _csv)(queries, answers), encoding="utf-8")
-    if options.json or options.output is None:
-        sys.stdout.write((_json if options.json else _csv)(queries, answers))
+    try:
+        if options.plot is not None:
+            from hzmp_ompl.cli.plan_picture import save_table_picture
+
+            save_table_picture(options, free_space, [result for result, _ in answers])
+    finally:
+        if options.json or options.output is None:
+            sys.stdout.write((_json if options.json else _csv)(queries, answers))
     counts = Counter(result.status for result, _ in answers)
     print(
         f"{', '.join(f'{count} {status}' for status, count in counts.most_common())} "
@@ -51,10 +57,6 @@ def answer_queries(job: Job) -> int:
         f"a query; {describe_build(free_space)}",
         file=sys.stderr,
     )
-    if options.plot is not None:
-        from hzmp_ompl.cli.plan_picture import save_table_picture
-
-        save_table_picture(options, free_space, [result for result, _ in answers])
     if len(answers) < len(queries.starts):
         raise KeyboardInterrupt
     return 0 if counts[Status.SOLVED] == len(answers) else 1

@@ -121,6 +121,8 @@ def _identify(source: FilePath | np.ndarray) -> tuple[str, Any]:
     with naming(source):
         if suffix == ".hzmp":
             raise InputError("this is a built free space; read it with FreeSpace.load")
+        if suffix == ".scen":
+            raise InputError("this holds queries; run hzmp plan on its map, with --queries")
         raise InputError(f"the extension {brief(suffix)} is unknown; use {', '.join(KINDS)}")
 
 

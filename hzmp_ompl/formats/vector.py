@@ -38,7 +38,8 @@ def read_geojson(document: Any, path: FilePath) -> Layer:
 def read_wkt(path: FilePath) -> Layer:
     """The geometries of a file of WKT or EWKT, one after another. A # begins a comment."""
     text = re.sub("#.*", "", read_text(path)).replace("\xa0", " ")
-    found, crs, begin, line = {}, "", 0, 1
+    found: dict[str, Shape] = {}
+    crs, begin, line = "", 0, 1
     with naming(path):
         places, depths = bracket_depths(text, "(", ")")
         for end in [*(places[depths == 0] + 1).tolist(), len(text)]:

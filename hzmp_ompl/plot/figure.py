@@ -71,23 +71,31 @@ def add_axes(figure: Figure, scene: Scene) -> Any:
         figure.set_size_inches(7.5, 6.8)
         return figure.add_axes((0, 0.07, 1, 0.87), projection="3d", elev=24, azim=-62)
     figure.set_layout_engine("constrained")
-    size = (scene.high - scene.low)[:2]
+    low, high = planar.view(scene)
+    size = high - low
     width, height = size / size.max() * (7 + 3 * (1 - size.min() / size.max()))
     figure.set_size_inches(max(width + 0.6, 6.5), max(height + 1.1, 2.5))
     return figure.add_subplot()
 
 
 def mark_ends(ax: Any, starts: Floats, goals: Floats, size: float = 9) -> None:
-    """Mark starts and goals, one a row."""
+    """Mark starts and goals, one a row. 2-D axes are widened to show them."""
     for points, label, marker, colour, scale in (
         (starts, "start", "o", style.START, 1),
         (goals, "goal", "*", style.GOAL, 1.8),
     ):
         if len(points):
+            if ax.name != "3d":
+                ax.set_xbound(*_span(ax.get_xbound(), points[:, 0]))
+                ax.set_ybound(*_span(ax.get_ybound(), points[:, 1]))
             look = {"marker": marker, "mfc": colour, "mec": "white", "ms": size * scale}
             ax.plot(
                 *points.T, linestyle="", mew=size / 9, label=label, zorder=7, clip_on=False, **look
             )
+
+
+def _span(limits: tuple[float, float], values: Floats) -> tuple[float, float]:
+    return min(limits[0], values.min()), max(limits[1], values.max())
 
 
 def _draw_planar(
@@ -100,8 +108,9 @@ def _draw_planar(
         planar.draw_leaves(ax, free_space.mesh, free_space.frame)
     if informed and len(path) > 2:
         planar.draw_ellipse(ax, *_informed_ellipsoid(path))
+    low, high = planar.view(scene)
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     _draw_path(ax, scene, path)
-    ax.set(xlim=(scene.low[0], scene.high[0]), ylim=(scene.low[1], scene.high[1]), aspect="equal")
     ax.ticklabel_format(useOffset=False, scilimits=(-4, 8))
     ax.tick_params(color=style.FRAME, labelcolor=style.OBSTACLE, labelsize=8)
     ax.spines[:].set_color(style.FRAME)

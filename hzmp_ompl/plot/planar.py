@@ -21,6 +21,23 @@ from hzmp_ompl.scene.polygons import as_geometries, less_openings
 _MOST_TINTED = 20_000  # more leaves than this are a few pixels each, and get one colour
 
 
+def view(scene: Scene) -> tuple[Floats, Floats]:
+    """The corners of the picture: the bounds, less a grid's wide rim of blocked cells."""
+    low, high = scene.low[:2], scene.high[:2]
+    for grid in () if scene.openings else scene.obstacles:
+        if isinstance(grid, OccupancyGrid) and not grid.blocked.all():
+            x, y = (
+                np.flatnonzero(~grid.blocked.all(axis))[[0, -1]] + np.arange(2) for axis in (0, 1)
+            )
+            corners = grid.to_scene(np.column_stack([np.repeat(x, 2), np.tile(y, 2)]))
+            rim = 0.05 * np.ptp(corners, axis=0).max() + grid.resolution
+            first = np.maximum(corners.min(axis=0) - rim, low)
+            last = np.minimum(corners.max(axis=0) + rim, high)
+            if (first < last).all():
+                low, high = first, last
+    return low, high
+
+
 def draw_obstacles(ax: Axes, scene: Scene) -> None:
     """Grids as images, and all other shapes as one path, so that neither is slow when large."""
     shapes = []

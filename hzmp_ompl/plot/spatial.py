@@ -97,7 +97,7 @@ def _crossed(mesh: Mesh, path: Floats) -> Ints:
     shares = np.linspace(0.01, 0.99, 16)[:, None, None]
     crossed = np.zeros(len(mesh.low), bool)
     for point in (path[:-1] + shares * (path[1:] - path[:-1])).reshape(-1, 3):
-        holds = ((mesh.low <= point) & (point <= mesh.high)).all(axis=1)
+        holds = np.asarray(((mesh.low <= point) & (point <= mesh.high)).all(axis=1))
         holds[row_leaf[mesh.normals @ point > mesh.offsets]] = False
         crossed |= holds
     return np.flatnonzero(crossed)

@@ -12,6 +12,7 @@ from PIL import Image
 
 from hzmp_ompl import FreeSpace
 from hzmp_ompl.cli import main
+from hzmp_ompl.free_space.result import Run
 
 WALL = {"low": [0, 0], "high": [10, 10], "obstacles": [{"box": {"low": [4, 0], "high": [6, 5]}}]}
 FILES = {
@@ -109,6 +110,7 @@ def test_no_path_is_status_1_with_the_reason(plan, line, text):
     [
         ("", "give a SCENE"),
         ("gone.json", "gone.json: cannot read it"),
+        ("grid.scen", "with --queries"),
         ("papermaze", "did you mean 'paperMaze'"),
         ("bare.json --start 1 1", "has no goal: give --goal between (0, 0) and (10, 10)"),
         ("wall.json --start 1 nan", "--start contains NaN"),
@@ -178,6 +180,18 @@ def test_a_scenario_counts_in_cells(plan):
     assert (second["start"], second["goal"], second["listed_length"]) == ([5, 9], [11, 9], 6)
 
 
+def test_ctrl_c_keeps_the_best_path(plan, monkeypatch):
+    real = Run.drive
+
+    def interrupted(run, *_):
+        real(run, lambda: False, None)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Run, "drive", interrupted)
+    status, out, _ = plan("wall.json --time inf --json")
+    assert (status, json.loads(out)["cost"]) == (130, pytest.approx(12))
+
+
 def test_ctrl_c_keeps_the_finished_rows(plan, monkeypatch, tmp_path):
     real = FreeSpace.plan
 
@@ -224,6 +238,16 @@ def test_the_process_ends_with_the_status(plan, line, status):
     process = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert process.returncode == status
     assert "Traceback" not in process.stderr
+
+
+def test_failed_printing_is_status_2_and_keeps_the_picture(plan, monkeypatch, tmp_path):
+    def write(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(sys.stdout, "write", write)
+    status, _, err = plan("wall.json --plot a.svg")
+    assert (status, "No space left" in err) == (2, True)
+    assert (tmp_path / "a.svg").exists()
 
 
 def test_version_and_help(capsys):

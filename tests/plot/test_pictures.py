@@ -58,6 +58,14 @@ def test_dark_pixels_are_the_obstacles(name):
     assert seen == {True, False}
 
 
+def test_a_small_room_in_a_large_grid_fills_the_picture_with_the_ends_in_sight():
+    blocked = np.ones((200, 300), bool)
+    blocked[50:60, 100:120] = False
+    scene = Scene.from_grid(blocked)
+    assert drawn(scene).axis() == (98, 122, 48, 62)
+    assert drawn(scene.replace(start=[7, 55])).axis() == (7, 122, 48, 62)
+
+
 def test_leaves_tile_free_space():
     free_space = FreeSpace(
         Scene([0, 0], [10, 10], [COURT, shapely.Polygon([(6, 1), (9, 1), (7, 5)])])
