@@ -1,5 +1,7 @@
 """Meshes of a box less some solids, made at once or as the solids become known."""
 
+import functools
+
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
@@ -33,7 +35,7 @@ def whole_mesh(bounds: Floats, solids: Cells, margin: float) -> Mesh | None:
     if mesh is None or boxes.all():
         return mesh
     others = solids.take(np.flatnonzero(~boxes)).grown(margin)
-    work = min(150 + 3 * others.size, 2000) * 1_000_000
+    work = min(100 + 2 * others.size, 1000) * 1_000_000
     return finish_within(carve(mesh, others, Tolerance.within(margin)), work)
 
 
@@ -66,13 +68,28 @@ class Carving:
         return True
 
     def _split(self, boxes: Floats) -> Job[Mesh | None]:
-        """Boxes are split anew, all together: that gives far fewer leaves than one at a time."""
-        (low, high), margin, n = self.bounds, self.margin, self.bounds.shape[1]
-        mesh = None
+        """Boxes are split anew, all together: that gives far fewer leaves than one at a time.
+
+        A large split is paid for beforehand, so that other jobs get their turn first.
+        """
+        n = self.bounds.shape[1]
+        face_work = 50 + 30 * min(n, 16)
+        split = functools.partial(split_boxes, *self.bounds, boxes, self.margin)
         if len(boxes) <= _QUICK_SOLIDS and len(self.mesh.faces) <= _QUICK_FACES:
-            mesh = split_boxes(low, high, boxes, margin, _QUICK_LEAVES, _QUICK_FACES)
-        if mesh is None:
-            most = _MOST_COORDINATES // n, _MOST_FACES
-            mesh = yield from elsewhere(lambda: split_boxes(low, high, boxes, margin, *most))
-        yield 100_000 + (0 if mesh is None else (60 + 5 * n) * len(mesh.faces))
-        return mesh
+            mesh = split(_QUICK_LEAVES, _QUICK_FACES)
+            yield 100_000 + face_work * (_QUICK_FACES if mesh is None else len(mesh.faces))
+            if mesh is not None:
+                return mesh
+        faces = 2 * max(len(self.mesh.faces), _QUICK_FACES, 30 * len(boxes))
+        while True:
+            faces = min(faces, _MOST_FACES)
+            yield face_work * faces
+            leaves = (
+                _MOST_COORDINATES // n
+                if faces == _MOST_FACES
+                else min(faces, _MOST_COORDINATES) // n
+            )
+            mesh = yield from elsewhere(functools.partial(split, leaves, faces))
+            if mesh is not None or faces == _MOST_FACES:
+                return mesh
+            faces *= 4

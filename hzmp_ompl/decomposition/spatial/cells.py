@@ -131,6 +131,12 @@ def box_distance(low: Floats, high: Floats, other_low: Floats, other_high: Float
 
 
 @lean
+def apart(a: Floats, b: Floats) -> float:
+    """The distance between two points."""
+    return box_distance(a, a, b, b)
+
+
+@lean
 def clip_to_box(low: Floats, high: Floats, a: Floats, b: Floats, pad: float) -> tuple[float, float]:
     """The range of t in [0, 1] with ``a + t (b - a)`` in a padded box; inverted if none."""
     enter, leave = 0.0, 1.0

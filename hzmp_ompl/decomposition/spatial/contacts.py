@@ -16,12 +16,14 @@ class Approaches(NamedTuple):
 
     The segment's point is ``nearest + push``, and `nearest` is the core's. The core lies in
     ``normals @ x <= offsets``; so does part of the segment, if it runs through the core.
+    `spans` are the shares of the segment between which it is in the core, grown by a reach.
     """
 
     nearest: Floats
     push: Floats
     normals: Floats
     offsets: Floats
+    spans: Floats
 
     @property
     def distances(self) -> Floats:
@@ -39,7 +41,7 @@ def near_pairs(cores: Cells, pads: Floats, path: Floats) -> Job[Ints]:
 
 
 def approaches(
-    cores: Cells, radii: Floats, path: Floats, pairs: Ints, slack: float
+    cores: Cells, radii: Floats, path: Floats, pairs: Ints, reach: float, slack: float
 ) -> Job[Approaches]:
     """Return how each segment of `pairs` lies to its solid's core."""
     n = path.shape[1]
@@ -47,9 +49,11 @@ def approaches(
     found = np.empty((len(pairs), 3, n + 1))
     for begin in range(0, len(pairs), batch):
         part = slice(begin, begin + batch)
-        _approach_each(cores, radii, path, pairs[part], region, found[part])
+        _approach_each(cores, radii, path, pairs[part], reach, region, found[part])
         yield 40_000 + SLICE * len(found[part]) // batch
-    return Approaches(found[:, 0, :n], found[:, 1, :n], found[:, 2, :n], found[:, 2, n])
+    return Approaches(
+        found[:, 0, :n], found[:, 1, :n], found[:, 2, :n], found[:, 2, n], found[:, :2, n]
+    )
 
 
 @kernel
@@ -72,7 +76,13 @@ def _next_pairs(cores: Cells, pads: Floats, path: Floats, cursor: Ints, pairs: I
 
 @kernel
 def _approach_each(
-    cores: Cells, radii: Floats, path: Floats, pairs: Ints, region: Region, found: Floats
+    cores: Cells,
+    radii: Floats,
+    path: Floats,
+    pairs: Ints,
+    reach: float,
+    region: Region,
+    found: Floats,
 ) -> None:
     n = path.shape[1]
     for i in range(len(pairs)):
@@ -81,8 +91,9 @@ def _approach_each(
         distance = approach(region, a, b, region.slack)
         for k in range(n):
             found[i, 0, k], found[i, 1, k] = region.nearest[k], region.push[k]
+        found[i, 0, n], found[i, 1, n] = clip_to_cell(cores, solid, a, b, reach)
         room = _best_facet(cores, solid, a, b, plane)
-        if 16 * region.slack < distance < np.inf and (radii[solid] > 0 or room < 0):
+        if 16 * region.slack < distance < np.inf and (radii[solid] > 0 or room < distance / 4):
             for k in range(n):
                 plane[k] = region.push[k] / distance
             plane[n] = dot(region.nearest, plane)

@@ -114,9 +114,6 @@ def find_flat_side(region: Region, normal: Floats) -> None:
             return
 
 
-_find_flat_side = find_flat_side
-
-
 @lean
 def _is_wide(region: Region, normal: Floats, thin: float) -> bool:
     """Whether the region holds a ball of radius `thin` that is flat across `normal` only."""

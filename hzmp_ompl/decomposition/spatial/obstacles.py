@@ -37,7 +37,7 @@ class Obstacles:
 
     def __init__(self, scene: Scene, enclose: bool = True) -> None:
         self.margin, self.tolerance = scene.margin, Tolerance.within(scene.margin)
-        self._scene, self._enclose = scene, enclose
+        self._scene, self._enclose, self.robot_radius = scene, enclose, scene.robot_radius
         inset = np.array([[scene.robot_radius], [-scene.robot_radius]])
         self.bounds = np.array([scene.low, scene.high]) + inset
         self.bounds[:, np.abs(self.bounds[1] - self.bounds[0]) <= 2 * scene.snap] += (
@@ -70,7 +70,7 @@ class Obstacles:
 
         The reach grows by `share` of a solid's radius.
         """
-        around = reach + (1 + share) * self._scene.robot_radius
+        around = reach + (1 + share) * self.robot_radius
         for lattice in self.lattices:
             for a, b in itertools.pairwise(path):
                 boxes = lattice.boxes_near(a, b, around)
@@ -80,9 +80,9 @@ class Obstacles:
                 yield 150_000
         return (yield from near_pairs(self.cores, (1 + share) * self.radii + reach, path))
 
-    def approaches(self, path: Floats, pairs: Ints) -> Job[Approaches]:
+    def approaches(self, path: Floats, pairs: Ints, reach: float = 0.0) -> Job[Approaches]:
         """Return how each segment of `pairs` lies to its solid."""
-        return approaches(self.cores, self.radii, path, pairs, self.tolerance.slack)
+        return approaches(self.cores, self.radii, path, pairs, reach, self.tolerance.slack)
 
     def hits(self, path: Floats) -> Job[Ints]:
         """Return rows (segment, solid) for where a path comes too near."""
@@ -124,7 +124,7 @@ class Obstacles:
             self._add(box_cells(lattice.boxes_within(*self._window, 8 * _MOST_LISTED)))
             return
         self.lattices.append(lattice)
-        reach = 2 * self._scene.robot_radius
+        reach = 2 * self.robot_radius
         if reach:  # by an opening, the nearest box need not be the one that the robot touches
             for low, high in zip(self._holes.low, self._holes.high, strict=True):
                 low, high = np.clip((low - reach, high + reach), *self._window)
@@ -149,7 +149,7 @@ class Obstacles:
         self._append(joined([whole, *parts]), np.zeros(len(groups)), groups)
 
     def _append(self, cores: Cells, radii: Floats, groups: Ints) -> None:
-        radii = radii + self._scene.robot_radius
+        radii = radii + self.robot_radius
         if self._scene.dimension == 1:  # where a ball is a box
             cores, radii = cores.grown(radii), np.zeros(len(radii))
         self.groups = np.concatenate([self.groups, groups + self.groups.max(initial=-1) + 1])

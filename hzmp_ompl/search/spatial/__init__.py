@@ -18,9 +18,10 @@ from hzmp_ompl.scene import Polytope, Scene
 from hzmp_ompl.scene.scene import is_curved
 from hzmp_ompl.search.base import Query, Search
 from hzmp_ompl.search.spatial.anytime import SpatialSearch, World
-from hzmp_ompl.search.spatial.warming import box_example, polytope_example, round_example
+from hzmp_ompl.search.spatial.warming import box_example, meshless_example, polytope_example
 
 _ON_DEMAND, _COMPLETE, _LEAVES = range(3)
+_FEW = 4  # so many boxes never make too many leaves
 _LARGEST = 1e60
 
 
@@ -57,6 +58,8 @@ class SpatialModel:
         self.warm_up(scene)
         if len(self.mesh.offsets):
             warm(polytope_example)
+        if self._world.needs_sampling:
+            warm(meshless_example)
 
     def _adopt_leaves(self, mesh: Mesh) -> None:
         self.complete, self.mesh = True, mesh
@@ -72,8 +75,12 @@ class SpatialModel:
         shapes = () if scene.only_boxes else scene.obstacles + scene.openings
         if is_curved(scene) or any(isinstance(shape, Polytope) for shape in shapes):
             warm(polytope_example)
-        if is_curved(scene):
-            warm(round_example)
+        if (
+            not scene.only_boxes
+            or scene.robot_radius
+            or (scene.dimension > 3 and len(scene.obstacles) > _FEW)
+        ):
+            warm(meshless_example)
 
     def face_centers(self, count: int) -> Floats:
         return face_points(self.mesh, count, self._world.margin / 256)

@@ -15,7 +15,9 @@ from hzmp_ompl.search.spatial.detours import Terrain
 from hzmp_ompl.search.spatial.finder import find_by_carving, find_in, scout
 from hzmp_ompl.search.spatial.problem import Problem, nearest_goal, straight_line
 from hzmp_ompl.search.spatial.prover import prove_by_carving, prove_in
+from hzmp_ompl.search.spatial.sampler import find_by_sampling
 
+_HEAD_START = 10 * SLICE
 _UNKNOWN_BENDS = 16  # allowed for, beyond those of the best path, when the margin is taken off
 
 
@@ -32,6 +34,12 @@ class World(NamedTuple):
     obstacles: Obstacles | None
     relaxed: Obstacles | None
     margin: float
+
+    @property
+    def needs_sampling(self) -> bool:
+        """Whether the mesh is not all of free space."""
+        mesh, obstacles, _, _ = self
+        return obstacles is not None and (mesh is None or obstacles.rounded or not obstacles.exact)
 
 
 class SpatialSearch(Search):
@@ -124,7 +132,7 @@ class _Run:
         if obstacles is not None and (np.clip(line, *obstacles.bounds) == line).all():
             yield from problem.offer(line)
             yield 0
-        yield from _take_turns(problem, self._find(), self._prove())
+        yield from _take_turns(problem, self._prove(), self._finders())
 
     def _anchor(self) -> Job[None]:
         starts, low, high, radius = self.problem.query
@@ -166,14 +174,13 @@ class _Run:
             self.proofs &= not len((yield from anchors_among(relaxed, point)))
         return found
 
-    def _find(self) -> Job[None]:
+    def _finders(self) -> list[Job[None]]:
         (mesh, obstacles, _, _), problem = self.world, self.problem
-        if mesh is not None and (obstacles is None or (obstacles.exact and not obstacles.rounded)):
-            yield from find_in(Terrain(problem, mesh, obstacles and obstacles.cores))
-        elif obstacles is not None:
-            if mesh is not None:
-                yield from scout(Terrain(problem, mesh, None))
-            yield from find_by_carving(problem, obstacles)
+        if obstacles is None or not self.world.needs_sampling:
+            assert mesh is not None
+            return [find_in(Terrain(problem, mesh, obstacles and obstacles.cores))]
+        finders = [find_by_carving(problem, obstacles), find_by_sampling(problem, obstacles)]
+        return finders if mesh is None else [scout(problem, mesh), *finders]
 
     def _prove(self) -> Job[None]:
         mesh, _, relaxed, _ = self.world
@@ -183,14 +190,17 @@ class _Run:
             yield from prove_in(Terrain(self.problem, mesh, None))
 
 
-def _take_turns(problem: Problem, finder: Job[None], prover: Job[None]) -> Job[None]:
-    """Run the finder until there is a path, and from then on the one that has worked less."""
-    jobs, spent = [finder, prover], [0, 0]
-    while jobs and not problem.solved:
-        turn = 0 if problem.path is None else spent.index(min(spent))
+def _take_turns(problem: Problem, prover: Job[None], finders: list[Job[None]]) -> Job[None]:
+    """Always run the job that has worked the least. Each finder has a head start on the next.
+
+    The prover waits until there is a path, or a finder has ended.
+    """
+    jobs, proving = [prover, *finders], False
+    spent = [math.inf, *(rank * _HEAD_START for rank in range(len(finders)))]
+    while not problem.solved and min(spent) < math.inf:
+        turn = spent.index(min(spent))
         work = next(jobs[turn], None)
-        if work is None:
-            del jobs[turn], spent[turn]
-        else:
-            spent[turn] += max(work, 0) if problem.path is not None else 0
-            yield work
+        if not proving and (problem.path is not None or work is None):
+            spent[0], proving = spent[turn], True
+        spent[turn] += math.inf if work is None else max(work, 0)
+        yield work or 0

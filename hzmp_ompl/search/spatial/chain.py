@@ -15,9 +15,9 @@ from hzmp_ompl.decomposition.spatial.cells import Cells, dot
 from hzmp_ompl.search.spatial.flats import SPARE_ROWS
 
 GATES, AXES, VARIABLES, LIMITS, SIDES, ROUNDS = range(6)  # of `counts`
-RADIUS, TINY, COST, BOUND, MISS, CENTERING = range(6)  # of `values`
+RADIUS, TINY, COST, BOUND, MISS = range(5)  # of `values`
 SLACK, PRICE, RESIDUE, SLACK_STEP, PRICE_STEP = range(5)  # of a limit
-PRIMAL, DUAL, SCALING, PRIMAL_STEP, DUAL_STEP = range(5)  # of a cone
+PRIMAL, DUAL, SCALING, SPRING, AIM, PRIMAL_STEP, DUAL_STEP = range(7)  # of a cone
 
 
 class Chain(NamedTuple):
@@ -56,7 +56,7 @@ def new_chain(gates: int, rows: int, dimension: int, tiny: float) -> Chain:
     n, variables = dimension, gates * dimension
     low, high, points = np.empty((3, gates, n))
     rows += SPARE_ROWS * gates * (rows > 0)
-    limits, values = 2 * variables + rows, np.zeros(6)
+    limits, values = 2 * variables + rows, np.zeros(5)
     values[TINY] = tiny
     return Chain(
         Cells(low, high, np.zeros(gates + 1, np.int64), np.empty((rows, n)), np.empty(rows)),
@@ -66,7 +66,7 @@ def new_chain(gates: int, rows: int, dimension: int, tiny: float) -> Chain:
         np.empty((limits, 5)),
         np.empty((limits, 2), np.int64),
         np.empty((limits, n if rows else 1)),
-        np.empty((gates, 5, n + 1)),
+        np.empty((gates, 7, n + 1)),
         np.empty((variables, 2 * n)),
         np.empty(variables, np.int64),
         np.empty(variables),
@@ -79,7 +79,7 @@ def new_chain(gates: int, rows: int, dimension: int, tiny: float) -> Chain:
 def begin(chain: Chain, count: int, radius: float) -> None:
     """Start on the first `count` gates. With a `radius`, the last is the centre of a ball."""
     chain.counts[GATES], chain.counts[ROUNDS] = count, 0
-    chain.values[RADIUS], chain.values[BOUND], chain.values[CENTERING] = radius, 0.0, 0.1
+    chain.values[RADIUS], chain.values[BOUND] = radius, 0.0
     _place_points(chain.gates, count, chain.points)
     _choose_variables(chain)
     size, axes = chain.values[TINY], chain.counts[AXES]

@@ -1,92 +1,111 @@
-"""The algebra of one second-order cone, and of a banded system, for `newton`.
+"""The algebra of one second-order cone, for `newton`.
 
 A cone's vectors have ``axes + 1`` entries: t, then d with ``|d| <= t``. With the primal s, the
-dual z and J = diag(1, -I), a step obeys ``z + dz = target * J s / (s' J s) - H ds``, where
-``H = stiffness * (2 J w w' J - J)`` is the scaling that takes s to z.
+dual z and J = diag(1, -I), a step obeys ``z + dz = aim - H ds``, where
+``H = stiffness * (2 J w w' J - J)`` is the scaling that takes s to z. The t of a `bounded` cone
+is given; any other has the price 1. Either way it is eliminated, and what is left is a spring:
+the dual of d after the step is ``e - stiffness * (I + bend * w w') dd``.
 """
 
 import numpy as np
 
-from hzmp_ompl.arrays import Floats, Ints
+from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import lean
-from hzmp_ompl.search.spatial.chain import DUAL, DUAL_STEP, PRIMAL, PRIMAL_STEP, SCALING
-
-_LEAST_PIVOT = 1e-14  # of the diagonal; smaller ones are rounding
+from hzmp_ompl.search.spatial.chain import (
+    AIM,
+    DUAL,
+    DUAL_STEP,
+    PRIMAL,
+    PRIMAL_STEP,
+    SCALING,
+    SPRING,
+)
 
 
 @lean
-def _lorentz(a: Floats, b: Floats, axes: int) -> float:
+def _tails(a: Floats, b: Floats, axes: int) -> float:
     total = 0.0
     for k in range(1, axes + 1):
         total += a[k] * b[k]
-    return a[0] * b[0] - total
+    return total
 
 
 @lean
-def scale_cone(
-    cone: Floats, axes: int, target: float, bounded: bool, shrink: float
-) -> tuple[float, float]:
-    """Eliminate t, which changes by `shrink` if `bounded`, and else has the price 1.
-
-    Then the dual of d after the step is ``e - stiffness * (I + bend * w w') dd``. Returns
-    (stiffness, bend), and leaves w in `SCALING`, and (stiffness, e) in `DUAL_STEP`.
-    """
+def scale_cone(cone: Floats, axes: int, bounded: bool) -> float:
+    """Set w and (stiffness, bend), aim at 0, and return the gap s'z."""
     s, z, w = cone[PRIMAL], cone[DUAL], cone[SCALING]
-    s_size, z_size = np.sqrt(_lorentz(s, s, axes)), np.sqrt(_lorentz(z, z, axes))
-    overlap = (2 * s[0] * z[0] - _lorentz(s, z, axes)) / (s_size * z_size)
-    half = 1 / np.sqrt(2 + 2 * overlap)
+    s_size, z_size = (
+        np.sqrt(s[0] ** 2 - _tails(s, s, axes)),
+        np.sqrt(z[0] ** 2 - _tails(z, z, axes)),
+    )
+    gap = s[0] * z[0] + _tails(s, z, axes)
+    half = 1 / np.sqrt(2 + 2 * gap / (s_size * z_size))
     s_share, z_share = half / s_size, half / z_size
-    stiffness, pull = z_size / s_size, target / s_size**2
-    w[0] = s[0] * s_share + z[0] * z_share
-    lead = 2 * w[0] ** 2 - 1
-    rise = shrink if bounded else (pull * s[0] - 1) / (stiffness * lead)
-    cone[PRIMAL_STEP, 0], cone[DUAL_STEP, 0] = rise, stiffness
-    for k in range(1, axes + 1):
-        w[k] = s[k] * s_share - z[k] * z_share
-        cone[DUAL_STEP, k] = 2 * stiffness * w[0] * w[k] * rise - pull * s[k]
-    return stiffness, 2.0 if bounded else -2 / lead
+    for k in range(axes + 1):
+        w[k], cone[AIM, k] = s[k] * s_share + (-z[k] if k else z[k]) * z_share, 0.0
+    cone[SPRING, 0], cone[SPRING, 1] = z_size / s_size, 2.0 if bounded else -2 / (2 * w[0] ** 2 - 1)
+    return gap
 
 
 @lean
-def finish_cone_step(cone: Floats, axes: int, target: float, bounded: bool) -> None:
-    """Given the step of d, and what `scale_cone` left, find those of t and of the dual."""
-    s, z, w, ds, dz = cone[PRIMAL], cone[DUAL], cone[SCALING], cone[PRIMAL_STEP], cone[DUAL_STEP]
-    stiffness, lead, along = dz[0], 2 * w[0] ** 2 - 1, 0.0
+def aim_cone(cone: Floats, axes: int, target: float) -> None:
+    """Aim at the gap `target`, less the product of the trial steps, which are used up.
+
+    That product is taken where both are scaled alike, by the square root of H.
+    """
+    s, w, a, b, aim = cone[PRIMAL], cone[SCALING], cone[PRIMAL_STEP], cone[DUAL_STEP], cone[AIM]
+    _boost(w, a, a, axes, -1.0)
+    _boost(w, b, b, axes, 1.0)
+    _boost(w, cone[DUAL], aim, axes, 1.0)
+    lead = a[0] * b[0] + _tails(a, b, axes)
     for k in range(1, axes + 1):
-        along += w[k] * ds[k]
-    bend = 2.0 if bounded else -2 / lead
+        b[k] = a[0] * b[k] + b[0] * a[k]
+    b[0] = (aim[0] * lead - _tails(aim, b, axes)) / (aim[0] ** 2 - _tails(aim, aim, axes))
     for k in range(1, axes + 1):
-        dz[k] -= stiffness * (ds[k] + bend * along * w[k]) + z[k]
+        b[k] = (b[k] - b[0] * aim[k]) / aim[0]
+    _boost(w, b, b, axes, -1.0)
+    pull = target / (s[0] ** 2 - _tails(s, s, axes))
+    for k in range(axes + 1):
+        aim[k] = pull * (-s[k] if k else s[k]) - cone[SPRING, 0] * b[k]
+
+
+@lean
+def _boost(w: Floats, x: Floats, result: Floats, axes: int, sign: float) -> None:
+    """Apply the hyperbolic rotation that takes (1, 0) to w, or with the sign -1 its inverse."""
+    along = _tails(w, x, axes)
+    share, result[0] = along / (1 + w[0]) + sign * x[0], w[0] * x[0] + sign * along
+    for k in range(1, axes + 1):
+        result[k] = x[k] + share * w[k]
+
+
+@lean
+def begin_cone_step(cone: Floats, axes: int, bounded: bool, change: float) -> None:
+    """Leave e in the dual's step. If `bounded`, t is to move by `change`."""
+    w, stiffness = cone[SCALING], cone[SPRING, 0]
+    rise = change if bounded else (cone[AIM, 0] - 1) / (stiffness * (2 * w[0] ** 2 - 1))
+    cone[PRIMAL_STEP, 0] = rise
+    for k in range(1, axes + 1):
+        cone[DUAL_STEP, k] = cone[AIM, k] + 2 * stiffness * w[0] * w[k] * rise
+
+
+@lean
+def finish_cone_step(cone: Floats, axes: int, bounded: bool) -> float:
+    """Given the step of d, find those of t and of the dual, and how far they can be taken."""
+    z, w, ds, dz = cone[DUAL], cone[SCALING], cone[PRIMAL_STEP], cone[DUAL_STEP]
+    stiffness, lead, along = cone[SPRING, 0], 2 * w[0] ** 2 - 1, _tails(w, ds, axes)
+    for k in range(1, axes + 1):
+        dz[k] -= stiffness * (ds[k] + cone[SPRING, 1] * along * w[k]) + z[k]
     if bounded:
-        pull = target / _lorentz(s, s, axes)
-        dz[0] = pull * s[0] - stiffness * (lead * ds[0] - 2 * w[0] * along) - z[0]
+        dz[0] = cone[AIM, 0] - stiffness * (lead * ds[0] - 2 * w[0] * along) - z[0]
     else:
         ds[0], dz[0] = ds[0] + 2 * w[0] * along / lead, 0.0
+    return min(_room(cone[PRIMAL], ds, axes), _room(z, dz, axes))
 
 
 @lean
-def cone_room(point: Floats, step: Floats, axes: int) -> float:
+def _room(x: Floats, step: Floats, axes: int) -> float:
     """The largest multiple of `step` that keeps a point in the cone."""
-    a, b, c = _lorentz(step, step, axes), _lorentz(point, step, axes), _lorentz(point, point, axes)
+    a, b = step[0] ** 2 - _tails(step, step, axes), x[0] * step[0] - _tails(x, step, axes)
+    c = x[0] ** 2 - _tails(x, x, axes)
     rate = np.sqrt(max(b * b - a * c, 0.0)) - b
     return c / rate if rate > 0 else np.inf
-
-
-@lean
-def solve_band(band: Floats, reach: Ints, x: Floats, count: int) -> None:
-    """Solve a positive definite system in place, by Cholesky's method within its envelope."""
-    for v in range(count):
-        row, width, total = band[v], v - reach[v], 0.0
-        for gap in range(width, 0, -1):
-            other, entry = band[v - gap], row[gap]
-            for k in range(1, width - gap + 1):
-                entry -= row[gap + k] * other[k]
-            row[gap] = entry * other[0]
-            total += row[gap] ** 2
-            x[v] -= row[gap] * x[v - gap]
-        row[0] = 1 / np.sqrt(max(row[0] - total, _LEAST_PIVOT * row[0]))
-        x[v] *= row[0]
-    for v in range(count - 1, -1, -1):
-        x[v] *= band[v, 0]
-        for gap in range(1, v - reach[v] + 1):
-            x[v - gap] -= band[v, gap] * x[v]

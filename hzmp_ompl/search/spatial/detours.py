@@ -12,9 +12,11 @@ from hzmp_ompl.search.spatial.corridors import shorten, trace
 from hzmp_ompl.search.spatial.gates import locate
 from hzmp_ompl.search.spatial.problem import Problem, goal_gaps
 from hzmp_ompl.search.spatial.routes import route
+from hzmp_ompl.search.spatial.stretches import arc_lengths, spliced, stretch_of
 
 _GAIN = 1e-6  # of a stretch's length, for a detour to count
-_NODES = 4096
+_NODES = 8192
+_MOST_LABELS = 400_000
 
 
 class Terrain:
@@ -40,12 +42,9 @@ class Terrain:
         """Return a path through randomly sampled faces: for a stretch, or for the query."""
         random, pad = self.problem.random, self.problem.pad
         ends = self.ends if stretch is None else locate(self.mesh, self._query_of(stretch), pad)
-        width, noise, seed = (
-            random.integers(1, 4),
-            random.random() ** 3 / 2,
-            random.integers(1 << 30),
-        )
-        corridor = yield from route(self.mesh, ends, cutoff, int(width), noise, int(seed))
+        width = min(1 << int(random.integers(5)), 2 + _MOST_LABELS // (len(self.mesh.faces) + 1))
+        noise, seed = random.random() ** 4 / 2, int(random.integers(1 << 30))
+        corridor = yield from route(self.mesh, ends, cutoff, width, noise, seed)
         if corridor is None:
             return None
         return (yield from shorten(self.mesh, ends, corridor, pad, cutoff * 1.02))
@@ -96,28 +95,3 @@ class Terrain:
         arrived = np.linalg.norm(goal_gaps(query, last)[0], axis=1).min() <= query.radius
         goals = query[1:] if arrived else (last, last, 0.0)
         return Query(stretch[:1].copy(), *goals)
-
-
-def arc_lengths(path: Floats) -> Floats:
-    """How far along a path each waypoint is."""
-    return np.concatenate([[0.0], np.linalg.norm(path[1:] - path[:-1], axis=1).cumsum()])
-
-
-def stretch_of(path: Floats, marks: Floats, begin: float, end: float) -> Floats:
-    """The part of a path between two distances along it."""
-    inner = path[(marks > begin) & (marks < end)]
-    return np.vstack([_point_at(path, marks, begin), inner, _point_at(path, marks, end)])
-
-
-def _point_at(path: Floats, marks: Floats, mark: float) -> Floats:
-    if mark >= marks[-1]:
-        return np.asarray(path[-1])
-    i = int(marks.searchsorted(mark, "right")) - 1
-    return np.asarray(
-        path[i] + (mark - marks[i]) / (marks[i + 1] - marks[i]) * (path[i + 1] - path[i])
-    )
-
-
-def spliced(parts: list[Floats]) -> Floats:
-    """Paths that each begin where the one before ends, as one. Those of no length are left out."""
-    return np.vstack([parts[0][:1], *(part[1:] for part in parts if (part != part[0]).any())])

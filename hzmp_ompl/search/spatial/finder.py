@@ -4,15 +4,17 @@ import itertools
 import math
 
 from hzmp_ompl.arrays import Floats
+from hzmp_ompl.decomposition.mesh import Mesh
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
 from hzmp_ompl.decomposition.spatial.slices import SLICE, Job
 from hzmp_ompl.search.base import path_length
 from hzmp_ompl.search.spatial.corridors import shorten
-from hzmp_ompl.search.spatial.detours import Terrain, arc_lengths, spliced, stretch_of
+from hzmp_ompl.search.spatial.detours import Terrain
 from hzmp_ompl.search.spatial.problem import Problem
 from hzmp_ompl.search.spatial.relaxation import Relaxation
-from hzmp_ompl.search.spatial.rounding import round_off
 from hzmp_ompl.search.spatial.routes import route
+from hzmp_ompl.search.spatial.sliding import slide
+from hzmp_ompl.search.spatial.stretches import random_cut, spliced
 
 _PATIENCE = 4  # rounds of carving, after which what is near a path is carved too
 
@@ -31,26 +33,34 @@ def find_in(terrain: Terrain) -> Job[None]:
         path = yield from _candidate(terrain)
 
 
-def scout(terrain: Terrain) -> Job[None]:
-    """Get a first path from a mesh whose solids enclose the round ones, if it has one."""
-    corridor = yield from route(terrain.mesh, terrain.ends)
-    if corridor is not None:
-        path = yield from shorten(terrain.mesh, terrain.ends, corridor, terrain.problem.pad)
-        if path is not None:
-            yield from terrain.problem.offer(path)
-            yield from round_off(terrain.problem, path)
+def scout(problem: Problem, mesh: Mesh) -> Job[None]:
+    """Search a mesh whose solids enclose the true ones, while that gains, and slide its paths."""
+    coarse = Problem(problem.query, None, problem.margin, int(problem.random.integers(1 << 30)))
+    offered, slid, spent, gained = None, None, 0, 0
+    for work in find_in(Terrain(coarse, mesh, None)):
+        yield work
+        spent += work
+        if coarse.path is not None and coarse.path is not offered:
+            offered, gained = coarse.path, spent
+            yield from problem.offer(offered)
+        elif offered is not slid and offered is not None and spent > 1.2 * gained + SLICE:
+            slid = offered
+            yield from slide(problem, slid)
+        elif offered is not None and spent > 8 * gained + 50 * SLICE:
+            return
 
 
 def find_by_carving(problem: Problem, obstacles: Obstacles) -> Job[None]:
     """Search a mesh in which obstacles are carved as paths hit them, while it is not too large."""
     relaxation = Relaxation(obstacles)
     terrain = Terrain(problem, relaxation.mesh, relaxation.solids)
+    lost = True  # until one of its own paths is free
     for rounds in itertools.count():
         path = None
-        if problem.path is None:
+        if lost:
             corridor = yield from route(terrain.mesh, terrain.ends)
             if corridor is None:
-                problem.raise_bound(math.inf if obstacles.exact else 0.0)
+                problem.raise_bound(math.inf if obstacles.exact and problem.path is None else 0.0)
                 return
             path = yield from shorten(terrain.mesh, terrain.ends, corridor, problem.pad)
         if path is None:
@@ -59,17 +69,20 @@ def find_by_carving(problem: Problem, obstacles: Obstacles) -> Job[None]:
             continue
         hits = yield from problem.offer(path)
         if obstacles.rounded:
-            yield from round_off(problem, path)
+            yield from slide(problem, path)
+            lost = problem.path is None
         elif not len(hits):
+            lost = False
             path = yield from _improve(terrain, path)
             hits = yield from obstacles.hits(path)
-        if len(hits) and problem.path is None and rounds > _PATIENCE and not obstacles.rounded:
+        if len(hits) and lost and rounds > _PATIENCE and not obstacles.rounded:
             reach = path_length(path) * min(1e-3 * 1.5 ** min(rounds, 20), 0.1)
-            hits = yield from obstacles.near(path, reach)
+            near = yield from obstacles.near(path, reach)
+            hits = near if len(near) <= 8 * len(hits) + relaxation.solids.size else hits
         if len(hits):
             if (yield from relaxation.exclude(path, hits)):
                 terrain = Terrain(problem, relaxation.mesh, relaxation.solids)
-            elif problem.path is None and rounds > 64:
+            elif lost and rounds > 64:
                 return
 
 
@@ -98,21 +111,13 @@ def _candidate(terrain: Terrain) -> Job[Floats | None]:
     if best is None or len(best) < 3 or problem.random.random() < 1 / len(best):
         path = yield from terrain.sample(None, problem.cost)
     else:
-        marks, random = arc_lengths(best), problem.random
-        middle, reach = (
-            marks[random.integers(1, len(best) - 1)],
-            marks[-1] * len(best) ** -random.random(),
-        )
-        begin = max(middle - reach * random.uniform(0.2, 1), 0)
-        end = min(middle + reach * random.uniform(0.2, 1), marks[-1])
-        stretch = stretch_of(best, marks, begin, end)
-        if random.random() < 0.25:
+        before, stretch, after = random_cut(best, problem.random)
+        if problem.random.random() < 0.25:
             detour = yield from terrain.search_exactly(stretch, 8 * SLICE)
         else:
             detour = yield from terrain.sample(stretch, path_length(stretch))
         if detour is None:
             return None
-        before, after = stretch_of(best, marks, 0, begin), stretch_of(best, marks, end, marks[-1])
         path = yield from terrain.tighten(spliced([before, detour, after]))
     return (
         None

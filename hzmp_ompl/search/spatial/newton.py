@@ -11,7 +11,7 @@ from hzmp_ompl.compiled import lean
 from hzmp_ompl.search.spatial.chain import (
     AXES,
     BOUND,
-    CENTERING,
+    SPRING,
     COST,
     DUAL,
     DUAL_STEP,
@@ -33,12 +33,8 @@ from hzmp_ompl.search.spatial.chain import (
     VARIABLES,
     Chain,
 )
-from hzmp_ompl.search.spatial.cones import (
-    cone_room,
-    finish_cone_step,
-    scale_cone,
-    solve_band,
-)
+from hzmp_ompl.search.spatial.cones import aim_cone, begin_cone_step, finish_cone_step, scale_cone
+from hzmp_ompl.search.spatial.band import factor_band, solve_band
 
 _PRECISION = 1e-8  # of the cost
 _MOST_ROUNDS = 60
@@ -48,8 +44,9 @@ _MOST_ROUNDS = 60
 def round_work(chain: Chain) -> int:
     """About how many nanoseconds `iterate` takes."""
     axes, counts = chain.counts[AXES], chain.counts
-    rows = (counts[LIMITS] - counts[SIDES]) * axes * (axes + 4)
-    return 100 * counts[GATES] + 25 * counts[LIMITS] + counts[VARIABLES] * axes * (axes + 12) + rows
+    rows = (counts[LIMITS] - counts[SIDES]) * axes * (axes + 12)
+    cones = (200 + 40 * axes) * counts[GATES]
+    return cones + 40 * counts[LIMITS] + counts[VARIABLES] * axes * (axes + 16) + rows
 
 
 @lean
@@ -58,7 +55,9 @@ def iterate(chain: Chain, cutoff: float, looseness: float) -> bool:
 
     It ends once the bound reaches `cutoff`, or is known to a share `looseness` of the way there.
     """
-    moved = _advance(chain, _direction(chain))
+    gap = _factor(chain)
+    centering = max((1 - min(_direction(chain, 0.0, 1.0), 1.0)) ** 2, 0.01)
+    moved = _advance(chain, _direction(chain, centering * gap, 1 - centering), 1 - centering)
     _measure(chain)
     chain.counts[ROUNDS] += 1
     cost, bound = chain.values[COST], chain.values[BOUND]
@@ -68,82 +67,31 @@ def iterate(chain: Chain, cutoff: float, looseness: float) -> bool:
 
 
 @lean
-def _direction(chain: Chain) -> float:
-    """Find Newton's step toward the central path, and return how far the cones let it go."""
-    band, step, limits, cones = chain.band, chain.step, chain.limits, chain.cones
-    spans, weights, index = chain.spans, chain.weights, chain.index
-    axes, segments, count = chain.counts[AXES], chain.counts[GATES] - 1, chain.counts[LIMITS]
-    radius, centering = chain.values[RADIUS], chain.values[CENTERING]
+def _factor(chain: Chain) -> float:
+    """Build and factor Newton's matrix, clear the steps, and return the mean gap."""
+    band, limits, spans, weights = chain.band, chain.limits, chain.spans, chain.weights
+    axes, segments, gaps = chain.counts[AXES], chain.counts[GATES] - 1, 0.0
     for v in range(chain.counts[VARIABLES]):
-        step[v] = 0.0
         for u in range(v - chain.reach[v] + 1):
             band[v, u] = 0.0
-    target = centering * _mean_gap(limits, count, cones, segments, axes)
-    for r in range(count):
-        slack, price, first = limits[r, SLACK], limits[r, PRICE], spans[r, 0]
-        force = (target - price * (1 - centering) * limits[r, RESIDUE]) / slack
+    for r in range(chain.counts[LIMITS]):
+        gaps, limits[r, SLACK_STEP] = gaps + limits[r, SLACK] * limits[r, PRICE], 0.0
+        limits[r, PRICE_STEP], stiffness = 0.0, limits[r, PRICE] / limits[r, SLACK]
         for a in range(spans[r, 1]):
-            step[first + a] -= weights[r, a] * force
             for b in range(a + 1):
-                band[first + a, a - b] += price / slack * weights[r, a] * weights[r, b]
+                band[spans[r, 0] + a, a - b] += stiffness * weights[r, a] * weights[r, b]
     for j in range(segments):
-        shrink = (1 - centering) * (radius - cones[j, PRIMAL, 0])
-        bounded = radius > 0 and j == segments - 1
-        stiffness, bend = scale_cone(cones[j], axes, target, bounded, shrink)
-        _add_segment(band, step, index[j], index[j + 1], cones[j], axes, stiffness, bend)
-    solve_band(band, chain.reach, step, chain.counts[VARIABLES])
-    room = np.inf
-    for r in range(count):
-        slack, price = limits[r, SLACK], limits[r, PRICE]
-        change = (1 - centering) * limits[r, RESIDUE]
-        for a in range(spans[r, 1]):
-            change -= weights[r, a] * step[spans[r, 0] + a]
-        rise = (target - price * change) / slack - price
-        limits[r, SLACK_STEP], limits[r, PRICE_STEP] = change, rise
-        if slack + room * change < 0:
-            room = -slack / change
-        if price + room * rise < 0:
-            room = -price / rise
-    for j in range(segments):
-        for a in range(axes):
-            tail, head = index[j, a], index[j + 1, a]
-            change = (step[head] if head >= 0 else 0.0) - (step[tail] if tail >= 0 else 0.0)
-            cones[j, PRIMAL_STEP, a + 1] = change
-        finish_cone_step(cones[j], axes, target, radius > 0 and j == segments - 1)
-        room = min(room, cone_room(cones[j, PRIMAL], cones[j, PRIMAL_STEP], axes))
-        room = min(room, cone_room(cones[j, DUAL], cones[j, DUAL_STEP], axes))
-    return room
+        gaps += scale_cone(chain.cones[j], axes, chain.values[RADIUS] > 0 and j == segments - 1)
+        _add_spring(band, chain.index[j], chain.index[j + 1], chain.cones[j], axes)
+    factor_band(band, chain.reach, chain.counts[VARIABLES])
+    return gaps / (chain.counts[LIMITS] + segments)
 
 
 @lean
-def _mean_gap(limits: Floats, count: int, cones: Floats, segments: int, axes: int) -> float:
-    total = 0.0
-    for r in range(count):
-        total += limits[r, SLACK] * limits[r, PRICE]
-    for j in range(segments):
-        for a in range(axes + 1):
-            total += cones[j, PRIMAL, a] * cones[j, DUAL, a]
-    return total / (count + segments)
-
-
-@lean
-def _add_segment(
-    band: Floats,
-    step: Floats,
-    tail: Ints,
-    head: Ints,
-    cone: Floats,
-    axes: int,
-    stiffness: float,
-    bend: float,
-) -> None:
-    """Add a spring with the matrix ``stiffness * (I + bend * w w')`` between two points."""
+def _add_spring(band: Floats, tail: Ints, head: Ints, cone: Floats, axes: int) -> None:
+    stiffness = cone[SPRING, 0]
     for a in range(axes):
-        u, v, scale = tail[a], head[a], stiffness * bend * cone[SCALING, a + 1]
-        if u >= 0:
-            step[u] -= cone[DUAL_STEP, a + 1]
-        if v >= 0:
-            step[v] += cone[DUAL_STEP, a + 1]
+        u, v, scale = tail[a], head[a], stiffness * cone[SPRING, 1] * cone[SCALING, a + 1]
         for b in range(axes if max(u, v) >= 0 else 0):
             entry = scale * cone[SCALING, b + 1] + (stiffness if a == b else 0.0)
             if 0 <= tail[b] <= u:
@@ -155,7 +103,53 @@ def _add_segment(
 
 
 @lean
-def _advance(chain: Chain, room: float) -> bool:
+def _direction(chain: Chain, target: float, share: float) -> float:
+    """Find the step to the gap `target` that ends a `share` of the residues. Returns its room.
+
+    It makes up for the products of the steps that are there, as Mehrotra's corrector does.
+    """
+    step, limits, cones, index = chain.step, chain.limits, chain.cones, chain.index
+    spans, weights, radius = chain.spans, chain.weights, chain.values[RADIUS]
+    axes, segments, room = chain.counts[AXES], chain.counts[GATES] - 1, np.inf
+    for v in range(chain.counts[VARIABLES]):
+        step[v] = 0.0
+    for r in range(chain.counts[LIMITS]):
+        limits[r, PRICE_STEP] = target - limits[r, SLACK_STEP] * limits[r, PRICE_STEP]
+        force = limits[r, PRICE_STEP] - limits[r, PRICE] * share * limits[r, RESIDUE]
+        for a in range(spans[r, 1]):
+            step[spans[r, 0] + a] -= weights[r, a] * force / limits[r, SLACK]
+    for j in range(segments):
+        if target:
+            aim_cone(cones[j], axes, target)
+        change = share * (radius - cones[j, PRIMAL, 0])
+        begin_cone_step(cones[j], axes, radius > 0 and j == segments - 1, change)
+        for a in range(axes):
+            if index[j, a] >= 0:
+                step[index[j, a]] -= cones[j, DUAL_STEP, a + 1]
+            if index[j + 1, a] >= 0:
+                step[index[j + 1, a]] += cones[j, DUAL_STEP, a + 1]
+    solve_band(chain.band, chain.reach, step, chain.counts[VARIABLES])
+    for r in range(chain.counts[LIMITS]):
+        slack, price, change = limits[r, SLACK], limits[r, PRICE], share * limits[r, RESIDUE]
+        for a in range(spans[r, 1]):
+            change -= weights[r, a] * step[spans[r, 0] + a]
+        rise = (limits[r, PRICE_STEP] - price * change) / slack - price
+        limits[r, SLACK_STEP], limits[r, PRICE_STEP] = change, rise
+        if slack + room * change < 0:
+            room = -slack / change
+        if price + room * rise < 0:
+            room = -price / rise
+    for j in range(segments):
+        for a in range(axes):
+            tail, head = index[j, a], index[j + 1, a]
+            change = (step[head] if head >= 0 else 0.0) - (step[tail] if tail >= 0 else 0.0)
+            cones[j, PRIMAL_STEP, a + 1] = change
+        room = min(room, finish_cone_step(cones[j], axes, radius > 0 and j == segments - 1))
+    return room
+
+
+@lean
+def _advance(chain: Chain, room: float, share: float) -> bool:
     """Go most of the way that there is room for. False if rounding has spoilt the step."""
     limits, cones, axes = chain.limits, chain.cones, chain.counts[AXES]
     length, total = min(1.0, 0.97 * room), 0.0
@@ -166,7 +160,7 @@ def _advance(chain: Chain, room: float) -> bool:
     for r in range(chain.counts[LIMITS]):
         limits[r, SLACK] += length * limits[r, SLACK_STEP]
         limits[r, PRICE] += length * limits[r, PRICE_STEP]
-        limits[r, RESIDUE] *= 1 - length * (1 - chain.values[CENTERING])
+        limits[r, RESIDUE] *= 1 - length * share
     for i in range(chain.counts[GATES]):
         for a in range(axes):
             if chain.index[i, a] >= 0:
@@ -174,7 +168,6 @@ def _advance(chain: Chain, room: float) -> bool:
         for a in range(axes + 1 if i else 0):
             cones[i - 1, PRIMAL, a] += length * cones[i - 1, PRIMAL_STEP, a]
             cones[i - 1, DUAL, a] += length * cones[i - 1, DUAL_STEP, a]
-    chain.values[CENTERING] = min(max((1 - length) ** 2, 0.05), 0.8)
     return True
 
 

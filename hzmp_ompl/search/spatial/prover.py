@@ -8,9 +8,10 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
 from hzmp_ompl.decomposition.spatial.slices import Job
 from hzmp_ompl.search.spatial.detours import Terrain
+from hzmp_ompl.search.spatial.geodesics import ball_bound
 from hzmp_ompl.search.spatial.problem import Problem, straight_line
 from hzmp_ompl.search.spatial.relaxation import Relaxation
-from hzmp_ompl.search.spatial.rounding import ball_bound, round_off
+from hzmp_ompl.search.spatial.sliding import slide
 
 _CAPACITIES = (1 << 16, 1 << 22)  # nodes; the last take 200 MB
 
@@ -63,7 +64,7 @@ def _judge(terrain: Terrain, relaxation: Relaxation | None, path: Floats) -> Job
         hits = yield from relaxation.obstacles.hits(path)
         if len(hits):
             if relaxation.obstacles.rounded:
-                yield from round_off(problem, path)
+                yield from slide(problem, path)
             return (yield from relaxation.exclude(path, hits))
     taut = yield from terrain.tighten(path)
     if len((yield from problem.offer(taut))) and taut is not path:

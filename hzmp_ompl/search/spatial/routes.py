@@ -10,15 +10,16 @@ import numpy as np
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.mesh import Mesh
-from hzmp_ompl.decomposition.spatial.cells import box_distance, dot
+from hzmp_ompl.decomposition.spatial.cells import apart, box_distance, clip_to_box, dot
 from hzmp_ompl.decomposition.spatial.slices import SLICE, Job
 from hzmp_ompl.search.spatial.gates import Ends, first_pair
 from hzmp_ompl.search.spatial.heap import Heap, new_heap, pop, push
 
-_SLOT, _LEAF, _PARENT, _END = range(4)  # of `links`
+_SLOT, _LEAF, _PARENT, _END, _BEND = range(5)  # of `links`; the last is where the point before is
 _COST, _ESTIMATE = range(2)  # of `costs`; the cost is that of the point before
 _HERE, _BEFORE = range(2)  # of `points`
 _USED, _LAST, _WORK = range(3)  # of `counts`
+_SIGHT = 12  # faces that a straight stretch is followed back through
 _OVERSHOOT = 1.25  # a route this much longer than the cutoff may still shorten to below it
 
 
@@ -52,13 +53,14 @@ def route(
 ) -> Job[Corridor | None]:
     """Return a corridor, or None. Without a `cutoff`, None proves that there is no path.
 
-    A leaf is entered in up to `width` ways. Face points stray by `noise` times the way left.
+    A leaf is entered in up to `width` ways. Face points stray by `noise` times the way left,
+    and that share of the faces is shut.
     Faces that lie outside the ellipsoid of paths shorter than `cutoff` are left out.
     """
     size, n = len(mesh.low) * width + 1, mesh.low.shape[1]
     labels = _Labels(
         np.zeros(size, np.int64),
-        np.empty((size + len(ends.start_leaves), 4), np.int64),
+        np.empty((size + len(ends.start_leaves), 5), np.int64),
         np.empty((size + len(ends.start_leaves), 2)),
         np.empty((size + len(ends.start_leaves), 2, n)),
         np.zeros(3, np.int64),
@@ -99,7 +101,7 @@ def _leaves_back(links: Ints) -> Ints:
 def _explore(mesh: Mesh, ends: Ends, labels: _Labels, heap: Heap) -> bool:
     """Follow labels for a slice, and tell whether there is more to do."""
     n, links, costs, counts = mesh.low.shape[1], labels.links, labels.costs, labels.counts
-    scratch = np.empty((7, n))
+    scratch = np.empty((5, n))
     if counts[_USED] == 0:
         costs[0, _ESTIMATE], counts[_USED] = np.inf, 1
         for row in range(len(ends.start_leaves)):
@@ -112,6 +114,7 @@ def _explore(mesh: Mesh, ends: Ends, labels: _Labels, heap: Heap) -> bool:
             for k in range(n):
                 labels.points[label, _HERE, k] = ends.starts[start, k]
                 labels.points[label, _BEFORE, k] = ends.starts[start, k]
+            links[label, _BEND] = label
             push(heap, -1.0, label)
             counts[_USED] += 1
     counts[_WORK] = 0
@@ -132,14 +135,10 @@ def _follow(
 ) -> None:
     """Go on from a label to the goals in its leaf, and through each face."""
     links, costs, points, n = labels.links, labels.costs, labels.points, scratch.shape[1]
-    low, high, entry_low, entry_high = scratch[0], scratch[1], scratch[2], scratch[3]
-    aim, point, bend = scratch[4], scratch[5], scratch[6]
+    low, high, aim, point, bend = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
     leaf, parent, here = links[label, _LEAF], links[label, _PARENT], points[label, _HERE]
     came = links[parent, _LEAF] if parent else leaf
     before, start = points[label, _BEFORE], ends.starts[links[label, _END]]
-    for k in range(n):
-        entry_low[k] = max(mesh.low[leaf, k], mesh.low[came, k]) if parent else here[k]
-        entry_high[k] = min(mesh.high[leaf, k], mesh.high[came, k]) if parent else here[k]
     _reach_goals(ends, labels, label)
     goal = _nearest_goal(ends, here, here)[0]
     for k in range(n):
@@ -148,29 +147,26 @@ def _follow(
         other = mesh.face_leaves[face, 0] + mesh.face_leaves[face, 1] - leaf
         slot = other * labels.width + int(_random(labels.seed, face) * labels.width)
         labels.counts[_WORK] += 10
-        if labels.slots[slot] < 0 or other == came:
+        if labels.slots[slot] < 0 or other == came or _random(labels.seed - 1, face) < labels.noise:
             continue
         labels.counts[_WORK] += 150 + n * (40 + 2 * len(ends.goal_low))
-        for k in range(n):
-            low[k] = max(mesh.low[leaf, k], mesh.low[other, k])
-            high[k] = min(mesh.high[leaf, k], mesh.high[other, k])
+        _face_box(mesh, leaf, other, low, high)
         if labels.cutoff < np.inf and (
             box_distance(low, high, start, start) + _nearest_goal(ends, low, high)[1]
             > labels.cutoff
         ):
             continue
-        _cross(low, high, here, aim, point)
-        stray = labels.noise * _apart(point, aim) if labels.noise else 0.0
+        _cross(low, high, before, aim, point)
+        stray = labels.noise * apart(point, aim) if labels.noise else 0.0
         for k in range(n if stray else 0):
             shift = stray * (2 * _random(labels.seed + face + 1, k) - 1)
             point[k] = min(max(point[k] + shift, low[k]), high[k])
-        _cross(entry_low, entry_high, before, point, bend)
         if len(mesh.offsets):
             labels.counts[_WORK] += 150 * n
             _nudge(mesh, leaf, other, point)
-            _nudge(mesh, came, leaf, bend)
-        cost = costs[label, _COST] + _apart(before, bend)
-        estimate = cost + _apart(bend, point) + _nearest_goal(ends, point, point)[1]
+        turn = _find_bend(mesh, labels, label, point, low, high, bend)
+        cost = costs[label, _COST] + apart(before, bend)
+        estimate = cost + apart(bend, point) + _nearest_goal(ends, point, point)[1]
         new = labels.slots[slot]
         if estimate > _OVERSHOOT * labels.cutoff or (new and estimate >= costs[new, _ESTIMATE]):
             continue
@@ -183,15 +179,50 @@ def _follow(
             cost,
             estimate,
         )
+        links[new, _BEND] = turn
         for k in range(n):
             points[new, _HERE, k], points[new, _BEFORE, k] = point[k], bend[k]
         push(heap, estimate, new)
 
 
 @lean
+def _find_bend(
+    mesh: Mesh, labels: _Labels, label: int, point: Floats, low: Floats, high: Floats, bend: Floats
+) -> int:
+    """Find the last bend on the way through a label to a point, and return the label it is at.
+
+    It is on the earliest face that the straight line from the label's own last bend misses.
+    """
+    links, before, turn = labels.links, labels.points[label, _BEFORE], labels.links[label, _BEND]
+    last = turn
+    for k in range(len(bend)):
+        bend[k] = before[k]
+    for back in range(_SIGHT + 1):
+        if label == last:
+            break
+        leaf, came = links[label, _LEAF], links[links[label, _PARENT], _LEAF]
+        _face_box(mesh, leaf, came, low, high)
+        enter, leave = clip_to_box(low, high, before, point, 1e-9 * apart(before, point))
+        labels.counts[_WORK] += 30 + 6 * len(bend)
+        if enter > leave or back == _SIGHT or len(mesh.offsets):
+            _cross(low, high, before, point, bend)
+            _nudge(mesh, came, leaf, bend)
+            turn = label
+        label = links[label, _PARENT]
+    return turn
+
+
+@lean
+def _face_box(mesh: Mesh, leaf: int, other: int, low: Floats, high: Floats) -> None:
+    for k in range(len(low)):
+        low[k] = max(mesh.low[leaf, k], mesh.low[other, k])
+        high[k] = min(mesh.high[leaf, k], mesh.high[other, k])
+
+
+@lean
 def _reach_goals(ends: Ends, labels: _Labels, label: int) -> None:
     leaf, here, pairs = labels.links[label, _LEAF], labels.points[label, _HERE], ends.goal_leaves
-    cost = labels.costs[label, _COST] + _apart(labels.points[label, _BEFORE], here)
+    cost = labels.costs[label, _COST] + apart(labels.points[label, _BEFORE], here)
     for row in range(first_pair(pairs, leaf), first_pair(pairs, leaf + 1)):
         goal = pairs[row, 1]
         left = box_distance(here, here, ends.goal_low[goal], ends.goal_high[goal]) - ends.radius
@@ -226,7 +257,7 @@ def _cross(low: Floats, high: Floats, a: Floats, b: Floats, point: Floats) -> No
 @lean
 def _nudge(mesh: Mesh, first: int, second: int, point: Floats) -> None:
     """Move a point toward what two leaves share, by projecting it on one plane after another."""
-    for turn in range(6):
+    for turn in range(6 if len(mesh.offsets) else 0):
         leaf = second if turn & 1 else first
         for row in range(mesh.row_start[leaf], mesh.row_start[leaf + 1]):
             height = dot(point, mesh.normals[row]) - mesh.offsets[row]
@@ -234,11 +265,6 @@ def _nudge(mesh: Mesh, first: int, second: int, point: Floats) -> None:
                 point[k] -= height * mesh.normals[row, k]
         for k in range(len(point)):
             point[k] = min(max(point[k], mesh.low[leaf, k]), mesh.high[leaf, k])
-
-
-@lean
-def _apart(a: Floats, b: Floats) -> float:
-    return box_distance(a, a, b, b)
 
 
 @lean

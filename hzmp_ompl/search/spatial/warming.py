@@ -11,8 +11,11 @@ from hzmp_ompl.search.spatial.corridors import shorten
 from hzmp_ompl.search.spatial.detours import Terrain
 from hzmp_ompl.search.spatial.problem import Problem
 from hzmp_ompl.search.spatial.routes import route
+from hzmp_ompl.search.spatial.sliding import slide
+from hzmp_ompl.search.spatial.trees import connect
 
 _LINE = np.array([[0.0, 1.5], [3.0, 1.5]])
+_BENT = np.array([[0.0, 1.5], [0.0, 3.0], [3.0, 3.0], [3.0, 1.5]])
 
 
 def box_example() -> None:
@@ -23,8 +26,11 @@ def polytope_example() -> None:
     _search(Polytope([[1, 1], [1, -1], [-1, 1], [-1, -1]], [4, 1, 1, -2]))
 
 
-def round_example() -> None:
-    finish(Obstacles(Scene([0, 0], [3, 3], [Ball([1.5, 1.5], 1)])).hits(_LINE))
+def meshless_example() -> None:
+    obstacles = Obstacles(Scene([0, 0], [3, 3], [Ball([1.5, 1.5], 1)]))
+    problem = Problem(Query(_LINE[:1], _LINE[1:], _LINE[1:]), obstacles, obstacles.margin, 0)
+    finish(connect(obstacles, _LINE[0], _LINE[1], 2.0, 1000, problem.random))
+    next(work for work in slide(problem, _BENT) if problem.path is not None)
 
 
 def _search(shape: Shape) -> None:
