@@ -26,7 +26,6 @@ from hzmp_ompl.benchmark.section import Section, printable, quote
 from hzmp_ompl.benchmark.trials import Capabilities, Setup, Trial
 from hzmp_ompl.errors import HZMPError, InputError
 from hzmp_ompl.formats.text import naming
-from hzmp_ompl.plugin import bindings
 from hzmp_ompl.plugin.checker import SceneChecker
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Query, path_length
@@ -48,22 +47,16 @@ class Arena:
         entrant = trial.entrant
         ou.RNG.setSeed(trial.seed)
         setup = self._setup(entrant)
-        planner, outcomes = None, []
+        outcomes: list[Outcome] = []
         for query in trial.queries:
             if is_region(query) and not entrant.takes_regions:
                 query = with_goal_states(query, self._context.scene, Random(trial.seed))
             peers.set_query(setup, query)
             problem = setup.getProblemDefinition().clone()  # EIRM* takes starts only from a new one
             began = time.perf_counter()
-            if planner is None:
-                planner = _make(
-                    entrant, setup.getSpaceInformation(), trial.seed, len(query.goal_low)
-                )
-                planner.setProblemDefinition(problem)
-                planner.setup()
-            else:
-                bindings.clear_query(planner)
-                planner.setProblemDefinition(problem)
+            if not outcomes:
+                planner = _make(entrant, setup.getSpaceInformation(), trial.seed)
+            peers.hand_over(planner, problem, len(query.goal_low), is_new=not outcomes)
             solve = self._solve_own if entrant.class_name == "HZMP" else self._solve_peer
             outcome = solve(planner, problem, entrant, began, trial.max_time)
             outcomes.append(self._judged(outcome, query))
@@ -75,7 +68,7 @@ class Arena:
             if entrant.class_name == "HZMP":
                 setup = self._setup(entrant)
                 with naming(f"planner {quote(entrant.name)}"):
-                    _make(entrant, setup.getSpaceInformation(), 1, 1)
+                    _make(entrant, setup.getSpaceInformation(), 1)
 
     def _setup(self, entrant: Entrant) -> Any:
         context = self._context
@@ -177,9 +170,9 @@ def _lacking(entrant: Entrant) -> str:
     )
 
 
-def _make(entrant: Entrant, si: Any, seed: int, goals: int) -> Any:
+def _make(entrant: Entrant, si: Any, seed: int) -> Any:
     if entrant.class_name != "HZMP":
-        return peers.make_peer(entrant, si, goals)
+        return peers.make_peer(entrant, si)
     return hzmp_ompl.HZMP(si, seed=seed, **entrant.settings)
 
 

@@ -46,17 +46,21 @@ def across(experiments: list[tuple[Results, int]], xlabel: str, first: int) -> s
     """Draw median first-path time and final cost for several (results, query), numbered."""
     figure = Figure(figsize=(10, 3.4), layout="constrained")
     time, cost = figure.subplots(1, 2)
-    for entrant in experiments[0][0].terms.entrants:
-        for number, (results, query) in enumerate(experiments, first):
-            if outcomes := results.outcomes(entrant, query):
-                scored = scores(outcomes, results.terms.max_time)
-                place = number + _nudge(entrant, results.terms.entrants)
-                at = Band(*np.full(3, place))
-                _cross(time, at, median_band(scored.first_time), entrant.color)
-                _cross(cost, at, median_band(scored.final_cost), entrant.color)
+    for number, (results, query) in enumerate(experiments, first):
+        terms = results.terms
+        scored = [(e, scores(outcomes, terms.max_time)) for e, outcomes in _answers(results, query)]
+        best = min((float(np.median(s.final_cost)) for _, s in scored), default=math.inf)
+        for entrant, score in scored:
+            at = Band(*np.full(3, number + _nudge(entrant, terms.entrants)))
+            _cross(time, at, median_band(score.first_time), entrant.color)
+            if 0 < best < math.inf:
+                _cross(cost, at, median_band(score.final_cost / best), entrant.color)
     if time.lines:
         time.set_yscale("log")
-    for axes, ylabel in ((time, "Median time to first path [s]"), (cost, "Median final cost")):
+    for axes, ylabel in (
+        (time, "Median time to first path [s]"),
+        (cost, "Median final cost / the best"),
+    ):
         axes.set(xlabel=xlabel, ylabel=ylabel, xlim=(first - 0.5, first + len(experiments) - 0.5))
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     return _svg(figure)
@@ -64,9 +68,13 @@ def across(experiments: list[tuple[Results, int]], xlabel: str, first: int) -> s
 
 def paths(results: Results, query: int, scene: Scene) -> str:
     """Draw the scene, and each planner's path from its median run."""
-    figure = Figure(figsize=(4.6, 4.6), layout="constrained")
+    figure = Figure(figsize=(4.6, 4.6))
     shown = 3 if is_drawn_in_space(scene) else 2
-    axes = figure.add_subplot(projection="3d" if shown == 3 else None)
+    if shown == 3:
+        axes = figure.add_axes((0, 0.04, 0.94, 0.94), projection="3d")
+    else:
+        figure.set_layout_engine("constrained")
+        axes = figure.add_subplot()
     draw(scene if results.terms.queries == 1 else scene.replace(start=None, goal=None), ax=axes)
     for entrant, outcomes in _answers(results, query):
         outcome = _median_run(outcomes if results.terms.same_queries else outcomes[:1])

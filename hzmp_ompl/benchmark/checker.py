@@ -51,10 +51,10 @@ def _tables(scene: Scene, *groups: Floats) -> tuple[list[Any], list[int]]:
     boxes = np.concatenate(groups)
     tables = BoxIndex(boxes[:, 0], boxes[:, 1]).axes or []
     slack = 2 * scene.snap
-    spanned = ((boxes[:, 0] <= scene.low + slack) & (boxes[:, 1] >= scene.high - slack)).all(axis=0)
+    spanned = (boxes[:, 0] <= scene.low + slack) & (boxes[:, 1] >= scene.high - slack)
     ends = np.cumsum([0, *map(len, groups)]).tolist()
     bits = [(1 << ends[i + 1]) - (1 << ends[i]) for i in range(len(groups))]
-    return [table for table in tables if not spanned[table[0]]], bits
+    return [table for table in tables if not spanned[:, table[0]].all()], bits
 
 
 def _grown(boxes: Floats, growth: float) -> Floats:

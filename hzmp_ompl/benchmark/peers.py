@@ -64,15 +64,30 @@ def unbound_setters(entrant: Entrant) -> list[str]:
     return [name for name in entrant.settings if not hasattr(getattr(og, entrant.class_name), name)]
 
 
-def make_peer(entrant: Entrant, si: Any, goals: int = 1) -> Any:
-    """Return a new planner with its options set, which will heed that many goal states."""
+def make_peer(entrant: Entrant, si: Any) -> Any:
+    """Return a new planner with its options set."""
     planner = getattr(og, entrant.class_name)(si)
-    if goals > 1 and hasattr(planner, "setMaxNumberOfGoals"):
-        planner.setMaxNumberOfGoals(goals)
     for setter, value in entrant.settings.items():
         if hasattr(planner, setter):
             getattr(planner, setter)(value)
     return planner
+
+
+def hand_over(planner: Any, problem: Any, goals: int, is_new: bool) -> None:
+    """Give a new planner its first problem, or a used one its next, with that many goal states."""
+    if not is_new:
+        bindings.clear_query(planner)
+    planner.setProblemDefinition(problem)
+    if goals > 1 and hasattr(planner, "setMaxNumberOfGoals"):
+        planner.setMaxNumberOfGoals(goals)
+    if goals > 1 and type(planner).__name__ == "EITstar":
+        # It keeps to the first goal that `setup` sees. Without one, `solve` reads them all.
+        goal = problem.getGoal()
+        problem.setGoal(ob.GoalStates(problem.getSpaceInformation()))
+        planner.setup()
+        problem.setGoal(goal)
+    elif is_new:
+        planner.setup()
 
 
 def solve_peer(
@@ -83,10 +98,12 @@ def solve_peer(
     `began` is a reading of `time.perf_counter`, from which the improvements' times count.
     """
     best_cost = _cost_reader(planner)
+    objective = problem.getOptimizationObjective() if problem.hasOptimizationObjective() else None
+    enough = 0.0 if objective is None else objective.getCostThreshold().value()
     if best_cost is not None:
-        return _solve_polling(planner, best_cost, began, seconds, log_period)
+        return _solve_polling(planner, best_cost, began, seconds, log_period, enough)
     if anytime:
-        return _solve_in_slices(planner, problem, began, seconds)
+        return _solve_in_slices(planner, problem, began, seconds, enough)
     return planner.solve(_until(began + seconds)), []
 
 
@@ -105,7 +122,12 @@ def _until(deadline: float) -> Any:
 
 
 def _solve_polling(
-    planner: Any, best_cost: Callable[[], float], began: float, seconds: float, log_period: float
+    planner: Any,
+    best_cost: Callable[[], float],
+    began: float,
+    seconds: float,
+    log_period: float,
+    enough: float,
 ) -> tuple[Any, History]:
     """Read the cost in the termination condition: at each call until a path, then by the period."""
     history: History = []
@@ -121,17 +143,16 @@ def _solve_polling(
                 history.append((now, cost))
             if history:
                 next_look = now + log_period
-        return now >= seconds
+        return now >= seconds or best < enough
 
     return planner.solve(bindings.termination_condition(done)), history
 
 
 def _solve_in_slices(
-    planner: Any, problem: Any, began: float, seconds: float
+    planner: Any, problem: Any, began: float, seconds: float, enough: float
 ) -> tuple[Any, History]:
     """In Python, PRM* looks for a path only after long spells of growth, or when stopped."""
     history: History = []
-    enough = problem.getOptimizationObjective().getCostThreshold().value()
     now, best = time.perf_counter() - began, math.inf
     while True:
         end = min(seconds, now + max(_SHORTEST_SLICE, _SLICE_SHARE * now))

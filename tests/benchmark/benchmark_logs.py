@@ -1,0 +1,15 @@
+"""Load an OMPL log with OMPL's own reader."""
+
+import sqlite3
+
+import pytest
+from ompl import tools
+
+
+def database(log):
+    """Return the database that `ompl_benchmark_statistics` makes of a log."""
+    if not hasattr(tools, "readBenchmarkLog"):
+        pytest.skip("only OMPL 2 ships the reader of its logs")
+    tools.readBenchmarkLog(f"{log}.db", [str(log)], False)
+    tools.computeViews(f"{log}.db", False)
+    return sqlite3.connect(f"{log}.db")
