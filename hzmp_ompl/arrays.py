@@ -59,6 +59,8 @@ def as_length(value: Any, name: str, *, positive: bool = False) -> float:
 
 def as_count(value: Any, name: str, least: int = 0) -> int:
     """Return a whole number of at least `least`."""
+    if type(value) is int and value >= least:
+        return value
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {brief(value)}")
     return int(value)

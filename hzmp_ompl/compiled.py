@@ -6,19 +6,30 @@ zero gives inf or NaN, as in numpy. Bounds are checked only under ``NUMBA_BOUNDS
 
 import contextlib
 import functools
+import gc
 import hashlib
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.extending import register_jitable
+
+from hzmp_ompl.compile_time import helper_compiler, ignoring_constants
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = __name__.partition(".")[0]
-_NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_PORTABLE: set[object] = set()
+_HELPER = {
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": helper_compiler(),
+}
 
 
 def kernel(function: Function) -> Function:
@@ -29,12 +40,12 @@ def kernel(function: Function) -> Function:
     if not numba.config.DISABLE_JIT:
         with contextlib.suppress(RuntimeError):  # no folder can be written: compile each time
             compiled._cache = _Cache(function)
-    return cast(Function, compiled)
+    return cast(Function, ignoring_constants(compiled))
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. It may allocate and return arrays."""
-    return cast(Function, numba.njit(error_model="numpy", _nrt=True, **_NO_WRAPPERS)(function))
+    return cast(Function, ignoring_constants(numba.njit(_nrt=True, **_HELPER)(function)))
 
 
 def lean(function: Function) -> Function:
@@ -42,13 +53,25 @@ def lean(function: Function) -> Function:
 
     It counts no references, which makes passing it a tuple of arrays nearly free.
     """
-    return cast(Function, numba.njit(error_model="numpy", _nrt=False, **_NO_WRAPPERS)(function))
+    return cast(Function, ignoring_constants(numba.njit(_nrt=False, **_HELPER)(function)))
+
+
+def portable(function: Function) -> Function:
+    """Like `inner` when a kernel calls it; when Python does, it runs as Python."""
+    _PORTABLE.add(function)
+    return cast(Function, register_jitable(error_model="numpy", _nrt=True)(function))
 
 
 @functools.cache
 def warm(example: Callable[[], object]) -> None:
     """Run `example` once in this process, so that its kernels are ready before a search."""
-    example()
+    collecting = gc.isenabled()
+    gc.disable()  # numba makes many objects and little garbage
+    try:
+        example()
+    finally:
+        if collecting:
+            gc.enable()
 
 
 class _Cache(FunctionCache):
@@ -85,8 +108,10 @@ def _modules_used(name: str, found: set[str]) -> set[str]:
     """Add to `found` a module and those of this package whose kernels or tuples it imports."""
     found.add(name)
     for value in list(vars(sys.modules[name]).values()):
-        if isinstance(value, numba.core.dispatcher.Dispatcher) or (
-            isinstance(value, type) and issubclass(value, tuple)
+        if (
+            isinstance(value, numba.core.dispatcher.Dispatcher)
+            or (isinstance(value, type) and issubclass(value, tuple))
+            or (isinstance(value, FunctionType) and value in _PORTABLE)
         ):
             home = value.__module__
             if home.startswith(_PACKAGE) and home not in found:

@@ -55,7 +55,7 @@ def assemble(
         rows = np.zeros(len(low) + 1, np.int64), np.empty((0, low.shape[1])), np.empty(0)
     if tree is None:
         tree = build_tree(low, high)
-    face_start, faces = _faces_by_leaf(face_leaves, len(low))
+    face_start, faces = faces_by_leaf(face_leaves, len(low))
     return Mesh(low, high, *rows, face_leaves, face_start, faces, tree)
 
 
@@ -123,7 +123,8 @@ def excess(mesh: Mesh, leaf: int, point: Floats) -> float:
 
 
 @kernel
-def _faces_by_leaf(face_leaves: Ints, leaf_count: int) -> tuple[Ints, Ints]:
+def faces_by_leaf(face_leaves: Ints, leaf_count: int) -> tuple[Ints, Ints]:
+    """`Mesh.face_start` and `Mesh.faces`."""
     start = np.zeros(leaf_count + 1, np.int64)
     for face in range(len(face_leaves)):
         start[face_leaves[face, 0]] += 1

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hzmp_ompl.arrays import Floats, as_count, as_length, as_point, format_point
+from hzmp_ompl.arrays import LARGEST, Floats, as_count, as_length, as_point, format_point
 from hzmp_ompl.decomposition.mesh import Frame, Mesh, leaf_polytope
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space.models import (
     Model,
-    far_origin,
     model_class,
     model_of_leaves,
     scene_of_leaves,
+    warm_up,
 )
 from hzmp_ompl.free_space.placed import PlacedSearch
 from hzmp_ompl.free_space.result import PlanResult, Run
@@ -41,20 +41,22 @@ class FreeSpace:
     """
 
     def __init__(self, scene: "Scene | HybridZonotope") -> None:
-        began = time.perf_counter()
         if isinstance(scene, Scene):
-            local = self._adopt(scene)
-            self._model: Model = model_class(scene.dimension)(local)
+            kind = model_class(scene.dimension)
+            kind.warm_up(scene)
+            began = time.perf_counter()
+            self._model: Model = kind(self._adopt(scene))
         else:
             from hzmp_ompl.decomposition.zonotope import as_hybrid_zonotope
 
+            began = time.perf_counter()
             vars(self)["hybrid_zonotope"] = zonotope = as_hybrid_zonotope(scene)
             self._model = model_of_leaves(self._adopt(scene_of_leaves(zonotope)))
         self.build_time = time.perf_counter() - began
 
     def _adopt(self, scene: Scene) -> Scene:
         """Keep the scene, and return it in mesh coordinates."""
-        self.scene, self._origin = scene, far_origin(scene)
+        self.scene, self._origin = scene, (scene.low + scene.high) / 2 if scene.is_far else None
         return scene if self._origin is None else scene.translated(-self._origin)
 
     def plan(
@@ -75,37 +77,50 @@ class FreeSpace:
         `variant="paper"` runs the paper's algorithm as written, and takes `options`.
         Raises `InputError` for a malformed argument; a blocked start or goal is a status.
         """
-        first, last = self._end(start, "start"), self._end(goal, "goal")
+        ends = self._ends(start, goal)
         if not (isinstance(time_limit, float) and time_limit >= 0):
             time_limit = as_length(time_limit, "time_limit")
         if iterations is not None:
             as_count(iterations, "iterations")
-        prepare_variant(variant, options)
-        began, goals = time.perf_counter(), last[None]
-        search = self.search(
-            Query(first[None], goals, goals), seed=seed, variant=variant, **options
-        )
+        if variant != "default" or options:
+            prepare_variant(variant, options)
+        began, goals = time.perf_counter(), ends[1:]
+        query = Query(ends[:1], goals, goals)
+        search = self.search(query, seed=as_count(seed, "seed"), variant=variant, **options)
         run, deadline = Run(search, time.perf_counter() - began), began + time_limit
         run.drive(lambda: time.perf_counter() >= deadline, iterations)
-        path = np.empty((0, len(first))) if search.path is None else search.path
+        path = ends[:0] if search.path is None else search.path
         result = run.result(path, self.build_time, self.scene.margin)
         if search.blocked:
-            point = first if search.blocked == "start" else last
+            point = ends[0 if search.blocked == "start" else 1]
             result.message = self._why_blocked(search.blocked, point)
         return result
 
-    def _end(self, point: ArrayLike | None, name: str) -> Floats:
-        if point is None:
-            point = getattr(self.scene, name)
+    def _ends(self, start: ArrayLike | None, goal: ArrayLike | None) -> Floats:
+        """The start and the goal, as the rows of a new array."""
+        scene = self.scene
+        pair = scene.start if start is None else start, scene.goal if goal is None else goal
+        try:
+            ends = np.array(pair)
+            sound = ends.dtype == np.float64 and ends.shape == (2, scene.dimension)
+        except ValueError:
+            sound = False
+        if sound and math.hypot(*ends.flat) <= LARGEST:
+            return ends
+        for name, point in zip(("start", "goal"), pair, strict=True):
             if point is None:
                 raise InputError(f"no {name} was given, and the scene has none")
-        return as_point(point, name, self.scene.dimension)
+        return np.array(
+            [
+                as_point(pair[0], "start", scene.dimension),
+                as_point(pair[1], "goal", scene.dimension),
+            ]
+        )
 
     def search(
         self, query: Query, *, seed: int = 0, variant: str = "default", **options: int
     ) -> Search:
         """The anytime search behind `plan`, for the planner. Not part of the stable interface."""
-        seed = as_count(seed, "seed")
         if variant == "default" and self.scene.dimension == 2 and self._origin is None:
             return self._model.search(query, seed)
         if variant != "default" or self.scene.dimension != 2:
@@ -247,6 +262,7 @@ class FreeSpace:
             header, arrays = read_archive(path)
             document: Any = header.get("scene")
             local = free_space._adopt(scene_from_document(document))
+            warm_up(local)
             free_space._model = model_class(local.dimension).from_arrays(local, arrays)
         except InputError as error:
             raise InputError(f"cannot load {path}: {error}") from error

@@ -1,6 +1,5 @@
-"""Choosing the decomposition and search that suit a scene, and where to put their origin."""
+"""Choosing the decomposition and search that suit a scene."""
 
-import math
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,8 +10,6 @@ from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene import Box, Polytope, Scene
 from hzmp_ompl.search.base import Query, Search
 from hzmp_ompl.search.planar import PlanarModel
-
-_FAR = 4  # diagonals from the origin
 
 
 class Model(Protocol):
@@ -44,14 +41,6 @@ def warm_up(scene: Scene) -> None:
     model_class(scene.dimension).warm_up(scene)
 
 
-def far_origin(scene: Scene) -> Floats | None:
-    """The centre of a scene that is so far from the origin that rounding would hurt, or None."""
-    low, high = scene.low.tolist(), scene.high.tolist()
-    if max(-min(low), max(high)) <= _FAR * math.dist(low, high):
-        return None
-    return (scene.low + scene.high) / 2
-
-
 def scene_of_leaves(zonotope: Any) -> Scene:
     """A scene that is blocked everywhere, with a hybrid zonotope's leaves as its openings."""
     from hzmp_ompl.decomposition.zonotope import convex_leaves
@@ -67,6 +56,7 @@ def scene_of_leaves(zonotope: Any) -> Scene:
 def model_of_leaves(scene: Scene) -> Model:
     """The model of a scene from `scene_of_leaves`. In 2-D the leaves' union is split anew."""
     if scene.dimension == 2:
+        PlanarModel.warm_up(scene)
         return PlanarModel(scene)
     axes = np.vstack([np.eye(scene.dimension), -np.eye(scene.dimension)])
     leaves = [

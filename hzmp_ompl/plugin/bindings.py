@@ -4,6 +4,7 @@ import atexit
 import contextlib
 import ctypes
 import functools
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -11,6 +12,10 @@ from ompl import base as ob
 
 OLD = hasattr(ob, "StateValidityCheckerFn")
 """Whether this is OMPL 1.7."""
+_WORD = ctypes.sizeof(ctypes.c_size_t)
+_OMPL_VALIDATORS = frozenset(
+    kind for kind in ob.MotionValidator.__subclasses__() if OLD and kind.__module__[:5] == "ompl."
+)
 
 
 @functools.cache
@@ -74,6 +79,8 @@ def read_bounds(space: Any, dimension: int) -> tuple[list[float], list[float]]:
     """The low and high corners of a real-vector space."""
     bounds = space.getBounds()
     low, high = bounds.low, bounds.high
+    if OLD and dimension == 2:
+        return [low[0], low[1]], [high[0], high[1]]
     if OLD:  # iterating over a C++ vector ends in an exception, which is slow
         return [low[k] for k in range(dimension)], [high[k] for k in range(dimension)]
     return low, high
@@ -95,17 +102,16 @@ def same_checker(first: Any, second: Any) -> bool:
     native = (ob.StateValidityChecker, ob.AllValidStateValidityChecker)
     if not OLD or type(first) not in native or type(second) not in native:
         return False
-    return _held_pointer(first) == _held_pointer(second)
+    return _held_word(first, 0) == _held_word(second, 0)
 
 
-def _held_pointer(wrapper: Any) -> int:
-    """The C++ object in a Boost.Python wrapper, which is made anew by each call of a getter.
+def _held_word(wrapper: Any, index: int) -> int:
+    """A word of the C++ value in a Boost.Python wrapper, which each call of a getter makes anew.
 
-    The wrapper's sixth word points to its holder, and the holder's third word to the object.
+    The wrapper's sixth word points to its holder, in which the value follows two words.
     """
-    word = ctypes.sizeof(ctypes.c_size_t)
-    holder = ctypes.c_size_t.from_address(id(wrapper) + 5 * word).value
-    return ctypes.c_size_t.from_address(holder + 2 * word).value
+    holder = ctypes.c_size_t.from_address(id(wrapper) + 5 * _WORD).value
+    return ctypes.c_size_t.from_address(holder + (2 + index) * _WORD).value
 
 
 def own_motion_validator(si: Any) -> Any:
@@ -114,16 +120,10 @@ def own_motion_validator(si: Any) -> Any:
     1.7 cannot hand one back, so there the answer is True once Python has defined such a class.
     """
     if OLD:
-        return _has_python_subclass(ob.MotionValidator) or None
+        kinds = ob.MotionValidator.__subclasses__() + ob.DiscreteMotionValidator.__subclasses__()
+        return not _OMPL_VALIDATORS.issuperset(kinds) or None
     validator = si.getMotionValidator()
     return validator if overrides(validator, "checkMotion") else None
-
-
-def _has_python_subclass(kind: type) -> bool:
-    return any(
-        not child.__module__.startswith("ompl.") or _has_python_subclass(child)
-        for child in kind.__subclasses__()
-    )
 
 
 def overrides(instance: Any, *methods: str) -> bool:
@@ -166,13 +166,17 @@ def send_intermediate_solution(planner: Any, problem: Any, path: Any, cost: floa
     """Call the problem's callback for intermediate solutions, which only 1.7 can reach."""
     if not OLD:
         return
+    callback = problem.getIntermediateSolutionCallback()
+    # Calling one that is unset throws, which is slow. libstdc++ marks it by a null third word.
+    if sys.platform == "linux" and not _held_word(callback, 2):
+        return
     states = ob.vectorConstState()
     for index in range(1, path.getStateCount() - 1):  # OMPL leaves out the ends
         states.append(path.getState(index))
     try:
-        problem.getIntermediateSolutionCallback()(planner, states, ob.Cost(cost))
+        callback(planner, states, ob.Cost(cost))
     except RuntimeError as error:
-        if "bad_function_call" not in str(error):  # the only sign that none is set
+        if "bad_function_call" not in str(error):  # none is set
             raise
 
 

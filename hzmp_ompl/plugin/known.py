@@ -1,22 +1,22 @@
 """The engine for a scene that is known."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from hzmp_ompl.arrays import Floats, format_point
+from hzmp_ompl.arrays import LARGEST, Floats, format_point
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace
 from hzmp_ompl.plugin.checker import require_dimension
 from hzmp_ompl.plugin.engine import InvalidGoal
-from hzmp_ompl.plugin.legs import PosedSearch, Target, World
+from hzmp_ompl.plugin.legs import RoutedSearch, Target, World
 from hzmp_ompl.plugin.problem import goal_space, listed_states
+from hzmp_ompl.plugin.sampled import SampledGoalSearch
 from hzmp_ompl.plugin.spaces import Pose, Positions
 from hzmp_ompl.scene import Scene
-from hzmp_ompl.search.base import Search
-
-_NOWHERE = Pose([])
+from hzmp_ompl.search.base import Query, Search
 
 
 class KnownEngine:
@@ -24,45 +24,64 @@ class KnownEngine:
 
     checker_calls = 0
 
-    def __init__(self, si: Any, source: Any, options: dict[str, Any]) -> None:
-        """`source` is a `Scene`, a `FreeSpace` or a hybrid zonotope."""
+    def __init__(self, si: Any, source: Any, options: dict[str, Any], shape: Any) -> None:
+        """`source` is a `Scene`, `FreeSpace` or hybrid zonotope; `shape` is the `space_shape`."""
         self._si, self.positions = si, Positions(si)
-        if not isinstance(source, Scene | FreeSpace):
-            source = FreeSpace(source)
-        self.scene: Scene = source.scene if isinstance(source, FreeSpace) else source
-        require_dimension(self.scene, self.positions.dimension)
-        self._bounds = self.positions.bounds()
-        within = _within(self.scene, *self._bounds)
-        reuse = within is self.scene and isinstance(source, FreeSpace)
-        self.free_space: FreeSpace = source if reuse else FreeSpace(within)
-        self._world = World(self.positions, self.free_space, options)
+        if isinstance(source, Scene):
+            built, scene = None, source
+        else:
+            built = source if isinstance(source, FreeSpace) else FreeSpace(source)
+            scene = built.scene
+        self.scene = scene
+        bounds = shape if self.positions.plain else self.positions.bounds()
+        if list(bounds) != scene.bounds.tolist():
+            require_dimension(scene, self.positions.dimension)
+            scene = _within(scene, *bounds)
+        self.free_space: FreeSpace = built if built and built.scene is scene else FreeSpace(scene)
+        self._options = options
 
     def begin(self, starts: Sequence[Any], goal: Any) -> Search:
-        positions, margin = self.positions, self.scene.margin
-        poses, threshold = [positions.pose(start) for start in starts], goal.getThreshold()
+        positions, margin, given = self.positions, self.scene.margin, goal.getThreshold()
         # OMPL wants an end strictly within the threshold, and one too small to use means none.
-        threshold = threshold * (1 - 1e-9) - margin if threshold > 4 * margin else 0.0
+        threshold = given * (1 - 1e-9) - margin if given > 4 * margin else 0.0
         states = listed_states(goal)
+        if states is None or not positions.plain:
+            return self._begin_in_general(starts, goal, states, threshold)
+        first, last = list(map(positions.read, starts)), list(map(positions.read, states))
+        if not last or not math.isfinite(sum(map(sum, last))):
+            raise InvalidGoal
+        points = np.array(first + last)
+        goals = points[len(first) :]
+        query = Query(points[: len(first)], goals, goals, threshold)
+        search = self.free_space.search(query, **self._options)
+        search.key = first, last, given
+        return search
+
+    def _begin_in_general(
+        self, starts: Sequence[Any], goal: Any, states: list[Any] | None, threshold: float
+    ) -> Search:
+        positions = self.positions
+        world, poses = (
+            World(positions, self.free_space, self._options),
+            [*map(positions.pose, starts)],
+        )
         if states is not None:
             targets = [Target(pose, pose.point) for pose in map(positions.pose, states)]
-            if not targets:
-                raise InvalidGoal
         elif not threshold and (space := goal_space(goal)) is not None:
-            low, high = positions.bounds(space)
+            low, high = np.clip(positions.bounds(space), -LARGEST, LARGEST).tolist()
             targets = [Target(Pose(low), high)]
         else:
-            from hzmp_ompl.plugin.sampled import SampledGoalSearch
-
-            return SampledGoalSearch(self._world, self._si, poses, goal)
-        if not all(abs(x) < 1e100 for target in targets for x in target.high):
+            return SampledGoalSearch(world, self._si, poses, goal)
+        if not targets or not math.isfinite(sum(sum(target.high) for target in targets)):
             raise InvalidGoal
-        if positions.plain:
-            return self._world.search(poses, targets, threshold)
-        return PosedSearch(self._world, poses, targets, threshold)
+        return world.posed_search(poses, targets, threshold)
 
     def to_path(self, search: Search) -> Any:
-        route = getattr(search, "route", None) or (_NOWHERE, _NOWHERE)
-        return self.positions.path(self.waypoints(search).tolist(), *route)
+        points = self.waypoints(search).tolist()
+        if self.positions.plain:
+            return self.positions.plain_path(points)
+        assert isinstance(search, RoutedSearch) and search.route is not None
+        return self.positions.path(points, *search.route)
 
     def waypoints(self, search: Search) -> Floats:
         assert search.path is not None
@@ -74,8 +93,6 @@ class KnownEngine:
 
 def _within(scene: Scene, low: list[float], high: list[float]) -> Scene:
     """The scene, cut down so that the robot's centre stays between `low` and `high`."""
-    if low == scene.low.tolist() and high == scene.high.tolist():
-        return scene
     lower = np.maximum(scene.low, np.subtract(low, scene.robot_radius))
     upper = np.minimum(scene.high, np.add(high, scene.robot_radius))
     if (lower >= upper).any():

@@ -40,6 +40,12 @@ class World(NamedTuple):
         query = Query(np.array([start.point for start in starts]), low, high, reach)
         return self.free_space.search(query, **self.options)
 
+    def posed_search(self, starts: list[Pose], targets: list[Target], threshold: float) -> Search:
+        """A search whose cost is OMPL's length."""
+        if self.positions.plain:
+            return self.search(starts, targets, threshold)
+        return PosedSearch(self, starts, targets, threshold)
+
 
 class RoutedSearch(Search):
     """A search whose `route` says how its `path` turns."""

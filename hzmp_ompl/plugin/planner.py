@@ -1,6 +1,5 @@
 """HZ-MP as an OMPL planner."""
 
-import contextlib
 import logging
 import math
 import time
@@ -11,7 +10,7 @@ import numpy as np
 from ompl import base as ob
 
 from hzmp_ompl.arrays import as_count, as_length, brief
-from hzmp_ompl.errors import InputError, UnsupportedProblemError
+from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace, PlanResult, Status
 from hzmp_ompl.free_space.result import Run
 from hzmp_ompl.free_space.variants import prepare_variant
@@ -22,7 +21,6 @@ from hzmp_ompl.plugin.sources import Sources
 from hzmp_ompl.scene import Scene
 
 _LOG = logging.getLogger("hzmp_ompl")
-_STATUSES = {status: status.name for status in Status} | {Status.SOLVED: "EXACT_SOLUTION"}
 
 
 class HZMP(ob.Planner):
@@ -36,10 +34,13 @@ class HZMP(ob.Planner):
         variant: "default", or "paper" for the paper's algorithm as written, with its `options`.
         iterations: The most steps, of about a millisecond each, that one `solve` takes.
         probe_budget: The most checker calls that `setup` spends on deriving obstacles.
-
-    Attributes:
-        result: The `PlanResult` of the last `solve`; None before it, and after `clear`.
     """
+
+    _engine: Engine | None = None
+    _run: Run | None = None  # the search that a second `solve` would go on with
+    _result: PlanResult | Run | None = None  # a run is made a result when somebody asks
+    _set_up = False
+    _build_time = 0.0
 
     def __init__(
         self,
@@ -55,7 +56,8 @@ class HZMP(ob.Planner):
         if not isinstance(si, ob.SpaceInformation):
             raise InputError(f"si must be an ompl SpaceInformation, not {brief(si)}")
         super().__init__(si, "paperHZMP" if variant == "paper" else "HZMP")
-        prepare_variant(variant, options)
+        if variant != "default" or options:
+            prepare_variant(variant, options)
         if scene is not None and not isinstance(scene, Scene | FreeSpace):
             from hzmp_ompl.decomposition.zonotope import as_hybrid_zonotope
 
@@ -64,14 +66,20 @@ class HZMP(ob.Planner):
         self._options = {"seed": as_count(seed, "seed"), "variant": variant, **options}
         self._iterations = None if iterations is None else as_count(iterations, "iterations")
         self._budget = None if probe_budget is None else as_count(probe_budget, "probe_budget")
-        self._engine: Engine | None = None
-        self._run: Run | None = None
-        self._key: object = None
-        self._set_up, self._build_time = False, 0.0
-        self.result: PlanResult | None = None
         self._sources = Sources(si, scene)
-        with contextlib.suppress(UnsupportedProblemError):  # `setup` says so
-            self._sources.compile()
+        self._sources.compile()
+
+    @property
+    def result(self) -> PlanResult | None:
+        """What the last `solve` found. None before it, and after `clear`."""
+        if isinstance(run := self._result, Run):
+            engine, search = self._engine, run.search
+            assert engine is not None
+            found = self._no_waypoints() if search.path is None else engine.waypoints(search)
+            self._result = run.result(found, self._build_time, self._sources.proof_margin(engine))
+            self._result.checker_calls = engine.checker_calls
+            return self._result
+        return run
 
     @property
     def scene(self) -> Scene | None:
@@ -95,14 +103,18 @@ class HZMP(ob.Planner):
         self._current_engine()
 
     def _current_engine(self) -> Engine:
-        if self._engine is None or not self._sources.unchanged():
-            if self._engine is not None:
-                self._si.setup()
-                self._drop_solutions()
-            self._engine = self._run = self.result = None
-            began, self._sources = time.perf_counter(), Sources(self._si, self._given)
-            self._engine = self._sources.engine(self._options, self._budget)
-            self._build_time = time.perf_counter() - began
+        if self._engine is not None:
+            if self._sources.engine_fits():
+                return self._engine
+            self._si.setup()
+            self._drop_solutions()
+            self._engine = self._run = self._result = None
+        if not self._sources.are_current():
+            self._sources = Sources(self._si, self._given)
+            self._sources.compile()
+        began = time.perf_counter()
+        self._engine = self._sources.engine(self._options, self._budget)
+        self._build_time = time.perf_counter() - began
         return self._engine
 
     def _drop_solutions(self) -> None:
@@ -113,12 +125,12 @@ class HZMP(ob.Planner):
 
     def clearQuery(self) -> None:
         """Forget the query. The decomposition stays, with all that was learned of a checker."""
-        self._run = self.result = None
+        self._run = self._result = None
 
     def clear(self) -> None:
         """Forget the query, and what `solve` learned of a checker. What `setup` built stays."""
         super().clear()
-        self._run = self.result = None
+        self._run = self._result = None
         if self._engine is not None:
             self._engine.forget()
 
@@ -144,24 +156,31 @@ class HZMP(ob.Planner):
         if not isinstance(goal, ob.GoalSampleableRegion):
             self._refuse(Status.INVALID_GOAL, f"the goal, a {type(goal).__name__}, has no samples")
             return bindings.planner_status("UNRECOGNIZED_GOAL_TYPE")
-        space = self._si.getStateSpace()
-        if self._run is not None and self._key != query_key(space, starts, goal):
+        run = self._run
+        if run is not None and run.search.key != query_key(self._si, starts, goal):
             self._drop_solutions()
-            self._run = None
-        if self._run is None:
+            run = None
+        if run is None:
+            self._run = self._result = None
             try:
-                self._run = Run(engine.begin(starts, goal), time.perf_counter() - began)
+                search = engine.begin(starts, goal)
             except InvalidGoal:
                 return self._refuse(Status.INVALID_GOAL, "no goal state is valid")
-        result = self._drive(engine, self._run, problem, objective, stop)
-        self._key = query_key(space, starts, goal)
-        if result.status in (Status.INVALID_START, Status.INVALID_GOAL):
+            search.key = search.key or query_key(self._si, starts, goal)
+            run = Run(search, time.perf_counter() - began)
+        self._run = self._result = run
+        self._drive(engine, run, problem, objective, stop)
+        if run.history:
+            return bindings.planner_status("EXACT_SOLUTION")
+        result = self.result
+        assert result is not None
+        if run.search.blocked:
             _LOG.warning("%s: %s", self.getName(), result.message)
-        return bindings.planner_status(_STATUSES[result.status])
+        return bindings.planner_status(result.status.name)
 
     def _drive(
         self, engine: Engine, run: Run, problem: Any, objective: Any, stop: Callable[[], bool]
-    ) -> PlanResult:
+    ) -> None:
         search = run.search
         enough = 0.0 if objective is None else objective.getCostThreshold().value()
 
@@ -179,22 +198,17 @@ class HZMP(ob.Planner):
         except BaseException:
             self._run = None  # a step that was cut short cannot be resumed
             raise
-        finally:
-            found = engine.waypoints(search) if search.path is not None else self._no_waypoints()
-            self.result = run.result(found, self._build_time, self._sources.proof_margin(engine))
-            self.result.checker_calls = engine.checker_calls
-        return self.result
 
     def _no_waypoints(self) -> np.ndarray:
         return np.empty((0, self._si.getStateDimension()))
 
     def _refuse(self, status: Status, message: str) -> Any:
         self._run = None
-        self.result = PlanResult(
+        self._result = PlanResult(
             status, self._no_waypoints(), math.inf, 0.0, False, [], self._build_time, 0, message
         )
         _LOG.warning("%s: %s", self.getName(), message)
-        return bindings.planner_status(_STATUSES[status])
+        return bindings.planner_status(status.name)
 
     if bindings.OLD:  # on OMPL 2.0, C++ aborts when it calls an override of this method
 

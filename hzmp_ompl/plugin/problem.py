@@ -24,11 +24,13 @@ def valid_starts(planner: Any) -> list[Any]:
 
 def listed_states(goal: Any) -> list[Any] | None:
     """The states of a goal that is all within its threshold of a fixed list of them, or None."""
+    if type(goal) is ob.GoalState:
+        return [goal.getState()]
     kind = ompl_class(goal)
     if kind not in ("GoalState", "GoalStates") or overrides(goal, *_GOAL_METHODS):
         return None
     if kind == "GoalState":
-        return [goal.getState()] if goal.maxSampleCount() else []
+        return [goal.getState()]
     return [goal.getState(index) for index in range(goal.getStateCount())]
 
 
@@ -39,9 +41,9 @@ def goal_space(goal: Any) -> Any:
     return None
 
 
-def query_key(space: Any, starts: list[Any], goal: Any) -> object:
+def query_key(si: Any, starts: list[Any], goal: Any) -> object:
     """A value that is equal for two queries only if a search for one serves the other."""
-    states, box = listed_states(goal), goal_space(goal)
+    space, states, box = si.getStateSpace(), listed_states(goal), goal_space(goal)
     if states is not None:
         target: object = [state_values(space, state) for state in states]
     else:

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from hzmp_ompl.plugin.bindings import new_state
-from hzmp_ompl.plugin.legs import PosedSearch, RoutedSearch, Target, World
+from hzmp_ompl.plugin.legs import RoutedSearch, Target, World
 from hzmp_ompl.plugin.spaces import Pose
-from hzmp_ompl.search.base import Search
 
 _BATCH = 16  # goal states a round
 _STEPS_A_ROUND = 32  # once there is a path
@@ -30,7 +29,6 @@ class SampledGoalSearch(RoutedSearch):
         self._scratch = new_state(si)
         self._sampled, self._any_valid = 0, False
         self._spread = math.inf  # of the local moves
-        self._round: Search | None = None
         self._work = self._rounds()
 
     def step(self) -> bool:
@@ -107,11 +105,8 @@ class SampledGoalSearch(RoutedSearch):
             poses += self._if_usable()
 
     def _plan_to(self, poses: list[Pose]) -> Any:
-        world, targets = self._world, [Target(pose, pose.point) for pose in poses]
-        if world.positions.plain:
-            search = world.search(self._starts, targets, 0.0)
-        else:
-            search = PosedSearch(world, self._starts, targets, 0.0)
+        targets = [Target(pose, pose.point) for pose in poses]
+        search = self._world.posed_search(self._starts, targets, 0.0)
         steps, cost = 0, self.cost
         while True:
             if search.cost < self.cost:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from ompl import base as ob
 from ompl import geometric as og
 
 from hzmp_ompl.errors import UnsupportedProblemError
@@ -24,9 +25,10 @@ _CONSTRAINED = ("ProjectedStateSpace", "AtlasStateSpace", "TangentBundleStateSpa
 
 def require_served(si: Any) -> None:
     """Raise `UnsupportedProblemError` unless straight lines are the shortest motions."""
-    if type(si).__module__.startswith("ompl.control") or hasattr(si, "getControlSpace"):
+    if hasattr(si, "getControlSpace"):
         raise UnsupportedProblemError("HZMP cannot plan with controls; use ompl.control.SST")
-    _require_straight(si.getStateSpace())
+    if type(space := si.getStateSpace()) is not ob.RealVectorStateSpace:
+        _require_straight(space)
 
 
 def _require_straight(space: Any) -> None:
@@ -49,13 +51,17 @@ def _require_straight(space: Any) -> None:
             _require_straight(part)
 
 
+def _kind(space: Any) -> str:
+    return REAL if type(space) is ob.RealVectorStateSpace else ompl_class(space)
+
+
 def _parts(space: Any) -> list[Any]:
     return [space.getSubspace(index) for index in range(space.getSubspaceCount())]
 
 
 def space_shape(space: Any) -> object:
     """A value that changes when the space's bounds or weights do."""
-    kind = ompl_class(space)
+    kind = _kind(space)
     if kind == REAL:
         return read_bounds(space, space.getDimension())
     if kind in _SIMPLE:
@@ -65,7 +71,7 @@ def space_shape(space: Any) -> object:
 
 def state_values(space: Any, state: Any) -> list[float]:
     """All the numbers in a state of a served space."""
-    kind = ompl_class(space)
+    kind = _kind(space)
     if kind == REAL:
         return [state[axis] for axis in range(space.getDimension())]
     if kind == _SE2:
@@ -99,11 +105,11 @@ class Positions:
 
     def __init__(self, si: Any) -> None:
         self._si, self.space = si, si.getStateSpace()
-        self._kind = ompl_class(self.space)
+        self._kind = _kind(self.space)
         self.plain = self._kind == REAL
         part = self.space if self.plain or self._kind in _SIMPLE else self.space.getSubspace(0)
         self.weight = 1.0 if part is self.space else self.space.getSubspaceWeight(0)
-        if not self.plain and (ompl_class(part) != REAL or not self.weight > 0):
+        if not self.plain and (_kind(part) != REAL or not self.weight > 0):
             raise UnsupportedProblemError(
                 f"a scene needs a space that begins with a position, which this {self._kind} "
                 "does not; give HZMP no scene, and it will work from the validity checker"
@@ -137,16 +143,20 @@ class Positions:
         whole = self.space.distance(first.state.raw, last.state.raw)
         return max(float(whole) - self.weight * math.dist(first.point, last.point), 0.0)
 
-    def path(self, points: list[list[float]], first: Pose, last: Pose, share: float = 1.0) -> Any:
+    def plain_path(self, points: list[list[float]]) -> Any:
+        """A path in a space that is `plain`."""
+        path, (_owner, state) = og.PathGeometric(self._si), new_state(self._si)
+        axes, append = range(self.dimension), path.append
+        for point in points:
+            for axis in axes:
+                state[axis] = point[axis]
+            append(state)
+        return path
+
+    def path(self, points: list[list[float]], first: Pose, last: Pose, share: float) -> Any:
         """A path through `points`, turning evenly from `first` to `share` of the way to `last`."""
-        path, scratch = og.PathGeometric(self._si), new_state(self._si)
-        state = scratch.raw
-        if first.state is None:
-            for point in points:
-                for axis, value in enumerate(point):
-                    state[axis] = value
-                path.append(state)
-            return path
+        assert first.state is not None
+        path, (_owner, state) = og.PathGeometric(self._si), new_state(self._si)
         steps = list(map(math.dist, points, points[1:]))
         length, gone = sum(steps), 0.0
         for index, point in enumerate(points):
@@ -168,6 +178,8 @@ def _reader(kind: str, axes: range) -> Callable[[Any], list[float]]:
         return lambda state: [state.getX(), state.getY()]
     if kind == _SE3:
         return lambda state: [state.getX(), state.getY(), state.getZ()]
+    if kind == REAL and len(axes) == 2:
+        return lambda state: [state[0], state[1]]
     if kind == REAL:
         return lambda state: [state[axis] for axis in axes]
     return lambda state: [state[0][axis] for axis in axes]

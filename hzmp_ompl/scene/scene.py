@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 MAX_DIMENSION = 256
 _MARGIN, _SNAP = 1e-9, 2e-11  # of the diagonal
 _MARGIN_ULPS, _SNAP_ULPS = 16, 4
+_FAR = 4  # diagonals from the origin
 _MARGIN_CELLS = 8  # a grid's paths have many corners, so there the diagonal counts as 8 cells
 
 
@@ -32,6 +33,8 @@ class Scene:
     Attributes:
         margin: The distance that paths keep from obstacles.
         snap: Coordinates closer than this count as equal where an opening meets an obstacle.
+        bounds: `low` and `high` as the rows of one array, for kernels.
+        is_far: Whether the scene is so far from the origin that rounding would hurt.
         box_obstacles, box_openings: The shapes that are boxes, shaped (count, 2, dimension).
         only_boxes: Whether those are all of its shapes.
     """
@@ -46,6 +49,8 @@ class Scene:
     robot_radius: float
     margin: float
     snap: float
+    bounds: Floats
+    is_far: bool
     box_obstacles: Floats
     box_openings: Floats
     only_boxes: bool
@@ -78,6 +83,8 @@ class Scene:
             robot_radius=as_length(robot_radius, "robot_radius"),
             margin=margin,
             snap=snap,
+            bounds=np.array((lower, upper)),
+            is_far=bool(max(-lower.min(), upper.max()) > _FAR * math.dist(lower, upper)),
             box_obstacles=solid_boxes,
             box_openings=hole_boxes,
             only_boxes=len(solid_boxes) + len(hole_boxes) == len(solids) + len(holes),

@@ -37,6 +37,7 @@ class Search:
         waiting: The last step only waited for another thread, or was one time slice of a longer
             task, so it is no iteration.
         pending: An iteration is still being completed, so a limit on iterations must wait.
+        key: What its maker knows the query by, if anything.
     """
 
     path: Floats | None = None
@@ -47,6 +48,7 @@ class Search:
     blocked: str = ""
     waiting: bool = False
     pending: bool = False
+    key: object = None
 
     def step(self) -> bool:
         """Work for about a millisecond at most, and tell whether `path` has improved."""

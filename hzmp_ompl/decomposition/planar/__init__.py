@@ -1,25 +1,19 @@
 """The decomposition of a 2-D scene."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
-from hzmp_ompl.decomposition.boxes import split_boxes, subtract_boxes
-from hzmp_ompl.decomposition.mesh import Mesh, assemble, mesh_arrays, mesh_from_arrays, stored
-from hzmp_ompl.decomposition.planar.portals import Portals, face_ends, link_portals
-from hzmp_ompl.decomposition.planar.rectangles import rectangle_corners
+from hzmp_ompl.decomposition.boxes import subtract_boxes
+from hzmp_ompl.decomposition.mesh import assemble, mesh_arrays, mesh_from_arrays, stored
+from hzmp_ompl.decomposition.planar.packing import PlanarMesh, pack
+from hzmp_ompl.decomposition.planar.portals import face_ends, link_portals
+from hzmp_ompl.decomposition.planar.rectangles import split_rectangle
 from hzmp_ompl.errors import HZMPError
 from hzmp_ompl.scene import OccupancyGrid, Scene
 from hzmp_ompl.scene.grids import grid_outline
 
 # Rounding can cross two segments of an outline. Then it is made again: snapped, with a new margin.
 _MARGIN_FACTORS = (1.0, 1.001, 1.007, 1.37, 3.1)
-
-
-class PlanarMesh(NamedTuple):
-    mesh: Mesh
-    portals: Portals
 
 
 def is_rectilinear(scene: Scene) -> bool:
@@ -42,11 +36,10 @@ def sole_grid(scene: Scene) -> OccupancyGrid | None:
 def decompose(scene: Scene, sides: int = 0, enclose: bool = True) -> PlanarMesh:
     """Split free space, less the margin. `sides` and `enclose` are those of `scene_outline`."""
     if is_rectilinear(scene):
-        solids = subtract_boxes(scene.box_obstacles, scene.box_openings, scene.snap)
-        mesh = split_boxes(scene.low, scene.high, solids, scene.margin)
-        assert mesh is not None
-        corners = rectangle_corners(mesh.low, mesh.high, mesh.face_leaves)
-        return PlanarMesh(mesh, link_portals(mesh, *corners))
+        solids = scene.box_obstacles
+        if scene.openings:
+            solids = subtract_boxes(solids, scene.box_openings, scene.snap)
+        return PlanarMesh(*split_rectangle(scene.bounds, solids, scene.margin))
 
     from hzmp_ompl.decomposition.planar.merging import merge_triangles
     from hzmp_ompl.decomposition.planar.triangulation import triangulate
@@ -57,7 +50,7 @@ def decompose(scene: Scene, sides: int = 0, enclose: bool = True) -> PlanarMesh:
             return _nothing()
         triangles = triangulate(points, segments)
         if triangles is not None:
-            return PlanarMesh(*merge_triangles(triangles))
+            return PlanarMesh(*pack(*merge_triangles(triangles)))
     raise HZMPError("the scene's outline crosses itself at every margin; please report this scene")
 
 
@@ -74,13 +67,14 @@ def _outline(scene: Scene, margin: float, sides: int, enclose: bool) -> tuple[Fl
 def _nothing() -> PlanarMesh:
     points, pairs = np.empty((0, 2)), np.empty((0, 2), np.int64)
     mesh = assemble(points, points, pairs)
-    return PlanarMesh(mesh, link_portals(mesh, points, np.empty((0, 4)), pairs))
+    return PlanarMesh(*pack(mesh, link_portals(mesh, points, np.empty((0, 4)), pairs)))
 
 
 def planar_arrays(planar: PlanarMesh) -> dict[str, np.ndarray]:
     """The arrays that define a decomposition, for storing it."""
     points, walls = planar.portals.points, planar.portals.walls
-    return mesh_arrays(planar.mesh) | {"points": points, "walls": walls, "ends": face_ends(*planar)}
+    ends = face_ends(planar.mesh, planar.portals)
+    return mesh_arrays(planar.mesh) | {"points": points, "walls": walls, "ends": ends}
 
 
 def planar_from_arrays(arrays: dict[str, np.ndarray]) -> PlanarMesh:
@@ -89,4 +83,4 @@ def planar_from_arrays(arrays: dict[str, np.ndarray]) -> PlanarMesh:
     points = stored(arrays, "points", np.float64, (None, 2))
     walls = stored(arrays, "walls", np.float64, (len(points), 4))
     ends = stored(arrays, "ends", np.int64, mesh.face_leaves.shape, below=len(points))
-    return PlanarMesh(mesh, link_portals(mesh, points, walls, ends))
+    return PlanarMesh(*pack(mesh, link_portals(mesh, points, walls, ends)))

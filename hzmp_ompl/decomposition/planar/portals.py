@@ -34,12 +34,6 @@ RIGHT, LEFT, BEYOND = 0, 1, 2
 COMPONENT, OUTLET = 0, 1
 
 
-def link_portals(mesh: Mesh, points: Floats, walls: Floats, face_ends: Ints) -> Portals:
-    """`face_ends[f]` holds the right and left point of face f, looking out of its first leaf."""
-    links, regions = _link(mesh.face_leaves, mesh.face_start, mesh.faces, face_ends)
-    return Portals(points, walls, mesh.face_start, links, regions)
-
-
 def face_ends(mesh: Mesh, portals: Portals) -> Ints:
     """The argument of `link_portals`, recovered."""
     outward = mesh.face_leaves[mesh.faces, 1] == portals.links[:, BEYOND]
@@ -49,7 +43,9 @@ def face_ends(mesh: Mesh, portals: Portals) -> Ints:
 
 
 @kernel
-def _link(face_leaves: Ints, start: Ints, faces: Ints, ends: Ints) -> tuple[Ints, Ints]:
+def link_portals(mesh: Mesh, points: Floats, walls: Floats, ends: Ints) -> Portals:
+    """`ends[f]` holds the right and left point of face f, looking out of its first leaf."""
+    face_leaves, start, faces = mesh.face_leaves, mesh.face_start, mesh.faces
     count = len(start) - 1
     links = np.empty((len(faces), 3), np.int64)
     for leaf in range(count):
@@ -61,7 +57,7 @@ def _link(face_leaves: Ints, start: Ints, faces: Ints, ends: Ints) -> tuple[Ints
     regions, scratch = np.empty((count, 2), np.int64), np.empty(count, np.int64)
     _label_components(start, links, regions, scratch)
     _peel_dead_ends(start, links, regions, scratch)
-    return links, regions
+    return Portals(points, walls, start, links, regions)
 
 
 @lean

@@ -1,14 +1,32 @@
-"""The points and corners of a 2-D mesh whose leaves are boxes."""
+"""The 2-D mesh of a scene of boxes, whose leaves are boxes too."""
 
 import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
-from hzmp_ompl.compiled import kernel, lean
+from hzmp_ompl.compiled import inner, kernel, lean
+from hzmp_ompl.decomposition.box_tree import build_tree, touching_pairs
+from hzmp_ompl.decomposition.boxes import UNLIMITED, split_cells
+from hzmp_ompl.decomposition.mesh import Mesh, faces_by_leaf
+from hzmp_ompl.decomposition.planar.packing import pack
+from hzmp_ompl.decomposition.planar.portals import link_portals
 
 
 @kernel
-def rectangle_corners(low: Floats, high: Floats, face_leaves: Ints) -> tuple[Floats, Floats, Ints]:
-    """The `points`, `walls` and `face_ends` of `link_portals`.
+def split_rectangle(bounds: Floats, solids: Floats, margin: float) -> tuple[Floats, int, int]:
+    """The packed mesh of the bounds less `solids` grown by `margin`."""
+    low, high, _ = split_cells(bounds, solids, margin, UNLIMITED)
+    tree = build_tree(low, high)
+    pairs, _ = touching_pairs(tree, UNLIMITED)
+    start, faces = faces_by_leaf(pairs, len(low))
+    no_rows = np.zeros(len(low) + 1, np.int64)
+    mesh = Mesh(low, high, no_rows, low[:0], np.empty(0), pairs, start, faces, tree)
+    points, walls, ends = _corners(low, high, pairs)
+    return pack(mesh, link_portals(mesh, points, walls, ends))
+
+
+@inner
+def _corners(low: Floats, high: Floats, face_leaves: Ints) -> tuple[Floats, Floats, Ints]:
+    """The `points`, `walls` and `ends` of `link_portals`.
 
     A point is a corner if leaves fill three of the four quadrants about it.
     """
@@ -17,8 +35,8 @@ def rectangle_corners(low: Floats, high: Floats, face_leaves: Ints) -> tuple[Flo
     while size < 4 * count:
         size *= 2
     table = np.zeros(size, np.int64)
-    points, quadrants = np.empty((2 * count, 2)), np.zeros(2 * count, np.int64)
-    bits = points.view(np.int64)
+    flat, quadrants = np.empty(4 * count), np.zeros(2 * count, np.int64)
+    points, bits = flat.reshape((2 * count, 2)), flat.view(np.int64).reshape((2 * count, 2))
     ends = np.empty((count, 2), np.int64)
     found = 0
     for face in range(count):

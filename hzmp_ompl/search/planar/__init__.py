@@ -4,6 +4,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import warm
+from hzmp_ompl.decomposition.mesh import Mesh
 from hzmp_ompl.decomposition.planar import (
     PlanarMesh,
     decompose,
@@ -30,32 +31,33 @@ class PlanarModel:
     def __init__(
         self, scene: Scene, safe: PlanarMesh | None = None, relaxed: PlanarMesh | None = None
     ) -> None:
-        warm(_boxes_example)
         self._levels = None
         if is_curved(scene):
             self._levels = Levels(scene, Level(safe, relaxed) if safe and relaxed else None)
             safe = self._levels.first.safe
-        self.mesh, self._portals = safe or decompose(scene)
-        self._anchoring = Anchoring(scene, self.mesh)
+        self._planar = safe or decompose(scene)
+        self._anchoring = Anchoring(scene, self._planar)
+
+    @property
+    def mesh(self) -> Mesh:
+        return self._planar.mesh
 
     @staticmethod
     def warm_up(scene: Scene) -> None:
-        warm(_boxes_example)
-        if not is_rectilinear(scene):
-            warm(_polygons_example)
+        warm(_boxes_example if is_rectilinear(scene) else _polygons_example)
 
     def search(self, query: Query, seed: int) -> Search:
         """The search draws no random numbers, so `seed` changes nothing."""
         if self._levels is not None:
             return CurvedSearch(self._levels, query)
-        return ExactSearch(self._anchoring, self._portals, query)
+        return ExactSearch(self._anchoring, query)
 
     def face_centers(self, count: int) -> Floats:
-        portals = self._portals
+        portals = self._planar.portals
         return np.asarray(portals.points[face_ends(self.mesh, portals)[:count]].mean(axis=1))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        arrays = planar_arrays(PlanarMesh(self.mesh, self._portals))
+        arrays = planar_arrays(self._planar)
         if self._levels is not None:
             relaxed = planar_arrays(self._levels.first.relaxed)
             arrays |= {_RELAXED + name: array for name, array in relaxed.items()}
@@ -72,11 +74,13 @@ class PlanarModel:
 
 
 def _polygons_example() -> None:
-    decompose(Scene.from_grid([[False, False], [False, True]]))
+    _plan_across(Scene.from_grid([[False, False], [True, False]]))
 
 
 def _boxes_example() -> None:
-    scene = Scene([0, 0], [3, 3], [Box([1, 1], [2, 2])])
-    mesh, portals = decompose(scene)
-    goal = np.full((1, 2), 3.0)
-    ExactSearch(Anchoring(scene, mesh), portals, Query(np.zeros((1, 2)), goal, goal)).step()
+    _plan_across(Scene([0, 0], [2, 2], [Box([0, 1], [1, 2])]))
+
+
+def _plan_across(scene: Scene) -> None:
+    start, goal = np.full((1, 2), 0.5), np.full((1, 2), 1.5)
+    ExactSearch(Anchoring(scene, decompose(scene)), Query(start, goal, goal)).step()

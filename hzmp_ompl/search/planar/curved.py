@@ -84,9 +84,9 @@ class CurvedSearch(Search):
     def _begin(self, level: Level) -> None:
         scene, query = self._levels.scene, self._query
         slack = self._tolerance * self._levels.radius
-        self._size = len(level.safe.portals.points)
+        self._size = level.safe.point_count
         self._safe, self._relaxed = (
-            ExactSearch(Anchoring(scene, mesh, slack), portals, query) for mesh, portals in level
+            ExactSearch(Anchoring(scene, planar, slack), query) for planar in level
         )
         if self._safe.blocked and self.path is None:
             starts, goals = query.starts.tolist(), query.goal_low.tolist()

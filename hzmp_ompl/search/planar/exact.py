@@ -2,13 +2,12 @@
 
 import math
 
-from hzmp_ompl.decomposition.planar.portals import Portals
+from hzmp_ompl.arrays import Floats
 from hzmp_ompl.search.base import Query, Search, margin_allowance
 from hzmp_ompl.search.planar.anchoring import Anchoring
-from hzmp_ompl.search.planar.frontier import GREED, Frontier, new_frontier
-from hzmp_ompl.search.planar.intervals import Ends, advance
+from hzmp_ompl.search.planar.frontier import new_frontier
+from hzmp_ompl.search.planar.intervals import advance
 
-_PORTALS_A_STEP = 20_000
 _PATIENT_STEPS = 2  # if the optimum takes longer, a greedy pass finds a path to be going on with
 _GREED = 1.0
 
@@ -16,55 +15,54 @@ _GREED = 1.0
 class ExactSearch(Search):
     """Finds the shortest path through a 2-D mesh, or proves that there is none."""
 
-    def __init__(self, anchoring: Anchoring, portals: Portals, query: Query) -> None:
-        self._anchoring, self._portals, self._query = anchoring, portals, query
-        starts = anchoring.anchors(query.starts, query.starts)
-        goals = anchoring.anchors(query.goal_low, query.goal_high, query.radius)
-        if not len(starts) or not len(goals):
-            self.block("goal" if len(starts) else "start")
-            return
-        self._ends = Ends(starts, goals, query.goal_low, query.goal_high)
-        self._capacity = 256 + len(portals.regions) // 8 + len(starts)
-        self._exact = self._frontier(0.0)
-        self._greedy: Frontier | None = None
-        self._steps = 0
+    _greedy: Floats | None = None
+    _steps = 0
 
-    def _frontier(self, greed: float) -> Frontier:
-        roots = len(self._portals.points) + len(self._ends.starts)
-        frontier = new_frontier(roots, len(self._portals.regions), self._capacity)
-        frontier.values[GREED:] = greed, self._query.radius, self._anchoring.tolerance
-        return frontier
+    def __init__(self, anchoring: Anchoring, query: Query) -> None:
+        self._anchoring, self._query = anchoring, query
+        self._starts = anchoring.anchors(query.starts, query.starts)
+        self._goals = anchoring.anchors(query.goal_low, query.goal_high, query.radius)
+        if not len(self._starts) or not len(self._goals):
+            self.block("goal" if len(self._starts) else "start")
+            return
+        self._capacity = 256 + anchoring.planar.leaf_count // 8 + len(self._starts)
+        self._exact = self._frontier()
+
+    def _frontier(self) -> Floats:
+        planar = self._anchoring.planar
+        roots = planar.point_count + len(self._starts)
+        return new_frontier(roots, planar.leaf_count, self._capacity)
 
     def step(self) -> bool:
         if self.finished:
             return False
         if self._steps == _PATIENT_STEPS and self.path is None:
-            self._greedy = self._frontier(_GREED)
+            self._greedy = self._frontier()
         self._steps += 1
-        greedy = self._greedy
+        anchoring, query, greedy = self._anchoring, self._query, self._greedy is not None
         least, cost, path, start, goal = advance(
-            self._anchoring.mesh, self._portals, self._ends, greedy or self._exact, _PORTALS_A_STEP
+            anchoring.planar.block,
+            self._exact if self._greedy is None else self._greedy,
+            self._starts,
+            self._goals,
+            *query,
+            anchoring.tolerance,
+            _GREED if greedy else 0.0,
         )
-        improved = False
-        if len(path):
-            query = self._query
-            exact_goal = not query.radius and (
-                query.goal_low[goal].tolist() == query.goal_high[goal].tolist()
-            )
-            end = query.goal_low[goal] if exact_goal else None
-            joined = self._anchoring.joined(path, query.starts[start], end)
-            if joined is not path:
-                points = joined.tolist()
-                cost = sum(map(math.dist, points, points[1:]))
-            improved = cost < self.cost
-            if improved:
-                self.path, self.cost = joined, cost
+        if len(path) and (start >= 0 or goal >= 0):
+            first = path[0] if start < 0 else query.starts[start]
+            path = anchoring.joined(path, first, path[-1] if goal < 0 else query.goal_low[goal])
+            points = path.tolist()
+            cost = sum(map(math.dist, points, points[1:]))
+        improved = cost < self.cost
+        if improved:
+            self.path, self.cost = path, cost
         if greedy:
             if len(path) or not 0 <= least < math.inf:
                 self._greedy = None
         elif least < 0:
             self._capacity *= 4
-            self._exact = self._frontier(0.0)
+            self._exact = self._frontier()
         else:
             self._raise_bound(least)
         return improved
@@ -73,7 +71,7 @@ class ExactSearch(Search):
         """Take in the least key still open, which no path that is yet to be found can beat."""
         margin = self._anchoring.scene.margin
         if least < math.inf:
-            unseen_bends = margin_allowance(margin, 2, len(self._portals.points))
+            unseen_bends = margin_allowance(margin, 2, self._anchoring.planar.point_count)
             self.lower_bound = max(self.lower_bound, min(least, self.cost) - unseen_bends)
         elif self.path is None:
             self.prove_infeasible()

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
-from hzmp_ompl.compiled import lean
+from hzmp_ompl.compiled import inner, lean
+from hzmp_ompl.decomposition.planar.packing import table
 
 
 class Frontier(NamedTuple):
@@ -22,7 +23,7 @@ class Frontier(NamedTuple):
 
     costs: Floats
     parents: Ints
-    marks: np.ndarray
+    marks: Ints
     keys: Floats
     order: Ints
     nodes: Floats
@@ -37,23 +38,30 @@ LEADS_TO_GOAL, HAS_GOAL = 1, 2
 ROOT, LEAF, COST, RIGHT_X, RIGHT_Y, LEFT_X, LEFT_Y = range(7)
 OPEN, USED, OVERFLOWED, LAST_ROOT, GOAL_ROW = range(5)  # of `counts`
 BEST, END_X, END_Y, GREED, RADIUS, TOLERANCE = range(6)  # of `values`
+_SCALARS = 11
 
 Cone = tuple[float, float, float, float]
 """The right ray's direction, then the left ray's. They are less than half a turn apart."""
 
 
-def new_frontier(roots: int, leaves: int, capacity: int) -> Frontier:
-    """Room for a search; `begin` fills it in."""
-    return Frontier(
-        np.empty(roots),
-        np.empty(roots, np.int64),
-        np.zeros(leaves, np.uint8),
-        np.empty(capacity),
-        np.empty(capacity, np.int64),
-        np.empty((capacity, 7)),
-        np.zeros(5, np.int64),
-        np.empty(6),
-    )
+def new_frontier(roots: int, leaves: int, capacity: int) -> Floats:
+    """Room for a search that has not begun, as one array."""
+    block = np.empty(_SCALARS + 2 * roots + leaves + 9 * capacity)
+    block[USED] = 0.0
+    return block
+
+
+@inner
+def frontier_in(block: Floats, roots: int, leaves: int) -> Frontier:
+    """The views of an array from `new_frontier`."""
+    words, capacity = block.view(np.int64), (len(block) - _SCALARS - 2 * roots - leaves) // 9
+    costs, at = block[_SCALARS : _SCALARS + roots], _SCALARS + roots
+    parents, at = words[at : at + roots], at + roots
+    marks, at = words[at : at + leaves], at + leaves
+    keys, at = block[at : at + capacity], at + capacity
+    order, at = words[at : at + capacity], at + capacity
+    nodes, at = table(block, at, capacity, 7)
+    return Frontier(costs, parents, marks, keys, order, nodes, words[:5], block[5:_SCALARS])
 
 
 @lean

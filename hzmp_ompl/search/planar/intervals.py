@@ -14,9 +14,10 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import inner, kernel, lean
 from hzmp_ompl.decomposition.mesh import Mesh
+from hzmp_ompl.decomposition.planar.packing import unpack
 from hzmp_ompl.decomposition.planar.portals import BEYOND, COMPONENT, LEFT, OUTLET, RIGHT, Portals
 from hzmp_ompl.search.planar import frontier as f
-from hzmp_ompl.search.planar.frontier import Cone, Frontier, pop, push
+from hzmp_ompl.search.planar.frontier import Cone, Frontier, frontier_in, pop, push
 from hzmp_ompl.search.planar.regions import (
     ANCHOR_INDEX,
     ANCHOR_LEAF,
@@ -26,6 +27,7 @@ from hzmp_ompl.search.planar.regions import (
     reach_region,
 )
 
+_PORTALS_A_STEP = 20_000
 _OVERLAP = 1e-12  # radians by which a shadow's cone overlaps the cone that cast it
 _TANGENT = 1e-14  # a ray this close to a wall's direction counts as along it
 _TIE = 1 - 1e-14  # a path must be shorter by more than rounding to replace another
@@ -42,23 +44,48 @@ class Ends(NamedTuple):
 
 @kernel
 def advance(
-    mesh: Mesh, portals: Portals, ends: Ends, state: Frontier, budget: int
+    block: Floats,
+    frontier: Floats,
+    start_anchors: Floats,
+    goal_anchors: Floats,
+    starts: Floats,
+    goal_low: Floats,
+    goal_high: Floats,
+    radius: float,
+    tolerance: float,
+    greed: float,
 ) -> tuple[float, float, Floats, int, int]:
-    """Look through about `budget` portals. The first call needs `values` from `GREED` on set.
+    """Search a packed mesh for about a millisecond, going on from where `frontier` has got to.
 
     Returns the least open key, infinite once the search is over and -1 if the queue overflowed;
-    then the best cost, its path, and the numbers of that path's start and goal.
+    then the best cost and its path; then the numbers of that path's start and goal, each of
+    them -1 if the path has that end exactly right.
     """
+    mesh, portals = unpack(block)
+    ends = Ends(start_anchors, goal_anchors, goal_low, goal_high)
+    state = frontier_in(frontier, len(portals.points) + len(start_anchors), len(mesh.low))
     if state.counts[f.USED] == 0:
+        state.values[f.RADIUS], state.values[f.TOLERANCE] = radius, tolerance
+        state.values[f.GREED] = greed
         _begin(portals, ends, state)
-    _run(mesh, portals, ends, state, budget)
+    _run(mesh, portals, ends, state)
     least = np.inf
     if state.counts[f.OVERFLOWED]:
         least = -1.0
     elif state.counts[f.OPEN] and state.keys[0] < state.values[f.BEST]:
         least = state.keys[0]
     path, start, goal = _best_path(portals, ends, state)
+    if len(path) and _same(path, 0, starts, start):
+        start = -1
+    is_region = radius > 0 or not _same(goal_low, goal, goal_high, goal)
+    if len(path) and (is_region or _same(path, len(path) - 1, goal_low, goal)):
+        goal = -1
     return least, state.values[f.BEST], path, start, goal
+
+
+@lean
+def _same(first: Floats, i: int, second: Floats, j: int) -> bool:
+    return first[i, 0] == second[j, 0] and first[i, 1] == second[j, 1]  # type: ignore[no-any-return]
 
 
 @lean
@@ -66,7 +93,9 @@ def _begin(portals: Portals, ends: Ends, state: Frontier) -> None:
     """Mark the goals' leaves and the dead ends that hold them; open the starts that reach one."""
     for root in range(len(state.costs)):
         state.costs[root] = np.inf
-    state.values[f.BEST] = np.inf
+    for leaf in range(len(state.marks)):
+        state.marks[leaf] = 0
+    state.values[f.BEST], state.counts[f.OPEN], state.counts[f.OVERFLOWED] = np.inf, 0, 0
     for row in range(len(ends.goals)):
         leaf = int(ends.goals[row, ANCHOR_LEAF])
         state.marks[leaf] = f.HAS_GOAL
@@ -85,8 +114,8 @@ def _begin(portals: Portals, ends: Ends, state: Frontier) -> None:
 
 
 @lean
-def _run(mesh: Mesh, portals: Portals, ends: Ends, state: Frontier, budget: int) -> None:
-    nodes = state.nodes
+def _run(mesh: Mesh, portals: Portals, ends: Ends, state: Frontier) -> None:
+    nodes, budget = state.nodes, _PORTALS_A_STEP
     while budget > 0 and state.counts[f.OPEN] and state.keys[0] < state.values[f.BEST]:
         row = pop(state)
         root, leaf = int(nodes[row, f.ROOT]), int(nodes[row, f.LEAF])

@@ -13,6 +13,7 @@ from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.box_tree import next_leaf
 from hzmp_ompl.decomposition.buffers import grown
 from hzmp_ompl.decomposition.mesh import Mesh
+from hzmp_ompl.decomposition.planar.packing import unpack
 from hzmp_ompl.search.planar.frontier import Cone
 
 ANCHOR_LEAF, ANCHOR_INDEX = 4, 5
@@ -173,12 +174,13 @@ def _settled(mesh: Mesh, leaf: int, x: float, y: float, tolerance: float) -> tup
 
 @kernel
 def find_anchors(
-    mesh: Mesh, low: Floats, high: Floats, radius: float, reach: float, tolerance: float
+    block: Floats, low: Floats, high: Floats, radius: float, reach: float, tolerance: float
 ) -> tuple[Floats, int]:
-    """The anchors of some boxes or discs, and how many of those have none.
+    """The anchors of some boxes or discs in a packed mesh, and how many of those have none.
 
     A point is also anchored, at the nearest point, in each leaf that is within `reach`.
     """
+    mesh = unpack(block)[0]
     anchors, count, missing = np.empty((4, 6)), 0, 0
     for index in range(len(low)):
         x0, y0, x1, y1 = low[index, 0], low[index, 1], high[index, 0], high[index, 1]
