@@ -31,7 +31,7 @@ def whole_mesh(bounds: Floats, solids: Cells, margin: float) -> Mesh | None:
     n, boxes = bounds.shape[1], solids.row_start[1:] == solids.row_start[:-1]
     leaves = min((4000 + 40 * solids.size) * 6 // max(n, 6), _MOST_COORDINATES // n)
     faces = min(30_000 + 300 * solids.size, _MOST_FACES)
-    mesh = split_boxes(*bounds, solids.corners[boxes], margin, leaves, faces)
+    mesh = split_boxes(bounds[0], bounds[1], solids.corners[boxes], margin, leaves, faces)
     if mesh is None or boxes.all():
         return mesh
     others = solids.take(np.flatnonzero(~boxes)).grown(margin)
@@ -74,7 +74,7 @@ class Carving:
         """
         n = self.bounds.shape[1]
         face_work = 50 + 30 * min(n, 16)
-        split = functools.partial(split_boxes, *self.bounds, boxes, self.margin)
+        split = functools.partial(split_boxes, self.bounds[0], self.bounds[1], boxes, self.margin)
         if len(boxes) <= _QUICK_SOLIDS and len(self.mesh.faces) <= _QUICK_FACES:
             mesh = split(_QUICK_LEAVES, _QUICK_FACES)
             yield 100_000 + face_work * (_QUICK_FACES if mesh is None else len(mesh.faces))

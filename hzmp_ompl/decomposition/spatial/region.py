@@ -114,11 +114,11 @@ def project(region: Region, point: Floats) -> bool:
             return False
         x[k] = min(max(point[k], region.low[k]), region.high[k])
         region.push[k] = point[k] - x[k]
-    if region.tally[ROWS] == 0 or _most_violated(region, np.int64(0)) <= region.slack:
+    if region.tally[ROWS] == 0 or _most_violated(region, 0) <= region.slack:
         return True
     for k in range(n):
         x[k] = point[k]
-    held = np.int64(0)
+    held = 0
     for _ in range(20 * n + 4 * region.tally[ROWS]):
         excess = _most_violated(region, held)
         if excess <= region.slack:

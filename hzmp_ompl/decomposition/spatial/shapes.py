@@ -9,9 +9,9 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.decomposition.spatial.cells import Cells, box_cells, cut_box, joined
-from hzmp_ompl.decomposition.spatial.slices import finish
+from hzmp_ompl.decomposition.spatial.slices import Job
 from hzmp_ompl.decomposition.spatial.subtraction import Tolerance, subtract
-from hzmp_ompl.scene import Ball, Box, Polytope
+from hzmp_ompl.scene import Ball, Polytope
 from hzmp_ompl.scene.measures import extent
 
 _SHARP = -0.9  # facets whose normals have a smaller inner product meet in a knife edge
@@ -20,13 +20,13 @@ _MOST_FACETED = 6
 _TOWARD_SURFACE = 0.7  # a box with its corner straight beyond a point would be a mere spike
 
 
-def trimmed(cells: Cells, tolerance: Tolerance) -> Cells:
-    """The cells that are not empty, with tight boxes and without idle half-spaces."""
+def trimmed(cells: Cells, tolerance: Tolerance) -> Job[Cells]:
+    """Return the cells that are not empty, with tight boxes and without idle half-spaces."""
     if not len(cells.offsets):
         return cells.take(np.flatnonzero((cells.low <= cells.high).all(axis=1)))
     for _ in range(16):  # a pass leaves about a hundredth of a box's spare room
         before = cells
-        cells = finish(subtract(before, before.head(0), tolerance, tidy=True))[0]
+        cells, _ = yield from subtract(before, before.head(0), tolerance, tidy=True)
         if cells.size == before.size and (_sizes(cells) >= _sizes(before) / 2).all():
             break
     return cells
@@ -36,16 +36,26 @@ def _sizes(cells: Cells) -> Floats:
     return np.asarray((cells.high - cells.low).max(axis=1))
 
 
-def shape_cell(shape: Box | Ball | Polytope, window: Floats, enclose: bool) -> Cells:
-    """A shape within a box, as one cell. A ball is enclosed if `enclose`, and else inscribed."""
+def polytope_cell(shape: Polytope, window: Floats) -> Cells:
+    """A polytope within a box, as one cell."""
     low, high = extent(shape)
-    normals, offsets = np.empty((0, len(low))), np.empty(0)
-    if isinstance(shape, Polytope):
-        normals, offsets = shape.A, shape.b
-    elif isinstance(shape, Ball):
-        normals, heights = _inscribed(len(low))
-        offsets = normals @ shape.center + shape.radius * (1.0 if enclose else heights)
-    return cut_box(np.maximum(low, window[0]), np.minimum(high, window[1]), normals, offsets)
+    return cut_box(np.maximum(low, window[0]), np.minimum(high, window[1]), shape.A, shape.b)
+
+
+def faceted(ball: Ball, normals: Floats, heights: Floats | float) -> Cells:
+    """A ball's box, cut by planes that are `heights` times its radius from its centre."""
+    return cut_box(*extent(ball), normals, normals @ ball.center + ball.radius * heights)
+
+
+def safe_stand_in(ball: Ball, opening: bool) -> Cells:
+    """A polytope that blocks more than the ball: around an obstacle, or within an opening."""
+    normals, heights = _inscribed(len(ball.center))
+    return faceted(ball, normals, heights if opening else 1.0)
+
+
+def relaxed_stand_in(ball: Ball, opening: bool) -> Cells:
+    """A polytope that blocks less than the ball."""
+    return safe_stand_in(ball, not opening)
 
 
 @functools.cache
@@ -61,8 +71,8 @@ def _inscribed(dimension: int) -> tuple[Floats, Floats]:
     return hull.A, hull.b
 
 
-def bevelled(cells: Cells) -> Cells:
-    """The same cells with a plane along each knife edge, so that growing them moves it little."""
+def bevelled(cells: Cells) -> Job[Cells]:
+    """Return the cells with a plane along each knife edge, so that growing them moves it little."""
     if not len(cells.offsets):
         return cells
     parts, axes = [], np.eye(cells.low.shape[1])
@@ -78,6 +88,7 @@ def bevelled(cells: Cells) -> Cells:
         normals = np.vstack([cells.normals[rows], sums[useful] / lengths[useful, None]])
         offsets = np.concatenate([cells.offsets[rows], heights[useful] / lengths[useful]])
         parts.append(cut_box(low, high, normals, offsets))
+        yield 100_000
     return joined(parts)
 
 
@@ -123,8 +134,8 @@ def leaf_cells(leaves: Sequence[Polytope]) -> Cells:
     """Bounded polytopes as cells."""
     n = leaves[0].dimension
     everywhere = np.array([[-np.inf] * n, [np.inf] * n])
-    cells = joined([shape_cell(leaf, everywhere, True) for leaf in leaves])
-    for leaf in np.flatnonzero(~np.isfinite(cells.high - cells.low).all(axis=1)):
+    cells = joined([polytope_cell(leaf, everywhere) for leaf in leaves])
+    for leaf in np.flatnonzero(~np.isfinite(cells.high - cells.low).all(axis=1)).tolist():
         corners = leaves[leaf].vertices
         if len(corners):
             pad = 1e-6 * np.ptp(corners, axis=0).max()

@@ -103,7 +103,7 @@ def _subtract(
             if is_occupied(region):
                 _tighten(region, normal, thin)
                 _drop_idle_rows(region, normal, thin)
-                _push(waiting, region, origin, solid, np.int64(_SEEK))
+                _push(waiting, region, origin, solid, _SEEK)
         elif plane == _SEEK:
             tags[_SOLID], tags[_PLANE] = (
                 _next_solid(region, waiting.cells, top, solids, solid, thin),
@@ -183,7 +183,7 @@ def _split(pile: _Pile, region: Region, solids: Cells, solid: int, plane: int, t
     last = pile.cells.row_start[top + 1]
     pile.cells.row_start[top + 1] = last + gained
     _keep_side(region, solids, solid, plane, -1.0, 0.0)
-    _push(pile, region, np.int64(CUT), solid + 1, np.int64(_TIDY))
+    _push(pile, region, CUT, solid + 1, _TIDY)
     pile.cells.row_start[top + 1] = last
     load(region, pile.cells, top)
     _keep_side(region, solids, solid, plane, 1.0, 0.0)

@@ -6,11 +6,18 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import warm
-from hzmp_ompl.decomposition.mesh import Mesh, mesh_arrays, mesh_from_arrays, stored
+from hzmp_ompl.decomposition.mesh import Mesh, mesh_arrays, stored
 from hzmp_ompl.decomposition.spatial.carving import open_mesh, whole_mesh
 from hzmp_ompl.decomposition.spatial.faces import connect, face_points
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
-from hzmp_ompl.decomposition.spatial.shapes import enclosing, leaf_cells, leaf_margin, trimmed
+from hzmp_ompl.decomposition.spatial.saved import checked_mesh
+from hzmp_ompl.decomposition.spatial.shapes import (
+    enclosing,
+    leaf_cells,
+    leaf_margin,
+    relaxed_stand_in,
+    trimmed,
+)
 from hzmp_ompl.decomposition.spatial.slices import finish
 from hzmp_ompl.decomposition.spatial.subtraction import Tolerance
 from hzmp_ompl.errors import InputError
@@ -18,11 +25,11 @@ from hzmp_ompl.scene import Polytope, Scene
 from hzmp_ompl.scene.scene import is_curved
 from hzmp_ompl.search.base import Query, Search
 from hzmp_ompl.search.spatial.anytime import SpatialSearch, World
+from hzmp_ompl.search.spatial.refining import RefiningSearch
 from hzmp_ompl.search.spatial.warming import box_example, meshless_example, polytope_example
 
-_ON_DEMAND, _COMPLETE, _LEAVES = range(3)
+_ON_DEMAND, _COMPLETE, _LEAVES = range(3)  # saved files hold these numbers
 _FEW = 4  # so many boxes never make too many leaves
-_LARGEST = 1e60
 
 
 class SpatialModel:
@@ -34,7 +41,7 @@ class SpatialModel:
     """
 
     def __init__(self, scene: Scene) -> None:
-        obstacles, mesh = Obstacles(scene), None
+        obstacles, mesh = finish(Obstacles.listed(scene)), None
         if not obstacles.lattices:
             solids = enclosing(obstacles.cores, obstacles.radii)
             mesh = whole_mesh(obstacles.bounds, solids, scene.margin)
@@ -45,14 +52,16 @@ class SpatialModel:
         """The model of a union of bounded polytopes, which may overlap."""
         cells = leaf_cells(leaves)
         margin = leaf_margin(cells.low, cells.high)
-        cells = trimmed(cells, Tolerance.within(margin))
+        cells = finish(trimmed(cells, Tolerance.within(margin)))
         fresh, known = np.ones(cells.size, bool), np.empty((0, 2), np.int64)
         model = cls.__new__(cls)
         model._adopt_leaves(finish(connect(cells, Tolerance(margin / 256, margin), fresh, known)))
         return model
 
     def _adopt_scene(self, scene: Scene, obstacles: Obstacles, mesh: Mesh | None) -> None:
-        relaxed = obstacles if obstacles.exact else Obstacles(scene, enclose=False)
+        relaxed = obstacles
+        if obstacles.replaced:
+            relaxed = finish(Obstacles.listed(scene, relaxed_stand_in))
         self.complete, self.mesh = mesh is not None, mesh or open_mesh(obstacles.bounds)
         self._world = World(mesh, obstacles, relaxed, scene.margin)
         self.warm_up(scene)
@@ -86,7 +95,10 @@ class SpatialModel:
         return face_points(self.mesh, count, self._world.margin / 256)
 
     def search(self, query: Query, seed: int) -> Search:
-        return SpatialSearch(self._world, query, seed)
+        search, obstacles = SpatialSearch(self._world, query, seed), self._world.obstacles
+        if obstacles is not None and obstacles.replaced and not obstacles.robot_radius:
+            return RefiningSearch(search, obstacles, query, seed)
+        return search
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         kind = _LEAVES if self._world.obstacles is None else int(self.complete)
@@ -96,14 +108,13 @@ class SpatialModel:
     def from_arrays(cls, scene: Scene, arrays: dict[str, np.ndarray]) -> "SpatialModel":
         """The inverse of `to_arrays`. Raises `InputError` if they are damaged."""
         kind = stored(arrays, "kind", np.int64, (1,), below=_LEAVES + 1)[0]
-        mesh = mesh_from_arrays(arrays, scene.dimension)
-        sizes = (np.abs(part).max(initial=0) for part in (mesh.low, mesh.high, mesh.offsets))
-        lengths = np.linalg.norm(mesh.normals.clip(-2, 2), axis=1)
-        if max(sizes) > _LARGEST or (np.abs(lengths - 1) > 1e-6).any() or mesh.row_start[0]:
-            raise InputError("its leaves are damaged")
+        mesh = checked_mesh(arrays, scene)
         model = cls.__new__(cls)
         if kind == _LEAVES:
             model._adopt_leaves(mesh)
-        else:
-            model._adopt_scene(scene, Obstacles(scene), mesh if kind == _COMPLETE else None)
+            return model
+        obstacles = finish(Obstacles.listed(scene))
+        if kind == _COMPLETE and obstacles.lattices:
+            raise InputError("its leaves are not those of its scene")
+        model._adopt_scene(scene, obstacles, mesh if kind == _COMPLETE else None)
         return model

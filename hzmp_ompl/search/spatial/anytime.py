@@ -16,6 +16,7 @@ from hzmp_ompl.search.spatial.finder import find_by_carving, find_in, scout
 from hzmp_ompl.search.spatial.problem import Problem, nearest_goal, straight_line
 from hzmp_ompl.search.spatial.prover import prove_by_carving, prove_in
 from hzmp_ompl.search.spatial.sampler import find_by_sampling
+from hzmp_ompl.search.spatial.sliding import slide
 
 _HEAD_START = 10 * SLICE
 _UNKNOWN_BENDS = 16  # allowed for, beyond those of the best path, when the margin is taken off
@@ -38,16 +39,19 @@ class World(NamedTuple):
     @property
     def needs_sampling(self) -> bool:
         """Whether the mesh is not all of free space."""
-        mesh, obstacles, _, _ = self
-        return obstacles is not None and (mesh is None or obstacles.rounded or not obstacles.exact)
+        mesh, solids, relaxed, _ = self
+        return solids is not None and (mesh is None or solids.rounded or solids is not relaxed)
 
 
 class SpatialSearch(Search):
-    """Ends that are on the edge of free space are searched from anchors just inside it."""
+    """Ends that are on the edge of free space are searched from anchors just inside it.
 
-    def __init__(self, world: World, query: Query, seed: int) -> None:
+    A `hint` is a path to begin by sliding taut. It need not be free.
+    """
+
+    def __init__(self, world: World, query: Query, seed: int, hint: Floats | None = None) -> None:
         self._job = _Run(world, query, seed)
-        self._steps = self._job.run()
+        self._steps = self._job.run(hint)
         self._seen: Floats | None = None
 
     def step(self) -> bool:
@@ -117,7 +121,7 @@ class _Run:
             )
         return path
 
-    def run(self) -> Job[None]:
+    def run(self, hint: Floats | None) -> Job[None]:
         problem = self.problem
         line = straight_line(problem.query)
         self._line = path_length(line) * (1 - 1e-15)
@@ -132,6 +136,10 @@ class _Run:
         if obstacles is not None and (np.clip(line, *obstacles.bounds) == line).all():
             yield from problem.offer(line)
             yield 0
+        if hint is not None and not problem.solved:
+            starts = problem.query.starts
+            start = starts[np.abs(starts - hint[0]).max(axis=1).argmin()]
+            yield from slide(problem, np.vstack([start, hint[1:]]))
         yield from _take_turns(problem, self._prove(), self._finders())
 
     def _anchor(self) -> Job[None]:
@@ -154,14 +162,8 @@ class _Run:
         query = self.problem.query = Query(np.vstack(firsts), corners, fars, radius)
         for stubs in (query.starts - self._starts, corners - self._goals):
             self._stubs += float(np.linalg.norm(stubs, axis=1).max(initial=0))
-        if self.proofs:
-            self.blocked = (
-                ""
-                if len(query.starts) and len(corners)
-                else "goal"
-                if len(query.starts)
-                else "start"
-            )
+        if self.proofs and not (len(query.starts) and len(corners)):
+            self.blocked = "goal" if len(query.starts) else "start"
 
     def _anchors_of(self, point: Floats) -> Job[Floats]:
         mesh, obstacles, relaxed, margin = self.world
@@ -175,11 +177,14 @@ class _Run:
         return found
 
     def _finders(self) -> list[Job[None]]:
-        (mesh, obstacles, _, _), problem = self.world, self.problem
+        (mesh, obstacles, relaxed, _), problem = self.world, self.problem
         if obstacles is None or not self.world.needs_sampling:
             assert mesh is not None
-            return [find_in(Terrain(problem, mesh, obstacles and obstacles.cores))]
-        finders = [find_by_carving(problem, obstacles), find_by_sampling(problem, obstacles)]
+            return [find_in(Terrain(problem, mesh, obstacles.cores if obstacles else None))]
+        finders = [
+            find_by_carving(problem, obstacles, obstacles is relaxed),
+            find_by_sampling(problem, obstacles),
+        ]
         return finders if mesh is None else [scout(problem, mesh), *finders]
 
     def _prove(self) -> Job[None]:

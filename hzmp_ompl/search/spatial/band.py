@@ -1,4 +1,4 @@
-"""Cholesky's method for a matrix whose row v has ``band[v, v - u]``, from column ``reach[v]`` on."""
+"""Cholesky's method where row v of a matrix is ``band[v, v - u]``, from column ``reach[v]`` on."""
 
 import numpy as np
 

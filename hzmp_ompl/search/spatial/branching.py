@@ -17,7 +17,6 @@ from hzmp_ompl.search.spatial.gates import Ends
 from hzmp_ompl.search.spatial.heap import Heap, new_heap, pop, push
 from hzmp_ompl.search.spatial.newton import iterate, round_work
 from hzmp_ompl.search.spatial.nodes import (
-    DEEPEST,
     LEAF,
     PAIR,
     ROOT,
@@ -40,17 +39,24 @@ _LOOSENESS = 0.1
 
 
 class Branching:
-    """The search among at most `capacity` nodes.
+    """The search among at most `capacity` nodes, whose halves have at most `deepest` faces.
 
     Free space is what the `solids`, grown by `growth`, leave. If they are None, it is unknown.
     """
 
     def __init__(
-        self, mesh: Mesh, ends: Ends, solids: Cells | None, growth: float, pad: float, capacity: int
+        self,
+        mesh: Mesh,
+        ends: Ends,
+        solids: Cells | None,
+        growth: float,
+        pad: float,
+        capacity: int,
+        deepest: int,
     ) -> None:
-        leaves, gates = leaves_of(mesh), 2 * DEEPEST + 3
+        leaves, gates = leaves_of(mesh), 2 * deepest + 3
         self._chain = new_chain(gates, 2 * gates * leaves.most_rows, mesh.low.shape[1], pad)
-        self._nodes = new_nodes(capacity, np.nan if solids is None else growth - pad / 2)
+        self._nodes = new_nodes(capacity, deepest, np.nan if solids is None else growth - pad / 2)
         self._heap = new_heap(capacity)
         self._state = np.array([0, _NONE, 0, 0, _NONE], np.int64)
         self._values = np.array([np.inf, np.inf, 0.0])
@@ -128,9 +134,9 @@ def _plant(nodes: Nodes, heap: Heap, leaves: Cells, ends: Ends, root: int, cutof
         box_distance(start, start, leaves.low[last[0]], leaves.high[last[0]]) * (1 - 1e-9),
     )
     if bound < cutoff:
-        head = intern(nodes, np.int64(ROOT), first[1], first[0])
-        tail = intern(nodes, np.int64(ROOT), last[1], last[0])
-        push(heap, bound, intern(nodes, np.int64(PAIR), head, tail))
+        head = intern(nodes, ROOT, first[1], first[0])
+        tail = intern(nodes, ROOT, last[1], last[0])
+        push(heap, bound, intern(nodes, PAIR, head, tail))
 
 
 @lean
@@ -153,7 +159,7 @@ def _open(
     if head == tail or in_sight(nodes, solids, gates, depths[0], low, high):
         state[_SOLVING] = _WHOLE
         return count
-    if max(depths[0], depths[1]) >= DEEPEST:
+    if max(depths[0], depths[1]) >= nodes.lines.shape[1] - 1:
         values[_FLOOR] = min(values[_FLOOR], values[_OPEN])
         return 0
     ahead = mesh.face_start[head + 1] - mesh.face_start[head] + depths[0]
@@ -199,7 +205,7 @@ def _next_child(
         depth += 1
     half, used = intern(nodes, nodes.lines[side, depth], leaf, other), nodes.counts[USED]
     head, tail = (table[pair, 1], half) if side else (half, table[pair, 2])
-    if intern(nodes, np.int64(PAIR), head, tail) < used:
+    if intern(nodes, PAIR, head, tail) < used:
         return 0
     state[_SOLVING] = used
     return put_pair(gates, nodes, leaves, ends, used)

@@ -26,7 +26,7 @@ class Chain(NamedTuple):
     Attributes:
         gates, points: The first ``counts[GATES]`` are the gates and the point in each.
         axes: The axes along which the polyline moves.
-        index: The variable of each point on each of `axes`, or -1.
+        variable: The variable of each point on each of `axes`, or -1.
         limits, spans, weights: Inequality r has ``spans[r, 1]`` `weights`, on the variables from
             ``spans[r, 0]`` on. The first ``counts[SIDES]`` are sides of boxes.
         cones: For each segment, vectors (t, x_j+1 - x_j), their duals and their steps.
@@ -39,7 +39,7 @@ class Chain(NamedTuple):
     gates: Cells
     points: Floats
     axes: Ints
-    index: Ints
+    variable: Ints
     limits: Floats
     spans: Ints
     weights: Floats
@@ -127,9 +127,9 @@ def _choose_variables(chain: Chain) -> None:
     for i in range(count):
         first = variables
         for a in range(axes):
-            k, chain.index[i, a] = chain.axes[a], -1
+            k, chain.variable[i, a] = chain.axes[a], -1
             if gates.high[i, k] - gates.low[i, k] > chain.values[TINY]:
-                chain.index[i, a], chain.reach[variables] = variables, before
+                chain.variable[i, a], chain.reach[variables] = variables, before
                 variables += 1
         before = first
     chain.counts[AXES], chain.counts[VARIABLES] = axes, variables
@@ -142,8 +142,8 @@ def _list_limits(chain: Chain, size: float) -> None:
     for i in range(count):
         for a in range(chain.counts[AXES]):
             k, x = chain.axes[a], chain.points[i, chain.axes[a]]
-            for side in range(2 if chain.index[i, a] >= 0 else 0):
-                chain.spans[r, 0], chain.spans[r, 1] = chain.index[i, a], 1
+            for side in range(2 if chain.variable[i, a] >= 0 else 0):
+                chain.spans[r, 0], chain.spans[r, 1] = chain.variable[i, a], 1
                 chain.weights[r, 0] = 2.0 * side - 1.0
                 chain.limits[r, RESIDUE] = gates.high[i, k] - x if side else x - gates.low[i, k]
                 r += 1
@@ -152,8 +152,8 @@ def _list_limits(chain: Chain, size: float) -> None:
         for row in range(gates.row_start[i], gates.row_start[i + 1]):
             width = 0
             for a in range(chain.counts[AXES]):
-                if chain.index[i, a] >= 0:
-                    chain.spans[r, 0] = chain.index[i, a] - width
+                if chain.variable[i, a] >= 0:
+                    chain.spans[r, 0] = chain.variable[i, a] - width
                     chain.weights[r, width] = gates.normals[row, chain.axes[a]]
                     width += 1
             room = gates.offsets[row] - dot(chain.points[i], gates.normals[row])

@@ -73,7 +73,7 @@ def trace(mesh: Mesh, ends: Ends, path: Floats, pad: float) -> Job[Corridor | No
 def _put_corridor(
     gates: Cells, cells: Cells, ends: Ends, start: int, leaves: Ints, goal: int
 ) -> int:
-    put_box(gates, np.int64(0), ends.starts[start], ends.starts[start], 0.0)
+    put_box(gates, 0, ends.starts[start], ends.starts[start], 0.0)
     for i in range(1, len(leaves)):
         put_face(gates, i, cells, leaves[i - 1], leaves[i])
     return put_goal(gates, len(leaves), cells, ends, goal, leaves[-1])

@@ -16,6 +16,7 @@ from hzmp_ompl.search.spatial.stretches import arc_lengths, spliced, stretch_of
 
 _GAIN = 1e-6  # of a stretch's length, for a detour to count
 _NODES = 8192
+_LEAST_DEPTH, _MOST_DEPTH = 64, 512  # faces in half a corridor
 _MOST_LABELS = 400_000
 
 
@@ -27,8 +28,10 @@ class Terrain:
         self.ends = locate(mesh, problem.query, problem.pad)
 
     def branching(self, capacity: int) -> Branching:
-        margin, pad = self.problem.margin, self.problem.pad
-        return Branching(self.mesh, self.ends, self.solids, margin, pad, capacity)
+        """The exact search of the query, deep enough for a path as winding as the best."""
+        margin, pad, path = self.problem.margin, self.problem.pad, self.problem.path
+        deepest = min(max(0 if path is None else 2 * len(path), _LEAST_DEPTH), _MOST_DEPTH)
+        return Branching(self.mesh, self.ends, self.solids, margin, pad, capacity, deepest)
 
     def tighten(self, path: Floats) -> Job[Floats]:
         """Return the shortest path in the corridor that this one runs through."""
@@ -75,11 +78,8 @@ class Terrain:
         length, margin, pad = path_length(stretch), self.problem.margin, self.problem.pad
         ends, solids = locate(self.mesh, self._query_of(stretch), pad), self.solids
         if solids is not None and solids.size > 16:
-            near = Query(stretch[:1], solids.low, solids.high)
-            ways = np.linalg.norm(goal_gaps(near, stretch[[0, -1]]), axis=2).sum(axis=0)
-            yield 80 * solids.size
-            solids = solids.take(np.flatnonzero(ways <= 1.5 * length + 64 * margin))
-        search = Branching(self.mesh, ends, solids, margin, pad, _NODES)
+            solids = yield from _on_the_way(solids, stretch[[0, -1]], 1.5 * length + 64 * margin)
+        search = Branching(self.mesh, ends, solids, margin, pad, _NODES, _LEAST_DEPTH)
         yield 120_000
         while work > 0 and not (search.done or search.full):
             found, spent = search.step(length * (1 - _GAIN) - margin)
@@ -95,3 +95,14 @@ class Terrain:
         arrived = np.linalg.norm(goal_gaps(query, last)[0], axis=1).min() <= query.radius
         goals = query[1:] if arrived else (last, last, 0.0)
         return Query(stretch[:1].copy(), *goals)
+
+
+def _on_the_way(solids: Cells, ends: Floats, length: float) -> Job[Cells]:
+    """Return the solids whose boxes a path of this length between two points could touch."""
+    kept, batch = [], 1 + 10_000 // ends.shape[1]
+    for begin in range(0, solids.size, batch):
+        boxes = Query(ends, solids.low[begin : begin + batch], solids.high[begin : begin + batch])
+        ways = np.linalg.norm(goal_gaps(boxes, ends), axis=2).sum(axis=0)
+        kept.append(begin + np.flatnonzero(ways <= length))
+        yield SLICE * len(ways) // batch
+    return solids.take(np.concatenate(kept))

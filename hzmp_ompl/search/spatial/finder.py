@@ -50,8 +50,11 @@ def scout(problem: Problem, mesh: Mesh) -> Job[None]:
             return
 
 
-def find_by_carving(problem: Problem, obstacles: Obstacles) -> Job[None]:
-    """Search a mesh in which obstacles are carved as paths hit them, while it is not too large."""
+def find_by_carving(problem: Problem, obstacles: Obstacles, exact: bool) -> Job[None]:
+    """Search a mesh in which obstacles are carved as paths hit them, while it is not too large.
+
+    If they are `exact`, a mesh without a path proves that there is none.
+    """
     relaxation = Relaxation(obstacles)
     terrain = Terrain(problem, relaxation.mesh, relaxation.solids)
     lost = True  # until one of its own paths is free
@@ -60,7 +63,7 @@ def find_by_carving(problem: Problem, obstacles: Obstacles) -> Job[None]:
         if lost:
             corridor = yield from route(terrain.mesh, terrain.ends)
             if corridor is None:
-                problem.raise_bound(math.inf if obstacles.exact and problem.path is None else 0.0)
+                problem.raise_bound(math.inf if exact and problem.path is None else 0.0)
                 return
             path = yield from shorten(terrain.mesh, terrain.ends, corridor, problem.pad)
         if path is None:

@@ -52,7 +52,7 @@ def leaves_met(mesh: Mesh, low: Floats, high: Floats, radius: float, pad: float)
     """Rows (leaf, end). For a box or a ball, only the leaf's box is looked at."""
     pairs, count = np.empty((8, 2), np.int64), 0
     for end in range(len(low)):
-        point, leaf = radius == 0 and _is_point(low[end], high[end]), np.int64(-1)
+        point, leaf = radius == 0 and _is_point(low[end], high[end]), -1
         while True:
             leaf = next_leaf(mesh.tree, low[end], high[end], pad if point else radius, leaf)
             if leaf < 0:

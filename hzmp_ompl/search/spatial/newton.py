@@ -8,10 +8,10 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import lean
+from hzmp_ompl.search.spatial.band import factor_band, solve_band
 from hzmp_ompl.search.spatial.chain import (
     AXES,
     BOUND,
-    SPRING,
     COST,
     DUAL,
     DUAL_STEP,
@@ -29,12 +29,12 @@ from hzmp_ompl.search.spatial.chain import (
     SIDES,
     SLACK,
     SLACK_STEP,
+    SPRING,
     TINY,
     VARIABLES,
     Chain,
 )
 from hzmp_ompl.search.spatial.cones import aim_cone, begin_cone_step, finish_cone_step, scale_cone
-from hzmp_ompl.search.spatial.band import factor_band, solve_band
 
 _PRECISION = 1e-8  # of the cost
 _MOST_ROUNDS = 60
@@ -82,7 +82,7 @@ def _factor(chain: Chain) -> float:
                 band[spans[r, 0] + a, a - b] += stiffness * weights[r, a] * weights[r, b]
     for j in range(segments):
         gaps += scale_cone(chain.cones[j], axes, chain.values[RADIUS] > 0 and j == segments - 1)
-        _add_spring(band, chain.index[j], chain.index[j + 1], chain.cones[j], axes)
+        _add_spring(band, chain.variable[j], chain.variable[j + 1], chain.cones[j], axes)
     factor_band(band, chain.reach, chain.counts[VARIABLES])
     return gaps / (chain.counts[LIMITS] + segments)
 
@@ -108,7 +108,7 @@ def _direction(chain: Chain, target: float, share: float) -> float:
 
     It makes up for the products of the steps that are there, as Mehrotra's corrector does.
     """
-    step, limits, cones, index = chain.step, chain.limits, chain.cones, chain.index
+    step, limits, cones, index = chain.step, chain.limits, chain.cones, chain.variable
     spans, weights, radius = chain.spans, chain.weights, chain.values[RADIUS]
     axes, segments, room = chain.counts[AXES], chain.counts[GATES] - 1, np.inf
     for v in range(chain.counts[VARIABLES]):
@@ -163,8 +163,8 @@ def _advance(chain: Chain, room: float, share: float) -> bool:
         limits[r, RESIDUE] *= 1 - length * share
     for i in range(chain.counts[GATES]):
         for a in range(axes):
-            if chain.index[i, a] >= 0:
-                chain.points[i, chain.axes[a]] += length * chain.step[chain.index[i, a]]
+            if chain.variable[i, a] >= 0:
+                chain.points[i, chain.axes[a]] += length * chain.step[chain.variable[i, a]]
         for a in range(axes + 1 if i else 0):
             cones[i - 1, PRIMAL, a] += length * cones[i - 1, PRIMAL_STEP, a]
             cones[i - 1, DUAL, a] += length * cones[i - 1, DUAL_STEP, a]
@@ -184,10 +184,10 @@ def _measure(chain: Chain) -> None:
         for a in range(axes):
             length, pull = length + primal[a + 1] ** 2, pull + dual[a + 1] ** 2
             bound -= primal[a + 1] * dual[a + 1]
-            if chain.index[j, a] >= 0:
-                slope[chain.index[j, a]] += dual[a + 1]
-            if chain.index[j + 1, a] >= 0:
-                slope[chain.index[j + 1, a]] -= dual[a + 1]
+            if chain.variable[j, a] >= 0:
+                slope[chain.variable[j, a]] += dual[a + 1]
+            if chain.variable[j + 1, a] >= 0:
+                slope[chain.variable[j + 1, a]] -= dual[a + 1]
         if radius > 0 and j == segments - 1:
             bound, miss = bound - radius * np.sqrt(pull), np.sqrt(length) - radius
         else:

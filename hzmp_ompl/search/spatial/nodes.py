@@ -16,9 +16,6 @@ from hzmp_ompl.search.spatial.gates import Ends, has_pair, put_box, put_face, pu
 
 PARENT, FROM, LEAF, _NEXT = range(4)
 USED, WORK = range(2)  # of `counts`
-DEEPEST = 64
-"""The most faces in a half."""
-
 ROOT, PAIR = -1, -2
 
 
@@ -43,11 +40,11 @@ class Nodes(NamedTuple):
     growth: float
 
 
-def new_nodes(capacity: int, growth: float) -> Nodes:
-    """Room for so many halves and pairs."""
+def new_nodes(capacity: int, deepest: int, growth: float) -> Nodes:
+    """Room for so many halves and pairs, with at most `deepest` faces in a half."""
     table, buckets = np.empty((capacity, 4), np.int64), np.zeros(capacity // 2 + 1, np.int64)
     depths, counts = np.zeros((2, 2), np.int64)
-    return Nodes(table, buckets, np.empty((2, DEEPEST + 2), np.int64), depths, counts, growth)
+    return Nodes(table, buckets, np.empty((2, deepest + 1), np.int64), depths, counts, growth)
 
 
 @lean
@@ -78,7 +75,7 @@ def put_pair(gates: Cells, nodes: Nodes, leaves: Cells, ends: Ends, pair: int) -
         for depth in range(depths[side], -1, -1):
             lines[side, depth], half = half, table[half, PARENT]
     start, last = ends.starts[table[lines[0, 0], FROM]], depths[0] + depths[1] + 1
-    put_box(gates, np.int64(0), start, start, 0.0)
+    put_box(gates, 0, start, start, 0.0)
     for slot in range(1, last):
         half = lines[0, slot] if slot <= depths[0] else lines[1, last - slot]
         put_face(gates, slot, leaves, table[half, FROM], table[half, LEAF])

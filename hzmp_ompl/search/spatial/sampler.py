@@ -37,8 +37,9 @@ def find_by_sampling(problem: Problem, obstacles: Obstacles) -> Job[None]:
                 yield from problem.offer(path)
         else:
             before, stretch, after = random_cut(problem.path, random)
-            spread = math.dist(stretch[0], stretch[-1]) * random.uniform(0.05, 0.5)
-            path = yield from connect(obstacles, *stretch[[0, -1]], spread, _FEWEST_TRIES, random)
+            a, b = stretch[0], stretch[-1]
+            spread = math.dist(a, b) * random.uniform(0.05, 0.5)
+            path = yield from connect(obstacles, a, b, spread, _FEWEST_TRIES, random)
             path = None if path is None else spliced([before, path, after])
         if path is not None:
             yield from slide(problem, path)

@@ -91,7 +91,7 @@ def _refined(obstacles: Obstacles, path: Floats, angle: float) -> Job[Floats]:
     spans = np.where(spans[:, 1:] - spans[:, :1] > 1e-3, spans, middles)
     inner = (radii == 0)[:, None] & (np.abs(spans - 0.5) < 0.499)
     edges = np.unique((segments[:, None] + spans)[inner])
-    places = [np.arange(len(path)), sharp, [0, len(path) - 1], edges]
+    places: list[np.ndarray] = [np.arange(len(path)), sharp, np.array([0, len(path) - 1]), edges]
     for i in np.flatnonzero(split).tolist():
         contact = (found.nearest[i] + found.push[i] - path[segments[i]]) @ steps[i] / lengths[i]
         depth = math.sqrt(max(1 - (math.hypot(*found.push[i]) / radii[i]) ** 2, 0))
@@ -148,7 +148,7 @@ def _gates(
     low[last], high[last] = np.maximum(low[last], bounds[0]), np.minimum(high[last], bounds[1])
     owners = np.concatenate([segments, segments + 1])
     rows = np.argsort(owners, kind="stable")
-    rows = rows[(low < high).any(axis=1)[owners[rows]]]
+    rows = rows[(low < high)[owners[rows]].any(axis=1)]
     start = np.searchsorted(owners[rows], np.arange(count + 1)).astype(np.int64)
     rows %= max(len(segments), 1)
     return Cells(low, high, start, np.ascontiguousarray(normals[rows]), offsets[rows])

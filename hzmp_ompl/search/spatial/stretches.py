@@ -31,7 +31,7 @@ def spliced(parts: list[Floats]) -> Floats:
 
 
 def random_cut(path: Floats, random: np.random.Generator) -> tuple[Floats, Floats, Floats]:
-    """A path with a bend, as the parts before, about and after one. Short stretches are likelier."""
+    """The parts of a path before, about and after one of its bends. Short ones are likelier."""
     marks = arc_lengths(path)
     middle, reach = (
         marks[random.integers(1, len(path) - 1)],

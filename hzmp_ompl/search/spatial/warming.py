@@ -27,14 +27,14 @@ def polytope_example() -> None:
 
 
 def meshless_example() -> None:
-    obstacles = Obstacles(Scene([0, 0], [3, 3], [Ball([1.5, 1.5], 1)]))
+    obstacles = finish(Obstacles.listed(Scene([0, 0], [3, 3], [Ball([1.5, 1.5], 1)])))
     problem = Problem(Query(_LINE[:1], _LINE[1:], _LINE[1:]), obstacles, obstacles.margin, 0)
     finish(connect(obstacles, _LINE[0], _LINE[1], 2.0, 1000, problem.random))
     next(work for work in slide(problem, _BENT) if problem.path is not None)
 
 
 def _search(shape: Shape) -> None:
-    obstacles = Obstacles(Scene([0, 0], [3, 3], [shape]))
+    obstacles = finish(Obstacles.listed(Scene([0, 0], [3, 3], [shape])))
     problem = Problem(Query(_LINE[:1], _LINE[1:], _LINE[1:]), obstacles, obstacles.margin, 0)
     mesh = whole_mesh(obstacles.bounds, obstacles.cores, obstacles.margin)
     assert mesh is not None
