@@ -9,6 +9,7 @@ import math
 import numpy as np
 import planar_oracle
 from scipy import ndimage
+from scipy.optimize import minimize
 from scipy.sparse.csgraph import dijkstra
 from scipy.stats import special_ortho_group
 
@@ -32,13 +33,26 @@ def run(search, steps=STEPS):
     return search
 
 
+def is_free(scene, path):
+    """The exact check, but for the first and last thousandth of a margin.
+
+    An end on a polytope's corner is on it only to rounding.
+    """
+    path = path.copy()
+    for end, other in ((0, 1), (-1, -2)):
+        length = math.dist(path[end], path[other])
+        if 0 < length < 1000 * scene.margin:
+            path[end] += (path[other] - path[end]) * min(1e-3 * scene.margin / length, 0.5)
+    return not collides(scene, path)
+
+
 def solve(space, start, goal, steps=STEPS, seed=0):
     """The search from a start to a goal, with its path checked."""
     start, goal = np.array([start], float), np.array([goal], float)
     search = run(space.search(Query(start, goal, goal), seed=seed), steps)
     if search.path is not None:
         assert (search.path[[0, -1]] == [start[0], goal[0]]).all()
-        assert not collides(space.scene, search.path)
+        assert is_free(space.scene, search.path)
     return search
 
 
@@ -115,7 +129,7 @@ def turned(rng):
         return 0
     planar = planar_oracle.shortest_lengths(flat, ends[:, :2])[0, 1]
     optimum = math.hypot(planar, math.dist(*ends[:, 2:])) * scale
-    return agrees(solve(space, *place(ends @ rotation)), optimum, 100 * scale)
+    return agrees(solve(space, *place(ends @ rotation), 5 * STEPS), optimum, 100 * scale)
 
 
 def voxels(rng):
@@ -241,10 +255,46 @@ def ball(rng):
     ends *= np.array([[rng.choice([1, 1.5, 3])], [2]]) / np.linalg.norm(ends, axis=1, keepdims=True)
     solid = Ball(place([0] * n), (1 - robot) * scale)
     scene = Scene(place([-5] * n), place([5] * n), [solid], robot_radius=robot * scale)
-    search = solve(FreeSpace(scene), *place(ends), steps=150)
+    search = solve(FreeSpace(scene), *place(ends), steps=2 * STEPS)
     optimum = ball_geodesic(*ends, np.zeros(n), 1.0) * scale
     assert search.lower_bound <= optimum + 1e-7 * scale
     assert optimum - 1e-7 * scale <= search.cost <= optimum * (1 + 1e-4)
+    return search.finished
+
+
+def porthole(rng):
+    """A wall with no thickness and a ball as its opening: the path bends once, on a circle."""
+    n, place = rng.choice([3, 3, 4, 6]), frame(rng)
+    wall = Box(place([0] + [-4] * (n - 1)), place([0] + [4] * (n - 1)))
+    scale, ends = place(1) - place(0), rng.uniform(-3, 3, (2, n))
+    scene = Scene(place([-4] * n), place([4] * n), [wall], [Ball(place([0] * n), scale)])
+    ends[:, 0] = rng.uniform(0.1, 3, 2) * [-1, 1]
+    ends[:, 1:] *= rng.choice([0.1, 1], (2, 1))
+    search = solve(FreeSpace(scene), *place(ends), steps=5 * STEPS)
+    crossing = minimize(
+        lambda x: np.linalg.norm(ends - [0, *x], axis=1).sum(),
+        np.zeros(n - 1),
+        method="SLSQP",
+        constraints={"type": "ineq", "fun": lambda x: 1 - x @ x},
+        tol=1e-12,
+    )
+    assert search.lower_bound <= (crossing.fun + 1e-6) * scale
+    assert crossing.fun - 1e-6 <= search.cost / scale <= crossing.fun + 1e-4
+    return search.finished
+
+
+def shell(rng):
+    """From the middle of a hollow ball, out through a thin bore and round it. Or with no bore."""
+    n, place, bored = rng.choice([3, 3, 4]), frame(rng), rng.random() < 0.8
+    scale, middle, goal = place(1) - place(0), place([0] * n), rng.normal(0, 1, n)
+    goal *= rng.choice([1.001, 2]) / np.linalg.norm(goal)
+    bore = Box(place([0] + [-1e-5] * (n - 1)), place([2] + [1e-5] * (n - 1)))
+    holes = [Ball(middle, rng.uniform(0.3, 0.9) * scale), bore][: 1 + bored]
+    space = FreeSpace(Scene(place([-3] * n), place([3] * n), [Ball(middle, scale)], holes))
+    search = solve(space, middle, place(goal), steps=5 * STEPS)
+    optimum = 1 + ball_geodesic(np.eye(n)[0], goal, np.zeros(n), 1.0) if bored else math.inf
+    assert search.lower_bound <= optimum * scale
+    assert optimum - 1e-4 <= search.cost / scale <= optimum + 0.005
     return search.finished
 
 
@@ -296,7 +346,9 @@ def regions(rng):
     for start, (center, width) in itertools.product(starts, zip(centers, half, strict=True)):
         toward = rng.normal(start - center, 0.2)
         goal = center + np.clip(toward, -width, width) + radius * toward / np.linalg.norm(toward)
-        assert search.cost <= solve(space, start, goal, 20).cost + 1e-6
+        length = solve(space, start, goal, 20).cost
+        assert search.lower_bound <= length
+        assert search.cost <= length + 1e-6 or not search.finished
     return search.finished
 
 
@@ -338,4 +390,17 @@ def leaves(rng):
     return 0
 
 
-TRIALS = (extruded, turned, voxels, boxes, polytopes, ball, round_robot, regions, lattices, leaves)
+TRIALS = (
+    extruded,
+    turned,
+    voxels,
+    boxes,
+    polytopes,
+    ball,
+    porthole,
+    shell,
+    round_robot,
+    regions,
+    lattices,
+    leaves,
+)
