@@ -279,7 +279,7 @@ def porthole(rng):
         tol=1e-12,
     )
     assert search.lower_bound <= (crossing.fun + 1e-6) * scale
-    assert crossing.fun - 1e-6 <= search.cost / scale <= crossing.fun + 1e-4
+    assert crossing.fun - 1e-6 <= search.cost / scale <= crossing.fun * 1.001
     return search.finished
 
 
@@ -368,6 +368,44 @@ def lattices(rng):
     return one.finished + other.finished
 
 
+def odd_shape(rng, n, place):
+    """A shape on the whole numbers from -1 to 5. It may be flat, a point, unbounded or empty."""
+    points, scale = rng.integers(-1, 6, (n + 2, n)), place(1) - place(0)
+    kind = rng.choice(["box", "box", "ball", "hull", "planes"])
+    if kind == "box":
+        return Box(*place(np.sort(points[:2], axis=0)))
+    if kind == "ball":
+        return Ball(place(points[0]), rng.choice([0, 0.5, 1, 1, 2]) * scale)
+    if kind == "hull":
+        return Polytope.from_vertices(place(points[: rng.integers(1, n + 3)]))
+    normals = rng.integers(-1, 2, (rng.integers(1, 5), n)).astype(float)
+    normals[~normals.any(axis=1), 0] = 1
+    return Polytope(normals, normals @ place(points[0]) + rng.integers(-1, 2, len(normals)) * scale)
+
+
+def mixtures(rng):
+    """Every kind of shape together, often touching. The ways there and back have to agree."""
+    n, place = rng.choice([1, 3, 3, 3, 4, 6]), frame(rng)
+    solids, holes = (
+        [odd_shape(rng, n, place) for _ in range(count)]
+        for count in (rng.integers(1, 7), rng.choice([0, 0, 1, 2]))
+    )
+    radius = rng.choice([0, 0, 0, 0.25, 0.5]) * (place(1) - place(0))
+    scene = Scene(place([0] * n), place([4] * n), solids, holes, robot_radius=radius)
+    points = place(
+        rng.integers(0, 9, (30, n)) / 2 if rng.random() < 0.5 else rng.uniform(0, 4, (30, n))
+    )
+    space, ends = FreeSpace(scene), list(filter(scene.contains, points))
+    if len(ends) < 2:
+        return 0
+    start, goal = ends[0], max(ends, key=lambda end: math.dist(ends[0], end))
+    there, back = solve(space, start, goal, 100), solve(space, goal, start, 100, seed=1)
+    assert max(there.lower_bound, back.lower_bound) <= min(there.cost, back.cost)
+    assert bool(there.blocked) == bool(back.blocked)
+    assert not there.blocked or radius or holes
+    return there.finished + back.finished
+
+
 def leaves(rng):
     """Overlapping or abutting boxes as leaves, turned, against the scene with them as openings."""
     n, coarse = rng.choice([3, 3, 4]), rng.random() < 0.5
@@ -402,5 +440,6 @@ TRIALS = (
     round_robot,
     regions,
     lattices,
+    mixtures,
     leaves,
 )

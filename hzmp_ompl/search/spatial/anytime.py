@@ -112,18 +112,13 @@ class _Run:
             start = self._starts[np.abs(query.starts - path[0]).max(axis=1).argmin()]
             goal = nearest_goal(query, path[-1])
             moved = (self._goals[goal] != query.goal_low[goal]).any()
-            path = np.vstack(
-                [
-                    start[None][: int((start != path[0]).any())],
-                    path,
-                    self._goals[[goal] * int(moved)],
-                ]
-            )
+            first = [start] if (start != path[0]).any() else []
+            path = np.vstack([*first, path, *([self._goals[goal]] if moved else [])])
         return path
 
     def run(self, hint: Floats | None) -> Job[None]:
         problem = self.problem
-        line = straight_line(problem.query)
+        line = yield from straight_line(problem.query)
         self._line = path_length(line) * (1 - 1e-15)
         if not self._line:
             problem.accept(line)
@@ -131,7 +126,7 @@ class _Run:
         yield from self._anchor()
         if self.blocked or not len(problem.query.starts) or not len(problem.query.goal_low):
             return
-        line, obstacles = straight_line(problem.query), problem.obstacles
+        line, obstacles = (yield from straight_line(problem.query)), problem.obstacles
         problem.raise_bound(path_length(line))
         if obstacles is not None and (np.clip(line, *obstacles.bounds) == line).all():
             yield from problem.offer(line)

@@ -36,6 +36,7 @@ _CUTOFF, _FLOOR, _OPEN = range(3)  # no path of a node that is closed is shorter
 _NONE, _WHOLE = -1, -2  # in place of a pair: none, or one whose halves meet
 _MORE, _FOUND, _DONE, _FULL = range(4)
 _LOOSENESS = 0.1
+_CLEARED_AT_ONCE = 1 << 17  # buckets; fresh memory is slow to touch
 
 
 class Branching:
@@ -61,10 +62,16 @@ class Branching:
         self._state = np.array([0, _NONE, 0, 0, _NONE], np.int64)
         self._values = np.array([np.inf, np.inf, 0.0])
         self._world = mesh, leaves, leaves.head(0) if solids is None else solids, ends
+        self._uncleared = self._nodes.buckets
         self.done = self.full = False
 
     def step(self, cutoff: float) -> tuple[Floats | None, int]:
         """Work for a slice, on paths below `cutoff`. Returns one if found, and the work done."""
+        if len(self._uncleared):
+            self._uncleared[:_CLEARED_AT_ONCE] = 0
+            self._uncleared = self._uncleared[_CLEARED_AT_ONCE:]
+            if len(self._uncleared):
+                return None, SLICE
         self._values[_CUTOFF] = cutoff
         outcome = _branch(
             *self._world, self._nodes, self._heap, self._chain, self._state, self._values

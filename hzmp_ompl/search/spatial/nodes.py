@@ -41,8 +41,11 @@ class Nodes(NamedTuple):
 
 
 def new_nodes(capacity: int, deepest: int, growth: float) -> Nodes:
-    """Room for so many halves and pairs, with at most `deepest` faces in a half."""
-    table, buckets = np.empty((capacity, 4), np.int64), np.zeros(capacity // 2 + 1, np.int64)
+    """Room for so many halves and pairs, with at most `deepest` faces in a half.
+
+    The caller has to set `buckets` to 0.
+    """
+    table, buckets = np.empty((capacity, 4), np.int64), np.empty(capacity // 2 + 1, np.int64)
     depths, counts = np.zeros((2, 2), np.int64)
     return Nodes(table, buckets, np.empty((2, deepest + 1), np.int64), depths, counts, growth)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
-from hzmp_ompl.decomposition.spatial.slices import Job
+from hzmp_ompl.decomposition.spatial.slices import SLICE, Job
 from hzmp_ompl.search.base import OPTIMALITY_GAP, Query, path_length
 
 
@@ -71,12 +71,17 @@ def nearest_goal(query: Query, point: Floats) -> int:
     return int(np.square(goal_gaps(query, point[None])[0]).sum(axis=1).argmin())
 
 
-def straight_line(query: Query) -> Floats:
-    """The shortest path if there were no obstacles."""
-    goals = [nearest_goal(query, start) for start in query.starts]
-    ends = np.minimum(np.maximum(query.starts, query.goal_low[goals]), query.goal_high[goals])
-    best = int(np.square(ends - query.starts).sum(axis=1).argmin())
-    start, end = query.starts[best], ends[best]
+def straight_line(query: Query) -> Job[Floats]:
+    """Return the shortest path if there were no obstacles."""
+    batch, nearest = 1 + 20_000 // query.goal_low.size, []
+    for begin in range(0, len(query.starts), batch):
+        squares = np.square(goal_gaps(query, query.starts[begin : begin + batch])).sum(axis=2)
+        row, goal = divmod(int(squares.argmin()), squares.shape[1])
+        nearest.append((squares[row, goal], begin + row, goal))
+        yield SLICE * len(squares) // batch
+    _, row, goal = min(nearest)
+    start = query.starts[row]
+    end = np.minimum(np.maximum(start, query.goal_low[goal]), query.goal_high[goal])
     if query.radius:
         length = math.dist(start, end)
         end = start if length <= query.radius else end + (start - end) * (query.radius / length)

@@ -26,7 +26,7 @@ def prove_by_carving(problem: Problem, obstacles: Obstacles) -> Job[None]:
 
     A mesh of few obstacles has few faces, and so few corridors.
     """
-    relaxation, line = Relaxation(obstacles), straight_line(problem.query)
+    relaxation, line = Relaxation(obstacles), (yield from straight_line(problem.query))
     if obstacles.rounded:
         problem.raise_bound(ball_bound(problem.query, obstacles))
     hits, path = (yield from obstacles.hits(line)), problem.path

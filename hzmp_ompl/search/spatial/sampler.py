@@ -21,28 +21,33 @@ def find_by_sampling(problem: Problem, obstacles: Obstacles) -> Job[None]:
     random, size = problem.random, math.dist(*obstacles.bounds)
     for attempt in itertools.count():
         yield 100_000
-        if problem.path is None or len(problem.path) < 3 or random.random() < 1 / len(problem.path):
+        if problem.path is None or len(problem.path) < 3 or random.random() < _doubt(problem):
             a, b = _random_ends(problem, obstacles.bounds)
-            if (np.clip(b, *obstacles.bounds) != b).any() or len(
-                (yield from obstacles.hits(np.array([b, b])))
-            ):
+            outside = (np.clip(b, *obstacles.bounds) != b).any()
+            if outside or len((yield from obstacles.hits(np.array([b, b])))):
                 continue
             tries = min(_FEWEST_TRIES << min(attempt, 8), _MOST_TRIES)
             if problem.path is None:
                 spread = min(math.dist(a, b) / 2 * 2 ** (attempt % 8), size)
             else:
-                spread, tries = problem.cost * random.uniform(0.02, 0.5), _FEWEST_TRIES
+                spread, tries = problem.cost / 2 * 0.01 ** random.random(), _FEWEST_TRIES
             path = yield from connect(obstacles, a, b, spread, tries, random)
             if path is not None and problem.path is None:
                 yield from problem.offer(path)
         else:
             before, stretch, after = random_cut(problem.path, random)
             a, b = stretch[0], stretch[-1]
-            spread = math.dist(a, b) * random.uniform(0.05, 0.5)
+            spread = math.dist(a, b) / 2 * 0.05 ** random.random()
             path = yield from connect(obstacles, a, b, spread, _FEWEST_TRIES, random)
             path = None if path is None else spliced([before, path, after])
         if path is not None:
             yield from slide(problem, path)
+
+
+def _doubt(problem: Problem) -> float:
+    """The share of attempts that begin anew, rather than change a stretch of the best path."""
+    assert problem.path is not None
+    return max(1 / len(problem.path), 1 - problem.bound / problem.cost)
 
 
 def _random_ends(problem: Problem, bounds: Floats) -> tuple[Floats, Floats]:

@@ -16,6 +16,9 @@ from hzmp_ompl.decomposition.spatial.slices import SLICE, Job
 
 _COUNT, _TRIES, _CLOSEST = range(3)  # of `state`; the closest pair takes two places
 _FIRST, _PITCH, _LAST, _HALF = range(4)  # of a lattice
+_LOCAL = 0.15  # of the tries aim near the closest pair, which threads narrow passages
+_CREEPING = 0.2  # of the tries, those among them, take any step
+_LEAST_SHARE = 0.55  # of the way, for the other tries: short steps crowd the corners
 _MOST_CROSSINGS = 256  # of one lattice by one segment
 
 
@@ -68,7 +71,7 @@ def _last_in_sight(blockers: _Blockers, region: Region, path: Floats, here: int)
     for there in range(here + 2, min(here + 32, len(path))):
         if (
             region.tally[WORK] < SLICE
-            and _free_share(blockers, region, path[here], path[there], end) == 1
+            and _free_share(blockers, region, path[here], path[there], 1.0, end) == 1
         ):
             last = there
     return last
@@ -94,17 +97,20 @@ def _grow(
         if region.tally[WORK] > SLICE:
             break
         side, state[_TRIES] = state[_TRIES] & 1, state[_TRIES] + 1
-        local = draw[n] < 0.6
+        local = draw[n] < _LOCAL
         reach = spread * (0.002 ** draw[n + 1] if local else 1.0)
         for k in range(n):
             x = points[0, k] + draw[n + 1] * (points[1, k] - points[0, k])
             x = points[closest[side], k] if local else x
             low, high = max(x - reach, blockers.bounds[0, k]), min(x + reach, blockers.bounds[1, k])
             target[k] = low + draw[k] * (high - low)
-        new = _extend(blockers, region, points, links, state, side, target, draw[n + 2])
+        least = 1e-3 if draw[n] < _CREEPING else _LEAST_SHARE
+        new = _extend(blockers, region, points, links, state, side, target, least, draw[n + 2])
         if new < 0:
             continue
-        other = _extend(blockers, region, points, links, state, 1 - side, points[new], draw[n + 2])
+        other = _extend(
+            blockers, region, points, links, state, 1 - side, points[new], least, draw[n + 2]
+        )
         gap = apart(points[new], points[abs(other + (other < 0))])
         if gap < apart(points[closest[0]], points[closest[1]]) or draw[n] > 0.995 or not gap:
             closest[side], closest[1 - side] = new, abs(other + (other < 0))
@@ -122,20 +128,24 @@ def _extend(
     state: Ints,
     side: int,
     target: Floats,
+    least: float,
     draw: float,
 ) -> int:
-    """Go from a tree's nearest point toward a target. Returns the new point, or -1 - the old."""
-    new, old, least = state[_COUNT], side, np.inf
+    """Go from a tree's nearest point toward a target. Returns the new point, or -1 - the old.
+
+    It does not go if less than the share `least` of the way is free.
+    """
+    new, old, nearest = state[_COUNT], side, np.inf
     for node in range(new):
         if links[node, 1] == side:
             square = 0.0
             for k in range(len(target)):
                 square += (points[node, k] - target[k]) ** 2
-            if square < least:
-                old, least = node, square
-    region.tally[WORK] += new * (2 + len(target) // 2)
-    share = _free_share(blockers, region, points[old], target, points[new])
-    if share < 1e-3:
+            if square < nearest:
+                old, nearest = node, square
+    region.tally[WORK] += new * (3 + len(target) // 2)
+    share = _free_share(blockers, region, points[old], target, least, points[new])
+    if share < least:
         return -1 - old
     for k in range(len(target)):
         step = share * (0.5 + 0.49 * draw) * (target[k] - points[old, k])
@@ -145,11 +155,16 @@ def _extend(
 
 
 @lean
-def _free_share(blockers: _Blockers, region: Region, a: Floats, b: Floats, end: Floats) -> float:
-    """A share of the way from a to b that is free: all of it, or about as much as there is."""
+def _free_share(
+    blockers: _Blockers, region: Region, a: Floats, b: Floats, least: float, end: Floats
+) -> float:
+    """A share of the way from a to b that is free: about all there is, unless below `least`."""
     share, gap = 1.0, blockers.gap
-    region.tally[WORK] += 300 + len(blockers.radii) * (12 + len(a))
+    region.tally[WORK] += 300
     for solid in range(len(blockers.radii)):
+        if share < least:
+            return 0.0
+        region.tally[WORK] += 10 + len(a)
         radius = blockers.radii[solid]
         enter, leave = clip_to_cell(blockers.cores, solid, a, b, radius + gap)
         if enter <= leave and radius > 0:
