@@ -149,7 +149,12 @@ class _Rounds:
     def _wrap(self, path: Floats, passing: bool) -> Job[None]:
         """Give obstacles planes at the waypoints by them, and where a path is `passing` them."""
         for ball in (ball for ball, opening in self._balls if not opening):
-            points = list(path)
+            normals, points = self._normals[id(ball), False], list(path)
+            if len(normals) == _MOST_PLANES:  # keep those that the path runs along
+                heights = ((path - ball.center) @ normals.T).max(axis=0) / ball.radius
+                self._normals[id(ball), False] = normals[np.abs(heights - 1) < 1e-5]
+                for end in (path[0], path[-1]):
+                    self._add_plane(ball, False, end)
             if passing:
                 points += [_nearest_on(a, b, ball.center) for a, b in itertools.pairwise(path)]
             for point in points:
