@@ -26,6 +26,7 @@ class Inspector:
 
     Attributes:
         share: A factor on the share of the work that this line gets.
+        hurried: Whether the strictest check leaves out what only a taut path needs.
         hits: The latest invalid points.
         span: The span of the paths in question, to which the spacing of checks is fitted.
         thickness: The span of the blocked stretch at which the last `mend` gave up.
@@ -34,7 +35,7 @@ class Inspector:
     def __init__(self, known: Knowledge, seed: int, span: float = math.inf, hits: int = 64) -> None:
         self.known, self.metric, self.oracle = known, known.metric, known.oracle
         self.random, self.numbers = random.Random(seed), np.random.default_rng(seed)
-        self.share = 1.0
+        self.share, self.hurried = 1.0, False
         self.dice, self.span = new_dice(self.numbers), span
         self.hits, self.thickness = Ring(hits, known.metric.size), math.inf
 
@@ -65,11 +66,13 @@ class Inspector:
         self, before: Floats, motion: Floats, after: Floats, fine: float
     ) -> Work[float | None]:
         """`fault` for the motion between two waypoints, which must pass the strictest check too."""
-        share = yield from self.fault(motion, fine)
+        known, hurried = self.known, self.hurried
+        share = yield from self.fault(motion, *((self.span, math.inf) if hurried else (fine, 1.0)))
         if share is None:
             inward = -outward(self.metric.table, np.vstack((before, motion, after)))[1:3]
+            coarse = known.coarse * (4 if hurried else 1)
             share = yield from strict_fault(
-                self.metric, self.oracle, motion, inward, self.known.coarse, self.dice
+                self.metric, self.oracle, motion, inward, coarse, self.dice
             )
         return share
 
@@ -101,6 +104,9 @@ class Inspector:
                 if len(todo) < left:
                     left, allowance = len(todo), most
                 continue
+            if (yield from self._only_the_motion_is_refused(motion, share)):
+                self.thickness = math.inf
+                return None
             first, last = yield from self._blocked_stretch(motion, share, fine)
             if allowance == most:
                 self.thickness = (last - first) * self.metric.span(motion)
@@ -120,6 +126,12 @@ class Inspector:
             if bound < math.inf and self.metric.cost(np.array(done + todo[::-1])) > bound:
                 return None
         return np.array(done)
+
+    def _only_the_motion_is_refused(self, motion: Floats, share: float) -> Work[bool]:
+        """Whether a fault is the motion validator's, which does not say where it lies."""
+        if self.oracle.checker.allows is None:
+            return False
+        return (yield from self.oracle.accepts(self.metric.between(*motion, share)))
 
     def _blocked_stretch(
         self, motion: Floats, share: float, fine: float

@@ -1,7 +1,5 @@
 """The strictest check of a motion: finer than the resolution, and finer still near obstacles."""
 
-import math
-
 import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints

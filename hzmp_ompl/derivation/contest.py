@@ -17,7 +17,7 @@ _STRAIGHT = 1 + 1e-9
 _MOST_GOALS = 256
 _HANDOVER = 2  # stages that a finder runs, before the polisher takes its leading path
 _CHEAP = 1000  # calls; a dearer check of the first path waits for one stage, which shortens it
-_WAITS = ((0.1, 1.0), (0.01, 2.0), (1e-3, 3.0), (1e-4, 5.0), (1e-7, 10.0))
+_WAITS = ((0.1, 0.7), (0.01, 1.5), (1e-3, 2.5), (1e-4, 4.0), (1e-7, 8.0))
 """For a gain above this share of the cost, work for this many times the price of a check first."""
 
 
@@ -37,8 +37,7 @@ class Contest:
         self.cost = math.inf
         self.leader: Band | None = None
         self._tried: Floats | None = None  # the last path that `certify` was given
-        self._priced: tuple[Floats | None, int] = None, 0
-        self._checked_at = known.oracle.effort
+        self._checked_at, self._paid = known.oracle.effort, 0  # for the last check
 
     @property
     def settled(self) -> bool:
@@ -71,14 +70,14 @@ class Contest:
         band = Band(inspector, path, self.goal.contains, stage)
         self.consider(band)
         while band.stage < STAGES and not (band is self.leader and band.stage >= _HANDOVER):
+            rival = self.leader
+            if rival and rival is not band and (yield from band.slides_to(rival.path)):
+                break
             if not (yield from band.tighten()) or band.refuted:
                 break
             self.consider(band)
-            if band is not self.leader:
-                if not band.may_beat(self.lead):
-                    break
-                if self.leader is not None and (yield from band.slides_to(self.leader.path)):
-                    break
+            if band is not self.leader and not band.may_beat(self.lead):
+                break
         band.owner = None
 
     def consider(self, band: Band) -> None:
@@ -91,27 +90,26 @@ class Contest:
         leader = self.leader
         if leader is None or leader.path is self._tried:
             return False
-        if self._priced[0] is not leader.path:
-            self._priced = leader.path, self._price(leader.path)
-        price, worked = self._priced[1], self.known.oracle.effort - self._checked_at
         if self.path is None:
-            return price < _CHEAP or leader.stage > 0 and not leader.fresh or leader.owner is None
-        gain = 1 - leader.cost / self.cost
-        return any(gain > least and worked >= wait * price for least, wait in _WAITS)
+            tightened = not leader.fresh or leader.owner is None
+            return tightened or self._price(leader.path) < _CHEAP
+        gain, worked = 1 - leader.cost / self.cost, self.known.oracle.effort - self._checked_at
+        return any(gain > least and worked >= wait * self._paid for least, wait in _WAITS)
 
     def _price(self, path: Floats) -> int:
         """About the calls that the strictest check of a path takes."""
         rows, step = path.tolist(), len(path) // 64 + 1
         checks = self.known.oracle.checker.checks
-        return FINER * step * sum(map(checks, rows[::step], rows[1::step])) + 64 * len(rows)
+        return FINER * step * sum(map(checks, rows[::step], rows[1::step])) + 16 * len(rows)
 
     def certify(self, inspector: Inspector) -> Work[None]:
         """Report the leader's path. If it fails, the last one reported leads again."""
         band = self.leader
         assert band is not None
-        self._tried = band.path
-        path = yield from band.certified()
+        self._tried, began = band.path, self.known.oracle.effort
+        path = yield from band.certified(hurried=self.path is None and band.fresh)
         self._checked_at = self.known.oracle.effort
+        self._paid = self._checked_at - began
         if path is not None:
             yield from self.report(path)
             return

@@ -23,13 +23,14 @@ POLISHER = (0.01, 0.3)
 _FINE = 1 / 1024  # of a new path's span
 _RECALLED = 3
 _WHOLE_LEVELS = 6
-_EAGER, _FEW_CROSSINGS = 5.0, 2500  # while the next outline costs little, it comes first
+_EAGER = 8.0  # while the next outline costs little, it comes first
+_EAGER_LEVELS, _FEW_CROSSINGS = 8, 2500
 
 
 def lineup(metric: Metric) -> list[tuple[Finder, tuple[float, float]]]:
     """The finders for a space, with their shares of the work before and after the first path."""
     if metric.planar:
-        return [(_trees, (2, 0.3)), (_outlines, (3, 3)), (_detours, (0.5, 0.5)), *_ALWAYS]
+        return [(_trees, (2, 0.15)), (_outlines, (3, 1.5)), (_detours, (0.5, 0.3)), *_ALWAYS]
     return [(_trees, (3, 2)), (_detours, (1, 1)), *_ALWAYS]
 
 
@@ -49,13 +50,12 @@ def begin(contest: Contest, inspector: Inspector) -> Work[None]:
         if contest.goal.contains is not None and contest.goal.contains(point):
             line = np.array((point, point))
     inspector.span = inspector.metric.span(line)
-    if not inspector.span:
+    fine = inspector.span * _FINE
+    if not inspector.span or (
+        (yield from inspector.fault(line, fine)) is None
+        and (yield from inspector.strict_fault(line[0], line, line[1], fine)) is None
+    ):
         yield from contest.report(line)
-    elif (yield from inspector.fault(line, inspector.span * _FINE)) is None:
-        if (
-            yield from inspector.strict_fault(line[0], line, line[1], inspector.span * _FINE)
-        ) is None:
-            yield from contest.report(line)
     if contest.path is None and earlier:
         yield from _recall(contest, inspector, line, earlier)
 
@@ -73,7 +73,7 @@ def _recall(
     for gap, path in sorted(joined, key=lambda pair: pair[0])[:_RECALLED]:
         mended = yield from inspector.mend(path, inspector.span * _FINE, gap / 2)
         if mended is not None:
-            contest.follow(inspector, mended, 1)
+            contest.follow(inspector, (yield from _skip_waypoints(inspector, mended)), 1)
             return
 
 
@@ -121,7 +121,8 @@ def _outlines(contest: Contest, inspector: Inspector) -> Work[None]:
     outline = known.outline or (yield from survey.refined(known, None))
     while outline is not None:
         known.keep(outline)
-        inspector.share = _EAGER if outline.crossings < _FEW_CROSSINGS else 1.0
+        cheap = outline.crossings < _FEW_CROSSINGS and outline.level < _EAGER_LEVELS
+        inspector.share = _EAGER if cheap else 1.0
         goals = contest.goals[np.argsort(contest.distances(contest.goals), kind="stable")]
         path = yield from survey.plan_on_outline(
             inspector, outline, contest.starts, goals, contest.lead
@@ -135,7 +136,7 @@ def _outlines(contest: Contest, inspector: Inspector) -> Work[None]:
 
 
 def _trees(contest: Contest, inspector: Inspector) -> Work[None]:
-    metric, random = inspector.metric, inspector.random
+    metric = inspector.metric
     while True:
         if contest.lead == math.inf:
             inspector.span = 4 * metric.span(np.array((contest.starts[0], contest.goals[0])))
@@ -148,13 +149,16 @@ def _trees(contest: Contest, inspector: Inspector) -> Work[None]:
                 )
             continue
         before, ends, after, bound = _choose_stretch(contest, inspector)
-        rounds = iter(range(int(4 / (0.02 + random.random()))))
-        path = yield from connect(
-            inspector, ends[:1], lambda: ends[1:], lambda: next(rounds, -1) >= 0, bound
-        )
+        path = yield from _reconnect(inspector, ends, bound)
         if path is not None:
             path = yield from _skip_waypoints(inspector, path)
             yield from _splice(contest, inspector, before, path, after, bound)
+
+
+def _reconnect(inspector: Inspector, ends: Floats, bound: float) -> Work[Floats | None]:
+    """Grow trees between two points for a random number of rounds, which is mostly small."""
+    rounds = iter(range(int(4 / (0.02 + inspector.random.random()))))
+    return connect(inspector, ends[:1], lambda: ends[1:], lambda: next(rounds, -1) >= 0, bound)
 
 
 def _skip_waypoints(inspector: Inspector, path: Floats) -> Work[Floats]:

@@ -66,18 +66,15 @@ class DerivedModel:
         """Probe; in the plane, give most of the budget to tracing what the probes have hit."""
         known, oracle = self._at_setup, self.oracle
 
-        def work() -> Work[None]:
-            wanted = min(budget, max(budget // 8, 64)) if self.metric.planar else budget
-            yield from known.probe(wanted)
-            while self.metric.planar and (
-                outline := (yield from survey.refined(known, known.outline))
-            ):
+        def trace() -> Work[None]:
+            while outline := (yield from survey.refined(known, known.outline)):
                 known.keep(outline)
 
-        oracle.deadline = 0.0  # so that it pauses after every call
-        for _ in work():
-            if oracle.calls >= budget and len(known.probes) or not budget:
-                break
+        for _ in known.probe(min(budget, max(budget // 8, 64)) if self.metric.planar else budget):
+            pass
+        oracle.deadline, tracing = 0.0, trace()  # it pauses at every call
+        while self.metric.planar and oracle.calls < budget and next(tracing, None) is not None:
+            pass
 
     def forget(self) -> None:
         """Go back to what was known on construction."""

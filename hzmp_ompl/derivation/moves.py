@@ -39,9 +39,9 @@ def propose(
 ) -> tuple[int, int, Floats, float, float]:
     """`(i, j, window, gain, shift)`, such that `path[:i] + window + path[j:]` is the better path.
 
-    No point moves by much more than the span `shift`. The gain, which counts the price of waypoints, is at least `tolerance`, or 0 if no move was
-    found. `reach` is the span that costs about `tolerance`. The last waypoint moves only if
-    `loose_end`.
+    No point moves by much more than the span `shift`. The gain, which counts the price of
+    waypoints, is at least `tolerance`, or 0 if no move was found. `reach` is the span that costs
+    about `tolerance`. The last waypoint moves only if `loose_end`.
     """
     size, movable = len(table), len(path) - 2 + loose_end
     old = np.empty((min(len(path), _LONGEST_RUN) + 2, size))

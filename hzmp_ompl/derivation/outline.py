@@ -83,7 +83,8 @@ class Outline:
     def corners(self, point: Floats) -> Floats:
         """The corners of the cell that holds a point, the nearest first."""
         place = (point - self._low) / self.pitch
-        nodes = np.clip(np.floor(place), 0, self.cells - 1) + [(0, 0), (1, 0), (0, 1), (1, 1)]
+        corners = np.array([(0, 0), (1, 0), (0, 1), (1, 1)])
+        nodes = np.clip(np.floor(place), 0, self.cells - 1) + corners
         order = np.argsort(np.square(nodes - place).sum(axis=1), kind="stable")
         return np.asarray(self._low + nodes[order] * self.pitch)
 

@@ -14,7 +14,7 @@ from hzmp_ompl.derivation.oracle import Work
 from hzmp_ompl.search.base import Search
 
 _SLICE = 5e-4  # seconds
-_LEADER_SHARE = 200.0
+_LEADER_SHARE = 400.0
 """The share of whoever is tightening the leading path, for each share of its cost left to gain."""
 _LEAST_SHARE, _MOST_SHARE, _FIRST_SHARE = 0.5, 12.0, 100.0
 

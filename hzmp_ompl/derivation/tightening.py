@@ -17,9 +17,9 @@ _PATIENCE = 4  # trials for each waypoint and coordinate, in which some gain mus
 _LIFT = 0.7  # of the reach
 _MOST_CLEARANCE = 2e-4
 _HOPE = 4.0  # what later stages may gain, for each unit that lifting has cost
-_RUNGS, _ALONG_A_RUNG = 24, np.array([0.5, 0.25, 0.75])
+_LEAST_RUNGS, _ALONG_A_RUNG = 24, np.array([0.5, 0.25, 0.75])
 _SMALL_MOVE, _SPARSEST = 2.0, 5.0
-_MOST_ROUNDS, _MOST_SETBACKS, _BACK = 4, 6, 2
+_MOST_ROUNDS, _MOST_SETBACKS = 4, 6
 _MOVE_EFFORT = 6
 _BISECTIONS = 36
 
@@ -79,12 +79,13 @@ class Band:
             self.slack = max(slack, 0.0 if self.fresh else (before - self.cost) / 3)
             self.fresh = False
         if sliding:
-            self.stage, self._setbacks = self.stage - _BACK, self._setbacks + 1
+            self.stage, self._setbacks = self.stage - 2, self._setbacks + 1
         return mended is not None
 
-    def certified(self) -> Work[Floats | None]:
+    def certified(self, hurried: bool) -> Work[Floats | None]:
         """The path with some clearance, once it has passed the strictest check; or None."""
-        clearance = min(self._reach(max(self.stage - 1, 0)) / 2, _MOST_CLEARANCE)
+        self._inspector.hurried = hurried
+        clearance = min(self._reach(max(self.stage - 1, 0)) / 4, _MOST_CLEARANCE)
         path = yield from lifted(self._inspector, self.path, clearance)
         path = yield from self._end_early(path)
         return (yield from self._mend(path, clearance / 2, strict=True))
@@ -95,11 +96,12 @@ class Band:
 
     def slides_to(self, other: Floats) -> Work[bool]:
         """Whether nothing seems to lie between it and another path, so that they will coincide."""
-        metric, shares = self._metric, (np.arange(_RUNGS) + 0.5) / _RUNGS
+        count = max(_LEAST_RUNGS, len(other))
+        metric, shares = self._metric, (np.arange(count) + 0.5) / count
         rungs = zip(*(metric.spread(path, shares) for path in (self.path, other)), strict=True)
         if not np.array_equal(self.path[0], other[0]):
             return False
-        yield from self._oracle.spend(4 * _RUNGS)
+        yield from self._oracle.spend(4 * count)
         for a, b in rungs:
             if (
                 yield from self._oracle.first(along(metric.table, a, b, _ALONG_A_RUNG), False)
@@ -171,4 +173,7 @@ def lifted(inspector: Inspector, path: Floats, reach: float) -> Work[Floats]:
         index = yield from oracle.first(points[:-1], True)
         if index >= 0 and (yield from oracle.accepts(points[index + 1])):
             result[k] = points[index + 1]
+            for j in k - 1, k:
+                if not (yield from oracle.allows(result[j], result[j + 1])):
+                    result[k] = path[k]
     return result

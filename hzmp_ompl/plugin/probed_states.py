@@ -55,8 +55,10 @@ class Slate:
             copy_from_reals(state, point)
             return state
 
-        plain = ompl_class(space) == spaces.REAL
-        self.write = write_pair if plain and len(setters) == 2 else write_each if OLD else write_all
+        if ompl_class(space) == spaces.REAL and len(setters) == 2:
+            self.write = write_pair
+        else:  # `copyFromReals` takes no list on 1.7, and crashes in a space that is not set up
+            self.write = write_each if OLD or not si.isSetup() else write_all
         vars(self.write)["owner"] = owned  # the state lives for as long as its writer
 
 
