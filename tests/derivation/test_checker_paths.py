@@ -37,7 +37,7 @@ def test_random_boxes_against_a_visibility_graph(seed):
         boxes = [Box(corner, corner + random.uniform(0.03, 0.14, 2)) for corner in corners]
         scene = Scene([0, 0], [1, 1], boxes, start=[0.03, 0.03], goal=[0.97, 0.97])
         optimum = shortest_lengths(scene, np.array([scene.start, scene.goal]))[0, 1]
-    assert_near_optimal(scene, optimum, 0.003, seed=seed)
+    assert_near_optimal(scene, optimum, 0.003, seed=seed, iterations=300)
 
 
 @pytest.mark.parametrize(

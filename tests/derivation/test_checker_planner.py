@@ -164,7 +164,7 @@ def test_a_slow_checker_is_called_once_between_two_looks_at_the_condition():
 
 @pytest.mark.parametrize("scene", [WALL, SOLID])
 def test_a_later_query_starts_from_what_was_learned(scene):
-    setup, planner = hidden(scene)
+    setup, planner = hidden(scene, iterations=300)
     setup.solve(60.0)
     shift = np.eye(scene.dimension)[1]
     first_costs = []
