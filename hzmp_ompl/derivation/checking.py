@@ -113,7 +113,8 @@ class Inspector:
             bad_end = last >= 1 and not (yield from self.oracle.accepts(motion[1]))
             if not allowance or (bad_end and len(todo) == 1):
                 return None
-            center = motion[1] if bad_end else self.metric.between(*motion, _deepest(first, last))
+            deepest = _deepest(first, last)
+            center = motion[1] if bad_end else self.metric.between(motion[0], motion[1], deepest)
             if bad_end:
                 todo.pop()
                 motion[1] = todo[-1]
@@ -131,7 +132,7 @@ class Inspector:
         """Whether a fault is the motion validator's, which does not say where it lies."""
         if self.oracle.checker.allows is None:
             return False
-        return (yield from self.oracle.accepts(self.metric.between(*motion, share)))
+        return (yield from self.oracle.accepts(self.metric.between(motion[0], motion[1], share)))
 
     def _blocked_stretch(
         self, motion: Floats, share: float, fine: float

@@ -16,7 +16,7 @@ _CHECKS_A_FEELER = 16
 _ZOOM = 3
 _AROUND = np.arange(-_ZOOM, _ZOOM + 1)
 _MOST_FOLLOWED = 6
-_LEAST_SPAN = 1e-8
+_LEAST_SPAN = 1e-11  # below the clearance that the last stage of tightening leaves
 
 
 def strict_fault(
@@ -46,7 +46,7 @@ def strict_fault(
     stride = -(-count // _BLOCK)
     for first in range(1, stride + 1):  # each block covers the whole motion
         shares = np.arange(first, count, stride) / count
-        index = yield from oracle.first(along(metric.table, *motion, shares), False)
+        index = yield from oracle.first(along(metric.table, motion[0], motion[1], shares), False)
         if index >= 0:
             return float(shares[index])
     return None
@@ -62,7 +62,7 @@ def _feel(
     """
     table, span = metric.table, metric.span(motion)
     while span / parts > _LEAST_SPAN:
-        centers = along(table, *motion, marks / parts)
+        centers = along(table, motion[0], motion[1], marks / parts)
         felt = np.flatnonzero(~(yield from oracle.labels(settled(table, centers + sides))))
         if not len(felt):
             break

@@ -93,7 +93,7 @@ class Metric:
 def wrapped(angle: float) -> float:
     if -math.pi <= angle < math.pi:
         return angle
-    return angle - 2 * math.pi * np.floor((angle + math.pi) / (2 * math.pi))  # type: ignore[no-any-return]
+    return angle - 2 * math.pi * np.floor((angle + math.pi) / (2 * math.pi))
 
 
 @lean

@@ -79,6 +79,7 @@ def plan_on_outline(
         yield from _trace_what_is_hit(inspector, outline, path)
         if outline.free_space is not None:
             break
+    assert path is not None
     path = yield from lifted(inspector, path, cell / 2)
     for growth in (1.4, 1.05):
         mended = yield from inspector.mend(path, min(cell / 8, 1e-3), 4 * cell, growth)
@@ -92,7 +93,7 @@ def _anchor(inspector: Inspector, outline: Outline, end: Floats) -> Work[Floats]
     for corner in outline.corners(end):
         points = along(inspector.metric.table, corner, end, np.arange(8) / 8)
         if (yield from inspector.oracle.first(points, False)) < 0:
-            return corner  # type: ignore[no-any-return]
+            return corner
     return end
 
 

@@ -54,7 +54,7 @@ def read_goal(si: Any, metric: Metric, starts: Floats, goal: Any, seed: int) -> 
         points = settled(metric.table, closest.copy())
 
         def in_the_box() -> Floats:
-            return settled(metric.table, random.uniform(low, high, (1, metric.size)))[0]  # type: ignore[no-any-return]
+            return settled(metric.table, random.uniform(low, high, (1, metric.size)))[0]
 
         return Goal(points, contains, in_the_box, least_cost(closest, radius))
     scratch, drawn = new_state(si), 0

@@ -53,7 +53,7 @@ def test_an_outline_agrees_with_a_random_bitmap(seed):
     assert [scene.contains(center) for center in centers] == free.ravel().tolist()
 
 
-@pytest.mark.parametrize("depth", [1e-3, 1e-5, 1e-7])
+@pytest.mark.parametrize("depth", [1e-3, 1e-5, 1e-7, 1e-9])
 def test_a_corner_between_two_checks_is_felt(depth):
     motion, dice = np.array([[0.0, 0.5], [1.0, 0.5]]), np.ones(1, np.uint64)
     for x in np.random.default_rng(0).uniform(0.1, 0.9, 20):
