@@ -90,7 +90,9 @@ def _grow(
     yield from oracle.spend(_GROWTH_EFFORT + len(tree.parents) // 128)
     origin, share = tree.points[parent], min(reach / (span or reach), 1.0) if span else 1.0
     count = max(math.ceil(share * span / inspector.coarse), 3)
-    points = along(table, origin, target, np.arange(1, count + 1, dtype=np.float64) * (share / count))
+    points = along(
+        table, origin, target, np.arange(1, count + 1, dtype=np.float64) * (share / count)
+    )
     blocked = yield from oracle.first(points, False)
     if 0 <= blocked < 2:
         return -1, False
