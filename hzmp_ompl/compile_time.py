@@ -28,7 +28,7 @@ def helper_compiler() -> type:
     the kernel that it ends up in.
     """
     if not _KNOWN:
-        return Compiler  # type: ignore[no-any-return]
+        return Compiler
     from numba.core.codegen import JITCodeLibrary
 
     class LinkedOnly(JITCodeLibrary):
@@ -45,7 +45,7 @@ def helper_compiler() -> type:
             state.library = LinkedOnly(state.targetctx.codegen(), function.__qualname__)
             state.flags.no_compile = True
             result = super().compile_extra(function)
-            handle = [].append  # numba files a function under its entry point, a new builtin
+            handle = list[None]().append  # numba files a function under a new builtin
             state.targetctx.insert_user_function(handle, result.fndesc, [result.library])
             return result._replace(entry_point=handle)
 

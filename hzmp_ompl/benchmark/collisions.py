@@ -52,12 +52,14 @@ def _nearby(scene: Scene, a: Floats, b: Floats) -> list[Shape]:
 def _touches(scene: Scene, obstacles: list[Shape], a: Floats, b: Floats, ends: list[int]) -> bool:
     blocked = []
     for shape in obstacles:
-        for span in _spans(shape, a, b, 0.0):
-            if span[0] not in ends and span[1] not in ends:
+        spans = _spans(shape, a, b, 0.0)
+        grown = _spans(shape, a, b, scene.snap) if spans and ends else []
+        at_ends = [span for span in grown if span[0] in ends or span[1] in ends]
+        for span in spans:
+            if _common([span], at_ends):  # an end is on this shape, and must go no deeper in it
+                blocked += _common([span], _spans(shape, a, b, -scene.snap))
+            else:
                 blocked.append(span)
-            else:  # an end of the path is on this shape, and must not be any deeper in it
-                inner = _spans(shape, a, b, -scene.snap)
-                blocked += _common([span], inner)
     if not blocked:
         return False
     opened = sorted(span for shape in scene.openings for span in _spans(shape, a, b, scene.snap))

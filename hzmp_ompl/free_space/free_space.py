@@ -57,6 +57,8 @@ class FreeSpace:
     def _adopt(self, scene: Scene) -> Scene:
         """Keep the scene, and return it in mesh coordinates."""
         self.scene, self._origin = scene, (scene.low + scene.high) / 2 if scene.is_far else None
+        if scene.dimension != 2:
+            _ = scene.membership  # every query there needs it, and the first is not to wait
         return scene if self._origin is None else scene.translated(-self._origin)
 
     def plan(
@@ -107,15 +109,12 @@ class FreeSpace:
             sound = False
         if sound and math.hypot(*ends.flat) <= LARGEST:
             return ends
+        points = []
         for name, point in zip(("start", "goal"), pair, strict=True):
             if point is None:
                 raise InputError(f"no {name} was given, and the scene has none")
-        return np.array(
-            [
-                as_point(pair[0], "start", scene.dimension),
-                as_point(pair[1], "goal", scene.dimension),
-            ]
-        )
+            points.append(as_point(point, name, scene.dimension))
+        return np.array(points)
 
     def search(
         self, query: Query, *, seed: int = 0, variant: str = "default", **options: int

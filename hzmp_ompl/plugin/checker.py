@@ -68,7 +68,7 @@ def validity_function(scene: Scene) -> Callable[[Any], bool]:
     def is_valid(state: Any) -> bool:
         x, y = state[0], state[1]
         if not near_x[bisect_right(xs, x)] & near_y[bisect_right(ys, y)]:
-            return x0 <= x <= x1 and y0 <= y <= y1  # type: ignore[no-any-return]
+            return x0 <= x <= x1 and y0 <= y <= y1
         if no_openings and solid_x[bisect_right(solid_xs, x)] & solid_y[bisect_right(solid_ys, y)]:
             return False
         return contains((x, y))

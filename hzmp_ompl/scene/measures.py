@@ -92,7 +92,10 @@ def polytope_projection(A: Floats, b: Floats, point: Floats) -> Floats | None:
     residual = system @ nnls(system, target, maxiter=100 * len(b))[0] - target
     if abs(residual[-1]) < 1e-14:
         return None
-    return np.asarray(point - worst * residual[:-1] / residual[-1])
+    nearest = np.asarray(point - worst * residual[:-1] / residual[-1])
+    # For a set that is empty by a hair, rounding gives a point that is nowhere near it.
+    rounding = 1e-6 * math.dist(nearest, point) + 64 * math.ulp(np.abs(nearest).max())
+    return nearest if (A @ nearest - b).max() <= rounding else None
 
 
 def normals_near(shape: Shape, point: Floats, near: float) -> Floats:

@@ -8,10 +8,8 @@ import shapely
 from hzmp_ompl.arrays import Floats, as_array
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene.grids import grid_outline
-from hzmp_ompl.scene.shapes import Ball, Box, BoxLattice, OccupancyGrid, Shape
+from hzmp_ompl.scene.shapes import MOST_LATTICE_BOXES, Ball, Box, BoxLattice, OccupancyGrid, Shape
 from hzmp_ompl.sets.polytope import Polytope
-
-MOST_LATTICE_BOXES = 1_000_000
 
 
 def repaired(geometry: Shape, name: str) -> Shape:

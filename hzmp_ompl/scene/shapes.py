@@ -12,6 +12,8 @@ from hzmp_ompl.errors import InputError
 Shape = Any
 """A `Box`, `Ball`, `Polytope`, `OccupancyGrid`, `BoxLattice` or shapely geometry."""
 
+MOST_LATTICE_BOXES = 1_000_000  # that a 2-D scene may list
+
 
 class Box:
     """The closed box from corner `low` to corner `high`. It may be flat."""

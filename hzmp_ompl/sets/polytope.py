@@ -1,6 +1,8 @@
 """Convex polytopes, held as half-spaces."""
 
 import functools
+import operator
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -76,7 +78,15 @@ class Polytope:
         """The same shape, moved by `shift`."""
         if self.hull_of is not None:
             return Polytope.from_vertices(self.hull_of + shift)
-        return Polytope(self.A, self.b + self.A @ shift)
+        if not shift.any():
+            return self
+        # Far from the origin, rounding each product would move a sliver's tip a long way.
+        steps = list(map(Fraction, shift.tolist()))
+        offsets = [
+            float(sum(map(operator.mul, map(Fraction, row), steps), Fraction(offset)))
+            for row, offset in zip(self.A.tolist(), self.b.tolist(), strict=True)
+        ]
+        return Polytope(self.A, offsets)
 
     def __repr__(self) -> str:
         return f"Polytope({len(self.b)} half-spaces in {self.dimension}-D)"

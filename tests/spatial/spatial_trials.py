@@ -33,26 +33,13 @@ def run(search, steps=STEPS):
     return search
 
 
-def is_free(scene, path):
-    """The exact check, but for the first and last thousandth of a margin.
-
-    An end on a polytope's corner is on it only to rounding.
-    """
-    path = path.copy()
-    for end, other in ((0, 1), (-1, -2)):
-        length = math.dist(path[end], path[other])
-        if 0 < length < 1000 * scene.margin:
-            path[end] += (path[other] - path[end]) * min(1e-3 * scene.margin / length, 0.5)
-    return not collides(scene, path)
-
-
 def solve(space, start, goal, steps=STEPS, seed=0):
     """The search from a start to a goal, with its path checked."""
     start, goal = np.array([start], float), np.array([goal], float)
     search = run(space.search(Query(start, goal, goal), seed=seed), steps)
     if search.path is not None:
         assert (search.path[[0, -1]] == [start[0], goal[0]]).all()
-        assert is_free(space.scene, search.path)
+        assert not collides(space.scene, search.path)
     return search
 
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from spatial_scenes import SCENES, WALL, in_unit_cube
-from spatial_trials import is_free
 
 from hzmp_ompl import Ball, Box, FreeSpace, Scene
+from hzmp_ompl.benchmark.collisions import collides
 
 WATCH_COMPILER = """
 import sys
@@ -44,7 +44,7 @@ def test_a_seed_gives_one_free_path_on_any_thread(name):
     for result, expected in zip(together, alone * 2, strict=True):
         assert np.array_equal(result.waypoints, expected.waypoints)
         assert result.lower_bound == expected.lower_bound <= min(r.cost for r in alone)
-    assert alone[0].status == "solved" and is_free(space.scene, alone[0].waypoints)
+    assert alone[0].status == "solved" and not collides(space.scene, alone[0].waypoints)
     assert space._model.complete != (name.endswith("on demand") or name == "lattice")
 
 
@@ -75,11 +75,11 @@ def test_a_round_opening_lets_through_only_if_it_pierces_the_wall(n, radius, sta
     scene = in_unit_cube(n, [wall], [Ball([0.5] + [0.3] * (n - 1), radius)])
     result = plan(FreeSpace(scene), iterations=1500)
     assert result.status == status
-    assert status == "infeasible" or is_free(scene, result.waypoints)
+    assert status == "infeasible" or not collides(scene, result.waypoints)
 
 
 def test_a_start_just_inside_a_round_opening_is_served():
     scene = in_unit_cube(3, [WALL], [Ball([0.5, 0.5, 0.5], 0.1)])
     start = 0.5 + 0.0999 * np.array([0.1, 0.7, -0.7]) / math.hypot(0.1, 0.7, 0.7)
     result = FreeSpace(scene).plan(start, [1, 0.5, 0.5], math.inf, iterations=500)
-    assert result.status == "solved" and is_free(scene, result.waypoints)
+    assert result.status == "solved" and not collides(scene, result.waypoints)

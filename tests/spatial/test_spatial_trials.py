@@ -1,4 +1,4 @@
-"""The first seeds of each trial, and those that once failed. scripts/soak_spatial.py runs more."""
+"""The first seeds of each trial, and those that once failed. scripts/soak.py runs more."""
 
 import numpy as np
 import pytest

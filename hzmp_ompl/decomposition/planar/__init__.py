@@ -9,8 +9,9 @@ from hzmp_ompl.decomposition.planar.packing import PlanarMesh, pack
 from hzmp_ompl.decomposition.planar.portals import face_ends, link_portals
 from hzmp_ompl.decomposition.planar.rectangles import split_rectangle
 from hzmp_ompl.errors import HZMPError
-from hzmp_ompl.scene import OccupancyGrid, Scene
+from hzmp_ompl.scene import Box, BoxLattice, OccupancyGrid, Scene
 from hzmp_ompl.scene.grids import grid_outline
+from hzmp_ompl.scene.shapes import MOST_LATTICE_BOXES
 
 # Rounding can cross two segments of an outline. Then it is made again: snapped, with a new margin.
 _MARGIN_FACTORS = (1.0, 1.001, 1.007, 1.37, 3.1)
@@ -18,7 +19,10 @@ _MARGIN_FACTORS = (1.0, 1.001, 1.007, 1.37, 3.1)
 
 def is_rectilinear(scene: Scene) -> bool:
     """Whether the scene is split into boxes, with no triangulation."""
-    return scene.only_boxes and not scene.robot_radius
+    return not scene.robot_radius and (
+        scene.only_boxes
+        or all(isinstance(shape, Box | BoxLattice) for shape in scene.obstacles + scene.openings)
+    )
 
 
 def sole_grid(scene: Scene) -> OccupancyGrid | None:
@@ -36,7 +40,7 @@ def sole_grid(scene: Scene) -> OccupancyGrid | None:
 def decompose(scene: Scene, sides: int = 0, enclose: bool = True) -> PlanarMesh:
     """Split free space, less the margin. `sides` and `enclose` are those of `scene_outline`."""
     if is_rectilinear(scene):
-        solids = scene.box_obstacles
+        solids = scene.box_obstacles if scene.only_boxes else _listed_boxes(scene)
         if scene.openings:
             solids = subtract_boxes(solids, scene.box_openings, scene.snap)
         return PlanarMesh(*split_rectangle(scene.bounds, solids, scene.margin))
@@ -52,6 +56,13 @@ def decompose(scene: Scene, sides: int = 0, enclose: bool = True) -> PlanarMesh:
         if triangles is not None:
             return PlanarMesh(*pack(*merge_triangles(triangles)))
     raise HZMPError("the scene's outline crosses itself at every margin; please report this scene")
+
+
+def _listed_boxes(scene: Scene) -> Floats:
+    low, high = scene.low - scene.margin, scene.high + scene.margin
+    lattices = [shape for shape in scene.obstacles if isinstance(shape, BoxLattice)]
+    listed = [lattice.boxes_within(low, high, MOST_LATTICE_BOXES) for lattice in lattices]
+    return np.concatenate([scene.box_obstacles, *listed])
 
 
 def _outline(scene: Scene, margin: float, sides: int, enclose: bool) -> tuple[Floats, Ints]:

@@ -85,7 +85,7 @@ def advance(
 
 @lean
 def _same(first: Floats, i: int, second: Floats, j: int) -> bool:
-    return first[i, 0] == second[j, 0] and first[i, 1] == second[j, 1]  # type: ignore[no-any-return]
+    return first[i, 0] == second[j, 0] and first[i, 1] == second[j, 1]
 
 
 @lean
@@ -217,7 +217,8 @@ def _expand(
         if whole or (b_past_right if cut_right else ax * ly - ay * lx > 0):
             right = (rx, ry) if cut_right else (ax, ay)
             left = (bx, by) if whole or (b_past_right and bx * ly - by * lx >= 0) else (lx, ly)
-            _pass_on(portals, ends, state, root, x, y, portal, right + left)
+            narrowed = right[0], right[1], left[0], left[1]
+            _pass_on(portals, ends, state, root, x, y, portal, narrowed)
 
 
 @lean
