@@ -17,6 +17,16 @@ def shared():
     return folder
 
 
+@pytest.fixture(autouse=True)
+def _forget_motion_validators(monkeypatch):
+    """On OMPL 1.7, a validator class that an earlier test defined would count as being in use."""
+    bindings = sys.modules.get("hzmp_ompl.plugin.bindings")
+    if bindings and bindings.OLD:
+        bases = bindings.ob.MotionValidator, bindings.ob.DiscreteMotionValidator
+        defined = frozenset(kind for base in bases for kind in base.__subclasses__())
+        monkeypatch.setattr(bindings, "_OMPL_VALIDATORS", defined)
+
+
 def pytest_sessionfinish():
     if "ompl.base" in sys.modules:
         from hzmp_ompl import exit_cleanly

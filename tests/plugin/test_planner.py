@@ -198,14 +198,14 @@ def test_a_constrained_space_is_refused():
     ambient.setBounds(bounds([-2, -2], [2, 2]))
     space = ob.ProjectedStateSpace(ambient, Circle(2, 1))
     planner = HZMP(ob.ConstrainedSpaceInformation(space))
-    with pytest.raises(UnsupportedProblemError, match="constrained.*BITstar"):
+    with pytest.raises(UnsupportedProblemError, match=r"constrained.*BITstar"):
         planner.setup()
 
 
 def test_another_objective_is_refused():
     setup, _ = known()
     setup.setOptimizationObjective(ob.StateCostIntegralObjective(setup.getSpaceInformation(), True))
-    with pytest.raises(UnsupportedProblemError, match="StateCostIntegralObjective.*RRTstar"):
+    with pytest.raises(UnsupportedProblemError, match=r"StateCostIntegralObjective.*RRTstar"):
         setup.solve(1.0)
 
 
