@@ -8,17 +8,15 @@ installed into .venv-peers on first use. The exit status is 1 if any of our answ
 
 import argparse
 import json
-import multiprocessing
-import resource
 import subprocess
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import shapely
 from map_worlds import box_world, octile_graph, polygon_world
+from measuring import duration, in_new_process, memory, print_table, timed
 from scipy.sparse.csgraph import dijkstra
 
 from hzmp_ompl import FreeSpace, Scene, load_scene
@@ -62,8 +60,7 @@ def optima(data, quick):
 
 def warehouse(data, quick):
     """Nav2's warehouse with a robot of radius 0.3 m, in a process of its own for its memory."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        row, right = pool.submit(_warehouse_row, data, 20 if quick else 500).result()
+    row, right = in_new_process(_warehouse_row, data, 20 if quick else 500)
     columns = "map, load and build, peak memory, solved, median query, 95th percentile"
     print_table(f"{columns}, largest gap to the lower bound", [row])
     return right
@@ -78,11 +75,10 @@ def _warehouse_row(data, count):
     points = [point for point in points if scene.contains(point)][: 2 * count]
     results, seconds = answers(free_space, zip(points[::2], points[1::2], strict=True))
     gaps = [r.cost / r.lower_bound - 1 for r in results if r.status == "solved"]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     row = [
         "warehouse, 0.3 m robot",
         duration(build),
-        f"{peak / (1e6 if sys.platform == 'darwin' else 1e3):.0f} MB",
+        f"{memory():.0f} MB",
         f"{len(gaps)} of {count}",
         *map(duration, np.percentile(seconds, [50, 95])),
         f"{max(gaps):.3%}",
@@ -212,22 +208,6 @@ def warm_up():
 def answers(free_space, queries):
     runs = [timed(lambda ends=ends: free_space.plan(*ends, PATIENCE)) for ends in queries]
     return [result for result, _ in runs], np.array([seconds for _, seconds in runs])
-
-
-def timed(work):
-    began = time.perf_counter()
-    return work(), time.perf_counter() - began
-
-
-def duration(seconds):
-    return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
-
-
-def print_table(header, rows):
-    columns = header.split(", ")
-    for row in (columns, ["---"] * len(columns), *rows):
-        print(f"| {' | '.join(row)} |")
-    print(flush=True)
 
 
 def main():

@@ -13,6 +13,7 @@ import sys
 import time
 
 import numpy as np
+from measuring import print_table
 from ompl import geometric as og
 from ompl import util as ou
 
@@ -26,7 +27,7 @@ START, GOAL = np.full(3, 0.05), np.full(3, 0.95)
 FAMILIES = {"0.1 to 0.2": (0.1, 0.2), "0.2 to 0.4": (0.2, 0.4)}  # the paper's sides, and twice
 HEADINGS = (
     *("box sides", "worlds", "HZ-MP no longer", "EIT* longer by", "at least by"),
-    *("HZ-MP above its lower bound", "at most", "proved", "HZ-MP's time", "collide: HZ-MP, EIT*"),
+    *("HZ-MP above its lower bound", "at most", "proved", "HZ-MP's time", "collide: HZ-MP / EIT*"),
 )
 
 
@@ -84,7 +85,7 @@ def row(sides, count, peer_seconds):
         f"{max(gaps):.4%}",
         str(proved),
         f"{statistics.median(times) * 1e3:.0f} ms",
-        ", ".join(map(str, collisions)),
+        " / ".join(map(str, collisions)),
     )
 
 
@@ -97,9 +98,8 @@ def main():
         sys.exit("EIT* needs OMPL 1.7.0: pip install '.[pdt]'")
     ou.setLogLevel(ou.LOG_NONE)
     print(f"HZ-MP has {OUR_SECONDS:g} s and EIT* {peer_seconds:g} s. Figures are medians.\n")
-    print(f"| {' | '.join(HEADINGS)} |\n|---|{'--:|' * (len(HEADINGS) - 1)}")
-    for name, sides in FAMILIES.items():
-        print(f"| {name} | {' | '.join(row(sides, count, peer_seconds))} |", flush=True)
+    rows = [(name, *row(sides, count, peer_seconds)) for name, sides in FAMILIES.items()]
+    print_table(", ".join(HEADINGS), rows)
 
 
 if __name__ == "__main__":

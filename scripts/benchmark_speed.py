@@ -1,7 +1,8 @@
 """The paper's benchmark in 2-D: times to a first path and to the proved optimum, beside peers.
 
 Each time runs from constructing the planner to the return of `SimpleSetup.solve`, so it counts
-our build. The planners take turns on each world, so none runs on warm caches. It needs OMPL 1.7.0.
+our build. Runs are made in two orders: one planner's in a row, as in OMPL's `Benchmark`, and in
+turns, so that each of ours finds the processor's caches emptied by a peer. It needs OMPL 1.7.0.
 """
 
 import argparse
@@ -11,8 +12,10 @@ import sys
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
+from measuring import duration, print_table
 from ompl import base as ob
 from ompl import geometric as og
 from ompl import util as ou
@@ -24,6 +27,20 @@ from hzmp_ompl.search.base import Query
 
 RESOLUTION = 1e-3
 LIMIT = 0.99  # seconds; from 1 on, OMPL starts a thread to watch the time
+
+
+class Idle(ob.Planner):
+    """Joins the start to the goal whatever lies between: the least that a Python planner costs."""
+
+    def __init__(self, si: Any) -> None:
+        super().__init__(si, "Idle")
+
+    def solve(self, _: Any) -> Any:
+        problem, path = self.getProblemDefinition(), og.PathGeometric(self.getSpaceInformation())
+        path.append(problem.getStartState(0))
+        path.append(problem.getGoal().getState())
+        problem.addSolutionPath(path, False, 0.0, "Idle")
+        return ob.PlannerStatus(ob.PlannerStatus.EXACT_SOLUTION)
 
 
 def solvable_worlds() -> Iterator[tuple[Scene, Query, float]]:
@@ -57,10 +74,12 @@ def run_peer(scene: Scene, query: Query, name: str) -> tuple[float, float]:
     return timed(setup, getattr(og, name))[:2]
 
 
-def run_ours(scene: Scene) -> tuple[float, float]:
+def run_python(scene: Scene, planner_class: type) -> tuple[float, float]:
     setup = simple_setup(scene)
     setup.getSpaceInformation().setup()
-    seconds, cost, planner = timed(setup, HZMP)
+    seconds, cost, planner = timed(setup, planner_class)
+    if planner_class is Idle:
+        return seconds, float("nan")
     return (seconds if planner.result.optimal else float("inf")), cost
 
 
@@ -80,23 +99,30 @@ def main() -> None:
     ou.setLogLevel(ou.LOG_NONE)
     times, excesses = defaultdict(list), defaultdict(list)
     for scene, query, optimum in itertools.islice(solvable_worlds(), worlds):
-        free_space = FreeSpace(scene)
-        for _ in range(runs):
-            outcomes = {
-                "EIT*, first path": run_peer(scene, query, "EITstar"),
-                "HZMP, proved optimum, build counted": run_ours(scene),
-                "RRT-Connect, first path": run_peer(scene, query, "RRTConnect"),
-                "`FreeSpace.plan`, proved optimum, already built": run_built(free_space),
-            }
-            for name, (seconds, cost) in outcomes.items():
-                times[name].append(seconds)
+        entrants = {
+            "EIT*: first path": partial(run_peer, scene, query, "EITstar"),
+            "`HZMP`: proved optimum with the build": partial(run_python, scene, HZMP),
+            "RRT-Connect: first path": partial(run_peer, scene, query, "RRTConnect"),
+            "`FreeSpace.plan`: proved optimum once built": partial(run_built, FreeSpace(scene)),
+            "BIT*: first path": partial(run_peer, scene, query, "BITstar"),
+            "a Python planner that does nothing": partial(run_python, scene, Idle),
+        }
+        in_a_row = [name for name in entrants for _ in range(runs)]
+        for order, names in enumerate((in_a_row, list(entrants) * runs)):
+            for name in names:
+                seconds, cost = entrants[name]()
+                times[name, order].append(seconds)
                 excesses[name].append(cost / optimum - 1)
-    slowest = statistics.median(times["EIT*, first path"])
-    print(f"Medians over {worlds} worlds, {runs} runs each.\n")
-    print("| planner | time | times faster than EIT* | above the optimum |\n|---|--:|--:|--:|")
-    for name, seconds in times.items():
-        median, excess = statistics.median(seconds), statistics.median(excesses[name])
-        print(f"| {name} | {median * 1e3:.3g} ms | {slowest / median:.3g} | {excess:.1%} |")
+    rows, peer = [], min(statistics.median(times["EIT*: first path", order]) for order in (0, 1))
+    for name, excess in excesses.items():
+        row = [name]
+        for order in (0, 1):
+            median = statistics.median(times[name, order])
+            row += [duration(median), f"{peer / median:.3g}"]
+        rows.append([*row, f"{statistics.median(excess):.1%}".replace("nan%", "")])
+    print(f"Medians over {worlds} worlds, {runs} runs in each order; EIT* at its best.\n")
+    speeds = "in a row, times faster than EIT*, in turns, times faster than EIT*"
+    print_table(f"planner, {speeds}, above the optimum", rows)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""Run the property trials of tests/spatial on many more seeds, and print a Markdown table.
+"""Run the property trials of the tests, in 1 to 8 dimensions, on many more seeds.
 
-    NUMBA_BOUNDSCHECK=1 python scripts/soak_spatial.py [--quick] [--seconds 240] [TRIAL ...]
+    NUMBA_BOUNDSCHECK=1 python scripts/soak.py [--quick] [--seconds 240] [TRIAL ...]
 
 Each failure is printed with its seed, and the exit status is then 1.
 """
@@ -13,6 +13,9 @@ import traceback
 from pathlib import Path
 
 import numpy as np
+
+from hzmp_ompl import FreeSpace, Scene
+from hzmp_ompl.free_space.models import warm_up
 
 TESTS = Path(__file__).resolve().parents[1] / "tests"
 sys.path[:0] = [str(TESTS), str(TESTS / "spatial")]
@@ -34,22 +37,28 @@ def soak(trial, first_seed: int, seconds: float) -> tuple[int, int, int]:
     raise AssertionError
 
 
+def planar(rng):
+    """A 2-D scene of any kind, against the visibility graph."""
+    from planar_oracle import KINDS, check_scene, random_scene
+
+    return check_scene(FreeSpace(random_scene(rng.choice(KINDS), rng)), rng)
+
+
 def main() -> int:
     from spatial_trials import TRIALS
 
-    from hzmp_ompl.scene import Scene
-    from hzmp_ompl.search.spatial import SpatialModel
-
+    trials = (planar, *TRIALS)
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("trials", nargs="*", help="names of trials; all by default")
     parser.add_argument("--seconds", type=float, default=240, help="for all trials together")
     parser.add_argument("--seed", type=int, default=1000, help="the first seed")
     parser.add_argument("--quick", action="store_true", help="20 seconds")
     options = parser.parse_args()
-    chosen = [trial for trial in TRIALS if trial.__name__ in options.trials or not options.trials]
+    chosen = [trial for trial in trials if trial.__name__ in options.trials or not options.trials]
     if len(chosen) < len(set(options.trials)):
-        parser.error(f"the trials are {', '.join(trial.__name__ for trial in TRIALS)}")
-    SpatialModel.warm_up(Scene([0] * 3, [1] * 3, robot_radius=0.1))
+        parser.error(f"the trials are {', '.join(trial.__name__ for trial in trials)}")
+    for dimension, radius in itertools.product((2, 3), (0.0, 0.1)):
+        warm_up(Scene([0] * dimension, [1] * dimension, robot_radius=radius))
     seconds, failed = (20 if options.quick else options.seconds) / len(chosen), False
     print("| trial | scenes | searches finished | failures |\n|---|---:|---:|---:|")
     for trial in chosen:

@@ -1,0 +1,70 @@
+"""Solve 10,000 times with clear(), and print how memory grows. Run it on each version of OMPL.
+
+The exit status is 1 if it grows by more than 100 bytes a solve, after the first fifth.
+"""
+
+import argparse
+import sys
+
+from measuring import memory, print_table
+from ompl import base as ob
+from ompl import util as ou
+
+from hzmp_ompl import HZMP, Box, Scene, exit_cleanly, simple_setup
+from hzmp_ompl.plugin.bindings import set_checker_function
+
+MOST_BYTES = 100
+
+
+def wall(dimension, own_checker):
+    rest = dimension - 2
+    box = Box([4, 0] + [0] * rest, [6, 7] + [10] * rest)
+    scene = Scene([0] * dimension, [10] * dimension, [box])
+    setup = simple_setup(scene, [1] * dimension, [9] + [1] * (dimension - 1))
+    if own_checker:
+        set_checker_function(setup, lambda state: not (4 <= state[0] <= 6 and state[1] <= 7))
+    return setup, scene
+
+
+def growth(dimension, own_checker, given, solves):
+    """Megabytes after the first fifth of the solves, and after all."""
+    setup, scene = wall(dimension, own_checker)
+    planner = HZMP(setup.getSpaceInformation(), scene if given else None)
+    setup.setPlanner(planner)
+    any_path = ob.PathLengthOptimizationObjective(setup.getSpaceInformation())
+    any_path.setCostThreshold(ob.Cost(1e9))
+    setup.setOptimizationObjective(any_path)
+    marks = []
+    for count in (solves // 5, solves - solves // 5):
+        for _ in range(count):
+            setup.clear()
+            setup.solve(0.9)
+            assert planner.result.status == "solved"
+        marks.append(memory("VmRSS"))
+    return marks
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--solves", type=int, default=10_000)
+    solves = parser.parse_args().solves
+    exit_cleanly()
+    ou.setLogLevel(ou.LogLevel.LOG_NONE)
+    cases = {
+        "a 2-D scene": (2, False, False),
+        "a 3-D scene": (3, False, False),
+        "a scene beside a checker": (2, True, True),
+        "a bare checker": (2, True, False),
+    }
+    rows, flat = [], True
+    for name, case in cases.items():
+        early, late = growth(*case, solves)
+        each = (late - early) * 1e6 / (0.8 * solves)
+        rows.append([name, f"{early:.1f} MB", f"{late:.1f} MB", f"{each:.0f}"])
+        flat &= each <= MOST_BYTES
+    print_table("planning from, after a fifth, at the end, bytes a solve", rows)
+    return int(not flat)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
