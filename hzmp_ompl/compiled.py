@@ -15,7 +15,7 @@ from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 from numba.extending import register_jitable
 
 from hzmp_ompl.compile_time import helper_compiler, ignoring_constants
@@ -38,8 +38,10 @@ def kernel(function: Function) -> Function:
         function
     )
     if not numba.config.DISABLE_JIT:
-        with contextlib.suppress(RuntimeError):  # no folder can be written: compile each time
+        try:
             compiled._cache = _Cache(function)
+        except RuntimeError:
+            compiled._cache = _NoCache()
     return cast(Function, ignoring_constants(compiled))
 
 
@@ -96,12 +98,19 @@ class _Cache(FunctionCache):
                 self.flush()
             loaded = None
         if loaded is None:
-            _announce()
+            _announce("for this machine (once; they are cached)")
         return loaded
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with contextlib.suppress(OSError):
             super().save_overload(signature, result)
+
+
+class _NoCache(NullCache):
+    """For when no folder can be written: each process compiles."""
+
+    def load_overload(self, signature: Any, context: Any) -> None:
+        _announce("(set NUMBA_CACHE_DIR to a folder that can be written, to do this only once)")
 
 
 def _modules_used(name: str, found: set[str]) -> set[str]:
@@ -125,5 +134,5 @@ def _source_digest(name: str) -> bytes:
 
 
 @functools.cache
-def _announce() -> None:
-    print("hzmp: compiling kernels for this machine (once; they are cached)", file=sys.stderr)
+def _announce(remark: str) -> None:
+    print(f"hzmp: compiling kernels {remark}", file=sys.stderr)

@@ -71,5 +71,6 @@ def test_from_a_wheel_with_nowhere_to_write(project, tmp_path):
     for module in site.glob("hzmp_ompl/**/__init__.py"):
         module.with_name("__pycache__").touch()
     nowhere = str(site / "hzmp_ompl" / "__pycache__" / "home")
-    assert "compiling" in messages_of(start_planning(site, HOME=nowhere, XDG_CACHE_HOME=nowhere))
+    messages = messages_of(start_planning(site, HOME=nowhere, XDG_CACHE_HOME=nowhere))
+    assert "compiling" in messages and "NUMBA_CACHE_DIR" in messages
     assert not list(site.glob("**/*.nbi"))

@@ -16,7 +16,7 @@ SEEDS = {
     trials.round_robot: range(5),
     trials.regions: range(100),
     trials.lattices: range(30),
-    trials.mixtures: range(60),
+    trials.mixtures: [*range(60), 1859],
     trials.leaves: range(100),
 }
 
