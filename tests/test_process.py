@@ -37,6 +37,20 @@ def test_the_exit_cure_is_asked_for_and_keeps_status_and_output():
     assert (done.returncode, done.stdout) == (7, "goodbye\n"), done.stderr
 
 
+def test_a_scene_is_freed_without_the_garbage_collector():
+    done = run("""
+        import gc, weakref
+        from hzmp_ompl import Box, Scene
+        gc.disable()
+        scene = Scene([0, 0], [3, 3], [Box([1, 0], [2, 2])])
+        assert scene.contains([1, 1])
+        alive = weakref.ref(scene)
+        del scene
+        assert alive() is None
+    """)
+    assert done.returncode == 0, done.stderr
+
+
 SHAPES = {
     "boxes": "Box([4] * n, [6] * n)",
     "polytopes": "Polytope.from_vertices([[5] * n, *(5 + np.eye(n)), *(5 - np.eye(n))])",

@@ -1,5 +1,6 @@
 """Whether a point is in the free space of a scene, judged from the shapes alone."""
 
+import copy
 import functools
 import itertools
 import math
@@ -62,7 +63,7 @@ class Membership:
     """
 
     def __init__(self, scene: "Scene") -> None:
-        self._scene = scene
+        self._scene = copy.copy(scene)  # the scene holds this, and a cycle would outlive both
         radius, snap = scene.robot_radius, scene.snap
         self.low: list[float] = (scene.low + radius - snap).tolist()
         self.high: list[float] = (scene.high - radius + snap).tolist()
