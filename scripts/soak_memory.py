@@ -1,11 +1,13 @@
 """Solve 10,000 times with clear(), and print how memory grows. Run it on each version of OMPL.
 
-The exit status is 1 if it grows by more than 100 bytes a solve, after the first fifth.
+Memory is read after each tenth. A leak shows in every tenth, whereas a table that is resized shows
+in one. The exit status is 1 if the median tenth grows by more than 100 bytes a solve.
 """
 
 import argparse
 import sys
 
+import numpy as np
 from measuring import memory, print_table
 from ompl import base as ob
 from ompl import util as ou
@@ -27,7 +29,7 @@ def wall(dimension, own_checker):
 
 
 def growth(dimension, own_checker, given, solves):
-    """Megabytes after the first fifth of the solves, and after all."""
+    """Megabytes after each tenth of the solves."""
     setup, scene = wall(dimension, own_checker)
     planner = HZMP(setup.getSpaceInformation(), scene if given else None)
     setup.setPlanner(planner)
@@ -35,8 +37,8 @@ def growth(dimension, own_checker, given, solves):
     any_path.setCostThreshold(ob.Cost(1e9))
     setup.setOptimizationObjective(any_path)
     marks = []
-    for count in (solves // 5, solves - solves // 5):
-        for _ in range(count):
+    for _ in range(10):
+        for _ in range(solves // 10):
             setup.clear()
             setup.solve(0.9)
             assert planner.result.status == "solved"
@@ -58,11 +60,11 @@ def main():
     }
     rows, flat = [], True
     for name, case in cases.items():
-        early, late = growth(*case, solves)
-        each = (late - early) * 1e6 / (0.8 * solves)
-        rows.append([name, f"{early:.1f} MB", f"{late:.1f} MB", f"{each:.0f}"])
+        marks = growth(*case, solves)
+        each = np.median(np.diff(marks)) * 1e7 / solves
+        rows.append([name, " ".join(f"{mark:.1f}" for mark in marks), f"{each:.0f}"])
         flat &= each <= MOST_BYTES
-    print_table("planning from, after a fifth, at the end, bytes a solve", rows)
+    print_table("planning from, MB after each tenth, bytes a solve", rows)
     return int(not flat)
 
 
