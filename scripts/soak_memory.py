@@ -1,13 +1,11 @@
 """Solve 10,000 times with clear(), and print how memory grows. Run it on each version of OMPL.
 
-Memory is read after each tenth. A leak shows in every tenth, whereas a table that is resized shows
-in one. The exit status is 1 if the median tenth grows by more than 100 bytes a solve.
+The exit status is 1 if it grows by more than 100 bytes a solve, after the first tenth.
 """
 
 import argparse
 import sys
 
-import numpy as np
 from measuring import memory, print_table
 from ompl import base as ob
 from ompl import util as ou
@@ -61,7 +59,7 @@ def main():
     rows, flat = [], True
     for name, case in cases.items():
         marks = growth(*case, solves)
-        each = np.median(np.diff(marks)) * 1e7 / solves
+        each = (marks[-1] - marks[0]) * 1e6 / (0.9 * solves)
         rows.append([name, " ".join(f"{mark:.1f}" for mark in marks), f"{each:.0f}"])
         flat &= each <= MOST_BYTES
     print_table("planning from, MB after each tenth, bytes a solve", rows)

@@ -2,6 +2,7 @@
 
 import math
 import time
+import weakref
 from dataclasses import dataclass
 
 from hzmp_ompl.arrays import Floats
@@ -46,7 +47,8 @@ class DerivedSearch(Search):
         self._oracle, self._guess = known.oracle, guess
         self._oracle.begin_iteration()
         self._contest = Contest(known, starts, goal)
-        self._work = self._take_turns(Inspector(known, seed))
+        # A generator that held the search would keep it alive until a full garbage collection.
+        self._work = DerivedSearch._take_turns(weakref.proxy(self), Inspector(known, seed))
 
     def step(self) -> bool:
         self._oracle.deadline = time.perf_counter() + _SLICE

@@ -2,6 +2,7 @@
 
 import math
 import time
+import weakref
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ class SampledGoalSearch(RoutedSearch):
         self._scratch = new_state(si)
         self._sampled, self._any_valid = 0, False
         self._spread = math.inf  # of the local moves
-        self._work = self._rounds()
+        self._work = SampledGoalSearch._rounds(weakref.proxy(self))  # so as to make no cycle
 
     def step(self) -> bool:
         cost, until = self.cost, time.perf_counter() + _SLICE

@@ -1,11 +1,22 @@
 """A scene beside the user's own checker, which has the last word."""
 
+import gc
 import math
 import warnings
+import weakref
 
 import pytest
 from ompl import base as ob
-from ompl_examples import OVER_THE_WALL, WALL, checked, known, outside_the_wall, points, status
+from ompl_examples import (
+    OVER_THE_WALL,
+    WALL,
+    checked,
+    known,
+    outside_the_wall,
+    planned,
+    points,
+    status,
+)
 
 from hzmp_ompl import Box
 from hzmp_ompl.plugin.bindings import set_checker_function
@@ -27,6 +38,19 @@ def test_a_checker_that_agrees_changes_nothing():
     built = planner.free_space
     setup.clear()
     assert status(setup) == "EXACT_SOLUTION" and planner.free_space is built
+
+
+def test_clear_frees_a_derived_search_without_the_garbage_collector():
+    setup, _ = checked(outside_the_wall)
+    _, planner = planned(setup, iterations=20)
+    setup.solve(60.0)
+    search = weakref.ref(planner._run.search)
+    gc.disable()
+    try:
+        setup.clear()
+        assert search() is None
+    finally:
+        gc.enable()
 
 
 def test_both_may_agree_that_there_is_no_path():
