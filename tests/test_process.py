@@ -51,6 +51,16 @@ def test_a_scene_is_freed_without_the_garbage_collector():
     assert done.returncode == 0, done.stderr
 
 
+def test_the_papers_variant_loads_its_solver_before_a_query():
+    done = run("""
+        import sys
+        from hzmp_ompl.free_space.variants import prepare_variant
+        prepare_variant("paper", {})
+        assert "scipy.optimize" in sys.modules
+    """)
+    assert done.returncode == 0, done.stderr
+
+
 SHAPES = {
     "boxes": "Box([4] * n, [6] * n)",
     "polytopes": "Polytope.from_vertices([[5] * n, *(5 + np.eye(n)), *(5 - np.eye(n))])",

@@ -1,5 +1,6 @@
 """The choice between the default search and the paper's."""
 
+import importlib
 from typing import Any
 
 from hzmp_ompl.arrays import brief
@@ -22,3 +23,4 @@ def prepare_variant(variant: str, options: dict[str, Any]) -> None:
 
         Options.checked(**options)
         warm_up()
+        importlib.import_module("scipy.optimize")  # places the ends; too slow to load in a query
