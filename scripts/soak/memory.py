@@ -5,13 +5,16 @@ The exit status is 1 if it grows by more than 100 bytes a solve, after the first
 
 import argparse
 import sys
+from pathlib import Path
 
-from measuring import memory, print_table
 from ompl import base as ob
 from ompl import util as ou
 
 from hzmp_ompl import HZMP, Box, Scene, exit_cleanly, simple_setup
 from hzmp_ompl.plugin.bindings import set_checker_function
+
+sys.path.append(str(Path(__file__).resolve().parents[1] / "benchmarks"))
+from measuring import memory, print_table
 
 MOST_BYTES = 100
 

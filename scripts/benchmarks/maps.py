@@ -1,6 +1,6 @@
 """Answers and speed on real maps, and beside other exact planners. Prints Markdown tables.
 
-    python scripts/benchmark_maps.py DATA [--quick] [--only optima warehouse ...]
+    python scripts/benchmarks/maps.py DATA [--quick] [--only optima warehouse ...]
 
 DATA holds the public maps movingai/ and ros/nav2/. The peers that are not dependencies are
 installed into .venv-peers on first use. The exit status is 1 if any of our answers is wrong.
@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import shapely
-from map_worlds import box_world, octile_graph, polygon_world
+from support.map_worlds import box_world, octile_graph, polygon_world
 from measuring import duration, in_new_process, memory, print_table, timed
 from scipy.sparse.csgraph import dijkstra
 
@@ -23,7 +23,7 @@ from hzmp_ompl import FreeSpace, Scene, load_scene
 from hzmp_ompl.formats.queries import read_queries
 from hzmp_ompl.sets import HybridZonotope
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 sys.path.append(str(ROOT / "tests" / "formats"))
 from published_optima import TOLERANCES, published_queries  # noqa: E402
 
@@ -164,7 +164,7 @@ def compare(title, build, peers, works, is_free):
     right = all(r.optimal and is_free(shapely.LineString(r.waypoints)) for r in results)
     rows = [["HZ-MP", duration(built), duration(seconds.sum()), "", f"{costs.mean():.4f}", "", ""]]
     for peer in peers:
-        command = [peer_python(), Path(__file__).with_name("map_peers.py"), peer]
+        command = [peer_python(), Path(__file__).parent / "support/map_peers.py", peer]
         run = json.loads(subprocess.check_output(command, input=json.dumps(works), text=True))
         lines = [shapely.LineString(path) for path in run["paths"]]
         valid = np.array([not line.is_empty and is_free(line) for line in lines])

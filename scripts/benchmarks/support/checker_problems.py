@@ -1,4 +1,4 @@
-"""Problems for `benchmark_checker.py`: each a Python checker, with a stricter judge beside it."""
+"""Problems for `checker.py`: each a Python checker, with a stricter judge beside it."""
 
 import itertools
 import math

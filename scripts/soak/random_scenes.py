@@ -1,6 +1,6 @@
 """Run the property trials of the tests, in 1 to 8 dimensions, on many more seeds.
 
-    NUMBA_BOUNDSCHECK=1 python scripts/soak.py [--quick] [--seconds 240] [TRIAL ...]
+    NUMBA_BOUNDSCHECK=1 python scripts/soak/random_scenes.py [--quick] [--seconds 240] [TRIAL ...]
 
 Each failure is printed with its seed, and the exit status is then 1.
 """
@@ -17,7 +17,7 @@ import numpy as np
 from hzmp_ompl import FreeSpace, Scene
 from hzmp_ompl.free_space.models import warm_up
 
-TESTS = Path(__file__).resolve().parents[1] / "tests"
+TESTS = Path(__file__).resolve().parents[2] / "tests"
 sys.path[:0] = [str(TESTS), str(TESTS / "spatial")]
 
 

@@ -1,4 +1,4 @@
-"""The generated work of benchmark_maps.py, as plain lists that a peer can be sent."""
+"""The generated work of maps.py, as plain lists that a peer can be sent."""
 
 import math
 

@@ -1,6 +1,6 @@
 """Run HZ-MP on PDT's 73 Euclidean default contexts, each within its own maxTime, build included.
 
-    python scripts/benchmark_contexts.py [OPTIMA.json] [--quick] [--match TEXT] [--seeds N...]
+    python scripts/benchmarks/contexts.py [OPTIMA.json] [--quick] [--match TEXT] [--seeds N...]
 
 OPTIMA.json maps the name of a context to its shortest length. A random context is held against
 the best median of the peers instead, at resolution 1e-3, in the world of each seed. Memory is

@@ -1,4 +1,4 @@
-"""The peers of benchmark_maps.py. They need numpy 1, so this runs in an environment of its own.
+"""The peers of maps.py. They need numpy 1, so this runs in an environment of its own.
 
     python map_peers.py PEER < work.json
 

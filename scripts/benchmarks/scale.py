@@ -1,6 +1,6 @@
 """HZ-MP beside itself: growth with the obstacles, two threads, stopping and starting up.
 
-python scripts/benchmark_scale.py [--quick] [--only growth threads stopping starting]
+python scripts/benchmarks/scale.py [--quick] [--only growth threads stopping starting]
 """
 
 import argparse

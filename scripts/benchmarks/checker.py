@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from checker_problems import Problem, families
+from support.checker_problems import Problem, families
 from ompl import geometric as og
 from ompl import util as ou
 
@@ -105,7 +105,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=1.0)
     parser.add_argument("--only", default="", help="part of the names of the problems to run")
     parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS))
-    parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared/data")
+    parser.add_argument("--data", type=Path, default=Path(__file__).parents[3] / "shared/data")
     options = parser.parse_args()
     exit_cleanly()
     ou.setLogLevel(ou.LOG_NONE)

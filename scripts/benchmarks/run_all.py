@@ -1,6 +1,6 @@
 """Measure every figure of docs/performance.md, one script after another. It takes half an hour.
 
-    python scripts/benchmark_all.py [SHARED] [--quick]
+    python scripts/benchmarks/run_all.py [SHARED] [--quick]
 
 SHARED holds the public maps in data/, and pdt/optima.json. It needs OMPL 1.7.0 and a quiet
 machine. The exit status is 1 if a script fails.
@@ -16,7 +16,7 @@ SCRIPTS = Path(__file__).resolve().parent
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("shared", nargs="?", type=Path, default=SCRIPTS.parents[1] / "shared")
+    parser.add_argument("shared", nargs="?", type=Path, default=SCRIPTS.parents[2] / "shared")
     parser.add_argument("--quick", action="store_true", help="smaller worlds and fewer runs")
     options = parser.parse_args()
     arguments = {
@@ -30,7 +30,7 @@ def main():
     }
     failed = []
     for name, rest in arguments.items():
-        script = SCRIPTS / f"benchmark_{name}.py"
+        script = SCRIPTS / f"{name}.py"
         print(f"\n## {script.name}\n", flush=True)
         if subprocess.call([sys.executable, script, *rest, *["--quick"] * options.quick]):
             failed.append(script.name)
