@@ -120,7 +120,7 @@ def _check_written(options: argparse.Namespace) -> None:
 def _inputs(options: argparse.Namespace) -> list[str | Path]:
     paths = [options.scene, options.queries]
     if Path(options.scene).suffix.lower() in (".yaml", ".yml"):
-        from hzmp_ompl.formats.ros import image_of
+        from hzmp_ompl.formats.maps.ros import image_of
 
         paths.append(image_of(options.scene))
     return [path for path in paths if path is not None and os.path.exists(path)]

@@ -11,7 +11,7 @@ from PIL import Image, UnidentifiedImageError
 
 from hzmp_ompl.arrays import Bools
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.formats.grids import FREE, MAX_CELLS, OCCUPIED, UNKNOWN, Cells, check_size
+from hzmp_ompl.formats.maps.cells import FREE, MAX_CELLS, OCCUPIED, UNKNOWN, Cells, check_size
 from hzmp_ompl.formats.text import FilePath, decode, naming, read_bytes
 
 Grey = NDArray[np.uint8]
@@ -52,6 +52,11 @@ class Shading(NamedTuple):
         if translucent is not None and self.mode != "raw":
             cells[translucent] = UNKNOWN
         return cells
+
+
+def read_image(path: FilePath) -> Cells:
+    """The cells of a bare image by the usual ROS thresholds, with the top row first."""
+    return Shading().cells(*read_grey(path))
 
 
 def read_grey(path: FilePath) -> tuple[Grey, Bools | None]:

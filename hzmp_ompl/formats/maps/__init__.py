@@ -1,0 +1,44 @@
+"""Maps of the plane: occupancy grids and polygons. A reader is imported on first use."""
+
+from typing import Any
+
+from hzmp_ompl.scene import Scene
+
+_IMAGES = ("png", "pgm", "pbm", "ppm", "pnm", "bmp", "gif", "jpg", "jpeg", "tif", "tiff", "webp")
+KINDS = {
+    ".geojson": "GeoJSON file",
+    ".wkt": "WKT file",
+    ".yaml": "ROS map",
+    ".yml": "ROS map",
+    ".map": "Moving AI map",
+    ".npy": "array",
+} | {f".{name}": "image" for name in _IMAGES}
+"""The kind of map that each extension stands for."""
+
+OPTIONS = {
+    "walkable": ("GeoJSON file", "WKT file"),
+    "unknown": ("ROS map", "image", "array"),
+    "resolution": ("image", "array", "Moving AI map"),
+    "origin": ("image", "array", "Moving AI map"),
+}
+"""The kinds that each option of `load_scene` applies to."""
+
+
+def read_map(kind: str, source: Any, document: Any, radius: float, **options: Any) -> Scene:
+    """The scene of a map of one of the `KINDS`. `document` is what a GeoJSON file holds."""
+    if kind in ("GeoJSON file", "WKT file"):
+        from hzmp_ompl.formats.maps.vector import layer_scene, read_geojson, read_wkt
+
+        layer = read_wkt(source) if kind == "WKT file" else read_geojson(document, source)
+        return layer_scene(layer, source, radius, **options)
+    if kind == "ROS map":
+        from hzmp_ompl.formats.maps.ros import read_ros_map
+
+        return read_ros_map(source, **options)
+    from hzmp_ompl.formats.maps.arrays import read_array
+    from hzmp_ompl.formats.maps.cells import grid_scene
+    from hzmp_ompl.formats.maps.images import read_image
+    from hzmp_ompl.formats.maps.moving_ai import read_moving_ai
+
+    readers = {"image": read_image, "array": read_array, "Moving AI map": read_moving_ai}
+    return grid_scene(readers[kind](source), source, **options)

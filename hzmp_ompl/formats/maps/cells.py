@@ -1,0 +1,48 @@
+"""The cells of an occupancy grid, and the scene that they make.
+
+Readers give `cells[row, column]` as ROS does: 0 is free, 100 occupied and -1 unknown.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.formats.text import FilePath, naming, warn
+from hzmp_ompl.scene import Scene
+
+Cells = NDArray[np.int8]
+
+FREE, OCCUPIED, UNKNOWN = 0, 100, -1
+MAX_CELLS = 100_000_000
+
+
+def grid_scene(
+    cells: Cells,
+    source: FilePath | np.ndarray,
+    unknown: str = "blocked",
+    resolution: float = 1.0,
+    origin: ArrayLike = (0.0, 0.0),
+    yaw: float = 0.0,
+) -> Scene:
+    """The scene in which occupied cells block, and unknown ones unless `unknown` is "free"."""
+    blocked = cells == OCCUPIED
+    if unknown == "blocked":
+        blocked |= cells == UNKNOWN
+    with naming(source_name(source)):
+        scene = Scene.from_grid(blocked, resolution, origin, yaw)
+    if blocked.all():
+        warn(source_name(source), f"no cell is free; {np.sum(cells == UNKNOWN)} are unknown")
+    return scene
+
+
+def check_size(rows: int, columns: int) -> None:
+    """Refuse a grid with no cells or too many, before any memory is spent on it."""
+    if rows < 1 or columns < 1:
+        raise InputError(f"a grid of {columns} x {rows} has no cells")
+    if rows * columns > MAX_CELLS:
+        raise InputError(f"{columns} x {rows} cells are more than the limit of {MAX_CELLS:,}")
+
+
+def source_name(source: FilePath | np.ndarray) -> FilePath:
+    """What messages call a file or an array."""
+    return "occupancy array" if isinstance(source, np.ndarray) else source
