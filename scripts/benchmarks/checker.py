@@ -1,127 +1,262 @@
-"""HZMP with only a validity checker, beside OMPL's planners with the same one.
+"""HZMP with only a validity checker, beside OMPL's planners with the same one. About 6 minutes.
 
-Each has 1 s at a resolution of 1e-3, counted from constructing the planner, so with our probing.
-Every final path is judged by an exact test, or by one that is over a hundred times finer. A path
-that collides is counted, and keeps its cost. AIT* and EIT* need OMPL 1.7.0.
+Times count from constructing the planner, and so include our probing. Paths are judged by an exact
+test, or by one a hundred times finer; one that collides is counted, and keeps its cost.
+AIT* and EIT* need OMPL 1.7.0, and AORRTC needs OMPL 2: run it on both.
 """
 
 import argparse
+import inspect
 import itertools
 import math
-import statistics
 import time
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from statistics import median
 
 import numpy as np
-from support.checker_problems import Problem, families
+from measuring import SHARED, duration, print_table
 from ompl import geometric as og
 from ompl import util as ou
+from support import checker_problems as problems
+from support.checker_runs import ANY_PATH, PEERS, Bench
 
 from hzmp_ompl import HZMP, exit_cleanly
-from hzmp_ompl.benchmark.peers import solve_peer
-from hzmp_ompl.plugin import bindings
-from hzmp_ompl.plugin.probed_states import Slate
-from hzmp_ompl.plugin.spaces import state_values
 
-RESOLUTION = 1e-3
-PEERS = {"BIT*": "BITstar", "AIT*": "AITstar", "EIT*": "EITstar", "RRT-Connect": "RRTConnect"}
+FINER = 4  # HZMP checks its paths this many times more finely than the space asks
+FIRST_PATH_RUNS = 5  # times the runs of other tables: first paths are quick, and scatter widely
 
 
-class Outcome(NamedTuple):
-    first: float
-    cost: float
-    calls: int
-    collides: bool
+def chosen(families, options, runs=1):
+    """The name and the problems of each family that is asked for."""
+    for name, series in families.items():
+        if any(part.lower() in name.lower() for part in options.only):
+            found = itertools.islice(series(), runs * options.runs)
+            if options.resolution:
+                found = (replace(problem, resolution=options.resolution) for problem in found)
+            yield name, list(found)
 
 
-def set_up(problem: Problem, calls: list[int]) -> Any:
-    """A `SimpleSetup` whose checker counts its calls in `calls[0]`."""
-    setup, is_valid = og.SimpleSetup(problem.space()), problem.is_valid
-    si = setup.getSpaceInformation()
-
-    def counted(state: Any) -> bool:
-        calls[0] += 1
-        return is_valid(state)
-
-    bindings.set_checker_function(setup, counted)
-    si.setStateValidityCheckingResolution(RESOLUTION)
-    si.setup()
-    slate = Slate(si)
-    ends = [bindings.copied_state(si, slate.write(p)) for p in (problem.start, problem.goal)]
-    setup.setStartAndGoalStates(ends[0].owner, ends[1].owner)
-    setup.setOptimizationObjective(bindings.native_path_length(si))
-    return setup
+def compare(series, planners, options, seconds, enough=0.0):
+    """The outcomes of each planner, which is a name and how much more finely it checks."""
+    outcomes = {planner: [] for planner in planners}
+    for planner in planners:  # loads code, and our kernels
+        bench = Bench(series[0], options.clock)
+        bench.solve(bench.maker(planner[0], 0), 0.02)
+    for (seed, problem), (name, finer) in itertools.product(enumerate(series), planners):
+        bench = Bench(problem, options.clock, finer)
+        outcomes[name, finer].append(bench.solve(bench.maker(name, seed), seconds, enough))
+    return outcomes
 
 
-def simplify_until(setup: Any, deadline: float) -> None:
-    """Simplify again and again: more rounds than OMPL's one go on shortening the path."""
-    simplifier, best = og.PathSimplifier(setup.getSpaceInformation()), setup.getSolutionPath()
-    while (left := deadline - time.perf_counter()) > 0:
-        path = og.PathGeometric(best)
-        if simplifier.simplify(path, left, False) and path.length() < best.length():
-            setup.getProblemDefinition().addSolutionPath(path)
-            best = path
+def among(options, *names):
+    return [(name, 1) for name in options.planners if name in names or not names]
 
 
-def run(problem: Problem, name: str, seconds: float, seed: int) -> Outcome:
-    calls = [0]
-    setup = set_up(problem, calls)
-    si, began = setup.getSpaceInformation(), time.perf_counter()
-    planner = HZMP(si, seed=seed) if name == "HZMP" else getattr(og, PEERS[name])(si)
-    setup.setPlanner(planner)
-    setup.setup()
-    history = solve_peer(planner, setup.getProblemDefinition(), False, began, seconds, 1.0)[1]
-    first = history[0][0] if history else time.perf_counter() - began
-    if not setup.haveExactSolutionPath():
-        return Outcome(math.inf, math.inf, calls[0], False)
-    if name == "RRT-Connect":
-        simplify_until(setup, began + seconds)
-    path, space = setup.getSolutionPath(), si.getStateSpace()
-    rows = [state_values(space, path.getState(k)) for k in range(path.getStateCount())]
-    return Outcome(first, path.length(), calls[0], problem.collides(np.array(rows)))
+def middle(outcomes, field):
+    return median(getattr(outcome, field) for outcome in outcomes)
 
 
-def row(family: str, name: str, outcomes: list[Outcome], optima: list[float]) -> str:
-    first, cost, calls, collided = zip(*outcomes, strict=True)
-    excess = [c / optimum - 1 for c, optimum in zip(cost, optima, strict=True)]
-    known = not math.isnan(optima[0])
-    cells = (
-        f"{sum(map(math.isfinite, cost))}/{len(cost)}",
-        f"{statistics.median(first) * 1e3:.0f} ms",
-        f"{statistics.median(cost):.5g}",
-        f"{statistics.median(excess):.3%}" if known else "",
-        f"{max(excess):.3%}" if known else "",
-        f"{statistics.median(calls):,.0f}",
-        str(sum(collided)),
+def solved(outcomes):
+    return f"{sum(math.isfinite(outcome.cost) for outcome in outcomes)}/{len(outcomes)}"
+
+
+def collided(outcomes):
+    return str(sum(outcome.collides for outcome in outcomes))
+
+
+def length_rows(family, series, outcomes):
+    for (name, _), found in outcomes.items():
+        excess = [o.cost / p.optimum() - 1 for o, p in zip(found, series, strict=True)]
+        shares = ["" if math.isnan(x) else f"{x:.3%}" for x in (median(excess), max(excess))]
+        cost, calls = f"{middle(found, 'cost'):.5g}", f"{middle(found, 'calls'):,.0f}"
+        yield [family, name, solved(found), cost, *shares, calls, collided(found)]
+
+
+LENGTH_HEADER = "problem, planner, solved, cost, above the optimum, worst, calls, collide"
+
+
+def first(options):
+    """First path, and our time over that of the faster peer. Peers check as finely as we do (×4),
+    or at the space's own resolution (×1)."""
+    peers = [name for name, _ in among(options, "RRT-Connect", "BIT*")]
+    groups = [[(name, finer) for name in peers] for finer in (FINER, 1) if peers]
+    ours, planners = ("HZMP", 1), list(itertools.chain(*groups))
+    arms = {name: s for name, s in problems.pandas(options.data).items() if "small" in name}
+    families = problems.SIMPLE | problems.families(options.data) | problems.BOXES | arms
+
+    def row(family, series):
+        outcomes = compare(series, [ours, *planners], options, 2 * options.seconds, ANY_PATH)
+        times = {planner: middle(found, "seconds") for planner, found in outcomes.items()}
+        ratios = [f"{times[ours] / min(map(times.get, group)):.2f}" for group in groups]
+        calls = " / ".join(f"{middle(found, 'calls'):,.0f}" for found in outcomes.values())
+        return [family, *map(duration, times.values()), *ratios, calls, collided(outcomes[ours])]
+
+    columns = [f"{name} ×{finer}" for name, finer in planners]
+    columns += [f"ratio ×{group[0][1]}" for group in groups]
+    header = ", ".join(["problem", "HZMP", *columns, "calls of each", "ours collide"])
+    print_table(header, itertools.starmap(row, chosen(families, options, FIRST_PATH_RUNS)))
+
+
+def length(options):
+    """Length at the time limit. RRT-Connect simplifies its path until then."""
+    rows = (
+        length_rows(family, series, compare(series, among(options), options, options.seconds))
+        for family, series in chosen(problems.families(options.data), options)
     )
-    return f"| {family} | {name} | {' | '.join(cells)} |"
+    print_table(LENGTH_HEADER, itertools.chain.from_iterable(rows))
 
 
-def main() -> None:
+def panda(options):
+    """The Panda behind a numpy checker, at VAMP's resolution: lengths at the time limit, and ours
+    over AORRTC's, or where that has none over the best known."""
+    planners, ratios = among(options, "HZMP", "RRT-Connect", "AORRTC"), []
+
+    def rows():
+        for family, series in chosen(problems.pandas(options.data), options):
+            outcomes = compare(series, planners, options, options.seconds)
+            for k, problem in enumerate(series):
+                found = {name: each[k] for (name, _), each in outcomes.items()}
+                peer = found["AORRTC"].cost if "AORRTC" in found else math.inf
+                peer = peer if math.isfinite(peer) else problem.optimum()
+                ours = found["HZMP"].cost if "HZMP" in found else math.inf
+                ratios.append(ours / peer)
+                cells = [f"{o.cost:.4f}{' collides' * o.collides}" for o in found.values()]
+                best = f"{problem.optimum():.4f}"
+                yield [f"{family} {2 * k + 1}", best, *cells, f"{ratios[-1]:.3f}"]
+        if ratios:
+            for name, summary in ("median", median), ("worst", max):
+                yield [name, *[""] * (len(planners) + 1), f"{summary(ratios):.3f}"]
+
+    print_table(", ".join(["problem", "best known", *dict(planners), "ratio"]), rows())
+
+
+def slow(options):
+    """A checker that takes 1 ms, at OMPL's default resolution."""
+
+    def slowed(problem):
+        def is_valid(state):
+            end = options.clock() + 1e-3
+            while options.clock() < end:
+                pass
+            return problem.is_valid(state)
+
+        resolution = options.resolution or problems.OMPL_RESOLUTION
+        return replace(problem, is_valid=is_valid, resolution=resolution)
+
+    families = problems.SIMPLE | {"4-D, dozen boxes": problems.BOXES["4-D, dozen boxes"]}
+    first_path_table(families, among(options, "HZMP", "RRT-Connect"), options, 1, slowed)
+
+
+def units(options):
+    """One problem in two units: a rail beside two joints, at OMPL's default resolution."""
+    first_path_table(problems.RAILS, among(options, "HZMP", "RRT-Connect"), options, 3)
+
+
+def first_path_table(families, planners, options, runs, change=lambda problem: problem):
+    def rows():
+        for family, series in chosen(families, options, runs + 1):
+            series = list(map(change, series))
+            outcomes = compare(series, planners, options, options.seconds, ANY_PATH)
+            for (name, _), found in outcomes.items():
+                times = middle(found, "seconds"), max(outcome.seconds for outcome in found)
+                calls = f"{middle(found, 'calls'):,.0f}"
+                hits = collided(found) if name == "HZMP" else ""
+                yield [family, name, solved(found), *map(duration, times), calls, hits]
+
+    print_table("problem, planner, solved, first path, worst, calls, ours collide", rows())
+
+
+def offline(options):
+    """Leaves after `setup()` with `probe_budget=100000` among a dozen boxes, and the calls that
+    later queries need to come within 1 % of the optimum, beside a new planner's."""
+    rows = (
+        offline_row(f"{family} {seed}", problem, seed, options)
+        for family, series in chosen(dict(list(problems.BOXES.items())[:2]), options)
+        for seed, problem in enumerate(series)
+    )
+    header = "world, build, its calls, leaves, free space held, blocked space held, "
+    print_table(header + "calls: new planner, built, ratio, reached", rows)
+
+
+def offline_row(name, problem, seed, options):
+    built = Bench(problem, options.clock)
+    planner, began = HZMP(built.si, seed=seed, probe_budget=100_000), options.clock()
+    planner.setup()
+    cells = [name, duration(options.clock() - began), f"{built.calls[0]:,}"]
+    leaves = [] if planner.free_space is None else planner.free_space.leaves
+    points = np.random.default_rng(0).random((20_000, len(problem.start)))
+    free, held = problem.are_valid(points), np.zeros(len(points), bool)
+    for leaf in leaves:
+        held |= (points @ leaf.A.T <= leaf.b).all(axis=1)
+    cells += [str(len(leaves)), f"{held[free].mean():.1%}", f"{held[~free].mean():.1%}"]
+    fresh, later, reached = [], [], 0
+    for query in itertools.islice(problems.queries(problem.scene, seed + 1), 3):
+        query, enough = replace(query, resolution=problem.resolution), 1.01 * query.optimum()
+        bench = Bench(query, options.clock)
+        fresh.append(bench.solve(bench.maker("HZMP", seed), options.seconds, enough))
+        planner.clear()
+        built.ask(query)
+        later.append(built.solve(lambda: planner, options.seconds, enough))
+        reached += later[-1].cost <= enough and not later[-1].collides
+    ratio = median(a.calls / b.calls for a, b in zip(later, fresh, strict=True))
+    calls = [f"{middle(found, 'calls'):,.0f}" for found in (fresh, later)]
+    return [*cells, *calls, f"{ratio:.2f}", f"{reached}/{len(later)}"]
+
+
+def batch(options):
+    """One numpy checker, called state by state and as `batch_checker`: the first path, and then the
+    length and the states checked in a quarter of the time limit."""
+    if "batch_checker" not in inspect.signature(HZMP.__init__).parameters:
+        print("This HZMP takes no batch checker.\n")
+        return
+    arms = {n: s for n, s in problems.pandas(options.data).items() if "small" in n or "cage" in n}
+    planners = [("HZMP", 1), ("HZMP, batch", 1)]
+
+    def through_numpy(problem):
+        axes, are_valid = range(len(problem.start)), problem.are_valid
+        return replace(
+            problem, is_valid=lambda s: bool(are_valid(np.array([[s[k] for k in axes]]))[0])
+        )
+
+    def rows():
+        boxes = {"4-D, dozen boxes": problems.BOXES["4-D, dozen boxes"]}
+        for family, series in chosen(boxes | arms, options):
+            series = list(map(through_numpy, series))
+            firsts = compare(series, planners, options, 2 * options.seconds, ANY_PATH)
+            finals = compare(series, planners, options, options.seconds / 4)
+            for row, found in zip(
+                length_rows(family, series, finals), firsts.values(), strict=True
+            ):
+                yield [*row, duration(middle(found, "seconds"))]
+
+    print_table(LENGTH_HEADER + ", first path", rows())
+
+
+TABLES = {table.__name__: table for table in (first, length, panda, slow, units, offline, batch)}
+
+
+def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="one run, and BIT* as the only peer")
-    parser.add_argument("--runs", type=int, default=5)
-    parser.add_argument("--seconds", type=float, default=1.0)
-    parser.add_argument("--only", default="", help="part of the names of the problems to run")
-    parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS))
-    parser.add_argument("--data", type=Path, default=Path(__file__).parents[3] / "shared/data")
+    add, planners = parser.add_argument, ["HZMP", *PEERS]
+    add("--tables", nargs="+", choices=TABLES, default=list(TABLES))
+    add("--only", nargs="+", default=[""], help="parts of the names of the problems to run")
+    add("--planners", nargs="+", choices=planners, default=planners)
+    add("--runs", type=int, default=3, help="problems of a family; more for first paths")
+    add("--seconds", type=float, default=1.0)
+    add("--resolution", type=float, help="in place of each problem's own")
+    add("--cpu", action="store_true", help="limit and measure CPU time, on a busy machine")
+    add("--data", type=Path, default=SHARED / "data", help="the public maps and arms")
     options = parser.parse_args()
+    options.clock = time.process_time if options.cpu else time.perf_counter
+    options.planners = [p for p in options.planners if p == "HZMP" or hasattr(og, PEERS[p])]
     exit_cleanly()
     ou.setLogLevel(ou.LOG_NONE)
-    peers = ["BIT*"] if options.quick else [p for p in options.peers if hasattr(og, PEERS[p])]
-    print("Medians, but for the worst excess over the optimum and the count of collisions.\n")
-    print("| problem | planner | solved | first path | cost | excess | worst | calls | collide |")
-    print("|---|---|--:|--:|--:|--:|--:|--:|--:|")
-    for family, series in families(options.data).items():
-        if options.only in family:
-            problems = list(itertools.islice(series(), 1 if options.quick else options.runs))
-            run(problems[0], "HZMP", 0.0, 0)  # loads the kernels
-            outcomes: dict[str, list[Outcome]] = {name: [] for name in ("HZMP", *peers)}
-            for (seed, problem), name in itertools.product(enumerate(problems), outcomes):
-                outcomes[name].append(run(problem, name, options.seconds, seed))
-            for name, found in outcomes.items():
-                print(row(family, name, found, [p.optimum for p in problems]), flush=True)
+    if not options.data.is_dir():
+        print(f"Without {options.data}, the problems from public files are left out.\n")
+    for name in options.tables:
+        print(" ".join(TABLES[name].__doc__.split()), "Medians, unless marked.\n", flush=True)
+        TABLES[name](options)
 
 
 if __name__ == "__main__":

@@ -15,9 +15,9 @@ from pathlib import Path
 
 import numpy as np
 import shapely
-from support.map_worlds import box_world, octile_graph, polygon_world
 from measuring import duration, in_new_process, memory, print_table, timed
 from scipy.sparse.csgraph import dijkstra
+from support.map_worlds import box_world, octile_graph, polygon_world
 
 from hzmp_ompl import FreeSpace, Scene, load_scene
 from hzmp_ompl.formats.queries import read_queries

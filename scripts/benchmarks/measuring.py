@@ -1,10 +1,14 @@
 """What the benchmark scripts share: clocks, memory and Markdown tables."""
 
+import itertools
 import multiprocessing
 import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+SHARED = Path(__file__).resolve().parents[3] / "shared"  # public data, beside the checkout
 
 
 def in_new_process(function, *arguments):
@@ -31,11 +35,13 @@ def timed(work):
 
 
 def duration(seconds):
+    if seconds == float("inf"):
+        return "never"
     return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
 
 
 def print_table(header, rows):
     columns = header.split(", ")
-    for row in (columns, ["---"] * len(columns), *rows):
-        print(f"| {' | '.join(row)} |")
+    for row in itertools.chain([columns, ["---"] * len(columns)], rows):
+        print(f"| {' | '.join(row)} |", flush=True)
     print(flush=True)

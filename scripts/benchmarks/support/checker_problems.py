@@ -1,14 +1,16 @@
 """Problems for `checker.py`: each a Python checker, with a stricter judge beside it."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from ompl import base as ob
+from support.panda import Panda, read_problems
 
 from hzmp_ompl import Ball, Box, FreeSpace, Scene
 from hzmp_ompl.benchmark.collisions import collides
@@ -16,29 +18,42 @@ from hzmp_ompl.benchmark.contexts import load_context
 from hzmp_ompl.plugin.bindings import native_space
 
 JUDGE_STEP = 2e-5  # where there is no exact test; the checks of a planner are 3e-3 apart or more
+OMPL_RESOLUTION = 0.01  # what a script has that sets none
 
 
 @dataclass
 class Problem:
-    """`optimum` is NaN where it is not known. `collides` takes waypoints, one a row."""
+    """A query, and the checker that is all that a planner is told of its world.
+
+    Attributes:
+        collides: The judge of waypoints, one a row.
+        optimum: Returns the shortest length known, or NaN.
+        resolution: The space's own, as a share of its extent.
+        are_valid: The checker for an n × d array, where there is one.
+        scene: The geometry, where a `Scene` can hold it.
+    """
 
     space: Callable[[], Any]
     is_valid: Callable[[Any], bool]
     start: list[float]
     goal: list[float]
     collides: Callable[[np.ndarray], bool]
-    optimum: float = math.nan
+    optimum: Callable[[], float] = lambda: math.nan
+    resolution: float = 1e-3
+    are_valid: Callable[[np.ndarray], np.ndarray] | None = None
+    scene: Scene | None = None
 
 
 def of_scene(scene: Scene, is_valid: Callable[[Any], bool], optimum: float = 0.0) -> Problem:
-    """Unless it is given, the optimum is what planning in the known scene finds in 3 s."""
+    """Unless it is given, the optimum is what planning in the known scene finds in 2 s."""
     return Problem(
         lambda: native_space(scene.low, scene.high),
         is_valid,
         scene.start.tolist(),
         scene.goal.tolist(),
         lambda path: collides(scene, path),
-        optimum or FreeSpace(scene).plan(time_limit=3.0).cost,
+        functools.cache(lambda: optimum or FreeSpace(scene).plan(time_limit=2.0).cost),
+        scene=scene,
     )
 
 
@@ -80,7 +95,10 @@ def ball_checker(scene: Scene) -> Callable[[Any], bool]:
 
 def solvable(problems: Iterator[Problem]) -> Iterator[Problem]:
     """Those that have a path, but no straight one."""
-    return (p for p in problems if 1.001 * math.dist(p.start, p.goal) < p.optimum < math.inf)
+    for problem in problems:
+        cost = FreeSpace(problem.scene).plan(time_limit=10.0, iterations=50).cost
+        if 1.001 * math.dist(problem.start, problem.goal) < cost < math.inf:
+            yield problem
 
 
 def random_boxes() -> Iterator[Problem]:
@@ -141,12 +159,14 @@ def random_balls(dimension: int) -> Iterator[Problem]:
     return solvable(map(make, itertools.count()))
 
 
-def densely(path: np.ndarray, angles: slice) -> Iterator[np.ndarray]:
-    """States along a path, `JUDGE_STEP` apart on every axis, as one row for each coordinate."""
+def densely(
+    path: np.ndarray, angles: slice = slice(0), apart: Any = JUDGE_STEP
+) -> Iterator[np.ndarray]:
+    """States along a path, at most `apart` on every axis, as one row for each coordinate."""
     for a, b in itertools.pairwise(path):
         step = b - a
         step[angles] = (step[angles] + math.pi) % math.tau - math.pi
-        shares = np.linspace(0, 1, math.ceil(np.abs(step).max() / JUDGE_STEP) + 2)
+        shares = np.linspace(0, 1, math.ceil(np.abs(step / apart).max()) + 2)
         yield a[:, None] + step[:, None] * shares
 
 
@@ -215,13 +235,122 @@ def arm(joints: int = 6) -> Iterator[Problem]:
             is_valid,
             [0.0] * joints,
             [3.0] + [0.0] * (joints - 1),
-            lambda path: any(map(hits, densely(path, slice(0)))),
+            lambda path: any(map(hits, densely(path))),
         )
 
     return map(make, itertools.count())
 
 
-def families(data: Path) -> dict[str, Callable[[], Iterator[Problem]]]:
+def dozen_boxes(dimension: int, seed: int) -> Scene:
+    """Twelve boxes, each of about 3 % of the unit cube."""
+    random = np.random.default_rng([dimension, seed])
+    halves = 0.03 ** (1 / dimension) / 2 * random.uniform(0.7, 1.3, (12, dimension))
+    centers = random.uniform(halves, 1 - halves)
+    return Scene(
+        [0] * dimension, [1] * dimension, list(map(Box, centers - halves, centers + halves))
+    )
+
+
+def queries(world: Scene, seed: int) -> Iterator[Problem]:
+    """Long queries among the boxes of one world."""
+    random, (lows, highs) = np.random.default_rng(seed), world.box_obstacles.transpose(1, 0, 2)
+
+    def are_valid(points: np.ndarray) -> np.ndarray:
+        return ~((points[:, None] >= lows) & (points[:, None] <= highs)).all(axis=2).any(axis=1)
+
+    pairs = (random.random((2, world.dimension)) for _ in itertools.count())
+    long = (ends for ends in pairs if math.dist(*ends) > 0.8 and are_valid(ends).all())
+    scenes = (world.replace(start=start, goal=goal) for start, goal in long)
+    return solvable(replace(of_scene(s, box_checker(world)), are_valid=are_valid) for s in scenes)
+
+
+def among_boxes(dimension: int) -> Iterator[Problem]:
+    return (next(queries(dozen_boxes(dimension, seed), seed)) for seed in itertools.count())
+
+
+def one_obstacle(shape: Any, ends: list, is_valid: Callable[[Any], bool]) -> Iterator[Problem]:
+    scene = Scene([0, 0], [10, 10], [shape], start=ends[0], goal=ends[1])
+    return itertools.repeat(replace(of_scene(scene, is_valid), resolution=OMPL_RESOLUTION))
+
+
+def one_disc() -> Iterator[Problem]:
+    return one_obstacle(
+        Ball([5, 5], 2.5), [[1, 1], [9, 9]], lambda s: math.hypot(s[0] - 5, s[1] - 5) > 2.5
+    )
+
+
+def one_wall() -> Iterator[Problem]:
+    return one_obstacle(
+        Box([4, 0], [6, 7]), [[1, 1], [9, 1]], lambda s: not (4 <= s[0] <= 6 and s[1] <= 7)
+    )
+
+
+def rail(metre: float) -> Iterator[Problem]:
+    """A rail of 5 m and two joints, which must be within 0.5 of (2, 2) between 2 and 3 m."""
+    near, far = 2 * metre, 3 * metre
+
+    def is_valid(state: Any) -> bool:
+        return not near <= state[0] <= far or math.hypot(state[1] - 2, state[2] - 2) < 0.5
+
+    def judge(path: np.ndarray) -> bool:
+        states = densely(path, apart=JUDGE_STEP * np.array([metre, 1, 1]))
+        return any(
+            ((near <= x) & (x <= far) & (np.hypot(a - 2, b - 2) >= 0.5)).any() for x, a, b in states
+        )
+
+    problem = Problem(
+        lambda: native_space([0, -3, -3], [5 * metre, 3, 3]),
+        is_valid,
+        [0.5 * metre, 0.0, 0.0],
+        [4.5 * metre, 0.0, 0.0],
+        judge,
+        lambda: metre + 2 * math.hypot(1.5 * metre, math.hypot(2, 2) - 0.5),
+        OMPL_RESOLUTION,
+    )
+    return itertools.repeat(problem)
+
+
+def panda(data: Path, scenario: str) -> Iterator[Problem]:
+    """Problems 1, 3, 5 and so on, at VAMP's resolution. The optimum is the best length known."""
+    robot, document = Panda(data / "arms"), read_problems(data / "arms")
+    low, high, step = document["lower"], document["upper"], 1 / document["vamp_resolution"]
+
+    def make(entry: dict) -> Problem:
+        are_valid = robot.checker(entry)
+
+        def judge(path: np.ndarray) -> bool:
+            states = np.hstack(list(densely(path, apart=step / 100))).T
+            return not are_valid(states).all()
+
+        return Problem(
+            lambda: native_space(low, high),
+            lambda state: bool(are_valid(np.array([[state[k] for k in range(7)]]))[0]),
+            entry["start"],
+            entry["goal"],
+            judge,
+            lambda: entry["best"],
+            step / math.dist(low, high),
+            are_valid,
+        )
+
+    return (make(entry) for entry in document["problems"] if entry["scenario"] == scenario)
+
+
+Families = dict[str, Callable[[], Iterator[Problem]]]
+SIMPLE: Families = {"2-D, one disc": one_disc, "2-D, one wall": one_wall}
+BOXES: Families = {f"{n}-D, dozen boxes": functools.partial(among_boxes, n) for n in (3, 4, 5, 7)}
+RAILS: Families = {"Rail in metres": lambda: rail(1.0), "Rail in mm": lambda: rail(1000.0)}
+
+
+def pandas(data: Path) -> Families:
+    """One family for each scenario, if `data` has the public files."""
+    if not (data / "arms").is_dir():
+        return {}
+    names = sorted({entry["scenario"] for entry in read_problems(data / "arms")["problems"]})
+    return {f"Panda, {name}": functools.partial(panda, data, name) for name in names}
+
+
+def families(data: Path) -> Families:
     """Endless series of problems by name. Two need the public files in `data`."""
     public = {"2-D, 70 discs": lambda: discs(data), "2-D, bitmap": lambda: bitmap(data)}
     return {
