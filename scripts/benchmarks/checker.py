@@ -112,23 +112,27 @@ def panda(options):
     over AORRTC's, or where that has none over the best known."""
     planners, ratios = among(options, "HZMP", "RRT-Connect", "AORRTC"), []
 
+    def row(label, problem, seconds):
+        outcomes = compare([problem], planners, options, seconds)
+        found = {name: outcome for (name, _), (outcome,) in outcomes.items()}
+        ours, peer = (found[n].cost if n in found else math.inf for n in ("HZMP", "AORRTC"))
+        ratio = ours / (peer if math.isfinite(peer) else problem.optimum())
+        if math.isfinite(min(ours, peer)):
+            ratios.append(ratio)
+        cells = [f"{o.cost:.4f}{' collides' * o.collides}" for o in found.values()]
+        return [label, duration(seconds), f"{problem.optimum():.4f}", *cells, f"{ratio:.3f}"]
+
     def rows():
         for family, series in chosen(problems.pandas(options.data), options):
-            outcomes = compare(series, planners, options, options.seconds)
             for k, problem in enumerate(series):
-                found = {name: each[k] for (name, _), each in outcomes.items()}
-                peer = found["AORRTC"].cost if "AORRTC" in found else math.inf
-                peer = peer if math.isfinite(peer) else problem.optimum()
-                ours = found["HZMP"].cost if "HZMP" in found else math.inf
-                ratios.append(ours / peer)
-                cells = [f"{o.cost:.4f}{' collides' * o.collides}" for o in found.values()]
-                best = f"{problem.optimum():.4f}"
-                yield [f"{family} {2 * k + 1}", best, *cells, f"{ratios[-1]:.3f}"]
-        if ratios:
-            for name, summary in ("median", median), ("worst", max):
-                yield [name, *[""] * (len(planners) + 1), f"{summary(ratios):.3f}"]
+                yield row(f"{family} {2 * k + 1}", problem, options.seconds)
+            if "cage" in family:  # a first path takes more calls than numpy makes in a second
+                yield row(f"{family} 1", series[0], 8 * options.seconds)
+        for name, summary in [("median", median), ("worst", max)] * bool(ratios):
+            blank = [""] * (len(planners) + 2)
+            yield [f"{name}, where either has a path", *blank, f"{summary(ratios):.3f}"]
 
-    print_table(", ".join(["problem", "best known", *dict(planners), "ratio"]), rows())
+    print_table(", ".join(["problem", "time", "best known", *dict(planners), "ratio"]), rows())
 
 
 def slow(options):
