@@ -1,0 +1,249 @@
+"""Lengths and straight motions in a product of real vectors, angles and rotations.
+
+A point is a row of coordinates; a rotation takes four, those of a unit quaternion. There are two
+measures. *Cost* is OMPL's distance, a sum of one weighted norm for each factor. *Span* is the
+Euclidean norm once each factor is scaled to a cube with a diagonal of 1, so it has no units.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.compiled import kernel, lean
+
+REAL, ANGLE, ROTATION = 0, 1, 2
+KIND, STOP, WEIGHT, SIZE, SCALE, LOW, HIGH = range(7)
+"""The columns of a table, which has a row for each coordinate.
+
+STOP is where its factor ends. SIZE is a span of 1 along it and SCALE is the inverse; both are 0 if
+its bounds are equal.
+"""
+
+_SAME_ROTATION = 1 - 1e-9  # OMPL's threshold
+
+
+class Factor(NamedTuple):
+    """One subspace. Only a real vector has bounds.
+
+    Its `weight` may be one a coordinate. Those of its coordinates that `wrap` are angles.
+    """
+
+    kind: int
+    weight: float | Sequence[float] = 1.0
+    low: Sequence[float] = ()
+    high: Sequence[float] = ()
+    wraps: Sequence[bool] = ()
+
+
+class Metric:
+    """The product of some factors.
+
+    Attributes:
+        table: What the kernels read.
+        low, high: The bounds of the coordinates.
+        flat: Whether the space is one real vector, in which nothing wraps.
+        rotates: Whether it has a rotation.
+    """
+
+    def __init__(self, factors: Sequence[Factor]) -> None:
+        rows: list[tuple[float, ...]] = []
+        for factor in factors:
+            rows += _rows(factor, len(rows))
+        self.table: Floats = np.array(rows, np.float64)
+        self.low, self.high = self.table[:, LOW].copy(), self.table[:, HIGH].copy()
+        kinds = {row[KIND] for row in rows}
+        self.size, self.flat = len(rows), len(factors) == 1 and kinds == {REAL}
+        self.rotates = ROTATION in kinds
+
+    @classmethod
+    def euclidean(cls, low: Floats, high: Floats) -> "Metric":
+        return cls([Factor(REAL, 1.0, low.tolist(), high.tolist())])
+
+    def cost(self, path: Floats) -> float:
+        return float(marks(self.table, path)[0, -1])
+
+    def span(self, path: Floats) -> float:
+        return float(marks(self.table, path)[1, -1])
+
+    def at(self, path: Floats, places: Sequence[float] | Floats) -> Floats:
+        """The points of a path at some places, each a segment's index plus a share of it."""
+        return points_at(self.table, path, np.asarray(places, np.float64))
+
+    def places(self, path: Floats, shares: Floats) -> Floats:
+        """Where a path has had these shares of its span."""
+        spans = marks(self.table, path)[1]
+        return np.asarray(np.interp(shares * spans[-1], spans, np.arange(len(path))))
+
+    def costs(self, points: Floats, others: Floats) -> Floats:
+        """The cost from each of `points`, by row, to each of `others`."""
+        return cost_table(self.table, points, others)
+
+    def uniform(self, random: np.random.Generator, count: int) -> Floats:
+        points = random.uniform(self.low, self.high, (count, self.size))
+        if self.rotates:
+            turning = self.table[:, KIND] == ROTATION
+            points[:, turning] = random.standard_normal((count, int(turning.sum())))
+        return settled(self.table, points)
+
+
+def _rows(factor: Factor, first: int) -> list[tuple[float, ...]]:
+    kind, weight, low, high, wraps = factor
+    if kind != REAL:
+        count, most, size = (1, math.pi, math.pi) if kind == ANGLE else (4, 1.0, math.pi / 2)
+        assert not isinstance(weight, Sequence)
+        return [(kind, first + count, weight, size, 1 / size, -most, most)] * count
+    weights = [weight] * len(low) if isinstance(weight, int | float) else weight
+    rows: list[tuple[float, ...]] = []
+    for axis, (a, b) in enumerate(zip(low, high, strict=True)):
+        kind, a, b = (ANGLE, -math.pi, math.pi) if len(wraps) and wraps[axis] else (REAL, a, b)
+        size = (b - a) * math.sqrt(len(low))
+        rows.append((kind, first + len(low), weights[axis], size, size and 1 / size, a, b))
+    return rows
+
+
+@lean
+def wrapped(angle: float) -> float:
+    if -math.pi <= angle < math.pi:
+        return angle
+    return angle - 2 * math.pi * np.floor((angle + math.pi) / (2 * math.pi))
+
+
+@lean
+def unwrap(table: Floats, a: Floats, b: Floats, out: Floats) -> None:
+    """Set `out` to the coordinates of `b` that are nearest to those of `a`."""
+    sign = 1.0
+    for i in range(len(out)):
+        out[i] = b[i]
+        if table[i, KIND] == ANGLE and abs(b[i] - a[i]) > math.pi:
+            out[i] = a[i] + wrapped(b[i] - a[i])
+        elif table[i, KIND] == ROTATION:
+            if table[i, STOP] == i + 4:
+                dot = a[i] * b[i] + a[i + 1] * b[i + 1] + a[i + 2] * b[i + 2] + a[i + 3] * b[i + 3]
+                sign = -1.0 if dot < 0 else 1.0
+            out[i] *= sign
+
+
+@lean
+def offset(table: Floats, a: Floats, b: Floats, out: Floats) -> None:
+    """Set `out` to `b - a`, the short way round."""
+    unwrap(table, a, b, out)
+    for i in range(len(out)):
+        out[i] -= a[i]
+
+
+@lean
+def cost_of(table: Floats, step: Floats) -> float:
+    """The cost of an offset."""
+    total, square, weighted = 0.0, 0.0, 0.0
+    for i in range(len(step)):
+        square, weighted = square + step[i] ** 2, weighted + (step[i] * table[i, WEIGHT]) ** 2
+        if table[i, STOP] == i + 1:
+            if table[i, KIND] != ROTATION:
+                total += math.sqrt(weighted)
+            elif 1 - square / 2 <= _SAME_ROTATION:
+                total += table[i, WEIGHT] * 2 * math.asin(min(math.sqrt(square) / 2, 1.0))
+            square, weighted = 0.0, 0.0
+    return total
+
+
+@lean
+def span_of(table: Floats, step: Floats) -> float:
+    """The span of an offset."""
+    square = 0.0
+    for i in range(len(step)):
+        square += (step[i] * table[i, SCALE]) ** 2
+    return math.sqrt(square)
+
+
+@lean
+def confine(table: Floats, point: Floats) -> None:
+    """Bring a point within bounds, and its quaternions to unit length. Angles stay unwrapped."""
+    for i in range(len(point)):
+        if table[i, KIND] == REAL:
+            point[i] = min(max(point[i], table[i, LOW]), table[i, HIGH])
+        elif table[i, KIND] == ROTATION and table[i, STOP] == i + 4:
+            square = point[i] ** 2 + point[i + 1] ** 2 + point[i + 2] ** 2 + point[i + 3] ** 2
+            for k in range(i, i + 4):
+                point[k] /= math.sqrt(square)
+
+
+@lean
+def settle(table: Floats, point: Floats) -> None:
+    """`confine` a point, and wrap its angles."""
+    confine(table, point)
+    for i in range(len(point)):
+        if table[i, KIND] == ANGLE:
+            point[i] = wrapped(point[i])
+
+
+@lean
+def advance(table: Floats, a: Floats, step: Floats, share: float, out: Floats) -> None:
+    """Set `out` to the point `share` of the way along the offset `step` from `a`, as OMPL does."""
+    kept, taken = 1.0, share
+    for i in range(len(out)):
+        if table[i, KIND] != ROTATION:
+            kept, taken = 1.0, share
+        elif table[i, STOP] == i + 4:
+            square = step[i] ** 2 + step[i + 1] ** 2 + step[i + 2] ** 2 + step[i + 3] ** 2
+            arc = max(2 * math.asin(min(math.sqrt(square) / 2, 1.0)), 1e-9)
+            taken = math.sin(share * arc) / math.sin(arc)
+            kept = math.sin((1 - share) * arc) / math.sin(arc) + taken
+        out[i] = kept * a[i] + step[i] * taken
+
+
+@lean
+def point_at(table: Floats, path: Floats, place: float, step: Floats, out: Floats) -> None:
+    """Set `out` to the point of a path at a segment's index plus a share. `step` is used up."""
+    k = int(place)
+    offset(table, path[k], path[min(k + 1, len(path) - 1)], step)
+    advance(table, path[k], step, place - k, out)
+
+
+@kernel
+def marks(table: Floats, path: Floats) -> Floats:
+    """The cost, in row 0, and the span, in row 1, from a path's start to each waypoint."""
+    sums, step = np.empty((2, len(path))), np.empty(len(table))
+    sums[0, 0] = sums[1, 0] = 0.0
+    for k in range(1, len(path)):
+        offset(table, path[k - 1], path[k], step)
+        sums[0, k] = sums[0, k - 1] + cost_of(table, step)
+        sums[1, k] = sums[1, k - 1] + span_of(table, step)
+    return sums
+
+
+@kernel
+def points_at(table: Floats, path: Floats, places: Floats) -> Floats:
+    points, step = np.empty((len(places), len(table))), np.empty(len(table))
+    for j in range(len(places)):
+        point_at(table, path, places[j], step, points[j])
+    return points
+
+
+@kernel
+def cost_table(table: Floats, points: Floats, others: Floats) -> Floats:
+    costs, step = np.empty((len(points), len(others))), np.empty(len(table))
+    for i in range(len(points)):
+        for j in range(len(others)):
+            offset(table, points[i], others[j], step)
+            costs[i, j] = cost_of(table, step)
+    return costs
+
+
+@kernel
+def settled(table: Floats, points: Floats) -> Floats:
+    """`points`, each brought back into the space, in place."""
+    for k in range(len(points)):
+        settle(table, points[k])
+    return points
+
+
+@kernel
+def unwrapped(table: Floats, path: Floats) -> Floats:
+    """The same motion, in coordinates that never jump."""
+    result = np.empty((len(path), len(table)))
+    for k in range(len(path)):
+        unwrap(table, result[k - 1] if k else path[0], path[k], result[k])
+    return result

@@ -1,0 +1,148 @@
+"""The interface between the engine and what it plans in.
+
+A world is a named tuple of arrays, `data`, and two `lean` functions. Their arrays are C-ordered
+float64. The angles and quaternions of a segment's end are unwrapped, so that they are the nearest
+to those of its start; an angle may lie beyond ±π.
+
+``check(data, starts, ends, certify, out)``
+    Sets ``out[i]`` to infinity if segment i is free, and else to a share of it at which it is
+    blocked. Without `certify` it may sample, and give any such share. With it, infinity is a proof
+    and the share is the first.
+
+``contacts(data, a, b, reach, at, normals, gaps) -> count``
+    Fills a row for each obstacle within `reach` of a segment, the nearest if they are too many:
+    the share `at` which it is nearest, the unit normal along which the clearance grows, and that
+    clearance, which is negative in collision.
+
+A kernel of the world's own module hands these over: ``export(check, contacts, data, handle)``.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats, Ints
+from hzmp_ompl.compiled import kernel, lean
+from hzmp_ompl.decomposition.spatial.slices import Job
+from hzmp_ompl.worlds.calls import HANDLE_WORDS, call_check, call_contacts
+from hzmp_ompl.worlds.metric import Metric, advance, unwrap
+
+Result = TypeVar("Result")
+
+_CALL_WORK = 8_000  # of getting into a kernel and out
+_END, _START, _OUT = range(3)  # of `Probe.scratch`
+
+
+class Probe(NamedTuple):
+    """A world as kernels see it. ``work[0]`` grows by `price` for each segment that is checked."""
+
+    handle: Ints
+    table: Floats
+    scratch: Floats
+    work: Ints
+    price: int
+
+
+class HalfSpaces(NamedTuple):
+    """``normals[r] @ x >= offsets[r]`` is the free side, at ``gaps[r]`` from ``segments[r]``."""
+
+    segments: Ints
+    normals: Floats
+    offsets: Floats
+    gaps: Floats
+
+
+class World:
+    """One world, for one thread at a time.
+
+    Args:
+        bind: The kernel that exports `data` to a handle.
+        margin: The clearance, in its coordinates, with which a motion is sure to be certified.
+        price: About how many nanoseconds it takes to check a segment.
+
+    Attributes:
+        measures: Whether it knows distances, and so has half-spaces beside a free segment.
+    """
+
+    measures = True
+
+    def __init__(
+        self, bind: Callable[..., None], data: Any, metric: Metric, margin: float, price: int = 3000
+    ) -> None:
+        self.data, self.metric, self.margin = data, metric, margin
+        handle, scratch = np.empty(HANDLE_WORDS, np.int64), np.empty((3, metric.size))
+        bind(data, handle)
+        self.probe = Probe(handle, metric.table, scratch, np.zeros(1, np.int64), price)
+
+    def run(self, kernel: Callable[..., Result], *arguments: Any, fine: float = 1.0) -> Job[Result]:
+        """Return ``kernel(probe, *arguments)``, which must give the same if it is called again.
+
+        A world that can only sample looks for details as small as the span `fine`.
+        """
+        work = self.probe.work
+        work[0] = _CALL_WORK
+        result = kernel(self.probe, *arguments)
+        yield int(work[0])
+        return result
+
+    def blocked(self, starts: Floats, ends: Floats, certify: bool = True) -> Floats:
+        """For each segment, infinity if it is free, and else the share at which it is blocked."""
+        return blocked_shares(self.probe, starts, ends, certify)
+
+    def half_spaces(self, starts: Floats, ends: Floats, reach: float, most: int) -> HalfSpaces:
+        """At most `most` half-spaces for each segment, from the obstacles within `reach` of it."""
+        return HalfSpaces(*contact_planes(self.probe, starts, ends, reach, most))
+
+    def facets(self, free: Floats, blocked: Floats, fine: float) -> Job[HalfSpaces]:
+        """Return half-spaces where the way from each `free` point to a `blocked` one is barred."""
+        shares = np.minimum((yield from self.run(blocked_shares, free, blocked, True)), 1.0)
+        edges = free + shares[:, None] * (blocked - free)
+        reach = 0.25 * float(np.abs(blocked - free).max()) + 4 * self.margin
+        return HalfSpaces(*(yield from self.run(contact_planes, edges, edges, reach, 2)))
+
+
+@lean
+def blocked_share(probe: Probe, a: Floats, b: Floats, certify: bool) -> float:
+    """Infinity if the motion from a to b is free, and else a share of it that is blocked."""
+    scratch = probe.scratch
+    unwrap(probe.table, a, b, scratch[_END])
+    for k in range(len(a)):
+        scratch[_START, k] = a[k]
+    starts, ends = scratch[_START : _START + 1], scratch[_END : _END + 1]
+    call_check(probe.handle, starts, ends, certify, scratch[_OUT, :1])
+    probe.work[0] += probe.price * (3 if certify else 1)  # a proof takes about three looks
+    return scratch[_OUT, 0]
+
+
+@kernel
+def blocked_shares(probe: Probe, starts: Floats, ends: Floats, certify: bool) -> Floats:
+    shares = np.empty(len(starts))
+    for i in range(len(starts)):
+        shares[i] = blocked_share(probe, starts[i], ends[i], certify)
+    return shares
+
+
+@kernel
+def contact_planes(
+    probe: Probe, starts: Floats, ends: Floats, reach: float, most: int
+) -> tuple[Ints, Floats, Floats, Floats]:
+    """The fields of `HalfSpaces`, in the coordinates of each segment's start."""
+    size, n, count = most * len(starts), starts.shape[1], 0
+    segments, normals = np.empty(size, np.int64), np.empty((size, n))
+    offsets, gaps, at = np.empty(size), np.empty(size), np.empty(most)
+    step, point = probe.scratch[_END], probe.scratch[_START]
+    for i in range(len(starts)):
+        unwrap(probe.table, starts[i], ends[i], step)
+        rows = slice(count, count + most)
+        found = call_contacts(probe.handle, starts[i], step, reach, at, normals[rows], gaps[rows])
+        probe.work[0] += 4 * probe.price
+        for k in range(n):
+            step[k] -= starts[i, k]
+        for j in range(found):
+            advance(probe.table, starts[i], step, at[j], point)
+            segments[count], offsets[count] = i, -gaps[count]
+            for k in range(n):
+                offsets[count] += normals[count, k] * point[k]
+            count += 1
+    return segments[:count], normals[:count], offsets[:count], gaps[:count]
