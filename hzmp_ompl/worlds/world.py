@@ -24,7 +24,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.decomposition.spatial.slices import Job
+from hzmp_ompl.jobs import Job
 from hzmp_ompl.worlds.calls import HANDLE_WORDS, call_check, call_contacts
 from hzmp_ompl.worlds.metric import Metric, advance, unwrap
 

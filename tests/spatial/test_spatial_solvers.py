@@ -7,10 +7,10 @@ from scipy import sparse
 
 from hzmp_ompl.decomposition.spatial.cells import cut_box, joined
 from hzmp_ompl.decomposition.spatial.region import nearest_points
-from hzmp_ompl.decomposition.spatial.slices import finish
+from hzmp_ompl.jobs import finish
 from hzmp_ompl.search.base import path_length
-from hzmp_ompl.search.spatial.chain import BOUND, new_chain
-from hzmp_ompl.search.spatial.corridors import solve
+from hzmp_ompl.search.spatial.shortening.chain import BOUND, new_chain
+from hzmp_ompl.search.spatial.shortening.corridors import solve
 
 
 def random_gate(rng, n, rows):

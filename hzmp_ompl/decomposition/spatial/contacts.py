@@ -8,7 +8,7 @@ from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.spatial.cells import Cells, clip_to_cell, dot
 from hzmp_ompl.decomposition.spatial.region import Region, approach, load, new_region
-from hzmp_ompl.decomposition.spatial.slices import SLICE, Job
+from hzmp_ompl.jobs import SLICE, Job
 
 
 class Approaches(NamedTuple):

@@ -17,8 +17,8 @@ from hzmp_ompl.decomposition.spatial.region import (
     nearest_points,
     new_region,
 )
-from hzmp_ompl.decomposition.spatial.slices import SLICE, Job
 from hzmp_ompl.decomposition.spatial.subtraction import CUT, Tolerance, subtract
+from hzmp_ompl.jobs import SLICE, Job
 
 
 def carve(mesh: Mesh, solids: Cells, tolerance: Tolerance) -> Job[Mesh]:

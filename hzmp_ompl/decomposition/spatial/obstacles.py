@@ -12,8 +12,8 @@ from hzmp_ompl.decomposition.boxes import subtract_boxes
 from hzmp_ompl.decomposition.spatial.cells import Cells, box_cells, joined
 from hzmp_ompl.decomposition.spatial.contacts import Approaches, approaches, near_pairs
 from hzmp_ompl.decomposition.spatial.shapes import bevelled, polytope_cell, safe_stand_in, trimmed
-from hzmp_ompl.decomposition.spatial.slices import Job
 from hzmp_ompl.decomposition.spatial.subtraction import Tolerance, subtract
+from hzmp_ompl.jobs import Job
 from hzmp_ompl.scene import Ball, Box, BoxLattice, Polytope, Scene
 from hzmp_ompl.scene.measures import distance
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.decomposition.spatial.cells import Cells, box_cells, cut_box, joined
-from hzmp_ompl.decomposition.spatial.slices import Job
 from hzmp_ompl.decomposition.spatial.subtraction import Tolerance, subtract
+from hzmp_ompl.jobs import Job
 from hzmp_ompl.scene import Ball, Polytope
 from hzmp_ompl.scene.measures import extent
 

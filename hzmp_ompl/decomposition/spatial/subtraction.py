@@ -18,7 +18,7 @@ from hzmp_ompl.decomposition.spatial.region import (
     new_region,
     project,
 )
-from hzmp_ompl.decomposition.spatial.slices import SLICE, Job
+from hzmp_ompl.jobs import SLICE, Job
 
 CUT = -1
 """The origin of a cell that is not one of those given."""

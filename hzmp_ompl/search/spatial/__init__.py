@@ -18,9 +18,9 @@ from hzmp_ompl.decomposition.spatial.shapes import (
     relaxed_stand_in,
     trimmed,
 )
-from hzmp_ompl.decomposition.spatial.slices import finish
 from hzmp_ompl.decomposition.spatial.subtraction import Tolerance
 from hzmp_ompl.errors import InputError
+from hzmp_ompl.jobs import finish
 from hzmp_ompl.scene import Polytope, Scene
 from hzmp_ompl.scene.scene import is_curved
 from hzmp_ompl.search.base import Query, Search

@@ -11,7 +11,7 @@ from hzmp_ompl.decomposition.spatial.cells import Cells, cut_box, joined, leaves
 from hzmp_ompl.decomposition.spatial.contacts import near_pairs
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
 from hzmp_ompl.decomposition.spatial.region import nearest_points
-from hzmp_ompl.decomposition.spatial.slices import Job
+from hzmp_ompl.jobs import Job
 from hzmp_ompl.search.spatial.gates import leaves_met
 
 _REACHES = 8.0 ** np.arange(6)  # the sharper a notch, the farther off its leaves begin

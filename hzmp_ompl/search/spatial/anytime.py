@@ -8,15 +8,15 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.decomposition.mesh import Mesh
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
-from hzmp_ompl.decomposition.spatial.slices import SLICE, WAITING, Job
+from hzmp_ompl.jobs import SLICE, WAITING, Job
 from hzmp_ompl.search.base import Query, Search, margin_allowance, path_length
 from hzmp_ompl.search.spatial.anchors import anchors_among, anchors_in_leaves
-from hzmp_ompl.search.spatial.detours import Terrain
-from hzmp_ompl.search.spatial.finder import find_by_carving, find_in, scout
+from hzmp_ompl.search.spatial.finding.detours import Terrain
+from hzmp_ompl.search.spatial.finding.finder import find_by_carving, find_in, scout
+from hzmp_ompl.search.spatial.finding.sampler import find_by_sampling
 from hzmp_ompl.search.spatial.problem import Problem, nearest_goal, straight_line
-from hzmp_ompl.search.spatial.prover import prove_by_carving, prove_in
-from hzmp_ompl.search.spatial.sampler import find_by_sampling
-from hzmp_ompl.search.spatial.sliding import slide
+from hzmp_ompl.search.spatial.proving.prover import prove_by_carving, prove_in
+from hzmp_ompl.search.spatial.shortening.sliding import slide
 
 _HEAD_START = 10 * SLICE
 _UNKNOWN_BENDS = 16  # allowed for, beyond those of the best path, when the margin is taken off

@@ -12,7 +12,7 @@ from hzmp_ompl.decomposition.mesh import Mesh, excess
 from hzmp_ompl.decomposition.spatial.cells import Cells, box_distance, leaves_of
 from hzmp_ompl.decomposition.spatial.region import nearest_points
 from hzmp_ompl.search.base import Query
-from hzmp_ompl.search.spatial.flats import stand_upright
+from hzmp_ompl.search.spatial.shortening.flats import stand_upright
 
 
 class Ends(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
-from hzmp_ompl.decomposition.spatial.slices import SLICE, Job
+from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.base import OPTIMALITY_GAP, Query, path_length
 
 

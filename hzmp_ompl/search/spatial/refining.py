@@ -14,7 +14,7 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.decomposition.spatial.cells import Cells
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles, StandIn
 from hzmp_ompl.decomposition.spatial.shapes import faceted, relaxed_stand_in
-from hzmp_ompl.decomposition.spatial.slices import SLICE, WAITING, Job
+from hzmp_ompl.jobs import SLICE, WAITING, Job
 from hzmp_ompl.scene import Ball, Scene
 from hzmp_ompl.search.base import OPTIMALITY_GAP, Query, Search
 from hzmp_ompl.search.spatial.anytime import SpatialSearch, World

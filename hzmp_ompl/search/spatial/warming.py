@@ -4,15 +4,15 @@ import numpy as np
 
 from hzmp_ompl.decomposition.spatial.carving import whole_mesh
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
-from hzmp_ompl.decomposition.spatial.slices import finish
+from hzmp_ompl.jobs import finish
 from hzmp_ompl.scene import Ball, Box, Polytope, Scene, Shape
 from hzmp_ompl.search.base import Query
-from hzmp_ompl.search.spatial.corridors import shorten
-from hzmp_ompl.search.spatial.detours import Terrain
+from hzmp_ompl.search.spatial.finding.detours import Terrain
+from hzmp_ompl.search.spatial.finding.routes import route
+from hzmp_ompl.search.spatial.finding.trees import connect
 from hzmp_ompl.search.spatial.problem import Problem
-from hzmp_ompl.search.spatial.routes import route
-from hzmp_ompl.search.spatial.sliding import slide
-from hzmp_ompl.search.spatial.trees import connect
+from hzmp_ompl.search.spatial.shortening.corridors import shorten
+from hzmp_ompl.search.spatial.shortening.sliding import slide
 
 _LINE = np.array([[0.0, 1.5], [3.0, 1.5]])
 _BENT = np.array([[0.0, 1.5], [0.0, 3.0], [3.0, 3.0], [3.0, 1.5]])

@@ -11,7 +11,7 @@ from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.mesh import Mesh
 from hzmp_ompl.decomposition.spatial.cells import apart, box_distance, clip_to_box, dot
-from hzmp_ompl.decomposition.spatial.slices import SLICE, Job
+from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.spatial.gates import Ends, first_pair
 from hzmp_ompl.search.spatial.heap import Heap, new_heap, pop, push
 

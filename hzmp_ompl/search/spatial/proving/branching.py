@@ -10,13 +10,10 @@ from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.mesh import Mesh
 from hzmp_ompl.decomposition.spatial.cells import Cells, box_distance, leaves_of
-from hzmp_ompl.decomposition.spatial.slices import SLICE
-from hzmp_ompl.search.spatial.chain import BOUND, Chain, begin, new_chain
-from hzmp_ompl.search.spatial.corridors import settled
+from hzmp_ompl.jobs import SLICE
 from hzmp_ompl.search.spatial.gates import Ends
 from hzmp_ompl.search.spatial.heap import Heap, new_heap, pop, push
-from hzmp_ompl.search.spatial.newton import iterate, round_work
-from hzmp_ompl.search.spatial.nodes import (
+from hzmp_ompl.search.spatial.proving.nodes import (
     LEAF,
     PAIR,
     ROOT,
@@ -29,6 +26,9 @@ from hzmp_ompl.search.spatial.nodes import (
     new_nodes,
     put_pair,
 )
+from hzmp_ompl.search.spatial.shortening.chain import BOUND, Chain, begin, new_chain
+from hzmp_ompl.search.spatial.shortening.corridors import settled
+from hzmp_ompl.search.spatial.shortening.newton import iterate, round_work
 
 # The pair `_NODE`, with the bound `_OPEN`, is branched: on `_SIDE`, at the face `_CHILD`.
 _ROOTS, _NODE, _SIDE, _CHILD, _SOLVING = range(5)

@@ -8,8 +8,8 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import lean
-from hzmp_ompl.search.spatial.band import factor_band, solve_band
-from hzmp_ompl.search.spatial.chain import (
+from hzmp_ompl.search.spatial.shortening.band import factor_band, solve_band
+from hzmp_ompl.search.spatial.shortening.chain import (
     AXES,
     BOUND,
     COST,
@@ -34,7 +34,12 @@ from hzmp_ompl.search.spatial.chain import (
     VARIABLES,
     Chain,
 )
-from hzmp_ompl.search.spatial.cones import aim_cone, begin_cone_step, finish_cone_step, scale_cone
+from hzmp_ompl.search.spatial.shortening.cones import (
+    aim_cone,
+    begin_cone_step,
+    finish_cone_step,
+    scale_cone,
+)
 
 _PRECISION = 1e-8  # of the cost
 _MOST_ROUNDS = 60

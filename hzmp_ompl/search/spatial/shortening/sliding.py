@@ -11,11 +11,11 @@ import numpy as np
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.decomposition.spatial.cells import Cells
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
-from hzmp_ompl.decomposition.spatial.slices import Job
+from hzmp_ompl.jobs import Job
 from hzmp_ompl.search.base import path_length
-from hzmp_ompl.search.spatial.chain import new_chain
-from hzmp_ompl.search.spatial.corridors import solve
 from hzmp_ompl.search.spatial.problem import Problem, nearest_goal
+from hzmp_ompl.search.spatial.shortening.chain import new_chain
+from hzmp_ompl.search.spatial.shortening.corridors import solve
 
 _COARSEST, _FINEST = 0.5, 0.004  # radians between one segment and the next
 _MOST_WAYPOINTS = 1024

@@ -7,11 +7,11 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
-from hzmp_ompl.decomposition.spatial.slices import Job
+from hzmp_ompl.jobs import Job
+from hzmp_ompl.search.spatial.finding.trees import connect
 from hzmp_ompl.search.spatial.problem import Problem
-from hzmp_ompl.search.spatial.sliding import slide
-from hzmp_ompl.search.spatial.stretches import random_cut, spliced
-from hzmp_ompl.search.spatial.trees import connect
+from hzmp_ompl.search.spatial.shortening.sliding import slide
+from hzmp_ompl.search.spatial.shortening.stretches import random_cut, spliced
 
 _FEWEST_TRIES, _MOST_TRIES = 1000, 32_000
 

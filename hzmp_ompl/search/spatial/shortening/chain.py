@@ -12,7 +12,7 @@ import numpy as np
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import lean
 from hzmp_ompl.decomposition.spatial.cells import Cells, dot
-from hzmp_ompl.search.spatial.flats import SPARE_ROWS
+from hzmp_ompl.search.spatial.shortening.flats import SPARE_ROWS
 
 GATES, AXES, VARIABLES, LIMITS, SIDES, ROUNDS = range(6)  # of `counts`
 RADIUS, TINY, COST, BOUND, MISS = range(5)  # of `values`

@@ -12,7 +12,7 @@ from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.spatial.cells import Cells, apart, clip_to_cell
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
 from hzmp_ompl.decomposition.spatial.region import WORK, Region, approach, load, new_region
-from hzmp_ompl.decomposition.spatial.slices import SLICE, Job
+from hzmp_ompl.jobs import SLICE, Job
 
 _COUNT, _TRIES, _CLOSEST = range(3)  # of `state`; the closest pair takes two places
 _FIRST, _PITCH, _LAST, _HALF = range(4)  # of a lattice

@@ -6,12 +6,12 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
-from hzmp_ompl.decomposition.spatial.slices import Job
-from hzmp_ompl.search.spatial.detours import Terrain
-from hzmp_ompl.search.spatial.geodesics import ball_bound
+from hzmp_ompl.jobs import Job
+from hzmp_ompl.search.spatial.finding.detours import Terrain
 from hzmp_ompl.search.spatial.problem import Problem, straight_line
-from hzmp_ompl.search.spatial.relaxation import Relaxation
-from hzmp_ompl.search.spatial.sliding import slide
+from hzmp_ompl.search.spatial.proving.geodesics import ball_bound
+from hzmp_ompl.search.spatial.proving.relaxation import Relaxation
+from hzmp_ompl.search.spatial.shortening.sliding import slide
 
 _CAPACITIES = (1 << 16, 1 << 22)  # nodes; the last take 200 MB
 

@@ -9,12 +9,20 @@ from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.mesh import Mesh
 from hzmp_ompl.decomposition.spatial.cells import Cells, clip_to_cell, leaves_of
 from hzmp_ompl.decomposition.spatial.region import nearest_points
-from hzmp_ompl.decomposition.spatial.slices import SLICE, Job
-from hzmp_ompl.search.spatial.chain import BOUND, GATES, RADIUS, TINY, Chain, begin, new_chain
+from hzmp_ompl.jobs import SLICE, Job
+from hzmp_ompl.search.spatial.finding.routes import Corridor
 from hzmp_ompl.search.spatial.gates import Ends, put_box, put_face, put_goal
 from hzmp_ompl.search.spatial.heap import Heap, new_heap, pop, push
-from hzmp_ompl.search.spatial.newton import iterate, round_work
-from hzmp_ompl.search.spatial.routes import Corridor
+from hzmp_ompl.search.spatial.shortening.chain import (
+    BOUND,
+    GATES,
+    RADIUS,
+    TINY,
+    Chain,
+    begin,
+    new_chain,
+)
+from hzmp_ompl.search.spatial.shortening.newton import iterate, round_work
 
 
 def shorten(

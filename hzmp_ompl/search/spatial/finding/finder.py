@@ -6,15 +6,15 @@ import math
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.decomposition.mesh import Mesh
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
-from hzmp_ompl.decomposition.spatial.slices import SLICE, Job
+from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.base import path_length
-from hzmp_ompl.search.spatial.corridors import shorten
-from hzmp_ompl.search.spatial.detours import Terrain
+from hzmp_ompl.search.spatial.finding.detours import Terrain
+from hzmp_ompl.search.spatial.finding.routes import route
 from hzmp_ompl.search.spatial.problem import Problem
-from hzmp_ompl.search.spatial.relaxation import Relaxation
-from hzmp_ompl.search.spatial.routes import route
-from hzmp_ompl.search.spatial.sliding import slide
-from hzmp_ompl.search.spatial.stretches import random_cut, spliced
+from hzmp_ompl.search.spatial.proving.relaxation import Relaxation
+from hzmp_ompl.search.spatial.shortening.corridors import shorten
+from hzmp_ompl.search.spatial.shortening.sliding import slide
+from hzmp_ompl.search.spatial.shortening.stretches import random_cut, spliced
 
 _PATIENCE = 4  # rounds of carving, after which what is near a path is carved too
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import lean
-from hzmp_ompl.search.spatial.chain import (
+from hzmp_ompl.search.spatial.shortening.chain import (
     AIM,
     DUAL,
     DUAL_STEP,

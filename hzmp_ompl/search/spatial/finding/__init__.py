@@ -1,0 +1,1 @@
+"""Routes: over the faces of leaves, or through the world itself."""
