@@ -4,6 +4,7 @@ import functools
 import math
 import os
 import time
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from hzmp_ompl.free_space.models import (
 from hzmp_ompl.free_space.placed import PlacedSearch
 from hzmp_ompl.free_space.result import PlanResult, Run
 from hzmp_ompl.free_space.variants import prepare_variant
-from hzmp_ompl.scene import Polytope, Scene
+from hzmp_ompl.scene import Polytope, Scene, Shape
 from hzmp_ompl.scene.scene import is_curved
 from hzmp_ompl.search.base import Query, Search
 
@@ -97,6 +98,51 @@ class FreeSpace:
             point = ends[0 if search.blocked == "start" else 1]
             result.message = self._why_blocked(search.blocked, point)
         return result
+
+    def plan_many(
+        self,
+        starts: ArrayLike,
+        goals: ArrayLike,
+        time_limit: float = 1.0,
+        *,
+        workers: int | None = None,
+        **search: Any,
+    ) -> list[PlanResult]:
+        """What `plan` gives for each row of `starts` and the same row of `goals`.
+
+        The queries are shared among `workers` threads, by default one a core. `time_limit` and
+        the other arguments of `plan` apply to each query.
+        """
+        from hzmp_ompl.free_space.batch import answers
+
+        found = answers(self, starts, goals, time_limit, workers=workers, **search)
+        return [result for result, _ in found]
+
+    def prepare(self) -> "FreeSpace":
+        """Spend a few seconds once, to answer later queries on a large 2-D map sooner.
+
+        Answers do not change. `save` keeps the preparation; `updated` does not. Returns `self`.
+        """
+        if hasattr(self._model, "prepare"):
+            self._model.prepare()
+        return self
+
+    def updated(self, add: Iterable[Shape] = (), remove: Iterable[Shape] = ()) -> "FreeSpace":
+        """The free space of ``scene.updated(add, remove)``. This one stays valid.
+
+        Only what the change touches is decomposed again, and answers are those of a rebuild.
+        """
+        scene: Any = self.scene
+        return self.with_scene(scene.updated(add=add, remove=remove))
+
+    def with_scene(self, scene: Scene) -> "FreeSpace":
+        """The free space of another scene, which keeps what it can of this one's."""
+        if not hasattr(self._model, "updated") or scene.dimension != self.scene.dimension:
+            return FreeSpace(scene)
+        began, changed = time.perf_counter(), FreeSpace.__new__(FreeSpace)
+        changed._model = self._model.updated(changed._adopt(scene))
+        changed.build_time = time.perf_counter() - began
+        return changed
 
     def _ends(self, start: ArrayLike | None, goal: ArrayLike | None) -> Floats:
         """The start and the goal, as the rows of a new array."""
