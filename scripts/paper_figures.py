@@ -33,7 +33,7 @@ def searched(name: str, **options: int) -> tuple[FreeSpace, Query, PaperSearch]:
     """Run the paper's algorithm on a context, to its end."""
     context = load_context(name, 0)
     space, query = FreeSpace(context.scene), context.queries[0]
-    search = PaperSearch(space.mesh, query, margin=space.scene.margin, **options)
+    search = PaperSearch(space.hybrid_zonotope, query, margin=space.scene.margin, **options)
     while not search.finished:
         search.step()
     return space, query, search

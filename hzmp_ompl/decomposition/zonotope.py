@@ -4,25 +4,37 @@ from typing import Any
 
 import numpy as np
 
-from hzmp_ompl.arrays import Floats, brief
+from hzmp_ompl.arrays import brief
 from hzmp_ompl.decomposition.mesh import Frame, Mesh
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene.shapes import Box
-from hzmp_ompl.sets.cells import Cells, cutting
-from hzmp_ompl.sets.constrained_zonotope import ConstrainedZonotope
-from hzmp_ompl.sets.hybrid_zonotope import HybridZonotope, wrap
+from hzmp_ompl.sets.cells import Cells
+from hzmp_ompl.sets.hybrid_zonotope import ConstrainedZonotope, HybridZonotope, cell_union, wrap
 from hzmp_ompl.sets.matrices import from_zero_one_form
 from hzmp_ompl.sets.polytope import Polytope
-from hzmp_ompl.sets.unions import CellUnion
+from hzmp_ompl.sets.programs import TOLERANCE
+from hzmp_ompl.sets.region import nearest_points
+from hzmp_ompl.sets.unions import cutting
 
 _ZONOOPT_GETTERS = ("get_Gc", "get_Gb", "get_c", "get_Ac", "get_Ab", "get_b", "is_0_1_form")
 
 
-def hybrid_zonotope(mesh: Mesh, frame: Frame) -> HybridZonotope:
-    """The union of a mesh's leaves, in scene coordinates and in the mesh's order."""
-    low, high = frame.to_scene(mesh.low), frame.to_scene(mesh.high)
-    offsets = mesh.offsets + mesh.normals @ frame.origin
-    return CellUnion(Cells(low, high, mesh.row_start.copy(), mesh.normals.copy(), offsets))
+def hybrid_zonotope(mesh: Mesh, frame: Frame | None = None, margin: float = 0.0) -> HybridZonotope:
+    """The union of a mesh's leaves, in their order and with their faces. It shares the arrays.
+
+    With a `frame` it is in scene coordinates. `margin` is that of the scene that was carved.
+    """
+    cells = Cells(mesh.low, mesh.high, mesh.row_start, mesh.normals, mesh.offsets)
+    if frame is not None and frame.origin.any():
+        offsets = mesh.offsets + mesh.normals @ frame.origin
+        cells = cells._replace(
+            low=frame.to_scene(mesh.low), high=frame.to_scene(mesh.high), offsets=offsets
+        )
+    zonotope = cell_union(cells)
+    zonotope.face_leaves = mesh.face_leaves
+    if margin and cells.low is mesh.low:
+        zonotope.slack = margin / 1024  # as in carving
+    return zonotope
 
 
 def as_hybrid_zonotope(value: Any) -> HybridZonotope:
@@ -45,8 +57,8 @@ def convex_leaves(zonotope: HybridZonotope) -> list[Box | Polytope]:
     A flat leaf is left out: like a seam between obstacles, it is no passage. Raises InputError if
     that leaves none.
     """
-    if isinstance(zonotope, CellUnion):
-        shapes = [_cell_shape(zonotope, i) for i in range(len(zonotope.leaves))]
+    if zonotope.made_of_cells:
+        shapes = _solid_cells(zonotope.cells, zonotope.slack)
     else:
         shapes = [_shape(leaf) for leaf in zonotope.leaves]
     solid = [shape for shape in shapes if shape is not None]
@@ -55,32 +67,13 @@ def convex_leaves(zonotope: HybridZonotope) -> list[Box | Polytope]:
     return solid
 
 
-def box_leaves(zonotope: HybridZonotope) -> tuple[Floats, Floats] | None:
-    """`convex_leaves` as new arrays of low and high corners, or None unless all are boxes."""
-    if isinstance(zonotope, CellUnion):
-        cells = zonotope.cells
-        solid = (cells.high - cells.low).min(axis=1) > 0
-        if solid.any() and not len(cells.offsets):
-            return cells.low[solid], cells.high[solid]
-        if solid[cells.row_owner].any():
-            return None
-    shapes = convex_leaves(zonotope)
-    boxes = [shape for shape in shapes if isinstance(shape, Box)]
-    if len(boxes) < len(shapes):
-        return None
-    return np.array([box.low for box in boxes]), np.array([box.high for box in boxes])
-
-
-def _cell_shape(union: CellUnion, i: int) -> Box | Polytope | None:
-    cell = union.cells.single(i)
-    if not (cell.low < cell.high).all():
-        return None
-    if not len(cell.offsets):
-        return Box(cell.low[0], cell.high[0])
-    room = cell.offsets - cell.normals @ (cell.low[0] + cell.high[0]) / 2
-    holds_middle = room.min() > 1e-6 * (cell.high - cell.low).max()
-    has_volume = holds_middle or union.leaves[i].affine_dimension == union.dimension
-    return union.cells.polytope(i) if has_volume else None
+def _solid_cells(cells: Cells, slack: float) -> list[Box | Polytope | None]:
+    """A cell has volume if something is left when its planes are moved in."""
+    sizes, is_cut = cells.high - cells.low, np.diff(cells.row_start) > 0
+    cores = cells.grown(-is_cut.astype(float) * (TOLERANCE * sizes.max(axis=1) + 2 * slack))
+    inside = nearest_points(cores, (cells.low + cells.high) / 2, slack)
+    solid = np.flatnonzero((sizes > 0).all(axis=1) & ~np.isnan(inside).any(axis=1))
+    return [cells.polytope(i) if is_cut[i] else Box(cells.low[i], cells.high[i]) for i in solid]
 
 
 def _shape(leaf: ConstrainedZonotope) -> Box | Polytope | None:

@@ -7,10 +7,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hzmp_ompl.sets.constrained_zonotope import ConstrainedZonotope
     from hzmp_ompl.sets.contact import Contact
     from hzmp_ompl.sets.ellipsotope import Ellipsotope
-    from hzmp_ompl.sets.hybrid_zonotope import HybridZonotope
+    from hzmp_ompl.sets.hybrid_zonotope import ConstrainedZonotope, HybridZonotope
     from hzmp_ompl.sets.polytope import Polytope
     from hzmp_ompl.sets.reachable import LeafClass, classify_leaves, reachable_set
 
@@ -26,7 +25,7 @@ __all__ = [
 ]
 
 _MODULES = {
-    "ConstrainedZonotope": "constrained_zonotope",
+    "ConstrainedZonotope": "hybrid_zonotope",
     "Contact": "contact",
     "Ellipsotope": "ellipsotope",
     "HybridZonotope": "hybrid_zonotope",

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -54,15 +53,6 @@ class LeafPairs:
         free = np.concatenate([self._free_factors(first), self._free_factors(second)])
         slack = _largest_slack(system_of(self._pair(first, second)), free)
         return Contact.OVERLAP if slack > _DEEP else Contact.TANGENT
-
-    def adjacency(
-        self, low: np.ndarray, high: np.ndarray, assignment: Callable[[int], np.ndarray]
-    ) -> Sparse:
-        """Which leaves meet. Only pairs whose bounding boxes meet are put to the system."""
-        pairs = [p for p in _meeting_boxes(low, high) if self.meet(*map(assignment, p))]
-        i, j = np.array(pairs, dtype=int).reshape(-1, 2).T
-        upper = sparse.csr_array((np.ones(len(i), bool), (i, j)), shape=(len(low), len(low)))
-        return sparse.csr_array(upper + upper.T)
 
     def _pair(self, first: np.ndarray, second: np.ndarray) -> Matrices:
         sides = self.b - self.Ab @ first, self.b - self.Ab @ second, self.Gb @ (first - second)
@@ -137,14 +127,21 @@ def _largest_slack(system: System, free: np.ndarray) -> float:
     return 0.0 if x is None else float(x[-1])
 
 
-def _meeting_boxes(low: np.ndarray, high: np.ndarray) -> Iterator[tuple[int, int]]:
-    """Sweep along the first axis."""
-    if not len(low):
-        return
-    high = high + 10 * TOLERANCE * (high.max(axis=0) - low.min(axis=0)).max()
+def meeting_boxes(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The pairs of boxes that meet, by a sweep along the first axis. Only their leaves can."""
+    pairs = [np.zeros((0, 2), np.int64)]
+    if len(low):
+        high = high + 10 * TOLERANCE * (high.max(axis=0) - low.min(axis=0)).max()
     order = np.argsort(low[:, 0])
     ends = np.searchsorted(low[order, 0], high[order, 0], side="right")
     for place, i in enumerate(order):
         others = order[place + 1 : ends[place]]
-        for j in others[((low[others] <= high[i]) & (low[i] <= high[others])).all(axis=1)]:
-            yield int(i), int(j)
+        met = others[((low[others] <= high[i]) & (low[i] <= high[others])).all(axis=1)]
+        pairs.append(np.column_stack([np.full(len(met), i), met]))
+    return np.concatenate(pairs)
+
+
+def symmetric(pairs: np.ndarray, count: int) -> Sparse:
+    """The Boolean matrix that has each pair both ways."""
+    upper = sparse.csr_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(count, count))
+    return sparse.csr_array(upper + upper.T)

@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from hzmp_ompl.arrays import as_array, as_count, as_length, as_point, brief
+from hzmp_ompl.arrays import Bools, Floats, Ints, as_array, as_count, as_length, as_point, brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.sets import matrices
-from hzmp_ompl.sets.constrained_zonotope import ConstrainedZonotope
 from hzmp_ompl.sets.gauge import has_solution
+from hzmp_ompl.sets.hybrid_zonotope import ConstrainedZonotope, HybridZonotope
+from hzmp_ompl.sets.informed import cells_met
 from hzmp_ompl.sets.matrices import Matrices, blocks, diagonal
 
 
@@ -65,12 +66,7 @@ class Ellipsotope:
         """
         first = as_point(start, "start")
         last, cost = as_point(goal, "goal", len(first)), as_length(cost, "cost")
-        distance = float(np.linalg.norm(last - first))
-        axes = np.linalg.qr((last - first)[:, None], mode="complete")[0]
-        minor = np.sqrt(max(cost - distance, 0.0) * (cost + distance)) / 2
-        G = axes * np.append(cost / 2, np.full(len(first) - 1, minor))
-        too_short = cost < distance * (1 - 1e-12)
-        return Ellipsotope((first + last) / 2, G, None, [1.0] if too_short else None)
+        return _Informed(first, last, cost)
 
     @property
     def dimension(self) -> int:
@@ -90,6 +86,10 @@ class Ellipsotope:
     def intersects(self, other: Ellipsotope | ConstrainedZonotope) -> bool:
         """Whether the two sets share a point."""
         return not self.intersection(other).is_empty()
+
+    def intersects_leaves(self, zonotope: HybridZonotope, leaves: Ints) -> Bools:
+        """Which of the leaves with these numbers it meets. Not part of the stable interface."""
+        return np.array([self.intersects(zonotope.leaves[i]) for i in leaves], bool)
 
     def linear_map(self, R: Any, offset: ArrayLike | None = None) -> Ellipsotope:
         """``{R x + offset}``."""
@@ -159,6 +159,30 @@ class Ellipsotope:
     def _joined(self, Z: Matrices, other: Ellipsotope) -> Ellipsotope:
         shifted = [[k + self.G.shape[1] for k in group] for group in other.index_sets]
         return Ellipsotope(Z.c, Z.G, Z.A, Z.b, [*self.index_sets, *shifted], self.p)
+
+
+class _Informed(Ellipsotope):
+    """It tests cells by its foci, and makes its matrices when they are first read."""
+
+    def __init__(self, start: Floats, goal: Floats, cost: float) -> None:
+        self._foci = start, goal, cost
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("c", "G", "A", "b", "index_sets", "p"):
+            raise AttributeError(f"'Ellipsotope' object has no attribute {name!r}")
+        start, goal, cost = self._foci
+        distance = float(np.linalg.norm(goal - start))
+        axes = np.linalg.qr((goal - start)[:, None], mode="complete")[0]
+        minor = np.sqrt(max(cost - distance, 0.0) * (cost + distance)) / 2
+        G = axes * np.append(cost / 2, np.full(len(start) - 1, minor))
+        too_short = cost < distance * (1 - 1e-12)
+        super().__init__((start + goal) / 2, G, None, [1.0] if too_short else None)
+        return getattr(self, name)
+
+    def intersects_leaves(self, zonotope: HybridZonotope, leaves: Ints) -> Bools:
+        if zonotope.made_of_cells:
+            return cells_met(zonotope.cells, leaves, zonotope.slack, *self._foci)
+        return super().intersects_leaves(zonotope, leaves)
 
 
 def _partition(index_sets: Any, factors: int) -> tuple[tuple[int, ...], ...]:

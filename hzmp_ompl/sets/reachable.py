@@ -8,12 +8,10 @@ import numpy as np
 
 from hzmp_ompl.arrays import brief
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.sets.constrained_zonotope import ConstrainedZonotope
 from hzmp_ompl.sets.ellipsotope import Ellipsotope
 from hzmp_ompl.sets.gauge import ROUND_TOLERANCE
-from hzmp_ompl.sets.hybrid_zonotope import HybridZonotope, convex
+from hzmp_ompl.sets.hybrid_zonotope import ConstrainedZonotope, HybridZonotope, convex, leaf_union
 from hzmp_ompl.sets.outline import MAX_HULL_DIMENSION
-from hzmp_ompl.sets.unions import leaf_union
 
 
 class LeafClass(str, enum.Enum):
@@ -37,7 +35,11 @@ def classify_leaves(zonotope: HybridZonotope, ellipsotope: Ellipsotope) -> list[
     if zonotope.dimension != ellipsotope.dimension:
         sizes = f"{zonotope.dimension}-D, but the ellipsotope is {ellipsotope.dimension}-D"
         raise InputError(f"the zonotope is {sizes}")
-    return [_classify(leaf, ellipsotope) for leaf in zonotope.leaves]
+    met = ellipsotope.intersects_leaves(zonotope, np.arange(len(zonotope.leaves)))
+    return [
+        _classify(leaf, ellipsotope) if meets else LeafClass.INACTIVE
+        for leaf, meets in zip(zonotope.leaves, met, strict=True)
+    ]
 
 
 def reachable_set(
@@ -61,8 +63,6 @@ def reachable_set(
 
 
 def _classify(leaf: ConstrainedZonotope, ellipsotope: Ellipsotope) -> LeafClass:
-    if not ellipsotope.intersects(leaf):
-        return LeafClass.INACTIVE
     if leaf.affine_dimension <= MAX_HULL_DIMENSION:
         inside = all(ellipsotope.contains(vertex) for vertex in leaf.vertices)
     else:

@@ -28,7 +28,7 @@ def cluttered(seed, dimension=2, count=4, slanted=False):
 def begun(space, query=None, **options):
     scene = space.scene
     query = query or Query(np.array([scene.start]), np.array([scene.goal]), np.array([scene.goal]))
-    return PaperSearch(space.mesh, query, margin=scene.margin, **options)
+    return PaperSearch(space.hybrid_zonotope, query, margin=scene.margin, **options)
 
 
 def ended(space, query=None, **options):

@@ -3,22 +3,8 @@
 import numpy as np
 import pytest
 
-from hzmp_ompl.compiled import kernel
-from hzmp_ompl.decomposition.spatial.cells import cut_box, joined
-from hzmp_ompl.decomposition.spatial.region import new_region
-from hzmp_ompl.search.faces import draw, load_face, new_plane
-
-
-@kernel
-def _fill(cells, region, plane, stream, points):
-    pivot = load_face(region, cells, np.int64(0), np.int64(1), plane)
-    point = np.empty(points.shape[1])
-    for k in range(len(point)):
-        point[k] = region.nearest[k]
-    for i in range(len(points) if pivot >= 0 else 0):
-        draw(region, plane, pivot, stream, point)
-        for k in range(len(point)):
-            points[i, k] = point[k]
+from hzmp_ompl.sets.cells import cut_box, joined
+from hzmp_ompl.sets.faces import sample_face
 
 
 def cell(low, high, rows=()):
@@ -30,8 +16,8 @@ def cell(low, high, rows=()):
 
 def sample(first, second, count=20_000):
     cells, n = joined([first, second]), first.low.shape[1]
-    points, region = np.full((count, n), np.nan), new_region(n, len(cells.offsets), 1e-12)
-    _fill(cells, region, new_plane(n), np.zeros(1, np.uint64), points)
+    points = np.full((count, n), np.nan)
+    sample_face(cells, 0, 1, 1e-12, 0, points)
     assert not ((points < cells.low.max(axis=0)) | (points > cells.high.min(axis=0))).any()
     assert not (points @ cells.normals.T > cells.offsets + 1e-11).any()
     return points

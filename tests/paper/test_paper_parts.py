@@ -16,8 +16,9 @@ from paper_examples import (
 )
 
 from hzmp_ompl import Box, FreeSpace
-from hzmp_ompl.search.paper import sequences
-from hzmp_ompl.sets import Ellipsotope, LeafClass, classify_leaves
+from hzmp_ompl.search.base import Query
+from hzmp_ompl.search.paper import PaperSearch, sequences
+from hzmp_ompl.sets import ConstrainedZonotope, Ellipsotope, HybridZonotope
 
 WORLDS = [(2, 4, False), (2, 3, True), (3, 1, False), (3, 1, True), (4, 1, False)]
 
@@ -60,14 +61,17 @@ def test_a_sequence_is_found_when_memory_runs_out(monkeypatch):
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
-def test_the_waypoints_are_the_best_choice_among_the_samples(dimension):
-    space = FreeSpace(cluttered(1, dimension, 2))
+def test_the_waypoints_are_the_best_choice_among_the_samples(dimension, monkeypatch):
+    space, drawn = FreeSpace(cluttered(1, dimension, 2)), {}
+    sample = ConstrainedZonotope.sample
+    monkeypatch.setattr(
+        ConstrainedZonotope, "sample", lambda z, *a, **k: drawn.setdefault(z, sample(z, *a, **k))
+    )
     search = ended(space, sequences=1, samples=5, max_iterations=1)
-    faces = len(listed(search)[0]) - 1
-    layers = search.optimizer._lanes.points[0, 1 : faces + 1].transpose(0, 2, 1)
+    layers = [drawn[search.optimizer.faces[face]] for face in search.sequences.faces[1:]]
     ways = ([space.scene.start, *way, space.scene.goal] for way in itertools.product(*layers))
     least = min(sum(map(math.dist, way, way[1:])) for way in ways)
-    assert faces > 1 and search.cost == pytest.approx(least, rel=1e-12)
+    assert len(layers) > 1 and search.cost == pytest.approx(least, rel=1e-12)
 
 
 @pytest.mark.parametrize(("dimension", "count", "slanted"), WORLDS)
@@ -76,19 +80,15 @@ def test_pruning_drops_the_sequences_with_an_inactive_leaf(dimension, count, sla
     post = Box(np.full(dimension, 0.7), np.full(dimension, 1.0))
     scene = scene.replace(obstacles=[*scene.obstacles, post], goal=np.full(dimension, 1.3))
     space = FreeSpace(scene)
-    search = begun(space, sequences=3000, samples=8)
-    while search._pruning is None or search._pruning.least_costs is None:
-        assert not search.finished
-        search.step()
+    search = ended(space, sequences=3000, samples=8, max_iterations=1)
     ends, ways = (space.scene.start, space.scene.goal), listed(search)
     least = {i: shortest_through(space.mesh, [[i]], *ends) for i in set(search.sequences.leaves)}
-    expected = [max(least[i] for i in way) for way in ways]
-    assert search._pruning.least_costs == pytest.approx(expected, abs=1e-5)
-    cost = search.cost
-    search.step()
-    classes = classify_leaves(space.hybrid_zonotope, Ellipsotope.informed(*ends, cost))
-    kept = [all(classes[i] is not LeafClass.INACTIVE for i in way) for way in ways]
-    assert search.kept.tolist() == kept and any(kept)
+    for i, cost in least.items():
+        near = [Ellipsotope.informed(*ends, cost + change) for change in (-1e-5, 1e-5)]
+        met = [e.intersects_leaves(space.hybrid_zonotope, np.array([i]))[0] for e in near]
+        assert met == [False, True]
+    kept = [all(least[i] <= search.cost for i in way) for way in ways]
+    assert search.pruning.kept.tolist() == kept and any(kept)
     assert not all(kept) or (slanted and dimension == 3)  # there all 3000 hug the post
 
 
@@ -104,5 +104,48 @@ def test_pruning_never_loses_the_optimum(seed, slanted):
     assert optima.min() == pytest.approx(space.plan().cost, abs=1e-5)
     while not search.finished:
         search.step()
-        assert search.kept[optima.argmin()] and search.kept[optima < search.cost - 1e-6].all()
-    assert not search.kept.all()
+        kept = search.pruning.kept
+        assert kept[optima.argmin()] and kept[optima < search.cost - 1e-6].all()
+    assert not kept.all()
+
+
+def post_near_the_start():
+    scene = cluttered(2)
+    return FreeSpace(
+        scene.replace(obstacles=[*scene.obstacles, Box([0.7, 0.7], [1, 1])], goal=[1.3, 1.3])
+    )
+
+
+def test_the_variant_plans_with_what_the_sets_answer(monkeypatch):
+    space = post_near_the_start()
+    honest = space.plan(variant="paper", time_limit=60.0)
+    sample, informed, costs = ConstrainedZonotope.sample, Ellipsotope.informed, []
+    with monkeypatch.context() as patch:
+        patch.setattr(HybridZonotope, "leaves_meeting", lambda *_: np.zeros(0, np.int64))
+        assert space.plan(variant="paper").status == "invalid_start"
+    with monkeypatch.context() as patch:  # a face of matrices, which is one point
+        point = ConstrainedZonotope(None, [0.25, 1.5])
+        patch.setattr(HybridZonotope, "shared_face", lambda *_: point)
+        assert (space.plan(variant="paper", time_limit=60.0).waypoints[1:-1] == point.c).all()
+    with monkeypatch.context() as patch:
+        patch.setattr(ConstrainedZonotope, "sample", lambda *a, **k: sample(*a, **k).round(2))
+        bends = space.plan(variant="paper", time_limit=60.0).waypoints[1:-1]
+        assert (bends == bends.round(2)).all() and (
+            honest.waypoints != honest.waypoints.round(2)
+        ).any()
+    pruned = ended(space).pruning.kept
+    monkeypatch.setattr(
+        Ellipsotope, "informed", lambda s, g, c: costs.append(c) or informed(s, g, 99)
+    )
+    search = ended(space)
+    assert search.pruning.kept.all() and not pruned.all()
+    assert costs[-1] == pytest.approx(search.cost)
+
+
+def test_it_runs_on_a_set_that_is_only_its_matrices():
+    z = HybridZonotope.from_boxes([[0, 2], [0, 0], [8, 1]], [[2, 10], [10, 2], [10, 10]])
+    bare, ends = HybridZonotope(z.Gc, z.Gb, z.c, z.Ac, z.Ab, z.b), np.array([[1.0, 9], [9, 9]])
+    search = PaperSearch(bare, Query(ends[:1], ends[1:], ends[1:]), margin=0.0, samples=512)
+    while not search.finished:
+        search.step()
+    assert search.cost == pytest.approx(6 + 2 * 50**0.5, rel=0.002)

@@ -8,7 +8,7 @@ from scipy import sparse
 from set_examples import bare, by_halfspaces, by_vertices, corners
 
 from hzmp_ompl import HZMP, Box, FreeSpace, Polytope, Scene, simple_setup
-from hzmp_ompl.decomposition.zonotope import as_hybrid_zonotope, box_leaves, convex_leaves
+from hzmp_ompl.decomposition.zonotope import as_hybrid_zonotope, convex_leaves
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.sets import ConstrainedZonotope, Contact, HybridZonotope
 
@@ -141,8 +141,12 @@ def test_boxes_are_recognised_however_they_were_made():
         [zonoopt.interval_2_zono(zonoopt.Box(box.bounds[:2], box.bounds[2:])) for box in boxes]
     )
     for made in (by_vertices(boxes), by_halfspaces(boxes), bare(by_halfspaces(boxes)), theirs):
-        assert np.allclose(np.hstack(box_leaves(as_hybrid_zonotope(made))), shapely.bounds(boxes))
-    assert box_leaves(by_vertices(ARMS)) is None and box_leaves(by_halfspaces(ARMS)) is None
+        assert np.allclose(
+            [[*b.low, *b.high] for b in convex_leaves(as_hybrid_zonotope(made))],
+            shapely.bounds(boxes),
+        )
+    for made in (by_vertices(ARMS), by_halfspaces(ARMS)):
+        assert any(isinstance(leaf, Polytope) for leaf in convex_leaves(made))
     assert [type(shape) for shape in convex_leaves(by_halfspaces(ARMS))] == [Box, Polytope, Box]
 
 
@@ -157,7 +161,7 @@ def test_flat_leaves_are_left_out(build):
 def test_a_hundred_thousand_leaves_stay_sparse():
     low = np.random.default_rng(0).uniform(0, 1, (100_000, 2))
     z = HybridZonotope.from_boxes(low, low + 1e-3)
-    assert np.array_equal(box_leaves(z)[0], low)
+    assert np.array_equal([box.low for box in convex_leaves(z)], low)
     assert np.allclose(z.leaves[-1].bounding_box()[0], low[-1])
     assert z.Ac.nnz + z.Ab.nnz == 7 * len(low)
     assert np.allclose(z.leaf(z.assignment(54_321)).bounding_box()[0], low[54_321])

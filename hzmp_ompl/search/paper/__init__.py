@@ -4,6 +4,7 @@ import numpy as np
 
 from hzmp_ompl.compiled import warm
 from hzmp_ompl.decomposition.mesh import assemble
+from hzmp_ompl.decomposition.zonotope import hybrid_zonotope
 from hzmp_ompl.search.base import Query
 from hzmp_ompl.search.paper.algorithm import PaperSearch
 from hzmp_ompl.search.paper.options import Options
@@ -22,6 +23,6 @@ def _example() -> None:
     mesh = assemble(low, low + 1, np.array([[0, 1]], np.int64), rows)
     goal = np.array([[2.0, 1.0]])
     query = Query(low[:1], goal, goal, 0.5)
-    search = PaperSearch(mesh, query, margin=1e-9, samples=1, max_iterations=2)
+    search = PaperSearch(hybrid_zonotope(mesh), query, margin=1e-9, samples=1, max_iterations=2)
     while not search.finished:
         search.step()

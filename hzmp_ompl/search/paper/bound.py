@@ -13,8 +13,8 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import lean
-from hzmp_ompl.decomposition.spatial.region import WORK, Region
 from hzmp_ompl.search.paper.ends import Ends
+from hzmp_ompl.sets.region import WORK, Region
 
 LOW, HIGH, TRAVEL = range(3)
 """The rows of a span, which has the first two, and of a trail, which has all.

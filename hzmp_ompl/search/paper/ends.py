@@ -6,11 +6,9 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import lean
-from hzmp_ompl.decomposition.mesh import Mesh
-from hzmp_ompl.decomposition.spatial.cells import Cells, box_distance
-from hzmp_ompl.decomposition.spatial.region import Region, confine, load, project
-from hzmp_ompl.search.base import Query
-from hzmp_ompl.search.spatial.gates import locate
+from hzmp_ompl.sets.cells import Cells, box_distance
+from hzmp_ompl.sets.hybrid_zonotope import HybridZonotope
+from hzmp_ompl.sets.region import Region, confine, load, project
 
 _HALVINGS = 40
 
@@ -27,14 +25,12 @@ class Ends(NamedTuple):
     radius: float
 
 
-def find_ends(mesh: Mesh, query: Query, pad: float) -> tuple[Ends, Ends]:
-    """The starts and the goals. A point may be `pad` outside its leaf."""
-    found = locate(mesh, query, pad)
-    (first, start), (last, goal) = found.start_leaves.T.copy(), found.goal_leaves.T.copy()
-    return (
-        Ends(first, query.starts[start], query.starts[start], 0.0),
-        Ends(last, query.goal_low[goal], query.goal_high[goal], float(query.radius)),
-    )
+def containing_leaves(zonotope: HybridZonotope, low: Floats, high: Floats, radius: float) -> Ends:
+    """The ends that the starts or the goals of a query give."""
+    met = [zonotope.leaves_meeting(*box, radius) for box in zip(low, high, strict=True)]
+    leaves, owners = np.concatenate(met), np.repeat(np.arange(len(met)), list(map(len, met)))
+    order = np.argsort(leaves, kind="stable")
+    return Ends(leaves[order], low[owners[order]], high[owners[order]], radius)
 
 
 @lean

@@ -12,11 +12,8 @@ import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.decomposition.mesh import Mesh
-from hzmp_ompl.decomposition.spatial.cells import Cells, leaves_of
-from hzmp_ompl.decomposition.spatial.region import WORK, Region
+from hzmp_ompl.decomposition.mesh import faces_by_leaf
 from hzmp_ompl.decomposition.spatial.slices import SLICE
-from hzmp_ompl.search.faces import load_face, new_plane
 from hzmp_ompl.search.paper.bound import (
     HIGH,
     LOW,
@@ -30,6 +27,10 @@ from hzmp_ompl.search.paper.bound import (
 from hzmp_ompl.search.paper.ends import Ends
 from hzmp_ompl.search.paper.options import Options
 from hzmp_ompl.search.spatial.heap import Heap, new_heap, pop, push
+from hzmp_ompl.sets.cells import Cells
+from hzmp_ompl.sets.faces import load_face, new_plane
+from hzmp_ompl.sets.hybrid_zonotope import HybridZonotope
+from hzmp_ompl.sets.region import WORK, Region, new_region
 
 TRAIL_BYTES = 2**27
 _MOST_LINKS = 2**21
@@ -90,11 +91,15 @@ class _Tree(NamedTuple):
 class Enumeration:
     """Lists sequences, a slice of work at a time. It is `connected` if any joins the ends."""
 
-    def __init__(self, mesh: Mesh, starts: Ends, goals: Ends, options: Options) -> None:
-        leaves, faces = len(mesh.low), len(mesh.face_leaves)
-        hops_left = _hops_from(mesh.face_leaves, mesh.face_start, mesh.faces, goals.leaves)
+    def __init__(
+        self, zonotope: HybridZonotope, starts: Ends, goals: Ends, options: Options
+    ) -> None:
+        leaves, faces, n = len(zonotope.leaves), len(zonotope.face_leaves), zonotope.dimension
+        adjacency = zonotope.face_leaves, *faces_by_leaf(zonotope.face_leaves, leaves)
+        hops_left = _hops_from(*adjacency, goals.leaves)
         self.connected = bool((hops_left[starts.leaves] >= 0).any())
-        self._cells, self._plane = leaves_of(mesh), new_plane(mesh.low.shape[1])
+        self._cells, self._plane = zonotope.cells, new_plane(n)
+        self._region = new_region(n, 2 * self._cells.most_rows, zonotope.slack)
         directions = view_directions((goals.low[0] + goals.high[0]) / 2 - starts.low[0])
         width = directions.shape[0] * directions.shape[1]
         self._first_start = faces + len(goals.leaves)
@@ -103,9 +108,7 @@ class Enumeration:
         spans[self._first_start : -1] = end_spans(directions, starts)
         spans[-1] = around[:, LOW].min(axis=0), around[:, HIGH].max(axis=0)
         self._graph = _Graph(
-            mesh.face_leaves,
-            mesh.face_start,
-            mesh.faces,
+            *adjacency,
             faces + np.searchsorted(goals.leaves, np.arange(leaves + 1)),
             hops_left,
             directions,
@@ -134,9 +137,9 @@ class Enumeration:
         tree.links[roots, _GATE] = self._first_start + roots
         tree.heap.keys[roots], tree.heap.items[roots], tree.heap.size[0] = 0.0, roots, len(roots)
 
-    def advance(self, region: Region) -> bool:
+    def advance(self) -> bool:
         """Work for a slice, and tell whether the list is complete."""
-        return _advance(self._cells, self._graph, self._tree, region, self._plane)
+        return _advance(self._cells, self._graph, self._tree, self._region, self._plane)
 
     @property
     def least_dropped(self) -> float:

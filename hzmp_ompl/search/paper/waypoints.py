@@ -1,116 +1,130 @@
-"""Samples on each face of a sequence, and the best waypoints among them: lines 13 to 15.
+"""Samples on each face of a sequence, and the best waypoints among them: lines 14 and 15.
 
-The best of the N_s^k choices is found by dynamic programming, face by face. Sequences are dealt
-to a fixed number of lanes, and a step gives each lane a fixed amount of work. Threads only share
-out the lanes, so their number changes nothing but the time.
+The best of the N_s^k choices is found by dynamic programming, face by face. A step gives each of
+a fixed number of sequences a fixed amount of work. Threads only share out those sequences, so
+their number changes nothing but the time.
 """
 
 import math
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from hzmp_ompl.arrays import Bools, Floats, Ints
-from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.decomposition.spatial.cells import Cells
-from hzmp_ompl.decomposition.spatial.region import WORK, Region
-from hzmp_ompl.search.faces import Stream, draw, load_face, new_plane
+from hzmp_ompl.arrays import Floats, Ints
+from hzmp_ompl.compiled import kernel, lean, portable
+from hzmp_ompl.decomposition.spatial.slices import SLICE, Job
 from hzmp_ompl.search.paper.ends import Ends, arrive
 from hzmp_ompl.search.paper.options import Options
 from hzmp_ompl.search.paper.sequences import Sequences
+from hzmp_ompl.sets.cells import Cells, apart
+from hzmp_ompl.sets.hybrid_zonotope import ConstrainedZonotope, HybridZonotope
+from hzmp_ompl.sets.region import WORK, Region, region_for
 
-LANES = 8
-_STEP = 1_000_000  # the work of all lanes in one step, in roughly nanoseconds
-_SEQUENCE, _LAYER, _SAMPLE, _BEST = range(4)  # of `cursors`
-_APART = 16  # words between what different lanes write often, to keep it in different cache lines
+STEP = 1_000_000  # the work of one step, in roughly nanoseconds
+_ABREAST = 8  # at least so many sequences advance together, so as many threads have work
+_BATCH = 2**16  # samples that are drawn together: enough to hide the calls, and they fit the cache
 
 
 class _Task(NamedTuple):
-    """What the lanes read, and for each sequence the cost and waypoints that they find."""
+    """Sequence p has linked `progress[p]` samples, or is done if that is -1.
+
+    The samples of the face that leads to place i of `sequences` are ``points[blocks[i]]``. For
+    each, `lengths` has the shortest way from the start, and `parents` the sample before it.
+    """
 
     cells: Cells
+    slack: float
     sequences: Sequences
     starts: Floats
     goals: Ends
-    kept: Bools
-    seeds: Stream
+    blocks: Ints
+    progress: Ints
     costs: Floats
     waypoints: Floats
-
-
-class _Lanes(NamedTuple):
-    """Each array has a row for each lane. Layer 0 is the start, and layer j the j-th face.
-
-    `points` is shaped (lane, layer, axis, sample). `costs` holds the least length to each sample,
-    for even layers, for odd ones and as scratch, and `parents` the sample that it comes from.
-    """
-
-    cursors: Ints
-    streams: Stream
     points: Floats
-    costs: Floats
+    lengths: Floats
     parents: Ints
-    vectors: Floats
 
 
 class Optimizer:
-    """One iteration over the sequences. `costs[p]` is finite once sequence p is done."""
+    """The best paths through samples. `costs[p]` is the latest of sequence p, or infinity.
+
+    Attributes:
+        faces: The paper's F: the faces that the sequences cross, by their numbers.
+        batch_size: How many sequences to sample at once.
+    """
 
     def __init__(
         self,
-        cells: Cells,
+        zonotope: HybridZonotope,
         sequences: Sequences,
         ends: tuple[Ends, Ends],
-        region: Region,
         options: Options,
     ) -> None:
-        count, n, samples = len(sequences.bounds), cells.low.shape[1], options.samples
-        lanes, layers = min(LANES, count), int(np.diff(sequences.first).max())
-        self.kept, self.costs = np.ones(count, bool), np.full(count, math.inf)
-        seeds, waypoints = np.zeros(count, np.uint64), np.empty((len(sequences.leaves), n))
-        self._task = _Task(
-            cells, sequences, ends[0].low, ends[1], self.kept, seeds, self.costs, waypoints
-        )
-        self._lanes = _Lanes(
-            np.zeros((lanes, _APART), np.int64),
-            np.zeros((lanes, _APART), np.uint64),
-            np.empty((lanes, layers, n, samples)),
-            np.empty((lanes, 3, samples + _APART)),
-            np.empty((lanes, layers, samples), np.int64),
-            np.zeros((lanes, 2, n + _APART)),
-        )
-        threads = min(options.threads, lanes)
-        self._rooms = [
-            (Region._make(map(_set_apart, region)), _set_apart(new_plane(n)))
-            for _ in range(threads)
-        ]
-        self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
+        count, sizes = len(sequences.bounds), np.diff(sequences.first)
+        self._samples, self._zonotope = options.samples, zonotope
+        places = np.argsort(sequences.faces)[:-count]  # each sequence begins at a start, no face
+        self._crossings = places, np.repeat(np.arange(count), sizes)[places]
+        crossed = np.unique(sequences.faces[places])
+        pairs, rows = zonotope.face_leaves[crossed], zonotope.cells.row_start
+        self.faces: dict[int, ConstrainedZonotope] = {
+            face: zonotope.shared_face(*pair)
+            for face, pair in zip(crossed.tolist(), pairs.tolist(), strict=True)
+        }
+        # Rejection takes more tries in more dimensions, and each try looks at every half-space.
+        n, cuts = zonotope.dimension, int((rows[pairs + 1] - rows[pairs]).max(initial=0))
+        self._sample_work = 10 + 5 * n + 2 * cuts * n * min((n - 1) ** 2, 32)
+        self.costs = np.full(count, math.inf)
+        self._waypoints = np.empty((len(sequences.leaves), n))
+        self._blocks, self._progress = np.empty(sequences.first[-1], np.int64), np.empty_like(sizes)
+        self._sequences, self._ends = sequences, ends
+        self._most = options.samples * int(sizes.max())  # samples of one sequence
+        self.batch_size = max(_ABREAST, _BATCH // self._most)
+        self._threads = min(options.threads, _ABREAST)
+        self._pool = ThreadPoolExecutor(self._threads - 1) if self._threads > 1 else None
 
-    def begin(self, rng: np.random.Generator) -> None:
-        """Start an iteration, with new samples."""
-        cursors, seeds = self._lanes.cursors, self._task.seeds
-        seeds[:] = rng.bit_generator.random_raw(len(seeds))
-        self.costs[:] = math.inf
-        cursors[:] = 0
-        cursors[:, _SEQUENCE] = range(len(cursors))
+    def generate_samples(self, batch: Ints, rng: np.random.Generator) -> Job[Floats]:
+        """Line 14: N_s new points for each face of each of these sequences."""
+        (places, owners), chosen = self._crossings, np.zeros(len(self.costs), bool)
+        chosen[batch] = True
+        places = places[chosen[owners]]
+        self._blocks[places] = np.arange(len(places))
+        points = np.empty((len(places), self._samples, self._zonotope.dimension))
+        rest, most = points.reshape(-1, points.shape[2]), 1 + SLICE // self._sample_work
+        for face, uses in Counter(self._sequences.faces[places].tolist()).items():
+            for left in range(uses * self._samples, 0, -most):
+                count = min(left, most)
+                rest[:count], rest = self.faces[face].sample(count, rng, exact=False), rest[count:]
+                yield 4000 + count * self._sample_work
+        return points
 
-    def advance(self) -> bool:
-        """Work for a step, and tell whether the iteration is complete."""
-        busy = np.flatnonzero(self._lanes.cursors[:, _SEQUENCE] < len(self.costs))
-        shares = [
-            (self._task, self._lanes, busy[i :: len(self._rooms)].copy(), _STEP // len(busy), *room)
-            for i, room in enumerate(self._rooms[: len(busy)])
-        ]
-        others = [self._pool.submit(_run, *share) for share in shares[1:]] if self._pool else []
-        done = _run(*shares[0])
-        return all([done, *(other.result() for other in others)])
+    def optimize_paths(self, batch: Ints, points: Floats) -> Job[None]:
+        """Line 15: set the costs and paths of these sequences, given their samples."""
+        zonotope, (starts, goals), samples = self._zonotope, self._ends, self._samples
+        task = _Task(
+            *(zonotope.cells, zonotope.slack, self._sequences, starts.low, goals),
+            *(self._blocks, self._progress, self.costs, self._waypoints),
+            *(points, np.empty(points.shape[:2]), np.empty(points.shape[:2], np.int64)),
+        )
+        self._progress[batch] = 0
+        longest = self._most * _link_work(samples, zonotope.dimension)
+        while len(batch):
+            busy = batch[: max(_ABREAST, STEP // longest)]
+            threads = min(self._threads, len(busy))
+            own, *rest = (
+                (task, busy[i::threads].copy(), STEP // len(busy)) for i in range(threads)
+            )
+            others = [self._pool.submit(_advance, *share) for share in rest] if self._pool else []
+            work = _advance(*own) + sum(other.result() for other in others)
+            batch = batch[self._progress[batch] >= 0]
+            yield 20_000 + work
 
     def path(self, p: int) -> Floats:
-        """The waypoints of a sequence that is done."""
-        task, sequences = self._task, self._task.sequences
-        found = task.waypoints[sequences.first[p] : sequences.first[p + 1]]
-        return np.vstack([task.starts[sequences.starts[p]], found])
+        """The waypoints of a sequence that has a cost."""
+        first, start = self._sequences.first, self._ends[0].low[self._sequences.starts[p]]
+        return np.concatenate([start[None], self._waypoints[first[p] : first[p + 1]]])
 
     def close(self) -> None:
         """End the threads."""
@@ -118,84 +132,55 @@ class Optimizer:
             self._pool.shutdown()
 
 
-def _set_apart(value: Any) -> Any:
-    """A copy of an array that shares no cache line with another. A number stays as it is."""
-    if not isinstance(value, np.ndarray):
-        return value
-    copy = np.empty(value.size + 2 * _APART, value.dtype)[_APART:-_APART].reshape(value.shape)
-    copy[...] = value
-    return copy
+@portable
+def _link_work(samples: int, dimension: int) -> int:
+    return 20 + samples * (dimension + 4) // 6
 
 
 @kernel
-def _run(task: _Task, lanes: _Lanes, own: Ints, work: int, region: Region, plane: Floats) -> bool:
-    """Give each lane in `own` its work, and tell whether all of them are through."""
-    done, first = True, task.sequences.first
-    for lane in own:
-        cursor = lanes.cursors[lane]
-        region.tally[WORK] = 0
-        while cursor[_SEQUENCE] < len(task.kept) and region.tally[WORK] < work:
-            p = cursor[_SEQUENCE]
-            if not task.kept[p]:
-                over = True
-            elif cursor[_LAYER] == 0:
-                over = _leave_start(task, lanes, lane)
-            elif cursor[_LAYER] < first[p + 1] - first[p]:
-                over = _cross_face(task, lanes, lane, work, region, plane)
-            else:
-                over = _reach_goal(task, lanes, lane, work, region)
-            if over:
-                cursor[_SEQUENCE], cursor[_LAYER], cursor[_SAMPLE] = p + len(lanes.cursors), 0, 0
-        done = done and cursor[_SEQUENCE] >= len(task.kept)
+def _advance(task: _Task, own: Ints, work: int) -> int:
+    """Give each sequence in `own` so much work. Returns the work that was done."""
+    (_, samples, n), first, done = task.points.shape, task.sequences.first, 0
+    region, behind = region_for(task.cells, task.slack), np.empty((n, samples))
+    squares, end = np.empty(samples), np.empty(n)
+    for p in own:
+        region.tally[WORK], faces = 0, first[p + 1] - first[p] - 1
+        while 0 <= task.progress[p] < faces * samples and region.tally[WORK] < work:
+            _cross_face(task, p, work, region, behind, squares)
+        if task.progress[p] >= faces * samples:
+            _reach_goal(task, p, work, region, end)
+        done += region.tally[WORK]
     return done
 
 
 @lean
-def _leave_start(task: _Task, lanes: _Lanes, lane: int) -> bool:
-    p = lanes.cursors[lane, _SEQUENCE]
-    for k in range(task.starts.shape[1]):
-        lanes.points[lane, 0, k, 0] = task.starts[task.sequences.starts[p], k]
-    lanes.costs[lane, 0, 0], lanes.streams[lane, 0] = 0.0, task.seeds[p]
-    lanes.cursors[lane, _LAYER] = 1
-    return False
-
-
-@lean
 def _cross_face(
-    task: _Task, lanes: _Lanes, lane: int, work: int, region: Region, plane: Floats
-) -> bool:
-    """Draw samples of the lane's layer, and link each to the layer before. True if it has none."""
-    cursor, (n, samples) = lanes.cursors[lane], lanes.points.shape[2:]
-    layer, leaves, x = cursor[_LAYER], task.sequences.leaves, lanes.vectors[lane, 0, :n]
-    place = task.sequences.first[cursor[_SEQUENCE]] + layer
-    pivot = load_face(region, task.cells, leaves[place - 1], leaves[place], plane)
-    if pivot < 0:
-        return True
-    if cursor[_SAMPLE] == 0:
+    task: _Task, p: int, work: int, region: Region, behind: Floats, squares: Floats
+) -> None:
+    """Link samples of the sequence's next face to the face before, or to the start."""
+    n, samples = behind.shape
+    face, begin = divmod(task.progress[p], samples)
+    place = task.sequences.first[p] + face + 1
+    block, before = task.blocks[place], task.blocks[place - 1]
+    for i in range(samples if face else 0):
         for k in range(n):
-            x[k] = region.nearest[k]
-    before, costs = samples if layer > 1 else 1, lanes.costs[lane]
-    behind = lanes.points[lane, layer - 1]
-    region.tally[WORK] += 500
-    while True:
-        i = cursor[_SAMPLE]
-        draw(region, plane, pivot, lanes.streams[lane], x)
-        parent, cost = _best_link(behind, costs[1 - layer % 2], before, x, costs[2])
-        costs[layer % 2, i], lanes.parents[lane, layer, i] = cost, parent
-        for k in range(n):
-            lanes.points[lane, layer, k, i] = x[k]
-        region.tally[WORK] += 120 + 4 * n + before * (n + 4) // 3
-        cursor[_SAMPLE] = (i + 1) % samples
-        cursor[_LAYER] += i + 1 == samples
-        if i + 1 == samples or region.tally[WORK] >= work:
-            return False
+            behind[k, i] = task.points[before, i, k]
+    count = min(samples - begin, 1 + (work - region.tally[WORK]) // _link_work(samples, n))
+    for i in range(begin, begin + count):
+        x = task.points[block, i]
+        if face:
+            link = _best_link(behind, task.lengths[before], x, squares)
+            task.parents[block, i], task.lengths[block, i] = link
+        else:
+            task.lengths[block, i] = apart(x, task.starts[task.sequences.starts[p]])
+    task.progress[p] += count
+    region.tally[WORK] += count * _link_work(samples, n)
 
 
 @lean
-def _best_link(
-    points: Floats, costs: Floats, count: int, x: Floats, squares: Floats
-) -> tuple[int, float]:
-    """Which of `count` points gives x the least cost, and that cost. Few need a square root."""
+def _best_link(points: Floats, costs: Floats, x: Floats, squares: Floats) -> tuple[int, float]:
+    """Which column of `points` gives x the least cost, and that cost. Few need a square root."""
+    count = len(costs)
     for i in range(count):
         squares[i] = 0.0
     for k in range(len(x)):
@@ -211,28 +196,24 @@ def _best_link(
 
 
 @lean
-def _reach_goal(task: _Task, lanes: _Lanes, lane: int, work: int, region: Region) -> bool:
-    """Join the last layer to the goal. When that is done, write out the best path: True."""
-    cursor, (n, samples) = lanes.cursors[lane], lanes.points.shape[2:]
-    p, last, x = cursor[_SEQUENCE], cursor[_LAYER] - 1, lanes.vectors[lane, 0, :n]
-    path, totals = task.waypoints[task.sequences.first[p] :], lanes.costs[lane, last % 2]
-    end = lanes.vectors[lane, 1, :n]
-    for i in range(cursor[_SAMPLE], samples if last else 1):
+def _reach_goal(task: _Task, p: int, work: int, region: Region, end: Floats) -> None:
+    """Join the samples of the last face to the goal, and keep the shortest path of those."""
+    first, last = task.sequences.first[p], task.sequences.first[p + 1] - 1
+    samples, block, path = task.points.shape[1], task.blocks[last], task.waypoints
+    for i in range(task.progress[p] - (last - first) * samples, samples if last > first else 1):
         if region.tally[WORK] >= work:
-            cursor[_SAMPLE] = i
-            return False
-        region.tally[WORK] += 100 + 8 * n
-        for k in range(n):
-            x[k] = lanes.points[lane, last, k, i]
-        totals[i] += arrive(region, task.cells, task.goals, task.sequences.goals[p], x, end)
-        if i == 0 or totals[i] < totals[cursor[_BEST]]:
-            cursor[_BEST] = i
-            for k in range(n):
+            return
+        x = task.points[block, i] if last > first else task.starts[task.sequences.starts[p]]
+        cost = arrive(region, task.cells, task.goals, task.sequences.goals[p], x, end)
+        cost += task.lengths[block, i] if last > first else 0.0
+        task.progress[p] += 1
+        region.tally[WORK] += 20
+        if i == 0 or cost < task.costs[p]:
+            task.costs[p], sample = cost, i
+            for k in range(len(end)):
                 path[last, k] = end[k]
-    sample = cursor[_BEST]
-    task.costs[p] = totals[sample]
-    for layer in range(last, 0, -1):
-        for k in range(n):
-            path[layer - 1, k] = lanes.points[lane, layer, k, sample]
-        sample = lanes.parents[lane, layer, sample]
-    return True
+            for place in range(last, first, -1):
+                for k in range(len(end)):
+                    path[place - 1, k] = task.points[task.blocks[place], sample, k]
+                sample = task.parents[task.blocks[place], sample]
+    task.progress[p] = -1

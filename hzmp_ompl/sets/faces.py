@@ -1,19 +1,19 @@
-"""Shared faces: uniform points on them, and how near they come to the informed ellipsotope."""
+"""What two cells share, and uniform points on it."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.compiled import lean
-from hzmp_ompl.decomposition.spatial.cells import Cells, dot
-from hzmp_ompl.decomposition.spatial.faces import find_flat_side
-from hzmp_ompl.decomposition.spatial.region import (
+from hzmp_ompl.compiled import kernel, lean, portable
+from hzmp_ompl.sets.cells import Cells, dot
+from hzmp_ompl.sets.region import (
     ROWS,
     WORK,
     Region,
     intersect,
     is_occupied,
     load,
+    new_region,
     project,
 )
 
@@ -21,7 +21,25 @@ Stream = NDArray[np.uint64]
 """The one word of state of a random number generator. Any value is a good seed."""
 
 _TRIES = 32  # rejections before a draw falls back on hit-and-run
-_HALVINGS = 36
+
+
+@kernel
+def sample_face(cells: Cells, a: int, b: int, slack: float, seed: int, points: Floats) -> bool:
+    """Fill the rows of `points` from what cells a and b share. False if that is nothing."""
+    n, start = points.shape[1], cells.row_start
+    region = new_region(n, start[a + 1] - start[a] + start[b + 1] - start[b], slack)
+    plane, point, stream = new_plane(n), np.empty(n), np.empty(1, np.uint64)
+    pivot = load_face(region, cells, a, b, plane)
+    if pivot < 0:
+        return False
+    stream[0] = seed
+    for k in range(n):
+        point[k] = region.nearest[k]
+    for i in range(len(points)):
+        _draw(region, plane, pivot, stream, point)
+        for k in range(n):
+            points[i, k] = point[k]
+    return True
 
 
 @lean
@@ -64,6 +82,36 @@ def load_face(region: Region, cells: Cells, a: int, b: int, plane: Floats) -> in
 
 
 @lean
+def find_flat_side(region: Region, normal: Floats) -> None:
+    """Set `normal` to that of two opposed planes that pin the region, or to 0 if none do."""
+    n, rows, size = len(normal), region.tally[ROWS], 0.0
+    for k in range(n):
+        normal[k], size = 0.0, max(size, region.high[k] - region.low[k])
+    for k in range(n):
+        if region.high[k] - region.low[k] <= region.slack:
+            normal[k] = 1.0
+            return
+    region.tally[WORK] += rows * rows
+    for first in range(rows):
+        least = 0.0
+        for k in range(n):
+            weight = region.normals[first, k]
+            least += weight * (region.low[k] if weight > 0 else region.high[k])
+        pinned = least >= region.offsets[first] - region.slack
+        for second in range(first):
+            if abs(region.offsets[first] + region.offsets[second]) > region.slack:
+                continue
+            tilt = 0.0
+            for k in range(n):
+                tilt = max(tilt, abs(region.normals[first, k] + region.normals[second, k]))
+            pinned |= tilt * size <= region.slack and tilt < 1e-6
+        if pinned:
+            for k in range(n):
+                normal[k] = region.normals[first, k]
+            return
+
+
+@lean
 def _tighten(region: Region, plane: Floats, pivot: int) -> None:
     """Shrink the box by each half-space in turn. That of a segment becomes exact."""
     n, low, high = len(region.low), region.low, region.high
@@ -86,7 +134,7 @@ def _tighten(region: Region, plane: Floats, pivot: int) -> None:
 
 
 @lean
-def draw(region: Region, plane: Floats, pivot: int, stream: Stream, point: Floats) -> None:
+def _draw(region: Region, plane: Floats, pivot: int, stream: Stream, point: Floats) -> None:
     """Replace `point`, which is on the loaded face, by a uniform point of that face.
 
     Rejection from the box makes it exactly uniform. Where the face fills too little of its box,
@@ -175,31 +223,7 @@ def _chord(rate: float, room: float, back: float, forth: float) -> tuple[float, 
     return back, forth
 
 
-@lean
-def focal_minimum(region: Region, start: Floats, goal: Floats, probe: Floats) -> float:
-    """The least cost whose informed ellipsotope meets the region, never too high; 0 if empty.
-
-    ``(|x - s| + |x - g|)²`` is the least of ``|x - s|² / t + |x - g|² / (1 - t)`` over t. That is
-    convex in x and t together, and for each t least at the projection of ``s + t (g - s)``.
-    """
-    begin, end, near, far, chord = 0.0, 1.0, 0.0, 0.0, 0.0
-    for _ in range(_HALVINGS):
-        t, near, far, chord = (begin + end) / 2, 0.0, 0.0, 0.0
-        for k in range(len(start)):
-            probe[k] = start[k] + t * (goal[k] - start[k])
-        if not project(region, probe):
-            return 0.0
-        for k in range(len(start)):
-            near += (region.nearest[k] - start[k]) ** 2
-            far += (region.nearest[k] - goal[k]) ** 2
-            chord += (goal[k] - start[k]) ** 2
-        if t * t * far < (1 - t) ** 2 * near:
-            begin = t
-        else:
-            end = t
-    return np.sqrt(near) + np.sqrt(far) - 2 * (end - begin) * np.sqrt(chord) - 4 * region.slack
-
-
+@portable
 def new_plane(dimension: int) -> Floats:
-    """Room for the plane of `load_face`, and after it the two vectors that `draw` works in."""
+    """Room for the plane of `load_face`, and after it the two vectors that `_draw` works in."""
     return np.zeros(3 * dimension + 1)
