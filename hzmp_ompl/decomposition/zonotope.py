@@ -72,7 +72,7 @@ def _solid_cells(cells: Cells, slack: float) -> list[Box | Polytope | None]:
     sizes, is_cut = cells.high - cells.low, np.diff(cells.row_start) > 0
     cores = cells.grown(-is_cut.astype(float) * (TOLERANCE * sizes.max(axis=1) + 2 * slack))
     inside = nearest_points(cores, (cells.low + cells.high) / 2, slack)
-    solid = np.flatnonzero((sizes > 0).all(axis=1) & ~np.isnan(inside).any(axis=1))
+    solid = np.flatnonzero((sizes > 0).all(axis=1) & ~np.isnan(inside).any(axis=1)).tolist()
     return [cells.polytope(i) if is_cut[i] else Box(cells.low[i], cells.high[i]) for i in solid]
 
 

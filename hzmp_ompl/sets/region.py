@@ -72,7 +72,7 @@ def _project_each(cells: Cells, points: Floats, region: Region) -> None:
 @inner
 def region_for(cells: Cells, slack: float) -> Region:
     """A region with room for any two of the cells."""
-    rows = np.int64(0)
+    rows = 0
     for cell in range(len(cells.low)):
         rows = max(rows, cells.row_start[cell + 1] - cells.row_start[cell])
     return new_region(cells.low.shape[1], 2 * rows, slack)

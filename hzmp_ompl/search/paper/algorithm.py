@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hzmp_ompl.decomposition.mesh import Mesh
-from hzmp_ompl.decomposition.spatial.slices import SLICE, Job
 from hzmp_ompl.decomposition.zonotope import hybrid_zonotope
+from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.base import OPTIMALITY_GAP, Query, Search, margin_allowance, path_length
 from hzmp_ompl.search.paper.ends import Ends, containing_leaves
 from hzmp_ompl.search.paper.options import Options
@@ -42,7 +42,7 @@ class PaperSearch(Search):
 
     def __init__(
         self,
-        zonotope: HybridZonotope,
+        zonotope: HybridZonotope | Mesh,
         query: Query,
         *,
         margin: float,

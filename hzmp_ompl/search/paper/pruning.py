@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from hzmp_ompl.arrays import Bools
-from hzmp_ompl.decomposition.spatial.slices import Job
+from hzmp_ompl.jobs import Job
 from hzmp_ompl.search.paper.ends import Ends
 from hzmp_ompl.search.paper.sequences import Sequences
 from hzmp_ompl.sets.ellipsotope import Ellipsotope
@@ -26,7 +26,8 @@ class Pruning:
         self.kept: Bools = np.ones(len(sequences.bounds), bool)
         radii = goals.radius + np.linalg.norm(goals.high - goals.low, axis=1) / 2
         balls = np.column_stack([(goals.low + goals.high) / 2, radii])[sequences.goals]
-        places, first = defaultdict(list), sequences.first.tolist()
+        places: dict[tuple[float, ...], list[int]] = defaultdict(list)
+        first = sequences.first.tolist()
         for p, foci in enumerate(np.hstack([starts.low[sequences.starts], balls]).tolist()):
             places[tuple(foci)] += range(first[p], first[p + 1])
         self._pairs = [

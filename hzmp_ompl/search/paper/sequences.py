@@ -13,7 +13,8 @@ import numpy as np
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.mesh import faces_by_leaf
-from hzmp_ompl.decomposition.spatial.slices import SLICE
+from hzmp_ompl.heap import Heap, new_heap, pop, push
+from hzmp_ompl.jobs import SLICE
 from hzmp_ompl.search.paper.bound import (
     HIGH,
     LOW,
@@ -26,7 +27,6 @@ from hzmp_ompl.search.paper.bound import (
 )
 from hzmp_ompl.search.paper.ends import Ends
 from hzmp_ompl.search.paper.options import Options
-from hzmp_ompl.search.spatial.heap import Heap, new_heap, pop, push
 from hzmp_ompl.sets.cells import Cells
 from hzmp_ompl.sets.faces import load_face, new_plane
 from hzmp_ompl.sets.hybrid_zonotope import HybridZonotope

@@ -14,7 +14,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean, portable
-from hzmp_ompl.decomposition.spatial.slices import SLICE, Job
+from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.paper.ends import Ends, arrive
 from hzmp_ompl.search.paper.options import Options
 from hzmp_ompl.search.paper.sequences import Sequences
