@@ -15,9 +15,9 @@ _INTERRUPTED = 130
 def benchmark(arguments: list[str]) -> int:
     """Run the experiments of a config, write their outputs, and return the exit status."""
     options = _options(arguments)
-    from hzmp_ompl.benchmark.folders import default_folder, has_results
-    from hzmp_ompl.benchmark.progress import ProgressBar
-    from hzmp_ompl.benchmark.runner import run_benchmark
+    from hzmp_ompl.benchmark.report.terminal import ProgressBar
+    from hzmp_ompl.benchmark.results.folders import default_folder, has_results
+    from hzmp_ompl.benchmark.running.experiments import run_benchmark
 
     config = _config(options)
     folder = options.output or default_folder(config, options.resume)
@@ -48,8 +48,8 @@ def report(arguments: list[str]) -> int:
 
 
 def _write_and_show(folder: Path) -> None:
-    from hzmp_ompl.benchmark.outputs import REPORT_FILE, write_outputs
-    from hzmp_ompl.benchmark.progress import print_summary
+    from hzmp_ompl.benchmark.report.outputs import REPORT_FILE, write_outputs
+    from hzmp_ompl.benchmark.report.terminal import print_summary
 
     for results in write_outputs(folder):
         print_summary(results)
@@ -93,7 +93,7 @@ def _options(arguments: list[str]) -> argparse.Namespace:
 
 
 def _config(options: argparse.Namespace) -> dict[str, Any]:
-    from hzmp_ompl.benchmark.config import read_config, with_overrides
+    from hzmp_ompl.benchmark.config.files import read_config, with_overrides
 
     config = read_config(options.config)
     experiment = {

@@ -21,14 +21,14 @@ from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 
 from hzmp_ompl import exit_cleanly
-from hzmp_ompl.benchmark.arena import Arena
-from hzmp_ompl.benchmark.config import default_config
-from hzmp_ompl.benchmark.contexts import context_names, load_context
-from hzmp_ompl.benchmark.peers import is_bound
-from hzmp_ompl.benchmark.planners import read_entrants
-from hzmp_ompl.benchmark.section import Section
-from hzmp_ompl.benchmark.statistics import scores
-from hzmp_ompl.benchmark.trials import Trial
+from hzmp_ompl.benchmark.config.contexts import context_names, load_context
+from hzmp_ompl.benchmark.config.experiment import RunRequest
+from hzmp_ompl.benchmark.config.fields import Fields
+from hzmp_ompl.benchmark.config.files import default_config
+from hzmp_ompl.benchmark.config.planners import read_planners
+from hzmp_ompl.benchmark.results.statistics import scores
+from hzmp_ompl.benchmark.running.peers import is_bound
+from hzmp_ompl.benchmark.running.single_run import Runner
 
 PEERS = ["defaultInformedRRTstar", "defaultBITstar", "defaultAITstar", "defaultEITstar"]
 RESOLUTION = 1e-3
@@ -47,10 +47,10 @@ def is_random(name):
 
 def prepared(name, seed, planners):
     context = dataclasses.replace(load_context(name, seed), resolution=RESOLUTION)
-    entrants, _ = read_entrants(Section(default_config()), planners, context.scene.dimension)
-    arena = Arena(context)
-    arena.prepare(entrants)
-    return context, arena, list(filter(is_bound, entrants))
+    planners, _ = read_planners(Fields(default_config()), planners, context.scene.dimension)
+    runner = Runner(context)
+    runner.prepare(planners)
+    return context, runner, list(filter(is_bound, planners))
 
 
 def peak_megabytes():
@@ -61,12 +61,14 @@ def peak_megabytes():
 def measure(name, seed, planners, runs):
     """Return the outcomes of each planner's runs, and the megabytes that they added."""
     before = peak_megabytes()
-    context, arena, entrants = prepared(name, seed, planners)
+    context, runner, planners = prepared(name, seed, planners)
     outcomes = {}
-    for entrant in entrants:
-        arena.run(Trial(entrant, 0, 1, context.queries, 0.01))
-        trials = (Trial(entrant, i, i + 1, context.queries, context.max_time) for i in range(runs))
-        outcomes[entrant.label] = [arena.run(trial).outcomes[0] for trial in trials]
+    for spec in planners:
+        runner.run(RunRequest(spec, 0, 1, context.queries, 0.01))
+        requests = (
+            RunRequest(spec, i, i + 1, context.queries, context.max_time) for i in range(runs)
+        )
+        outcomes[spec.label] = [runner.run(request).outcomes[0] for request in requests]
     return outcomes, peak_megabytes() - before
 
 

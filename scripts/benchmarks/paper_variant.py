@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from statistics import median
 
 from hzmp_ompl import FreeSpace, PlanResult, Scene
-from hzmp_ompl.benchmark.contexts import load_context
+from hzmp_ompl.benchmark.config.contexts import load_context
 
 SCENES = ("paperMaze", "paperEnclosure", "paperNarrowPassage3D", "paperFourLeaves")
 RANDOM = ("defaultRandomRectangles2D", "defaultRandomRectangles4D")

@@ -19,7 +19,7 @@ from ompl import util as ou
 
 from hzmp_ompl import HZMP, Box, FreeSpace, Scene, exit_cleanly, simple_setup
 from hzmp_ompl.benchmark.collisions import collides
-from hzmp_ompl.benchmark.peers import peer_setup, set_query
+from hzmp_ompl.benchmark.running.peers import peer_setup, set_query
 from hzmp_ompl.search.base import Query
 
 BOXES, OUR_SECONDS, RESOLUTION = 35, 0.2, 1e-3

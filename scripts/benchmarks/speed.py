@@ -21,8 +21,8 @@ from ompl import geometric as og
 from ompl import util as ou
 
 from hzmp_ompl import HZMP, FreeSpace, Scene, exit_cleanly, simple_setup
-from hzmp_ompl.benchmark.contexts import load_context
-from hzmp_ompl.benchmark.peers import peer_setup, set_query
+from hzmp_ompl.benchmark.config.contexts import load_context
+from hzmp_ompl.benchmark.running.peers import peer_setup, set_query
 from hzmp_ompl.search.base import Query
 
 RESOLUTION = 1e-3
@@ -99,7 +99,7 @@ def main() -> None:
     ou.setLogLevel(ou.LOG_NONE)
     times, excesses = defaultdict(list), defaultdict(list)
     for scene, query, optimum in itertools.islice(solvable_worlds(), worlds):
-        entrants = {
+        planners = {
             "EIT*: first path": partial(run_peer, scene, query, "EITstar"),
             "`HZMP`: proved optimum with the build": partial(run_python, scene, HZMP),
             "RRT-Connect: first path": partial(run_peer, scene, query, "RRTConnect"),
@@ -107,10 +107,10 @@ def main() -> None:
             "BIT*: first path": partial(run_peer, scene, query, "BITstar"),
             "a Python planner that does nothing": partial(run_python, scene, Idle),
         }
-        in_a_row = [name for name in entrants for _ in range(runs)]
-        for order, names in enumerate((in_a_row, list(entrants) * runs)):
+        in_a_row = [name for name in planners for _ in range(runs)]
+        for order, names in enumerate((in_a_row, list(planners) * runs)):
             for name in names:
-                seconds, cost = entrants[name]()
+                seconds, cost = planners[name]()
                 times[name, order].append(seconds)
                 excesses[name].append(cost / optimum - 1)
     rows, peer = [], min(statistics.median(times["EIT*: first path", order]) for order in (0, 1))

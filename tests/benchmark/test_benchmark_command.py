@@ -8,16 +8,17 @@ import os
 import shutil
 import signal
 from html.parser import HTMLParser
+from pathlib import Path
 
 import pytest
 from benchmark_logs import database
 
-from hzmp_ompl.benchmark.config import read_config
-from hzmp_ompl.benchmark.experiment import read_experiments
-from hzmp_ompl.benchmark.folders import experiment_folders
-from hzmp_ompl.benchmark.records import read_results
-from hzmp_ompl.benchmark.runner import Watcher, make_setup, make_trials, run_benchmark
-from hzmp_ompl.benchmark.workers import Worker, WorkerLost, WorkerPool
+from hzmp_ompl.benchmark.config.experiment import read_experiments
+from hzmp_ompl.benchmark.config.files import data_folder, read_config
+from hzmp_ompl.benchmark.results.folders import experiment_folders
+from hzmp_ompl.benchmark.results.records import read_results
+from hzmp_ompl.benchmark.running.experiments import run_benchmark
+from hzmp_ompl.benchmark.running.workers import Worker, WorkerLost, WorkerPool
 from hzmp_ompl.cli import main
 
 CONTEXT, PEER, LABEL = "../<b>wall</b>", '=1+1, "x"\n<script>', "<script>alert(1)</script> $\\x$"
@@ -33,7 +34,15 @@ CONFIG = {
 }
 
 
-class Interrupter(Watcher):
+class Silent:
+    def begin(self, conditions, done):
+        pass
+
+    def finish(self, run):
+        pass
+
+
+class Interrupter(Silent):
     def finish(self, run):
         raise KeyboardInterrupt
 
@@ -78,6 +87,9 @@ def test_the_summary_has_the_optimum(home):
     assert summary["complete"] and ours["success"] == theirs["success"] == 1
     assert ours["final_cost"]["max"] == pytest.approx(SHORTEST) and not ours["colliding_runs"]
     assert theirs["final_cost"]["min"] > SHORTEST
+    assert (ours["given"], ours["proved"]) == ("geometry", 1)
+    assert (theirs["given"], theirs["proved"]) == ("checker", 0)
+    assert ours["lower_bound"]["median"] == pytest.approx(SHORTEST)
 
 
 def test_the_raw_results_are_as_pdt_reads_them(home):
@@ -100,10 +112,57 @@ def test_ompls_reader_loads_the_log(home):
     assert rows == [(pytest.approx(SHORTEST), "Exact solution")] * 3
 
 
+def test_the_log_is_as_planner_arena_needs_it(home):
+    """Its Progress tab fails on a property of the experiment, and on few or equal times."""
+    tables = database(home / "out/ompl.log")
+    assert len(tables.execute("SELECT * FROM experiments").fetchone()) == 12
+    times = [time for (time,) in tables.execute("SELECT time FROM progress WHERE time < 20")]
+    assert len(set(times)) == len(times) >= 6 * 30
+    off_the_final_cost = "runs.id = runid AND progress.best_cost != solution_length"
+    assert not tables.execute(
+        f"SELECT * FROM runs JOIN progress ON {off_the_final_cost}"
+    ).fetchall()
+
+
+def test_the_report_begins_with_who_was_given_what(home):
+    texts = Page((home / "out/report.html").read_text(encoding="utf-8")).texts
+    geometry, checker = (t for t in texts[: texts.index("Planner")] if t.startswith("Given"))
+    assert "geometry" in geometry and geometry.endswith(": HZ-MP (default).")
+    assert "checker, in Python" in checker and checker.endswith(f": {LABEL}.")
+    assert "defaultHZMP: HZMP, variant = default" in texts
+
+
+def test_a_folder_names_no_installation_and_runs_again_where_it_is_moved(home, tmp_path):
+    for path in (home / "out").rglob("*.*"):
+        assert str(data_folder("contexts").parent) not in path.read_text(encoding="latin-1"), path
+    shutil.copytree(home / "out", tmp_path / "moved")
+    config = read_config(tmp_path / "moved/config.json")
+    assert config["context"][CONTEXT]["scene"] == str(tmp_path / "moved/scene.json")
+    assert read_experiments(config, 0)[0].context.scene.box_obstacles.tolist() == [
+        [[0.4, 0], [0.6, 0.5]]
+    ]
+
+
+def test_a_folder_of_version_1_opens_whole(tmp_path):
+    """The first release wrote folder_1/. Never make it anew."""
+    folder = shutil.copytree(Path(__file__).with_name("folder_1"), tmp_path / "old")
+    before = json.loads((folder / "summary.json").read_text())
+    assert main(["report", str(folder)]) == 0
+    after = json.loads((folder / "summary.json").read_text())
+    assert list(after["planners"]) == list(before["planners"]) and after["notes"] == before["notes"]
+    for name, old in before["planners"].items():
+        new = after["planners"][name]
+        assert new["given"] == ("geometry" if "HZMP" in name else "checker")
+        for key in ("label", "runs", "success_interval", "colliding_runs", "late_runs"):
+            assert new[key] == old[key]
+        for key in ("first_time", "first_cost", "final_cost"):  # two runs, so the median is the max
+            assert new[key] == old[key] | {"median": old[key]["max"]}
+
+
 def test_the_report_is_self_contained_and_names_stay_text(home):
     page = Page((home / "out/report.html").read_text(encoding="utf-8"))
     assert CONTEXT in page.texts and LABEL in page.texts and not page.tags & {"script", "b"}
-    assert [link[:14] for link in page.links] == ["data:image/svg"] * 2
+    assert [link[:14] for link in page.links] == ["data:image/svg"] * 3
 
 
 def test_names_cannot_lead_out_of_a_sweeps_folder(tmp_path):
@@ -139,42 +198,42 @@ def test_results_are_neither_overwritten_nor_mixed(home, capsys):
     assert benchmark(home) == 2 and "already has results" in capsys.readouterr().err
     assert benchmark(home, "--resume", "--time", "3") == 2
     assert "has changed" in capsys.readouterr().err
-    assert read_results(home / "out").terms.max_time == 20
+    assert read_results(home / "out").conditions.max_time == 20
 
 
 def peer_trials(home):
     (experiment,) = read_experiments(read_config(home / "c.json"), 0)
-    peers = experiment.entrants[:1]
-    setup = dataclasses.replace(make_setup(experiment), entrants=peers)
-    return setup, list(make_trials(experiment, peers))
+    peers = experiment.planners[:1]
+    setup = dataclasses.replace(experiment, planners=peers)
+    return setup, list(experiment.requests(peers))
 
 
 def test_a_crash_costs_one_run(home, monkeypatch):
-    setup, trials = peer_trials(home)
+    setup, requests = peer_trials(home)
     run = Worker.run
 
-    def crash_in_the_first(worker, trial):
-        if trial.index == 0:
+    def crash_in_the_first(worker, request):
+        if request.number == 0:
             os.kill(worker.process.pid, signal.SIGKILL)
-        return run(worker, trial)
+        return run(worker, request)
 
     monkeypatch.setattr(Worker, "run", crash_in_the_first)
     pool = WorkerPool(setup)
     try:
-        crashed, solved = (pool.run(trial).outcomes[0] for trial in trials[:2])
+        crashed, solved = (pool.run(request).outcomes[0] for request in requests[:2])
     finally:
         pool.close()
     assert (crashed.status, solved.status) == ("crash", "solved") and "signal 9" in crashed.message
 
 
 def test_a_hung_worker_is_ended(home):
-    setup, trials = peer_trials(home)
+    setup, requests = peer_trials(home)
     worker = Worker(dataclasses.replace(setup, hang_timeout=0.05))
     try:
         worker.prepare()
         os.kill(worker.process.pid, signal.SIGSTOP)
         with pytest.raises(WorkerLost, match="hung"):
-            worker.run(trials[0])
+            worker.run(requests[0])
         assert not worker.usable
     finally:
         worker.stop()
@@ -184,7 +243,7 @@ def test_a_dask_cluster_makes_the_same_runs(home, tmp_path):
     distributed = pytest.importorskip("distributed")
     earlier = read_results(home / "out")
     config = read_config(home / "c.json")
-    config["experiment"]["seed"] = earlier.terms.seed
+    config["experiment"]["seed"] = earlier.conditions.seed
     loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
     with distributed.LocalCluster(
         n_workers=1,
@@ -193,7 +252,7 @@ def test_a_dask_cluster_makes_the_same_runs(home, tmp_path):
         local_directory=str(tmp_path),
         **loopback,
     ) as cluster:
-        run_benchmark(config, tmp_path / "out", Watcher(), scheduler=cluster.scheduler_address)
+        run_benchmark(config, tmp_path / "out", Silent(), scheduler=cluster.scheduler_address)
 
     def paths(results):
         return {(run.planner, run.index): run.outcomes[0].waypoints for run in results.runs}

@@ -3,10 +3,10 @@
 import json
 
 import pytest
+from matplotlib.colors import rgb_to_hsv, to_rgb
 
-from hzmp_ompl.benchmark.config import MOST_BYTES, data_folder, merge_patch, read_config
-from hzmp_ompl.benchmark.experiment import read_experiments
-from hzmp_ompl.benchmark.validation import validate
+from hzmp_ompl.benchmark.config.experiment import check_queries, read_experiments
+from hzmp_ompl.benchmark.config.files import MOST_BYTES, data_folder, merge_patch, read_config
 from hzmp_ompl.cli import main
 
 BASE = {"experiment": {"context": "defaultWallGap2D", "planners": ["defaultHZMP"], "numRuns": 2}}
@@ -20,7 +20,7 @@ def experiments(tmp_path, patch):
 def test_pdts_own_configs_are_read_in_full(shared):
     folder = shared / "pdt/parameters"
     (demo,) = read_experiments(read_config(folder / "demo/benchmark_demo.json"), 0)
-    assert (demo.runs, len(demo.entrants), demo.context.resolution) == (100, 5, 5e-6)
+    assert (demo.runs, len(demo.planners), demo.context.resolution) == (100, 5, 5e-6)
     assert any("cripples" in note for note in demo.notes)
     (several,) = read_experiments(read_config(folder / "demo/benchmark_demo_multiquery.json"), 0)
     assert len(several.context.queries) == 10 and several.validation_time == 10
@@ -31,9 +31,20 @@ def test_pdts_own_configs_are_read_in_full(shared):
 def test_our_configs_are_fair(path):
     for experiment in read_experiments(read_config(path.stem), 0):
         assert experiment.context.resolution == 1e-3
-        assert all("no way to set" in note for note in experiment.notes)
+        assert experiment.notes == []
+        ours = [(p.settings["variant"], p.has_geometry) for p in experiment.planners[-3:]]
+        assert ours == [("default", True), ("default", False), ("paper", True)]
         if experiment.context.scene.dimension == 2:
-            assert validate(experiment.context, 60) == []
+            assert not list(check_queries(experiment.context, 60))
+
+
+def test_colours_that_look_alike_are_told_apart(tmp_path):
+    names = ["defaultEITstar", "defaultAITstar", "defaultBITstar"]
+    as_in_pdt = {"defaultAITstar": {"report": {"color": "pdtlightgreen"}}}
+    (experiment,) = experiments(tmp_path, {"experiment": {"planners": names}, "planner": as_in_pdt})
+    hues = [rgb_to_hsv(to_rgb(planner.color))[0] for planner in experiment.planners]
+    assert experiment.planners[0].color == "#64a11b" and abs(hues[0] - hues[1]) > 0.1
+    assert len({planner.color for planner in experiment.planners}) == 3
 
 
 def test_a_patch_changes_one_key_and_the_last_repeat_stands(tmp_path):
@@ -47,7 +58,7 @@ def test_what_is_not_used_is_reported(tmp_path):
     options = {"variant": "paper", "hopLimit": "9", "speed": 11}
     patch = {"experiment": {"numRun": 1}, "planner": {"defaultHZMP": {"options": options}}}
     (experiment,) = experiments(tmp_path, patch)
-    assert experiment.entrants[0].settings == {"variant": "paper", "hop_limit": 9}
+    assert experiment.planners[0].settings == {"variant": "paper", "hop_limit": 9}
     assert sorted(experiment.notes) == [
         "experiment.numRun is not used",
         "planner.defaultHZMP.options.speed is not used",

@@ -11,16 +11,17 @@ import pytest
 from scipy.sparse.csgraph import dijkstra
 
 from hzmp_ompl.benchmark.collisions import collides
-from hzmp_ompl.benchmark.config import default_config, merge_patch
-from hzmp_ompl.benchmark.contexts import build_context, context_names, load_context
-from hzmp_ompl.benchmark.section import Section
+from hzmp_ompl.benchmark.config.contexts import build_context, context_names, load_context
+from hzmp_ompl.benchmark.config.fields import Fields
+from hzmp_ompl.benchmark.config.files import default_config, merge_patch
+from hzmp_ompl.benchmark.config.planners import read_planners
 from hzmp_ompl.errors import InputError, UnsupportedProblemError
 
 DEFAULTS = [name for name in context_names() if name.startswith("default")]
 
 
 def patched(name, seed=0, **changes):
-    config = Section(merge_patch(default_config(), {"context": {name: changes}}))
+    config = Fields(merge_patch(default_config(), {"context": {name: changes}}))
     return build_context(name, config.definition("context", name), config, seed)
 
 
@@ -59,12 +60,24 @@ def test_all_73_load_with_free_starts_and_goals():
 def test_definitions_have_pdts_figures(shared):
     theirs, ours = pdt_definitions(shared, "context"), default_config()
     assert set(theirs) - set(DEFAULTS) == {"defaultReedsSheppRandomRectangles"}
-    for name in DEFAULTS:
-        assert ours["context"][name] == theirs[name] | {"objective": "defaultPathLength"}, name
-    for name, planner in pdt_definitions(shared, "planner").items():
-        planner["options"].pop("none", None)
-        for key in ("type", "isAnytime", "options"):
-            assert ours["planner"][name][key] == planner[key], name
+    changed = {name for name in DEFAULTS if ours["context"][name] != theirs[name]}
+    assert changed == {"defaultWallGap8D", "defaultWallGap16D"}
+    for name in changed:  # their objective differs, and their note must say so
+        ours_is, theirs_is = ours["context"][name], theirs[name]
+        differing = {k for k in ours_is | theirs_is if ours_is.get(k) != theirs_is.get(k)}
+        assert differing == {"objective", "note"}
+        assert theirs_is["objective"] in load_context(name).note
+
+
+@pytest.mark.parametrize("dimension", [2, 3, 16])
+def test_planners_are_set_as_in_pdt_as_far_as_ompl_allows(shared, dimension):
+    theirs = pdt_definitions(shared, "planner")
+    for name in theirs:
+        (given,), _ = read_planners(Fields({"planner": theirs}), [name], dimension)
+        (ours,), notes = read_planners(Fields(default_config()), [name], dimension)
+        for key in ("class_name", "anytime", "settings"):
+            assert getattr(ours, key) == getattr(given, key), name
+        assert not any("no way to set" in note for note in notes)
 
 
 @pytest.mark.parametrize(
@@ -153,7 +166,7 @@ def test_a_misspelt_name_gets_a_suggestion():
 
 def test_loading_needs_neither_ompl_nor_the_compiler():
     code = (
-        "import sys; from hzmp_ompl.benchmark.contexts import load_context;"
+        "import sys; from hzmp_ompl.benchmark.config.contexts import load_context;"
         "load_context('defaultWallGap8D'); print({'ompl', 'numba', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

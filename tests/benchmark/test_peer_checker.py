@@ -5,8 +5,8 @@ import pytest
 import shapely
 
 from hzmp_ompl import Ball, Box, Polytope, Scene
-from hzmp_ompl.benchmark.checker import peer_checker
-from hzmp_ompl.benchmark.contexts import load_context
+from hzmp_ompl.benchmark.config.contexts import load_context
+from hzmp_ompl.benchmark.running.state_checker import peer_checker
 
 SHAPES = [
     Box([1, 1], [3, 2]),

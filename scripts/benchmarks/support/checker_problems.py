@@ -14,7 +14,7 @@ from support.panda import Panda, read_problems
 
 from hzmp_ompl import Ball, Box, FreeSpace, Scene
 from hzmp_ompl.benchmark.collisions import collides
-from hzmp_ompl.benchmark.contexts import load_context
+from hzmp_ompl.benchmark.config.contexts import load_context
 from hzmp_ompl.plugin.bindings import native_space
 
 JUDGE_STEP = 2e-5  # where there is no exact test; the checks of a planner are 3e-3 apart or more

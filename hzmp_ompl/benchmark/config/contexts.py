@@ -1,0 +1,136 @@
+"""PDT's planning contexts, as scenes with queries. Nothing here needs OMPL."""
+
+from dataclasses import dataclass
+from random import Random
+from typing import Any
+
+import numpy as np
+
+from hzmp_ompl.benchmark.config.fields import Fields, quote
+from hzmp_ompl.benchmark.config.files import default_config
+from hzmp_ompl.benchmark.config.obstacles import LAYOUTS, Layout
+from hzmp_ompl.benchmark.config.queries import given_points, make_queries
+from hzmp_ompl.errors import UnsupportedProblemError
+from hzmp_ompl.scene import Scene
+from hzmp_ompl.search.base import Query
+
+MOST_DIMENSIONS = 64
+LONGEST_TIME = 1e6  # seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """A world, the queries to answer in it, and the conditions of a benchmark run.
+
+    Attributes:
+        name: Its name in the config.
+        scene: The world. It has a `start` and a `goal` where the first query has one of each.
+        queries: Each has `starts` and goal boxes `goal_low` to `goal_high`, one a row. A goal
+            state is a box with equal corners.
+        max_time: Seconds for each query.
+        resolution: The step of OMPL's motion checks, as a fraction of the space's extent.
+        solved_cost: A path shorter than this ends a run.
+        note: What a reader of its results should know.
+        robot: An arm. With it, queries are in joint values and `scene` is its workspace.
+    """
+
+    name: str
+    scene: Scene
+    queries: tuple[Query, ...]
+    max_time: float
+    resolution: float
+    solved_cost: float
+    note: str = ""
+    robot: Any = None
+
+    @property
+    def dimension(self) -> int:
+        return self.queries[0].starts.shape[1]
+
+
+def context_names() -> list[str]:
+    """Return the names that `load_context` takes: PDT's Euclidean defaults and the paper's."""
+    contexts = default_config()["context"]
+    return [name for name, settings in contexts.items() if _is_euclidean(settings["type"])]
+
+
+def load_context(name: str, seed: int = 0) -> Context:
+    """Return a context that ships with the package. `seed` decides the random ones.
+
+    Raises:
+        InputError: There is no such context, or it is not Euclidean.
+    """
+    config = Fields(default_config())
+    return build_context(name, config.definition("context", name), config, seed)
+
+
+def build_context(name: str, settings: Fields, config: Fields, seed: int) -> Context:
+    """Return the context that `settings` define, with its objective taken from `config`."""
+    kind = settings.text("type")
+    if not _is_euclidean(kind):
+        raise UnsupportedProblemError(
+            f"{settings.where} has the type {quote(kind)}, which is not Euclidean: HZ-MP plans "
+            "straight segments in a real vector space. Run this context in PDT itself, with BIT*"
+        )
+    solved_cost = _solved_cost(settings, config)
+    scene, queries = _world(settings, Random(seed))
+    first = queries[0]
+    is_point = len(first.goal_low) == 1 and np.array_equal(first.goal_low, first.goal_high)
+    scene = scene.replace(
+        start=first.starts[0] if len(first.starts) == 1 else None,
+        goal=first.goal_low[0] if is_point else None,
+    )
+    max_time = settings.positive("maxTime", most=LONGEST_TIME)
+    resolution = settings.number("collisionCheckResolution", 1e-3, least=1e-9, most=0.5)
+    return Context(
+        name, scene, queries, max_time, resolution, solved_cost, settings.text("note", "")
+    )
+
+
+def _is_euclidean(kind: str) -> bool:
+    return not kind.startswith(("ReedsShepp", "OpenRave", "OpenRAVE"))
+
+
+def _solved_cost(settings: Fields, config: Fields) -> float:
+    if "objective" not in settings:
+        return 0.0
+    objective = config.definition("objective", settings.text("objective"))
+    if objective.text("type") != "PathLength":
+        raise UnsupportedProblemError(
+            f"{settings.where} has an objective of type {quote(objective.text('type'))}, but HZ-MP "
+            'minimises path length only. Set "objective" to "defaultPathLength", or run this '
+            "context in PDT itself, with BIT* or RRT*"
+        )
+    return objective.number("solvedCost", 0.0)
+
+
+def _world(settings: Fields, random: Random) -> tuple[Scene, tuple[Query, ...]]:
+    kind = settings.choice("type", [*LAYOUTS, "SceneFile"])
+    if kind == "SceneFile":
+        scene = _scene_file(settings)
+        return scene, make_queries(settings, scene, random)
+    dimension = settings.integer("dimensions", least=2, most=MOST_DIMENSIONS)
+    high = settings.vector("boundarySideLengths", dimension, least=1e-40) / 2
+    queries: tuple[Query, ...] = ()
+    keep_free = given_points(settings, dimension)
+    if kind == "MultiStartGoal":  # its starts and goals come first, and the boxes avoid them
+        queries = make_queries(settings, Scene(-high, high), random)
+        keep_free = np.vstack([points for q in queries for points in (q.starts, q.goal_low)])
+    layout = Layout(settings, high, random, keep_free)
+    LAYOUTS[kind](layout)
+    scene = Scene(-high, high, layout.obstacles, layout.openings)
+    return scene, queries or make_queries(settings, scene, random)
+
+
+def _scene_file(settings: Fields) -> Scene:
+    from hzmp_ompl.formats import load_scene
+
+    options: dict = {}
+    if "robotRadius" in settings:
+        options["robot_radius"] = settings.number("robotRadius", least=0.0)
+    if "walkable" in settings:
+        options["walkable"] = settings.flag("walkable")
+    scene = load_scene(settings.text("scene"), **options)
+    if settings.integer("dimensions", scene.dimension, most=MOST_DIMENSIONS) != scene.dimension:
+        raise settings.error("dimensions", f"differs from the scene file's {scene.dimension}")
+    return scene

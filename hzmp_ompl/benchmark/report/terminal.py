@@ -1,0 +1,79 @@
+"""What a benchmark shows in the terminal: warnings, a progress bar, and a closing table."""
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from hzmp_ompl.benchmark.config.fields import printable
+from hzmp_ompl.benchmark.report.page import figure_text, findings, table_rows
+from hzmp_ompl.benchmark.results.records import Conditions, Results, Run
+
+
+def _console(stderr: bool) -> Console:
+    """Return a console that takes no name for markup."""
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+class ProgressBar:
+    """Shows a bar for each experiment on standard error, while it is used as a context."""
+
+    def __init__(self) -> None:
+        self._warned: set[str] = set()
+        self._bars = progress.Progress(
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeRemainingColumn(elapsed_when_finished=True),
+            console=_console(stderr=True),
+            refresh_per_second=2,  # drawing takes a core from the runs
+        )
+
+    def __enter__(self) -> "ProgressBar":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self.begun:
+            self._bars.stop()
+
+    @property
+    def begun(self) -> bool:
+        """Whether any experiment has begun."""
+        return bool(self._bars.tasks)
+
+    def warn(self, note: str) -> None:
+        if note not in self._warned:
+            self._warned.add(note)
+            self._bars.console.print(f"warning: {printable(note)}", soft_wrap=True)
+
+    def begin(self, conditions: Conditions, done: int) -> None:
+        for note in conditions.notes:
+            self.warn(note)
+        total = conditions.runs * len(conditions.planners)
+        self._bars.start()
+        self._bars.add_task(printable(conditions.context), completed=done, total=total)
+
+    def finish(self, run: Run) -> None:
+        self._bars.advance(self._bars.task_ids[-1])
+        if run.outcomes[0].status == "crash":
+            self.warn(f"run {run.index} of {run.planner} crashed: {run.outcomes[0].message}")
+
+
+def print_summary(results: Results) -> None:
+    """Print the medians of an experiment, and what else its runs showed."""
+    conditions = results.conditions
+    sums = f", sums over {conditions.queries} queries" if conditions.queries > 1 else ""
+    table = Table("planner", "given", box=box.SIMPLE_HEAD, show_edge=False)
+    for heading in ("success", "first [ms]", "first cost", "final cost"):
+        table.add_column(heading, justify="right")
+    for spec, row in table_rows(results):
+        measures = ("first_time", "first_cost", "final_cost")
+        medians = [figure_text(m, row[m]["median"]).replace("∞", "inf") for m in measures]
+        table.add_row(Text(printable(spec.label)), row["given"], f"{row['success']:.2f}", *medians)
+    console = _console(stderr=False)
+    console.print(
+        f"\n{printable(conditions.context)}, seed {conditions.seed}: medians{sums}", soft_wrap=True
+    )
+    console.print(table)
+    for finding in filter(None, [conditions.context_note, *findings(results)]):
+        console.print(printable(finding), soft_wrap=True)

@@ -1,0 +1,1 @@
+"""Making the runs. Only the worker processes load OMPL."""

@@ -1,0 +1,165 @@
+"""OMPL's own planners, on the best conditions that Python can give them."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+from ompl import base as ob
+from ompl import geometric as og
+
+from hzmp_ompl.benchmark.config.planners import PlannerSpec
+from hzmp_ompl.benchmark.config.queries import is_region
+from hzmp_ompl.benchmark.running.state_checker import peer_checker
+from hzmp_ompl.plugin import bindings
+from hzmp_ompl.scene import Scene
+from hzmp_ompl.search.base import Query
+
+History = list[tuple[float, float]]
+_SHORTEST_SLICE = 1e-3  # seconds
+_SLICE_SHARE = 0.1  # of the time spent so far
+
+
+def peer_setup(scene: Scene, resolution: float, checker: Any = None) -> Any:
+    """Return an `og.SimpleSetup` with a native space and objective, and no query yet.
+
+    `checker` is `peer_checker(scene)`, for a caller that has one already.
+    """
+    setup = og.SimpleSetup(bindings.native_space(scene.low.tolist(), scene.high.tolist()))
+    si = setup.getSpaceInformation()
+    bindings.set_checker_function(si, checker or peer_checker(scene))
+    si.setStateValidityCheckingResolution(resolution)
+    si.setup()
+    setup.setOptimizationObjective(bindings.native_path_length(si))
+    return setup
+
+
+def set_query(setup: Any, query: Query) -> None:
+    """Replace the starts and the goal of a `SimpleSetup`, and forget its solutions."""
+    si, problem = setup.getSpaceInformation(), setup.getProblemDefinition()
+    problem.clearSolutionPaths()
+    problem.clearStartStates()
+    for start in query.starts:
+        problem.addStartState(bindings.new_state(si, start).owner)
+    if is_region(query):
+        goal = ob.GoalSpace(si)
+        goal.setSpace(bindings.native_space(query.goal_low[0], query.goal_high[0]))
+        problem.setGoal(goal)
+    elif len(query.goal_low) > 1:
+        goal = ob.GoalStates(si)
+        for point in query.goal_low:
+            goal.addState(bindings.new_state(si, point).owner)
+        problem.setGoal(goal)
+    else:
+        setup.setGoalState(bindings.new_state(si, query.goal_low[0]).owner)
+
+
+def is_bound(spec: PlannerSpec) -> bool:
+    """Tell whether the installed bindings have the planner."""
+    return spec.class_name == "HZMP" or hasattr(og, spec.class_name)
+
+
+def unbound_setters(spec: PlannerSpec) -> list[str]:
+    """Return the setters of a peer's options that the installed bindings lack."""
+    return [name for name in spec.settings if not hasattr(getattr(og, spec.class_name), name)]
+
+
+def make_peer(spec: PlannerSpec, si: Any) -> Any:
+    """Return a new planner with its options set."""
+    planner = getattr(og, spec.class_name)(si)
+    for setter, value in spec.settings.items():
+        if hasattr(planner, setter):
+            getattr(planner, setter)(value)
+    return planner
+
+
+def hand_over(planner: Any, problem: Any, goals: int, is_new: bool) -> None:
+    """Give a new planner its first problem, or a used one its next, with that many goal states."""
+    if not is_new:
+        bindings.clear_query(planner)
+    planner.setProblemDefinition(problem)
+    if goals > 1 and hasattr(planner, "setMaxNumberOfGoals"):
+        planner.setMaxNumberOfGoals(goals)
+    if goals > 1 and type(planner).__name__ == "EITstar":
+        # It keeps to the first goal that `setup` sees. Without one, `solve` reads them all.
+        goal = problem.getGoal()
+        problem.setGoal(ob.GoalStates(problem.getSpaceInformation()))
+        planner.setup()
+        problem.setGoal(goal)
+    elif is_new:
+        planner.setup()
+
+
+def solve_peer(
+    planner: Any, problem: Any, anytime: bool, began: float, seconds: float, log_period: float
+) -> tuple[Any, History]:
+    """Solve until `seconds` after `began`. Return the status, and the improvements seen meanwhile.
+
+    `began` is a reading of `time.perf_counter`, from which the improvements' times count.
+    """
+    best_cost = _cost_reader(planner)
+    objective = problem.getOptimizationObjective() if problem.hasOptimizationObjective() else None
+    enough = 0.0 if objective is None else objective.getCostThreshold().value()
+    if best_cost is not None:
+        return _solve_polling(planner, best_cost, began, seconds, log_period, enough)
+    if anytime:
+        return _solve_in_slices(planner, problem, began, seconds, enough)
+    return planner.solve(_until(began + seconds)), []
+
+
+def _cost_reader(planner: Any) -> Callable[[], float] | None:
+    if hasattr(planner, "bestCost"):
+        best_cost = planner.bestCost
+        return lambda: best_cost().value()
+    if type(planner).__name__ in ("LazyPRMstar", "LBTRRT"):
+        return lambda: float(planner.getBestCost())
+    return None
+
+
+def _until(deadline: float) -> Any:
+    """A condition in C++: some planners ask it from a second thread, where Python would hang."""
+    return ob.timedPlannerTerminationCondition(max(0.0, deadline - time.perf_counter()))
+
+
+def _solve_polling(
+    planner: Any,
+    best_cost: Callable[[], float],
+    began: float,
+    seconds: float,
+    log_period: float,
+    enough: float,
+) -> tuple[Any, History]:
+    """Read the cost in the termination condition: at each call until a path, then by the period."""
+    history: History = []
+    clock, best, next_look = time.perf_counter, math.inf, 0.0
+
+    def done() -> bool:
+        nonlocal best, next_look
+        now = clock() - began
+        if now >= next_look:
+            cost = best_cost()
+            if cost < best:
+                best = cost
+                history.append((now, cost))
+            if history:
+                next_look = now + log_period
+        return now >= seconds or best < enough
+
+    return planner.solve(bindings.termination_condition(done)), history
+
+
+def _solve_in_slices(
+    planner: Any, problem: Any, began: float, seconds: float, enough: float
+) -> tuple[Any, History]:
+    """In Python, PRM* looks for a path only after long spells of growth, or when stopped."""
+    history: History = []
+    now, best = time.perf_counter() - began, math.inf
+    while True:
+        end = min(seconds, now + max(_SHORTEST_SLICE, _SLICE_SHARE * now))
+        status = planner.solve(_until(began + end))
+        now = time.perf_counter() - began
+        if problem.hasExactSolution() and (cost := problem.getSolutionPath().length()) < best:
+            best = cost
+            history.append((now, cost))
+        if now >= seconds or best < enough:
+            return status, history

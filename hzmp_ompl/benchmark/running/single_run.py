@@ -1,0 +1,176 @@
+"""One run of one planner, timed as PDT does it, in this process."""
+
+import dataclasses
+import platform
+import time
+from importlib import metadata
+from pathlib import Path
+from random import Random
+from typing import Any
+
+import numpy as np
+from ompl import base as ob
+from ompl import util as ou
+
+import hzmp_ompl
+from hzmp_ompl.benchmark.collisions import collides
+from hzmp_ompl.benchmark.config.contexts import Context
+from hzmp_ompl.benchmark.config.experiment import Experiment, RunRequest
+from hzmp_ompl.benchmark.config.fields import printable, quote
+from hzmp_ompl.benchmark.config.planners import PlannerSpec
+from hzmp_ompl.benchmark.config.queries import is_region, with_goal_states
+from hzmp_ompl.benchmark.results.ompl_log import planner_columns
+from hzmp_ompl.benchmark.results.records import Conditions, Outcome, Run
+from hzmp_ompl.benchmark.running import peers
+from hzmp_ompl.benchmark.running.state_checker import peer_checker
+from hzmp_ompl.errors import HZMPError, InputError
+from hzmp_ompl.formats.text import naming
+from hzmp_ompl.plugin.checker import SceneChecker
+from hzmp_ompl.search.base import Query, path_length
+
+_FAILURES = ("infeasible", "invalid_start", "invalid_goal")
+_ROUNDING = 1e-5  # some planners give their cost as text, with six digits
+
+
+class Runner:
+    """A context in which planners are run. Making one silences OMPL's messages."""
+
+    def __init__(self, context: Context, log_period: float = 1e-4) -> None:
+        ou.setLogLevel(ou.LogLevel.LOG_NONE)
+        self._context, self._log_period = context, log_period
+        self._checker = peer_checker(context.scene)
+
+    def run(self, request: RunRequest) -> Run:
+        """Let a new planner answer the queries. Making and setting it up count toward the first."""
+        spec = request.spec
+        ou.RNG.setSeed(request.seed)
+        setup = self._setup(spec)
+        outcomes: list[Outcome] = []
+        for query in request.queries:
+            if is_region(query) and not spec.takes_regions:
+                query = with_goal_states(query, self._context.scene, Random(request.seed))
+            peers.set_query(setup, query)
+            problem = setup.getProblemDefinition().clone()  # EIRM* takes starts only from a new one
+            is_new = not outcomes or spec.class_name == "AORRTC"  # its best cost outlives `clear`
+            began = time.perf_counter()
+            if is_new:
+                planner = _make(spec, setup.getSpaceInformation(), request.seed)
+            peers.hand_over(planner, problem, len(query.goal_low), is_new)
+            if spec.class_name == "HZMP":
+                outcome = _solve_own(planner, began, request.max_time)
+            else:
+                outcome = self._solve_peer(planner, problem, spec, began, request.max_time)
+            outcomes.append(self._judged(outcome, query))
+        return Run(spec.name, request.number, outcomes)
+
+    def prepare(self, planners: list[PlannerSpec]) -> None:
+        """Compile what HZ-MP will need. Raises `InputError` if it refuses its options."""
+        for spec in planners:
+            if spec.class_name == "HZMP":
+                setup = self._setup(spec)
+                with naming(f"planner {quote(spec.name)}"):
+                    _make(spec, setup.getSpaceInformation(), 1)
+
+    def _setup(self, spec: PlannerSpec) -> Any:
+        context = self._context
+        setup = peers.peer_setup(context.scene, context.resolution, self._checker)
+        setup.getOptimizationObjective().setCostThreshold(ob.Cost(context.solved_cost))
+        if spec.has_geometry:
+            si = setup.getSpaceInformation()
+            # A copy of the scene, so that nothing that it has cached is a head start.
+            setup.setStateValidityChecker(SceneChecker(si, context.scene.replace()))
+            si.setup()
+        return setup
+
+    def _solve_peer(
+        self, planner: Any, problem: Any, spec: PlannerSpec, began: float, seconds: float
+    ) -> Outcome:
+        status, history = peers.solve_peer(
+            planner, problem, spec.anytime, began, seconds, self._log_period
+        )
+        elapsed = time.perf_counter() - began
+        if not problem.hasExactSolution():
+            code = status.getStatus()
+            named = (s for s in _FAILURES if code == getattr(ob.PlannerStatus, s.upper()))
+            return Outcome(next(named, "timeout"), elapsed)
+        path, axes = problem.getSolutionPath(), range(self._context.scene.dimension)
+        states = map(path.getState, range(path.getStateCount()))
+        waypoints = [[state[axis] for axis in axes] for state in states]
+        history = _ending_with(history, elapsed, path_length(np.array(waypoints)))
+        return Outcome("solved", elapsed, history, waypoints)
+
+    def _judged(self, outcome: Outcome, query: Query) -> Outcome:
+        if not outcome.waypoints:
+            return outcome
+        scene, waypoints = self._context.scene, np.array(outcome.waypoints)
+        at_start = (np.abs(query.starts - waypoints[0]) <= scene.margin).all(axis=1)
+        gaps = np.maximum(query.goal_low - waypoints[-1], waypoints[-1] - query.goal_high)
+        if not (at_start.any() and (gaps <= scene.margin).all(axis=1).any()):
+            raise HZMPError("its path does not lead from a start to a goal")
+        return dataclasses.replace(outcome, collides=collides(scene, waypoints))
+
+
+def _solve_own(planner: Any, began: float, seconds: float) -> Outcome:
+    before = time.perf_counter() - began
+    planner.solve(max(0.0, seconds - before))
+    elapsed, result = time.perf_counter() - began, planner.result
+    history = [(before + moment, cost) for moment, cost in result.history]
+    waypoints, columns = result.waypoints.tolist(), planner_columns(planner)
+    return Outcome(str(result.status), elapsed, history, waypoints, False, columns)
+
+
+def conditions_here(experiment: Experiment) -> Conditions:
+    """Return what this process can run of an experiment, and with which versions."""
+    context, version = experiment.context, metadata.version("ompl")
+    planners, notes = list(filter(peers.is_bound, experiment.planners)), list(experiment.notes)
+    for spec in experiment.planners:
+        if spec not in planners:
+            other = "2.0.1" if version.startswith("1") else "1.7.0"
+            notes = [note for note in notes if not note.startswith(f"planner.{spec.name}.")]
+            notes.append(
+                f"skipped: {quote(spec.name)} needs {spec.class_name}, which OMPL {version} does "
+                f"not bind; pip install ompl=={other} to get it"
+            )
+        elif spec.class_name != "HZMP" and (lacking := peers.unbound_setters(spec)):
+            notes.append(f"{quote(spec.name)}: these OMPL bindings lack {', '.join(lacking)}")
+    if not planners:
+        raise InputError(f"no planner is left to run; {notes[-1]}")
+    machine = {"ompl": version, "hzmp-ompl": hzmp_ompl.__version__}
+    machine |= {"python": platform.python_version(), "host": platform.node(), "cpu": _processor()}
+    return Conditions(
+        context=context.name,
+        planners=planners,
+        runs=experiment.runs,
+        queries=len(context.queries),
+        max_time=context.max_time,
+        resolution=context.resolution,
+        log_period=experiment.log_period,
+        seed=experiment.seed,
+        same_queries=not experiment.regenerate_queries,
+        started=time.strftime("%Y-%m-%d %H:%M:%S"),
+        machine=machine,
+        notes=notes,
+        context_note=context.note,
+    )
+
+
+def _make(spec: PlannerSpec, si: Any, seed: int) -> Any:
+    if spec.class_name != "HZMP":
+        return peers.make_peer(spec, si)
+    keywords = {key: value for key, value in spec.settings.items() if key != "bare_checker"}
+    return hzmp_ompl.HZMP(si, seed=seed, **keywords)
+
+
+def _ending_with(history: peers.History, elapsed: float, length: float) -> peers.History:
+    """Return the history with the true length of the final path as its last cost."""
+    longer = [(moment, cost) for moment, cost in history if cost > length * (1 + _ROUNDING)]
+    reached = history[len(longer)][0] if len(longer) < len(history) else elapsed
+    return [*longer, (reached, length)]
+
+
+def _processor() -> str:
+    listing = Path("/proc/cpuinfo")
+    for line in listing.read_text(errors="replace").splitlines() if listing.exists() else ():
+        if line.startswith("model name"):
+            return printable(line.partition(":")[2].strip())
+    return platform.processor() or platform.machine()

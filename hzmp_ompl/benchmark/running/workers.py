@@ -1,0 +1,144 @@
+"""Worker processes that make the runs, so that a crash or a hang costs one run and no more."""
+
+import contextlib
+import multiprocessing
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from hzmp_ompl.benchmark.config.experiment import Experiment, RunRequest
+from hzmp_ompl.benchmark.results.records import Conditions, Outcome, Run
+from hzmp_ompl.errors import HZMPError, InputError
+
+_START_TIMEOUT = 1800.0  # seconds for imports and for compiling the kernels
+_WARM_UP_TIME = 0.02  # seconds; enough to load a planner's code
+_MOST_GROWTH = 2**29  # bytes; OMPL's planners leak, so a worker that has grown is replaced
+
+
+class WorkerLost(HZMPError):
+    """A worker crashed, hung or raised. The message says which."""
+
+
+class Worker:
+    """One process that runs `worker_main`, for one experiment."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment = experiment
+        self._conditions: Conditions | None = None
+        self._warm: set[str] = set()
+        self._memory = self._settled_memory = 0
+        self._connection, theirs = multiprocessing.Pipe()
+        with theirs:
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", f"{__package__}.worker_main", str(theirs.fileno())],
+                cwd=Path(__file__).resolve().parents[3],  # so that it imports this very package
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,  # Ctrl-C is for the parent to handle
+            )
+
+    @property
+    def usable(self) -> bool:
+        """Whether it is alive, and has not grown too large."""
+        return self.process.poll() is None and self._memory - self._settled_memory < _MOST_GROWTH
+
+    def prepare(self) -> Conditions:
+        """Build the world, once."""
+        if self._conditions is None:
+            self._conditions = self._ask(self.experiment, _START_TIMEOUT)
+        return self._conditions
+
+    def run(self, request: RunRequest) -> Run:
+        """Make a run. A planner's first is preceded by a brief one that is not recorded."""
+        self.prepare()
+        if request.spec.name not in self._warm:
+            brief = request._replace(queries=request.queries[:1], max_time=_WARM_UP_TIME)
+            compiles = request.spec.class_name == "HZMP"
+            self._ask(brief, _START_TIMEOUT if compiles else self.experiment.hang_timeout)
+            self._warm.add(request.spec.name)
+            self._settled_memory = self._memory
+        return self._ask(
+            request, request.max_time * len(request.queries) + self.experiment.hang_timeout
+        )
+
+    def stop(self) -> None:
+        """End the process, whatever it is doing."""
+        self.process.kill()
+        self.process.wait()
+
+    def _ask(self, request: Experiment | RunRequest, timeout: float) -> Any:
+        try:
+            self._connection.send((request, timeout))
+            if not self._connection.poll(min(timeout, 2e6)):  # poll counts in 31 bits of ms
+                self.stop()
+                raise WorkerLost(f"hung: no answer in {timeout:.3g} s")
+            reply, self._memory = self._connection.recv()
+        except (EOFError, OSError):
+            self.stop()
+            status = self.process.returncode
+            cause = f"status {status}"
+            if status < 0:
+                cause = f"signal {-status} ({signal.strsignal(-status)})"
+            raise WorkerLost(f"the worker ended with {cause}") from None
+        if isinstance(reply, HZMPError):
+            self.stop()
+            raise reply if isinstance(reply, InputError) else WorkerLost(str(reply))
+        return reply
+
+
+class WorkerPool:
+    """The workers of one experiment: one for each thread that calls, started when needed."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self._experiment = experiment
+        self._lock = threading.Lock()
+        self._idle: list[Worker] = []
+        self._busy: set[Worker] = set()
+        self._closed = False
+
+    def prepare(self) -> Conditions:
+        """Ask a worker what it can run. Raises `WorkerLost` if none starts."""
+        with self._borrow() as worker:
+            return worker.prepare()
+
+    def run(self, request: RunRequest) -> Run:
+        """Make a run. If the worker is lost, the run is a crash."""
+        try:
+            with self._borrow() as worker:
+                return worker.run(request)
+        except WorkerLost as error:
+            return crashed(request, str(error))
+
+    def close(self) -> None:
+        """End every worker, and start no more."""
+        with self._lock:
+            self._closed = True
+            for worker in [*self._idle, *self._busy]:
+                worker.stop()
+
+    @contextlib.contextmanager
+    def _borrow(self) -> Iterator[Worker]:
+        with self._lock:
+            if self._closed:
+                raise WorkerLost("the experiment was stopped")
+            while self._idle and not self._idle[-1].usable:
+                self._idle.pop().stop()
+            worker = self._idle.pop() if self._idle else Worker(self._experiment)
+            self._busy.add(worker)
+        try:
+            yield worker
+        finally:
+            with self._lock:
+                self._busy.remove(worker)
+                self._idle.append(worker)
+
+
+def crashed(request: RunRequest, message: str) -> Run:
+    """Return the record of a run that gave no answer."""
+    outcome = Outcome("crash", request.max_time, message=message)
+    return Run(request.spec.name, request.number, [outcome] * len(request.queries))
