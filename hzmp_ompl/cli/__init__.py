@@ -15,6 +15,7 @@ _COMMANDS = {
     "plan": ("plan", "find the shortest path in a scene or map"),
     "benchmark": ("benchmark", "compare planners, as a PDT config file describes"),
     "report": ("benchmark", "draw the report of a benchmark again"),
+    "compile": ("compile", "compile every kernel now, for an image or CI"),
 }
 
 

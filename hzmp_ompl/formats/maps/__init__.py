@@ -2,6 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
+from hzmp_ompl.arrays import Floats, as_point, format_point
+from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene import Scene
 
 _IMAGES = ("png", "pgm", "pbm", "ppm", "pnm", "bmp", "gif", "jpg", "jpeg", "tif", "tiff", "webp")
@@ -42,3 +46,18 @@ def read_map(kind: str, source: Any, document: Any, radius: float, **options: An
 
     readers = {"image": read_image, "array": read_array, "Moving AI map": read_moving_ai}
     return grid_scene(readers[kind](source), source, **options)
+
+
+def projected_bounds(scene: Scene, low: Any, high: Any) -> dict[str, Floats]:
+    """The bounds in metres around a box in the file's coordinates. Empty if none is given."""
+    projection = getattr(scene, "projection", None)
+    if projection is None or (low is None and high is None):
+        return {}
+    if low is None or high is None:
+        raise InputError("with a crs, give both low and high, or neither")
+    (west, south), (east, north) = as_point(low, "low", 2), as_point(high, "high", 2)
+    ring = np.array([[west, south], [east, south], [east, north], [west, north], [west, south]])
+    if west >= east or south >= north:
+        raise InputError(f"low {format_point(ring[0])} is not below high {format_point(ring[2])}")
+    outline = projection.line_to_plane(ring)
+    return {"low": outline.min(axis=0), "high": outline.max(axis=0)}

@@ -1,0 +1,91 @@
+"""The list of the kernels that each example calls, with the types of their arguments.
+
+numba learns those types only from a call, so it compiles one kernel after another as an example
+runs. With this list several processes can compile them at once. `scripts/list_kernels.py` writes
+it. It is only a hint: a kernel that it lacks or misstates is compiled when it is called.
+"""
+
+import functools
+import importlib
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from numba import types
+
+FILE = Path(__file__).with_name("kernels.json")
+
+
+class Job(NamedTuple):
+    """A kernel to compile: a numba dispatcher, and the types of its arguments."""
+
+    kernel: Any
+    signature: tuple[Any, ...]
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether it is in memory or on disk."""
+        return self.signature in self.kernel.overloads or bool(self.cache.find(self.signature))
+
+    @property
+    def cache(self) -> Any:
+        return self.kernel._cache
+
+
+@functools.cache
+def entries() -> list[dict[str, Any]]:
+    """Each has a `kernel`, its `arguments` and the `examples` that call it; largest first."""
+    listed: list[dict[str, Any]] = json.loads(FILE.read_text(encoding="utf-8"))["kernels"]
+    return listed
+
+
+def jobs_of(examples: Iterable[str]) -> list[Job]:
+    """The kernels that the examples call, largest first."""
+    wanted, jobs = set(examples), []
+    for entry in entries():
+        if wanted.intersection(entry["examples"]):
+            try:
+                job = Job(named(entry["kernel"]), tuple(map(type_from_json, entry["arguments"])))
+                jobs += [job] if hasattr(job.cache, "claim") else []
+            except (AttributeError, ImportError, TypeError):  # the list is out of date
+                continue
+    return jobs
+
+
+def name_of(value: Any) -> str:
+    """The name of a function or class, as `module:name`."""
+    return f"{value.__module__}:{value.__qualname__}"
+
+
+def named(name: str) -> Any:
+    """The inverse of `name_of`."""
+    module, _, inner = name.partition(":")
+    return functools.reduce(getattr, inner.split("."), importlib.import_module(module))
+
+
+def type_to_json(kind: Any) -> Any:
+    """A numba type as JSON. Raises `TypeError` for a kind that no kernel has needed so far."""
+    if isinstance(kind, types.Array) and hasattr(types, str(kind.dtype).replace("bool", "bool_")):
+        return f"{kind.dtype} {kind.ndim} {kind.layout}" + " readonly" * (not kind.mutable)
+    if isinstance(kind, types.BaseNamedTuple):
+        return {name_of(kind.instance_class): [type_to_json(field) for field in kind]}
+    if isinstance(kind, types.BaseTuple):
+        return [type_to_json(field) for field in kind]
+    if isinstance(kind, types.Number | types.Boolean | types.NoneType):
+        return str(kind)
+    raise TypeError(f"an argument of type {kind} cannot be listed")
+
+
+def type_from_json(value: Any) -> Any:
+    """The inverse of `type_to_json`."""
+    if isinstance(value, dict):
+        ((name, fields),) = value.items()
+        if len(fields) != len(named(name)._fields):
+            raise TypeError(f"{name} has other fields")
+        return types.BaseTuple.from_types([type_from_json(f) for f in fields], named(name))
+    if isinstance(value, list):
+        return types.BaseTuple.from_types([type_from_json(field) for field in value])
+    scalar, *array = value.replace("bool", "boolean").split()
+    kind = getattr(types, scalar)
+    return types.Array(kind, int(array[0]), array[1], readonly=len(array) > 2) if array else kind
