@@ -9,10 +9,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from hzmp_ompl.atomic import replacing
-from hzmp_ompl.benchmark.results.ompl_log import Extra, extended, planner_columns
+from hzmp_ompl.benchmark.results.ompl_log import Extra, extended, planner_columns, samples_a_run
 from hzmp_ompl.plugin import bindings
 from hzmp_ompl.plugin.planner import HZMP
 
+_OMPL_PERIOD = 0.05  # the default seconds between samples of progress: too few in a short run
 _ADVICE = "leave out `seed` to get independent samples"
 
 
@@ -59,12 +60,15 @@ def record_benchmark(
                 after_run(planner)
 
         bindings.set_post_run_event(benchmark, after)
-        failure = None
+        failure, period = None, request.timeBetweenUpdates
+        if period == _OMPL_PERIOD:
+            request.timeBetweenUpdates = min(period, request.maxTime / samples_a_run(request.runCount))
         try:
             benchmark.benchmark(request)
         except BaseException as error:
             bindings.restore_logging()
             failure = error
+        request.timeBetweenUpdates = period
         bindings.set_post_run_event(benchmark, lambda planner, run: None)
         if failure is not None and not extras:
             raise failure

@@ -58,6 +58,11 @@ def test_ompls_reader_loads_the_columns_and_the_progress(log):
     assert database(log).execute(query).fetchall() == [(3, pytest.approx(SHORTEST))] * 2
 
 
+def test_a_peers_progress_is_sampled_often_enough_for_planner_arena(log):
+    runs = log.read_text().split("\ngeometric_RRTstar\n")[-1].split("\n.\n")[0].split("\n")
+    assert all(run.count(";") > 10 for run in runs[-2:])  # OMPL's own period gives four
+
+
 def test_ctrl_c_keeps_the_finished_runs(tmp_path):
     def interrupt(planner):
         if isinstance(planner, HZMP):

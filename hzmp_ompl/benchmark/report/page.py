@@ -27,7 +27,7 @@ _RANKS = ("min", "median", "max")
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _TABLE_CAPTION = (
     "Times include constructing the planner and its set-up. A run with no path by the time limit "
-    "counts as ∞. Collisions are runs whose last path fails an exact check; their costs still "
+    "counts as ∞. A run collides if its last path fails an exact check; its costs still "
     "count, and can be below the true optimum. Small figures are 99 % intervals (from 8 runs up); "
     "of two middle values, the median is the upper. No path is shorter than the lower bound (a "
     "median), and a run is proved if it met that in time, or showed that there is no path. The "
@@ -204,7 +204,7 @@ def _legend(planners: list[PlannerSpec]) -> str:
 def _table(rows: list[Row], caption: str) -> str:
     groups = "".join(f'<th colspan="3">{heading}</th>' for heading in _MEASURES.values())
     ranks = "".join(f"<th>{rank}</th>" for _ in _MEASURES for rank in _RANKS)
-    words = ("Lower<br>bound", "Proved", "Success", "Collisions", "Crashes")
+    words = ("Lower<br>bound", "Proved", "Success", "Collide", "Crash")
     tallies = "".join(f'<th rowspan="2">{word}</th>' for word in words)
     body = "".join(
         f'<tr><th scope="row">{_name(spec)}</th>{_cells(row, rows)}</tr>\n' for spec, row in rows
@@ -237,5 +237,5 @@ def _cells(row: dict[str, Any], rows: list[Row]) -> str:
 
 
 def _cell(text: str, is_best: bool = False, interval: Sequence[str] = ()) -> str:
-    below = f"<small>{' – '.join(interval)}</small>" if interval else ""
+    below = f"<small>{'–'.join(interval)}</small>" if interval else ""
     return f'<td class="best">{text}{below}</td>' if is_best else f"<td>{text}{below}</td>"

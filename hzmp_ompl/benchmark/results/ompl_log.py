@@ -23,8 +23,6 @@ _STATUSES = {  # in the order of OMPL's enumeration
     "infeasible": "Infeasible",
 }
 _HEADING = re.compile(r"[a-z]+( [a-z]+)* (INTEGER|REAL|BOOLEAN|ENUM)")  # it becomes SQL
-# Planner Arena fits a curve to each tenth of a planner's samples, which must differ in time.
-_SAMPLES_A_RUN, _SAMPLES_A_PLANNER = 30, 200
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples fall evenly between whole numbers
 History = Sequence[tuple[float, float]]
 
@@ -93,9 +91,14 @@ def _run_lines(rows: Sequence[Mapping[str, object]]) -> list[str]:
     ]
 
 
+def samples_a_run(runs: int) -> int:
+    """Planner Arena fits a curve to each tenth of a planner's samples, and crashes on a few."""
+    return max(30, 200 // max(1, runs))
+
+
 def _progress_lines(histories: Sequence[History], max_time: float) -> list[str]:
     """Return a planner's cost over time: each run's improvements, and its cost between them."""
-    count = max(_SAMPLES_A_RUN, _SAMPLES_A_PLANNER // max(1, sum(map(bool, histories))))
+    count = samples_a_run(sum(map(bool, histories)))
     lines = ["2 progress properties for each run", "best cost REAL", "time REAL"]
     lines.append(f"{len(histories)} runs")
     for run, history in enumerate(histories, 1):
