@@ -73,4 +73,4 @@ def test_from_a_wheel_with_nowhere_to_write(project, tmp_path):
     nowhere = str(site / "hzmp_ompl" / "__pycache__" / "home")
     messages = messages_of(start_planning(site, HOME=nowhere, XDG_CACHE_HOME=nowhere))
     assert "compiling" in messages and "NUMBA_CACHE_DIR" in messages
-    assert not list(site.glob("**/*.nbi"))
+    assert not list(site.glob("**/*.nbc"))

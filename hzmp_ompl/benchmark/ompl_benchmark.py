@@ -62,7 +62,9 @@ def record_benchmark(
         bindings.set_post_run_event(benchmark, after)
         failure, period = None, request.timeBetweenUpdates
         if period == _OMPL_PERIOD:
-            request.timeBetweenUpdates = min(period, request.maxTime / samples_a_run(request.runCount))
+            request.timeBetweenUpdates = min(
+                period, request.maxTime / samples_a_run(request.runCount)
+            )
         try:
             benchmark.benchmark(request)
         except BaseException as error:
