@@ -11,27 +11,21 @@ from numpy.typing import ArrayLike
 from hzmp_ompl.arrays import as_length, brief
 from hzmp_ompl.atomic import replacing
 from hzmp_ompl.errors import InputError
+from hzmp_ompl.formats import maps, solids
+from hzmp_ompl.formats.maps.arrays import read_npy
+from hzmp_ompl.formats.solids.limits import check_unpacked
 from hzmp_ompl.formats.text import FilePath, naming, read_bytes, read_json
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.scene.document import scene_from_document, scene_to_document
 
-_IMAGES = ("png", "pgm", "pbm", "ppm", "pnm", "bmp", "gif", "jpg", "jpeg", "tif", "tiff", "webp")
-KINDS = {
-    ".json": "scene file",
-    ".geojson": "GeoJSON file",
-    ".wkt": "WKT file",
-    ".yaml": "ROS map",
-    ".yml": "ROS map",
-    ".map": "Moving AI map",
-    ".npy": "array",
-} | {f".{name}": "image" for name in _IMAGES}
+KINDS = {".json": "scene file"} | maps.KINDS | solids.KINDS
+"""The kind that each extension stands for, unless the content says otherwise: see `kind_of`."""
 
 _OPTIONS = {
-    "walkable": ("GeoJSON file", "WKT file"),
-    "unknown": ("ROS map", "image", "array"),
-    "resolution": ("image", "array", "Moving AI map"),
-    "origin": ("image", "array", "Moving AI map"),
+    option: maps.OPTIONS.get(option, ()) + solids.OPTIONS.get(option, ())
+    for option in ("walkable", "unknown", "resolution", "origin", "crs")
 }
+_CELL_VALUES = (-1, 0, 1, 100, 255)  # what occupancy arrays commonly hold
 
 
 def load_scene(
@@ -44,18 +38,22 @@ def load_scene(
     origin: ArrayLike | None = None,
     low: ArrayLike | None = None,
     high: ArrayLike | None = None,
+    crs: str | int | None = None,
 ) -> Scene:
     """Read a scene, in the file's own coordinates.
 
     Args:
-        source: A scene file (.json), ROS map (.yaml), image, Moving AI map (.map), GeoJSON or WKT
-            file; or an occupancy array, in memory or as .npy, where 0 is free.
+        source: A scene file (.json), a 2-D map, a mesh, a point cloud or a voxel map. Or an array,
+            in memory or as .npy: 2-D or 3-D occupancy, where 0 is free, or n x 3 points.
         robot_radius: The distance to keep from obstacles and bounds, if not the file's.
         walkable: The polygons of a GeoJSON or WKT file are the free space, not the obstacles.
-        unknown: What the unknown cells of a ROS map, image or array count as.
-        resolution, origin: The side of a cell and the corner of cell (0, 0), for an image, array
-            or Moving AI map. There x counts columns and y counts rows.
+        unknown: What the unknown cells of a ROS map, image, array or OctoMap count as.
+        resolution, origin: The side of a cell and the corner of the first, for an image, array or
+            Moving AI map. In 2-D, x counts columns and y rows; a 3-D array is ``[x, y, z]``.
+            With a resolution, a cloud's points occupy cubes; without, they need a radius or robot.
         low, high: Bounds to use instead of the file's.
+        crs: The reference system of a GeoJSON or WKT file, such as "EPSG:4326". The scene is then
+            in metres; see `Scene.projection`.
 
     Raises `InputError` with one line that names the file, the item and the cause. What was
     repaired or looks wrong is reported as a `UserWarning`.
@@ -63,19 +61,27 @@ def load_scene(
     if not isinstance(unknown, str) or unknown not in ("blocked", "free"):
         raise InputError(f"unknown must be 'blocked' or 'free', not {brief(unknown)}")
     radius = None if robot_radius is None else as_length(robot_radius, "robot_radius")
-    kind, document = _identify(source)
+    kind, content = _identify(source, low if high is None else high)
     options = _given(
         walkable=walkable or None,
         unknown="free" if unknown == "free" else None,
         resolution=resolution,
         origin=origin,
+        crs=crs,
     )
     for option in options:
         if kind not in _OPTIONS[option]:
-            uses = " and ".join(f"{name}s" for name in _OPTIONS[option])
+            uses = ", ".join(
+                name + "s" if name != "mesh" else "PLY clouds" for name in _OPTIONS[option]
+            )
             raise InputError(f"{option} does not apply to this {kind}, only to {uses}")
-    scene = _read(kind, source, document, radius or 0.0, options)
-    changes = _given(robot_radius=radius, low=low, high=high)
+    bounds = _given(low=low, high=high)
+    if kind in solids.KINDS.values() or kind == "3-D array":
+        name = "array" if isinstance(source, np.ndarray) else source
+        source = source if content is None else content
+        return solids.read_solid(kind, source, name, radius or 0.0, bounds, **options)
+    scene = _read(kind, source, content, radius or 0.0, options)
+    changes = _given(robot_radius=radius) | bounds | maps.projected_bounds(scene, low, high)
     return scene.replace(**changes) if changes else scene
 
 
@@ -103,10 +109,15 @@ def _given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _identify(source: FilePath | np.ndarray) -> tuple[str, Any]:
-    """The kind of a source, and its document if it is JSON, whose content tells the kind."""
+def kind_of(source: FilePath | np.ndarray) -> str:
+    """What a source is, in the words of messages: "ROS map", "mesh" and so on."""
+    return _identify(source, None)[0]
+
+
+def _identify(source: FilePath | np.ndarray, corner: ArrayLike | None) -> tuple[str, Any]:
+    """The kind of a source, and its content if that had to be read to tell."""
     if isinstance(source, np.ndarray):
-        return "array", None
+        return _array_kind(source, corner), None
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a scene is loaded from a path or a numpy array, not {brief(source)}")
     suffix = Path(source).suffix.lower()
@@ -114,38 +125,41 @@ def _identify(source: FilePath | np.ndarray) -> tuple[str, Any]:
         document = read_json(source)
         typed = isinstance(document, dict) and "type" in document and "low" not in document
         return KINDS[".geojson" if typed else suffix], document
+    if suffix == ".npy":
+        array = read_npy(source)
+        return _array_kind(array, corner), array
     if suffix in KINDS:
         return KINDS[suffix], None
     if not os.path.isfile(source):
         read_bytes(source, limit=1024)  # says why it cannot be read
     with naming(source):
+        check_unpacked(source)
         if suffix == ".hzmp":
             raise InputError("this is a built free space; read it with FreeSpace.load")
-        if suffix == ".scen":
+        if suffix in (".scen", ".3dscen"):
             raise InputError("this holds queries; run hzmp plan on its map, with --queries")
         raise InputError(f"the extension {brief(suffix)} is unknown; use {', '.join(KINDS)}")
 
 
-def _read(kind: str, source: Any, document: Any, radius: float, options: dict[str, Any]) -> Scene:
+def _array_kind(array: np.ndarray, corner: Any) -> str:
+    """Three columns are points if the bounds are 3-D, or if they hold floats unlike a grid's."""
+    if array.ndim == 3:
+        return "3-D array"
+    if array.ndim != 2 or array.shape[1] != 3 or array.dtype.kind not in "iuf":
+        return "array"
+    if hasattr(corner, "__len__") and getattr(corner, "shape", None) != ():
+        return "point cloud" if len(corner) == 3 else "array"
+    values = np.asarray(array)
+    is_grid = array.dtype.kind != "f" or len(array) <= 3
+    return (
+        "array"
+        if is_grid or (np.isin(values, _CELL_VALUES) | np.isnan(values)).all()
+        else "point cloud"
+    )
+
+
+def _read(kind: str, source: Any, content: Any, radius: float, options: dict[str, Any]) -> Scene:
     if kind == "scene file":
         with naming(source):
-            return scene_from_document(document)
-    if kind in ("GeoJSON file", "WKT file"):
-        from hzmp_ompl.formats import vector
-
-        layer = (
-            vector.read_wkt(source) if kind == "WKT file" else vector.read_geojson(document, source)
-        )
-        return vector.layer_scene(layer, source, radius, **options)
-    if kind == "ROS map":
-        from hzmp_ompl.formats.ros import read_ros_map
-
-        return read_ros_map(source, **options)
-    from hzmp_ompl.formats import grids
-
-    readers = {
-        "image": grids.read_image,
-        "array": grids.read_array,
-        "Moving AI map": grids.read_moving_ai,
-    }
-    return grids.grid_scene(readers[kind](source), source, **options)
+            return scene_from_document(content)
+    return maps.read_map(kind, source, content, radius, **options)

@@ -1,40 +1,78 @@
-"""A scene as a JSON document, and back. Numbers survive the round trip bit for bit."""
+"""A scene as a JSON document, and back. Numbers survive the round trip bit for bit.
 
+Version 2 added the 3-D solids, the names of shapes, a grid's `unknown` and the `projection`. A
+scene without them is written as version 1.
+"""
+
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from hzmp_ompl.arrays import Bools, brief
+from hzmp_ompl.arrays import Floats, brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene.fields import items, members, numbers, suggestion
+from hzmp_ompl.scene.projection import Projection
 from hzmp_ompl.scene.scene import Scene
 from hzmp_ompl.scene.shapes import Ball, Box, BoxLattice, OccupancyGrid, Shape
+from hzmp_ompl.scene.solids import (
+    Capsule,
+    Cuboid,
+    Cylinder,
+    PointCloud,
+    Solid,
+    TriangleMesh,
+    as_indices,
+)
+from hzmp_ompl.scene.voxels import Voxels
 from hzmp_ompl.sets.polytope import Polytope
 
-VERSION = 1
+VERSION = 2
 
-_FREE, _BLOCKED = b".#"
-_OPTIONAL = ("version", "about", "openings", "start", "goal", "robot_radius")
+Arrays = dict[str, np.ndarray]
+
+_FREE, _BLOCKED, _UNKNOWN = b".#?"
+_OPTIONAL = ("version", "about", "openings", "start", "goal", "robot_radius", "projection")
+_ROD = {"center": 1, "radius": 0, "length": 0, "quaternion": 1}
+# The shapes that are a few arrays: the key, the class, and each field's number of axes.
+_NUMERIC: dict[str, tuple[Any, dict[str, int]]] = {
+    "box": (Box, {"low": 1, "high": 1}),
+    "ball": (Ball, {"center": 1, "radius": 0}),
+    "halfspaces": (Polytope, {"A": 2, "b": 1}),
+    "lattice": (BoxLattice, {"first": 1, "pitch": 1, "counts": 1, "size": 1}),
+    "cuboid": (Cuboid, {"center": 1, "size": 1, "quaternion": 1}),
+    "cylinder": (Cylinder, _ROD),
+    "capsule": (Capsule, _ROD),
+    "mesh": (TriangleMesh, {"vertices": 2, "triangles": 2}),
+    "cloud": (PointCloud, {"points": 2}),
+}
 
 
-def scene_to_document(scene: Scene, about: str | None = None) -> dict[str, Any]:
-    """The scene as plain lists, numbers and strings. `about` is a note for people."""
+def scene_to_document(
+    scene: Scene, about: str | None = None, arrays: Arrays | None = None
+) -> dict[str, Any]:
+    """The scene as plain lists, numbers and strings. `about` is a note for people.
+
+    Given `arrays`, the tables of meshes, clouds and voxels go there, and the document names them.
+    """
+    is_new = scene.projection or any(map(_needs_version_2, scene.obstacles + scene.openings))
     document = {
-        "version": VERSION,
+        "version": 2 if is_new else 1,
         "about": about,
         "low": scene.low.tolist(),
         "high": scene.high.tolist(),
         "start": None if scene.start is None else scene.start.tolist(),
         "goal": None if scene.goal is None else scene.goal.tolist(),
         "robot_radius": scene.robot_radius or None,
-        "obstacles": [_write_shape(shape) for shape in scene.obstacles],
-        "openings": [_write_shape(shape) for shape in scene.openings] or None,
+        "projection": scene.projection and scene.projection.to_document(),
+        "obstacles": [_write_shape(shape, arrays) for shape in scene.obstacles],
+        "openings": [_write_shape(shape, arrays) for shape in scene.openings] or None,
     }
     return {key: value for key, value in document.items() if value is not None}
 
 
-def scene_from_document(document: Any) -> Scene:
+def scene_from_document(document: Any, arrays: Arrays | None = None) -> Scene:
     """The inverse of `scene_to_document`. Raises `InputError` that names the faulty item."""
     if isinstance(document, dict):
         _check_version(document.get("version", VERSION))
@@ -45,11 +83,12 @@ def scene_from_document(document: Any) -> Scene:
     return Scene(
         numbers(document["low"], "low", 1),
         numbers(document["high"], "high", 1),
-        _read_shapes(document["obstacles"], "obstacles"),
-        _read_shapes(given.get("openings", []), "openings"),
+        _read_shapes(document["obstacles"], "obstacles", arrays or {}),
+        _read_shapes(given.get("openings", []), "openings", {}),
         numbers(given["start"], "start", 1) if "start" in given else None,
         numbers(given["goal"], "goal", 1) if "goal" in given else None,
         robot_radius=float(numbers(given.get("robot_radius", 0), "robot_radius", 0)),
+        projection=Projection.from_document(given["projection"]) if "projection" in given else None,
     )
 
 
@@ -59,26 +98,43 @@ def _check_version(value: Any) -> None:
         raise InputError(
             f"the scene has version {version:g}, and this hzmp-ompl reads {VERSION}: upgrade it"
         )
-    if version != VERSION:
-        raise InputError(f"version must be {VERSION}, not {brief(value)}")
+    if version not in (1, 2):
+        raise InputError(f"version must be 1 or 2, not {brief(value)}")
 
 
-def _write_shape(shape: Shape) -> dict[str, Any]:
+def _needs_version_2(shape: Shape) -> bool:
+    if isinstance(shape, OccupancyGrid):
+        return shape.unknown is not None and bool((shape.unknown & shape.blocked).any())
+    return isinstance(shape, Solid) or bool(_name(shape))
+
+
+def _name(shape: Shape) -> dict[str, str]:
+    return {"name": shape.name} if getattr(shape, "name", None) else {}
+
+
+def _write_shape(shape: Shape, arrays: Arrays | None) -> dict[str, Any]:
+    def written(value: Any) -> Any:
+        if arrays is None or not isinstance(shape, Solid) or np.ndim(value) < 2:
+            return np.asarray(value).tolist()
+        key = f"scene_{len(arrays)}"
+        arrays[key] = value
+        return {"array": key}
+
     def fields(*names: str) -> dict[str, Any]:
-        return {name: np.asarray(getattr(shape, name)).tolist() for name in names}
+        return {name: written(getattr(shape, name)) for name in names}
 
-    if isinstance(shape, Box):
-        return {"box": fields("low", "high")}
-    if isinstance(shape, Ball):
-        return {"ball": fields("center", "radius")}
-    if isinstance(shape, Polytope):
-        if shape.hull_of is not None:
-            return {"vertices": shape.hull_of.tolist()}
-        return {"halfspaces": fields("A", "b")}
-    if isinstance(shape, BoxLattice):
-        return {"lattice": fields("first", "pitch", "counts", "size")}
+    if isinstance(shape, Polytope) and shape.hull_of is not None:
+        return {"vertices": shape.hull_of.tolist()}
+    for kind, (shape_class, axes) in _NUMERIC.items():
+        if isinstance(shape, shape_class):
+            return {kind: (_name(shape) if _takes_name(shape_class) else {}) | fields(*axes)}
+    if isinstance(shape, Voxels):
+        blocks = {"blocks": written(shape.blocks.reshape(-1, 6))}
+        return {"voxels": _name(shape) | fields("resolution", "origin") | blocks}
     if isinstance(shape, OccupancyGrid):
         marks = np.where(shape.blocked, np.uint8(_BLOCKED), np.uint8(_FREE))
+        if shape.unknown is not None:
+            marks[shape.unknown & shape.blocked] = _UNKNOWN
         rows = [row.tobytes().decode() for row in marks]
         return {"grid": fields("resolution", "origin", "yaw") | {"rows": rows}}
     if shape.geom_type == "Polygon" and not shape.is_empty:
@@ -102,7 +158,7 @@ def _as_lists(value: Any) -> Any:
     return [_as_lists(item) for item in value] if isinstance(value, tuple | list) else value
 
 
-def _read_shapes(entries: Any, name: str) -> list[Shape]:
+def _read_shapes(entries: Any, name: str, arrays: Arrays) -> list[Shape]:
     shapes = []
     for index, entry in enumerate(items(entries, name)):
         if not isinstance(entry, dict) or len(entry) != 1:
@@ -114,20 +170,52 @@ def _read_shapes(entries: Any, name: str) -> list[Shape]:
             hint = suggestion(kind, _READERS)
             raise InputError(f"{name}[{index}] has the unknown key {brief(kind)}; {hint}")
         try:
-            shapes.append(_READERS[kind](value))
+            shapes.append(_READERS[kind](_with_arrays(value, arrays)))
         except InputError as error:
             raise InputError(f"{name}[{index}]: {error}") from None
     return shapes
 
 
-def _numeric(build: Callable[..., Shape], kind: str, **axes: int) -> Callable[[Any], Shape]:
-    """The reader of a shape whose fields are arrays, each with the given number of axes."""
+def _with_arrays(value: Any, arrays: Arrays) -> Any:
+    """A shape's fields, with the arrays that they name in their place."""
+    if not arrays or not isinstance(value, dict):
+        return value
+    return {
+        key: arrays.get(str(field.get("array")), field) if isinstance(field, dict) else field
+        for key, field in value.items()
+    }
 
-    def read(value: Any) -> Shape:
-        members(value, kind, tuple(axes))
-        return build(*(numbers(value[key], f"{kind} {key}", ndim) for key, ndim in axes.items()))
 
-    return read
+def _takes_name(shape_class: type) -> bool:
+    return issubclass(shape_class, Box | Ball | Solid)
+
+
+def _field(value: Any, name: str, ndim: int) -> Floats:
+    """`numbers`, for which an empty list is a table without rows too."""
+    empty = ndim == 2 and isinstance(value, list) and not value
+    return np.empty((0, 3)) if empty else numbers(value, name, ndim)
+
+
+def _read_numeric(kind: str, value: Any) -> Shape:
+    shape_class, axes = _NUMERIC[kind]
+    optional = ["quaternion"] * ("quaternion" in axes) + ["name"] * _takes_name(shape_class)
+    members(value, kind, [key for key in axes if key not in optional], optional)
+    fields = {key: _field(value[key], f"{kind} {key}", axes[key]) for key in axes if key in value}
+    return shape_class(**value | fields)
+
+
+def _read_voxels(value: Any) -> Voxels:
+    listing = "cells" if isinstance(value, dict) and "cells" in value else "blocks"
+    members(value, "voxels", (listing,), ("resolution", "origin", "name"))
+    rows = _field(value[listing], f"voxels {listing}", 2)
+    resolution = float(numbers(value.get("resolution", 1), "voxels resolution", 0))
+    origin = numbers(value.get("origin", [0, 0, 0]), "voxels origin", 1)
+    if listing == "cells":
+        return Voxels(rows, resolution, origin, name=value.get("name"))
+    if len(rows) and rows.shape[1] != 6:
+        raise InputError(f"voxels blocks must have 6 columns, not {rows.shape[1]}")
+    blocks = as_indices(rows.reshape(-1, 3), "voxels blocks").reshape(-1, 2, 3)
+    return Voxels.from_blocks(blocks, resolution, origin, name=value.get("name"))
 
 
 def _read_polygon(value: Any) -> Shape:
@@ -148,33 +236,34 @@ def _read_geometry(value: Any) -> Shape:
 
 def _read_grid(value: Any) -> OccupancyGrid:
     members(value, "grid", ("rows",), ("resolution", "origin", "yaw"))
+    marks = _read_cells(value["rows"])
     return OccupancyGrid(
-        _read_cells(value["rows"]),
+        marks != _FREE,
         float(numbers(value.get("resolution", 1), "grid resolution", 0)),
         numbers(value.get("origin", [0, 0]), "grid origin", 1),
         float(numbers(value.get("yaw", 0), "grid yaw", 0)),
+        marks == _UNKNOWN if _UNKNOWN in marks else None,
     )
 
 
-def _read_cells(rows: Any) -> Bools:
+def _read_cells(rows: Any) -> np.ndarray:
     if not items(rows, "grid rows"):
         raise InputError("grid rows are empty")
     for index, row in enumerate(rows):
-        if not isinstance(row, str) or row.count(".") + row.count("#") != len(row):
-            raise InputError(f"grid rows[{index}] must be text of '.' and '#', not {brief(row)}")
+        if not isinstance(row, str) or sum(map(row.count, ".#?")) != len(row):
+            raise InputError(
+                f"grid rows[{index}] must be text of '.' and '#' (or '?'), not {brief(row)}"
+            )
         if len(row) != len(rows[0]):
             raise InputError(f"grid rows[{index}] has {len(row)} cells, rows[0] has {len(rows[0])}")
-    marks = np.frombuffer("".join(rows).encode(), np.uint8)
-    return np.asarray(marks == _BLOCKED).reshape(len(rows), len(rows[0]))
+    return np.frombuffer("".join(rows).encode(), np.uint8).reshape(len(rows), len(rows[0]))
 
 
 _READERS: dict[str, Callable[[Any], Shape]] = {
-    "box": _numeric(Box, "box", low=1, high=1),
-    "ball": _numeric(Ball, "ball", center=1, radius=0),
+    **{kind: functools.partial(_read_numeric, kind) for kind in _NUMERIC},
     "polygon": _read_polygon,
     "vertices": lambda value: Polytope.from_vertices(numbers(value, "vertices", 2)),
-    "halfspaces": _numeric(Polytope, "halfspaces", A=2, b=1),
     "grid": _read_grid,
-    "lattice": _numeric(BoxLattice, "lattice", first=1, pitch=1, counts=1, size=1),
     "geometry": _read_geometry,
+    "voxels": _read_voxels,
 }

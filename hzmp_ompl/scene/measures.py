@@ -1,4 +1,7 @@
-"""How a point lies to one shape of any kind. Whatever is none of ours is a shapely geometry."""
+"""How a point lies to one shape of any kind. Whatever is none of ours is a shapely geometry.
+
+Distances to a `Solid` are not here: a scene's `index` measures them.
+"""
 
 import math
 
@@ -6,6 +9,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.scene.shapes import Ball, Box, BoxLattice, OccupancyGrid, Shape
+from hzmp_ompl.scene.solids import Solid
 from hzmp_ompl.sets.polytope import Polytope
 
 
@@ -24,12 +28,23 @@ def extent(shape: Shape) -> tuple[Floats, Floats]:
         return shape.low, shape.high
     if isinstance(shape, Ball):
         return shape.center - shape.radius, shape.center + shape.radius
+    if isinstance(shape, Solid):
+        return shape.extent[0], shape.extent[1]
     if isinstance(shape, Polytope) and shape.hull_of is not None:
         return shape.hull_of.min(axis=0), shape.hull_of.max(axis=0)
     if isinstance(shape, Polytope | OccupancyGrid | BoxLattice):
         return np.full(shape.dimension, -np.inf), np.full(shape.dimension, np.inf)
     bounds = np.nan_to_num(shape.bounds)  # those of an empty geometry are NaN
     return bounds[:2], bounds[2:]
+
+
+def half_spaces(shape: Shape) -> tuple[Floats, Floats]:
+    """A and b of a polytope, or of any other shape's bounding box."""
+    if isinstance(shape, Polytope):
+        return shape.A, shape.b
+    low, high = extent(shape)
+    axes = np.eye(len(low))
+    return np.vstack([axes, -axes]), np.concatenate([high, -low])
 
 
 def depth(shape: Shape, point: Floats, near: float) -> float:

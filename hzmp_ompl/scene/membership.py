@@ -1,22 +1,24 @@
 """Whether a point is in the free space of a scene, judged from the shapes alone."""
 
-import copy
 import functools
 import itertools
 import math
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.scene.measures import depth, distance, extent, normals_near, polytope_distance
+from hzmp_ompl.scene.measures import (
+    depth,
+    distance,
+    extent,
+    half_spaces,
+    normals_near,
+    polytope_distance,
+)
 from hzmp_ompl.scene.shapes import Ball, Box, BoxLattice, Shape
-from hzmp_ompl.sets.polytope import Polytope
-
-if TYPE_CHECKING:
-    from hzmp_ompl.scene.scene import Scene
 
 _MOST_MASKED = 4096  # the masks take memory in proportion to the square of this
 _PROBE_MARGINS = 64
@@ -53,8 +55,24 @@ class BoxIndex:
         return found
 
 
+class Geometry(NamedTuple):
+    """The attributes of a `Scene` that say what is free."""
+
+    low: Floats
+    high: Floats
+    dimension: int
+    obstacles: tuple[Shape, ...]
+    openings: tuple[Shape, ...]
+    box_obstacles: Floats
+    robot_radius: float
+    margin: float
+    snap: float
+
+
 class Membership:
     """The test behind `Scene.contains`.
+
+    A scene with solids gives `signed_distance`: from a point to its obstacles, up to a reach.
 
     Attributes:
         near: Bounding boxes of the obstacles, grown a little: outside them all, a point is free.
@@ -62,12 +80,17 @@ class Membership:
         open: Bounding boxes of the openings, grown a little.
     """
 
-    def __init__(self, scene: "Scene") -> None:
-        self._scene = copy.copy(scene)  # the scene holds this, and a cycle would outlive both
+    def __init__(
+        self,
+        scene: Geometry,
+        signed_distance: Callable[[Sequence[float], float], float] | None = None,
+    ) -> None:
+        self._scene, self._signed_distance = scene, signed_distance
         radius, snap = scene.robot_radius, scene.snap
         self.low: list[float] = (scene.low + radius - snap).tolist()
         self.high: list[float] = (scene.high - radius + snap).tolist()
-        self.near = _index(scene.obstacles, scene.dimension, radius + snap)
+        indexed = scene.obstacles if signed_distance is None else (Box(scene.low, scene.high),)
+        self.near = _index(indexed, scene.dimension, radius + snap)
         self.open = _index(scene.openings, scene.dimension, radius + 2 * snap)
         cores = scene.box_obstacles + np.array([[snap], [-snap]])
         cores = cores[(cores[:, 0] < cores[:, 1]).all(axis=1)]
@@ -82,11 +105,26 @@ class Membership:
             return True
         if self.solid.holding(point) and not self.open.holding(point):
             return False
+        if self._signed_distance is not None:
+            return self._clears_solids(point, self._signed_distance)
         place, snap = np.array(point, dtype=np.float64), self._scene.snap
         if self._scene.robot_radius > self._scene.margin:
             return self._fits(place)
         blocked = self._blocked_depth(place)
         return blocked < -snap or (blocked <= snap and self._borders_free_space(place))
+
+    def _clears_solids(
+        self, point: Sequence[float], measure: Callable[[Sequence[float], float], float]
+    ) -> bool:
+        scene = self._scene
+        radius, step = scene.robot_radius, _PROBE_MARGINS * scene.margin
+        gap = measure(point, radius + step) - radius
+        if abs(gap) > scene.snap or radius > scene.margin:
+            return gap >= -scene.snap
+        # On a surface: it is an edge of free space, not a seam, if a probe nearby is free.
+        probes = np.array(point) + step * np.array([*itertools.product((-1, 0, 1), repeat=3)])
+        inside = ((scene.low <= probes) & (probes <= scene.high)).all(axis=1)
+        return any(measure(probe, step) > scene.margin for probe in probes[inside].tolist())
 
     def _shapes_at(self, point: Floats) -> tuple[list[Shape], list[Shape]]:
         """The obstacles and the openings that may matter at a point."""
@@ -185,8 +223,8 @@ def _clears(shape: Shape, openings: list[Shape], point: Floats, radius: float, s
     if isinstance(shape, BoxLattice):
         boxes = shape.boxes_within(point - radius, point + radius, 100_000)
         return all(_clears(Box(*box), openings, point, radius, snap) for box in boxes)
-    pieces = [_half_spaces(shape)]
-    for normals, offsets in (_half_spaces(o) for o in openings if not isinstance(o, Ball)):
+    pieces = [half_spaces(shape)]
+    for normals, offsets in (half_spaces(o) for o in openings if not isinstance(o, Ball)):
         offsets = offsets + 2 * snap
         outsides = (
             (np.vstack([A, normals[:i], -normals[i]]), np.hstack([b, offsets[:i], -offsets[i]]))
@@ -203,11 +241,3 @@ def _meets(A: Floats, b: Floats, point: Floats, radius: float) -> bool:
     if (b[first] + b[second] < 0).any():
         return False
     return polytope_distance(A, b, point, radius) < radius
-
-
-def _half_spaces(shape: Shape) -> tuple[Floats, Floats]:
-    if isinstance(shape, Polytope):
-        return shape.A, shape.b
-    low, high = extent(shape)
-    axes = np.eye(len(low))
-    return np.vstack([axes, -axes]), np.concatenate([high, -low])

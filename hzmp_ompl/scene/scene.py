@@ -10,11 +10,17 @@ from numpy.typing import ArrayLike
 
 from hzmp_ompl.arrays import Floats, as_length, as_point, brief, frozen
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.scene.shapes import Ball, Box, BoxLattice, OccupancyGrid, Shape
+from hzmp_ompl.scene.changes import Change, as_shapes
+from hzmp_ompl.scene.measures import translated
+from hzmp_ompl.scene.membership import Geometry, Membership
+from hzmp_ompl.scene.projection import Projection
+from hzmp_ompl.scene.shapes import Ball, Box, BoxLattice, OccupancyGrid, Shape, label
+from hzmp_ompl.scene.solids import PointCloud, Solid
+from hzmp_ompl.scene.voxels import Voxels
 from hzmp_ompl.sets.polytope import Polytope
 
 if TYPE_CHECKING:
-    from hzmp_ompl.scene.membership import Membership
+    from hzmp_ompl.scene.index import Index
 
 MAX_DIMENSION = 256
 _MARGIN, _SNAP = 1e-9, 2e-11  # of the diagonal
@@ -28,15 +34,18 @@ class Scene:
 
     Obstacles are closed: a seam, a point contact or a wall flush with the bounds is no passage.
     With a `robot_radius`, free space is where a ball of that radius fits. `start` and `goal` are
-    an optional query that travels with the scene. A scene does not change; see `replace`.
+    an optional query that travels with the scene. A scene does not change; see `replace` and
+    `updated`.
 
     Attributes:
+        projection: For a map of places on the Earth, how they became metres; else None.
         margin: The distance that paths keep from obstacles.
         snap: Coordinates closer than this count as equal where an opening meets an obstacle.
         bounds: `low` and `high` as the rows of one array, for kernels.
         is_far: Whether the scene is so far from the origin that rounding would hurt.
         box_obstacles, box_openings: The shapes that are boxes, shaped (count, 2, dimension).
         only_boxes: Whether those are all of its shapes.
+        has_solids: Whether an obstacle is one of the shapes that exist in 3-D only.
     """
 
     low: Floats
@@ -47,6 +56,7 @@ class Scene:
     start: Floats | None
     goal: Floats | None
     robot_radius: float
+    projection: Projection | None
     margin: float
     snap: float
     bounds: Floats
@@ -54,6 +64,7 @@ class Scene:
     box_obstacles: Floats
     box_openings: Floats
     only_boxes: bool
+    has_solids: bool
 
     def __init__(
         self,
@@ -65,29 +76,39 @@ class Scene:
         goal: ArrayLike | None = None,
         *,
         robot_radius: float = 0.0,
+        projection: Projection | None = None,
     ) -> None:
         lower, upper = _checked_bounds(low, high)
         dimension = len(lower)
         solids = _checked_shapes(obstacles, "obstacles", dimension)
         holes = _checked_shapes(openings, "openings", dimension)
-        solid_boxes, hole_boxes = _pack(solids, dimension), _pack(holes, dimension)
-        margin, snap = _tolerances(lower, upper, solids)
+        if projection is not None and not (isinstance(projection, Projection) and dimension == 2):
+            raise InputError("a projection is that of a 2-D map that was loaded with a crs")
         vars(self).update(
             low=lower,
             high=upper,
             dimension=dimension,
-            obstacles=solids,
             openings=holes,
             start=None if start is None else frozen(as_point(start, "start", dimension)),
             goal=None if goal is None else frozen(as_point(goal, "goal", dimension)),
             robot_radius=as_length(robot_radius, "robot_radius"),
-            margin=margin,
-            snap=snap,
+            projection=projection,
             bounds=np.array((lower, upper)),
             is_far=bool(max(-lower.min(), upper.max()) > _FAR * math.dist(lower, upper)),
-            box_obstacles=solid_boxes,
-            box_openings=hole_boxes,
-            only_boxes=len(solid_boxes) + len(hole_boxes) == len(solids) + len(holes),
+            box_openings=_pack(holes, dimension),
+        )
+        self._set_obstacles(solids, _pack(solids, dimension))
+
+    def _set_obstacles(self, obstacles: tuple[Shape, ...], boxes: Floats) -> None:
+        kinds = set(map(type, obstacles))
+        margin, snap = _tolerances(self.low, self.high, obstacles if OccupancyGrid in kinds else ())
+        vars(self).update(
+            obstacles=obstacles,
+            box_obstacles=boxes,
+            margin=margin,
+            snap=snap,
+            only_boxes=len(boxes) + len(self.box_openings) == len(obstacles) + len(self.openings),
+            has_solids=any(issubclass(kind, Solid) for kind in kinds),
         )
 
     @classmethod
@@ -108,12 +129,58 @@ class Scene:
     def replace(self, **changes: Any) -> "Scene":
         """A scene like this one, with the given constructor arguments changed."""
         names = ("low", "high", "obstacles", "openings", "start", "goal", "robot_radius")
-        return Scene(**{name: getattr(self, name) for name in names} | changes)
+        kept = {name: getattr(self, name) for name in (*names, "projection")}
+        scene = Scene(**kept | changes)
+        if "index" in vars(self) and changes.keys() <= {"start", "goal", "robot_radius"}:
+            vars(scene)["index"] = self.index
+        return scene
+
+    def updated(self, add: Any = (), remove: Any = ()) -> "Scene":
+        """A scene with the obstacles `remove` taken out, and then those of `add` put in.
+
+        Each is a list of shapes or patches. A patch is an `OccupancyGrid` on the cells of the
+        scene's own, `Voxels`, a `PointCloud`, or a k x 3 array of points, which in a scene with
+        voxels stand for the cells that hold them. Removing one clears those cells or points.
+        """
+        change, is_3d = Change(self.obstacles), self.dimension == 3
+        for index, shape in enumerate(as_shapes(remove, "remove")):
+            is_table = is_3d and isinstance(shape, np.ndarray)
+            change.remove(PointCloud(shape) if is_table else shape, f"remove[{index}]")
+        shapes = [
+            self._patch(shape, not change.removed)
+            if is_3d and isinstance(shape, np.ndarray)
+            else shape
+            for shape in as_shapes(add, "add")
+        ]
+        for index, shape in enumerate(_checked_shapes(shapes, "add", self.dimension)):
+            if not isinstance(shape, Voxels) or len(shape.blocks):
+                change.add(shape, f"add[{index}]")
+        scene = object.__new__(Scene)
+        vars(scene).update(self.__getstate__())
+        boxes = self.box_obstacles
+        if gone := {slot for slot, shape in change.removed if isinstance(shape, Box)}:
+            boxes = boxes[
+                [i not in gone for i, s in enumerate(self.obstacles) if isinstance(s, Box)]
+            ]
+        boxes = np.concatenate([boxes, _pack([shape for _, shape in change.added], self.dimension)])
+        scene._set_obstacles(tuple(shape for shape in change.slots if shape is not None), boxes)
+        if "index" in vars(self):
+            vars(scene)["index"] = self.index.updated(change)
+        return scene
+
+    def _patch(self, points: Floats, only_new: bool) -> Shape:
+        """Points as a cloud, or as cells of the scene's voxels: perhaps only those still free."""
+        cloud = PointCloud(points)
+        grid = next((shape for shape in self.obstacles if isinstance(shape, Voxels)), None)
+        if grid is None:
+            return cloud
+        cells = np.floor((cloud.points - grid.origin) / grid.resolution)
+        if only_new:
+            cells = cells[~self.index.in_voxels(grid.to_scene(cells + 0.5), grid.resolution)]
+        return Voxels(cells, grid.resolution, grid.origin)
 
     def translated(self, shift: Floats) -> "Scene":
         """The scene moved by `shift`. It keeps its margin, so paths can be moved back safely."""
-        from hzmp_ompl.scene.measures import translated
-
         moved = Scene(
             self.low + shift,
             self.high + shift,
@@ -129,17 +196,27 @@ class Scene:
         return self.membership.contains(as_point(point, "point", self.dimension).tolist())
 
     @functools.cached_property
-    def membership(self) -> "Membership":
-        """The index behind `contains`, for callers whose points need no checking."""
-        from hzmp_ompl.scene.membership import Membership
+    def membership(self) -> Membership:
+        """The test behind `contains`, for callers whose points need no checking."""
+        geometry = Geometry(*(getattr(self, name) for name in Geometry._fields))
+        return Membership(geometry, self.index.signed_distance if self.has_solids else None)
 
-        return Membership(self)
+    @functools.cached_property
+    def index(self) -> "Index":
+        """The obstacles of a 3-D scene, in trees that kernels search. Not a stable interface."""
+        from hzmp_ompl.scene.index import Index
+
+        return Index(self.obstacles, self.openings, self.bounds, self.snap)
+
+    def label(self, position: int) -> str:
+        """What a message calls ``obstacles[position]``: its name, if it has one."""
+        return label(self.obstacles[position], position)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a Scene does not change; use scene.replace({name}=...)")
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "membership"}
+        return {k: v for k, v in vars(self).items() if k not in ("membership", "index")}
 
     def __repr__(self) -> str:
         return (
@@ -173,9 +250,14 @@ def _checked_shapes(shapes: Iterable[Shape], name: str, dimension: int) -> tuple
         raise InputError(f"{name} must be a list of shapes, not {brief(shapes)}")
     checked = []
     for index, shape in enumerate(shapes):
-        if isinstance(shape, Box | Ball | Polytope | OccupancyGrid | BoxLattice):
+        if isinstance(shape, Box | Ball | Polytope | OccupancyGrid | BoxLattice | Solid):
             if name == "openings" and isinstance(shape, OccupancyGrid | BoxLattice):
                 raise InputError(f"openings[{index}] is a grid or lattice, which only blocks")
+            if name == "openings" and isinstance(shape, Solid):
+                raise InputError(
+                    f"openings[{index}] is a {type(shape).__name__}, which only blocks; "
+                    "use a Box or Polytope"
+                )
             found = shape.dimension
         elif hasattr(shape, "geom_type"):
             from hzmp_ompl.scene.polygons import repaired
@@ -183,7 +265,7 @@ def _checked_shapes(shapes: Iterable[Shape], name: str, dimension: int) -> tuple
             shape, found = repaired(shape, f"{name}[{index}]"), 2
         else:
             raise InputError(
-                f"{name}[{index}] must be a Box, Ball, Polytope or shapely polygon, "
+                f"{name}[{index}] must be a Box, Ball, Polytope, 3-D solid or shapely polygon, "
                 f"not {brief(shape)}"
             )
         if found != dimension:
@@ -194,12 +276,12 @@ def _checked_shapes(shapes: Iterable[Shape], name: str, dimension: int) -> tuple
     return tuple(checked)
 
 
-def _pack(shapes: tuple[Shape, ...], dimension: int) -> Floats:
+def _pack(shapes: Iterable[Shape], dimension: int) -> Floats:
     corners = [(shape.low, shape.high) for shape in shapes if isinstance(shape, Box)]
     return np.array(corners, dtype=np.float64).reshape(-1, 2, dimension)
 
 
-def _tolerances(low: Floats, high: Floats, obstacles: tuple[Shape, ...]) -> tuple[float, float]:
+def _tolerances(low: Floats, high: Floats, obstacles: Iterable[Shape]) -> tuple[float, float]:
     """The margin and the snapping distance."""
     size = math.dist(low, high)
     for shape in obstacles:

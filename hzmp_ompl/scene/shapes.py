@@ -6,21 +6,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hzmp_ompl.arrays import Bools, Floats, Ints, as_array, as_length, as_point, frozen
+from hzmp_ompl.arrays import Bools, Floats, Ints, as_array, as_length, as_point, brief, frozen
 from hzmp_ompl.errors import InputError
 
 Shape = Any
-"""A `Box`, `Ball`, `Polytope`, `OccupancyGrid`, `BoxLattice` or shapely geometry."""
+"""A `Box`, `Ball`, `Polytope`, `OccupancyGrid`, `BoxLattice`, `Solid` or shapely geometry."""
 
 MOST_LATTICE_BOXES = 1_000_000  # that a 2-D scene may list
+
+
+def as_name(name: object) -> str | None:
+    """A shape's optional name."""
+    if name is not None and not isinstance(name, str):
+        raise InputError(f"a shape's name must be text, not {brief(name)}")
+    return name
 
 
 class Box:
     """The closed box from corner `low` to corner `high`. It may be flat."""
 
-    __slots__ = ("high", "low")
+    __slots__ = ("high", "low", "name")
 
-    def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
+    def __init__(self, low: ArrayLike, high: ArrayLike, *, name: str | None = None) -> None:
+        self.name = as_name(name)
         self.low: Floats = frozen(as_point(low, "box low"))
         self.high: Floats = frozen(as_point(high, "box high", len(self.low)))
         for axis, (a, b) in enumerate(zip(self.low.tolist(), self.high.tolist(), strict=True)):
@@ -33,18 +41,19 @@ class Box:
 
     def translated(self, shift: Floats) -> "Box":
         """The same shape, moved by `shift`."""
-        return Box(self.low + shift, self.high + shift)
+        return Box(self.low + shift, self.high + shift, name=self.name)
 
     def __repr__(self) -> str:
         return f"Box({self.low.tolist()}, {self.high.tolist()})"
 
 
 class Ball:
-    """The closed ball about `center`. The planner encloses it by a polytope."""
+    """The closed ball about `center`."""
 
-    __slots__ = ("center", "radius")
+    __slots__ = ("center", "name", "radius")
 
-    def __init__(self, center: ArrayLike, radius: float) -> None:
+    def __init__(self, center: ArrayLike, radius: float, *, name: str | None = None) -> None:
+        self.name = as_name(name)
         self.center: Floats = frozen(as_point(center, "ball center"))
         self.radius = as_length(radius, "ball radius")
 
@@ -54,7 +63,7 @@ class Ball:
 
     def translated(self, shift: Floats) -> "Ball":
         """The same shape, moved by `shift`."""
-        return Ball(self.center + shift, self.radius)
+        return Ball(self.center + shift, self.radius, name=self.name)
 
     def __repr__(self) -> str:
         return f"Ball({self.center.tolist()}, {self.radius})"
@@ -64,10 +73,11 @@ class OccupancyGrid:
     """A 2-D obstacle: the cells where `blocked[row, column]` is true, and all outside the grid.
 
     Cell (row, column) is the square from (column, row) to (column + 1, row + 1), scaled by
-    `resolution`, turned anticlockwise by `yaw` radians and moved to `origin`.
+    `resolution`, turned anticlockwise by `yaw` radians and moved to `origin`. `unknown` marks,
+    for pictures only, the cells that the map did not know, be they blocked or not.
     """
 
-    __slots__ = ("blocked", "origin", "resolution", "yaw")
+    __slots__ = ("blocked", "origin", "resolution", "unknown", "yaw")
     dimension = 2
 
     def __init__(
@@ -76,6 +86,7 @@ class OccupancyGrid:
         resolution: float = 1.0,
         origin: ArrayLike = (0.0, 0.0),
         yaw: float = 0.0,
+        unknown: ArrayLike | None = None,
     ) -> None:
         if not (isinstance(blocked, np.ndarray) and blocked.dtype.kind in "biu"):
             blocked = as_array(blocked, "grid", 2)
@@ -85,6 +96,9 @@ class OccupancyGrid:
         self.resolution = as_length(resolution, "grid resolution", positive=True)
         self.origin: Floats = frozen(as_point(origin, "grid origin", 2))
         self.yaw = float(as_array(yaw, "grid yaw", 0))
+        self.unknown: Bools | None = None if unknown is None else frozen(np.array(unknown, bool))
+        if self.unknown is not None and self.unknown.shape != self.blocked.shape:
+            raise InputError(f"grid unknown must have the grid's shape, {self.blocked.shape}")
 
     @property
     def axes(self) -> Floats:
@@ -108,7 +122,9 @@ class OccupancyGrid:
 
     def translated(self, shift: Floats) -> "OccupancyGrid":
         """The same shape, moved by `shift`."""
-        return OccupancyGrid(self.blocked, self.resolution, self.origin + shift, self.yaw)
+        return OccupancyGrid(
+            self.blocked, self.resolution, self.origin + shift, self.yaw, self.unknown
+        )
 
     def __repr__(self) -> str:
         rows, columns = self.blocked.shape
@@ -182,3 +198,9 @@ class BoxLattice:
 
     def __repr__(self) -> str:
         return f"BoxLattice({math.prod(self.counts.tolist()):g} boxes in {self.dimension}-D)"
+
+
+def label(shape: Shape, position: int) -> str:
+    """What a message calls the obstacle at a position in a scene's list."""
+    name = getattr(shape, "name", None)
+    return brief(name) if name else f"obstacles[{position}]"

@@ -93,7 +93,7 @@ REFUSED = [
     ("a.png", "<html>", "no image of a known format"),
     ("a.npy", saved(np.save, BLOCKED)[:-1], "truncated"),
     ("a.npy", saved(np.save, BLOCKED.astype(object)), "real numbers, not object"),
-    ("a.npy", saved(np.save, np.zeros((2, 2, 3))), "rows and columns"),
+    ("a.npy", saved(np.save, np.zeros((2, 2, 3, 2))), "rows and columns"),
     ("a.npy", "1 0 1", "not a .npy file"),
 ]
 

@@ -1,0 +1,139 @@
+"""Shapes as the rows of primitives and frames that `distances` describes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.scene.index import distances as layout
+from hzmp_ompl.scene.index.convex import hull_triangles, vertices_within
+from hzmp_ompl.scene.measures import extent
+from hzmp_ompl.scene.shapes import MOST_LATTICE_BOXES, Ball, Box, BoxLattice, Shape
+from hzmp_ompl.scene.solids import Capsule, Cuboid, Cylinder, PointCloud, TriangleMesh
+from hzmp_ompl.scene.voxels import Voxels
+
+
+class Rows(NamedTuple):
+    """Primitives, and the frames that they name."""
+
+    primitives: Floats
+    frames: Floats
+
+
+def rows_of(shape: Shape, window: Floats) -> Rows:
+    """The primitives of a shape, without an owner. An endless shape is cut off at `window`."""
+    if isinstance(shape, Box):
+        return box_rows(np.array([[shape.low, shape.high]]))
+    if isinstance(shape, Voxels):
+        return box_rows(shape.boxes)
+    if isinstance(shape, PointCloud):
+        return box_rows(shape.points[:, None])
+    if isinstance(shape, BoxLattice):
+        return box_rows(shape.boxes_within(window[0], window[1], MOST_LATTICE_BOXES))
+    if isinstance(shape, TriangleMesh):
+        return triangle_rows(shape.vertices[shape.triangles])
+    if isinstance(shape, Ball | Cuboid | Cylinder | Capsule):
+        return _framed(np.array([extent(shape)]), _frame(shape)[None])
+    points = shape.hull_of
+    return hull_rows(vertices_within(shape.A, shape.b, window) if points is None else points)
+
+
+def joined(parts: Sequence[Rows]) -> Rows:
+    """New rows that hold all of `parts`."""
+    parts = [box_rows(np.empty((0, 2, 3))), *parts]
+    primitives, frames = map(np.concatenate, zip(*parts, strict=True))
+    if len(frames):
+        firsts = np.cumsum([0] + [len(part.frames) for part in parts[:-1]])
+        shifts = np.repeat(firsts, [len(part.primitives) for part in parts])
+        primitives[:, layout.FRAME] += shifts * (primitives[:, layout.FRAME] >= 0)
+    return Rows(primitives, frames)
+
+
+def selected(rows: Rows, keep: np.ndarray) -> Rows:
+    """The primitives where `keep` is true, with only their own frames."""
+    primitives = rows.primitives[keep]
+    framed = np.flatnonzero(primitives[:, layout.FRAME] >= 0)
+    firsts = primitives[framed, layout.FRAME].astype(np.int64)
+    heads = rows.frames[firsts]
+    facets = np.where(heads[:, layout.KIND] == layout.POLYTOPE, heads[:, layout.SIZES], 0)
+    counts = 1 + facets.astype(np.int64)
+    primitives[framed, layout.FRAME] = places = np.cumsum(counts) - counts
+    frames = rows.frames[np.repeat(firsts - places, counts) + np.arange(counts.sum())]
+    return Rows(primitives, frames)
+
+
+def box_rows(boxes: np.ndarray) -> Rows:
+    """Boxes shaped (count, 2, 3), or points shaped (count, 1, 3)."""
+    primitives = np.full((len(boxes), layout.PRIMITIVE_WIDTH), -1.0)
+    primitives[:, :3], primitives[:, 3:6] = boxes[:, 0], boxes[:, -1]
+    return Rows(primitives, np.empty((0, layout.FRAME_WIDTH)))
+
+
+def triangle_rows(corners: Floats) -> Rows:
+    """Triangles shaped (count, 3, 3)."""
+    a, b, c = corners.transpose(1, 0, 2)
+    boxes = np.stack([np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)], axis=1)
+    return _framed(boxes, _triangle_frames(corners))
+
+
+def hull_rows(points: Floats) -> Rows:
+    """The convex hull of points, which may be flat or empty."""
+    corners, normals = hull_triangles(points)
+    if normals is None:
+        return triangle_rows(corners)
+    head = np.zeros((1, layout.FRAME_WIDTH))
+    head[0, [layout.KIND, layout.SIZES]] = layout.POLYTOPE, len(corners)
+    facets = _triangle_frames(corners, normals)
+    box = np.array([[points.min(axis=0), points.max(axis=0)]])
+    return _framed(box, np.vstack([head, facets]))
+
+
+def _framed(boxes: Floats, frames: Floats) -> Rows:
+    primitives = box_rows(boxes).primitives
+    primitives[:, layout.FRAME] = np.arange(len(boxes))
+    return Rows(primitives, frames)
+
+
+def _frame(shape: Ball | Cuboid | Cylinder | Capsule) -> Floats:
+    if isinstance(shape, Ball):
+        rest = [0, 0, 0, shape.radius, layout.CUBOID]
+    elif isinstance(shape, Cuboid):
+        rest = [*shape.size / 2, 0, layout.CUBOID]
+    elif isinstance(shape, Capsule):
+        rest = [0, 0, shape.length / 2, shape.radius, layout.CUBOID]
+    else:
+        rest = [shape.radius, 0, shape.length / 2, 0, layout.CYLINDER]
+    axes = np.eye(3) if isinstance(shape, Ball) else shape.rotation.T
+    return np.concatenate([shape.center, axes.ravel(), rest])
+
+
+def _triangle_frames(corners: Floats, normals: Floats | None = None) -> Floats:
+    """Frames whose axes are square to rounding, however thin the triangle is."""
+    sides = np.roll(corners, -1, axis=1) - corners
+    longest = np.einsum("ijk,ijk->ij", sides, sides).argmax(axis=1)
+    origin, second, apex = (corners[np.arange(len(corners)), (longest + k) % 3] for k in range(3))
+    base, apex = second - origin, apex - origin
+    u = _unit(base, np.array([1.0, 0.0, 0.0]))
+    any_side = np.cross(u, np.eye(3)[np.abs(u).argmin(axis=1)])
+    v = _unit(_across(apex, u) if normals is None else np.cross(normals, u), any_side)
+    v = _across(v, u)  # what is left of a triangle without area is noise, in any direction
+    v = _unit(v * (_dots(v, v) > 0.25), any_side)
+    w = np.cross(u, v)
+    v *= np.where(_dots(apex, v) < 0, -1, 1)
+    length = _dots(base, u)
+    sizes = length, np.clip(_dots(apex, u), 0, length), _dots(apex, v)
+    return np.hstack([origin, u, v, w, *sizes, np.tile([0, layout.TRIANGLE], (len(u), 1))])
+
+
+def _dots(a: Floats, b: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->i", a, b)[:, None])
+
+
+def _across(vectors: Floats, units: Floats) -> Floats:
+    return vectors - _dots(vectors, units) * units
+
+
+def _unit(vectors: Floats, otherwise: Floats) -> Floats:
+    vectors = np.where(_dots(vectors, vectors) > 1e-280, vectors, otherwise)
+    return np.asarray(vectors / np.sqrt(_dots(vectors, vectors)))
