@@ -85,12 +85,12 @@ def test_a_faulty_scene_is_refused_by_name(tmp_path, fault, message):
 
 
 def test_what_is_no_scene_file_is_refused(tmp_path):
-    (tmp_path / "a.txt").write_text("text")
+    (tmp_path / "a.doc").write_text("text")
     (tmp_path / "a.json").write_text(json.dumps(ROOM))
     with open(tmp_path / "huge.json", "wb") as file:
         file.truncate(300 << 20)
     for source, options, message in [
-        (tmp_path / "a.txt", {}, "extension '.txt' is unknown"),
+        (tmp_path / "a.doc", {}, "extension '.doc' is unknown"),
         (tmp_path / "gone.json", {}, "No such file"),
         (tmp_path, {}, "Is a directory"),
         (tmp_path / "huge.json", {}, "larger than the limit of 256 MiB"),
