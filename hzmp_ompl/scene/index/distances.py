@@ -123,6 +123,37 @@ def signed_distance(primitives: Floats, frames: Floats, i: int, p: Vector) -> tu
 
 
 @lean
+def box_support(boxes: Floats, row: int, n: Vector) -> float:
+    """The most that ``n . x`` is in a box."""
+    total = 0.0
+    for axis in range(3):
+        total += max(n[axis] * boxes[row, LOW + axis], n[axis] * boxes[row, HIGH + axis])
+    return total
+
+
+@lean
+def support(primitives: Floats, frames: Floats, i: int, n: Vector) -> float:
+    """The most that ``n . x`` is in primitive `i`, for a unit vector."""
+    first = int(primitives[i, FRAME])
+    if first < 0:
+        return box_support(primitives, i, n)
+    facets = int(frames[first, SIZES]) if frames[first, KIND] == POLYTOPE else 0
+    most = -math.inf
+    for row in range(first + (facets > 0), first + 1 + facets):
+        a, b, c = vector_at(frames, row, SIZES)
+        x, y = dot(n, vector_at(frames, row, AXES)), dot(n, vector_at(frames, row, AXES + 3))
+        z = dot(n, vector_at(frames, row, AXES + 6))
+        if frames[row, KIND] == TRIANGLE:
+            height = max(0.0, a * x, b * x + c * y)
+        elif frames[row, KIND] == CUBOID:
+            height = a * abs(x) + b * abs(y) + c * abs(z) + frames[row, ROUNDING]
+        else:
+            height = a * math.hypot(x, y) + c * abs(z)
+        most = max(most, height + dot(n, vector_at(frames, row, ORIGIN)))
+    return most
+
+
+@lean
 def entry(
     primitives: Floats,
     frames: Floats,
