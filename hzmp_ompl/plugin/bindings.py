@@ -1,10 +1,9 @@
-"""Every difference between the Python bindings of OMPL 1.7 (Boost.Python) and 2.0 (nanobind)."""
+"""The differences between the Python bindings of OMPL 1.7 (Boost.Python) and 2.0 (nanobind)."""
 
 import atexit
 import contextlib
 import ctypes
 import functools
-import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -102,10 +101,10 @@ def same_checker(first: Any, second: Any) -> bool:
     native = (ob.StateValidityChecker, ob.AllValidStateValidityChecker)
     if not OLD or type(first) not in native or type(second) not in native:
         return False
-    return _held_word(first, 0) == _held_word(second, 0)
+    return held_word(first, 0) == held_word(second, 0)
 
 
-def _held_word(wrapper: Any, index: int) -> int:
+def held_word(wrapper: Any, index: int) -> int:
     """A word of the C++ value in a Boost.Python wrapper, which each call of a getter makes anew.
 
     The wrapper's sixth word points to its holder, in which the value follows two words.
@@ -124,6 +123,15 @@ def own_motion_validator(si: Any) -> Any:
         return not _OMPL_VALIDATORS.issuperset(kinds) or None
     validator = si.getMotionValidator()
     return validator if overrides(validator, "checkMotion") else None
+
+
+def has_stock_validator(si: Any, state: Any) -> bool:
+    """On 1.7, which hides the motion validator: only OMPL's own counts the motions it checks."""
+    if not OLD or ob.DiscreteMotionValidator.__subclasses__():
+        return False
+    before = si.getCheckedMotionCount()
+    si.checkMotion(state, state)
+    return bool(si.getCheckedMotionCount() > before)
 
 
 def overrides(instance: Any, *methods: str) -> bool:
@@ -147,37 +155,6 @@ def ompl_class(instance: Any) -> str:
 def planner_status(name: str) -> Any:
     """An `ob.PlannerStatus`, such as "TIMEOUT". 2.0 takes no bare enum from `solve`."""
     return ob.PlannerStatus(getattr(ob.PlannerStatus, name))
-
-
-def add_solution(problem: Any, path: Any, name: str, objective: Any, cost: float) -> None:
-    """Register an exact solution; with its cost too, where the bindings allow."""
-    if not OLD or objective is None:
-        problem.addSolutionPath(path, False, 0.0, name)
-        return
-    solution, value = ob.PlannerSolution(path), ob.Cost(cost)
-    solution.setPlannerName(name)
-    # OMPL ranks a satisfying solution above a shorter one, even if the threshold has since fallen.
-    satisfies = objective.isSatisfied(value) or problem.hasOptimizedSolution()
-    solution.setOptimized(objective, value, satisfies)
-    problem.addSolutionPath(solution)
-
-
-def send_intermediate_solution(planner: Any, problem: Any, path: Any, cost: float) -> None:
-    """Call the problem's callback for intermediate solutions, which only 1.7 can reach."""
-    if not OLD:
-        return
-    callback = problem.getIntermediateSolutionCallback()
-    # Calling one that is unset throws, which is slow. libstdc++ marks it by a null third word.
-    if sys.platform == "linux" and not _held_word(callback, 2):
-        return
-    states = ob.vectorConstState()
-    for index in range(1, path.getStateCount() - 1):  # OMPL leaves out the ends
-        states.append(path.getState(index))
-    try:
-        callback(planner, states, ob.Cost(cost))
-    except RuntimeError as error:
-        if "bad_function_call" not in str(error):  # none is set
-            raise
 
 
 def native_path_length(si: Any) -> Any:

@@ -11,7 +11,7 @@ from ompl import geometric as og
 from hzmp_ompl.arrays import as_point, brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.plugin.bindings import native_space, new_state
-from hzmp_ompl.plugin.spaces import Positions
+from hzmp_ompl.plugin.positions import Positions
 from hzmp_ompl.scene import Scene
 
 

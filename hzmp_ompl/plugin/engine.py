@@ -1,10 +1,12 @@
-"""What the planner asks of its two engines: that of a known scene, and that of a bare checker."""
+"""What the planner asks of its two engines: that of a scene, and that of a bare checker."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any, Protocol
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.free_space import FreeSpace
+from hzmp_ompl.plugin.goals import Goal
+from hzmp_ompl.plugin.states import Point
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Search
 
@@ -20,17 +22,11 @@ class Engine(Protocol):
     def free_space(self) -> FreeSpace | None:
         """The decomposition that is searched, if there is one."""
 
-    @property
-    def checker_calls(self) -> int:
-        """How often the engine has called the user's checker since it was built."""
+    def begin(self, starts: list[Point], goal: Goal, seed: int) -> Search:
+        """Start a search from valid points. Several may be under way at once.
 
-    def begin(self, starts: Sequence[Any], goal: Any) -> Search:
-        """Start a search, which may go on after this `solve` has returned.
-
-        `starts` are valid OMPL states, alive only during this call. `goal` is an
-        `ob.GoalSampleableRegion` of any class; `problem` helps to read one. Raises
-        `InvalidGoal` if it is certain that no goal state is valid. The search's `cost` is the
-        path's length as OMPL measures it, and its `path` has passed every check.
+        Its `cost` is the path's length as OMPL measures it. An engine that asks a checker is
+        given a goal with some `valid` points, and checks each path at the `check_factor`.
         """
 
     def to_path(self, search: Search) -> Any:
@@ -39,9 +35,10 @@ class Engine(Protocol):
     def waypoints(self, search: Search) -> Floats:
         """The search's best path as `PlanResult.waypoints` shows it."""
 
+    def nearest_path(
+        self, search: Search, starts: list[Point], goal: Goal, stop: Callable[[], bool]
+    ) -> Any:
+        """For a search without a path, an `og.PathGeometric` that ends near the goal, or None."""
+
     def forget(self) -> None:
         """Drop whatever searches have taught the engine; keep what `setup()` built."""
-
-
-class InvalidGoal(Exception):
-    """No state of the goal is valid."""

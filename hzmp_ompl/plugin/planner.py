@@ -9,48 +9,67 @@ from typing import Any
 import numpy as np
 from ompl import base as ob
 
-from hzmp_ompl.arrays import as_count, as_length, brief
+from hzmp_ompl.arrays import Floats, as_count, as_length, brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace, PlanResult, Status
 from hzmp_ompl.free_space.result import Run
 from hzmp_ompl.free_space.variants import prepare_variant
 from hzmp_ompl.plugin import bindings
-from hzmp_ompl.plugin.engine import Engine, InvalidGoal
-from hzmp_ompl.plugin.problem import path_length_objective, query_key, valid_starts
+from hzmp_ompl.plugin.checked_search import CheckedSearch
+from hzmp_ompl.plugin.goals import Goal, split_by_start
+from hzmp_ompl.plugin.problem import path_length_objective, valid_starts
+from hzmp_ompl.plugin.query_search import QuerySearch
+from hzmp_ompl.plugin.reporting import Callback
+from hzmp_ompl.plugin.setters import Setters
+from hzmp_ompl.plugin.settings import CHECK_FACTOR, Settings
+from hzmp_ompl.plugin.solutions import Solutions
 from hzmp_ompl.plugin.sources import Sources
+from hzmp_ompl.plugin.states import Point
+from hzmp_ompl.plugin.stopping import Stall, Stop, stop_function
 from hzmp_ompl.scene import Scene
 
 _LOG = logging.getLogger("hzmp_ompl")
+_REPEAT = 0.05  # seconds: OMPL's default window of ten costs then fills in half a second
+_GRACE = 0.05  # seconds past the limit, for finding an approximate solution
 
 
-class HZMP(ob.Planner):
+class HZMP(ob.Planner, Setters):
     """Plans the shortest path on the convex leaves of free space.
 
     Args:
         si: The `SpaceInformation`.
         scene: A `Scene`, a `FreeSpace` or a hybrid zonotope. Without one, the planner takes the
             scene that the validity checker carries, or else derives obstacles from the checker.
-        seed: With a number of `iterations`, it fixes the path.
+        seed: With a number of `iterations`, it fixes the path. Without one, the first run has the
+            seed 0, and each run after a `clear` the next.
         variant: "default", or "paper" for the paper's algorithm as written, with its `options`.
         iterations: The most steps, of about a millisecond each, that one `solve` takes.
         probe_budget: The most checker calls that `setup` spends on deriving obstacles.
+        approximate: Without a path to the goal, register one that ends as near to it as was found.
+        converged_after: End `solve` once the path has hardly shortened for this many seconds.
+        check_factor: How many times more finely than the space's resolution a path is checked.
+        batch_checker: The validity checker for many states: n × d numbers in, n booleans out.
     """
 
-    _engine: Engine | None = None
     _run: Run | None = None  # the search that a second `solve` would go on with
     _result: PlanResult | Run | None = None  # a run is made a result when somebody asks
     _set_up = False
     _build_time = 0.0
+    _runs, _has_run = 0, False
 
     def __init__(
         self,
         si: Any,
         scene: Any = None,
         *,
-        seed: int = 0,
+        seed: int | None = None,
         variant: str = "default",
         iterations: int | None = None,
         probe_budget: int | None = None,
+        approximate: bool = False,
+        converged_after: float | None = None,
+        check_factor: int = CHECK_FACTOR,
+        batch_checker: Callable[[Floats], Any] | None = None,
         **options: int,
     ) -> None:
         if not isinstance(si, ob.SpaceInformation):
@@ -62,34 +81,47 @@ class HZMP(ob.Planner):
             from hzmp_ompl.decomposition.zonotope import as_hybrid_zonotope
 
             scene = as_hybrid_zonotope(scene)
-        self._si, self._given = si, scene
-        self._options = {"seed": as_count(seed, "seed"), "variant": variant, **options}
+        if batch_checker is not None and not callable(batch_checker):
+            raise InputError(f"batch_checker must be a function, not {brief(batch_checker)}")
+        self._si, self._given, self._approximate = si, scene, bool(approximate)
+        self._seed = None if seed is None else as_count(seed, "seed")
         self._iterations = None if iterations is None else as_count(iterations, "iterations")
-        self._budget = None if probe_budget is None else as_count(probe_budget, "probe_budget")
-        self._sources = Sources(si, scene)
-        self._sources.compile()
+        self._patience = (
+            None if converged_after is None else as_length(converged_after, "converged_after")
+        )
+        self._settings = Settings(
+            {"variant": variant, **options},
+            None if probe_budget is None else as_count(probe_budget, "probe_budget"),
+            as_count(check_factor, "check_factor", 1),
+            batch_checker,
+        )
+        self._sources, self._solutions = Sources(si, scene, self._settings), Solutions()
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that was given. With one, every run after a `clear` is the same run."""
+        return self._seed
 
     @property
     def result(self) -> PlanResult | None:
         """What the last `solve` found. None before it, and after `clear`."""
         if isinstance(run := self._result, Run):
-            engine, search = self._engine, run.search
-            assert engine is not None
-            found = self._no_waypoints() if search.path is None else engine.waypoints(search)
-            self._result = run.result(found, self._build_time, self._sources.proof_margin(engine))
-            self._result.checker_calls = engine.checker_calls
+            sources, path = self._sources, run.search.path
+            found = self._no_waypoints() if path is None else path
+            self._result = run.result(found, self._build_time, sources.proof_margin)
+            self._result.checker_calls = sources.validity.calls if sources.validity else 0
             return self._result
         return run
 
     @property
     def scene(self) -> Scene | None:
         """The obstacles: those that were given, or those derived so far. None before `setup`."""
-        return None if self._engine is None else self._engine.scene
+        return self._sources.engine.scene if self._sources.built else None
 
     @property
     def free_space(self) -> FreeSpace | None:
         """The decomposition that is searched. None before `setup`."""
-        return None if self._engine is None else self._engine.free_space
+        return self._sources.engine.free_space if self._sources.built else None
 
     def bestCost(self) -> Any:
         """The length of the best path so far, as an `ob.Cost`; infinite if there is none."""
@@ -100,28 +132,15 @@ class HZMP(ob.Planner):
         if not self._set_up:
             super().setup()
             self._set_up = True
-        self._current_engine()
-
-    def _current_engine(self) -> Engine:
-        if self._engine is not None:
-            if self._sources.engine_fits():
-                return self._engine
-            self._si.setup()
-            self._drop_solutions()
-            self._engine = self._run = self._result = None
         if not self._sources.are_current():
-            self._sources = Sources(self._si, self._given)
-            self._sources.compile()
-        began = time.perf_counter()
-        self._engine = self._sources.engine(self._options, self._budget)
-        self._build_time = time.perf_counter() - began
-        return self._engine
-
-    def _drop_solutions(self) -> None:
-        """Paths for another world or query would outrank the new ones, if they are shorter."""
-        problem = self.getProblemDefinition()
-        if problem is not None and self._run is not None and self._run.history:
-            problem.clearSolutionPaths()
+            if self._sources.built:
+                self._si.setup()
+            self._run = self._result = None
+            self._sources = Sources(self._si, self._given, self._settings)
+        if not self._sources.built:
+            began = time.perf_counter()
+            self._sources.build()
+            self._build_time = time.perf_counter() - began
 
     def clearQuery(self) -> None:
         """Forget the query. The decomposition stays, with all that was learned of a checker."""
@@ -131,78 +150,132 @@ class HZMP(ob.Planner):
         """Forget the query, and what `solve` learned of a checker. What `setup` built stays."""
         super().clear()
         self._run = self._result = None
-        if self._engine is not None:
-            self._engine.forget()
+        self._runs, self._has_run = self._runs + self._has_run, False
+        if self._sources.built:
+            self._sources.forget()
 
-    def solve(self, ptc: Any) -> Any:
+    def solve(
+        self,
+        ptc: Any = None,
+        checkInterval: float | None = None,
+        *,
+        solveTime: float | None = None,
+        terminationConditionFn: Stop | None = None,
+    ) -> Any:
         """Plan until the optimum is proved or `ptc`, a termination condition or seconds, ends it.
 
-        A second call goes on where the first stopped, if the query is the same.
+        The keywords are OMPL's other names for `ptc`. A second call goes on where the first
+        stopped, if the query is the same and the world seems to be.
         """
         problem = self.getProblemDefinition()
         if problem is None:
             raise InputError("the planner has no problem; call setProblemDefinition first")
-        seconds = None if callable(ptc) else _seconds(ptc)
+        limits = [each for each in (ptc, solveTime, terminationConditionFn) if each is not None]
+        if len(limits) != 1:
+            raise InputError("solve takes either a time in seconds or a termination condition")
         objective = path_length_objective(problem)
-        if not self._set_up:
-            self.setup()
-        engine, began = self._current_engine(), time.perf_counter()
-        stop = ptc if seconds is None else lambda: time.perf_counter() - began >= seconds
-        starts, goal = valid_starts(self), problem.getGoal()
+        HZMP.setup(self)
+        stop, self._has_run = stop_function(limits[0], checkInterval), True
+        starts, goal = self._starts(), problem.getGoal()
         if not starts:
             return self._refuse(Status.INVALID_START, "no start state is valid and in bounds")
         if goal is None:
             return self._refuse(Status.INVALID_GOAL, "the problem has no goal")
-        if not isinstance(goal, ob.GoalSampleableRegion):
-            self._refuse(Status.INVALID_GOAL, f"the goal, a {type(goal).__name__}, has no samples")
-            return bindings.planner_status("UNRECOGNIZED_GOAL_TYPE")
-        run = self._run
-        if run is not None and run.search.key != query_key(self._si, starts, goal):
-            self._drop_solutions()
-            run = None
-        if run is None:
-            self._run = self._result = None
-            try:
-                search = engine.begin(starts, goal)
-            except InvalidGoal:
-                return self._refuse(Status.INVALID_GOAL, "no goal state is valid")
-            search.key = search.key or query_key(self._si, starts, goal)
-            run = Run(search, time.perf_counter() - began)
-        self._run = self._result = run
-        self._drive(engine, run, problem, objective, stop)
-        if run.history:
-            return bindings.planner_status("EXACT_SOLUTION")
-        result = self.result
-        assert result is not None
-        if run.search.blocked:
-            _LOG.warning("%s: %s", self.getName(), result.message)
-        return bindings.planner_status(result.status.name)
-
-    def _drive(
-        self, engine: Engine, run: Run, problem: Any, objective: Any, stop: Callable[[], bool]
-    ) -> None:
-        search = run.search
-        enough = 0.0 if objective is None else objective.getCostThreshold().value()
-
-        def register() -> bool:
-            path, cost = engine.to_path(search), float(search.cost)
-            bindings.add_solution(problem, path, self.getName(), objective, cost)
-            bindings.send_intermediate_solution(self, problem, path, cost)
-            return cost < enough
-
         try:
-            if run.history and not problem.hasExactSolution():
-                register()
-            if not (run.history and search.cost < enough):
-                run.drive(stop, self._iterations, register)
+            earlier = self._run
+            run = self._run_for(starts, goal)
+            self._run = self._result = run
+            self._drive(run, run is earlier, problem, objective, stop)
         except BaseException:
             self._run = None  # a step that was cut short cannot be resumed
             raise
+        return self._conclude(run, problem, stop)
+
+    def _starts(self) -> list[Point]:
+        sources = self._sources
+        starts = list(map(sources.coordinates.read, valid_starts(self)))
+        if sources.unchecked_starts and sources.validity is not None:
+            return list(filter(sources.validity.is_valid, starts))
+        return starts
+
+    def _run_for(self, starts: list[Point], source: Any) -> Run:
+        """The last run, if it can go on; else a new one."""
+        sources, settings, began = self._sources, self._settings, time.perf_counter()
+        goal, run, self._result = Goal(sources.coordinates, source), self._run, None
+        seed = self._runs if self._seed is None else self._seed
+        parts = split_by_start(goal, starts, seed)
+        options = settings.range, settings.goal_bias, settings.intermediate_states
+        key = starts, [part.key() for _, part in parts], options
+        earlier = run.search if run is not None and run.search.key == key else None
+        assert earlier is None or isinstance(earlier, QuerySearch)
+        if (sources.validity is not None and sources.validity.has_opened()) or (
+            earlier is not None and not all(part.still_holds(source) for part in earlier.parts)
+        ):
+            sources.forget()
+            earlier = None
+        if run is not None and earlier is not None:
+            # A search that has ended would not see a change in the user's checker or goal.
+            final = sources.validity is None and parts[0][1].fixed
+            if final or not earlier.finished:
+                return run
+        search = QuerySearch([CheckedSearch(sources, *part, seed) for part in parts], earlier)
+        search.key = key
+        return Run(search, time.perf_counter() - began)
+
+    def _drive(self, run: Run, resumed: bool, problem: Any, objective: Any, stop: Stop) -> None:
+        search, solutions, callback = run.search, self._solutions, Callback(problem)
+        assert isinstance(search, QuerySearch)
+        enough = 0.0 if objective is None else objective.getCostThreshold().value()
+
+        def register() -> bool:
+            path = solutions.add(problem, search, self.getName(), objective)
+            callback.send(self, path, float(search.cost))
+            return bool(search.cost < enough)
+
+        solutions.drop_stale(problem, search, resumed, enough)
+        if run.history and solutions.are_behind(problem, search.cost, enough):
+            register()
+        if not (run.history and search.cost < enough):
+            run.drive(self._with_convergence(stop, search, callback), self._iterations, register)
+        if solutions.drop_disproved(problem, search) and run.history:
+            solutions.add(problem, search, self.getName(), objective)
+
+    def _with_convergence(self, stop: Stop, search: QuerySearch, callback: Callback) -> Stop:
+        if self._patience is None and not callback.awaits_convergence:
+            return stop
+        converged = Stall(search, math.inf if self._patience is None else self._patience)
+        stalled = Stall(search, _REPEAT)
+
+        def stop_or_converge() -> bool:
+            # OMPL's condition counts solutions, and would wait for ever once the best is found.
+            if callback.awaits_convergence and stalled():
+                callback.send(self, search.solution, float(search.cost))
+                stalled.restart()
+            return stop() or converged()
+
+        return stop_or_converge
+
+    def _conclude(self, run: Run, problem: Any, stop: Stop) -> Any:
+        search = run.search
+        if run.history:
+            return bindings.planner_status("EXACT_SOLUTION")
+        result = self.result
+        assert result is not None and isinstance(search, QuerySearch)
+        if search.blocked:
+            _LOG.warning("%s: %s", self.getName(), result.message)
+        elif self._approximate and not problem.hasSolution():
+            until = time.perf_counter() + _GRACE
+            if self._solutions.add_approximate(
+                problem, search, self.getName(), lambda: time.perf_counter() >= until and stop()
+            ):
+                return bindings.planner_status("APPROXIMATE_SOLUTION")
+        return bindings.planner_status(result.status.name)
 
     def _no_waypoints(self) -> np.ndarray:
         return np.empty((0, self._si.getStateDimension()))
 
     def _refuse(self, status: Status, message: str) -> Any:
+        self._solutions.drop_all(self.getProblemDefinition())
         self._run = None
         self._result = PlanResult(
             status, self._no_waypoints(), math.inf, 0.0, False, [], self._build_time, 0, message
@@ -214,11 +287,7 @@ class HZMP(ob.Planner):
 
         def getPlannerData(self, data: Any) -> None:
             """Add the best path, and the graph that joins the faces of each leaf."""
-            from hzmp_ompl.plugin.graph import add_graph
+            from hzmp_ompl.plugin.planner_data import add_graph
 
-            if self._engine is not None:
-                add_graph(data, self._si, self._engine, self._run.search if self._run else None)
-
-
-def _seconds(limit: Any) -> float:
-    return limit if isinstance(limit, float) and limit >= 0 else as_length(limit, "the time limit")
+            search = self._run and self._run.search
+            add_graph(data, self._si, self.free_space, getattr(search, "solution", None))

@@ -1,21 +1,21 @@
 """The engine for a bare validity checker."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from ompl import base as ob
-from ompl import geometric as og
 
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.derivation import model
-from hzmp_ompl.derivation.metric import Metric
+from hzmp_ompl.derivation import goals, model
+from hzmp_ompl.derivation.metric import Factor, Metric, costs_to
 from hzmp_ompl.derivation.oracle import Checker
 from hzmp_ompl.free_space import FreeSpace
-from hzmp_ompl.plugin.bindings import OLD, ompl_class, overrides, own_motion_validator
-from hzmp_ompl.plugin.probed_goals import read_goal
-from hzmp_ompl.plugin.probed_states import Slate, factors_of
-from hzmp_ompl.plugin.spaces import REAL, require_served, state_values
+from hzmp_ompl.plugin.goals import Goal
+from hzmp_ompl.plugin.samplers import user_sampler
+from hzmp_ompl.plugin.settings import Settings
+from hzmp_ompl.plugin.spaces import REAL, kind_of
+from hzmp_ompl.plugin.states import Coordinates, Point
+from hzmp_ompl.plugin.validity import Validity
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Search
 
@@ -23,22 +23,37 @@ from hzmp_ompl.search.base import Search
 def warm_up(si: Any) -> None:
     """Compile, or load from the cache, every kernel that planning in this space needs."""
     space = si.getStateSpace()
-    model.warm_up(planar=ompl_class(space) == REAL and space.getDimension() == 2)
+    model.warm_up(planar=kind_of(space) == REAL and Coordinates(si).bounds().shape[1] == 2)
+
+
+class _SampledMetric(Metric):
+    sampler: Callable[[], Point | None] | None = None
+
+    def uniform(self, random: np.random.Generator, count: int) -> Floats:
+        points = super().uniform(random, count)
+        for row in range(count if self.sampler else 0):
+            points[row] = (self.sampler and self.sampler()) or points[row]
+        return points
 
 
 class ProbedEngine:
     """Learns the obstacles from the checker. `prior` is a scene that it has contradicted."""
 
-    def __init__(self, si: Any, prior: Scene | None, seed: int, probe_budget: int | None) -> None:
-        require_served(si)
-        self._si, self._seed, self._slate = si, seed, Slate(si)
-        self._model = model.DerivedModel(
-            Metric(factors_of(si.getStateSpace())),
-            _checker(si),
-            si.getStateValidityCheckingResolution(),
-            probe_budget,
-            prior,
-        )
+    def __init__(
+        self,
+        coordinates: Coordinates,
+        validity: Validity,
+        settings: Settings,
+        prior: Scene | None,
+        probe_budget: int | None,
+    ) -> None:
+        self._coordinates, self._validity, self._settings = coordinates, validity, settings
+        factors: Any = [factor[:4] for factor in coordinates.factors]
+        self._metric = _SampledMetric([Factor(*factor) for factor in factors])
+        allows = validity.allows if validity.has_validator else None
+        checker = Checker(validity.is_valid, validity.segment_count, allows)
+        resolution = coordinates.si.getStateValidityCheckingResolution()
+        self._model = model.DerivedModel(self._metric, checker, resolution, probe_budget, prior)
 
     @property
     def scene(self) -> Scene | None:
@@ -48,55 +63,50 @@ class ProbedEngine:
     def free_space(self) -> FreeSpace | None:
         return self._model.free_space
 
-    @property
-    def checker_calls(self) -> int:
-        return self._model.oracle.calls
+    def begin(self, starts: list[Point], goal: Goal, seed: int) -> Search:
+        self._metric.sampler = user_sampler(self._coordinates)
+        origins, points, least = np.array(starts), np.array(goal.valid), 0.0
+        if balls := goal.balls():
+            centers = np.array([center for center, _ in balls])
+            nearest = min(costs_to(self._metric.table, centers, start).min() for start in origins)
+            least = max(nearest - goal.threshold, 0.0)
+        elif goal.box is not None and self._metric.flat:
+            gaps = np.clip(origins, *self._coordinates.bounds(goal.box)) - origins
+            least = max(np.linalg.norm(gaps, axis=1).min() - goal.threshold, 0.0)
 
-    def begin(self, starts: Sequence[Any], goal: Any) -> Search:
-        space = self._si.getStateSpace()
-        points = np.array([state_values(space, start) for start in starts])
-        target = read_goal(self._si, self._model.metric, points, goal, self._seed)
-        return self._model.search(points, target, self._seed)
+        def sample() -> Floats | None:
+            point = goal.draw()
+            return None if point is None else np.array(point)
+
+        if goal.listed and goal.exact:
+            target = goals.Goal(points, least_cost=least, radius=0.0)
+        else:
+            radius = 2 * goal.threshold if len(balls) == 1 else np.inf
+            target = goals.Goal(points, lambda p: goal.contains(p.tolist()), sample, least, radius)
+        return self._model.search(origins, target, seed)
 
     def to_path(self, search: Search) -> Any:
-        path = og.PathGeometric(self._si)
-        for point in self.waypoints(search).tolist():
-            path.append(self._slate.write(point))
-        return path
+        assert search.path is not None
+        return self._coordinates.path(search.path.tolist())
 
     def waypoints(self, search: Search) -> Floats:
         assert search.path is not None
-        return search.path.copy()
+        return self._coordinates.with_locked_axes(search.path)
+
+    def nearest_path(
+        self, search: Search, starts: list[Point], goal: Goal, stop: Callable[[], bool]
+    ) -> Any:
+        """Straight toward the goal, as far as is valid."""
+        validity, last = self._validity, np.array(goal.valid[0])
+        first = np.array(starts[costs_to(self._metric.table, np.array(starts), last).argmin()])
+        parts = self._settings.check_factor * validity.segment_count([*first], [*last])
+        end = first
+        for k in range(1, parts):
+            point = self._metric.between(first, last, k / parts)
+            if stop() or not validity.is_valid(point.tolist()):
+                break
+            end = point
+        return self._coordinates.path([first.tolist(), end.tolist()])
 
     def forget(self) -> None:
         self._model.forget()
-
-
-def _checker(si: Any) -> Checker:
-    write, write_other = Slate(si).write, Slate(si).write
-    count, own = si.getStateSpace().validSegmentCount, si.getStateValidityChecker()
-    # Calling a Python subclass directly saves two trips through the bindings.
-    accepts: Callable[[Any], object] = own.isValid if overrides(own, "isValid") else si.isValid
-
-    stock: bool | None = None
-
-    def allows(a: list[float], b: list[float]) -> bool:
-        nonlocal stock
-        if stock is None:
-            stock = _has_stock_validator(si, write(a))
-        return stock or bool(si.checkMotion(write(a), write_other(b)))
-
-    return Checker(
-        lambda point: accepts(write(point)),
-        lambda a, b: count(write(a), write_other(b)),
-        None if own_motion_validator(si) is None else allows,
-    )
-
-
-def _has_stock_validator(si: Any, state: Any) -> bool:
-    """On 1.7, which hides the motion validator: only OMPL's own counts the motions it checks."""
-    if not OLD or ob.DiscreteMotionValidator.__subclasses__():
-        return False
-    before = si.getCheckedMotionCount()
-    si.checkMotion(state, state)
-    return bool(si.getCheckedMotionCount() > before)

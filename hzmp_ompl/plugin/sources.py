@@ -1,8 +1,11 @@
-"""Where the planner's obstacles come from, and when they have changed."""
+"""Where the planner's obstacles come from, which engine that takes, and when they have changed."""
 
 import contextlib
+import warnings
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from ompl import base as ob
 
 from hzmp_ompl.errors import InputError, UnsupportedProblemError
@@ -11,87 +14,132 @@ from hzmp_ompl.free_space.models import warm_up
 from hzmp_ompl.plugin.bindings import own_motion_validator, same_checker
 from hzmp_ompl.plugin.checker import SceneChecker
 from hzmp_ompl.plugin.engine import Engine
-from hzmp_ompl.plugin.known import KnownEngine
-from hzmp_ompl.plugin.spaces import require_served, space_shape
+from hzmp_ompl.plugin.last_check import Fault
+from hzmp_ompl.plugin.positions import Positions
+from hzmp_ompl.plugin.scene_engine import SceneEngine
+from hzmp_ompl.plugin.settings import Settings
+from hzmp_ompl.plugin.spaces import require_served, space_shape, state_values
+from hzmp_ompl.plugin.states import Coordinates
+from hzmp_ompl.plugin.validity import Validity, ask_batch
 from hzmp_ompl.scene import Scene
 
 
 class Sources:
-    """A space's checker and scene at one moment.
+    """A space's checker and scene at one moment and, after `build`, the engine for them.
 
     Attributes:
-        source: What was given to the planner, else the scene that the checker carries, else None.
-        trusted: Whether the checker can reject nothing that the scene allows.
+        validity: The checker, or None if it can reject nothing that the scene allows.
+        scene_engine: The engine for the scene, if there is one.
+        engine: That one; or else, or once the checker has contradicted it, one that probes.
+        audited: Whether the checker may also accept what the scene blocks.
+        unchecked_starts: Whether OMPL's own test of the starts leaves out `validity`.
     """
 
-    def __init__(self, si: Any, given: Any) -> None:
-        self._si, self._validator = si, own_motion_validator(si)
-        self._checker = checker = si.getStateValidityChecker()
-        self._carried = carried = getattr(checker, "scene", None)
-        self.source = given if given is not None or not isinstance(carried, Scene) else carried
-        self._scene = given.scene if isinstance(given, FreeSpace) else self.source
-        self._absent = checker is None or type(checker) is ob.AllValidStateValidityChecker
-        self._own = type(checker) is SceneChecker and carried is self._scene
-        self.trusted = (
-            self.source is not None and (self._own or self._absent) and self._validator is None
-        )
-        self._shape: object = None
-        self._resolution = 0.0
+    engine: Engine
+    validity: Validity | None = None
+    scene_engine: SceneEngine | None = None
+    unchecked_starts = False
+    _shape: object = None
+    _warned = False
 
-    def compile(self) -> None:
-        """Make ready the kernels that `engine` and its searches will need."""
-        if isinstance(self._scene, Scene):
-            warm_up(self._scene)
-        if not self.trusted and not self._absent:
+    def __init__(self, si: Any, given: Any, settings: Settings) -> None:
+        self._si, self.settings, self.coordinates = si, settings, Coordinates(si)
+        self._checker = checker = si.getStateValidityChecker()
+        self._validator = own_motion_validator(si)
+        self._carried = carried = getattr(checker, "scene", None)
+        self._source = given if given is not None or not isinstance(carried, Scene) else carried
+        scene = given.scene if isinstance(given, FreeSpace) else self._source
+        self._absent = checker is None or type(checker) is ob.AllValidStateValidityChecker
+        foreign = settings.batch_checker is not None or not (
+            self._absent or (type(checker) is SceneChecker and carried is scene)
+        )
+        self._trusted = scene is not None and not foreign and self._validator is None
+        # A hybrid zonotope may be only a part of free space, so what it leaves out is no fault.
+        self.audited = foreign and isinstance(scene, Scene)
+        if isinstance(scene, Scene):
+            warm_up(scene)
+        if foreign or self._validator is not None:
             from hzmp_ompl.plugin import probed
 
-            with contextlib.suppress(UnsupportedProblemError):  # `engine` says so
-                require_served(self._si)
-                probed.warm_up(self._si)
+            with contextlib.suppress(UnsupportedProblemError):  # `build` says so
+                require_served(si)
+                probed.warm_up(si)
 
-    def engine(self, options: dict[str, Any], probe_budget: int | None) -> Engine:
-        """Decompose the scene, or probe the checker. `options` are those of `FreeSpace.search`."""
-        si = self._si
+    @property
+    def built(self) -> bool:
+        return self._shape is not None
+
+    def build(self) -> None:
+        """Decompose the scene, or probe the checker."""
+        si, source = self._si, self._source
         require_served(si)
-        self._shape = space_shape(si.getStateSpace())
-        if self.trusted:
-            return KnownEngine(si, self.source, options, self._shape)
-        self._resolution = si.getStateValidityCheckingResolution()
+        shape, self.coordinates = space_shape(si.getStateSpace()), Coordinates(si)
+        self.scene_engine = self.validity = None
+        if source is not None:
+            self.scene_engine = SceneEngine.within_bounds(self.coordinates, source, self.settings)
+        if not self._trusted or self.scene_engine is None:
+            self._resolution = si.getStateValidityCheckingResolution()
+            accepts = self._stand_in() if self._absent else None
+            self.validity = Validity(self.coordinates, accepts, self.settings.batch_checker)
+            self.unchecked_starts = accepts is not None
+        if self.scene_engine is None and self.settings.variant["variant"] != "default":
+            raise InputError("variant='paper' needs a scene; it cannot work from a checker")
+        self.engine = self.scene_engine or self._probe(None, self.settings.probe_budget)
+        if self.validity is not None:
+            self.validity.forget()
+        self._shape = shape
+
+    def _stand_in(self) -> Callable[[Any], object] | None:
+        """The test of a state, where the space has no checker."""
+        batch, space, source = self.settings.batch_checker, self.coordinates.space, self._source
+        if batch is not None:
+            return lambda state: ask_batch(batch, np.array([state_values(space, state)]))[0]
+        if source is None or self.scene_engine is not None:
+            return None
+        read, contains = Positions(self._si).read, getattr(source, "scene", source).contains
+        return lambda state: contains(read(state))
+
+    def _probe(self, prior: Scene | None, budget: int | None) -> Engine:
         from hzmp_ompl.plugin import probed
-        from hzmp_ompl.plugin.checked import CheckedEngine
 
-        probed.warm_up(si)
-        seed = options["seed"]
-        if self.source is None:
-            if options["variant"] != "default":
-                raise InputError("variant='paper' needs a scene; it cannot work from a checker")
-            return probed.ProbedEngine(si, None, seed, probe_budget)
-        known = KnownEngine(si, self.source, options, self._shape)
-        # A hybrid zonotope may be only a part of free space, so what it leaves out is no fault.
-        audit = isinstance(self._scene, Scene) and not self._own and not self._absent
-        return CheckedEngine(
-            si, known, audit, lambda: probed.ProbedEngine(si, known.scene, seed, 0)
-        )
+        assert self.validity is not None
+        probed.warm_up(self._si)
+        return probed.ProbedEngine(self.coordinates, self.validity, self.settings, prior, budget)
 
-    def proof_margin(self, engine: Engine) -> float:
+    def give_up_scene(self, fault: Fault) -> None:
+        """Go on from the checker, with the scene as a first guess."""
+        assert self.scene_engine is not None
+        if not self._warned:
+            self._warned = True
+            message = f"the scene disagrees with the validity checker, which {fault.text}"
+            warnings.warn(f"{message}; HZMP corrects the scene from the checker", stacklevel=2)
+        if self.engine is self.scene_engine:
+            self.engine = self._probe(self.scene_engine.scene, 0)
+
+    def forget(self) -> None:
+        """Go back to what `build` knew."""
+        self.engine = self.scene_engine or self.engine
+        self.engine.forget()
+        if self.validity is not None:
+            self.validity.forget()
+
+    @property
+    def proof_margin(self) -> float:
         """The margin of the engine's scene, or 0 if that is derived, and so proves nothing."""
-        scene = None if self.source is None or getattr(engine, "derived", None) else engine.scene
-        return 0.0 if scene is None else scene.margin
+        known = self.scene_engine
+        return known.scene.margin if known is not None and known is self.engine else 0.0
 
     def are_current(self) -> bool:
-        """Whether the space still has this checker, scene and motion validator."""
-        checker = self._si.getStateValidityChecker()
-        return (
+        """Whether nothing has been replaced, nor changed since `build`."""
+        si = self._si
+        checker = si.getStateValidityChecker()
+        if not (
             (checker is self._checker or same_checker(checker, self._checker))
             and getattr(checker, "scene", None) is self._carried
-            and own_motion_validator(self._si) is self._validator
-        )
-
-    def engine_fits(self) -> bool:
-        """Whether nothing that the engine was built from has changed."""
-        si = self._si
-        return (
-            self.are_current()
-            and space_shape(si.getStateSpace()) == self._shape
-            and (self.trusted or si.getStateValidityCheckingResolution() == self._resolution)
+            and own_motion_validator(si) is self._validator
+        ):
+            return False
+        return not self.built or (
+            space_shape(si.getStateSpace()) == self._shape
+            and (not self.validity or si.getStateValidityCheckingResolution() == self._resolution)
         )

@@ -2,11 +2,13 @@
 
 import math
 
+import pytest
 from ompl import base as ob
 from ompl import geometric as og
 
 from hzmp_ompl import HZMP, Box, Scene, simple_setup
-from hzmp_ompl.plugin.bindings import native_space, new_state, set_checker_function
+from hzmp_ompl.plugin.bindings import copied_state, native_space, new_state, set_checker_function
+from hzmp_ompl.plugin.states import StateWriter
 
 WALL = Scene([0, 0], [10, 10], [Box([4, 0], [6, 7])], start=[1, 1], goal=[9, 1])
 OVER_THE_WALL = 2 * math.hypot(3, 6) + 2
@@ -31,6 +33,33 @@ def checked(is_valid, scene=WALL, **options):
     return planned(setup, scene, **options)
 
 
+def bare(is_valid=None, low=(0, 0), high=(10, 10), start=(1, 1), goal=(9, 1), **options):
+    """Only a checker, which takes x and y."""
+    setup, is_valid = og.SimpleSetup(native_space(low, high)), is_valid or outside_the_wall
+    set_checker_function(setup, lambda state: is_valid(state[0], state[1]))
+    si = setup.getSpaceInformation()
+    setup.setStartAndGoalStates(state_of(si, start), state_of(si, goal))
+    return planned(setup, **{"iterations": 150, **options})
+
+
+def state_of(si, values):
+    """A state of any space, as `SimpleSetup` takes it."""
+    writer = StateWriter(si)
+    return copied_state(si, writer.write([float(value) for value in values])).owner
+
+
+def reached(setup):
+    """The length of the problem's solution, which must be valid and end in the goal."""
+    path = setup.getSolutionPath()
+    assert path.check() and setup.getGoal().isSatisfied(path.getState(path.getStateCount() - 1))
+    return path.length()
+
+
+def about(length):
+    """What a search from a checker should come to, in the time that the tests give it."""
+    return pytest.approx(length, rel=0.01)
+
+
 def outside_the_wall(x, y):
     return not (4 <= x <= 6 and y <= 7)
 
@@ -42,7 +71,7 @@ def status(setup, limit=60.0):
 
 def status_name(result):
     names = ("EXACT_SOLUTION", "TIMEOUT", "INFEASIBLE", "INVALID_START", "INVALID_GOAL")
-    names += ("UNRECOGNIZED_GOAL_TYPE",)
+    names += ("APPROXIMATE_SOLUTION",)
     return next(name for name in names if result.getStatus() == getattr(ob.PlannerStatus, name))
 
 

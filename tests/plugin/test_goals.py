@@ -6,18 +6,25 @@ import numpy as np
 import pytest
 from ompl import base as ob
 from ompl import geometric as og
-from ompl_examples import OVER_THE_WALL, WALL, bounds, known, planned, points, status
+from ompl_examples import (
+    OVER_THE_WALL,
+    WALL,
+    about,
+    bare,
+    bounds,
+    known,
+    planned,
+    points,
+    reached,
+    state_of,
+    status,
+)
 
 from hzmp_ompl import Box, Scene
-from hzmp_ompl.plugin.bindings import new_state, set_checker_function
+from hzmp_ompl.plugin.bindings import native_space, new_state, set_checker_function
 
 TO_THE_FAR_CORNER = math.hypot(3, 6) + 2
-
-
-def reached(setup):
-    path = setup.getSolutionPath()
-    assert path.check() and setup.getGoal().isSatisfied(path.getState(path.getStateCount() - 1))
-    return path.length()
+EITHER = pytest.mark.parametrize("make", [known, bare])
 
 
 @pytest.mark.parametrize(
@@ -97,16 +104,6 @@ def test_a_sampleable_region_in_an_obstacle(count, expected):
     assert status(setup) == expected
 
 
-def test_a_goal_without_samples():
-    class Far(ob.GoalRegion):
-        def distanceGoal(self, state):
-            return 9 - state[0]
-
-    setup, planner = known()
-    setup.setGoal(Far(setup.getSpaceInformation()))
-    assert status(setup) == "UNRECOGNIZED_GOAL_TYPE" and "Far" in planner.result.message
-
-
 def planar_pose(si, x, y, yaw):
     state = new_state(si)
     state.raw.setX(x)
@@ -164,3 +161,151 @@ def test_se3():
     setup, planner = planned(setup, scene, iterations=100)
     assert status(setup) == "EXACT_SOLUTION"
     assert reached(setup) == pytest.approx(OVER_THE_WALL + 0.5) == planner.result.cost
+
+
+@EITHER
+@pytest.mark.parametrize(
+    ("center", "threshold"), [([5, 1], 0.05), ([5, 3], 0.99), ([11, 1], 0.5), ([math.nan, 1], 1)]
+)
+def test_a_threshold_without_a_valid_state(make, center, threshold):
+    setup, planner = make(iterations=None)
+    setup.setGoalState(state_of(setup.getSpaceInformation(), center), threshold)
+    assert status(setup) == "INVALID_GOAL" == planner.result.status.name
+
+
+@EITHER
+@pytest.mark.parametrize(
+    ("center", "threshold", "length"),
+    [
+        ([4.99, 1], 1, 2.99),
+        ([10.5, 7], 0.6, TO_THE_FAR_CORNER + 3.9),
+        ([9, 1], 0.0, OVER_THE_WALL),
+    ],
+)
+def test_a_goal_with_little_room(make, center, threshold, length):
+    setup, _ = make()
+    setup.setGoalState(state_of(setup.getSpaceInformation(), center), threshold)
+    assert status(setup) == "EXACT_SOLUTION" and setup.getSolutionPath().length() == about(length)
+
+
+@EITHER
+@pytest.mark.parametrize("threshold", [1e-15, 0.1])
+@pytest.mark.parametrize(("low", "high"), [([4.5, 1], [5.5, 3]), ([11, 1], [12, 2])])
+def test_a_goal_space_without_a_valid_state(make, low, high, threshold):
+    setup, _ = make(iterations=3)
+    goal = ob.GoalSpace(setup.getSpaceInformation())
+    goal.setSpace(native_space(low, high))
+    goal.setThreshold(threshold)
+    setup.setGoal(goal)
+    assert status(setup) == "INVALID_GOAL"
+
+
+def test_a_few_blocked_samples_are_an_invalid_goal_for_a_checker_too():
+    setup, _ = bare(iterations=None)
+    setup.setGoal(Disc(setup.getSpaceInformation(), (5, 3), 0.5, 5))
+    assert status(setup) == "INVALID_GOAL"
+
+
+@EITHER
+@pytest.mark.parametrize(
+    ("distance", "threshold", "length"),
+    [
+        (lambda x, y: math.hypot(x - 9, y - 1), 1e-4, OVER_THE_WALL),
+        (lambda x, y: (x - 9) ** 2 + (y - 1) ** 2, 0.01, OVER_THE_WALL - 0.1),
+        (lambda x, y: max(9 - x, 0), 1e-16, TO_THE_FAR_CORNER + 3),
+        (lambda x, y: math.hypot(x - 4.5, y - 1), 1, 2.5),
+        (lambda x, y: float(x < 9 or y > 2), 0.5, TO_THE_FAR_CORNER + math.hypot(3, 5)),
+    ],
+)
+def test_a_region_that_has_only_a_distance(make, distance, threshold, length):
+    class Region(ob.GoalRegion):
+        def distanceGoal(self, state):
+            return distance(state[0], state[1])
+
+    setup, planner = make(iterations=150)
+    goal = Region(setup.getSpaceInformation())
+    goal.setThreshold(threshold)
+    setup.setGoal(goal)
+    assert status(setup) == "EXACT_SOLUTION" and not planner.result.optimal
+    assert reached(setup) == about(length)
+
+
+@EITHER
+def test_a_goal_that_has_only_a_test(make):
+    class Far(ob.Goal):
+        def isSatisfied(self, state):
+            return state[0] >= 9
+
+    setup, _ = make(iterations=150)
+    setup.setGoal(Far(setup.getSpaceInformation()))
+    assert status(setup) == "EXACT_SOLUTION" and reached(setup) == about(TO_THE_FAR_CORNER + 3)
+
+
+@EITHER
+@pytest.mark.parametrize("threshold", [1e-15, 0.01])
+def test_only_valid_pairs_of_a_start_and_a_goal_are_joined(make, threshold):
+    class Level(ob.GoalStates):
+        def isStartGoalPairValid(self, start, goal):
+            return abs(start[1] - goal[1]) < 0.5
+
+    setup, _ = make(iterations=300)
+    si = setup.getSpaceInformation()
+    goal = Level(si)
+    goal.setThreshold(threshold)
+    setup.setGoal(goal)
+    for start in [3, 6], [1, 9]:
+        setup.addStartState(state_of(si, start))
+    goal.addState(state_of(si, [2, 3]))
+    if threshold < 1e-9:
+        assert status(setup) == "INVALID_GOAL"
+    for state in [9, 1], [7, 6]:
+        goal.addState(state_of(si, state))
+    assert status(setup) == "EXACT_SOLUTION" and reached(setup) == about(2 + 2 * math.sqrt(2))
+    assert points(setup.getSolutionPath())[0] == [3, 6]
+
+
+def plane_and_lift(low, high):
+    space = ob.CompoundStateSpace()
+    for part in slice(2), slice(2, 3):
+        space.addSubspace(native_space(low[part], high[part]), 1.0)
+    return space
+
+
+@pytest.mark.parametrize("scene", [WALL, None])
+@pytest.mark.parametrize(("lift", "travel"), [((4, 5), 4), ((-1, 1), 0), ((11, 12), None)])
+def test_a_goal_space_bounds_more_than_the_position(scene, lift, travel):
+    setup = og.SimpleSetup(plane_and_lift([0, 0, 0], [10, 10, 10]))
+    set_checker_function(setup, lambda s: not (4 <= s[0][0] <= 6 and s[0][1] <= 7))
+    si = setup.getSpaceInformation()
+    setup.setStartState(state_of(si, [1, 1, 0]))
+    goal = ob.GoalSpace(si)
+    goal.setSpace(plane_and_lift([8, 0, lift[0]], [10, 2, lift[1]]))
+    setup.setGoal(goal)
+    setup, planner = planned(setup, scene, iterations=5 if travel is None else 300)
+    assert status(setup) == ("INVALID_GOAL" if travel is None else "EXACT_SOLUTION")
+    if travel is not None:
+        length = TO_THE_FAR_CORNER + math.hypot(2, 5) + travel
+        assert reached(setup) == (pytest.approx(length) if scene else about(length))
+        assert planner.result.optimal == bool(scene)
+
+
+@pytest.mark.parametrize("scene", [Scene([0] * 3, [10] * 3), None])
+@pytest.mark.parametrize("angle", [0.3, 0.5, 1.0, 1.3])
+def test_a_quaternion_that_came_through_float32(scene, angle):
+    space = ob.SE3StateSpace()
+    space.setBounds(bounds([0] * 3, [10] * 3))
+    setup = og.SimpleSetup(space)
+    set_checker_function(setup, lambda state: True)
+    si, turn = setup.getSpaceInformation(), np.float32([0, 0, math.sin(angle), math.cos(angle)])
+    ends = state_of(si, [1, 1, 5, 0, 0, 0, 1]), state_of(si, [9, 1, 5, *turn])
+    setup.setStartAndGoalStates(*ends, 0.05)
+    setup, planner = planned(setup, scene, iterations=30)
+    assert status(setup) == "EXACT_SOLUTION" and reached(setup) == about(8 + angle - 0.05)
+    assert planner.result.lower_bound <= 8 + angle - 0.05 + 1e-6
+
+
+@pytest.mark.parametrize("scene", [WALL, None])
+def test_a_goal_angle_is_wrapped(scene):
+    setup, _ = planned(se2_setup()[0], scene, iterations=30)
+    setup.setGoalState(planar_pose(setup.getSpaceInformation(), 2, 1, 3.5), 0.01)
+    assert status(setup) == "EXACT_SOLUTION" and reached(setup) == about(1 + 0.25 - 0.01)

@@ -53,6 +53,19 @@ def test_clear_frees_a_derived_search_without_the_garbage_collector():
         gc.enable()
 
 
+@pytest.mark.parametrize(("options", "seen"), [({}, True), ({"check_factor": 1}, False)])
+def test_a_path_is_checked_four_times_more_finely_than_the_resolution(options, seen):
+    step = 8 / math.ceil(8 / math.hypot(10, 10) / 0.01)  # between two of OMPL's own checks
+    post = 1 + 20.25 * step
+
+    def is_valid(x, y):
+        return abs(x - post) > step / 16 or abs(y - 1) > 0.5
+
+    setup, planner = checked(is_valid, WALL.replace(obstacles=[]), iterations=50, **options)
+    assert solve_counting_warnings(setup) == ("EXACT_SOLUTION", seen)
+    assert planner.result.optimal != seen
+
+
 def test_both_may_agree_that_there_is_no_path():
     sealed = WALL.replace(obstacles=[Box([4, 0], [6, 10])])
     setup, _ = checked(lambda x, y: not 4 <= x <= 6, sealed)

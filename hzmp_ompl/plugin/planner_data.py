@@ -9,19 +9,16 @@ from ompl import base as ob
 from hzmp_ompl.errors import UnsupportedProblemError
 from hzmp_ompl.free_space import FreeSpace
 from hzmp_ompl.plugin.bindings import OwnedState, copied_state, new_state
-from hzmp_ompl.plugin.engine import Engine
-from hzmp_ompl.plugin.spaces import Positions
-from hzmp_ompl.search.base import Search
+from hzmp_ompl.plugin.positions import Positions
 
 MOST_FACES, MOST_EDGES = 5_000, 50_000
 
 
-def add_graph(data: Any, si: Any, engine: Engine, search: Search | None) -> None:
-    """Add the search's path, if any, and the face graph, if it lies in this space."""
-    path = None if search is None or search.path is None else engine.to_path(search)
+def add_graph(data: Any, si: Any, free_space: FreeSpace | None, path: Any) -> None:
+    """Add the path, if any, and the face graph, if it lies in this space."""
     if path is not None:
         _add_path(data, path)
-    free_space, states = engine.free_space, []
+    states = []
     with contextlib.suppress(UnsupportedProblemError):
         positions = Positions(si)
         fits = free_space is not None and free_space.scene.dimension == positions.dimension

@@ -1,0 +1,157 @@
+"""An OMPL goal of any class, as the engines need it."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from ompl import base as ob
+
+from hzmp_ompl.plugin import goal_samples
+from hzmp_ompl.plugin.bindings import OwnedState, copied_state, ompl_class, overrides
+from hzmp_ompl.plugin.spaces import REAL, kind_of, space_shape, state_values
+from hzmp_ompl.plugin.states import Coordinates, Point
+
+_TESTS = ("distanceGoal", "isSatisfied")
+_NEGLIGIBLE = 1e-9  # of the space's extent: a threshold below it leaves no room to aim at
+_SEEN = 16  # enough points of a region for an approximate solution to choose from
+
+
+class Goal:
+    """A list of states or a box, each with a threshold; or a region that is known by its samples.
+
+    Args:
+        source: The goal of the problem.
+        start: The only start, if the goal has its own `isStartGoalPairValid`.
+
+    Attributes:
+        listed: Whether it is all within `threshold` of `states()`.
+        box: The space whose bounds it is within `threshold` of, or None.
+        valid: Points of it that the user's checker has accepted, before an engine is asked.
+        seen: The first few that `draw` gave.
+        exhausted: Whether `draw` has nothing more to give.
+    """
+
+    def __init__(self, coordinates: Coordinates, source: Any, start: Point | None = None) -> None:
+        self.coordinates, self.source, self._start = coordinates, source, start
+        self.threshold: float = source.getThreshold() if isinstance(source, ob.GoalRegion) else 0.0
+        kind = _stock_class(source)
+        self.listed = kind in ("GoalState", "GoalStates") and (start is None or self.exact)
+        self.box = source.getSpace() if kind == "GoalSpace" and start is None else None
+        self._write_start = None if start is None else coordinates.writer()
+        self._samples: Iterator[Point | None] = iter(())
+        self.valid: list[Point] = []
+        self.seen: list[Point] = []
+        self.exhausted = False
+
+    @property
+    def exact(self) -> bool:
+        """Whether the threshold is as good as none."""
+        return bool(self.threshold <= _NEGLIGIBLE * self.coordinates.space.getMaximumExtent())
+
+    @property
+    def fixed(self) -> bool:
+        """Whether `key` says all that there is to know of it."""
+        return self._start is None and (self.listed or self.box is not None)
+
+    @property
+    def count(self) -> int:
+        """How many of the first draws go through the list of states; 0 if there is none."""
+        return len(goal_samples.states_of(self.source)) if self.listed else 0
+
+    def key(self) -> object:
+        """A value that differs for two goals that are known to differ."""
+        if self.listed:
+            space = self.coordinates.space
+            return [state_values(space, state) for state in self.states()], self.threshold
+        return self.source if self.box is None else space_shape(self.box), self.threshold
+
+    def states(self) -> list[Any]:
+        """The states of a `listed` goal. They belong to it, and may be invalid or out of bounds."""
+        states = goal_samples.states_of(self.source)
+        return states if self._start is None else list(filter(self._pairs_with, states))
+
+    def balls(self) -> list[tuple[Point, float]]:
+        """Centres in bounds, each with a distance within which all states are of the goal."""
+        coordinates, balls = self.coordinates, []
+        for state in self.states() if self.listed else ():
+            if math.isfinite(sum(point := coordinates.read(state))):
+                point = coordinates.settled(point)
+                room = self.threshold - max(
+                    coordinates.si.distance(coordinates.write(point), state), 0.0
+                )
+                if room >= 0:
+                    balls.append((point, 0.0 if self.exact else room * (1 - _NEGLIGIBLE)))
+        return balls
+
+    def contains(self, point: Point) -> bool:
+        return self.is_satisfied(self.coordinates.write(point))
+
+    def is_satisfied(self, state: Any) -> bool:
+        source = self.source
+        if not self.coordinates.si.satisfiesBounds(state):
+            return False
+        # OMPL's test is strict, so nothing passes a threshold of 0; its planners ignore that.
+        reached = source.isSatisfied(state) or (
+            not self.threshold
+            and not overrides(source, "isSatisfied")
+            and self.distance(state) <= 0
+        )
+        if reached and self.listed and kind_of(self.coordinates.space) != REAL:
+            distance = self.coordinates.si.distance
+            reached = not self._mended or any(
+                distance(state, center.raw) <= self.threshold for center in self._mended
+            )
+        return bool(reached) and (self._start is None or self._pairs_with(state))
+
+    @functools.cached_property
+    def _mended(self) -> list[OwnedState]:
+        """The states in bounds, if one is not: OMPL's distance to an angle past π may be < 0."""
+        si, states = self.coordinates.si, self.states()
+        if all(map(si.satisfiesBounds, states)):
+            return []
+        copies = [copied_state(si, state) for state in states]
+        for copy in copies:
+            si.enforceBounds(copy.raw)
+        return copies
+
+    def distance(self, state: Any) -> float:
+        """The goal's own measure; infinite if it has none."""
+        measured = isinstance(self.source, ob.GoalRegion)
+        return float(self.source.distanceGoal(state)) if measured else math.inf
+
+    def _pairs_with(self, state: Any) -> bool:
+        assert self._write_start is not None and self._start is not None
+        return bool(self.source.isStartGoalPairValid(self._write_start(self._start), state))
+
+    def draw(self) -> Point | None:
+        """Try once for a point of the goal, which need not be valid."""
+        for point in self._samples:
+            if point is None or not self.contains(point):
+                return None
+            if len(self.seen) < _SEEN:
+                self.seen.append(point)
+            return point
+        self.exhausted = True
+        return None
+
+
+def split_by_start(goal: Goal, starts: list[Point], seed: int) -> list[tuple[list[Point], Goal]]:
+    """The problems to search: one, or one for each start if not every pair with a goal is valid."""
+    coordinates, source = goal.coordinates, goal.source
+    samples = goal_samples.samples(coordinates, source, _stock_class(source), starts, seed)
+    if not overrides(source, "isStartGoalPairValid"):
+        goal._samples = samples
+        return [(starts, goal)]
+    parts = [([start], Goal(coordinates, source, start)) for start in starts]
+    for (_, part), copy in zip(parts, itertools.tee(samples, len(parts)), strict=True):
+        part._samples = copy
+    return parts
+
+
+def _stock_class(source: Any) -> str:
+    """OMPL's class of a goal, or "" if the user has changed what it means."""
+    if type(source) is ob.GoalState:
+        return "GoalState"
+    return "" if overrides(source, *_TESTS, "sampleGoal") else ompl_class(source)

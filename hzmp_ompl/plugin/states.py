@@ -1,0 +1,157 @@
+"""OMPL's states as lists of coordinates, and back."""
+
+import functools
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from ompl import geometric as og
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.plugin import spaces
+from hzmp_ompl.plugin.bindings import OLD, new_state, read_bounds
+from hzmp_ompl.plugin.spaces import kind_of, parts_of, state_values
+from hzmp_ompl.worlds.metric import ANGLE, REAL, ROTATION, Factor
+
+Point = list[float]
+
+_TURNS = {spaces.SO2: (ANGLE, [math.pi]), spaces.SO3: (ROTATION, [1.0] * 4)}
+
+
+class Coordinates:
+    """The numbers of a space's states, but for axes that equal bounds have locked."""
+
+    def __init__(self, si: Any) -> None:
+        self.si, self.space = si, si.getStateSpace()
+
+    @functools.cached_property
+    def factors(self) -> list[Factor]:
+        """The kinds, weights and bounds of the coordinates."""
+        factors = []
+        for factor in factors_of(self.space):
+            free = [(a, b) for a, b in zip(factor.low, factor.high, strict=True) if a < b]
+            if not 0 < math.dist(factor.low, factor.high) < math.inf:
+                raise InputError(
+                    f"the state space needs finite bounds, not {factor.low} to {factor.high}"
+                )
+            factors.append(factor._replace(low=[a for a, _ in free], high=[b for _, b in free]))
+        return factors
+
+    @functools.cached_property
+    def _locked(self) -> dict[int, float]:
+        low, high = _corners(self.space)
+        return {axis: value for axis, value in enumerate(low) if value == high[axis]}
+
+    def read(self, state: Any) -> Point:
+        return self._unlocked(state_values(self.space, state))
+
+    def _unlocked(self, values: list[float]) -> Point:
+        locked = self._locked
+        return [x for axis, x in enumerate(values) if axis not in locked] if locked else values
+
+    def writer(self) -> Callable[[Point], Any]:
+        """A function that fills one state of its own, over and over, and returns it."""
+        write, locked = StateWriter(self.si).write, list(self._locked.items())
+
+        def write_with_locked_axes(point: Point) -> Any:
+            values = list(point)
+            for axis, value in locked:
+                values.insert(axis, value)
+            return write(values)
+
+        return write_with_locked_axes if locked else write
+
+    @functools.cached_property
+    def write(self) -> Callable[[Point], Any]:
+        """A `writer` for states that are used at once."""
+        return self.writer()
+
+    def with_locked_axes(self, points: Floats) -> Floats:
+        """A new array of all the numbers in these states."""
+        places = [axis - count for count, axis in enumerate(self._locked)]
+        return np.insert(points, np.array(places, int), list(self._locked.values()), axis=1)
+
+    def path(self, points: Iterable[Point]) -> Any:
+        path = og.PathGeometric(self.si)
+        for point in points:
+            path.append(self.write(point))
+        return path
+
+    def settled(self, point: Point) -> Point:
+        """The nearest point in bounds, with angles wrapped and quaternions of unit length."""
+        state = self.write(point)
+        if not self.si.satisfiesBounds(state):
+            self.si.enforceBounds(state)
+        return self.read(state)
+
+    def bounds(self, space: Any = None) -> Floats:
+        """The low and high corners, as rows, of this space or of another of its kind."""
+        return np.array([*map(self._unlocked, _corners(self.space if space is None else space))])
+
+
+def factors_of(space: Any, weight: float = 1.0) -> list[Factor]:
+    """The simple subspaces of a served space, in order, with their weights multiplied through."""
+    kind = kind_of(space)
+    if kind in _TURNS:
+        turn, most = _TURNS[kind]
+        return [Factor(turn, weight, [-x for x in most], most)]
+    if kind == spaces.REAL:
+        return [Factor(REAL, weight, *read_bounds(space, space.getDimension()))]
+    return [
+        factor
+        for index, part in enumerate(parts_of(space))
+        for factor in factors_of(part, weight * space.getSubspaceWeight(index))
+    ]
+
+
+def _corners(space: Any) -> tuple[list[float], list[float]]:
+    factors = factors_of(space)
+    return [x for f in factors for x in f.low], [x for f in factors for x in f.high]
+
+
+class StateWriter:
+    """One state that is written over and over. `write` takes all its numbers, and returns it."""
+
+    write: Callable[[list[float]], Any]
+
+    def __init__(self, si: Any) -> None:
+        owned, space = new_state(si), si.getStateSpace()
+        state, setters = owned.raw, _setters(space, owned.raw)
+        copy_from_reals = space.copyFromReals
+
+        def write_pair(point: list[float]) -> Any:
+            state[0], state[1] = point
+            return state
+
+        def write_each(point: list[float]) -> Any:
+            for put, value in zip(setters, point):  # noqa: B905 - `strict` would double the time
+                put(value)
+            return state
+
+        def write_all(point: list[float]) -> Any:
+            copy_from_reals(state, point)
+            return state
+
+        if kind_of(space) == spaces.REAL and len(setters) == 2:
+            self.write = write_pair
+        else:  # `copyFromReals` takes no list on 1.7, and crashes in a space that is not set up
+            self.write = write_each if OLD or not si.isSetup() else write_all
+        vars(self.write)["owner"] = owned  # the state lives for as long as its writer
+
+
+def _setters(space: Any, state: Any) -> list[Callable[[float], None]]:
+    """One function for each number of `state_values`."""
+    kind = kind_of(space)
+    if kind == spaces.REAL:
+        return [functools.partial(state.__setitem__, k) for k in range(space.getDimension())]
+    if kind == spaces.SE2:
+        return [state.setX, state.setY, state.setYaw]
+    if kind == spaces.SE3:
+        turn = _setters(space.getSubspace(1), state.rotation())
+        return [state.setX, state.setY, state.setZ, *turn]
+    if kind in _TURNS:
+        names = ["value"] if kind == spaces.SO2 else "xyzw"
+        return [functools.partial(setattr, state, name) for name in names]
+    return [put for k, part in enumerate(parts_of(space)) for put in _setters(part, state[k])]

@@ -1,0 +1,116 @@
+"""Asking the user's validity checker and motion validator."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hzmp_ompl.arrays import Bools, Floats, brief
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.plugin.bindings import has_stock_validator, overrides, own_motion_validator
+from hzmp_ompl.plugin.states import Coordinates, Point
+
+_WITNESSES = 16  # at least, and at most twice as many: a tenth of the calls that check one path
+
+
+class Validity:
+    """Counts the calls of a checker, and notices when its answers change.
+
+    Args:
+        accepts: Tests a state, in place of the space's own checker.
+        batch: Tests the rows of an array, each with all the numbers of a state.
+
+    Attributes:
+        calls: How many states have been tested.
+        batched: Whether `are_valid` is quicker than a loop.
+    """
+
+    def __init__(
+        self,
+        coordinates: Coordinates,
+        accepts: Callable[[Any], object] | None,
+        batch: Callable[[Floats], Any] | None,
+    ) -> None:
+        si = self._si = coordinates.si
+        own = si.getStateValidityChecker()
+        # Calling a Python subclass directly saves two trips through the bindings.
+        self._accepts = accepts or (own.isValid if overrides(own, "isValid") else si.isValid)
+        self._coordinates, self._batch, self.batched = coordinates, batch, batch is not None
+        self._write, self._write_other = coordinates.writer(), coordinates.writer()
+        self.has_validator = own_motion_validator(si) is not None
+        self.calls = 0
+        self.forget()
+
+    def forget(self) -> None:
+        self._witnesses: list[Point] = []  # rejected points, evenly spread over the past
+        self._stride = self._until_witness = 1
+        self._stock: bool | None = None
+
+    def accepts(self, state: Any) -> bool:
+        self.calls += 1
+        if self._accepts(state):
+            return True
+        self._note([self._coordinates.read(state)])
+        return False
+
+    def is_valid(self, point: Point) -> bool:
+        self.calls += 1
+        if self._accepts(self._write(point)):
+            return True
+        if self._until_witness > 1:
+            self._until_witness -= 1
+        else:
+            self._note([point])
+        return False
+
+    def are_valid(self, points: Floats) -> Bools:
+        if self._batch is None:
+            return np.fromiter(map(self.is_valid, points.tolist()), bool, len(points))
+        self.calls += len(points)
+        valid = ask_batch(self._batch, self._coordinates.with_locked_axes(points))
+        self._note(points[~valid])
+        return valid
+
+    def segment_count(self, first: Point, last: Point) -> int:
+        """Into how many parts the space's resolution divides a motion."""
+        count = self._coordinates.space.validSegmentCount
+        return int(count(self._write(first), self._write_other(last)))
+
+    def allows(self, first: Point, last: Point) -> bool:
+        """The verdict of the user's motion validator; true if there is none."""
+        return self.allows_states(self._write(first), self._write_other(last))
+
+    def allows_states(self, first: Any, last: Any) -> bool:
+        if self._stock is None:
+            self._stock = not self.has_validator or has_stock_validator(self._si, first)
+        return self._stock or bool(self._si.checkMotion(first, last))
+
+    def has_opened(self) -> bool:
+        """Whether one of a few states that were rejected is accepted now."""
+        self._stock = None
+        for point in self._witnesses:
+            self.calls += 1
+            if self._accepts(self._write(point)):
+                return True
+        return False
+
+    def _note(self, rejected: Floats | list[Point]) -> None:
+        """Keep every `_stride`th rejected point, and thin them out as they grow many."""
+        index = self._until_witness - 1
+        while index < len(rejected):
+            self._witnesses.append([*map(float, rejected[index])])
+            if len(self._witnesses) > 2 * _WITNESSES:
+                self._witnesses, self._stride = self._witnesses[::2], 2 * self._stride
+            index += self._stride
+        self._until_witness = index - len(rejected) + 1
+
+
+def ask_batch(batch: Callable[[Floats], Any], states: Floats) -> Bools:
+    answer = batch(states)
+    valid = np.asarray(answer)
+    if valid.shape != (len(states),) or valid.dtype.kind not in "biu":
+        raise InputError(
+            f"batch_checker must return one boolean for each of its {len(states)} states, "
+            f"not {brief(answer)}"
+        )
+    return valid.astype(bool)
