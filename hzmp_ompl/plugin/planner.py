@@ -20,7 +20,7 @@ from hzmp_ompl.plugin.goals import Goal, split_by_start
 from hzmp_ompl.plugin.problem import path_length_objective, valid_starts
 from hzmp_ompl.plugin.query_search import QuerySearch
 from hzmp_ompl.plugin.reporting import Callback
-from hzmp_ompl.plugin.setters import Setters
+from hzmp_ompl.plugin.setters import PlannerWithSetters
 from hzmp_ompl.plugin.settings import CHECK_FACTOR, Settings
 from hzmp_ompl.plugin.solutions import Solutions
 from hzmp_ompl.plugin.sources import Sources
@@ -33,7 +33,7 @@ _REPEAT = 0.05  # seconds: OMPL's default window of ten costs then fills in half
 _GRACE = 0.05  # seconds past the limit, for finding an approximate solution
 
 
-class HZMP(ob.Planner, Setters):
+class HZMP(PlannerWithSetters):
     """Plans the shortest path on the convex leaves of free space.
 
     Args:

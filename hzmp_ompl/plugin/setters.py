@@ -3,6 +3,8 @@
 import re
 from typing import TYPE_CHECKING, Any
 
+from ompl import base as ob
+
 from hzmp_ompl.arrays import as_length
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.plugin.settings import Settings
@@ -14,7 +16,7 @@ class UnknownSetterError(InputError, AttributeError):
     """A script has called an option of another planner."""
 
 
-class Setters:
+class PlannerWithSetters(ob.Planner):
     """The options that most of OMPL's planners share. A change begins a new search."""
 
     _settings: Settings
