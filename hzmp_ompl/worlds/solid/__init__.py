@@ -1,4 +1,4 @@
-"""The world of a ball, or a point, among the triangles, voxels, points and shapes of a 3-D scene."""
+"""The world of a ball or point among the triangles, voxels, points and shapes of a 3-D scene."""
 
 import itertools
 import math
@@ -43,7 +43,9 @@ class SolidSpace:
             )
         self.ball = Ball(scene.index.trees, radius, scene.margin)
         middle = (scene.low + scene.high) / 2
-        self.bounds = np.array([np.minimum(scene.low + radius, middle), np.maximum(scene.high - radius, middle)])
+        self.bounds = np.array(
+            [np.minimum(scene.low + radius, middle), np.maximum(scene.high - radius, middle)]
+        )
         self.metric = Metric.euclidean(*self.bounds)
         self._voxels = next((shape for shape in scene.obstacles if isinstance(shape, Voxels)), None)
 
@@ -70,7 +72,9 @@ class SolidSpace:
         distance, random = math.dist(*ends), np.random.default_rng(seed)
         lattice = self._lattice(np.zeros(3))
         base = _exponent(max(distance / TUNE["div"], self.ball.radius), lattice)
-        first = Settings(base, TUNE["pen"] * distance + lattice.unit * 2**base, TUNE["greed"], math.inf)
+        first = Settings(
+            base, TUNE["pen"] * distance + lattice.unit * 2**base, TUNE["greed"], math.inf
+        )
         route, _ = yield from find_route(self.ball, lattice, first, ends, _MOST_POINTS)
         if route is None:
             return
@@ -79,7 +83,9 @@ class SolidSpace:
         for turn in itertools.count():
             lattice = self._lattice(random.random(3))
             stride = best / TUNE["qdiv"] / 2 ** (turn / 2)
-            settings = Settings(_exponent(stride, lattice), TUNE["qpen"] * best, TUNE["qgreed"], best)
+            settings = Settings(
+                _exponent(stride, lattice), TUNE["qpen"] * best, TUNE["qgreed"], best
+            )
             route, count = yield from find_route(self.ball, lattice, settings, ends, _MOST_POINTS)
             if route is not None and _length(route) < 1.05 * best:
                 best = min(best, _length(route))
@@ -141,7 +147,11 @@ def example() -> None:
     space.world()
     scene.contains(ends[0])
     next(space.proofs(ends))
-    finish(find_route(space.ball, space._lattice(ends[0] / 3), Settings(13, 1.0, 1.0, 3.0), ends, 10**5))
+    finish(
+        find_route(
+            space.ball, space._lattice(ends[0] / 3), Settings(13, 1.0, 1.0, 3.0), ends, 10**5
+        )
+    )
 
 
 def update_example() -> None:

@@ -55,12 +55,19 @@ def _least_distance(boxes: Floats, row: int, a: Vector, step: Vector) -> float:
     share = min(max(dot(offset, step) / (dot(step, step) + 1e-300), 0.0), 1.0)
     x, y, z = along(offset, step, -share)
     square = x * x + y * y + z * z
-    return (square - abs(x) * half[0] - abs(y) * half[1] - abs(z) * half[2]) / math.sqrt(square + 1e-300)
+    return (square - abs(x) * half[0] - abs(y) * half[1] - abs(z) * half[2]) / math.sqrt(
+        square + 1e-300
+    )
 
 
 @lean
 def _nearest_ahead(
-    tree: Tree, a: Vector, step: Vector, best: float, slack: float, planes: tuple[Floats, Floats, int]
+    tree: Tree,
+    a: Vector,
+    step: Vector,
+    best: float,
+    slack: float,
+    planes: tuple[Floats, Floats, int],
 ) -> tuple[float, int, float, Vector]:
     """The distance, row, share and direction of the primitive that is nearest to a segment.
 
@@ -84,7 +91,11 @@ def _nearest_ahead(
             wanted = span[0] <= span[1] and (size == 0 or alive[i])
             for j in range(count if wanted else 0):
                 normal = vector_at(normals, j, 0)
-                height = support(primitives, frames, i, normal) if size else box_support(nodes, i, normal)
+                height = (
+                    support(primitives, frames, i, normal)
+                    if size
+                    else box_support(nodes, i, normal)
+                )
                 if height <= offsets[j] + slack:
                     wanted = False
                     break
@@ -133,7 +144,9 @@ def contacts(
         best, level, found, share, away = ball.radius + reach, 0, -1, 0.0, (0.0, 0.0, 0.0)
         for k in range(len(ball.trees)):
             if len(ball.trees[k].nodes):
-                nearest = _nearest_ahead(ball.trees[k], begin, step, best, slack, (normals, gaps, count))
+                nearest = _nearest_ahead(
+                    ball.trees[k], begin, step, best, slack, (normals, gaps, count)
+                )
                 if nearest[1] >= 0:
                     (best, found, share, away), level = nearest, k
         if found < 0:

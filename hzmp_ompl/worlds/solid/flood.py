@@ -33,7 +33,9 @@ class _Grid(NamedTuple):
     cells: np.ndarray
 
 
-def hop_bound(ball: Ball, bounds: Floats, window: Floats, origin: Floats, side: float, ends: Floats) -> Job[float]:
+def hop_bound(
+    ball: Ball, bounds: Floats, window: Floats, origin: Floats, side: float, ends: Floats
+) -> Job[float]:
     """Return a lower bound on the length of a path between two free points; infinity if none.
 
     The cells lie on a grid through `origin`, and cover `window`. What is beyond it but within
@@ -50,7 +52,9 @@ def hop_bound(ball: Ball, bounds: Floats, window: Floats, origin: Floats, side: 
     start, goal = np.ravel_multi_index(tuple(np.clip(places, 1, last - first - 1).T), cells.shape)
     if start == goal or _FULL in cells.flat[[start, goal]]:
         return 0.0
-    queue = np.empty(cells.size, np.int32)  # the start's side fills it upwards, the goal's downwards
+    queue = np.empty(
+        cells.size, np.int32
+    )  # the start's side fills it upwards, the goal's downwards
     queue[[0, -1]], cells.flat[[start, goal]] = (start, goal), (_REACHED, _REACHED + 1)
     x, y, z = (origin + first * side).tolist()
     grid, sides = _Grid((x, y, z), side, cells), np.array([[0, 1, 1, 0]] * 2)

@@ -59,7 +59,7 @@ class Settings(NamedTuple):
 
 class _State(NamedTuple):
     points: Floats
-    links: np.ndarray
+    links: Ints
     table: Ints  # open addressing: a key plus one, and its point
     heaps: tuple[Heap, Heap]  # an item is a point and an exponent
     tally: Floats
@@ -88,7 +88,7 @@ def find_route(
 
 def _new_state(size: int) -> _State:
     table, heaps = np.zeros((2 * size, 2), np.int64), (new_heap(size), new_heap(size))
-    return _State(np.empty((size, 5)), np.empty((size, 5), np.int32), table, heaps, np.zeros(6))
+    return _State(np.empty((size, 5)), np.empty((size, 5), np.int64), table, heaps, np.zeros(6))
 
 
 def _grown(old: _State) -> _State:
@@ -108,7 +108,9 @@ def _grown(old: _State) -> _State:
 def _slot(table: Ints, key: int) -> int:
     """Where a key is, or would go. The factors are odd and irregular, to scatter a lattice."""
     mask = len(table) - 1
-    slot = (key * 0x2545F4914F6CDD1D ^ key * 0x1B03738712FAD5C9 >> 29) * 0x2545F4914F6CDD1D >> 36 & mask
+    slot = (
+        key * 0x2545F4914F6CDD1D ^ key * 0x1B03738712FAD5C9 >> 29
+    ) * 0x2545F4914F6CDD1D >> 36 & mask
     while table[slot, 0] != key and table[slot, 0] != 0:
         slot = slot + 1 & mask
     return slot
@@ -131,7 +133,11 @@ def _new_point(ball: Ball, lattice: Lattice, state: _State, p: Vector, stride: f
         distance, away, tree, row = nearest_primitive(ball.trees, p, ball.radius + 2 * stride)
         gap = distance - ball.radius - ball.margin
         put_vector(state.points, point, 0, p)
-        state.points[point, _GAP], state.links[point, _TREE], state.links[point, _ROW] = gap, tree, row
+        state.points[point, _GAP], state.links[point, _TREE], state.links[point, _ROW] = (
+            gap,
+            tree,
+            row,
+        )
         free, moved = gap > ball.margin, moved + lift - gap
         if free or moved > 0.6 * stride:
             break
@@ -143,13 +149,18 @@ def _new_point(ball: Ball, lattice: Lattice, state: _State, p: Vector, stride: f
 
 
 @lean
-def _may_pass(ball: Ball, links: np.ndarray, point: int, a: Vector, b: Vector) -> bool:
+def _may_pass(ball: Ball, links: Ints, point: int, a: Vector, b: Vector) -> bool:
     """Whether an edge clears the primitive that is nearest to one of its ends."""
     if links[point, _ROW] < 0:
         return True
     tree, radius = ball.trees[links[point, _TREE]], ball.radius + ball.margin
-    row = np.int64(links[point, _ROW])
-    return entry(tree.primitives, tree.frames, row, a, minus(b, a), (0.0, 1.0), radius, ball.margin / 4) > 1
+    row = links[point, _ROW]
+    return (
+        entry(
+            tree.primitives, tree.frames, row, a, minus(b, a), (0.0, 1.0), radius, ball.margin / 4
+        )
+        > 1
+    )
 
 
 @lean
@@ -162,7 +173,11 @@ def _queue(lattice: Lattice, settings: Settings, state: _State, point: int, expo
             exponent += 1
     left = norm(minus(vector_at(points, point, 0), vector_at(points, 1 - side, 0)))
     if points[point, _COST] + left <= settings.longest + lattice.unit * (1 << exponent):
-        key = points[point, _COST] + settings.greed * left + settings.penalty * max(settings.base - exponent, 0)
+        key = (
+            points[point, _COST]
+            + settings.greed * left
+            + settings.penalty * max(settings.base - exponent, 0)
+        )
         push(state.heaps[side], key, point * _EXPONENTS + exponent)
 
 
@@ -176,10 +191,16 @@ def _coordinate(lattice: Lattice, p: Vector, axis: int, exponent: int, offset: i
 
 
 @lean
-def _expand(ball: Ball, lattice: Lattice, settings: Settings, state: _State, point: int, exponent: int) -> int:
+def _expand(
+    ball: Ball, lattice: Lattice, settings: Settings, state: _State, point: int, exponent: int
+) -> int:
     """Join a point to its neighbours, and return the work."""
     points, links, table, tally = state.points, state.links, state.table, state.tally
-    p, side, stride = vector_at(points, point, 0), links[point, _SIDE], lattice.unit * (1 << exponent)
+    p, side, stride = (
+        vector_at(points, point, 0),
+        links[point, _SIDE],
+        lattice.unit * (1 << exponent),
+    )
     work, hindered, shortest = _EXPANSION_WORK, False, settings.longest < math.inf
     for offset in range(27):
         i = _coordinate(lattice, p, 0, exponent, offset // 9 - 1)
@@ -194,7 +215,9 @@ def _expand(ball: Ball, lattice: Lattice, settings: Settings, state: _State, poi
         other = table[slot, 1]
         other_side = links[other, _SIDE]
         hindered |= other_side == _BLOCKED
-        if other_side == _BLOCKED or (other_side == side and (links[other, _CLOSED] or not shortest)):
+        if other_side == _BLOCKED or (
+            other_side == side and (links[other, _CLOSED] or not shortest)
+        ):
             continue
         q = vector_at(points, other, 0)
         length = norm(minus(q, p))
@@ -224,10 +247,13 @@ def _expand(ball: Ball, lattice: Lattice, settings: Settings, state: _State, poi
 def _straighten(ball: Ball, state: _State, point: int) -> None:
     """Let a point skip its parent, if it sees the one before."""
     points, links = state.points, state.links
-    before = np.int64(links[links[point, _PARENT], _PARENT])
+    before = links[links[point, _PARENT], _PARENT]
     p, q = vector_at(points, point, 0), vector_at(points, before, 0)
     if before != links[point, _PARENT] and hit(ball, p, q, False) > 1:
-        links[point, _PARENT], points[point, _COST] = before, points[before, _COST] + norm(minus(p, q))
+        links[point, _PARENT], points[point, _COST] = (
+            before,
+            points[before, _COST] + norm(minus(p, q)),
+        )
 
 
 @kernel
@@ -236,7 +262,9 @@ def _advance(ball: Ball, lattice: Lattice, settings: Settings, state: _State) ->
     points, links, _, heaps, tally = state
     work, shortest = 1, settings.longest < math.inf
     for side in range(int(tally[_POINTS]), 2):
-        _new_point(ball, lattice, state, vector_at(points, side, 0), lattice.unit * (1 << settings.base))
+        _new_point(
+            ball, lattice, state, vector_at(points, side, 0), lattice.unit * (1 << settings.base)
+        )
         links[side, _SIDE], links[side, _PARENT] = side, side
         points[side, _COST], tally[_LENGTH] = 0.0, math.inf
         _queue(lattice, settings, state, side, 0)
@@ -273,7 +301,7 @@ def _route(ball: Ball, state: _State) -> Floats:
         point = int(state.tally[_MEETING + side])
         order[count], count = point, count + 1
         while point != side:
-            point = np.int64(links[point, _PARENT])
+            point = links[point, _PARENT]
             order[count], count = point, count + 1
         for k in range(0 if side else count // 2):
             order[k], order[count - 1 - k] = order[count - 1 - k], order[k]
