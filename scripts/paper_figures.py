@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 
 from hzmp_ompl import FreeSpace
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.benchmark.contexts import load_context
+from hzmp_ompl.benchmark.config.contexts import load_context
 from hzmp_ompl.plot import draw, planar, style
 from hzmp_ompl.search.base import Query, path_length
 from hzmp_ompl.search.paper import PaperSearch

@@ -15,7 +15,7 @@ from hzmp_ompl.sets.cells import Cells, apart, box_distance, dot
 
 ROWS, WORK = range(2)
 
-_NORMALS, _BASIS, _TRIANGLE = range(3)
+NORMALS, BASIS, TRIANGLE = range(3)
 _WEIGHTS, _SHARES, PROBE = range(3)
 _DEPENDENT = 1e-12  # a unit normal this near the span of the active ones lies in it
 
@@ -160,7 +160,7 @@ def project(region: Region, point: Floats) -> bool:
             for k in range(n):
                 x[k], region.push[k] = min(max(x[k], region.low[k]), region.high[k]), 0.0
                 for j in range(held):
-                    region.push[k] += region.vectors[_WEIGHTS, j] * region.active[_NORMALS, j, k]
+                    region.push[k] += region.vectors[_WEIGHTS, j] * region.active[NORMALS, j, k]
             return True
         held = _activate(region, held, excess)
         if held < 0:
@@ -225,9 +225,9 @@ def _most_violated(region: Region, slot: int) -> float:
         if excess > worst:
             worst, worst_row = excess, row
     for k in range(n):
-        region.active[_NORMALS, slot, k] = region.normals[worst_row, k] if worst_row >= 0 else 0.0
+        region.active[NORMALS, slot, k] = region.normals[worst_row, k] if worst_row >= 0 else 0.0
     if worst_row < 0:
-        region.active[_NORMALS, slot, axis] = 1.0 if x[axis] > region.high[axis] else -1.0
+        region.active[NORMALS, slot, axis] = 1.0 if x[axis] > region.high[axis] else -1.0
     return worst
 
 
@@ -243,14 +243,14 @@ def _activate(region: Region, held: int, excess: float) -> int:
     while True:
         region.tally[WORK] += 40 + 4 * n * (held + 1) * (held + 1 - fresh)
         for j in range(fresh, held + 1):
-            _orthogonalize(active, j)
-        size = active[_TRIANGLE, held, held] if held < n else 0.0
+            orthogonalize(active, j)
+        size = active[TRIANGLE, held, held] if held < n else 0.0
         step, dropped = excess / size**2 if size > _DEPENDENT else np.inf, -1
         for j in range(held - 1, -1, -1):
-            share = active[_TRIANGLE, held, j]
+            share = active[TRIANGLE, held, j]
             for i in range(j + 1, held):
-                share -= active[_TRIANGLE, i, j] * shares[i]
-            shares[j] = share / active[_TRIANGLE, j, j]
+                share -= active[TRIANGLE, i, j] * shares[i]
+            shares[j] = share / active[TRIANGLE, j, j]
             if shares[j] > _DEPENDENT and weights[j] < step * shares[j]:
                 step, dropped = weights[j] / shares[j], j
         if not step < np.inf:
@@ -258,7 +258,7 @@ def _activate(region: Region, held: int, excess: float) -> int:
         if size > _DEPENDENT:
             excess -= step * size**2
             for k in range(n):
-                region.nearest[k] -= step * size * active[_BASIS, held, k]
+                region.nearest[k] -= step * size * active[BASIS, held, k]
         for j in range(held):
             weights[j] -= step * shares[j]
         weights[held] += step
@@ -267,24 +267,24 @@ def _activate(region: Region, held: int, excess: float) -> int:
         for j in range(dropped, held):
             weights[j] = weights[j + 1]
             for k in range(n):
-                active[_NORMALS, j, k] = active[_NORMALS, j + 1, k]
+                active[NORMALS, j, k] = active[NORMALS, j + 1, k]
         held, fresh = held - 1, dropped
 
 
 @lean
-def _orthogonalize(active: Floats, slot: int) -> None:
+def orthogonalize(active: Floats, slot: int) -> None:
     """Extend the QR factors of the active normals by one, by Gram-Schmidt done twice."""
     n = active.shape[2] - 1
-    rest = active[_BASIS, slot, :n]
+    rest = active[BASIS, slot, :n]
     for k in range(n):
-        rest[k] = active[_NORMALS, slot, k]
+        rest[k] = active[NORMALS, slot, k]
     for sweep in range(2):
         for j in range(slot):
-            along = dot(rest, active[_BASIS, j])
-            active[_TRIANGLE, slot, j] = active[_TRIANGLE, slot, j] + along if sweep else along
+            along = dot(rest, active[BASIS, j])
+            active[TRIANGLE, slot, j] = active[TRIANGLE, slot, j] + along if sweep else along
             for k in range(n):
-                rest[k] -= along * active[_BASIS, j, k]
+                rest[k] -= along * active[BASIS, j, k]
     size = np.sqrt(dot(rest, rest))
-    active[_TRIANGLE, slot, slot] = size
+    active[TRIANGLE, slot, slot] = size
     for k in range(n):
         rest[k] /= size
