@@ -1,0 +1,76 @@
+"""Rigid bodies, as robots whose base is free."""
+
+import math
+
+import numpy as np
+
+from hzmp_ompl.arrays import as_array, as_length
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.robot.kinematics import Joint
+from hzmp_ompl.robot.links import link_shapes
+from hzmp_ompl.robot.poses import pose
+from hzmp_ompl.robot.robot import Robot
+from hzmp_ompl.scene import Ball, Box, Polytope, Scene, Shape
+
+
+def rigid_body(shape: Shape, *, rotation_weight: float | None = None, clearance: float = 0.0) -> Robot:
+    """A body that moves and turns freely about the origin of its shape's coordinates.
+
+    A 2-D shape (a shapely polygon, a `Box`, a `Polytope`, or the corners of a polygon in order)
+    is a footprint in SE(2): x, y, yaw. A 3-D shape, a list of them, or a scene's obstacles are a
+    body in SE(3): x, y, z, qx, qy, qz, qw.
+
+    The cost is OMPL's distance: the length that the origin travels, plus `rotation_weight` times
+    the yaw (0.5 by default), or in SE(3) times half of the angle turned (1 by default).
+    """
+    shape = shape.obstacles if isinstance(shape, Scene) else shape
+    footprint = _footprint(shape)
+    flat = footprint is not None
+    axes = "xy" if flat else "xyz"
+    links = ["scene", *(f"{axis} slide" for axis in axes), "body"]
+    tree = [
+        Joint(axis, "prismatic", links[k], links[k + 1], pose(), np.eye(3)[k])
+        for k, axis in enumerate(axes)
+    ]
+    turn = ("yaw", "continuous") if flat else ("rotation", "ball")
+    tree.append(Joint(*turn, links[-2], "body", pose(), lower=-math.pi, upper=math.pi))
+    weight = (0.5 if flat else 1.0) if rotation_weight is None else rotation_weight
+    return Robot(
+        "footprint" if flat else "rigid body",
+        "scene",
+        tuple(tree),
+        {"body": (footprint,) if flat else link_shapes(shape, "a rigid body")},
+        [joint.name for joint in tree],
+        clearance=clearance,
+        weights=[1.0] * len(axes) + [as_length(weight, "rotation_weight", positive=True)],
+        space="SE2" if flat else "SE3",
+    )
+
+
+def _footprint(shape: Shape) -> Shape | None:
+    """The shapely polygon of a 2-D shape, or None if it is not 2-D."""
+    import shapely
+
+    from hzmp_ompl.scene.polygons import repaired
+
+    if isinstance(shape, list | tuple | np.ndarray) and len(shape):
+        if isinstance(shape[0], list | tuple | np.ndarray):
+            corners = as_array(shape, "the footprint", 2)
+            if corners.shape[1] != 2 or len(corners) < 3:
+                raise InputError("a footprint needs 3 or more corners, each with x and y")
+            shape = shapely.Polygon(corners)
+        elif all((parts := [_footprint(part) for part in shape])):
+            shape = shapely.union_all(parts)
+    if getattr(shape, "dimension", None) == 2:
+        if isinstance(shape, Box):
+            shape = shapely.box(*shape.low, *shape.high)
+        elif isinstance(shape, Polytope):
+            shape = shapely.MultiPoint(shape.vertices).convex_hull
+        elif isinstance(shape, Ball):
+            raise InputError("a round footprint need not turn: use the scene's robot_radius")
+    if not hasattr(shape, "geom_type"):
+        return None
+    shape = repaired(shape, "the footprint")
+    if not shape.area > 0:
+        raise InputError("the footprint has no area")
+    return shape

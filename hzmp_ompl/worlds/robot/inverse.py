@@ -1,0 +1,217 @@
+"""Inverse kinematics: configurations that meet a `PoseGoal`, by damped least squares."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hzmp_ompl.arrays import Bools, Floats
+from hzmp_ompl.compiled import kernel, lean, warm
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.robot import PoseGoal, Robot
+from hzmp_ompl.robot.kinematics import Joint
+from hzmp_ompl.robot.poses import UNTURNED, pose
+from hzmp_ompl.scene import Scene
+from hzmp_ompl.scene.index.vectors import along, dot, minus, norm, scaled
+from hzmp_ompl.worlds.metric import settled
+from hzmp_ompl.worlds.robot.data import Data
+from hzmp_ompl.worlds.robot.lanes import Pointer, reference, spread
+from hzmp_ompl.worlds.robot.motion import add_gradient, place_frames
+from hzmp_ompl.worlds.robot.parts import pose_row
+from hzmp_ompl.worlds.robot.sweep import room_for_frames
+from hzmp_ompl.worlds.robot.transforms import (
+    Pose,
+    Vector,
+    composed,
+    pose_at,
+    pose_in_lane,
+    relative,
+    spread_pose,
+    turned_back,
+)
+from hzmp_ompl.worlds.robot.world import RobotWorld, robot_example
+
+_BATCH = 12  # seeds, which take about half a millisecond
+_PULLED, _STEPS = 16, 48  # steps drawn towards the wanted configuration, and steps in all
+_PULLS = (0.4, 0.1, 0.03, 0.0)  # the nearest solution may collide, so some are left farther off
+_LONGEST = 0.6  # step of a joint: beyond it the linear model misleads
+_TIGHTEST = 2e-5  # tolerance that float32 can meet
+
+
+class _Task(NamedTuple):
+    """Row 0 of `poses` is the link's point in `frame`, and row 1 the goal. `tolerances` has one
+    for each coordinate of the error, and `by_axis` says that those of the angles are separate."""
+
+    frame: int
+    poses: Floats
+    tolerances: Floats
+    by_axis: bool
+    lower: Floats
+    upper: Floats
+    wraps: Bools
+    ease: Floats
+
+
+class InverseKinematics:
+    """Free configurations of a robot that meet a goal, for one thread.
+
+    Attributes:
+        fault: Why there may be none, from what was tried so far.
+    """
+
+    def __init__(self, place: RobotWorld, goal: PoseGoal) -> None:
+        robot = place.robot
+        if robot.space != "joints":
+            raise InputError("a rigid body's goal is its configuration, and not a PoseGoal")
+        robot.require_link(goal.link)
+        frame, mount = robot.kinematics.mounts[goal.link]
+        if not frame:
+            raise InputError(f"no planned joint moves link {goal.link!r}")
+        free = goal.quaternion is None
+        target = pose(goal.position - place.data.origin, UNTURNED if free else goal.quaternion)
+        angles = np.broadcast_to(4.0 if free else goal.angle_tolerance, 3)
+        self._place, self._world = place, place.world()
+        self._task = _Task(
+            frame,
+            np.array([pose_row(mount @ pose(goal.offset)), pose_row(target)]),
+            np.maximum([*[goal.position_tolerance] * 3, *angles], _TIGHTEST),
+            goal.angle_tolerance.ndim == 1,
+            robot.lower.copy(),
+            robot.upper.copy(),
+            robot.wraps.copy(),
+            (robot.weights.min() / robot.weights) ** 2,
+        )
+        self.fault = f"no configuration was found in which link {goal.link!r} reaches the pose"
+
+    def solutions(self, start: Floats, random: np.random.Generator) -> Iterator[Floats]:
+        """Yield for ever some solutions, or none, as rows; many are drawn towards `start`."""
+        seeds = self._place.metric.uniform(random, _BATCH)
+        seeds[0] = start
+        while True:
+            yield self._solved(seeds, start, np.resize(_PULLS, _BATCH))
+            seeds = self._place.metric.uniform(random, _BATCH)
+
+    def nearer(self, solution: Floats, waypoint: Floats) -> Floats:
+        """Solutions on the way from one to the one that is nearest to `waypoint`, nearest first."""
+        pulls = np.geomspace(0.4, 0.002, 6)
+        return self._solved(np.tile(solution, (len(pulls), 1)), waypoint, pulls)
+
+    def _solved(self, seeds: Floats, near: Floats, pulls: Floats) -> Floats:
+        metric, near = self._place.metric, np.array(near, np.float64)
+        found = settled(metric.table, seeds[_solve(self._place.data, self._task, seeds, near, pulls)])
+        free = np.isinf(self._world.blocked(found, found))
+        if len(found) and not free.any() and self.fault.startswith("no configuration"):
+            self.fault = f"where the link reaches the pose, {self._place.fault(found[0])}"
+        return found[free][np.argsort(metric.costs(found[free], near[None])[:, 0])]
+
+
+def warm_up() -> None:
+    """Compile or load the kernels."""
+    warm(robot_example, inverse_example)
+
+
+def inverse_example() -> None:
+    """Calls every kernel of inverse kinematics."""
+    hinge = Joint("hinge", "revolute", "base", "arm", pose(), lower=0.0, upper=1.0)
+    place = RobotWorld(Scene([0, 0, 0], [1, 1, 1]), Robot("", "base", (hinge,), {}, ["hinge"]))
+    InverseKinematics(place, PoseGoal("arm", [0, 0, 0])).nearer(np.zeros(1), np.zeros(1))
+
+
+@lean
+def _rotation_vector(pose: Pose) -> Vector:
+    _, x, y, z = pose
+    axis, cosine = (y[2] - z[1], z[0] - x[2], x[1] - y[0]), x[0] + y[1] + z[2] - 1
+    angle = math.atan2(norm(axis), cosine)
+    if cosine < -1.9:  # near a half turn, the symmetric part tells the axis better
+        rows = (
+            (2 * x[0] - cosine, x[1] + y[0], x[2] + z[0]),
+            (x[1] + y[0], 2 * y[1] - cosine, y[2] + z[1]),
+            (x[2] + z[0], y[2] + z[1], 2 * z[2] - cosine),
+        )
+        row = rows[0 if x[0] > max(y[1], z[2]) else 1 if y[1] > z[2] else 2]
+        axis = scaled(row, math.copysign(1.0, dot(row, axis)))
+    return scaled(axis, angle / max(norm(axis), 1e-30))
+
+
+@lean
+def _linearise(world: Pointer, task: _Task, q: Floats, system: Floats) -> bool:
+    """Set a row for each coordinate of the error: its gradient, then the change that it needs.
+
+    A row that is within its tolerance is left empty. Return whether all are.
+    """
+    poses, n = room_for_frames(spread_pose(pose_at(task.poses, 0))), len(q)
+    place_frames(world, q, q, spread(0.0), poses)
+    link = composed(pose_in_lane(poses[task.frame], 0), pose_at(task.poses, 0))
+    goal, gradient, met = pose_at(task.poses, 1), room_for_frames(0.0), True
+    errors = turned_back(goal, minus(link[0], goal[0])), _rotation_vector(relative(goal, link))
+    axes, state = (goal[1], goal[2], goal[3]), (q, q, 0.0)
+    for row in range(6):
+        error, axis, tolerance = errors[row // 3], row % 3, task.tolerances[row]
+        size = abs(error[axis]) if row >= 3 and task.by_axis else norm(error)
+        met &= size <= max(tolerance - _TIGHTEST / 4, tolerance * (tolerance >= math.pi))
+        for k in range(n):
+            gradient[k] = 0.0
+        if row < 3:
+            add_gradient(world, poses, 0, task.frame, link[0], axes[axis], state, gradient)
+        else:  # a couple of opposite forces measures a turn
+            arm, force = along(link[0], axes[(axis + 1) % 3], 1.0), axes[(axis + 2) % 3]
+            add_gradient(world, poses, 0, task.frame, arm, force, state, gradient)
+            add_gradient(world, poses, 0, task.frame, link[0], scaled(force, -1.0), state, gradient)
+        held = tolerance < math.pi and (size > 0.8 * tolerance or tolerance < 0.05)
+        for k in range(n):
+            system[row, k] = gradient[k] * held
+        system[row, n] = -error[axis] * max(1 - 0.8 * tolerance / max(size, 1e-30), 0.0) * held
+    return met
+
+
+@lean
+def _correct(system: Floats, ease: Floats, step: Floats, normal: Floats) -> None:
+    """Add to `step` the least change that solves the system, damped by the size of the error."""
+    n, damping = len(step), 1e-7
+    for i in range(6):
+        normal[i, 6], damping = system[i, n], damping + 0.02 * system[i, n] ** 2
+        for k in range(n):
+            normal[i, 6] -= system[i, k] * step[k]
+    for i in range(6):
+        for j in range(6):
+            normal[i, j] = damping * (i == j)
+            for k in range(n):
+                normal[i, j] += system[i, k] * ease[k] * system[j, k]
+    for i in range(6):
+        for j in range(6):
+            factor = normal[j, i] / normal[i, i] * (i != j)
+            for k in range(7):
+                normal[j, k] -= factor * normal[i, k]
+    for i in range(6):
+        for k in range(n):
+            step[k] += ease[k] * system[i, k] * normal[i, 6] / normal[i, i]
+
+
+@kernel
+def _solve(data: Data, task: _Task, seeds: Floats, near: Floats, pulls: Floats) -> Bools:
+    """Move each seed towards the goal, and say which have met it."""
+    world, n, met = reference(data), len(near), np.empty(len(seeds), np.bool_)
+    system, normal, step, ease = np.empty((6, n + 1)), np.empty((6, 7)), np.empty(n), np.empty(n)
+    for index in range(len(seeds)):
+        q = seeds[index]
+        for k in range(n):
+            ease[k] = task.ease[k]
+        for count in range(_STEPS + 1):
+            pull = pulls[index] if count < _PULLED else 0.0
+            met[index] = _linearise(world, task, q, system)
+            if (met[index] and pull == 0) or count == _STEPS:
+                break
+            for k in range(n):
+                offset = near[k] - q[k]
+                offset -= 2 * math.pi * np.rint(offset / (2 * math.pi)) * task.wraps[k]
+                step[k] = pull * offset * ease[k] / task.ease[k]
+            _correct(system, ease, step, normal)
+            longest = _LONGEST
+            for k in range(n):
+                longest = max(longest, abs(step[k]))
+            for k in range(n):
+                wanted = q[k] + step[k] * _LONGEST / longest
+                q[k] = wanted if task.wraps[k] else min(max(wanted, task.lower[k]), task.upper[k])
+                ease[k] = task.ease[k] * (1.0 if q[k] == wanted else 1e-3)  # a limit holds it
+    return met

@@ -1,0 +1,198 @@
+"""`Lanes`: sixteen float32 numbers that kernels compute with at once.
+
+It is an LLVM vector, which becomes one AVX-512 register, two of AVX2 or four of NEON. It has
+``+``, ``-`` and ``*``, also with plain numbers. A *mask* is an integer with a bit for each lane.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import ConcreteTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+from hzmp_ompl.compiled import Function, lean
+
+WIDTH = 16
+EVERY_LANE = (1 << WIDTH) - 1
+
+Lanes = Any
+Pointer = Any
+
+_FLOAT, _INDEX, _WORD = ir.FloatType(), ir.IntType(32), ir.IntType(64)
+_VECTOR = ir.VectorType(_FLOAT, WIDTH)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+_LANES = _LanesType()
+
+
+def inlined(function: Function) -> Function:
+    """Like `lean`, for a function whose lanes must stay in registers."""
+    compiled: Any = lean(function)
+    compiled.targetoptions["forceinline"] = True
+    return compiled
+
+
+def _widened(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if kind == _LANES:
+        return value
+    single = context.cast(builder, value, kind, types.float32)
+    first = builder.insert_element(_VECTOR(ir.Undefined), single, _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)(None))
+
+
+def _on_lanes(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Code for ``emit(builder, *operands)``, with plain numbers spread over all lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = zip(signature.args, values, strict=True)
+        return emit(builder, *(_widened(context, builder, *operand) for operand in operands))
+
+    return generate
+
+
+def _operator(function: Any, instruction: str) -> None:
+    kinds = [(_LANES, _LANES)]
+    for number in (types.float32, types.float64):
+        kinds += [(_LANES, number), (number, _LANES)]
+    cases = [_LANES(*pair) for pair in kinds]
+    infer_global(function)(type("Operator", (ConcreteTemplate,), {"cases": cases}))
+    emit = _on_lanes(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
+    for pair in kinds:
+        lower_builtin(function, *pair)(emit)
+
+
+_operator(operator.add, "fadd")
+_operator(operator.sub, "fsub")
+_operator(operator.mul, "fmul")
+
+
+def _llvm(builder: Any, name: str, result: Any, *values: Any, flags: Any = ()) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in values])
+    function = cgutils.get_or_insert_function(builder.module, kind, name)
+    return builder.call(function, values, fastmath=flags)
+
+
+def _unary(emit: Callable[..., Any], result: Any = _LANES) -> Any:
+    return intrinsic(lambda _, a: (result(a), _on_lanes(emit)))
+
+
+def _binary(emit: Callable[..., Any], result: Any = _LANES) -> Any:
+    return intrinsic(lambda _, a, b: (result(a, b), _on_lanes(emit)))
+
+
+def _each(name: str) -> Any:
+    return _unary(lambda builder, a: _llvm(builder, f"llvm.{name}.v{WIDTH}f32", _VECTOR, a))
+
+
+def _across(name: str) -> Any:
+    full = f"llvm.vector.reduce.{name}.v{WIDTH}f32"
+    return _unary(lambda builder, a: _llvm(builder, full, _FLOAT, a, flags=["nnan"]), types.float32)
+
+
+def _mask(builder: Any, bits: Any) -> Any:
+    return builder.zext(builder.bitcast(bits, ir.IntType(WIDTH)), _WORD)
+
+
+spread = _unary(lambda _, a: a)
+absolute, root, rounded = _each("fabs"), _each("sqrt"), _each("rint")
+least, greatest = _across("fmin"), _across("fmax")
+larger = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+at_most = _binary(lambda builder, a, b: _mask(builder, builder.fcmp_ordered("<=", a, b)), types.int64)
+"""The mask of the lanes in which a <= b."""
+
+
+@intrinsic
+def where_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """In each lane, `then` if a < b, and else `otherwise`."""
+    emit = _on_lanes(lambda to, a, b, c, d: to.select(to.fcmp_ordered("<", a, b), c, d))
+    return _LANES(a, b, then, otherwise), emit
+
+
+@intrinsic
+def counting(_: Any) -> Any:
+    """The lanes 0, 1, 2 and so on."""
+    return _LANES(), lambda *_: _VECTOR([float(k) for k in range(WIDTH)])
+
+
+@intrinsic
+def lane(_: Any, lanes: Any, index: Any) -> Any:
+    """The number in one lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fpext(builder.extract_element(*values), ir.DoubleType())
+
+    return types.float64(lanes, types.int64), generate
+
+
+@intrinsic
+def loaded(_: Any, array: Any, index: Any) -> Any:
+    """Sixteen numbers of a float32 vector, from `index` on. The caller sees that they exist."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = builder.gep(context.make_array(array)(context, builder, values[0]).data, values[1:])
+        return builder.load(builder.bitcast(first, _VECTOR.as_pointer()), align=4)
+
+    return _LANES(array, types.int64), generate
+
+
+def _zeros(name: str) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, name)(values[0], ir.IntType(1)(0))
+
+    return intrinsic(lambda _, mask: (types.int64(types.int64), generate))
+
+
+lowest_bit, leading_zeros = _zeros("cttz"), _zeros("ctlz")
+
+
+def room(count: int) -> Any:
+    """A function that gives a pointer to `count` values on its caller's stack.
+
+    Its argument is the first value, and sets their type. With a count of 1, this passes a large
+    tuple by reference. Kernels that keep their scratch space so can run in several threads.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = cgutils.alloca_once(builder, values[0].type, size=count)
+        builder.store(values[0], pointer)
+        return pointer
+
+    return intrinsic(lambda _, first: (types.CPointer(types.unliteral(first))(first), generate))
+
+
+reference = room(1)
+
+
+@inlined
+def with_lane(lanes: Lanes, index: int, value: float) -> Lanes:
+    """The lanes, with one changed."""
+    return where_less(absolute(counting() - index), 0.5, value, lanes)
+
+
+@inlined
+def sine_and_cosine(angle: Lanes) -> tuple[Lanes, Lanes]:
+    """Taylor's series about the nearest multiple of π, good to the rounding of float32."""
+    turns = rounded(angle * (1 / math.pi))
+    x = angle - turns * 3.140625 - turns * (math.pi - 3.140625)  # the first product is exact
+    sign = 1.0 - 2.0 * absolute(turns - 2.0 * rounded(turns * 0.5))
+    s = x * x
+    sine = 1 / 120 + s * (-1 / 5040 + s * (1 / 362880 - s * (1 / 39916800)))
+    cosine = -1 / 720 + s * (1 / 40320 + s * (-1 / 3628800 + s * (1 / 479001600)))
+    sine, cosine = 1.0 + s * (-1 / 6 + s * sine), 1.0 + s * (-0.5 + s * (1 / 24 + s * cosine))
+    return sine * (x * sign), cosine * sign

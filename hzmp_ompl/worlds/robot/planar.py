@@ -1,0 +1,84 @@
+"""A 2-D map and a footprint as flat solids in the plane z = 0, where the 3-D kernels serve."""
+
+import numpy as np
+import shapely
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.scene import Ball, Box, OccupancyGrid, Scene, Shape, TriangleMesh, Voxels
+from hzmp_ompl.scene.polygons import as_geometries, less_openings, simple_parts
+
+_MOST_MERGED = 200  # triangles of a footprint; merging takes the square of their number
+
+
+def lifted(scene: Scene) -> tuple[Scene, list[int]]:
+    """The 3-D scene, walled in at the bounds, and which obstacle, or -1, each shape comes from."""
+    size = float((scene.high - scene.low).max())
+    low, high = scene.low - size, scene.high + size
+    openings = as_geometries(scene.openings, low, high, enclose=False)
+    shapes = [(wall, -1) for wall in _walls(scene.low, scene.high, low, high)]
+    for index, shape in enumerate(scene.obstacles):
+        own = None if len(openings) else _as_solids(shape, low, high)
+        if own is None:
+            parts = less_openings(as_geometries((shape,), low, high), openings, scene.snap)
+            corners = _triangles(parts).reshape(-1, 3)
+            own = [TriangleMesh(corners, np.arange(len(corners)).reshape(-1, 3))]
+        shapes += [(solid, index) for solid in own]
+    solids, sources = zip(*shapes, strict=True)
+    return Scene([*low, -size], [*high, size], solids), list(sources)
+
+
+def convex_pieces(footprint: Shape) -> list[Floats]:
+    """The corners, in 3-D, of a few convex polygons that make up a footprint."""
+    waiting = list(shapely.get_parts(shapely.constrained_delaunay_triangles(footprint)))
+    pieces = waiting if len(waiting) > _MOST_MERGED else []
+    while waiting and pieces is not waiting:
+        piece = waiting.pop()
+        for other in waiting:
+            hull = shapely.GeometryCollection([piece, other]).convex_hull
+            if hull.area <= (piece.area + other.area) * (1 + 1e-9):
+                waiting[waiting.index(other)] = hull
+                break
+        else:
+            pieces.append(piece)
+    if footprint.convex_hull.area <= footprint.area * (1 + 1e-9):
+        pieces = [footprint.convex_hull]
+    return [_raised(shapely.get_coordinates(piece)) for piece in pieces]
+
+
+def _as_solids(shape: Shape, low: Floats, high: Floats) -> list[Shape] | None:
+    if isinstance(shape, Box):
+        return [Box([*shape.low, 0], [*shape.high, 0])]
+    if isinstance(shape, Ball):
+        return [Ball([*shape.center, 0], shape.radius)]
+    if isinstance(shape, OccupancyGrid) and shape.yaw == 0:
+        cells = _raised(np.argwhere(shape.blocked.T))
+        voxels = Voxels(cells, shape.resolution, [*shape.origin, -shape.resolution / 2])
+        return [voxels, *_walls(shape.corners[0], shape.corners[2], low, high)]
+    return None
+
+
+def _walls(inner_low: Floats, inner_high: Floats, low: Floats, high: Floats) -> list[Shape]:
+    """Four flat boxes that fill the space between two rectangles."""
+    (a, b), (c, d) = np.minimum(low, inner_low), np.maximum(high, inner_high)
+    sides = [
+        (a, b, inner_low[0], d),
+        (inner_high[0], b, c, d),
+        (a, b, c, inner_low[1]),
+        (a, inner_high[1], c, d),
+    ]
+    return [Box([*side[:2], 0], [*side[2:], 0]) for side in sides]
+
+
+def _triangles(parts: np.ndarray) -> Floats:
+    """Triangles, shaped (count, 3, 3), that make up polygons, lines and points."""
+    areal = shapely.get_dimensions(parts) == 2
+    pieces = simple_parts(shapely.constrained_delaunay_triangles(parts[areal]))
+    corners = [shapely.get_coordinates(pieces).reshape(-1, 4, 2)[:, :3]]
+    for points in map(shapely.get_coordinates, parts[~areal]):
+        following = np.vstack([points[1:], points[-1:]])
+        corners.append(np.stack([points, following, following], axis=1))
+    return _raised(np.concatenate(corners))
+
+
+def _raised(points: np.ndarray) -> np.ndarray:
+    return np.concatenate([points, np.zeros_like(points[..., :1])], axis=-1)

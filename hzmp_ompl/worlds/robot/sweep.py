@@ -1,0 +1,357 @@
+"""Which parts of a robot are near an obstacle or each other, in sixteen configurations at once.
+
+Each lane stands for a stretch of a segment, `half` to either side of its time. Suppose that two
+parts come nearest within it, at a distance d between their cores. Their nearest points then move
+square to the line between them. So at the lane's own time the distance is at most
+
+    sqrt(d² + (speed × half)²) + acceleration × half² / 2.
+
+A lane is *clear* if every pair is farther apart than this, with the d at which they touch. With
+a `half` of 0, that is the plain test of a configuration.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from hzmp_ompl.compiled import lean
+from hzmp_ompl.robot.robot import MAX_MOVING_JOINTS
+from hzmp_ompl.scene.index import distances as layout
+from hzmp_ompl.scene.index.tree import COUNT, FIRST
+from hzmp_ompl.scene.index.vectors import along, dot, minus, scaled, vector_at
+from hzmp_ompl.worlds.robot.candidates import Shortlist, enter, worst_score
+from hzmp_ompl.worlds.robot.distance import ITSELF, Pair, core_distance, touching_distance
+from hzmp_ompl.worlds.robot.lanes import (
+    Lanes,
+    Pointer,
+    absolute,
+    at_most,
+    inlined,
+    lane,
+    larger,
+    leading_zeros,
+    least,
+    lowest_bit,
+    room,
+    root,
+    spread,
+    with_lane,
+)
+from hzmp_ompl.worlds.robot.motion import travel
+from hzmp_ompl.worlds.robot.transforms import (
+    Pose,
+    Vector,
+    carried,
+    carried_back,
+    composed,
+    pose_at,
+    relative,
+    turned_back,
+)
+
+ANY, EACH, NEAREST = range(3)
+"""What a sweep is for: any lane that is not clear, each of them, or a shortlist of near pairs."""
+
+room_for_frames = room(MAX_MOVING_JOINTS + 1)
+_room_for_nodes = room(1024)
+
+
+class Query(NamedTuple):
+    """Pointers to the world's data, and to each frame's lanes of poses and its `Rate`."""
+
+    world: Pointer
+    poses: Pointer
+    rates: Pointer
+    times: Lanes
+    half: Lanes
+    mode: int
+    shortlist: Shortlist
+
+
+class Pad(NamedTuple):
+    """The two terms of the bound above, and the most that they add to any pair's d."""
+
+    square: Lanes
+    linear: Lanes
+    most: Lanes
+    lever: float
+
+
+@inlined
+def _pad(query: Pointer, travel: Vector, roundness: float, lever: float) -> Pad:
+    half, (speed, acceleration, play) = query[0].half, travel
+    square = half * half * (speed * speed)
+    linear = half * half * (acceleration / 2) + (play + worst_score(query[0].shortlist) * lever)
+    return Pad(square, linear, root(square + roundness * roundness) - roundness + linear, lever)
+
+
+@inlined
+def _center(node: Any) -> Vector:
+    return node.x, node.y, node.z
+
+
+@inlined
+def _within(square: Lanes, reach: Lanes) -> int:
+    return at_most(square, reach * reach)
+
+
+@inlined
+def _from_box(boxes: Any, row: int, p: Vector) -> Lanes:
+    """The squared distance to the core of a listed obstacle, from a point in its frame."""
+    z = larger(absolute(p[2]) - boxes[row, layout.SIZES + 2], 0.0)
+    if boxes[row, layout.KIND] == layout.CYLINDER:
+        x = larger(root(p[0] * p[0] + p[1] * p[1]) - boxes[row, layout.SIZES], 0.0)
+        return x * x + z * z
+    x = larger(absolute(p[0]) - boxes[row, layout.SIZES], 0.0)
+    y = larger(absolute(p[1]) - boxes[row, layout.SIZES + 1], 0.0)
+    return x * x + y * y + z * z
+
+
+@inlined
+def _from_bounds(low: Vector, high: Vector, p: Vector) -> Lanes:
+    x = larger(larger(low[0] - p[0], p[0] - high[0]), 0.0)
+    y = larger(larger(low[1] - p[1], p[1] - high[1]), 0.0)
+    z = larger(larger(low[2] - p[2], p[2] - high[2]), 0.0)
+    return x * x + y * y + z * z
+
+
+@inlined
+def _outside(offset: Vector, half: Vector, x: Vector, y: Vector, z: Vector, other: Vector) -> Lanes:
+    """The squared distance from a box to the bounds, along its axes, of another with axes x, y, z."""
+    square = spread(0.0)
+    for k in range(3):
+        width = absolute(x[k]) * other[0] + absolute(y[k]) * other[1] + absolute(z[k]) * other[2]
+        gap = larger(absolute(offset[k]) - half[k] - width, 0.0)
+        square = square + gap * gap
+    return square
+
+
+@lean
+def _between_boxes(pose: Pose, own: Vector, half: Vector) -> Lanes:
+    """At most the squared distance from a box at `pose` to one about the origin."""
+    o, x, y, z = pose
+    rows = (x[0], y[0], z[0]), (x[1], y[1], z[1]), (x[2], y[2], z[2])
+    back = _outside(turned_back(pose, o), own, rows[0], rows[1], rows[2], half)
+    return larger(_outside(o, half, x, y, z, own), back)
+
+
+@inlined
+def _solid_from_box(world: Pointer, solid: int, pose: Pose, half: Vector) -> Lanes:
+    solids = world[0].robot.solids
+    own = vector_at(solids, solid, layout.SIZES)
+    return _between_boxes(composed(pose, pose_at(solids, solid)), own, half)
+
+
+@lean
+def _judge(query: Pointer, pair: Pair, square: Lanes, exact: bool, pad: Pad, live: int) -> int:
+    """The lanes of `live` that a pair of leaves keeps clear. `square` is their cores' squared
+    distance if `exact`, and else at most that."""
+    world, mode = query[0].world, query[0].mode
+    touching = touching_distance(world, pair)
+    limits = root(pad.square + touching * touching) + pad.linear
+    near = _within(square, limits) & live
+    if near and pair.level != ITSELF and _is_exempt(world, pair):
+        return live
+    if near and not exact:
+        waiting, near, guess, nearest = near, 0, (0.0, 0.0, 0.0), math.inf
+        bounds, square = square, spread(math.inf)
+        while waiting and not (near and mode == ANY):
+            k = lowest_bit(waiting & at_most(bounds, least(bounds)) or waiting)
+            waiting &= ~(1 << k)
+            limit = min(lane(limits, k), nearest)
+            if lane(bounds, k) > limit * limit:
+                continue
+            slack = 0.0 if mode == NEAREST else max(limit - touching, world[0].noise)
+            found = core_distance(world, query[0].poses, pair, k, guess, limit, slack, False)
+            guess = found.normal
+            if found.distance <= limit:
+                near, square = near | 1 << k, with_lane(square, k, max(found.distance, 0.0) ** 2)
+                nearest = max(found.distance, 0.0) if mode == NEAREST else math.inf
+    if near and mode == NEAREST:
+        ties = at_most(square, least(square))  # where the cores overlap, take the middle
+        time = lane(query[0].times, (lowest_bit(ties) + 63 - leading_zeros(ties)) // 2)
+        gap = math.sqrt(least(square)) - touching
+        enter(world, query[0].shortlist, pair, time, gap / pad.lever)
+        return live
+    return live & ~near
+
+
+@lean
+def _is_exempt(world: Pointer, pair: Pair) -> bool:
+    exempt, link = world[0].exempt, world[0].robot.nodes[pair.node].link
+    for k in range(len(exempt)):
+        owner = world[0].trees[pair.level].primitives[pair.other, layout.OWNER]
+        if exempt[k, 0] == link and exempt[k, 1] == owner:
+            return True
+    return False
+
+
+@inlined
+def _is_done(query: Pointer, before: int, live: int) -> bool:
+    return live == 0 or (live != before and query[0].mode == ANY)
+
+
+@lean
+def _against_box(query: Pointer, f: int, box: int, pad: Pad, live: int) -> int:
+    world, before = query[0].world, live
+    nodes, boxes = world[0].robot.nodes, world[0].boxes
+    pose = relative(pose_at(boxes, box), query[0].poses[f])
+    most = pad.most + (boxes[box, layout.ROUNDING] + world[0].clearance)
+    i = world[0].robot.frames[f].node
+    stop = nodes[i].skip
+    while i < stop:
+        node = nodes[i]
+        square = _from_box(boxes, box, carried(pose, _center(node)))
+        near = _within(square, most + node.radius) & live
+        if near and node.skip == i + 1:
+            if node.solid >= 0:
+                half = vector_at(boxes, box, layout.SIZES)
+                square = _solid_from_box(world, node.solid, pose, half)
+            clear = _judge(query, Pair(f, i, 0, 0, box), square, node.solid < 0, pad, near)
+            live &= clear | ~near
+            if _is_done(query, before, live):
+                break
+        i = i + 1 if near else node.skip
+    return live
+
+
+@inlined
+def _bounds(boxes: Any, row: int, origin: Vector) -> tuple[Vector, Vector]:
+    low, high = vector_at(boxes, row, layout.LOW), vector_at(boxes, row, layout.HIGH)
+    return minus(low, origin), minus(high, origin)
+
+
+@lean
+def _from_bounds_of(query: Pointer, f: int, solid: int, low: Vector, high: Vector) -> Lanes:
+    """At most the squared distance from a solid to a box along the axes."""
+    half, (o, x, y, z) = scaled(minus(high, low), 0.5), query[0].poses[f]
+    pose = minus(o, along(low, half, 1.0)), x, y, z
+    return _solid_from_box(query[0].world, solid, pose, scaled(half, 1 + 1e-6))
+
+
+@lean
+def _against_tree(query: Pointer, f: int, level: int, pad: Pad, live: int) -> int:
+    """Walk a frame's spheres and a tree of obstacles together, opening the larger node."""
+    world, before, pose = query[0].world, live, query[0].poses[f]
+    nodes, origin = world[0].robot.nodes, world[0].origin
+    boxes, primitives, _, alive = world[0].trees[level]
+    most = pad.most + world[0].clearance
+    waiting, top = _room_for_nodes((world[0].robot.frames[f].node, 0)), 1
+    while top:
+        top -= 1
+        i, box = waiting[top]
+        node, (low, high) = nodes[i], _bounds(boxes, box, origin)
+        center, is_leaf = carried(pose, _center(node)), node.skip == i + 1
+        near = _within(_from_bounds(low, high, center), most + node.radius) & live
+        if near and node.solid >= 0:
+            reach = most + world[0].robot.solids[node.solid, layout.ROUNDING]
+            near &= _within(_from_bounds_of(query, f, node.solid, low, high), reach)
+        if not near:
+            continue
+        first, count, diagonal = int(boxes[box, FIRST]), int(boxes[box, COUNT]), minus(high, low)
+        if not count and (is_leaf or dot(diagonal, diagonal) > 4 * node.radius * node.radius):
+            waiting[top], waiting[top + 1] = (i, first), (i, first + 1)
+            top += 2
+        elif not is_leaf:
+            child = i + 1
+            while child < node.skip:
+                waiting[top], top, child = (child, box), top + 1, nodes[child].skip
+        else:
+            for k in range(first, first + count):
+                low, high = _bounds(primitives, k, origin)
+                square = _from_bounds(low, high, center)
+                near = _within(square, most + node.radius) & live
+                if near and alive[k]:
+                    if node.solid >= 0:
+                        square = _from_bounds_of(query, f, node.solid, low, high)
+                    exact = node.solid < 0 and primitives[k, layout.FRAME] < 0
+                    live &= _judge(query, Pair(f, i, level, 0, k), square, exact, pad, near) | ~near
+                    if _is_done(query, before, live):
+                        return live
+    return live
+
+
+@lean
+def _between_solids(world: Pointer, i: int, j: int, pose: Pose) -> Lanes:
+    """At most the squared distance of two leaves. `pose` is the first's frame in the second's."""
+    nodes, solids = world[0].robot.nodes, world[0].robot.solids
+    first, second = nodes[i].solid, nodes[j].solid
+    if second < 0:
+        pose = minus(pose[0], _center(nodes[j])), pose[1], pose[2], pose[3]
+        return _solid_from_box(world, first, pose, scaled(_center(nodes[j]), 0.0))
+    pose, half = relative(pose_at(solids, second), pose), vector_at(solids, second, layout.SIZES)
+    if first < 0:
+        return _from_box(solids, second, carried(pose, _center(nodes[i])))
+    return _solid_from_box(world, first, pose, half)
+
+
+@lean
+def _against_frame(query: Pointer, index: int, live: int) -> int:
+    """Test the pairs of links that two frames hold."""
+    world, rates, before = query[0].world, query[0].rates, live
+    frames, nodes, link_pairs = world[0].robot.frames, world[0].robot.nodes, world[0].robot.link_pairs
+    pair = world[0].robot.pairs[index]
+    f, g = pair.first, pair.second
+    one, two = travel(world, rates, f, pair.ancestor), travel(world, rates, g, pair.ancestor)
+    roundness = frames[f].roundness + frames[g].roundness
+    pad = _pad(query, along(one, two, 1.0), roundness, pair.lever)
+    pose = relative(query[0].poses[g], query[0].poses[f])
+    for row in range(pair.begin, pair.end):
+        i, top = link_pairs[row, 0], link_pairs[row, 1]
+        stop = nodes[i].skip
+        while i < stop:
+            node, j = nodes[i], top
+            center, most = carried(pose, _center(node)), pad.most + node.radius
+            while j < nodes[top].skip:  # an inner node meets only the top of the other link
+                other = nodes[j]
+                offset = minus(center, _center(other))
+                square = dot(offset, offset)
+                near = _within(square, most + other.radius) & live
+                if node.skip > i + 1:
+                    break
+                if near and other.skip == j + 1:
+                    exact = node.solid < 0 and other.solid < 0
+                    square = square if exact else _between_solids(world, i, j, pose)
+                    live &= _judge(query, Pair(f, i, ITSELF, g, j), square, exact, pad, near) | ~near
+                    if _is_done(query, before, live):
+                        return live
+                j = j + 1 if near else other.skip
+            i = i + 1 if near else node.skip
+    return live
+
+
+@lean
+def sweep(query: Pointer, fixed: bool, live: int) -> int:
+    """The lanes of `live` that are clear. It tests the moving links, or else only the `fixed`."""
+    world, poses, rates, before = query[0].world, query[0].poses, query[0].rates, live
+    frames, nodes, pairs = world[0].robot.frames, world[0].robot.nodes, world[0].robot.pairs
+    boxes, reachable = world[0].boxes, world[0].reachable
+    spheres = room_for_frames((poses[0][0], query[0].half))  # about each frame, with its pad
+    for f in range(0 if fixed else len(frames) - 1, -1, -1):  # the hand is the likeliest to hit
+        frame = frames[f]
+        if frame.node < 0:
+            continue
+        pad = _pad(query, rates[f].travel, frame.roundness, frame.lever)
+        center, reach = carried(poses[f], _center(nodes[frame.node])), pad.most + nodes[frame.node].radius
+        spheres[f] = center, reach
+        if f == 0 and not fixed:
+            break
+        waiting, reach = reachable[f], reach + world[0].clearance
+        while waiting:
+            box, waiting = lowest_bit(waiting), waiting & (waiting - 1)
+            square = _from_box(boxes, box, carried_back(pose_at(boxes, box), center))
+            if _within(square, reach + boxes[box, layout.ROUNDING]) & live:
+                live = _against_box(query, f, box, pad, live)
+                if _is_done(query, before, live):
+                    return live
+        for level in range(1, world[0].levels):
+            live = _against_tree(query, f, level, pad, live)
+            if _is_done(query, before, live):
+                return live
+    for index in range(0 if fixed else len(pairs)):
+        first, second = spheres[pairs[index].first], spheres[pairs[index].second]
+        offset = minus(first[0], second[0])
+        if _within(dot(offset, offset), first[1] + second[1]) & live:
+            live = _against_frame(query, index, live)
+            if _is_done(query, before, live):
+                break
+    return live
