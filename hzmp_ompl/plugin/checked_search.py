@@ -37,7 +37,17 @@ class CheckedSearch(Search):
     _resumed = False  # the engine's own checks may be those of an earlier `solve`
     _inner: Search | None = None
 
-    def __init__(self, sources: Sources, starts: list[Point], goal: Goal, seed: int) -> None:
+    def __init__(
+        self,
+        sources: Sources,
+        starts: list[Point],
+        goal: Goal,
+        seed: int,
+        earlier: "CheckedSearch | None",
+    ) -> None:
+        """`earlier` is a search for the same query that still holds. Its path is to be beaten."""
+        if earlier is not None:
+            self.solution, self.cost, self.path = earlier.solution, earlier.cost, earlier.path
         self._sources, self.starts, self.goal, self._seed = sources, starts, goal, seed
         self._engine = sources.engine
         self._work = CheckedSearch._run(weakref.proxy(self))  # so as to make no cycle

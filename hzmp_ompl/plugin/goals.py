@@ -3,14 +3,14 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator
 from typing import Any
 
 from ompl import base as ob
 
 from hzmp_ompl.plugin import goal_samples
 from hzmp_ompl.plugin.bindings import OwnedState, copied_state, ompl_class, overrides
-from hzmp_ompl.plugin.spaces import REAL, kind_of, space_shape, state_values
+from hzmp_ompl.plugin.goal_samples import Samples
+from hzmp_ompl.plugin.spaces import space_shape, state_values
 from hzmp_ompl.plugin.states import Coordinates, Point
 
 _TESTS = ("distanceGoal", "isSatisfied")
@@ -23,24 +23,32 @@ class Goal:
 
     Args:
         source: The goal of the problem.
+        samples: What `draw` tries.
         start: The only start, if the goal has its own `isStartGoalPairValid`.
 
     Attributes:
         listed: Whether it is all within `threshold` of `states()`.
         box: The space whose bounds it is within `threshold` of, or None.
+        key: A value that differs for two goals that are known to differ.
         valid: Points of it that the user's checker has accepted, before an engine is asked.
         seen: The first few that `draw` gave.
         exhausted: Whether `draw` has nothing more to give.
     """
 
-    def __init__(self, coordinates: Coordinates, source: Any, start: Point | None = None) -> None:
+    def __init__(
+        self, coordinates: Coordinates, source: Any, samples: Samples, start: Point | None = None
+    ) -> None:
         self.coordinates, self.source, self._start = coordinates, source, start
         self.threshold: float = source.getThreshold() if isinstance(source, ob.GoalRegion) else 0.0
         kind = _stock_class(source)
         self.listed = kind in ("GoalState", "GoalStates") and (start is None or self.exact)
         self.box = source.getSpace() if kind == "GoalSpace" and start is None else None
         self._write_start = None if start is None else coordinates.writer()
-        self._samples: Iterator[Point | None] = iter(())
+        self._samples, self.key = samples, (source, self.threshold)
+        if self.listed:
+            self.key = [state_values(coordinates.space, s) for s in self.states()], self.threshold
+        elif self.box is not None:
+            self.key = space_shape(self.box), self.threshold
         self.valid: list[Point] = []
         self.seen: list[Point] = []
         self.exhausted = False
@@ -59,13 +67,6 @@ class Goal:
     def count(self) -> int:
         """How many of the first draws go through the list of states; 0 if there is none."""
         return len(goal_samples.states_of(self.source)) if self.listed else 0
-
-    def key(self) -> object:
-        """A value that differs for two goals that are known to differ."""
-        if self.listed:
-            space = self.coordinates.space
-            return [state_values(space, state) for state in self.states()], self.threshold
-        return self.source if self.box is None else space_shape(self.box), self.threshold
 
     def states(self) -> list[Any]:
         """The states of a `listed` goal. They belong to it, and may be invalid or out of bounds."""
@@ -98,7 +99,7 @@ class Goal:
             and not overrides(source, "isSatisfied")
             and self.distance(state) <= 0
         )
-        if reached and self.listed and kind_of(self.coordinates.space) != REAL:
+        if reached and self.listed and not self.coordinates.plain:
             distance = self.coordinates.si.distance
             reached = not self._mended or any(
                 distance(state, center.raw) <= self.threshold for center in self._mended
@@ -137,17 +138,15 @@ class Goal:
         return None
 
 
-def split_by_start(goal: Goal, starts: list[Point], seed: int) -> list[tuple[list[Point], Goal]]:
-    """The problems to search: one, or one for each start if not every pair with a goal is valid."""
-    coordinates, source = goal.coordinates, goal.source
+def goals_by_start(
+    coordinates: Coordinates, source: Any, starts: list[Point], seed: int
+) -> list[tuple[list[Point], Goal]]:
+    """All starts with the goal; or, if not every pair is valid, each with what is open to it."""
     samples = goal_samples.samples(coordinates, source, _stock_class(source), starts, seed)
-    if not overrides(source, "isStartGoalPairValid"):
-        goal._samples = samples
-        return [(starts, goal)]
-    parts = [([start], Goal(coordinates, source, start)) for start in starts]
-    for (_, part), copy in zip(parts, itertools.tee(samples, len(parts)), strict=True):
-        part._samples = copy
-    return parts
+    if type(source) is ob.GoalState or not overrides(source, "isStartGoalPairValid"):
+        return [(starts, Goal(coordinates, source, samples))]
+    copies = zip(starts, itertools.tee(samples, len(starts)), strict=True)
+    return [([start], Goal(coordinates, source, copy, start)) for start, copy in copies]
 
 
 def _stock_class(source: Any) -> str:

@@ -12,20 +12,17 @@ from ompl import base as ob
 from hzmp_ompl.arrays import Floats, as_count, as_length, brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace, PlanResult, Status
-from hzmp_ompl.free_space.result import Run
 from hzmp_ompl.free_space.variants import prepare_variant
 from hzmp_ompl.plugin import bindings
-from hzmp_ompl.plugin.checked_search import CheckedSearch
-from hzmp_ompl.plugin.goals import Goal, split_by_start
 from hzmp_ompl.plugin.problem import path_length_objective, valid_starts
-from hzmp_ompl.plugin.query_search import QuerySearch
+from hzmp_ompl.plugin.query import Query
 from hzmp_ompl.plugin.reporting import Callback
 from hzmp_ompl.plugin.setters import PlannerWithSetters
 from hzmp_ompl.plugin.settings import CHECK_FACTOR, Settings
 from hzmp_ompl.plugin.solutions import Solutions
 from hzmp_ompl.plugin.sources import Sources
 from hzmp_ompl.plugin.states import Point
-from hzmp_ompl.plugin.stopping import Stall, Stop, stop_function
+from hzmp_ompl.plugin.stopping import Stop, or_when_stalled, stop_function
 from hzmp_ompl.scene import Scene
 
 _LOG = logging.getLogger("hzmp_ompl")
@@ -51,8 +48,8 @@ class HZMP(PlannerWithSetters):
         batch_checker: The validity checker for many states: n × d numbers in, n booleans out.
     """
 
-    _run: Run | None = None  # the search that a second `solve` would go on with
-    _result: PlanResult | Run | None = None  # a run is made a result when somebody asks
+    _query: Query | None = None  # the one that a second `solve` would go on with
+    _result: PlanResult | Query | None = None  # a query is made a result when somebody asks
     _set_up = False
     _build_time = 0.0
     _runs, _has_run = 0, False
@@ -105,13 +102,13 @@ class HZMP(PlannerWithSetters):
     @property
     def result(self) -> PlanResult | None:
         """What the last `solve` found. None before it, and after `clear`."""
-        if isinstance(run := self._result, Run):
-            sources, path = self._sources, run.search.path
+        if isinstance(query := self._result, Query):
+            sources, path = self._sources, query.search.path
             found = self._no_waypoints() if path is None else path
-            self._result = run.result(found, self._build_time, sources.proof_margin)
+            self._result = query.run.result(found, self._build_time, sources.proof_margin)
             self._result.checker_calls = sources.validity.calls if sources.validity else 0
             return self._result
-        return run
+        return query
 
     @property
     def scene(self) -> Scene | None:
@@ -125,7 +122,7 @@ class HZMP(PlannerWithSetters):
 
     def bestCost(self) -> Any:
         """The length of the best path so far, as an `ob.Cost`; infinite if there is none."""
-        return ob.Cost(math.inf if self._run is None else float(self._run.search.cost))
+        return ob.Cost(math.inf if self._query is None else float(self._query.search.cost))
 
     def setup(self) -> None:
         """Decompose free space, unless that is done and nothing has changed."""
@@ -135,7 +132,7 @@ class HZMP(PlannerWithSetters):
         if not self._sources.are_current():
             if self._sources.built:
                 self._si.setup()
-            self._run = self._result = None
+            self._query = self._result = None
             self._sources = Sources(self._si, self._given, self._settings)
         if not self._sources.built:
             began = time.perf_counter()
@@ -144,12 +141,12 @@ class HZMP(PlannerWithSetters):
 
     def clearQuery(self) -> None:
         """Forget the query. The decomposition stays, with all that was learned of a checker."""
-        self._run = self._result = None
+        self._query = self._result = None
 
     def clear(self) -> None:
         """Forget the query, and what `solve` learned of a checker. What `setup` built stays."""
         super().clear()
-        self._run = self._result = None
+        self._query = self._result = None
         self._runs, self._has_run = self._runs + self._has_run, False
         if self._sources.built:
             self._sources.forget()
@@ -181,15 +178,17 @@ class HZMP(PlannerWithSetters):
             return self._refuse(Status.INVALID_START, "no start state is valid and in bounds")
         if goal is None:
             return self._refuse(Status.INVALID_GOAL, "the problem has no goal")
+        last, self._query, self._result = self._query, None, None
+        seed = self._runs if self._seed is None else self._seed
+        self._query = self._result = query = Query(self._sources, starts, goal, seed).begin(last)
         try:
-            earlier = self._run
-            run = self._run_for(starts, goal)
-            self._run = self._result = run
-            self._drive(run, run is earlier, problem, objective, stop)
+            self._drive(query, query is last, problem, objective, stop)
         except BaseException:
-            self._run = None  # a step that was cut short cannot be resumed
+            self._query = None  # a step that was cut short cannot be resumed
             raise
-        return self._conclude(run, problem, stop)
+        if query.run.history:
+            return bindings.planner_status("EXACT_SOLUTION")
+        return self._without_a_path(query, problem, stop)
 
     def _starts(self) -> list[Point]:
         sources = self._sources
@@ -198,75 +197,43 @@ class HZMP(PlannerWithSetters):
             return list(filter(sources.validity.is_valid, starts))
         return starts
 
-    def _run_for(self, starts: list[Point], source: Any) -> Run:
-        """The last run, if it can go on; else a new one."""
-        sources, settings, began = self._sources, self._settings, time.perf_counter()
-        goal, run, self._result = Goal(sources.coordinates, source), self._run, None
-        seed = self._runs if self._seed is None else self._seed
-        parts = split_by_start(goal, starts, seed)
-        options = settings.range, settings.goal_bias, settings.intermediate_states
-        key = starts, [part.key() for _, part in parts], options
-        earlier = run.search if run is not None and run.search.key == key else None
-        assert earlier is None or isinstance(earlier, QuerySearch)
-        if (sources.validity is not None and sources.validity.has_opened()) or (
-            earlier is not None and not all(part.still_holds(source) for part in earlier.parts)
-        ):
-            sources.forget()
-            earlier = None
-        if run is not None and earlier is not None:
-            # A search that has ended would not see a change in the user's checker or goal.
-            final = sources.validity is None and parts[0][1].fixed
-            if final or not earlier.finished:
-                return run
-        search = QuerySearch([CheckedSearch(sources, *part, seed) for part in parts], earlier)
-        search.key = key
-        return Run(search, time.perf_counter() - began)
-
-    def _drive(self, run: Run, resumed: bool, problem: Any, objective: Any, stop: Stop) -> None:
-        search, solutions, callback = run.search, self._solutions, Callback(problem)
-        assert isinstance(search, QuerySearch)
+    def _drive(self, query: Query, resumed: bool, problem: Any, objective: Any, stop: Stop) -> None:
+        run, search, solutions, callback = (
+            query.run,
+            query.search,
+            self._solutions,
+            Callback(problem),
+        )
         enough = 0.0 if objective is None else objective.getCostThreshold().value()
 
         def register() -> bool:
-            path = solutions.add(problem, search, self.getName(), objective)
-            callback.send(self, path, float(search.cost))
+            path = solutions.add(problem, query, self.getName(), objective)
+            callback.send(self, path, search.cost)
             return bool(search.cost < enough)
 
-        solutions.drop_stale(problem, search, resumed, enough)
+        if self._patience is not None:
+            stop = or_when_stalled(stop, search, self._patience, lambda: True)
+        if callback.awaits_convergence:  # it counts solutions, so it must hear of the best again
+            stop = or_when_stalled(
+                stop, search, _REPEAT, lambda: callback.send(self, search.solution, search.cost)
+            )
+        solutions.drop_stale(problem, query, resumed, enough)
         if run.history and solutions.are_behind(problem, search.cost, enough):
             register()
         if not (run.history and search.cost < enough):
-            run.drive(self._with_convergence(stop, search, callback), self._iterations, register)
+            run.drive(stop, self._iterations, register)
         if solutions.drop_disproved(problem, search) and run.history:
-            solutions.add(problem, search, self.getName(), objective)
+            solutions.add(problem, query, self.getName(), objective)
 
-    def _with_convergence(self, stop: Stop, search: QuerySearch, callback: Callback) -> Stop:
-        if self._patience is None and not callback.awaits_convergence:
-            return stop
-        converged = Stall(search, math.inf if self._patience is None else self._patience)
-        stalled = Stall(search, _REPEAT)
-
-        def stop_or_converge() -> bool:
-            # OMPL's condition counts solutions, and would wait for ever once the best is found.
-            if callback.awaits_convergence and stalled():
-                callback.send(self, search.solution, float(search.cost))
-                stalled.restart()
-            return stop() or converged()
-
-        return stop_or_converge
-
-    def _conclude(self, run: Run, problem: Any, stop: Stop) -> Any:
-        search = run.search
-        if run.history:
-            return bindings.planner_status("EXACT_SOLUTION")
+    def _without_a_path(self, query: Query, problem: Any, stop: Stop) -> Any:
         result = self.result
-        assert result is not None and isinstance(search, QuerySearch)
-        if search.blocked:
+        assert result is not None
+        if query.search.blocked:
             _LOG.warning("%s: %s", self.getName(), result.message)
         elif self._approximate and not problem.hasSolution():
             until = time.perf_counter() + _GRACE
             if self._solutions.add_approximate(
-                problem, search, self.getName(), lambda: time.perf_counter() >= until and stop()
+                problem, query, self.getName(), lambda: time.perf_counter() >= until and stop()
             ):
                 return bindings.planner_status("APPROXIMATE_SOLUTION")
         return bindings.planner_status(result.status.name)
@@ -276,7 +243,7 @@ class HZMP(PlannerWithSetters):
 
     def _refuse(self, status: Status, message: str) -> Any:
         self._solutions.drop_all(self.getProblemDefinition())
-        self._run = None
+        self._query = None
         self._result = PlanResult(
             status, self._no_waypoints(), math.inf, 0.0, False, [], self._build_time, 0, message
         )
@@ -289,5 +256,5 @@ class HZMP(PlannerWithSetters):
             """Add the best path, and the graph that joins the faces of each leaf."""
             from hzmp_ompl.plugin.planner_data import add_graph
 
-            search = self._run and self._run.search
-            add_graph(data, self._si, self.free_space, getattr(search, "solution", None))
+            path = None if self._query is None else self._query.search.solution
+            add_graph(data, self._si, self.free_space, path)

@@ -42,7 +42,7 @@ class Positions:
                 "does not; give HZMP no scene, and it will work from the validity checker"
             )
         self.dimension: int = part.getDimension()
-        self.read = _reader(self._kind, range(self.dimension))
+        self.read, self._scratch = _reader(self._kind, range(self.dimension)), new_state(si)
 
     def bounds(self, space: Any = None) -> tuple[list[float], list[float]]:
         """The bounds of the positions in this space, or in another of its kind."""
@@ -72,7 +72,7 @@ class Positions:
 
     def plain_path(self, points: list[list[float]]) -> Any:
         """A path in a space that is `plain`."""
-        path, (_owner, state) = og.PathGeometric(self._si), new_state(self._si)
+        path, state = og.PathGeometric(self._si), self._scratch.raw
         axes, append = range(self.dimension), path.append
         for point in points:
             for axis in axes:
@@ -83,7 +83,7 @@ class Positions:
     def path(self, points: list[list[float]], first: Pose, last: Pose, share: float) -> Any:
         """A path through `points`, turning evenly from `first` to `share` of the way to `last`."""
         assert first.state is not None
-        path, (_owner, state) = og.PathGeometric(self._si), new_state(self._si)
+        path, state = og.PathGeometric(self._si), self._scratch.raw
         steps = list(map(math.dist, points, points[1:]))
         length, gone = sum(steps), 0.0
         for index, point in enumerate(points):

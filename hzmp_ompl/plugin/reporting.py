@@ -90,7 +90,7 @@ class Callback:
         for index in range(1, path.getStateCount() - 1):  # OMPL leaves out the ends
             states.append(path.getState(index))
         try:
-            self._function(planner, states, ob.Cost(cost))
+            self._function(planner, states, ob.Cost(float(cost)))
         except RuntimeError as error:
             if "bad_function_call" not in str(error):
                 raise

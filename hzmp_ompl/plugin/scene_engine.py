@@ -48,7 +48,7 @@ class SceneEngine:
         else:
             built = source if isinstance(source, FreeSpace) else FreeSpace(source)
             scene = built.scene
-        (low, high), cut = positions.bounds(), scene
+        (low, high), cut = coordinates.shape if positions.plain else positions.bounds(), scene
         if [low, high] != scene.bounds.tolist():
             require_dimension(scene, positions.dimension)
             if 0 < sum(map(float.__eq__, low, high)) < len(low):

@@ -35,15 +35,14 @@ class Sources:
         unchecked_starts: Whether OMPL's own test of the starts leaves out `validity`.
     """
 
+    coordinates: Coordinates
     engine: Engine
     validity: Validity | None = None
     scene_engine: SceneEngine | None = None
-    unchecked_starts = False
-    _shape: object = None
-    _warned = False
+    built = unchecked_starts = _warned = False
 
     def __init__(self, si: Any, given: Any, settings: Settings) -> None:
-        self._si, self.settings, self.coordinates = si, settings, Coordinates(si)
+        self._si, self.settings = si, settings
         self._checker = checker = si.getStateValidityChecker()
         self._validator = own_motion_validator(si)
         self._carried = carried = getattr(checker, "scene", None)
@@ -65,15 +64,11 @@ class Sources:
                 require_served(si)
                 probed.warm_up(si)
 
-    @property
-    def built(self) -> bool:
-        return self._shape is not None
-
     def build(self) -> None:
         """Decompose the scene, or probe the checker."""
         si, source = self._si, self._source
         require_served(si)
-        shape, self.coordinates = space_shape(si.getStateSpace()), Coordinates(si)
+        self.coordinates = Coordinates(si)
         self.scene_engine = self.validity = None
         if source is not None:
             self.scene_engine = SceneEngine.within_bounds(self.coordinates, source, self.settings)
@@ -87,7 +82,7 @@ class Sources:
         self.engine = self.scene_engine or self._probe(None, self.settings.probe_budget)
         if self.validity is not None:
             self.validity.forget()
-        self._shape = shape
+        self.built = True
 
     def _stand_in(self) -> Callable[[Any], object] | None:
         """The test of a state, where the space has no checker."""
@@ -140,6 +135,6 @@ class Sources:
         ):
             return False
         return not self.built or (
-            space_shape(si.getStateSpace()) == self._shape
+            space_shape(si.getStateSpace()) == self.coordinates.shape
             and (not self.validity or si.getStateValidityCheckingResolution() == self._resolution)
         )

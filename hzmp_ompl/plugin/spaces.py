@@ -64,7 +64,8 @@ def state_values(space: Any, state: Any) -> list[float]:
     """All the numbers in a state of a served space."""
     kind = kind_of(space)
     if kind == REAL:
-        return [state[axis] for axis in range(space.getDimension())]
+        size = space.getDimension()
+        return [state[0], state[1]] if size == 2 else [state[axis] for axis in range(size)]
     if kind == SE2:
         return [state.getX(), state.getY(), state.getYaw()]
     if kind == SE3:

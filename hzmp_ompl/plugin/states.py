@@ -12,7 +12,7 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.plugin import spaces
 from hzmp_ompl.plugin.bindings import OLD, new_state, read_bounds
-from hzmp_ompl.plugin.spaces import kind_of, parts_of, state_values
+from hzmp_ompl.plugin.spaces import kind_of, parts_of, space_shape, state_values
 from hzmp_ompl.worlds.metric import ANGLE, REAL, ROTATION, Factor
 
 Point = list[float]
@@ -21,10 +21,19 @@ _TURNS = {spaces.SO2: (ANGLE, [math.pi]), spaces.SO3: (ROTATION, [1.0] * 4)}
 
 
 class Coordinates:
-    """The numbers of a space's states, but for axes that equal bounds have locked."""
+    """The numbers of a space's states, but for axes that equal bounds have locked.
+
+    Attributes:
+        shape: The `space_shape` that this holds for.
+        plain: Whether the space is one real vector.
+    """
 
     def __init__(self, si: Any) -> None:
         self.si, self.space = si, si.getStateSpace()
+        self.shape: Any = space_shape(self.space)
+        self.plain = kind_of(self.space) == spaces.REAL
+        low, high = self.shape if self.plain else _corners(self.space)
+        self._locked = {axis: value for axis, value in enumerate(low) if value == high[axis]}
 
     @functools.cached_property
     def factors(self) -> list[Factor]:
@@ -38,11 +47,6 @@ class Coordinates:
                 )
             factors.append(factor._replace(low=[a for a, _ in free], high=[b for _, b in free]))
         return factors
-
-    @functools.cached_property
-    def _locked(self) -> dict[int, float]:
-        low, high = _corners(self.space)
-        return {axis: value for axis, value in enumerate(low) if value == high[axis]}
 
     def read(self, state: Any) -> Point:
         return self._unlocked(state_values(self.space, state))

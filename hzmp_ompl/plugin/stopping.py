@@ -35,17 +35,19 @@ def stop_function(limit: Any, interval: Any) -> Stop:
     return stop
 
 
-class Stall:
-    """Tells when a search has a path that has not grown notably shorter for some seconds."""
+def or_when_stalled(stop: Stop, search: Search, seconds: float, act: Callable[[], Any]) -> Stop:
+    """Call `act` whenever a path has hardly grown shorter for `seconds`; stop if it says to."""
+    cost, since = search.cost, time.perf_counter()
 
-    def __init__(self, search: Search, seconds: float) -> None:
-        self._search, self._seconds = search, seconds
-        self.restart()
+    def stop_or_act() -> bool:
+        nonlocal cost, since
+        now = time.perf_counter()
+        stalled = cost < math.inf and now - since >= seconds
+        if search.cost < cost * (1 - _PROGRESS):
+            cost, since = search.cost, now
+        elif stalled:
+            since = now
+            return bool(act()) or stop()
+        return stop()
 
-    def restart(self) -> None:
-        self._cost, self._since = self._search.cost, time.perf_counter()
-
-    def __call__(self) -> bool:
-        if self._search.cost < self._cost * (1 - _PROGRESS):
-            self.restart()
-        return self._cost < math.inf and time.perf_counter() - self._since >= self._seconds
+    return stop_or_act
