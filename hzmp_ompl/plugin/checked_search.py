@@ -3,7 +3,6 @@
 import logging
 import math
 import time
-import weakref
 from collections.abc import Generator
 from typing import Any
 
@@ -50,7 +49,7 @@ class CheckedSearch(Search):
             self.solution, self.cost, self.path = earlier.solution, earlier.cost, earlier.path
         self._sources, self.starts, self.goal, self._seed = sources, starts, goal, seed
         self._engine = sources.engine
-        self._work = CheckedSearch._run(weakref.proxy(self))  # so as to make no cycle
+        self._work = self._run()
         self.pending = next(self._work, True) is None
 
     def step(self) -> bool:
@@ -61,6 +60,10 @@ class CheckedSearch(Search):
                 self.pending = not between_steps
                 break
         return self.cost < cost
+
+    def close(self) -> None:
+        """Let go of the engine's search, which the generator's cycle would keep for a while."""
+        self._work.close()
 
     def still_holds(self, source: Any) -> bool:
         """As a later `solve` begins: whether the paths at hand pass now, for an equal goal."""

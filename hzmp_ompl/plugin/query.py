@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Sequence
 from typing import Any
 
 from hzmp_ompl.free_space.result import Run
@@ -21,7 +22,7 @@ class Query:
         search: The best of them.
     """
 
-    parts: list[CheckedSearch]
+    parts: Sequence[CheckedSearch] = ()
     search: "CheckedSearch | _BestOf"
     run: Run
 
@@ -55,6 +56,10 @@ class Query:
         self.run = Run(self.search, time.perf_counter() - self._began)
         return self
 
+    def __del__(self) -> None:
+        for part in self.parts:
+            part.close()
+
     def passes(self, path: Any) -> bool:
         """Whether a path from elsewhere passes the last check."""
         return any(verdict(part.check(path)) is None for part in self.parts)
@@ -65,7 +70,7 @@ class _BestOf(Search):
 
     solution: Any = None
 
-    def __init__(self, parts: list[CheckedSearch]) -> None:
+    def __init__(self, parts: Sequence[CheckedSearch]) -> None:
         self._parts, self._turn = parts, 0
         self._gather()
 

@@ -64,12 +64,12 @@ class RegionSearch(RoutedSearch):
                     poses += self._if_usable(goal.coordinates.write(point))
                 yield False
             if self._improvable:
-                yield from self._near_the_end(poses)
+                yield from RegionSearch._near_the_end(self, poses)
             any_free = any_free or bool(poses)
             if goal.exhausted or goal.box is not None:
                 self.blocked = "" if any_free else "goal"
             if poses:
-                yield from self._plan_to(poses)
+                yield from RegionSearch._plan_to(self, poses)
             elif goal.exhausted and not self._improvable:
                 return
             else:

@@ -50,7 +50,7 @@ def parts_of(space: Any) -> list[Any]:
     return [space.getSubspace(index) for index in range(space.getSubspaceCount())]
 
 
-def space_shape(space: Any) -> object:
+def space_shape(space: Any) -> Any:
     """A value that changes when the space's bounds or weights do."""
     kind = kind_of(space)
     if kind == REAL:

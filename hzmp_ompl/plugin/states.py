@@ -30,7 +30,7 @@ class Coordinates:
 
     def __init__(self, si: Any) -> None:
         self.si, self.space = si, si.getStateSpace()
-        self.shape: Any = space_shape(self.space)
+        self.shape = space_shape(self.space)
         self.plain = kind_of(self.space) == spaces.REAL
         low, high = self.shape if self.plain else _corners(self.space)
         self._locked = {axis: value for axis, value in enumerate(low) if value == high[axis]}
