@@ -15,13 +15,12 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from measuring import SHARED, duration, print_table
+from measuring import SHARED, duration, print_table, start_ompl
 from ompl import geometric as og
-from ompl import util as ou
 from support import checker_problems as problems
 from support.checker_runs import ANY_PATH, PEERS, Bench
 
-from hzmp_ompl import HZMP, exit_cleanly
+from hzmp_ompl import HZMP
 
 FINER = 4  # HZMP checks its paths this many times more finely than the space asks
 FIRST_PATH_RUNS = 5  # times the runs of other tables: first paths are quick, and scatter widely
@@ -254,8 +253,7 @@ def main():
     options = parser.parse_args()
     options.clock = time.process_time if options.cpu else time.perf_counter
     options.planners = [p for p in options.planners if p == "HZMP" or hasattr(og, PEERS[p])]
-    exit_cleanly()
-    ou.setLogLevel(ou.LOG_NONE)
+    start_ompl()
     if not options.data.is_dir():
         print(f"Without {options.data}, the problems from public files are left out.\n")
     for name in options.tables:

@@ -1,26 +1,20 @@
 """Run HZ-MP on PDT's 73 Euclidean default contexts, each within its own maxTime, build included.
 
-    python scripts/benchmarks/contexts.py [OPTIMA.json] [--quick] [--match TEXT] [--seeds N...]
-
-OPTIMA.json maps the name of a context to its shortest length. A random context is held against
-the best median of the peers instead, at resolution 1e-3, in the world of each seed. Memory is
-the peak of this process, compiling included, plus the most that the context's runs add. The exit
-status is 1 if any context misses its target.
+A context is held against its optimum or, if random, against the best median of the peers at
+resolution 1e-3. Without --full, no planner has more than half a second. Memory is the peak of this
+process plus the most that the context's runs add. The exit status is 1 if a target is missed.
 """
 
-import argparse
 import dataclasses
 import json
 import math
-import multiprocessing
-import resource
 import statistics
 import sys
-from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 
-from hzmp_ompl import exit_cleanly
+from measuring import SHARED, in_new_process, memory, parser_with_full, print_table, start_ompl
+
 from hzmp_ompl.benchmark.config.contexts import context_names, load_context
 from hzmp_ompl.benchmark.config.experiment import RunRequest
 from hzmp_ompl.benchmark.config.fields import Fields
@@ -36,7 +30,7 @@ TOLERANCE = 1e-4
 MOST_MEGABYTES = 1024
 TIE = 1e-6  # our paths keep a margin from obstacles, which a peer's need not
 HEADINGS = (
-    *("context", "maxTime [s]", "first path [ms]", "done [ms]", "cost", "proved"),
+    *("context", "limit [s]", "first path [ms]", "done [ms]", "cost", "proved"),
     *("memory [MB]", "held against", "excess", "verdict"),
 )
 
@@ -53,35 +47,27 @@ def prepared(name, seed, planners):
     return context, runner, list(filter(is_bound, planners))
 
 
-def peak_megabytes():
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (2**20 if sys.platform == "darwin" else 2**10)
-
-
-def measure(name, seed, planners, runs):
+def measure(name, seed, planners, runs, max_time):
     """Return the outcomes of each planner's runs, and the megabytes that they added."""
-    before = peak_megabytes()
+    before = memory()
     context, runner, planners = prepared(name, seed, planners)
     outcomes = {}
     for spec in planners:
         runner.run(RunRequest(spec, 0, 1, context.queries, 0.01))
-        requests = (
-            RunRequest(spec, i, i + 1, context.queries, context.max_time) for i in range(runs)
-        )
+        requests = (RunRequest(spec, i, i + 1, context.queries, max_time) for i in range(runs))
         outcomes[spec.label] = [runner.run(request).outcomes[0] for request in requests]
-    return outcomes, peak_megabytes() - before
+    return outcomes, memory() - before
 
 
 def apart(*arguments):
     """Measure in a process of its own, so that its memory is that context's alone."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
-        return pool.submit(measure, *arguments).result()
+    return in_new_process(measure, *arguments, method="fork")
 
 
 def best_peer(name, seed, runs, max_time):
     """Return the lowest median and its planner. A path that collides is no path."""
     medians = []
-    for label, outcomes in apart(name, seed, PEERS, runs)[0].items():
+    for label, outcomes in apart(name, seed, PEERS, runs, max_time)[0].items():
         costs = scores(outcomes, max_time).final_cost
         valid = [math.inf if o.collides else c for o, c in zip(outcomes, costs, strict=True)]
         medians.append((statistics.median(valid), label))
@@ -90,16 +76,16 @@ def best_peer(name, seed, runs, max_time):
 
 def judge(name, seed, optimum, options):
     """Return the cells of a context's row, from its first path on. Costs are the worst run's."""
-    max_time = load_context(name, seed).max_time
-    by_label, added = apart(name, seed, ["defaultHZMP"], options.runs)
-    (outcomes,), memory = by_label.values(), peak_megabytes() + added
+    max_time = min(load_context(name, seed).max_time, options.most_seconds)
+    by_label, added = apart(name, seed, ["defaultHZMP"], options.runs, max_time)
+    (outcomes,), peak = by_label.values(), memory() + added
     scored = scores(outcomes, max_time)
     cost, done = scored.final_cost.max(), statistics.median(o.time for o in outcomes)
     infeasible = all(o.status == "infeasible" and o.time <= max_time for o in outcomes)
     misses = {
         "unsolved": cost == math.inf and not (infeasible and is_random(name)),
         "collides": any(o.collides for o in outcomes),
-        "memory": memory >= MOST_MEGABYTES,
+        "memory": peak >= MOST_MEGABYTES,
     }
     against = excess = ""
     if optimum is not None:
@@ -117,51 +103,44 @@ def judge(name, seed, optimum, options):
         f"{1000 * done:.1f}",
         "infeasible" if infeasible else f"{cost:.6f}",
         "yes" if proved else "no",
-        f"{memory:.0f}",
+        f"{peak:.0f}",
         against,
         excess,
         ", ".join(what for what, missed in misses.items() if missed) or "ok",
     ]
 
 
-def parse_options():
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("optima", nargs="?", type=Path, help="a JSON file of shortest lengths")
-    parser.add_argument("--quick", action="store_true", help="2-D and 8-D only, with few runs")
+def main():
+    parser = parser_with_full(__doc__, "each context's own maxTime, more runs and three seeds")
+    parser.add_argument("--optima", type=Path, default=SHARED / "pdt/optima.json")
     parser.add_argument("--match", default="", help="only the contexts with this in their name")
     parser.add_argument("--seeds", type=int, nargs="+", help="of the random contexts")
     options = parser.parse_args()
-    options.runs, options.peer_runs = (1, 3) if options.quick else (3, 7)
-    options.seeds = options.seeds or ([1] if options.quick else [0, 1, 2])
-    return options
-
-
-def main():
-    options = parse_options()
-    optima = json.loads(options.optima.read_text()) if options.optima else {}
+    terms = (3, 7, math.inf, [0, 1, 2]) if options.full else (1, 1, 0.5, [1])
+    options.runs, options.peer_runs, options.most_seconds, seeds = terms
+    seeds = options.seeds or seeds
+    optima = json.loads(options.optima.read_text()) if options.optima.exists() else {}
     names = [n for n in context_names() if n.startswith("default") and options.match in n]
-    if options.quick:
-        names = [name for name in names if load_context(name).scene.dimension in (2, 8)]
+    start_ompl()
     for name in names:  # compile here, once, and not in every process
         prepared(name, 0, ["defaultHZMP"])
-    print(f"| {' | '.join(HEADINGS)} |\n|{'---|' * len(HEADINGS)}", flush=True)
     missed = set()
-    for name in names:
-        for seed in options.seeds if is_random(name) else [0]:
-            try:
-                cells = judge(name, seed, optima.get(name), options)
-            except BrokenProcessPool:
-                cells = [""] * (len(HEADINGS) - 2) + ["crashed"]
-            if cells[-1] != "ok":
-                missed.add(name)
-            label = name.removeprefix("default") + (f", seed {seed}" if is_random(name) else "")
-            print(f"| {label} | {' | '.join(cells)} |", flush=True)
-    met = len(names) - len(missed)
-    compared = sum(name in optima for name in names)
-    print(f"\n{met} of {len(names)} contexts meet their target; {compared} have a known optimum.")
+
+    def row(name, seed):
+        try:
+            cells = judge(name, seed, optima.get(name), options)
+        except BrokenProcessPool:
+            cells = [""] * (len(HEADINGS) - 2) + ["crashed"]
+        if cells[-1] != "ok":
+            missed.add(name)
+        return [name.removeprefix("default") + f", seed {seed}" * is_random(name), *cells]
+
+    rows = (row(name, seed) for name in names for seed in (seeds if is_random(name) else [0]))
+    print_table(", ".join(HEADINGS), rows)
+    met, compared = len(names) - len(missed), sum(name in optima for name in names)
+    print(f"{met} of {len(names)} contexts meet their target; {compared} have a known optimum.")
     return 1 if missed else 0
 
 
 if __name__ == "__main__":
-    exit_cleanly()
     sys.exit(main())

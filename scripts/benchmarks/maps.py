@@ -1,12 +1,9 @@
 """Answers and speed on real maps, and beside other exact planners. Prints Markdown tables.
 
-    python scripts/benchmarks/maps.py DATA [--quick] [--only optima warehouse ...]
-
-DATA holds the public maps movingai/ and ros/nav2/. The peers that are not dependencies are
+`--data` holds the public maps movingai/ and ros/nav2/. The peers that are not dependencies are
 installed into .venv-peers on first use. The exit status is 1 if any of our answers is wrong.
 """
 
-import argparse
 import json
 import subprocess
 import sys
@@ -15,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import shapely
-from measuring import duration, in_new_process, memory, print_table, timed
+from measuring import SHARED, duration, in_new_process, memory, parser_with_full, print_table, timed
 from scipy.sparse.csgraph import dijkstra
 from support.map_worlds import box_world, octile_graph, polygon_world
 
@@ -32,13 +29,11 @@ PEERS_ALSO_NEED = ("tqdm",)
 PATIENCE = 60.0  # seconds for one query
 
 
-def optima(data, quick):
+def optima(data, _):
     """Every published any-angle optimum."""
     rows, right = [], True
     for name, tolerance in TOLERANCES.items():
-        starts, goals, lengths = (
-            part[:: 10 if quick else 1] for part in published_queries(data, name)
-        )
+        starts, goals, lengths = published_queries(data, name)
         free_space, build = timed(lambda n=name: FreeSpace(load_scene(data / f"movingai/{n}.map")))
         results, seconds = answers(free_space, zip(starts, goals, strict=True))
         errors = np.abs([result.cost for result in results] - lengths)
@@ -58,9 +53,9 @@ def optima(data, quick):
     return right
 
 
-def warehouse(data, quick):
+def warehouse(data, _):
     """Nav2's warehouse with a robot of radius 0.3 m, in a process of its own for its memory."""
-    row, right = in_new_process(_warehouse_row, data, 20 if quick else 500)
+    row, right = in_new_process(_warehouse_row, data, 500)
     columns = "map, load and build, peak memory, solved, median query, 95th percentile"
     print_table(f"{columns}, largest gap to the lower bound", [row])
     return right
@@ -86,12 +81,11 @@ def _warehouse_row(data, count):
     return row, all(result.status in ("solved", "infeasible") for result in results)
 
 
-def grid(data, quick):
+def grid(data, _):
     """AR0500SR beside Dijkstra, which cannot stop at the goal unless it is told the length."""
     path = data / "movingai/AR0500SR.map"
     scene, queries = load_scene(path), read_queries(f"{path}.scen", 2)
     work = list(zip(queries.starts, queries.goals, queries.listed_lengths, strict=True))
-    work = work[:: 10 if quick else 1]
     free_space, build = timed(lambda: FreeSpace(scene))
     (graph, node), peer_build = timed(lambda: octile_graph(scene.obstacles[0].blocked))
     results, seconds = answers(free_space, [(start, goal) for start, goal, _ in work])
@@ -121,9 +115,9 @@ def grid(data, quick):
     return all(result.optimal for result in results)
 
 
-def polygons(_, quick):
+def polygons(_, full):
     """One build and many queries among polygons, beside two visibility graphs."""
-    count, queries = (30, 10) if quick else (200, 100)
+    count, queries = (200, 100) if full else (60, 50)
     work = polygon_world(count, queries, seed=0)
     solids = shapely.MultiPolygon([shapely.Polygon(ring) for ring in work["shapes"]])
     cores = solids.buffer(-1e-6)
@@ -141,9 +135,9 @@ def polygons(_, quick):
     )
 
 
-def boxes(_, quick):
+def boxes(_, full):
     """Free boxes that overlap, given as the leaves of a hybrid zonotope."""
-    side = 30 if quick else 160
+    side = 160 if full else 60
     work = box_world(side, seed=0)
     corners = np.array(work["shapes"])
     widened = shapely.box(*(corners + np.array([[-1e-5], [1e-5]])).reshape(-1, 4).T)
@@ -212,15 +206,15 @@ def answers(free_space, queries):
 
 def main():
     parts = {part.__name__: part for part in (optima, warehouse, grid, polygons, boxes)}
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data", type=Path, help="the folder with movingai/ and ros/")
-    parser.add_argument("--quick", action="store_true", help="fewer queries and smaller worlds")
+    parser = parser_with_full(__doc__, "200 polygons and 25,600 boxes: two minutes for the peers")
+    parser.add_argument("--data", type=Path, default=SHARED / "data")
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
     options = parser.parse_args()
     if not (options.data / "movingai").is_dir():
-        parser.error(f"{options.data} has no folder movingai/")
+        print(f"Without {options.data}/movingai, the public maps are left out.\n")
+        options.only = [name for name in options.only if name in ("polygons", "boxes")]
     warm_up()
-    wrong = [name for name in options.only if not parts[name](options.data, options.quick)]
+    wrong = [name for name in options.only if not parts[name](options.data, options.full)]
     if wrong:
         sys.exit(f"wrong answers in: {', '.join(wrong)}")
 

@@ -1,5 +1,6 @@
-"""What the benchmark scripts share: clocks, memory and Markdown tables."""
+"""What the benchmark scripts share: options, clocks, memory and Markdown tables."""
 
+import argparse
 import itertools
 import multiprocessing
 import resource
@@ -11,8 +12,28 @@ from pathlib import Path
 SHARED = Path(__file__).resolve().parents[3] / "shared"  # public data, beside the checkout
 
 
-def in_new_process(function, *arguments):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+def parser_with_full(description, effect):
+    """By default a script takes about a minute at most. `--full` has this effect."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--full", action="store_true", help=effect)
+    return parser
+
+
+def start_ompl(*needed):
+    """Silence OMPL. End the script, as skipped, if it lacks a planner that is needed."""
+    from ompl import geometric, util
+
+    from hzmp_ompl import exit_cleanly
+
+    exit_cleanly()
+    util.setLogLevel(util.LOG_NONE)
+    if lacking := [name for name in needed if not hasattr(geometric, name)]:
+        print(f"Skipped: this OMPL lacks {', '.join(lacking)}; install ompl==1.7.0.")
+        sys.exit()
+
+
+def in_new_process(function, *arguments, method="spawn"):
+    with ProcessPoolExecutor(1, multiprocessing.get_context(method)) as pool:
         return pool.submit(function, *arguments).result()
 
 

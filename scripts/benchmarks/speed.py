@@ -5,37 +5,31 @@ our build. Runs are made in two orders: one planner's in a row, as in OMPL's `Be
 turns, so that each of ours finds the processor's caches emptied by a peer. It needs OMPL 1.7.0.
 """
 
-import argparse
 import itertools
+import math
 import statistics
-import sys
-import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
-from measuring import duration, print_table
+from measuring import duration, parser_with_full, print_table, start_ompl, timed
 from ompl import base as ob
 from ompl import geometric as og
-from ompl import util as ou
+from support.scene_runs import run_given_the_scene, run_peer
+from support.scenes import solvable_scenes
 
-from hzmp_ompl import HZMP, FreeSpace, Scene, exit_cleanly, simple_setup
-from hzmp_ompl.benchmark.config.contexts import load_context
-from hzmp_ompl.benchmark.running.peers import peer_setup, set_query
-from hzmp_ompl.search.base import Query
+from hzmp_ompl import FreeSpace
 
-RESOLUTION = 1e-3
+WORLDS = 50
 LIMIT = 0.99  # seconds; from 1 on, OMPL starts a thread to watch the time
 
 
 class Idle(ob.Planner):
     """Joins the start to the goal whatever lies between: the least that a Python planner costs."""
 
-    def __init__(self, si: Any) -> None:
+    def __init__(self, si):
         super().__init__(si, "Idle")
 
-    def solve(self, _: Any) -> Any:
+    def solve(self, _):
         problem, path = self.getProblemDefinition(), og.PathGeometric(self.getSpaceInformation())
         path.append(problem.getStartState(0))
         path.append(problem.getGoal().getState())
@@ -43,69 +37,38 @@ class Idle(ob.Planner):
         return ob.PlannerStatus(ob.PlannerStatus.EXACT_SOLUTION)
 
 
-def solvable_worlds() -> Iterator[tuple[Scene, Query, float]]:
-    """Worlds of 35 random boxes, each with its query and the length of its shortest path."""
-    for seed in itertools.count():
-        context = load_context("defaultRandomRectangles2D", seed)
-        query = context.queries[0]
-        scene = context.scene.replace(start=query.starts[0], goal=query.goal_low[0])
-        result = FreeSpace(scene).plan()
-        if result.status == "solved":
-            yield scene, query, result.cost
+def first_path(scene, name):
+    return run_peer(scene, name, LIMIT, enough=1e300)[:2]
 
 
-def timed(setup: Any, planner_class: Callable[[Any], Any]) -> tuple[float, float, Any]:
-    """The seconds to a path (infinite without one), its length, and the planner."""
-    si = setup.getSpaceInformation()
-    began = time.perf_counter()
-    planner = planner_class(si)
-    setup.setPlanner(planner)
-    setup.solve(LIMIT)
-    seconds = time.perf_counter() - began
-    if not setup.haveExactSolutionPath():
-        return float("inf"), float("inf"), planner
-    return seconds, setup.getSolutionPath().length(), planner
+def proved(scene):
+    seconds, cost, _, planner = run_given_the_scene(scene, LIMIT)
+    return (seconds if planner.result.optimal else math.inf), cost
 
 
-def run_peer(scene: Scene, query: Query, name: str) -> tuple[float, float]:
-    setup = peer_setup(scene, RESOLUTION)
-    set_query(setup, query)
-    setup.getOptimizationObjective().setCostThreshold(ob.Cost(1e300))  # any path will do
-    return timed(setup, getattr(og, name))[:2]
+def proved_once_built(free_space):
+    result, seconds = timed(free_space.plan)
+    return (seconds if result.optimal else math.inf), result.cost
 
 
-def run_python(scene: Scene, planner_class: type) -> tuple[float, float]:
-    setup = simple_setup(scene)
-    setup.getSpaceInformation().setup()
-    seconds, cost, planner = timed(setup, planner_class)
-    if planner_class is Idle:
-        return seconds, float("nan")
-    return (seconds if planner.result.optimal else float("inf")), cost
+def idle(scene):
+    return run_given_the_scene(scene, LIMIT, Idle)[0], math.nan
 
 
-def run_built(free_space: FreeSpace) -> tuple[float, float]:
-    began = time.perf_counter()
-    result = free_space.plan()
-    return (time.perf_counter() - began if result.optimal else float("inf")), result.cost
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    worlds, runs = (5, 2) if parser.parse_args().quick else (50, 10)
-    exit_cleanly()
-    if not hasattr(og, "EITstar"):
-        sys.exit("EIT* needs OMPL 1.7.0: pip install '.[pdt]'")
-    ou.setLogLevel(ou.LOG_NONE)
+def main():
+    runs = 10 if parser_with_full(__doc__, "10 runs a world, not 3").parse_args().full else 3
+    start_ompl("EITstar")
     times, excesses = defaultdict(list), defaultdict(list)
-    for scene, query, optimum in itertools.islice(solvable_worlds(), worlds):
+    for scene in itertools.islice(solvable_scenes("defaultRandomRectangles2D"), WORLDS):
+        built = FreeSpace(scene)
+        optimum = built.plan().cost
         planners = {
-            "EIT*: first path": partial(run_peer, scene, query, "EITstar"),
-            "`HZMP`: proved optimum with the build": partial(run_python, scene, HZMP),
-            "RRT-Connect: first path": partial(run_peer, scene, query, "RRTConnect"),
-            "`FreeSpace.plan`: proved optimum once built": partial(run_built, FreeSpace(scene)),
-            "BIT*: first path": partial(run_peer, scene, query, "BITstar"),
-            "a Python planner that does nothing": partial(run_python, scene, Idle),
+            "EIT*: first path": partial(first_path, scene, "EITstar"),
+            "`HZMP`: proved optimum with the build": partial(proved, scene),
+            "RRT-Connect: first path": partial(first_path, scene, "RRTConnect"),
+            "`FreeSpace.plan`: proved optimum once built": partial(proved_once_built, built),
+            "BIT*: first path": partial(first_path, scene, "BITstar"),
+            "a Python planner that does nothing": partial(idle, scene),
         }
         in_a_row = [name for name in planners for _ in range(runs)]
         for order, names in enumerate((in_a_row, list(planners) * runs)):
@@ -120,7 +83,7 @@ def main() -> None:
             median = statistics.median(times[name, order])
             row += [duration(median), f"{peer / median:.3g}"]
         rows.append([*row, f"{statistics.median(excess):.1%}".replace("nan%", "")])
-    print(f"Medians over {worlds} worlds, {runs} runs in each order; EIT* at its best.\n")
+    print(f"Medians over {WORLDS} worlds, {runs} runs in each order; EIT* at its best.\n")
     speeds = "in a row, times faster than EIT*, in turns, times faster than EIT*"
     print_table(f"planner, {speeds}, above the optimum", rows)
 

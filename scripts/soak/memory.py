@@ -8,13 +8,12 @@ import sys
 from pathlib import Path
 
 from ompl import base as ob
-from ompl import util as ou
 
-from hzmp_ompl import HZMP, Box, Scene, exit_cleanly, simple_setup
+from hzmp_ompl import HZMP, Box, Scene, simple_setup
 from hzmp_ompl.plugin.bindings import set_checker_function
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "benchmarks"))
-from measuring import memory, print_table
+from measuring import memory, print_table, start_ompl
 
 MOST_BYTES = 100
 
@@ -51,8 +50,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--solves", type=int, default=10_000)
     solves = parser.parse_args().solves
-    exit_cleanly()
-    ou.setLogLevel(ou.LogLevel.LOG_NONE)
+    start_ompl()
     cases = {
         "a 2-D scene": (2, False, False),
         "a 3-D scene": (3, False, False),
