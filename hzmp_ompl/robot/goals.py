@@ -15,11 +15,18 @@ class PoseGoal:
         position: Where the link's point `offset` must be, within `position_tolerance` metres.
         quaternion: Its orientation, or None for any.
         angle_tolerance: Radians. One number bounds the angle of the error. Three bound the
-            components of its rotation vector, along the goal's own axes: (0.01, 0.01, π) leaves
-            the turn about z free.
+            components of its rotation vector, along the goal's own axes: (0.01, 0.01, π)
+            leaves the turn about z free.
     """
 
-    __slots__ = "angle_tolerance link offset position position_tolerance quaternion".split()
+    __slots__ = [
+        "angle_tolerance",
+        "link",
+        "offset",
+        "position",
+        "position_tolerance",
+        "quaternion",
+    ]
 
     def __init__(
         self,

@@ -13,7 +13,9 @@ from hzmp_ompl.robot.robot import Robot
 from hzmp_ompl.scene import Ball, Box, Polytope, Scene, Shape
 
 
-def rigid_body(shape: Shape, *, rotation_weight: float | None = None, clearance: float = 0.0) -> Robot:
+def rigid_body(
+    shape: Shape, *, rotation_weight: float | None = None, clearance: float = 0.0
+) -> Robot:
     """A body that moves and turns freely about the origin of its shape's coordinates.
 
     A 2-D shape (a shapely polygon, a `Box`, a `Polytope`, or the corners of a polygon in order)
@@ -59,7 +61,7 @@ def _footprint(shape: Shape) -> Shape | None:
             if corners.shape[1] != 2 or len(corners) < 3:
                 raise InputError("a footprint needs 3 or more corners, each with x and y")
             shape = shapely.Polygon(corners)
-        elif all((parts := [_footprint(part) for part in shape])):
+        elif all(parts := [_footprint(part) for part in shape]):
             shape = shapely.union_all(parts)
     if getattr(shape, "dimension", None) == 2:
         if isinstance(shape, Box):

@@ -59,7 +59,9 @@ def word(message: Message, key: str, required: bool = False) -> str:
     """A field that is a string."""
     value = message.get(key, "")
     if not isinstance(value, str) or (required and not value):
-        raise InputError(f"{key} must be a name, not {brief(value)}" if value else f"{key} is missing")
+        raise InputError(
+            f"{key} must be a name, not {brief(value)}" if value else f"{key} is missing"
+        )
     return value
 
 
@@ -135,9 +137,14 @@ def _cone(radius: float, height: float) -> TriangleMesh:
     """A pyramid that holds the cone. Its tip is up, and its centre at half its height."""
     sides = np.arange(_CONE_SIDES)
     rim = radius / np.cos(np.pi / _CONE_SIDES) * np.exp(2j * np.pi * sides / _CONE_SIDES)
-    vertices = [(z.real, z.imag, -height / 2) for z in rim] + [(0, 0, height / 2), (0, 0, -height / 2)]
+    vertices = [(z.real, z.imag, -height / 2) for z in rim] + [
+        (0, 0, height / 2),
+        (0, 0, -height / 2),
+    ]
     tips = _CONE_SIDES, _CONE_SIDES + 1
-    return TriangleMesh(vertices, [(k, (k + 1) % _CONE_SIDES, tip) for k in sides for tip in tips])
+    return TriangleMesh(
+        vertices, [(k, (k + 1) % _CONE_SIDES, tip) for k in sides.tolist() for tip in tips]
+    )
 
 
 def _mesh(message: Message) -> TriangleMesh:
@@ -154,4 +161,4 @@ def _mesh(message: Message) -> TriangleMesh:
 def _plane(message: Message) -> Polytope:
     """A plane has no thickness, and blocks from both sides."""
     *normal, offset = coordinates(entries(message, "coef"), "coef", "abcd")
-    return Polytope([normal, np.negative(normal)], [-offset, offset])
+    return Polytope(np.outer([1, -1], normal), [-offset, offset])

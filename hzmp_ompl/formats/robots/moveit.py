@@ -18,7 +18,9 @@ from hzmp_ompl.scene.index.convex import corners_of, hull_triangles
 from hzmp_ompl.scene.measures import extent
 from hzmp_ompl.scene.voxels import merged
 
-_KEY = re.compile(r"""^\s*\{?\s*["']?(world|collision_objects|robot_state)["']?\s*:""", re.MULTILINE)
+_KEY = re.compile(
+    r"""^\s*\{?\s*["']?(world|collision_objects|robot_state)["']?\s*:""", re.MULTILINE
+)
 _ROOM = 1.0  # metres about the origin and the objects, for bounds: the file has none
 _REMOVE = ("1", "remove")
 

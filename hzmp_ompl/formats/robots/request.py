@@ -54,12 +54,14 @@ class Request:
     def applied_to(self, robot: Robot) -> tuple[Robot, Floats, list[Floats | PoseGoal]]:
         """The robot as the start state has it, the start, and the goals.
 
-        Joints that are not planned are locked at their start values, unless they are locked already.
+        Joints that are not planned are locked at their start values, if not locked already.
         """
         with naming(self.path):
             others = {joint.name: joint for joint in robot.tree if joint.is_independent}
             locked = {
-                name: value if joint.kind == "continuous" else min(max(value, joint.lower), joint.upper)
+                name: value
+                if joint.kind == "continuous"
+                else min(max(value, joint.lower), joint.upper)
                 for name, value in self.start.items()
                 if (joint := others.get(name)) and name not in robot.joints
             }
@@ -85,7 +87,9 @@ class Request:
             if not goal.keys() & set(robot.joints):
                 raise InputError("a goal names none of the planned joints")
             for joint in robot.tree:
-                moved = abs(goal.get(joint.name, 0) - robot.locked.get(joint.name, joint.rest)) > 1e-3
+                moved = (
+                    abs(goal.get(joint.name, 0) - robot.locked.get(joint.name, joint.rest)) > 1e-3
+                )
                 if moved and joint.name in goal.keys() - robot.joints and joint.is_independent:
                     raise InputError(f"a goal moves joint {joint.name!r}, which is not planned")
             return robot.configuration({**self.start, **goal}, "the goal")
@@ -105,7 +109,8 @@ def load_request(path: FilePath, scene: FilePath | None = None) -> Request:
     A planning `scene` adds its allowed collisions, and its robot state where the request has none.
     """
     start: dict[str, float] = {}
-    base, attachments, allowed = None, {}, []
+    attachments: dict[str, Attachment] = {}
+    base, allowed = None, []
     request = messages.read_message(path)
     states = [(path, request, "start_state")]
     if scene is not None:
@@ -121,7 +126,9 @@ def load_request(path: FilePath, scene: FilePath | None = None) -> Request:
             held = map(_attachment, parts(state, "attached_collision_objects"))
             attachments |= {each.name: each for each in held}
     with naming(path):
-        if any(entries(part(request, "path_constraints"), f"{k}_constraints") for k in _CONSTRAINTS):
+        if any(
+            entries(part(request, "path_constraints"), f"{k}_constraints") for k in _CONSTRAINTS
+        ):
             raise InputError("it has path_constraints, which this planner cannot keep")
         goals = []
         for index, constraints in enumerate(parts(request, "goal_constraints")):
@@ -132,7 +139,9 @@ def load_request(path: FilePath, scene: FilePath | None = None) -> Request:
         limit = scalar(request, "allowed_planning_time", 0.0)
         base = None if base is None or np.array_equal(base, pose()) else base
         group, objects = word(request, "group_name") or None, list(attachments.values())
-        return Request(path, group, start, goals, limit if limit > 0 else None, base, objects, allowed)
+        return Request(
+            path, group, start, goals, limit if limit > 0 else None, base, objects, allowed
+        )
 
 
 def _names(message: Message, key: str) -> list[str]:
@@ -148,8 +157,13 @@ def _joint_state(message: Message) -> dict[str, float]:
 
 def _allowed_pairs(matrix: Message) -> list[tuple[str, str]]:
     names = _names(matrix, "entry_names")
-    rows = [row.get("enabled") if isinstance(row, dict) else row for row in entries(matrix, "entry_values")]
-    if len(rows) != len(names) or any(not isinstance(r, list) or len(r) != len(names) for r in rows):
+    rows = [
+        row.get("enabled", []) if isinstance(row, dict) else row
+        for row in entries(matrix, "entry_values")
+    ]
+    if len(rows) != len(names) or any(
+        not isinstance(r, list) or len(r) != len(names) for r in rows
+    ):
         raise InputError(f"allowed_collision_matrix must have {len(names)} rows and columns")
     return [
         (name, other)
@@ -176,7 +190,7 @@ def _goal(message: Message) -> Mapping[str, float] | FramedGoal:
     links = {word(each, "link_name", required=True) for each in positions + turns}
     if joints or views or len(positions) != 1 or len(turns) > 1 or len(links) > 1:
         raise InputError(
-            "a goal must be joint_constraints, or one link's position with or without its orientation"
+            "a goal must be joint_constraints, or one link's position and perhaps its orientation"
         )
     regions = messages.object_shapes(part(positions[0], "constraint_region"), pose(), None)
     if not regions or not isinstance(regions[0], Ball | Cuboid | Cylinder):

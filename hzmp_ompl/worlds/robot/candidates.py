@@ -9,7 +9,7 @@ from hzmp_ompl.worlds.robot.lanes import Pointer, inlined
 
 
 class Candidate(NamedTuple):
-    """A pair, when it was seen nearest, and its gap over its lever: at most the gap in joint space."""
+    """A pair, when it was seen nearest, and its gap over its lever, in joint space."""
 
     pair: Pair
     time: float

@@ -19,7 +19,7 @@ from hzmp_ompl.worlds.robot.lanes import (
     spread,
     with_lane,
 )
-from hzmp_ompl.worlds.robot.motion import at_rest, add_gradient, measure_rates, place_frames
+from hzmp_ompl.worlds.robot.motion import add_gradient, at_rest, measure_rates, place_frames
 from hzmp_ompl.worlds.robot.sweep import NEAREST, Query, room_for_frames, sweep
 from hzmp_ompl.worlds.robot.transforms import pose_at, spread_pose
 
@@ -89,7 +89,9 @@ def _narrowed(bracket: Bracket, slope: float) -> Bracket:
 
 
 @lean
-def _refine(query: Pointer, a: Floats, b: Floats, step: float, first: int, gradients: Pointer) -> None:
+def _refine(
+    query: Pointer, a: Floats, b: Floats, step: float, first: int, gradients: Pointer
+) -> None:
     """Move up to sixteen candidates, a lane each, to their nearest approach. Their scores become
     their gaps, and row k + 1 of `gradients` that of candidate k."""
     world, shortlist, n = query[0].world, query[0].shortlist, len(a)

@@ -19,7 +19,7 @@ _room_for_hulls = room(1024)  # a tree is less than 100 deep, and a hull has at 
 
 
 class Pair(NamedTuple):
-    """A leaf `node` of `frame`, and primitive `other` of tree `level`, or a leaf of `other_frame`."""
+    """Leaf `node` of `frame`, and primitive `other` of tree `level` or leaf of `other_frame`."""
 
     frame: int
     node: int
@@ -52,7 +52,9 @@ def _obstacle(world: Pointer, level: int, index: int) -> Convex:
     kind, (o, x, y, z) = int(frames[row, layout.KIND]), pose_at(frames, row)
     if kind == layout.POLYTOPE:
         x, y, z = _AXES
-    return Convex((minus(o, origin), x, y, z), vector_at(frames, row, layout.SIZES), kind, level, row)
+    return Convex(
+        (minus(o, origin), x, y, z), vector_at(frames, row, layout.SIZES), kind, level, row
+    )
 
 
 @inlined
@@ -108,7 +110,9 @@ def _descend(
             continue
         opened = hulls[i if size > other_size else j]
         for child in range(opened.child, opened.child + opened.children):
-            waiting[top] = (child, j, found.normal) if size > other_size else (i, child, found.normal)
+            waiting[top] = (
+                (child, j, found.normal) if size > other_size else (i, child, found.normal)
+            )
             top += 1
     return best
 
@@ -135,9 +139,14 @@ def core_distance(
     if pair.level != ITSELF and is_sphere:
         tree, point = world[0].trees[pair.level], along(center, world[0].origin, 1.0)
         distance, away = signed_distance(tree.primitives, tree.frames, pair.other, point)
-        return Separation(distance + _obstacle_rounding(world, pair.level, pair.other), away, center)
+        return Separation(
+            distance + _obstacle_rounding(world, pair.level, pair.other), away, center
+        )
     if pair.level == ITSELF:
-        other, hull = _part(world, poses, pair.other_frame, pair.other, lane), nodes[pair.other].hull
+        other, hull = (
+            _part(world, poses, pair.other_frame, pair.other, lane),
+            nodes[pair.other].hull,
+        )
     else:
         other, hull = _obstacle(world, pair.level, pair.other), -1
     second, roots = reference(other), (nodes[pair.node].hull, hull)

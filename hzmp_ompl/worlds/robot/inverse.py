@@ -69,7 +69,8 @@ class InverseKinematics:
         if not frame:
             raise InputError(f"no planned joint moves link {goal.link!r}")
         free = goal.quaternion is None
-        target = pose(goal.position - place.data.origin, UNTURNED if free else goal.quaternion)
+        turn = UNTURNED if goal.quaternion is None else goal.quaternion
+        target = pose(goal.position - place.data.origin, turn)
         angles = np.broadcast_to(4.0 if free else goal.angle_tolerance, 3)
         self._place, self._world = place, place.world()
         self._task = _Task(
@@ -99,7 +100,9 @@ class InverseKinematics:
 
     def _solved(self, seeds: Floats, near: Floats, pulls: Floats) -> Floats:
         metric, near = self._place.metric, np.array(near, np.float64)
-        found = settled(metric.table, seeds[_solve(self._place.data, self._task, seeds, near, pulls)])
+        found = settled(
+            metric.table, seeds[_solve(self._place.data, self._task, seeds, near, pulls)]
+        )
         free = np.isinf(self._world.blocked(found, found))
         if len(found) and not free.any() and self.fault.startswith("no configuration"):
             self.fault = f"where the link reaches the pose, {self._place.fault(found[0])}"

@@ -113,7 +113,9 @@ spread = _unary(lambda _, a: a)
 absolute, root, rounded = _each("fabs"), _each("sqrt"), _each("rint")
 least, greatest = _across("fmin"), _across("fmax")
 larger = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-at_most = _binary(lambda builder, a, b: _mask(builder, builder.fcmp_ordered("<=", a, b)), types.int64)
+at_most = _binary(
+    lambda builder, a, b: _mask(builder, builder.fcmp_ordered("<=", a, b)), types.int64
+)
 """The mask of the lanes in which a <= b."""
 
 

@@ -32,9 +32,13 @@ class Obstacles(NamedTuple):
 
 
 def obstacles_of(scene: Scene) -> Obstacles:
-    """A few simple shapes are listed, which takes microseconds. All else is in the scene's index."""
+    """A few simple shapes are listed, which takes microseconds. All else is in the index."""
     shapes = scene.obstacles
-    if len(shapes) <= MOST_LISTED and not scene.openings and _LISTABLE.issuperset(map(type, shapes)):
+    if (
+        len(shapes) <= MOST_LISTED
+        and not scene.openings
+        and _LISTABLE.issuperset(map(type, shapes))
+    ):
         numbers = [number for shape in shapes for number in _row(shape)]
         rows = np.array(numbers, np.float64).reshape(-1, layout.FRAME_WIDTH)
         listed = Tree(_EMPTY.nodes, _PRIMITIVES, rows, _EMPTY.alive)

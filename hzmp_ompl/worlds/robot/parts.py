@@ -93,4 +93,6 @@ def _parts(shape: Shape, place: Floats, size: float) -> list[Part]:
     points = corners_of(np.array([-half, half]))
     if isinstance(shape, Cylinder):
         points = np.array([[x, y, z] for x, y in _RIM for z in (-1, 1)]) * half
-    return [Part(transformed(frame, points), radius, np.array([*pose_row(frame), *half, radius, kind]))]
+    return [
+        Part(transformed(frame, points), radius, np.array([*pose_row(frame), *half, radius, kind]))
+    ]

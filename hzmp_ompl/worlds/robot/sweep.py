@@ -116,7 +116,7 @@ def _from_bounds(low: Vector, high: Vector, p: Vector) -> Lanes:
 
 @inlined
 def _outside(offset: Vector, half: Vector, x: Vector, y: Vector, z: Vector, other: Vector) -> Lanes:
-    """The squared distance from a box to the bounds, along its axes, of another with axes x, y, z."""
+    """The squared distance from a box to the bounding box of another, whose axes are x, y, z."""
     square = spread(0.0)
     for k in range(3):
         width = absolute(x[k]) * other[0] + absolute(y[k]) * other[1] + absolute(z[k]) * other[2]
@@ -288,7 +288,11 @@ def _between_solids(world: Pointer, i: int, j: int, pose: Pose) -> Lanes:
 def _against_frame(query: Pointer, index: int, live: int) -> int:
     """Test the pairs of links that two frames hold."""
     world, rates, before = query[0].world, query[0].rates, live
-    frames, nodes, link_pairs = world[0].robot.frames, world[0].robot.nodes, world[0].robot.link_pairs
+    frames, nodes, link_pairs = (
+        world[0].robot.frames,
+        world[0].robot.nodes,
+        world[0].robot.link_pairs,
+    )
     pair = world[0].robot.pairs[index]
     f, g = pair.first, pair.second
     one, two = travel(world, rates, f, pair.ancestor), travel(world, rates, g, pair.ancestor)
@@ -311,7 +315,9 @@ def _against_frame(query: Pointer, index: int, live: int) -> int:
                 if near and other.skip == j + 1:
                     exact = node.solid < 0 and other.solid < 0
                     square = square if exact else _between_solids(world, i, j, pose)
-                    live &= _judge(query, Pair(f, i, ITSELF, g, j), square, exact, pad, near) | ~near
+                    live &= (
+                        _judge(query, Pair(f, i, ITSELF, g, j), square, exact, pad, near) | ~near
+                    )
                     if _is_done(query, before, live):
                         return live
                 j = j + 1 if near else other.skip
@@ -331,7 +337,10 @@ def sweep(query: Pointer, fixed: bool, live: int) -> int:
         if frame.node < 0:
             continue
         pad = _pad(query, rates[f].travel, frame.roundness, frame.lever)
-        center, reach = carried(poses[f], _center(nodes[frame.node])), pad.most + nodes[frame.node].radius
+        center, reach = (
+            carried(poses[f], _center(nodes[frame.node])),
+            pad.most + nodes[frame.node].radius,
+        )
         spheres[f] = center, reach
         if f == 0 and not fixed:
             break

@@ -92,11 +92,15 @@ class _Builder:
 
     def model(self) -> Model:
         count = len(self.kinematics.frames)
-        frames, levers, sweeps = np.zeros(count, FRAME), np.zeros((count, count)), np.zeros((count, 4))
+        frames, levers, sweeps = (
+            np.zeros(count, FRAME),
+            np.zeros((count, count)),
+            np.zeros((count, 4)),
+        )
         mounted: list[dict[str, list[Part]]] = [{} for _ in range(count)]
-        for link, (frame, place) in self.kinematics.mounts.items():
+        for link, (index, place) in self.kinematics.mounts.items():
             if parts := link_parts(self.robot, link, place, self.size):
-                mounted[frame][link] = parts
+                mounted[index][link] = parts
         for index, (frame, links) in enumerate(zip(self.kinematics.frames, mounted, strict=True)):
             parts = [part for own in links.values() for part in own]
             node = self._add_frame(index, links) if parts else -1

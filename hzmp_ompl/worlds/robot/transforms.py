@@ -28,7 +28,11 @@ def turned(pose: Pose, v: Vector) -> Vector:
     """A direction in the pose's frame, as seen from outside."""
     _, x, y, z = pose
     a, b, c = v
-    return x[0] * a + y[0] * b + z[0] * c, x[1] * a + y[1] * b + z[1] * c, x[2] * a + y[2] * b + z[2] * c
+    return (
+        x[0] * a + y[0] * b + z[0] * c,
+        x[1] * a + y[1] * b + z[1] * c,
+        x[2] * a + y[2] * b + z[2] * c,
+    )
 
 
 @inlined
@@ -48,7 +52,11 @@ def turned_back(pose: Pose, v: Vector) -> Vector:
     """The inverse of `turned`."""
     _, x, y, z = pose
     a, b, c = v
-    return x[0] * a + x[1] * b + x[2] * c, y[0] * a + y[1] * b + y[2] * c, z[0] * a + z[1] * b + z[2] * c
+    return (
+        x[0] * a + x[1] * b + x[2] * c,
+        y[0] * a + y[1] * b + y[2] * c,
+        z[0] * a + z[1] * b + z[2] * c,
+    )
 
 
 @inlined
@@ -69,7 +77,12 @@ def composed(outer: Pose, inner: Pose) -> Pose:
 def relative(outer: Pose, pose: Pose) -> Pose:
     """The inverse of `composed`."""
     o, x, y, z = pose
-    return carried_back(outer, o), turned_back(outer, x), turned_back(outer, y), turned_back(outer, z)
+    return (
+        carried_back(outer, o),
+        turned_back(outer, x),
+        turned_back(outer, y),
+        turned_back(outer, z),
+    )
 
 
 @inlined

@@ -25,7 +25,7 @@ from hzmp_ompl.worlds.world import World
 # Shares of the robot's size:
 _STRIDE = 0.08  # a bound on the motion between quick samples; the true motion is about a third
 _RESTING = 2e-3  # a fixed link may sink this far into what it stands on
-# The gap that the shortener keeps. With solids, a closer graze takes longer to certify than it gains.
+# The gap that the shortener keeps. With solids, a closer graze is slow to certify.
 _SPHERE_MARGIN, _SOLID_MARGIN = 2e-4, 6e-4
 
 _NO_CONFIGURATION, _NO_PAIRS = np.empty(0), np.empty((0, 2), np.int64)
@@ -90,7 +90,9 @@ class RobotWorld:
         self.metric = placed.metric or _free_base_metric(scene, robot)
         self.margin = _SPHERE_MARGIN if model.only_spheres else _SOLID_MARGIN
         self.margin *= 1.0 if robot.space == "joints" else min(size, 1.0)
-        self.price = (600 + 15 * len(tables.nodes)) * (1 if model.only_spheres and levels == 1 else 3)
+        self.price = (600 + 15 * len(tables.nodes)) * (
+            1 if model.only_spheres and levels == 1 else 3
+        )
         self.data = Data(
             tables,
             trees,
@@ -132,7 +134,9 @@ class RobotWorld:
         part = f"link {link!r}" if self.robot.space == "joints" else "the body"
         if level == ITSELF:
             return f"{part} touches link {links[nodes[other]['link']]!r}"
-        source = self._sources[self._owners.index(int(self.data.trees[level].primitives[other, OWNER]))]
+        source = self._sources[
+            self._owners.index(int(self.data.trees[level].primitives[other, OWNER]))
+        ]
         name = "the scene's bounds" if source < 0 else self.scene.label(source)
         name = f"object {name}" if name.startswith(("'", '"')) else name
         if fixed:
