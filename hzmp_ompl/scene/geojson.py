@@ -20,7 +20,7 @@ def geometry_from_geojson(value: Any, name: str) -> Shape:
     if kind == "geometrycollection":
         parts = enumerate(items(value.get("geometries"), f"{name}.geometries"))
         return shapely.GeometryCollection(
-            [geometry_from_geojson(part, f"{name}.geometries[{i}]") for i, part in parts]
+            [geometry_from_geojson(part, f"{name}.geometries[{i}]") for i, part in parts if part]
         )
     if kind.removeprefix("multi") not in _KINDS:
         known = [
@@ -30,11 +30,12 @@ def geometry_from_geojson(value: Any, name: str) -> Shape:
         raise InputError(f"{name} has the unknown type {brief(value['type'])}; {hint}")
     single, several = _KINDS[kind.removeprefix("multi")]
     name += ".coordinates"
-    coordinates = items(value.get("coordinates"), name)
-    if not coordinates:
+    if _is_empty(value.get("coordinates", 0)):
         return shapely.Polygon()
+    coordinates = items(value.get("coordinates"), name)
     if kind.startswith("multi"):
-        return several([single(part, f"{name}[{i}]") for i, part in enumerate(coordinates)])
+        parts = enumerate(coordinates)
+        return several([single(part, f"{name}[{i}]") for i, part in parts if not _is_empty(part)])
     return single(coordinates, name)
 
 
@@ -46,6 +47,15 @@ def polygon_from_rings(rings: Sequence[Floats], names: Sequence[str]) -> Shape:
         if len(ring) < 3:
             raise InputError(f"{name} has {len(ring)} points; a ring needs at least 3")
     return shapely.Polygon(rings[0], rings[1:]) if len(rings) > 1 else shapely.polygons(rings[0])
+
+
+def _is_empty(value: Any) -> bool:
+    """Whether coordinates are null or hold no number, as programs write an empty geometry."""
+    return value is None or (isinstance(value, list | tuple) and all(map(_is_hollow, value)))
+
+
+def _is_hollow(value: Any) -> bool:
+    return value is not None and _is_empty(value)
 
 
 def _positions(value: Any, name: str) -> Floats:
@@ -68,10 +78,9 @@ def _line(value: Any, name: str) -> Shape:
 
 
 def _polygon(value: Any, name: str) -> Shape:
-    names = [f"{name}[{i}]" for i in range(len(items(value, name)))]
-    if not names:
-        return shapely.Polygon()
-    return polygon_from_rings(list(map(_positions, value, names)), names)
+    rings = enumerate(items(value, name))
+    kept = {f"{name}[{i}]": ring for i, ring in rings if i == 0 or not _is_empty(ring)}
+    return polygon_from_rings(list(map(_positions, kept.values(), kept)), list(kept))
 
 
 _KINDS = {

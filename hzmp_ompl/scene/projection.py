@@ -58,9 +58,16 @@ class Projection:
         """The corners of a line of the file in metres, with more where it bends there."""
         return self._followed(points, self.to_plane(points), straight_in_file=True)[1]
 
-    def line_to_file(self, points: Floats) -> Floats:
-        """The corners of a line of the plane as the file's, with more where it bends there."""
-        return self._followed(self.to_file(points), points, straight_in_file=False)[0]
+    def path_to_file(self, path: Floats, ends: Floats) -> Floats:
+        """A path of the plane in the file's coordinates, with more corners where it bends there.
+
+        `ends` are its start and goal as the user gave them, which rounding is not to change.
+        """
+        if not len(path):
+            return path
+        points = self._followed(self.to_file(path), path, straight_in_file=False)[0]
+        points[[0, -1]] = ends
+        return points
 
     def strays(self, in_file: Floats, in_plane: Floats) -> np.ndarray:
         """For each two neighbours, whether the straight lines between them are too far apart."""

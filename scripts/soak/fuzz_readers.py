@@ -23,8 +23,8 @@ from random import Random
 from fuzz_samples import samples
 
 from hzmp_ompl import FreeSpace, InputError, load_scene
-from hzmp_ompl.benchmark.config import read_config
-from hzmp_ompl.benchmark.experiment import read_experiments
+from hzmp_ompl.benchmark.config.experiment import read_experiments
+from hzmp_ompl.benchmark.config.files import read_config
 from hzmp_ompl.formats.queries import read_queries
 
 SLOW_SECONDS = 5.0

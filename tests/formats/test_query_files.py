@@ -70,7 +70,7 @@ def test_a_scenario_may_have_spaces_in_its_map_name(read):
         ("q.csv", f'name,{HEADER}"a\nb",1,2,3,4\nc,1,nan,3,4\n', "line 4: 'nan' is not a finite"),
         ("q.csv", "1,200;2;3;4\n", "the comma in '1,200' is ambiguous"),
         ("q.csv", "a,b,c,d\n" + ROWS, "line 1: name the columns start_x"),
-        ("q.csv", "sx,sy,sz,gx,gy,gz\n1,2,3,4,5,6\n", "and no other coordinates"),
+        ("q.csv", "sx,sy,gx,gz\n1,2,3,4\n", "and no other coordinates"),
         ("q.scen", "version 2\n", "the version must be 1"),
         ("q.scen", "version 1\n0 a.map 9 9 1 2 3\n", "line 2 has 7 fields"),
         ("q.scen", "0 a 9 9 1 2 3 4 5\n0 b 8 8 1 2 3 4 5\n", "line 2 is for a map of another size"),

@@ -15,12 +15,14 @@ KINDS = {
     ".yaml": "ROS map",
     ".yml": "ROS map",
     ".map": "Moving AI map",
+    ".mesh": "Polyanya mesh",
     ".npy": "array",
 } | {f".{name}": "image" for name in _IMAGES}
 """The kind of map that each extension stands for."""
 
 OPTIONS = {
     "walkable": ("GeoJSON file", "WKT file"),
+    "crs": ("GeoJSON file", "WKT file"),
     "unknown": ("ROS map", "image", "array"),
     "resolution": ("image", "array", "Moving AI map"),
     "origin": ("image", "array", "Moving AI map"),
@@ -30,9 +32,14 @@ OPTIONS = {
 
 def read_map(kind: str, source: Any, document: Any, radius: float, **options: Any) -> Scene:
     """The scene of a map of one of the `KINDS`. `document` is what a GeoJSON file holds."""
-    if kind in ("GeoJSON file", "WKT file"):
-        from hzmp_ompl.formats.maps.vector import layer_scene, read_geojson, read_wkt
+    if kind in ("GeoJSON file", "WKT file", "Polyanya mesh"):
+        from hzmp_ompl.formats.maps.geojson import read_geojson
+        from hzmp_ompl.formats.maps.layers import layer_scene
+        from hzmp_ompl.formats.maps.polyanya import read_polyanya
+        from hzmp_ompl.formats.maps.wkt import read_wkt
 
+        if kind == "Polyanya mesh":
+            return layer_scene(read_polyanya(source), source, radius, walkable=True)
         layer = read_wkt(source) if kind == "WKT file" else read_geojson(document, source)
         return layer_scene(layer, source, radius, **options)
     if kind == "ROS map":
@@ -50,8 +57,7 @@ def read_map(kind: str, source: Any, document: Any, radius: float, **options: An
 
 def projected_bounds(scene: Scene, low: Any, high: Any) -> dict[str, Floats]:
     """The bounds in metres around a box in the file's coordinates. Empty if none is given."""
-    projection = getattr(scene, "projection", None)
-    if projection is None or (low is None and high is None):
+    if scene.projection is None or (low is None and high is None):
         return {}
     if low is None or high is None:
         raise InputError("with a crs, give both low and high, or neither")
@@ -59,5 +65,5 @@ def projected_bounds(scene: Scene, low: Any, high: Any) -> dict[str, Floats]:
     ring = np.array([[west, south], [east, south], [east, north], [west, north], [west, south]])
     if west >= east or south >= north:
         raise InputError(f"low {format_point(ring[0])} is not below high {format_point(ring[2])}")
-    outline = projection.line_to_plane(ring)
+    outline = scene.projection.line_to_plane(ring)
     return {"low": outline.min(axis=0), "high": outline.max(axis=0)}

@@ -7,7 +7,15 @@ import numpy as np
 
 from hzmp_ompl.arrays import brief
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.formats.maps.cells import FREE, OCCUPIED, UNKNOWN, Cells, check_size, source_name
+from hzmp_ompl.formats.maps.cells import (
+    FREE,
+    MAX_GRID_BYTES,
+    OCCUPIED,
+    UNKNOWN,
+    Cells,
+    check_size,
+    source_name,
+)
 from hzmp_ompl.formats.text import FilePath, naming, read_bytes, warn
 
 
@@ -44,7 +52,7 @@ def _check_type(dtype: np.dtype) -> None:
 
 def read_npy(path: FilePath) -> np.ndarray:
     """Like `np.load`, but the header is checked first: no pickle, and no size taken on trust."""
-    data = read_bytes(path)
+    data = read_bytes(path, MAX_GRID_BYTES)
     file, npy = io.BytesIO(data), np.lib.format
     with naming(path):
         try:

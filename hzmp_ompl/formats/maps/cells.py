@@ -6,14 +6,16 @@ Readers give `cells[row, column]` as ROS does: 0 is free, 100 occupied and -1 un
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hzmp_ompl.arrays import Bools
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats.text import FilePath, naming, warn
-from hzmp_ompl.scene import Scene
+from hzmp_ompl.scene import OccupancyGrid, Scene
 
 Cells = NDArray[np.int8]
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
-MAX_CELLS = 100_000_000
+MAX_CELLS = 400_000_000
+MAX_GRID_BYTES = 1 << 30
 
 
 def grid_scene(
@@ -25,14 +27,21 @@ def grid_scene(
     yaw: float = 0.0,
 ) -> Scene:
     """The scene in which occupied cells block, and unknown ones unless `unknown` is "free"."""
-    blocked = cells == OCCUPIED
+    blocked, unseen = blocking(cells, unknown), cells == UNKNOWN
+    with naming(source_name(source)):
+        grid = OccupancyGrid(blocked, resolution, origin, yaw, unseen if unseen.any() else None)
+        scene = Scene(grid.corners.min(axis=0), grid.corners.max(axis=0), [grid])
+    if blocked.all():
+        warn(source_name(source), f"no cell is free; {unseen.sum()} are unknown")
+    return scene
+
+
+def blocking(cells: Cells, unknown: str) -> Bools:
+    """Which cells block."""
+    blocked: Bools = cells == OCCUPIED
     if unknown == "blocked":
         blocked |= cells == UNKNOWN
-    with naming(source_name(source)):
-        scene = Scene.from_grid(blocked, resolution, origin, yaw)
-    if blocked.all():
-        warn(source_name(source), f"no cell is free; {np.sum(cells == UNKNOWN)} are unknown")
-    return scene
+    return blocked
 
 
 def check_size(rows: int, columns: int) -> None:

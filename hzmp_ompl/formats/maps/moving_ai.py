@@ -6,7 +6,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import brief
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.formats.maps.cells import FREE, OCCUPIED, Cells, check_size
+from hzmp_ompl.formats.maps.cells import FREE, MAX_GRID_BYTES, OCCUPIED, Cells, check_size
 from hzmp_ompl.formats.text import FilePath, naming, read_text
 
 _PASSABLE, _IMPASSABLE = ".GS", "@OTW"
@@ -15,7 +15,9 @@ _NO_TERRAIN = re.compile(f"[^{_PASSABLE}{_IMPASSABLE}]")
 
 def read_moving_ai(path: FilePath) -> Cells:
     """The cells of a Moving AI map. Ground and swamp are free; trees, water and void block."""
-    lines = [(n, line.strip()) for n, line in enumerate(read_text(path).split("\n"), 1)]
+    lines = [
+        (n, line.strip()) for n, line in enumerate(read_text(path, MAX_GRID_BYTES).split("\n"), 1)
+    ]
     lines = [(n, line) for n, line in lines if line and not line.startswith("#")]
     with naming(path):
         begin = next((i for i, (_, line) in enumerate(lines) if line.lower() == "map"), None)

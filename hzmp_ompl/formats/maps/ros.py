@@ -1,6 +1,9 @@
 """ROS maps: a YAML file that names an image, read by the rules of Nav2's map server."""
 
+import math
 import os
+import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +11,8 @@ import numpy as np
 
 from hzmp_ompl.arrays import as_length, brief
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.formats.maps.cells import FREE, OCCUPIED, Cells, grid_scene
-from hzmp_ompl.formats.maps.images import Grey, Shading, read_grey
+from hzmp_ompl.formats.maps.cells import FREE, OCCUPIED, Cells, blocking, grid_scene
+from hzmp_ompl.formats.maps.images import Grey, Pixels, Shading, read_pixels
 from hzmp_ompl.formats.text import FilePath, naming, read_text, warn
 from hzmp_ompl.formats.yaml_text import parse_yaml
 from hzmp_ompl.scene import Scene
@@ -20,6 +23,7 @@ MAX_YAML_BYTES = 1 << 16
 _REQUIRED = ("image", "resolution", "origin", "free_thresh", "occupied_thresh", "negate")
 _MODES = ("trinary", "scale", "raw")
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_NAN = re.compile(r"[-+]?(?:\.?nan(?:\(\w+\))?|1\.#(?:IND|QNAN)0*)", re.IGNORECASE)
 _UNKNOWN_GREY = 205  # what ROS's map savers write for an unknown cell
 
 
@@ -30,17 +34,21 @@ def read_ros_map(path: FilePath, unknown: str = "blocked") -> Scene:
         settings = _settings(text)
         shading = _shading(settings)
         resolution = as_length(settings["resolution"], "resolution", positive=True)
-        pose = numbers(settings["origin"], "origin", 1)
-        if len(pose) != 3:
-            raise InputError(f"origin must be [x, y, yaw], but it has {len(pose)} numbers")
-        grey, translucent = read_grey(_image_path(settings["image"], Path(path).parent))
-    cells = shading.cells(grey, translucent)
+        x, y, yaw = _origin(settings["origin"], path)
+        image = _image_path(settings["image"], Path(path).parent)
+        pixels = read_pixels(image)
+    cells = shading.cells(pixels)
+    if not os.path.exists(Path(path).parent / _with_slashes(settings["image"])):
+        warn(path, f"there is no {brief(settings['image'])}, so {brief(str(image))} is read")
     for key in settings:
         if key not in (*_REQUIRED, "mode"):
             warn(path, f"the key {brief(key)} is ignored")
-    for doubt in _doubts(shading, grey, cells, unknown):
+    for doubt in _doubts(shading, pixels.grey, cells, unknown):
         warn(path, doubt)
-    return grid_scene(cells[::-1], path, unknown, resolution, pose[:2], pose[2])
+    for difference in _differences(shading, pixels, cells, unknown, yaw):
+        warn(path, difference)
+    del pixels
+    return grid_scene(cells[::-1], path, unknown, resolution, (x, y), yaw)
 
 
 def image_of(path: FilePath) -> Path:
@@ -58,6 +66,17 @@ def _settings(text: str) -> dict[str, Any]:
         if key not in settings:
             raise InputError(f"the key {key!r} is missing; a ROS map has {', '.join(_REQUIRED)}")
     return settings
+
+
+def _origin(value: Any, path: FilePath) -> list[float]:
+    """x, y and the yaw, which a map saver writes as NaN when it has had no orientation."""
+    if isinstance(value, list) and len(value) == 3 and _NAN.fullmatch(str(value[2]).strip()):
+        warn(path, "the origin's yaw is not a number, and is taken as 0")
+        value = [*value[:2], 0]
+    pose: list[float] = numbers(value, "origin", 1).tolist()
+    if len(pose) != 3:
+        raise InputError(f"origin must be [x, y, yaw], but it has {len(pose)} numbers")
+    return pose
 
 
 def _shading(settings: dict[str, Any]) -> Shading:
@@ -79,13 +98,17 @@ def _shading(settings: dict[str, Any]) -> Shading:
 def _image_path(name: Any, folder: Path) -> Path:
     if not isinstance(name, str) or not name.strip():
         raise InputError(f"image must be the name of a file, not {brief(name)}")
-    path = folder / name.strip()
-    as_on_windows = folder / name.strip().replace("\\", "/")
-    if not os.path.exists(path) and os.path.exists(as_on_windows):
-        path = as_on_windows
+    written = Path(_with_slashes(name))
+    # Map savers write the full path, which is wrong once the map has been copied elsewhere.
+    places = (name.strip(), written, os.path.expanduser(written), written.name)
+    path = next(filter(os.path.exists, (folder / place for place in places)), folder / places[0])
     if os.path.exists(path) and not os.path.isfile(path):
         raise InputError(f"the image {brief(name)} is not a regular file")
     return path
+
+
+def _with_slashes(name: str) -> str:
+    return name.strip().replace("\\", "/").removeprefix("file://")
 
 
 def _doubts(shading: Shading, grey: Grey, cells: Cells, unknown: str) -> list[str]:
@@ -97,9 +120,15 @@ def _doubts(shading: Shading, grey: Grey, cells: Cells, unknown: str) -> list[st
         )
     freed = unknown == "blocked" and shading.table()[_UNKNOWN_GREY] == FREE
     if freed and (count := np.count_nonzero(grey == _UNKNOWN_GREY)):
+        usual = Shading()
+        cause, cure = f"free_thresh {shading.free_thresh:g}", f"{usual.free_thresh}"
+        if shading.mode == "scale":
+            cause, cure = "mode scale", "mode trinary"
+            cure += f" with free_thresh {usual.free_thresh}" * (shading.free_thresh >= 50 / 255)
+        advice = "" if shading.negate else f"; {cure} would keep it unknown"
         doubts.append(
-            f"free_thresh {shading.free_thresh:g} makes grey {_UNKNOWN_GREY} free ({count} cells), "
-            "though it usually means unknown; 0.196 would keep it unknown"
+            f"{cause} makes grey {_UNKNOWN_GREY} free ({count} cells), "
+            f"though it usually means unknown{advice}"
         )
     if count := np.count_nonzero((cells > FREE) & (cells < OCCUPIED)):
         doubts.append(
@@ -107,3 +136,22 @@ def _doubts(shading: Shading, grey: Grey, cells: Cells, unknown: str) -> list[st
             "only 100 blocks, so they are free"
         )
     return doubts
+
+
+def _differences(
+    shading: Shading, pixels: Pixels, cells: Cells, unknown: str, yaw: float
+) -> Iterator[str]:
+    """Where parts of ROS would see another map than the one that is planned on."""
+    shift = 2 * abs(math.sin(yaw / 2)) * math.hypot(*cells.shape)  # of the far corner, in cells
+    if shift > 0.1:
+        yield (
+            f"the origin's yaw of {yaw:g} is applied, as RViz does, but Nav2's costmap and AMCL "
+            "ignore it; to plan on the map that they see, set it to 0"
+        )
+    if pixels.channels is not None:
+        averaged = blocking(shading.averaged_cells(pixels.channels), unknown)
+        if count := np.count_nonzero(averaged != blocking(cells, unknown)):
+            yield (
+                "colours are read by their luma, but ROS 1 and Humble average the channels, "
+                f"which changes whether {count} cells block; a grey image is read alike by all"
+            )
