@@ -3,11 +3,14 @@
 import argparse
 import importlib
 import os
+import re
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 
 import hzmp_ompl
+from hzmp_ompl import progress
 from hzmp_ompl.cli.parsing import Parser
 from hzmp_ompl.errors import HZMPError
 
@@ -17,6 +20,11 @@ _COMMANDS = {
     "report": ("benchmark", "draw the report of a benchmark again"),
     "compile": ("compile", "compile every kernel now, for an image or CI"),
 }
+_NO_MEMORY = re.compile(
+    "bad_alloc|out of memory|allocate memory|insufficient memory|failed to map segment|"
+    "can't start new thread",
+    re.IGNORECASE,
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -40,9 +48,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"hzmp: error: {error}", file=sys.stderr)
         _drop_output()
         return 2
-    except MemoryError:
-        print("hzmp: error: there is not enough memory for this", file=sys.stderr)
-        return 2
+    except Exception as error:  # Python's own status for it would be 1, which means "no path"
+        if _is_out_of_memory(error):
+            print("hzmp: error: there is not enough memory for this", file=sys.stderr)
+            return 2
+        traceback.print_exc()
+        return 3
     finally:
         if "ompl.base" in sys.modules:
             hzmp_ompl.exit_cleanly()
@@ -70,6 +81,15 @@ def _dispatch(arguments: list[str]) -> int:
     return int(getattr(module, first.command)(arguments[1:]))
 
 
+def _is_out_of_memory(error: BaseException | None) -> bool:
+    """GEOS, PROJ, threads and the loader of libraries each have their own way to say so."""
+    while error is not None:
+        if isinstance(error, MemoryError) or _NO_MEMORY.search(str(error)):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
+
+
 def _drop_output() -> None:
     """Keep Python from failing again as it flushes standard output at exit."""
     try:
@@ -79,4 +99,4 @@ def _drop_output() -> None:
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"hzmp: warning: {message}", file=sys.stderr)
+    progress.say(f"warning: {message}")

@@ -4,18 +4,27 @@ import math
 from typing import Any
 
 import numpy as np
+import shapely
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 
 from hzmp_ompl.arrays import Floats, brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace, PlanResult
 from hzmp_ompl.plot import planar, style
+from hzmp_ompl.plot.marks import mark_ends, style_frame
+from hzmp_ompl.plot.polytopes import crossed_leaves
 from hzmp_ompl.plot.section import section
 from hzmp_ompl.scene import BoxLattice, Scene
 from hzmp_ompl.search.base import path_length
 
 _FLATTEST = 0.15  # the shortest side of a 3-D frame, as a share of the longest
 _MOST_SOLIDS = 5000  # more translucent boxes than this are only a fog
+_MOST_LEAVES = 3000  # more in view than this hide the map, so only those on the path are drawn
+_FINEST_RADIUS = 1 / 700  # of the view: a pixel and a half
+_FOOTPRINTS = 14
+_Z = np.array([0.0, 0.0, 1.0])
 
 
 def draw(subject: FreeSpace | Scene, result: PlanResult | None = None, ax: Any = None) -> Any:
@@ -24,32 +33,59 @@ def draw(subject: FreeSpace | Scene, result: PlanResult | None = None, ax: Any =
     No shorter path between the same ends leaves the ellipse. Returns the matplotlib axes: `ax`,
     or those of a new pyplot figure. On 2-D axes, a scene of more dimensions is cut along its
     first two axes through the start, and the path is projected. A new figure shows such a section
-    above 3-D, and for thousands of obstacles in 3-D.
+    above 3-D, and for thousands of obstacles in 3-D. Meshes, scans and robots are rendered from
+    the side in a new figure, and from above on 2-D axes.
 
     Raises `InputError` if the scene has no picture on such axes, or the result another dimension.
     """
-    scene = subject.scene if isinstance(subject, FreeSpace) else subject
-    if not isinstance(scene, Scene):
-        raise InputError(f"draw takes a FreeSpace or a Scene, not {brief(subject)}")
-    path = np.empty((0, scene.dimension)) if result is None else result.waypoints
-    if len(path) and path.shape[1] != scene.dimension:
-        raise InputError(f"the path has dimension {path.shape[1]}, the scene {scene.dimension}")
+    scene, robot, path = parts_of(subject, result)
     check_dimension(scene.dimension)
+    aside = ax is None
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = add_axes(plt.figure(), scene)
+        ax = add_axes(plt.figure(), scene, robot)
     free_space = subject if isinstance(subject, FreeSpace) else None
-    if ax.name == "3d":
+    if is_rendered(scene, robot):
+        from hzmp_ompl.plot import views
+
+        if ax.name == "3d":
+            raise InputError("meshes, scans and robots are rendered on plain axes, not on 3-D ones")
+        setting = views.setting_of(scene, robot, path, None, _Z)
+        views.draw_view(ax, setting, views.side_axes(setting) if aside else views.top_axes(_Z))
+    elif ax.name == "3d":
         _draw_spatial(ax, scene, free_space, path)
     elif scene.dimension > 2:
         through = next(
             p for p in (*path[:1], scene.start, (scene.low + scene.high) / 2) if p is not None
         )
         _draw_planar(ax, section(scene, through), None, path[:, :2], informed=False)
+    elif robot is not None:
+        _draw_planar(ax, scene, None, path[:, :2], informed=False)
+        _draw_footprints(ax, scene, robot, path)
     else:
         _draw_planar(ax, scene, free_space, path, informed=True)
     return ax
+
+
+def parts_of(subject: FreeSpace | Scene, result: PlanResult | None) -> tuple[Scene, Any, Floats]:
+    """The scene, the robot or None, and the path in the scene's own coordinates."""
+    scene = subject.scene if isinstance(subject, FreeSpace) else subject
+    if not isinstance(scene, Scene):
+        raise InputError(f"draw takes a FreeSpace or a Scene, not {brief(subject)}")
+    robot = getattr(subject, "robot", None)
+    dimension = (robot or scene).dimension
+    if result is None or not len(result.waypoints):
+        return scene, robot, np.empty((0, dimension))
+    path = result.waypoints
+    if path.shape[1] != dimension:
+        raise InputError(f"the path has dimension {path.shape[1]}, the scene {dimension}")
+    return scene, robot, path if scene.projection is None else scene.projection.to_plane(path)
+
+
+def is_rendered(scene: Scene, robot: Any) -> bool:
+    """Whether the picture is made of pixels from a depth buffer."""
+    return scene.dimension == 3 and (scene.has_solids or robot is not None)
 
 
 def check_dimension(dimension: int) -> None:
@@ -62,58 +98,98 @@ def is_drawn_in_space(scene: Scene) -> bool:
     """Whether 3-D axes suit the scene."""
     lattices = [shape for shape in scene.obstacles if isinstance(shape, BoxLattice)]
     solids = len(scene.obstacles) + sum(math.prod(shape.counts.tolist()) for shape in lattices)
-    return scene.dimension == 3 and solids <= _MOST_SOLIDS
+    return scene.dimension == 3 and solids <= _MOST_SOLIDS and not scene.has_solids
 
 
-def add_axes(figure: Figure, scene: Scene) -> Any:
-    """Size an empty figure to suit a scene, and give it axes."""
-    if is_drawn_in_space(scene):
-        figure.set_size_inches(7.5, 6.8)
+def add_axes(figure: Any, scene: Scene, robot: Any = None) -> Any:
+    """Size an empty figure to suit a scene, and give it axes. A subfigure keeps its size."""
+    in_space = robot is None and is_drawn_in_space(scene)
+    if isinstance(figure, Figure):
+        figure.set_size_inches(*size_for(scene, robot))
+        figure.set_layout_engine(None if in_space else "constrained")
+    if in_space:
         return figure.add_axes((0, 0.07, 1, 0.87), projection="3d", elev=24, azim=-62)
-    figure.set_layout_engine("constrained")
-    low, high = planar.view(scene)
-    size = high - low
-    width, height = size / size.max() * (7 + 3 * (1 - size.min() / size.max()))
-    figure.set_size_inches(max(width + 0.6, 6.5), max(height + 1.1, 2.5))
     return figure.add_subplot()
 
 
-def mark_ends(ax: Any, starts: Floats, goals: Floats, size: float = 9) -> None:
-    """Mark starts and goals, one a row. 2-D axes are widened to show them."""
-    for points, label, marker, colour, scale in (
-        (starts, "start", "o", style.START, 1),
-        (goals, "goal", "*", style.GOAL, 1.8),
-    ):
-        if len(points):
-            if ax.name != "3d":
-                ax.set_xbound(*_span(ax.get_xbound(), points[:, 0]))
-                ax.set_ybound(*_span(ax.get_ybound(), points[:, 1]))
-            look = {"marker": marker, "mfc": colour, "mec": "white", "ms": size * scale}
-            ax.plot(
-                *points.T, linestyle="", mew=size / 9, label=label, zorder=7, clip_on=False, **look
-            )
+def size_for(scene: Scene, robot: Any, window: planar.Window | None = None) -> tuple[float, float]:
+    """The inches across and up that suit a scene, or a window of it."""
+    if is_drawn_in_space(scene) or is_rendered(scene, robot):
+        return 7.5, 6.8
+    low, high = window or planar.view(scene)
+    size = high - low
+    width, height = size / size.max() * (7 + 3 * (1 - size.min() / size.max()))
+    return max(width + 0.6, 6.5), max(height + 1.1, 2.5)
 
 
-def _span(limits: tuple[float, float], values: Floats) -> tuple[float, float]:
-    return min(limits[0], values.min()), max(limits[1], values.max())
+def window_for(scene: Scene, leaf_count: int, path: Floats) -> planar.Window:
+    """What a 2-D picture shows: all of a small map; of a large one, the surroundings of a path."""
+    low, high = planar.view(scene)
+    if scene.projection is not None:
+        low, high = planar.occupied(scene)
+    if len(path):
+        first, last = path[:, :2].min(axis=0), path[:, :2].max(axis=0)
+        room = max(1.5 * (last - first).max(), 20 * scene.robot_radius, (high - low).max() / 200)
+        if leaf_count > _MOST_LEAVES and 4 * room < (high - low).max() / 1.5:
+            low, high = np.maximum(low, first - room), np.minimum(high, last + room)
+        rim = 0.03 * (high - low).max()
+        low = np.minimum(low, np.maximum(first - rim, scene.low[:2]))
+        high = np.maximum(high, np.minimum(last + rim, scene.high[:2]))
+    return low, high
 
 
 def _draw_planar(
     ax: Any, scene: Scene, free_space: FreeSpace | None, path: Floats, informed: bool
 ) -> None:
-    planar.draw_obstacles(ax, scene)
+    low, high = window_for(scene, 0 if free_space is None else free_space.leaf_count, path)
+    planar.draw_obstacles(ax, scene, (low, high))
     if free_space is not None:
-        if scene.robot_radius:
-            ax.set_facecolor(style.CLEARANCE)
-        planar.draw_leaves(ax, free_space.mesh, free_space.frame)
+        _draw_leaves(ax, free_space, path, low, high)
     if informed and len(path) > 2:
         planar.draw_ellipse(ax, *_informed_ellipsoid(path))
-    low, high = planar.view(scene)
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     _draw_path(ax, scene, path)
-    ax.ticklabel_format(useOffset=False, scilimits=(-4, 8))
-    ax.tick_params(color=style.FRAME, labelcolor=style.OBSTACLE, labelsize=8)
-    ax.spines[:].set_color(style.FRAME)
+    for end in path[[0, -1]].tolist() if len(path) and scene.robot_radius else ():
+        ax.add_artist(Circle(end, scene.robot_radius, fill=False, ec=style.ROBOT, lw=1.3, zorder=8))
+    style_frame(ax)
+
+
+def _draw_leaves(ax: Any, free_space: FreeSpace, path: Floats, low: Floats, high: Floats) -> None:
+    """The leaves in view, and around them the robot's clearance if it is wide enough to see."""
+    mesh, frame = free_space.mesh, free_space.frame
+    in_view = (mesh.low <= frame.to_mesh(high)) & (frame.to_mesh(low) <= mesh.high)
+    leaves = np.flatnonzero(in_view.all(axis=1))
+    clearance = free_space.scene.robot_radius > _FINEST_RADIUS * (high - low).max()
+    if clearance:
+        ax.set_facecolor(style.CLEARANCE)
+    label = f"leaves ({len(mesh.low):,})"
+    if len(leaves) > _MOST_LEAVES:
+        if clearance:
+            planar.draw_free_space(ax, mesh, frame, leaves)
+        leaves = crossed_leaves(mesh, frame.to_mesh(path))
+        label = f"leaves on the path (of {len(mesh.low):,})"
+    if len(leaves):
+        planar.draw_leaves(ax, mesh, frame, leaves)
+        ax.add_patch(
+            Circle((low[0], low[1]), 0, fc=style.LEAVES[1], ec=style.LEAF_EDGE, label=label)
+        )
+
+
+def _draw_footprints(ax: Any, scene: Scene, robot: Any, path: Floats) -> None:
+    """The outline of a body at even steps along its path."""
+    from hzmp_ompl.plot.stage import movement_of, placed
+
+    if not len(path):
+        return
+    movement = movement_of(scene, robot, path)
+    moments = np.searchsorted(movement.times, np.linspace(0, movement.times[-1], _FOOTPRINTS))
+    colours = [style.START, *[style.ROBOT] * (_FOOTPRINTS - 2), style.GOAL]
+    for moment, colour in zip(moments, colours, strict=True):
+        pieces = shapely.polygons(np.concatenate(placed(movement, moment))[..., :2])
+        outline = shapely.union_all(pieces[shapely.area(pieces) > 0])
+        planar.fill(
+            ax, shapely.get_parts(outline), fc=to_rgba(colour, 0.25), ec=colour, lw=1, zorder=4
+        )
 
 
 def _draw_spatial(ax: Any, scene: Scene, free_space: FreeSpace | None, path: Floats) -> None:

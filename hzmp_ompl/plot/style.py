@@ -11,3 +11,7 @@ PATH = "#d62246"
 START = "#009e73"
 GOAL = "#6a3fb5"
 FRAME = "#8a94a0"
+UNKNOWN = "#b9b2a3"
+MOTION = "#0b6fb8"
+ROBOT = "#f0a030"
+HEIGHTS = ("#5f7f9f", "#8fb0c4", "#c3d3cf", "#e9e0c6")  # of obstacles in 3-D, from low to high

@@ -1,6 +1,7 @@
 """`hzmp plan`, as a user runs it."""
 
 import csv
+import itertools
 import json
 import math
 import subprocess
@@ -12,6 +13,7 @@ from PIL import Image
 
 from hzmp_ompl import FreeSpace
 from hzmp_ompl.cli import main
+from hzmp_ompl.free_space.batch import answers
 from hzmp_ompl.free_space.result import Run
 
 WALL = {"low": [0, 0], "high": [10, 10], "obstacles": [{"box": {"low": [4, 0], "high": [6, 5]}}]}
@@ -75,7 +77,7 @@ def test_json_is_all_that_is_printed(plan, line, cost):
 
 
 def test_a_named_scene_with_several_goals_reaches_the_nearest(plan):
-    from hzmp_ompl.benchmark.contexts import load_context
+    from hzmp_ompl.benchmark.config.contexts import load_context
 
     context = load_context("defaultMultiStartGoal2D")
     free_space, query = FreeSpace(context.scene), context.queries[0]
@@ -193,14 +195,11 @@ def test_ctrl_c_keeps_the_best_path(plan, monkeypatch):
 
 
 def test_ctrl_c_keeps_the_finished_rows(plan, monkeypatch, tmp_path):
-    real = FreeSpace.plan
+    def interrupted(*arguments, **options):
+        yield from itertools.islice(answers(*arguments, **options), 2)
+        raise KeyboardInterrupt
 
-    def interrupted(free_space, start, goal, **options):
-        if start[1] == 9:
-            raise KeyboardInterrupt
-        return real(free_space, start, goal, **options)
-
-    monkeypatch.setattr(FreeSpace, "plan", interrupted)
+    monkeypatch.setattr("hzmp_ompl.cli.plan.table.answers", interrupted)
     assert plan("wall.json --queries trips.csv --output table.csv")[0] == 130
     assert len((tmp_path / "table.csv").read_text().splitlines()) == 3
 

@@ -1,0 +1,104 @@
+"""The flags of `hzmp plan`, and their help."""
+
+from typing import Any
+
+from hzmp_ompl.cli.parsing import Parser
+
+EXAMPLES = ("office", "scan", "shelf")
+"""The scenes that come with the package, besides the benchmark's."""
+
+_POINT: dict[str, Any] = {"nargs": "+", "metavar": ("X", "Y")}
+_VALUES: dict[str, Any] = {"nargs": "+", "metavar": "V"}
+
+
+def plan_parser() -> Parser:
+    """A parser that leaves points and lists as words."""
+    parser = Parser(
+        "hzmp plan",
+        "Find the shortest path in a scene or map, for a point, a disc, a body or an arm.",
+        f"Try: hzmp plan {'|'.join(EXAMPLES)} --plot picture.png. "
+        "Exit status: 0 solved, 1 no path, 2 bad input.",
+    )
+    parser.usage = "hzmp plan SCENE [--start X Y ...] [--goal X Y ...] [options]"
+    parser.add_argument(
+        "scene",
+        nargs="?",
+        metavar="SCENE",
+        help="a scene file (.json); a ROS map, image, array, Moving AI map, GeoJSON or WKT file; "
+        "a mesh, OctoMap, point cloud or MoveIt scene; a built free space (.hzmp); "
+        "or a name from --list",
+    )
+    parser.add_argument("--list", action="store_true", help="list the scenes that have a name")
+    for title, add_flags in (
+        ("query", _query),
+        ("scene", _scene),
+        ("robot", _robot),
+        ("motion", _motion),
+        ("output", _output),
+    ):
+        add_flags(parser.add_argument_group(title).add_argument)
+    return parser
+
+
+def _query(add: Any) -> None:
+    add("--start", **_POINT, help="a point, joint values or a named state (default: the scene's)")
+    add("--goal", **_POINT, action="append", help="likewise; a robot may be given several")
+    add("--queries", metavar="FILE", help="answer each row of a CSV, .scen or .3dscen file")
+    add("--time", type=float, metavar="SECONDS", help="the limit for a query (default: 1)")
+    add("--iterations", type=int, metavar="N", help="stop after N steps, for a repeatable result")
+    add("--seed", type=int, default=0, metavar="N", help="of the search and of a random scene")
+    add("--variant", choices=("default", "paper"), default="default", help="the search to use")
+    add("--prepare", action="store_true", help="spend seconds on a 2-D map, for faster queries")
+
+
+def _scene(add: Any) -> None:
+    add("--robot-radius", type=float, metavar="R", help="keep this far from obstacles and bounds")
+    add("--add", action="append", metavar="FILE", help="add the obstacles of another file")
+    add("--walkable", action="store_const", const=True, help="the file's polygons are free space")
+    add("--crs", metavar="EPSG:N", help="of a GeoJSON or WKT file: plan in metres on the ground")
+    add("--unknown", choices=("blocked", "free"), help="what unknown cells are (default: blocked)")
+    add("--resolution", type=float, metavar="SIDE", help="of a cell, or of a cloud point's cube")
+    add("--origin", **_POINT, help="the corner of the first cell")
+    add("--low", **_POINT, help="the lower bounds, instead of the scene's")
+    add("--high", **_POINT, help="the upper bounds")
+
+
+def _robot(add: Any) -> None:
+    add("--robot", metavar="FILE", help="a URDF or xacro file, or 'example'; or a body's mesh")
+    add("--footprint", **_POINT, help="the corners of a body on a 2-D map, or a WKT file of it")
+    add("--srdf", metavar="FILE", help="groups, named states, and links that may touch")
+    add("--group", metavar="NAME", help="the group of the SRDF to plan for")
+    add("--joints", nargs="+", metavar="NAME", help="or else the joints to plan for, in order")
+    add("--request", metavar="FILE", help="a MoveIt request: the group, start and goals")
+    add(
+        "--goal-pose",
+        nargs="+",
+        action="append",
+        metavar=("LINK X Y Z", "QX QY QZ QW"),
+        help="a goal for a link's position, and perhaps its orientation",
+    )
+    add("--goal-tolerance", **_VALUES, help="of a pose: metres, then radians (default: 0.001 0.01)")
+    add("--lock", action="append", metavar="JOINT=VALUE", help="hold a joint still")
+    add("--allow", action="append", nargs=2, metavar="NAME", help="links or objects that may touch")
+    add("--base", **_VALUES, help="the root link's X Y Z, and perhaps QX QY QZ QW")
+    add("--clearance", type=float, metavar="D", help="keep the links this far from obstacles")
+    add("--weights", **_VALUES, help="a factor for each joint in the cost")
+    add("--package", action="append", metavar="NAME=FOLDER", help="where package://NAME is")
+    add("--xacro-arg", action="append", metavar="NAME=VALUE", help="a value for $(arg NAME)")
+
+
+def _motion(add: Any) -> None:
+    add("--max-speed", **_VALUES, help="one number for the norm, or one for each axis or joint")
+    add("--max-acceleration", **_VALUES, help="likewise; with it, a timed motion is the answer")
+    add("--max-jerk", **_VALUES, help="likewise; with it, the acceleration is continuous")
+    add("--start-velocity", **_VALUES, help="one number for each axis or joint (default: at rest)")
+    add("--goal-velocity", **_VALUES, help="likewise")
+    add("--sample-time", type=float, metavar="SECONDS", help="between samples (default: 0.01)")
+
+
+def _output(add: Any) -> None:
+    add("--json", action="store_true", help="print one JSON object and nothing else")
+    add("--output", metavar="FILE", help="write the path, motion or table: .json, .csv, .geojson")
+    add("--plot", metavar="FILE", help="draw a .png, .svg, .pdf or .jpg, or play it in an .html")
+    add("--up", choices=("x", "y", "z", "-x", "-y", "-z"), help="the axis that is up in a picture")
+    add("--save", metavar="FILE", help="write the built free space as .hzmp, to plan on later")

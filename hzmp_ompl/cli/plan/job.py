@@ -1,0 +1,128 @@
+"""What `hzmp plan` works on: a scene, perhaps a robot, and their free space."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any
+
+from hzmp_ompl import progress
+from hzmp_ompl.arrays import Floats, as_count, as_length, as_point
+from hzmp_ompl.cli.plan.options import SCENE_OPTIONS, as_numbers, given, refuse
+from hzmp_ompl.cli.plan.scenes import is_name, scene_of
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.free_space import FreeSpace
+from hzmp_ompl.search.base import Query
+
+_MAKING_A_ROBOT = (
+    *("robot", "footprint", "srdf", "group", "joints", "lock", "allow", "base", "clearance"),
+    *("weights", "package", "xacro_arg"),
+)
+
+
+class Job:
+    """The scene and the robot that the options name. All is checked before anything is built.
+
+    Attributes:
+        robot: Or None, for a point or a disc.
+        start, goals: As the user gives them, or else as a request or the scene does.
+        query: The starts and goals of a benchmark's context, which may be several, or None.
+        search: The keyword arguments of `FreeSpace.plan`.
+    """
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        self.options, self.search = options, _search_options(options)
+        self.robot: Any = None
+        self.query: Query | None = None
+        self.start: Floats | None = None
+        self.goals: list[Any] = []
+        self._loaded: FreeSpace | None = None
+        if Path(options.scene).suffix.lower() == ".hzmp":
+            fixed = given(options, (*SCENE_OPTIONS, "add", *_MAKING_A_ROBOT))
+            refuse(fixed, "a built free space; give it when you --save one")
+            with progress.task(f"reading {Path(options.scene).name}"):
+                self._loaded = FreeSpace.load(options.scene)
+            self.scene, self.robot = self._loaded.scene, getattr(self._loaded, "robot", None)
+        else:
+            self.scene, self.query = scene_of(options)
+        if options.scene == "shelf" and is_name("shelf") and not options.footprint:
+            options.robot = options.robot or "example"
+        if self.robot or options.robot or options.footprint:
+            self._read_robot_and_ends()
+        else:
+            self._read_points()
+        self._check_outputs()
+
+    @property
+    def names(self) -> list[str]:
+        """Of the coordinates: joints; x, y and z; or x0, x1 and so on where those are too few."""
+        if self.robot is not None:
+            poses = {"SE2": "x y yaw", "SE3": "x y z qx qy qz qw"}
+            return poses.get(self.robot.space, "").split() or list(self.robot.joints)
+        count = self.scene.dimension
+        return list("xyz"[:count]) if count <= 3 else [f"x{i}" for i in range(count)]
+
+    def build(self) -> FreeSpace:
+        """The free space, which is prepared and saved if the options ask for that."""
+        robot = {} if self.robot is None else {"robot": self.robot}
+        with progress.task("building free space"):
+            free_space = self._loaded or FreeSpace(self.scene, **robot)
+        if self.options.prepare:
+            with progress.task("preparing for many queries"):
+                free_space.prepare()
+        if self.options.save is not None:
+            with progress.task(f"writing {Path(self.options.save).name}"):
+                free_space.save(self.options.save)
+        return free_space
+
+    def _read_points(self) -> None:
+        options, scene = self.options, self.scene
+        robotic = (*_MAKING_A_ROBOT, "request", "goal_pose", "goal_tolerance")
+        refuse(given(options, robotic), "a point or a disc; give --robot too")
+        ends = {"start": options.start, "goal": options.goal and options.goal[-1]}
+        for name, words in ends.items():
+            if words is not None:
+                ends[name] = as_point(as_numbers(words, name), f"--{name}", scene.dimension)
+            elif (own := getattr(scene, name)) is not None:
+                ends[name] = own if scene.projection is None else scene.projection.to_file(own)
+        self.start, self.goals = ends["start"], [] if ends["goal"] is None else [ends["goal"]]
+
+    def _read_robot_and_ends(self) -> None:
+        from hzmp_ompl.cli.plan.robots import ends_of, request_of, robot_of
+
+        options, self.query = self.options, None
+        request = request_of(options)
+        self.robot = self.robot or robot_of(options, request)
+        if request is not None:
+            robot, self.start, self.goals = request.applied_to(self.robot)
+            if self._loaded is None:
+                self.robot = robot
+        start, goals = ends_of(options, self.robot)
+        self.start, self.goals = self.start if start is None else start, goals or self.goals
+
+    def _check_outputs(self) -> None:
+        options, dimension = self.options, self.scene.dimension
+        if options.plot is not None:
+            from hzmp_ompl.plot.figure import check_dimension
+            from hzmp_ompl.plot.page import check_playable
+
+            check_dimension(dimension)
+            if Path(options.plot).suffix.lower() == ".html":
+                check_playable(dimension)
+        if Path(options.output or "").suffix.lower() == ".geojson":
+            if self.robot is not None or dimension not in (2, 3):
+                raise InputError("GeoJSON holds the path of a point or a disc in 2-D or 3-D")
+            refuse(given(options, ["max_acceleration"]), "GeoJSON; write a motion as .json or .csv")
+        if options.sample_time is not None:
+            as_length(options.sample_time, "--sample-time", positive=True)
+
+
+def _search_options(options: argparse.Namespace) -> dict[str, Any]:
+    """With `--iterations` alone, the clock has no say, so that the result can be repeated."""
+    counted = options.iterations is not None
+    limit = (math.inf if counted else 1.0) if options.time is None else options.time
+    return {
+        "time_limit": limit if limit == math.inf else as_length(limit, "--time"),
+        "seed": as_count(options.seed, "--seed"),
+        "iterations": as_count(options.iterations, "--iterations") if counted else None,
+        "variant": options.variant,
+    }

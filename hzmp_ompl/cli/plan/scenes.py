@@ -1,0 +1,93 @@
+"""The scene of `hzmp plan`: from a file or by name, with the obstacles of further files."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import Any
+
+from hzmp_ompl import progress
+from hzmp_ompl.arrays import brief
+from hzmp_ompl.cli.plan import examples
+from hzmp_ompl.cli.plan.flags import EXAMPLES
+from hzmp_ompl.cli.plan.options import SCENE_OPTIONS, given, refuse
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.formats import load_scene, maps, solids
+from hzmp_ompl.formats.scenes import kind_of
+from hzmp_ompl.scene import Scene
+from hzmp_ompl.scene.fields import suggestion
+from hzmp_ompl.search.base import Query
+
+_OF_ANY_SCENE = ("robot_radius", "low", "high")
+
+
+def is_name(source: str) -> bool:
+    """Whether SCENE is a name from --list, and no file."""
+    return not Path(source).suffix and Path(source).name == source and not os.path.isfile(source)
+
+
+def scene_of(options: argparse.Namespace) -> tuple[Scene, Query | None]:
+    """The scene; and the starts and goals of a benchmark's context, which may be several."""
+    settings, query = given(options, SCENE_OPTIONS), None
+    added = {path: _those_for(path, settings) for path in options.add or ()}
+    claimed = {name for taken in added.values() for name in taken}
+    if is_name(options.scene):
+        scene, query = _named(options.scene, options.seed)
+        changes = {name: settings.pop(name) for name in _OF_ANY_SCENE if name in settings}
+        refuse({name: None for name in settings if name not in claimed}, "a named scene")
+        scene = scene.replace(**changes)
+    else:
+        own = _those_for(options.scene, settings) if claimed else {}
+        scene = _loaded(
+            options.scene, {k: v for k, v in settings.items() if k not in claimed} | own
+        )
+    for path, taken in added.items():
+        scene = _joined(scene, _loaded(path, taken), path)
+    return scene, query
+
+
+def _those_for(path: str, settings: dict[str, Any]) -> dict[str, Any]:
+    """Among several files, an option such as --resolution goes to those that it applies to."""
+    kind = kind_of(path)
+    if kind == "mesh" and Path(path).suffix.lower() != ".ply":  # only a PLY file may be a cloud
+        return {}
+    kinds = {name: maps.OPTIONS.get(name, ()) + solids.OPTIONS.get(name, ()) for name in settings}
+    return {name: value for name, value in settings.items() if kind in kinds[name]}
+
+
+def _loaded(path: str, settings: dict[str, Any]) -> Scene:
+    with progress.task(f"reading {Path(path).name}"):
+        return load_scene(path, **settings)
+
+
+def _joined(scene: Scene, other: Scene, path: str) -> Scene:
+    if other.dimension != scene.dimension:
+        raise InputError(f"--add {path} is {other.dimension}-D, but the scene {scene.dimension}-D")
+    if other.openings:
+        raise InputError(f"--add {path} has openings, which would open the scene's obstacles too")
+    obstacles = other.obstacles
+    if scene.projection is not None or other.projection is not None:
+        from hzmp_ompl.formats.maps.geographic import moved_onto
+
+        obstacles = moved_onto(scene.projection, other, f"--add {path}")
+    return scene.replace(obstacles=[*scene.obstacles, *obstacles])
+
+
+def _named(name: str, seed: int) -> tuple[Scene, Query | None]:
+    if name == "shelf":
+        from hzmp_ompl.formats.robots import EXAMPLES as FOLDER
+
+        return load_scene(FOLDER / "shelf.yaml"), None
+    if name in EXAMPLES:
+        return getattr(examples, name)(), None
+    from hzmp_ompl.benchmark.config.contexts import context_names, load_context
+
+    try:
+        context = load_context(name, seed=seed)
+    except InputError as error:
+        if type(error) is not InputError or name in context_names():
+            raise
+        hint = suggestion(name, [*EXAMPLES, *context_names()], otherwise="see hzmp plan --list")
+        raise InputError(f"no scene file or named scene is called {brief(name)}; {hint}") from None
+    if context.note:
+        progress.say(f"note: {context.note}")
+    return context.scene, context.queries[0]

@@ -1,0 +1,125 @@
+"""`hzmp plan` for one query."""
+
+import contextlib
+import json
+import sys
+import time
+from typing import Any
+
+import numpy as np
+
+from hzmp_ompl import progress
+from hzmp_ompl.arrays import format_point
+from hzmp_ompl.cli.plan.documents import result_document, write_result
+from hzmp_ompl.cli.plan.job import Job
+from hzmp_ompl.cli.plan.options import MOTION_OPTIONS, given
+from hzmp_ompl.cli.plan.summary import describe, describe_build
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.free_space import FreeSpace, PlanResult, Status
+from hzmp_ompl.free_space.result import Run
+from hzmp_ompl.free_space.variants import prepare_variant
+from hzmp_ompl.search.base import Query
+
+
+def answer_query(job: Job) -> int:
+    """Plan, write and print. With no query at all, only `--save` and `--plot` are done."""
+    options, has_query = job.options, _has_query(job)
+    free_space = job.build()
+    result, motion, interrupted = None, None, False
+    if has_query:
+        try:
+            result = _plan(job, free_space)
+        except KeyboardInterrupt as stop:
+            result, interrupted = getattr(stop, "result", None), True
+            if result is None or result.status != Status.SOLVED:
+                raise
+    try:
+        if result is not None and result.status == Status.SOLVED:
+            motion = _motion(job, free_space, result)
+        if result is not None and options.output is not None:
+            write_result(job, result, motion)
+        if options.plot is not None:
+            from hzmp_ompl.cli.plan.picture import save_picture
+
+            save_picture(job, free_space, result, motion)
+    finally:  # a failed motion or picture does not lose the path, nor a closed pipe the picture
+        _print(job, free_space, result, motion)
+    if interrupted:
+        raise KeyboardInterrupt
+    return 0 if result is None or result.status == Status.SOLVED else 1
+
+
+def _has_query(job: Job) -> bool:
+    options, scene = job.options, job.scene
+    if job.query is not None or (job.start is not None and job.goals):
+        return True
+    wants_path = given(options, ("start", "goal", "goal_pose", "output", "max_acceleration"))
+    if (options.save or options.plot) and not (wants_path or options.json):
+        return False
+    missing = ["start"] * (job.start is None) + ["goal"] * (not job.goals)
+    corners = scene.bounds if scene.projection is None else scene.projection.to_file(scene.bounds)
+    where = f"between {format_point(corners[0])} and {format_point(corners[1])}"
+    if job.robot is not None:
+        where = f"as values for {', '.join(job.names)}"
+        where += f", or as one of {', '.join(job.robot.states)}" * bool(job.robot.states)
+        where += "; or give a --request" * (job.robot.space == "joints")
+    raise InputError(
+        f"{options.scene} has no {' or '.join(missing)}: give --{' and --'.join(missing)} {where}"
+    )
+
+
+def _plan(job: Job, free_space: FreeSpace) -> PlanResult:
+    with progress.task("planning") if job.search["time_limit"] > 2 else contextlib.nullcontext():
+        if job.robot is not None or job.scene.projection is not None:
+            goal = job.goals[0] if len(job.goals) == 1 else job.goals
+            return free_space.plan(job.start, goal, **job.search)
+        query, points = (
+            job.query or Query(np.empty(0), np.empty(0), np.empty(0)),
+            np.array(job.goals),
+        )
+        starts = query.starts if job.start is None else np.array([job.start])
+        goals = (points, points) if job.goals else (query.goal_low, query.goal_high)
+        return _plan_among(free_space, Query(starts, *goals), job.search)
+
+
+def _plan_among(free_space: FreeSpace, query: Query, settings: dict[str, Any]) -> PlanResult:
+    """Like `FreeSpace.plan`, for several starts and for goal regions."""
+    prepare_variant(settings["variant"], {})
+    began = time.perf_counter()
+    search = free_space.search(query, seed=settings["seed"], variant=settings["variant"])
+    run, deadline = Run(search, time.perf_counter() - began), began + settings["time_limit"]
+
+    def outcome() -> PlanResult:
+        path = query.starts[:0] if search.path is None else search.path
+        return run.result(path, free_space.build_time, free_space.scene.margin)
+
+    try:
+        run.drive(lambda: time.perf_counter() >= deadline, settings["iterations"])
+    except KeyboardInterrupt as stop:
+        vars(stop)["result"] = outcome()
+        raise
+    if search.blocked:
+        return free_space.plan(query.starts[0], query.goal_low[0], iterations=0)
+    return outcome()
+
+
+def _motion(job: Job, free_space: FreeSpace, result: PlanResult) -> Any:
+    if job.options.max_acceleration is None:
+        return None
+    settings = given(job.options, MOTION_OPTIONS)
+    for name in ("max_speed", "max_acceleration", "max_jerk"):
+        values = settings.get(name)
+        settings[name] = values[0] if values and len(values) == 1 else values
+    with progress.task("timing the motion"):
+        return getattr(free_space, "trajectory")(result, **settings)  # noqa: B009
+
+
+def _print(job: Job, free_space: FreeSpace, result: PlanResult | None, motion: Any) -> None:
+    if result is None:
+        print(describe_build(free_space))
+    elif job.options.json:
+        print(json.dumps(result_document(job, result, motion)))
+        if result.message:
+            print(f"hzmp: {result.status}: {result.message}", file=sys.stderr)
+    else:
+        print("\n".join(describe(job, free_space, result, motion)))

@@ -1,0 +1,130 @@
+"""`hzmp plan --queries`: many queries on one build."""
+
+import json
+import statistics
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hzmp_ompl import progress
+from hzmp_ompl.cli.plan.documents import csv_text, geojson_text, write_text
+from hzmp_ompl.cli.plan.job import Job
+from hzmp_ompl.cli.plan.summary import describe_build, describe_projection, duration
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.formats.queries import Queries, read_queries
+from hzmp_ompl.free_space import Status
+from hzmp_ompl.free_space.batch import Answer, answers
+from hzmp_ompl.scene import OccupancyGrid, Voxels
+
+TABLE_VERSION = 1
+
+_COLUMNS = ("status", "cost", "lower_bound", "optimal", "seconds")
+_OTHER_FIELDS = (
+    *("query", "start", "goal", "version", "waypoints", "history", "build_time", "checker_calls"),
+    *("message", "listed_length"),
+)
+
+
+def answer_queries(job: Job) -> int:
+    """Answer every query, then write the table. After Ctrl-C it has the rows that are done."""
+    options, queries = job.options, _queries(job)
+    free_space = job.build()
+    done: list[Answer] = []
+    try:
+        with progress.task(lambda: f"{len(done)} of {len(queries.starts)} queries"):
+            for answer in answers(free_space, queries.starts, queries.goals, **job.search):
+                done.append(answer)  # one at a time, so that Ctrl-C loses none
+    except KeyboardInterrupt:
+        if not done:
+            raise
+    results = [result for result, _ in done]
+    if options.output is not None:
+        write_text(options.output, _text(Path(options.output).suffix.lower(), job, queries, done))
+    try:
+        if options.plot is not None:
+            from hzmp_ompl.cli.plan.picture import save_picture
+
+            save_picture(job, free_space, others=results)
+    finally:
+        if options.json or options.output is None:
+            sys.stdout.write(_text(".json" if options.json else ".csv", job, queries, done))
+    counts = Counter(result.status for result in results)
+    print(
+        f"{', '.join(f'{count} {status}' for status, count in counts.most_common())} "
+        f"of {len(queries.starts)}; median {duration(statistics.median(t for _, t in done))} "
+        f"a query; {describe_build(free_space)}",
+        *describe_projection(job, results),
+        sep="\n",
+        file=sys.stderr,
+    )
+    if len(done) < len(queries.starts):
+        raise KeyboardInterrupt
+    return 0 if counts[Status.SOLVED] == len(done) else 1
+
+
+def _queries(job: Job) -> Queries:
+    """The queries in the scene's coordinates. One that a robot cannot take is refused by number."""
+    path, names = job.options.queries, job.names
+    queries = _on_map(read_queries(path, len(names), names if job.robot else ()), job)
+    for end, points in (("start", queries.starts), ("goal", queries.goals)):
+        for index, point in enumerate(points if job.robot else ()):
+            job.robot.configuration(point, f"{path}: the {end} of query {index}")
+    return queries
+
+
+def _on_map(queries: Queries, job: Job) -> Queries:
+    """A scenario counts in cells of its map; other files use the scene's coordinates."""
+    grid = next((s for s in job.scene.obstacles if isinstance(s, OccupancyGrid | Voxels)), None)
+    if queries.listed_lengths is None or grid is None:
+        return queries
+    if isinstance(grid, OccupancyGrid) and queries.map_size != grid.blocked.shape[::-1]:
+        width, height = queries.map_size or (0, 0)
+        raise InputError(
+            f"{job.options.queries} is for a map of {width:g} x {height:g} cells, "
+            f"but {job.options.scene} is {grid!r}"
+        )
+    within = 0.5 if isinstance(grid, Voxels) else 0.0  # a voxel's centre, but a 2-D cell's corner
+    starts, goals = (grid.to_scene(np.add(cells, within)) for cells in queries[:2])
+    return Queries(starts, goals, queries.listed_lengths * grid.resolution)
+
+
+def _text(suffix: str, job: Job, queries: Queries, done: list[Answer]) -> str:
+    ends = [f"{end}_{axis}" for end in ("start", "goal") for axis in job.names]
+    labels = _labels(queries, {*ends, *_COLUMNS, *_OTHER_FIELDS})
+    rows = _rows(queries, labels, done)
+    if suffix == ".geojson":
+        return geojson_text(job, ({"query": index} | row for index, row in enumerate(rows)))
+    if suffix == ".json":
+        return json.dumps({"version": TABLE_VERSION, "results": list(rows)}) + "\n"
+    names = [*_COLUMNS, *["listed_length"] * (queries.listed_lengths is not None), *labels]
+    lines: list[list[Any]] = [["query", *ends, *names]]
+    for index, row in enumerate(rows):
+        row |= {"seconds": f"{row['seconds']:.6f}", "optimal": str(row["optimal"]).lower()}
+        lines.append([index, *row["start"], *row["goal"], *(row[name] for name in names)])
+    return csv_text(lines)
+
+
+def _labels(queries: Queries, taken: set[str]) -> dict[str, list[str]]:
+    """The file's other columns, under headings that nothing else in the output has."""
+    labels: dict[str, list[str]] = {}
+    for heading, cells in queries.labels:
+        while heading in taken or heading in labels:
+            heading = f"input_{heading}"
+        labels[heading] = cells
+    return labels
+
+
+def _rows(
+    queries: Queries, labels: dict[str, list[str]], done: list[Answer]
+) -> Iterator[dict[str, Any]]:
+    for index, (result, seconds) in enumerate(done):
+        row: dict[str, Any] = {heading: cells[index] for heading, cells in labels.items()}
+        row |= {"start": queries.starts[index].tolist(), "goal": queries.goals[index].tolist()}
+        row |= result.to_dict() | {"seconds": seconds}
+        if queries.listed_lengths is not None:
+            row["listed_length"] = float(queries.listed_lengths[index])
+        yield row
