@@ -173,3 +173,14 @@ def extent_of(points: np.ndarray) -> Floats:
     if not len(points):
         return frozen(np.zeros((2, 3)))
     return frozen(np.array([[axis.min() for axis in points.T], [axis.max() for axis in points.T]]))
+
+
+def distinct_rows(table: np.ndarray) -> tuple[Ints, Ints]:
+    """Where each distinct row first stands, and for every row which of those it is."""
+    order = np.lexsort(table.T)
+    rows = table[order]
+    new = np.ones(len(table), bool)
+    new[1:] = (rows[1:] != rows[:-1]).any(axis=1)
+    ranks = np.empty(len(table), np.int64)
+    ranks[order] = np.cumsum(new) - 1
+    return order[new], ranks

@@ -5,6 +5,7 @@ import numpy as np
 from hzmp_ompl.arrays import LARGEST, Floats, Ints
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats.solids.surface import Surface
+from hzmp_ompl.scene.solids import distinct_rows
 
 _NO_RETURNS = 10  # so many points at exactly (0, 0, 0) are a sensor's "no return", not a thing
 
@@ -47,16 +48,6 @@ def clean_cloud(points: Floats) -> tuple[Floats, list[str]]:
         "points at (0, 0, 0), which sensors write for no return": int(zero.sum()),
     }
     return points[sound & ~zero], _dropped(counts)
-
-
-def distinct_rows(table: np.ndarray) -> tuple[Ints, Ints]:
-    """Where each distinct row first stands, and for every row which of those it is."""
-    order = np.lexsort(table.T)
-    rows = table[order]
-    new = np.concatenate([[True], (rows[1:] != rows[:-1]).any(axis=1)])
-    ranks = np.empty(len(table), np.int64)
-    ranks[order] = np.cumsum(new) - 1
-    return order[new], ranks
 
 
 def _is_finite(points: Floats) -> np.ndarray:

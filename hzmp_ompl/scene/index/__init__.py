@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hzmp_ompl.arrays import Bools, Floats
 from hzmp_ompl.errors import InputError
@@ -76,11 +77,11 @@ class Index:
 
     def signed_distance(self, point: Sequence[float], reach: float = math.inf) -> float:
         """The distance to the obstacles, or `reach` if that is less. It is negative inside one."""
-        return float(nearest_to(self.trees, np.array([point], np.float64), reach)[0, 0])
+        return float(self.nearest([point], reach)[0, 0])
 
-    def nearest(self, points: Floats, reach: float = math.inf) -> Floats:
+    def nearest(self, points: ArrayLike, reach: float = math.inf) -> Floats:
         """For each point: `signed_distance`, the direction of its growth, and the owner or -1."""
-        return nearest_to(self.trees, np.array(points, np.float64, order="C"), reach)
+        return nearest_to(self.trees, np.array(points, np.float64, order="C"), float(reach))
 
     def in_voxels(self, centers: Floats, side: float) -> Bools:
         """Which cubes, given by their centres, some `Voxels` of the scene already fill."""

@@ -8,12 +8,13 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.jobs import finish
-from hzmp_ompl.scene import PointCloud, Scene, Voxels
+from hzmp_ompl.jobs import elsewhere, finish
+from hzmp_ompl.scene import PointCloud, Scene, TriangleMesh, Voxels
 from hzmp_ompl.worlds.metric import Metric
 from hzmp_ompl.worlds.solid.ball import Ball, bind
 from hzmp_ompl.worlds.solid.flood import hop_bound
 from hzmp_ompl.worlds.solid.lattice import BITS, Lattice, Settings, find_route
+from hzmp_ompl.worlds.solid.surfaces import are_parted
 from hzmp_ompl.worlds.world import World
 
 Finding = int | float | Floats
@@ -23,9 +24,10 @@ _PRICE = 600  # ns; a check is exact, and so a proof costs no more
 _MOST_POINTS = 1_000_000  # of one lattice search: 130 MB
 _MOST_CELLS = 1 << 24  # of one flood: 80 MB
 _HEAD_START = 30_000_000  # ns of search for a first route before anything is proved
+_THIN = 200  # radii across the bounds: with more, a grid of `_MOST_CELLS` may miss thin walls
 _SEALING = 0.73  # of the radius: cells this small are full all along any thin wall
 
-TUNE = {"div": 8, "pen": 1.0, "greed": 2.0, "qgreed": 1.0, "qpen": 0.1, "qdiv": 16}
+TUNE = {"div": 8, "pen": 10.0, "greed": 2.0, "qgreed": 1.0, "qpen": 0.1, "qdiv": 16}
 
 
 class SolidSpace:
@@ -107,9 +109,15 @@ class SolidSpace:
     def proofs(self, ends: Floats) -> Iterator[Finding]:
         """Lower bounds from ever finer grids: over all the bounds, and then about each end."""
         sizes, best = self.bounds[1] - self.bounds[0], math.dist(*ends)
+        meshes = [shape for shape in self.scene.obstacles if isinstance(shape, TriangleMesh)]
+        if meshes and not self.scene.openings and self.ball.radius < sizes.max() / _THIN:
+            yield _PRICE
+            if (yield from elsewhere(lambda: are_parted(meshes, self.bounds, ends))):
+                yield math.inf
+                return
         side = self._voxels.resolution if self._voxels else _SEALING * self.ball.radius or best
         origin = self._voxels.origin if self._voxels else self.bounds[0]
-        if not side or not sizes.all():
+        if not side or sizes.min() < self.ball.margin:
             return
         side *= 2.0 ** math.floor(math.log2(sizes.max() / 16 / side))
         while side > max(self.ball.radius / 64, sizes.max() / 2**16):

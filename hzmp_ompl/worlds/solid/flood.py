@@ -41,16 +41,20 @@ def hop_bound(
     The cells lie on a grid through `origin`, and cover `window`. What is beyond it but within
     `bounds` counts as free: one more layer of cells stands for it.
     """
-    first, last = np.floor((window - origin) / side).astype(np.int64) + np.array([[-2], [2]])
-    cells = np.zeros(last - first + 1, np.uint8)
+    inset = np.array([[1], [-1]]) * ball.margin / 4  # no cell merely for touching the window
+    first, last = np.floor((window + inset - origin) / side).astype(np.int64) + np.array(
+        [[-2], [2]]
+    )
+    cells, closed = np.zeros(last - first + 1, np.uint8), window == bounds
     for axis in range(3):
         np.moveaxis(cells, axis, 0)[[1, -2]] = _OPEN
     for axis in range(3):
-        layers, ends_here = np.moveaxis(cells, axis, 0), window[:, axis] == bounds[:, axis]
-        layers[: 1 + ends_here[0]] = layers[-1 - ends_here[1] :] = _FULL
+        layers = np.moveaxis(cells, axis, 0)
+        layers[: 1 + closed[0, axis]] = layers[-1 - closed[1, axis] :] = _FULL
     places = np.floor((ends - origin) / side).astype(np.int64) - first
-    start, goal = np.ravel_multi_index(tuple(np.clip(places, 1, last - first - 1).T), cells.shape)
-    if start == goal or _FULL in cells.flat[[start, goal]]:
+    places = np.clip(places, 1 + closed[0], last - first - 1 - closed[1])
+    start, goal = np.ravel_multi_index(tuple(places.T), cells.shape)
+    if start == goal:
         return 0.0
     queue = np.empty(
         cells.size, np.int32
