@@ -48,6 +48,12 @@ def test_files_of_version_1_open(name):
     assert answer(loaded).cost == pytest.approx(answer(built).cost, rel=1e-6)
 
 
+@pytest.mark.parametrize("name", ["boxes", "polygons", "robot", "grid"])
+def test_files_of_version_2_open(name):
+    loaded, built = FreeSpace.load(KEPT / f"v2_{name}.hzmp"), FreeSpace(SCENES[name])
+    assert answer(loaded).cost == pytest.approx(answer(built).cost, rel=1e-6)
+
+
 def rewritten(source, target, change):
     with zipfile.ZipFile(source) as old, zipfile.ZipFile(target, "w") as new:
         for name in old.namelist():
@@ -57,9 +63,9 @@ def rewritten(source, target, change):
 
 def test_a_newer_file_says_so(tmp_path):
     def newer(name, data):
-        return json.dumps(json.loads(data) | {"version": 2}) if name.endswith("json") else data
+        return json.dumps(json.loads(data) | {"version": 99}) if name.endswith("json") else data
 
-    with pytest.raises(InputError, match=r"version 2.*upgrade"):
+    with pytest.raises(InputError, match=r"version 99.*upgrade"):
         FreeSpace.load(rewritten(KEPT / "v1_boxes.hzmp", tmp_path / "new.hzmp", newer))
 
 
@@ -71,7 +77,7 @@ def test_a_truncated_file_says_so(share, tmp_path):
         FreeSpace.load(tmp_path / "cut.hzmp")
 
 
-@pytest.mark.parametrize("array", ["face_leaves", "ends", "row_start"])
+@pytest.mark.parametrize("array", ["sides", "start"])
 def test_an_index_out_of_range_is_refused(array, tmp_path):
     def damaged(name, data):
         if name != f"{array}.npy":
@@ -80,7 +86,7 @@ def test_an_index_out_of_range_is_refused(array, tmp_path):
         return buffer.getvalue()
 
     with pytest.raises(InputError, match=array):
-        FreeSpace.load(rewritten(KEPT / "v1_polygons.hzmp", tmp_path / "bad.hzmp", damaged))
+        FreeSpace.load(rewritten(KEPT / "v2_polygons.hzmp", tmp_path / "bad.hzmp", damaged))
 
 
 def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):

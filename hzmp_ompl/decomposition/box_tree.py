@@ -11,6 +11,8 @@ from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.buffers import grown
 
+Point = Floats | tuple[float, ...]
+
 
 @kernel
 def build_tree(low: Floats, high: Floats) -> Floats:
@@ -32,7 +34,7 @@ def build_tree(low: Floats, high: Floats) -> Floats:
 
 
 @lean
-def next_leaf(tree: Floats, low: Floats, high: Floats, reach: float, after: int) -> int:
+def next_leaf(tree: Floats, low: Point, high: Point, reach: float, after: int) -> int:
     """The first leaf beyond `after` whose box is within `reach` of a box on every axis, or -1.
 
     Begin with `after` = -1.

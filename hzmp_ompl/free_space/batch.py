@@ -1,5 +1,6 @@
 """Many queries on one free space, on all cores."""
 
+import math
 import os
 import time
 from collections import deque
@@ -7,14 +8,19 @@ from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hzmp_ompl.arrays import Floats, as_array, as_count, as_length
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.free_space.result import PlanResult
+from hzmp_ompl.free_space.result import PlanResult, Status
+from hzmp_ompl.search.base import OPTIMALITY_GAP, margin_allowance
 
 Answer = tuple[PlanResult, float]
 """A result, and the seconds that it took."""
+
+_CHUNK_SECONDS = 0.02  # long beside handing work to a thread, short enough for progress and Ctrl-C
+_FIRST_CHUNK = 32  # queries for a model's `solve_many`, before their time is known
 
 
 def answers(
@@ -30,30 +36,78 @@ def answers(
     firsts, lasts = _paired(starts, goals)
     time_limit = as_length(time_limit, "time_limit")
     workers = _cores() if workers is None else as_count(workers, "workers", 1)
+    as_count(search.get("seed", 0), "seed")
+    usual = {"seed": search.get("seed"), "iterations": None, "variant": "default"}
+    together = (
+        hasattr(free_space._model, "solve_many")
+        and firsts.shape[1] == free_space.scene.dimension  # else `plan` says what is wrong
+        and all(name in usual and usual[name] == value for name, value in search.items())
+    )
 
-    def answer(row: int) -> Answer:
-        began = time.perf_counter()
-        result = free_space.plan(firsts[row], lasts[row], time_limit, **search)
-        return result, time.perf_counter() - began
+    def answer(rows: slice) -> list[Answer]:
+        chunk = firsts[rows], lasts[rows]
+        # Half of the time is kept for a search that has a path to show if it does not finish.
+        found = _together(free_space, *chunk, time_limit / 2) if together else [(None, 0.0)]
+        for row, (result, spent) in enumerate(found):
+            if result is None:
+                began, left = time.perf_counter() - spent, max(time_limit - spent, 0.0)
+                result = free_space.plan(chunk[0][row], chunk[1][row], left, **search)
+                found[row] = result, time.perf_counter() - began
+        return found
 
-    pool = ThreadPoolExecutor(workers)
-    waiting: deque[Future[Answer]] = deque()
+    pool, waiting = ThreadPoolExecutor(workers), deque[Future[list[Answer]]]()
+    size, begin = _FIRST_CHUNK if together else 1, 0
     try:
-        for row in range(len(firsts)):
-            waiting.append(pool.submit(answer, row))
-            if len(waiting) > 4 * workers:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
+        while begin < len(firsts) or waiting:
+            while begin < len(firsts) and len(waiting) < 4 * workers:
+                count = min(size, max((len(firsts) - begin) // (2 * workers), size // 8, 1))
+                waiting.append(pool.submit(answer, slice(begin, begin + count)))
+                begin += count
+            done = waiting.popleft().result()
+            if together:
+                each = sum(seconds for _, seconds in done) / len(done)
+                size = max(min(int(_CHUNK_SECONDS / (each + 1e-6)), 4 * size), 1)
+            yield from done
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 
 
+def _together(free_space: Any, starts: Floats, goals: Floats, patience: float) -> list[Any]:
+    """The answers that the model's `solve_many` settles, and None as the result of the others."""
+    scene, origin = free_space.scene, free_space.frame.origin
+    costs, bounds, seconds, first, waypoints = free_space._model.solve_many(
+        starts - origin, goals - origin, patience
+    )
+    counts = np.diff(first)
+    if origin.any():
+        waypoints, solved = np.clip(waypoints + origin, scene.low, scene.high), counts > 0
+        waypoints[first[:-1][solved]], waypoints[first[1:][solved] - 1] = (
+            starts[solved],
+            goals[solved],
+        )
+        bounds = np.maximum(bounds - margin_allowance(scene.margin / 16, scene.dimension, 2), 0.0)
+    slack = 2 * margin_allowance(scene.margin, scene.dimension, 1) * counts
+    optimal = costs <= bounds + OPTIMALITY_GAP * costs + slack
+    found: list[Any] = []
+    built, ends = free_space.build_time, first.tolist()
+    columns = costs.tolist(), bounds.tolist(), optimal.tolist(), seconds.tolist(), ends, ends[1:]
+    for cost, bound, best, spent, begin, end in zip(*columns, strict=False):
+        result = None  # also where there is no path: `plan` says so at once, and says why
+        if cost < math.inf:
+            path = waypoints[begin:end]
+            result = PlanResult(Status.SOLVED, path, cost, bound, best, [(spent, cost)], built)
+        found.append((result, spent))
+    return found
+
+
 def _paired(starts: ArrayLike, goals: ArrayLike) -> tuple[Floats, Floats]:
-    firsts, lasts = as_array(starts, "starts", 2), as_array(goals, "goals", 2)
-    if firsts.shape != lasts.shape:
-        raise InputError(f"starts have the shape {firsts.shape}, but goals {lasts.shape}")
-    return firsts, lasts
+    pair = []
+    for name, points in (("starts", starts), ("goals", goals)):
+        empty = isinstance(points, list | tuple) and not points
+        pair.append(np.empty((0, 0)) if empty else as_array(points, name, 2))
+    if pair[0].shape != pair[1].shape:
+        raise InputError(f"starts have the shape {pair[0].shape}, but goals {pair[1].shape}")
+    return pair[0], pair[1]
 
 
 def _cores() -> int:

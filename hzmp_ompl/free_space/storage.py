@@ -1,4 +1,8 @@
-"""A built free space in a file: a zip of numpy arrays and one JSON header, with no pickle."""
+"""A built free space in a file: a zip of numpy arrays and one JSON header, with no pickle.
+
+Version 2 holds 2-D leaves as rings of corners, and may hold landmarks. Version 1 held them as
+half-planes; such a file's 2-D scene is decomposed again when it is loaded.
+"""
 
 import json
 import math
@@ -12,7 +16,7 @@ import numpy as np
 from hzmp_ompl.atomic import replacing
 from hzmp_ompl.errors import InputError
 
-FORMAT, VERSION = "hzmp-free-space", 1
+FORMAT, VERSION = "hzmp-free-space", 2
 MOST_BYTES = 8 << 30
 _HEADER = "header.json"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError, OSError)
@@ -55,10 +59,10 @@ def _checked(header: Any) -> dict[str, Any]:
     if not isinstance(header, dict) or header.get("format") != FORMAT:
         raise InputError("it is not a saved free space")
     version = header.get("version")
-    if version != VERSION:
+    if version not in range(1, VERSION + 1):
         newer = isinstance(version, int) and version > VERSION
         advice = "; it comes from a newer release, so upgrade hzmp-ompl" if newer else ""
-        raise InputError(f"it has format version {version!r}, not {VERSION}{advice}")
+        raise InputError(f"it has format version {version!r}, not 1 to {VERSION}{advice}")
     return header
 
 

@@ -1,17 +1,31 @@
 """2-D shapes as shapely geometries."""
 
+import contextlib
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import shapely
 
 from hzmp_ompl.arrays import Floats, as_array
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.scene.grids import grid_outline
+from hzmp_ompl.scene.grids import framed_cells, grid_corners
 from hzmp_ompl.scene.shapes import MOST_LATTICE_BOXES, Ball, Box, BoxLattice, OccupancyGrid, Shape
 from hzmp_ompl.sets.polytope import Polytope
 
 
+@contextlib.contextmanager
+def memory_errors() -> Iterator[None]:
+    """Turn GEOS's report that memory has run out into a `MemoryError`. Also a decorator."""
+    try:
+        yield
+    except shapely.errors.GEOSException as error:
+        if "bad_alloc" in str(error) or "bad_array_new_length" in str(error):
+            raise MemoryError("out of memory while overlaying polygons") from error
+        raise
+
+
+@memory_errors()
 def repaired(geometry: Shape, name: str) -> Shape:
     """A valid geometry that covers what the given one does. A crossed ring blocks every lobe.
 
@@ -27,6 +41,7 @@ def repaired(geometry: Shape, name: str) -> Shape:
     return geometry
 
 
+@memory_errors()
 def polygon_depth(geometry: Shape, point: Floats, near: float) -> float:
     """`measures.depth` for a shapely geometry."""
     shapely.prepare(geometry)
@@ -39,6 +54,7 @@ def polygon_depth(geometry: Shape, point: Floats, near: float) -> float:
     return float(_edge_gaps(geometry, point)[0].min(initial=near))
 
 
+@memory_errors()
 def polygon_normals(geometry: Shape, point: Floats, near: float) -> Floats:
     """`measures.normals_near` for a shapely geometry."""
     gaps, directions = _edge_gaps(geometry, point)
@@ -119,6 +135,7 @@ def disc(center: Floats, radius: float, sides: int, enclose: bool) -> Shape:
     return shapely.polygons(center + reach * np.column_stack([np.cos(angles), np.sin(angles)]))
 
 
+@memory_errors()
 def as_geometries(
     shapes: tuple[Shape, ...], low: Floats, high: Floats, sides: int = 128, enclose: bool = True
 ) -> np.ndarray:
@@ -139,7 +156,7 @@ def as_geometries(
         elif isinstance(shape, Polytope):
             others.append(_polytope_geometry(shape, low, high))
         elif isinstance(shape, OccupancyGrid):
-            others.append(window.difference(_free_cells(shape)))
+            others.append(window.difference(_free_cells(shape, low, high)))
         else:
             others.append(shape)
     found = np.concatenate([box_geometries(np.concatenate(boxes)), np.array(others, object)])
@@ -158,6 +175,7 @@ def box_geometries(boxes: Floats) -> np.ndarray:
     return np.asarray(geometries)
 
 
+@memory_errors()
 def less_openings(solids: np.ndarray, openings: np.ndarray, snap: float) -> np.ndarray:
     """What is left of each solid when the openings, grown by `snap`, are taken out."""
     if not len(openings) or not len(solids):
@@ -170,12 +188,14 @@ def less_openings(solids: np.ndarray, openings: np.ndarray, snap: float) -> np.n
     return simple_parts(left)
 
 
-def _free_cells(grid: OccupancyGrid) -> Shape:
-    """The free cells of a grid, shrunk by a hair so that no two rings touch."""
-    points, segments = grid_outline(grid.blocked, 1e-12 * max(grid.blocked.shape))
-    if not len(points):
+def _free_cells(grid: OccupancyGrid, low: Floats, high: Floats) -> Shape:
+    """The free cells of a grid that meet a box, shrunk by a hair so that no two rings touch."""
+    cells, first = framed_cells(grid, low, high)
+    places, facing, _, onward = grid_corners(cells)
+    if not len(places):
         return shapely.Polygon()
-    return shapely.build_area(shapely.multilinestrings(grid.to_scene(points)[segments]))
+    points = grid.to_scene(places + first + 1e-12 * max(grid.blocked.shape) * facing)
+    return shapely.build_area(shapely.multilinestrings(np.stack([points, points[onward]], axis=1)))
 
 
 def _polytope_geometry(polytope: Polytope, low: Floats, high: Floats) -> Shape:

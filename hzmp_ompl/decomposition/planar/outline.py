@@ -1,93 +1,83 @@
 """The edge of a 2-D scene's free space, as rings of segments that do not cross."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
-import shapely
 
 from hzmp_ompl.arrays import Floats, Ints
-from hzmp_ompl.scene import Ball, Scene
-from hzmp_ompl.scene.polygons import as_geometries, box_geometries, grown, less_openings
+from hzmp_ompl.decomposition.planar.grid_offset import Curves, GridOffset
+from hzmp_ompl.decomposition.planar.predicates import lattice_step, on_lattice
+from hzmp_ompl.decomposition.planar.trimming import trimmed
+from hzmp_ompl.scene import OccupancyGrid, Scene, Shape
+
+# Rounding can cross two segments of an outline. Then it is made again: snapped, with a new margin.
+MARGIN_FACTORS = (1.0, 1.001, 1.007, 1.37, 3.1)
+_BESIDE_GRID = 1.125  # margins for shapes on a grid, so that none of their walls is on one of its
+_LEAST_RADIUS = 1e5  # margins; the arcs of a smaller radius are too fine to jitter
+
+
+class Outline(NamedTuple):
+    """Wall i runs from `points[i]` to `points[onward[i]]`, with free space on its left."""
+
+    points: Floats
+    onward: Ints
+
+
+def traced_grid(scene: Scene) -> OccupancyGrid | None:
+    """The grid whose edge is read from its cells, where that of other shapes needs an overlay."""
+    if scene.openings or scene.only_boxes or 0 < scene.robot_radius < _LEAST_RADIUS * scene.margin:
+        return None
+    return next((shape for shape in scene.obstacles if isinstance(shape, OccupancyGrid)), None)
 
 
 def scene_outline(
-    scene: Scene, margin: float, sides: int, enclose: bool, snapped: bool
-) -> tuple[Floats, Ints]:
-    """Points, and segments between them; free space is inside an odd number of their rings.
+    scene: Scene,
+    factor: float,
+    sides: int,
+    enclose: bool,
+    window: tuple[Floats, Floats] | None = None,
+    obstacles: tuple[Shape, ...] | None = None,
+) -> Outline | None:
+    """The outline at `factor` times the margin, on the scene's lattice; None if rounding spoils it.
 
-    Circles become polygons of `sides` sides. If `enclose`, these block all that the circles
-    block; else they block nothing more than the circles do. If `snapped`, the overlay rounds to
-    a fine grid, which is slower, and leaves no two segments so close that rounding crosses them.
+    `sides` and `enclose` are those of `Overlay`. With a `window`, it is right only inside that,
+    and `obstacles` may be just those that reach it.
     """
-    radius = scene.robot_radius
+    radius, step, grid = scene.robot_radius, lattice_step(scene.bounds), traced_grid(scene)
+    margin = factor * scene.margin * (1.0 if grid is None else _BESIDE_GRID)
     inset = radius + margin if radius else 0.0
     low, high = scene.low + inset, scene.high - inset
+    if window is not None:
+        low, high = np.maximum(low, window[0]), np.minimum(high, window[1])
     if (low >= high).any():
-        return np.empty((0, 2)), np.empty((0, 2), np.int64)
-    room = 2 * radius + math.dist(scene.low, scene.high) / 8
-    window = scene.low - room, scene.high + room
-    solids = _grown_solids(scene, window, margin, sides, enclose)
-    step = max(margin / 1024, 256 * math.ulp(np.abs(window).max()))
-    free = _subtract(low, high, solids, 2.0 ** math.floor(math.log2(step)) if snapped else 0.0)
-    corners, ring = shapely.get_coordinates(free, return_index=True)
-    closing = np.append(ring[1:] != ring[:-1], True)[: len(ring)]
-    points, ring = corners[~closing], ring[~closing]
-    onward = np.arange(1, len(points) + 1)
-    lasts = np.flatnonzero(np.append(ring[1:] != ring[:-1], True)[: len(ring)])
-    onward[lasts] = np.append(0, lasts[:-1] + 1)[: len(lasts)]
-    return points, np.column_stack([np.arange(len(points)), onward])
-
-
-def _grown_solids(
-    scene: Scene, window: tuple[Floats, Floats], margin: float, sides: int, enclose: bool
-) -> np.ndarray:
-    """The obstacles less the openings, grown by the robot's radius and the margin."""
-    radius, obstacles = scene.robot_radius, scene.obstacles
-    discs: tuple[Ball, ...] = ()
-    if radius and not scene.openings:  # a disc grows into a disc, with no more sides
-        discs = tuple(Ball(s.center, s.radius + radius) for s in obstacles if isinstance(s, Ball))
-        obstacles = tuple(s for s in obstacles if not isinstance(s, Ball))
-    solids = less_openings(
-        as_geometries(obstacles, *window, sides, enclose),
-        as_geometries(scene.openings, *window, sides, not enclose),
-        scene.snap,
+        return Outline(np.empty((0, 2)), np.empty(0, np.int64))
+    shapes = tuple(
+        s for s in (scene.obstacles if obstacles is None else obstacles) if s is not grid
     )
-    if not radius:
-        return grown(solids, margin)
-    if enclose:
-        rounded = grown(solids, radius + margin, sides)
-    else:
-        rounded = shapely.buffer(solids, radius + margin, quad_segs=sides // 4)
-    return np.concatenate([rounded, grown(as_geometries(discs, *window, sides, enclose), margin)])
+    walled = grid is None or not _is_within_bounds(grid, scene)
+    overlay = None
+    if shapes or walled:
+        from hzmp_ompl.decomposition.planar.overlay import Overlay
+
+        overlay = Overlay(
+            scene, shapes, (low, high), margin, sides, enclose, snapped=factor != 1, walled=walled
+        )
+        if grid is None:
+            return Outline(on_lattice(overlay.points, step), overlay.onward)
+    assert grid is not None
+    offset = GridOffset(grid, (low, high), radius, factor * scene.margin, sides, enclose)
+    curves = offset.curves()
+    own = len(curves.tails)
+    if overlay is not None:
+        more = overlay.points, overlay.points[overlay.onward], overlay.onward + own
+        curves = Curves(*map(np.concatenate, zip(curves, more, strict=True)))
+    elif not radius:
+        return Outline(on_lattice(curves.tails, step), curves.follows)
+    others_cover = None if overlay is None else overlay.covers
+    found = trimmed(curves, own, offset.covers, others_cover, step, radius + grid.resolution / 2)
+    return None if found is None else Outline(*found)
 
 
-def _subtract(low: Floats, high: Floats, solids: np.ndarray, grid: float) -> np.ndarray:
-    """The rings of a box less some polygons, rounded to a `grid` unless that is 0.
-
-    The outside of the box is made one more solid. Then only solids that meet need an overlay,
-    and no polygon has to be given thousands of holes.
-    """
-    extent = shapely.total_bounds([shapely.box(*low, *high), *solids])
-    size = (high - low).max()
-    far_low, far_high = extent[:2] - size, extent[2:] + size
-    walls = np.array([(far_low, far_high)] * 4)
-    walls[[0, 1], 1, [0, 1]], walls[[2, 3], 0, [0, 1]] = low, high
-    pieces = np.concatenate([box_geometries(walls), solids[~shapely.is_empty(solids)]])
-    blocked = shapely.union_all(pieces, grid_size=grid) if grid else _union(pieces)
-    rings = shapely.get_rings(shapely.get_parts(blocked))
-    return np.asarray(rings[shapely.bounds(rings)[:, 0] > far_low[0] + size / 2])
-
-
-def _union(pieces: np.ndarray) -> list[shapely.Geometry]:
-    """The union of each group of polygons that meet."""
-    first, second = shapely.STRtree(pieces).query(pieces, predicate="intersects")
-    group = np.arange(len(pieces))
-    while (group[first] != group[second]).any():
-        np.minimum.at(group, group[first], group[second])
-        while (group[group] != group).any():
-            group = group[group]
-    sizes = np.bincount(group, minlength=len(pieces))[group]
-    joined = np.flatnonzero(sizes > 1)
-    joined = joined[np.argsort(group[joined], kind="stable")]
-    groups = np.split(pieces[joined], np.flatnonzero(np.diff(group[joined])) + 1)
-    return [*pieces[sizes == 1], *map(shapely.union_all, groups)]
+def _is_within_bounds(grid: OccupancyGrid, scene: Scene) -> bool:
+    corners = grid.corners
+    return bool(((scene.low - scene.snap <= corners) & (corners <= scene.high + scene.snap)).all())

@@ -13,9 +13,14 @@ from hzmp_ompl.compiled import lean
 _SPLITTER = 2.0**27 + 1
 
 
-def on_lattice(points: Floats) -> Floats:
-    """The points, rounded to a lattice of a few ulps of the largest coordinate."""
-    step = 8 * math.ulp(float(np.abs(points).max()))
+def lattice_step(bounds: Floats) -> float:
+    """A few ulps of the largest coordinate, that of a triangle round the bounds."""
+    (x0, y0), (x1, y1) = bounds.tolist()
+    return 8 * math.ulp(max(-x0, -y0, x1, y1) + 2.5 * max(x1 - x0, y1 - y0))
+
+
+def on_lattice(points: Floats, step: float) -> Floats:
+    """The points, rounded to multiples of `step`."""
     return np.asarray(np.rint(points / step) * step)
 
 

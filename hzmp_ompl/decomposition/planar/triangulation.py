@@ -10,7 +10,11 @@ import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
+from hzmp_ompl.decomposition.planar.leaves import Indices
 from hzmp_ompl.decomposition.planar.predicates import in_circle, on_lattice, turn
+
+_SPREAD = np.array([int(f"{number:b}", 4) for number in range(1024)])  # a 0 before each bit
+_ROUNDS = 0.25 ** np.arange(12, 0, -1)  # the share of the points that is in before each round
 
 
 class Triangles(NamedTuple):
@@ -24,53 +28,56 @@ class Triangles(NamedTuple):
     """
 
     points: Floats
-    origin: Ints
-    twin: Ints
+    origin: Indices
+    twin: Indices
     fixed: Bools
-    spoke: Ints
+    spoke: Indices
 
 
-def triangulate(points: Floats, segments: Ints) -> Triangles | None:
-    """Triangles that have every segment as an edge, or None if two meet other than end to end.
+def triangulate(points: Floats, segments: Ints, step: float) -> tuple[Triangles, Indices] | None:
+    """Triangles that have every segment as an edge, and each segment's half-edge.
 
-    The points are renumbered, so that those close in number are close in space. Those
-    that are equal but for rounding become one.
+    The points are on the lattice of `step`. They are renumbered, so that those close in number
+    are close in space, and equal ones become one; a segment between such has the half-edge -1.
+    Returns None if two segments meet other than end to end.
     """
     low, high = points.min(axis=0), points.max(axis=0)
-    outer = (low + high) / 2 + (high - low).max() * np.array([[-3.0, -1], [3, -1], [0, 3]])
-    points, outer = np.split(on_lattice(np.vstack([points, outer])), [-3])
-    order = np.lexsort((*points.T, _curve_keys(points)))
-    points = points[order]
-    new = np.append(True, (points[1:] != points[:-1]).any(axis=1))
-    rank = np.empty_like(order)
-    rank[order] = np.cumsum(new) - 1
-    segments = rank[segments]
-    segments = segments[segments[:, 0] != segments[:, 1]]
-    count = int(new.sum())
-    edges = 3 * (2 * count + 1)
+    size = max((high - low).max(), 8 * step)
+    outer = on_lattice((low + high) / 2 + size * np.array([[-3.0, -1], [3, -1], [0, 3]]), step)
+    order = curve_order(points)
+    edges = 6 * len(points) + 3
     mesh = Triangles(
-        np.vstack([points[new], outer]),
-        np.empty(edges, np.int64),
-        np.full(edges, -1),
+        np.vstack([points[order], outer]),
+        np.empty(edges, np.int32),
+        np.full(edges, -1, np.int32),
         np.zeros(edges, bool),
-        np.empty(count + 3, np.int64),
+        np.empty(len(points) + 3, np.int32),
     )
+    rank = np.empty(len(points), np.int32)
+    rank[order] = np.arange(len(points))
     # Rounds of growing size, each along the curve: random enough for few flips, and short walks.
-    rounds = np.random.default_rng(0).geometric(0.75, count)
-    return mesh if _build(mesh, np.argsort(-rounds, kind="stable"), segments) else None
+    rounds = _ROUNDS.searchsorted(scrambled(np.arange(len(points)))).astype(np.uint8)
+    halves = np.empty(len(segments), np.int32)
+    used = _build(mesh, np.argsort(rounds, kind="stable"), rank[segments], halves)
+    if not used:
+        return None
+    return Triangles(mesh.points, *(array[:used] for array in mesh[1:4]), mesh.spoke), halves
 
 
-def _curve_keys(points: Floats) -> Ints:
-    """Each point's place along the Morton curve."""
+def scrambled(numbers: Ints) -> Floats:
+    """For each whole number, one from 0 to 1 that looks random."""
+    mixed = (numbers + 1) * 0x2545F4914F6CDD1D
+    mixed = (mixed ^ (mixed >> 29)) * 0x2545F4914F6CDD1D
+    return np.asarray((mixed >> 11) * 2.0**-53 + 0.5)
+
+
+def curve_order(points: Floats) -> Ints:
+    """The order of the points along the Morton curve."""
     low = points.min(axis=0)
-    cells = ((points - low) * ((2**30 - 1) / (points.max(axis=0) - low).max())).astype(np.int64)
-    for shift, mask in zip(
-        (16, 8, 4, 2, 1),
-        (0xFFFF0000FFFF, 0xFF00FF00FF00FF, 0xF0F0F0F0F0F0F0F, 0x3333333333333333, (4**32 - 1) // 3),
-        strict=True,
-    ):
-        cells = (cells | cells << shift) & mask
-    return np.asarray(cells[:, 0] | cells[:, 1] << 1)
+    scale = (2**20 - 1) / ((points.max(axis=0) - low).max() or 1.0)
+    cells = ((points - low) * scale).astype(np.int64)
+    cells = _SPREAD[cells & 1023] | _SPREAD[cells >> 10] << 20
+    return np.argsort(cells[:, 0] | cells[:, 1] << 1)
 
 
 @lean
@@ -86,27 +93,47 @@ def before(edge: int) -> int:
 
 
 @kernel
-def _build(mesh: Triangles, order: Ints, segments: Ints) -> bool:
+def _build(mesh: Triangles, order: Ints, segments: Indices, halves: Indices) -> int:
+    """Fill `mesh` and `halves`, and return the number of half-edges, or 0 on a crossing."""
     count = len(order)
-    work = np.empty(2 * len(mesh.origin) + 8, np.int64)
+    work, same = np.empty(2 * len(mesh.origin) + 8, np.int32), np.empty(count, np.int32)
     for i in range(3):
         mesh.origin[i], mesh.spoke[count + i] = count + i, i
-    last = count
-    for i in range(count):
-        edge = _locate(mesh, order[i], mesh.spoke[last])
-        _insert_point(mesh, order[i], edge, 3 + 6 * i, work)
-        last = order[i]
+    last, used = count, 3
+    for point in order:
+        edge = _locate(mesh, point, np.int64(mesh.spoke[last]))
+        last = _corner_at(mesh, edge, point)
+        if last == point:
+            _insert_point(mesh, point, edge, used, work)
+            used += 6
+        same[point] = last
     for i in range(len(segments)):
-        if not _insert_segment(mesh, segments[i, 0], segments[i, 1], work):
-            return False
+        a, b = np.int64(same[segments[i, 0]]), np.int64(same[segments[i, 1]])
+        if a != b and not _insert_segment(mesh, a, b, work):
+            return 0
     flipped = True
     while flipped:
         flipped = False
-        for edge in range(len(mesh.origin)):
+        for edge in range(used):
             if mesh.twin[edge] > edge and not mesh.fixed[edge] and _is_illegal(mesh, edge):
                 _flip(mesh, edge)
                 flipped = True
-    return True
+    for i in range(len(segments)):
+        a, b = np.int64(same[segments[i, 0]]), np.int64(same[segments[i, 1]])
+        edge = _edge_between(mesh, a, b) if a != b else -1
+        halves[i] = mesh.twin[edge] if a > b else edge
+    return used
+
+
+@lean
+def _corner_at(mesh: Triangles, edge: int, point: int) -> int:
+    """The corner of an edge's triangle that is where a point is, or else that point."""
+    points = mesh.points
+    for side in range(edge - edge % 3, edge - edge % 3 + 3):
+        corner = mesh.origin[side]
+        if points[corner, 0] == points[point, 0] and points[corner, 1] == points[point, 1]:
+            return corner
+    return point
 
 
 @lean
@@ -133,7 +160,7 @@ def _locate(mesh: Triangles, point: int, edge: int) -> int:
 
 
 @lean
-def _insert_point(mesh: Triangles, point: int, edge: int, free: int, stack: Ints) -> None:
+def _insert_point(mesh: Triangles, point: int, edge: int, free: int, stack: Indices) -> None:
     """Split a triangle in three, using the half-edges from `free` on, then restore Delaunay.
 
     A point on `edge` leaves a flat triangle, which the first flip removes.
@@ -203,7 +230,7 @@ def _edge_between(mesh: Triangles, a: int, b: int) -> int:
 
 
 @lean
-def _insert_segment(mesh: Triangles, a: int, b: int, queue: Ints) -> bool:
+def _insert_segment(mesh: Triangles, a: int, b: int, queue: Indices) -> bool:
     """Flip the edges that cross a-b until it is an edge itself (Sloan), and fix it."""
     points = mesh.points
     if _edge_between(mesh, a, b) < 0:
@@ -234,7 +261,7 @@ def _insert_segment(mesh: Triangles, a: int, b: int, queue: Ints) -> bool:
 
 
 @lean
-def _crossed_edges(mesh: Triangles, a: int, b: int, pairs: Ints) -> int:
+def _crossed_edges(mesh: Triangles, a: int, b: int, pairs: Indices) -> int:
     """List the ends of the edges that a-b crosses. -1 if it meets a point or a fixed edge."""
     edge = mesh.spoke[a]
     while not (

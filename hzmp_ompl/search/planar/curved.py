@@ -3,58 +3,80 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from hzmp_ompl.decomposition.planar import PlanarMesh, decompose
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.decomposition.planar import decompose
+from hzmp_ompl.decomposition.planar.leaves import PlanarMesh
 from hzmp_ompl.scene import Ball, Scene
 from hzmp_ompl.search.base import Query, Search
 from hzmp_ompl.search.planar.anchoring import Anchoring
-from hzmp_ompl.search.planar.exact import ExactSearch
+from hzmp_ompl.search.planar.exact import ExactSearch, straight_line
 
 _DISC_SIDES, _ROBOT_SIDES = 128, 64
 _FINER = 8
 _MOST_SIDES = 8192
 _MOST_POINTS = 300_000  # in a mesh that is to be made finer still
 
+Result = TypeVar("Result")
+
 
 class Level(NamedTuple):
     """Two meshes that hold the true free space between them."""
 
-    safe: PlanarMesh
-    relaxed: PlanarMesh
+    safe: Anchoring
+    relaxed: Anchoring
+
+
+def first_sides(scene: Scene) -> int:
+    """The sides to a circle in the first level."""
+    return _ROBOT_SIDES if scene.robot_radius else _DISC_SIDES
 
 
 class Levels:
     """The meshes of a curved scene. Finer ones are made on another thread, when a query asks."""
 
-    def __init__(self, scene: Scene, first: Level | None = None) -> None:
-        self.scene = scene
-        self.sides = _ROBOT_SIDES if scene.robot_radius else _DISC_SIDES
-        self.first = first or self._build(self.sides)
+    def __init__(self, scene: Scene, first: list[PlanarMesh] | None = None) -> None:
+        self.scene, self.sides = scene, first_sides(scene)
         radii = [s.radius for s in scene.obstacles + scene.openings if isinstance(s, Ball)]
         self.radius = scene.robot_radius + max(radii, default=0.0)
+        self.first = self._level(self.sides, first)
         self._finer: dict[int, Future[Level]] = {}
         self._lock = threading.Lock()
 
-    def _build(self, sides: int) -> Level:
-        return Level(decompose(self.scene, sides, True), decompose(self.scene, sides, False))
+    def _level(self, sides: int, meshes: list[PlanarMesh] | None = None) -> Level:
+        if meshes is None:
+            relaxed = _in_background(lambda: decompose(self.scene, sides, False))
+            meshes = [decompose(self.scene, sides, True), relaxed.result()]
+        slack = _arc_slack(sides) * self.radius
+        return Level(*(Anchoring(self.scene, planar, slack) for planar in meshes))
 
     def finer(self, sides: int) -> "Future[Level]":
         with self._lock:
             if sides not in self._finer:
-                self._finer[sides] = _in_background(lambda: self._build(sides))
+                self._finer[sides] = _in_background(lambda: self._level(sides))
             return self._finer[sides]
 
-    def __getstate__(self) -> tuple[Scene, Level]:
-        return self.scene, self.first
+    def explained(self, sides: int, bound: "float | Floats") -> "float | Floats":
+        """How far above its bound a path can be just because polygons stand for arcs."""
+        return 2 * _arc_slack(sides) * (bound + self.radius)
 
-    def __setstate__(self, state: tuple[Scene, Level]) -> None:
-        Levels.__init__(self, *state)
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state, _finer={}, _lock=threading.Lock())
 
 
-def _in_background(work: Callable[[], Level]) -> "Future[Level]":
+def _arc_slack(sides: int) -> float:
+    from hzmp_ompl.scene.polygons import arc_slack
+
+    return arc_slack(sides)
+
+
+def _in_background(work: Callable[[], Result]) -> "Future[Result]":
     """Unlike an executor's, this thread does not keep the process from ending."""
-    future: Future[Level] = Future()
+    future: Future[Result] = Future()
 
     def run() -> None:
         try:
@@ -73,21 +95,13 @@ class CurvedSearch(Search):
         self._levels, self._query, self._sides = levels, query, levels.sides
         self._pending: Future[Level] | None = None
         self._begin(levels.first)
-
-    @property
-    def _tolerance(self) -> float:
-        """The share of its radius by which a polygon may stand off its arc."""
-        from hzmp_ompl.scene.polygons import arc_slack
-
-        return arc_slack(self._sides)
+        if not self.blocked:
+            self.lower_bound = straight_line(query)
 
     def _begin(self, level: Level) -> None:
         scene, query = self._levels.scene, self._query
-        slack = self._tolerance * self._levels.radius
-        self._size = level.safe.point_count
-        self._safe, self._relaxed = (
-            ExactSearch(Anchoring(scene, planar, slack), query) for planar in level
-        )
+        self._size = level.safe.planar.point_count
+        self._safe, self._relaxed = (ExactSearch(anchoring, query) for anchoring in level)
         if self._safe.blocked and self.path is None:
             starts, goals = query.starts.tolist(), query.goal_low.tolist()
             points = not query.radius and goals == query.goal_high.tolist()
@@ -121,9 +135,8 @@ class CurvedSearch(Search):
         return False
 
     def _go_finer_or_finish(self) -> None:
-        explained = 2 * self._tolerance * (self.lower_bound + self._levels.radius)
         if (
-            self.cost - self.lower_bound <= explained
+            self.cost - self.lower_bound <= self._levels.explained(self._sides, self.lower_bound)
             or self._sides * _FINER > _MOST_SIDES
             or self._size > _MOST_POINTS
         ):

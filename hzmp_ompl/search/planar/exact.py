@@ -12,6 +12,22 @@ _PATIENT_STEPS = 2  # if the optimum takes longer, a greedy pass finds a path to
 _GREED = 1.0
 
 
+def first_capacity(anchoring: Anchoring) -> int:
+    """Room for the open nodes of nearly any query. Memory that is not used costs nothing."""
+    return 256 + anchoring.planar.leaf_count // 2
+
+
+def straight_line(query: Query) -> float:
+    """The distance from the starts to the nearest goal, if nothing were in the way."""
+    goals = list(zip(query.goal_low.tolist(), query.goal_high.tolist(), strict=True))
+    gaps = (
+        math.hypot(max(x0 - x, x - x1, 0.0), max(y0 - y, y - y1, 0.0))
+        for x, y in query.starts.tolist()
+        for (x0, y0), (x1, y1) in goals
+    )
+    return max(min(gaps) - query.radius, 0.0)
+
+
 class ExactSearch(Search):
     """Finds the shortest path through a 2-D mesh, or proves that there is none."""
 
@@ -25,8 +41,10 @@ class ExactSearch(Search):
         if not len(self._starts) or not len(self._goals):
             self.block("goal" if len(self._starts) else "start")
             return
-        self._capacity = 256 + anchoring.planar.leaf_count // 8 + len(self._starts)
+        self._capacity = first_capacity(anchoring) + len(self._starts)
+        self._landmarks = anchoring.landmarks
         self._exact = self._frontier()
+        self.lower_bound = straight_line(query)
 
     def _frontier(self) -> Floats:
         planar = self._anchoring.planar
@@ -40,20 +58,16 @@ class ExactSearch(Search):
             self._greedy = self._frontier()
         self._steps += 1
         anchoring, query, greedy = self._anchoring, self._query, self._greedy is not None
-        least, cost, path, start, goal = advance(
+        least, cost, path = advance(
             anchoring.planar.block,
             self._exact if self._greedy is None else self._greedy,
             self._starts,
             self._goals,
             *query,
-            anchoring.tolerance,
+            anchoring.rules,
+            *self._landmarks,
             _GREED if greedy else 0.0,
         )
-        if len(path) and (start >= 0 or goal >= 0):
-            first = path[0] if start < 0 else query.starts[start]
-            path = anchoring.joined(path, first, path[-1] if goal < 0 else query.goal_low[goal])
-            points = path.tolist()
-            cost = sum(map(math.dist, points, points[1:]))
         improved = cost < self.cost
         if improved:
             self.path, self.cost = path, cost

@@ -1,12 +1,13 @@
-"""The state of an interval search, and its priority queue."""
+"""The state of an interval search."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
-from hzmp_ompl.compiled import inner, lean
-from hzmp_ompl.decomposition.planar.packing import table
+from hzmp_ompl.compiled import inner, lean, portable
+from hzmp_ompl.decomposition.planar.leaves import Indices, table
+from hzmp_ompl.heap import Heap, push
 
 
 class Frontier(NamedTuple):
@@ -15,92 +16,105 @@ class Frontier(NamedTuple):
     Attributes:
         costs: For each root, the length of the shortest known path to it.
         parents: For each root, the root before it on that path, or -1.
-        marks: For each leaf, `HAS_GOAL`, `LEADS_TO_GOAL` or 0.
-        keys, order: A binary heap of rows of `nodes`; `order` continues with the unused rows.
+        reached: The roots that have a cost, so that the next query need reset only those.
+        marks: For each leaf: `counts[STAMP]` if it leads to a goal, 1 more if it holds one.
+        heap: The open rows of `nodes`; its items continue with the unused rows.
         nodes: The open nodes, in the columns named below.
+        goal_range: For each landmark, the least and the most that it can be from a goal.
         counts, values: The scalars named below.
     """
 
     costs: Floats
-    parents: Ints
-    marks: Ints
-    keys: Floats
-    order: Ints
+    parents: Indices
+    reached: Indices
+    marks: Indices
+    heap: Heap
     nodes: Floats
+    goal_range: Indices
     counts: Ints
     values: Floats
 
 
-LEADS_TO_GOAL, HAS_GOAL = 1, 2
-
-# A node is a cone of rays from a root into a leaf; or, with a leaf of -1 - i, the root itself as
-# a corner that was seen in leaf i.
-ROOT, LEAF, COST, RIGHT_X, RIGHT_Y, LEFT_X, LEFT_Y = range(7)
-OPEN, USED, OVERFLOWED, LAST_ROOT, GOAL_ROW = range(5)  # of `counts`
-BEST, END_X, END_Y, GREED, RADIUS, TOLERANCE = range(6)  # of `values`
-_SCALARS = 11
+# A node is a cone of rays from a root into a leaf, from the leaf that it CAME through; or, with a
+# leaf of -1 - i, the root itself as a corner that was seen in leaf i.
+ROOT, LEAF, CAME, COST, RIGHT_X, RIGHT_Y, LEFT_X, LEFT_Y = range(8)
+# Of `counts`. To search again in the same room, clear BEGUN.
+BEGUN, STAMP, ROOTS, OPEN, USED, REACHED, OVERFLOWED, LAST_ROOT, GOAL_ROW, LANDMARKS = range(10)
+BEST, END_X, END_Y, GREED, RADIUS, TOLERANCE, UNIT = range(7)  # of `values`
+MOST_LANDMARKS = 64
+_COUNTS, _SCALARS = 10, 17
 
 Cone = tuple[float, float, float, float]
 """The right ray's direction, then the left ray's. They are less than half a turn apart."""
 
 
+@portable
 def new_frontier(roots: int, leaves: int, capacity: int) -> Floats:
     """Room for a search that has not begun, as one array."""
-    block = np.empty(_SCALARS + 2 * roots + leaves + 9 * capacity)
-    block[USED] = 0.0
+    block = np.empty(_SCALARS + MOST_LANDMARKS + 2 * roots + leaves // 2 + 1 + 10 * capacity)
+    counts = block.view(np.int64)
+    counts[BEGUN], counts[STAMP], counts[ROOTS] = 0, 0, roots
     return block
 
 
 @inner
-def frontier_in(block: Floats, roots: int, leaves: int) -> Frontier:
+def frontier_in(block: Floats, leaves: int) -> Frontier:
     """The views of an array from `new_frontier`."""
-    words, capacity = block.view(np.int64), (len(block) - _SCALARS - 2 * roots - leaves) // 9
-    costs, at = block[_SCALARS : _SCALARS + roots], _SCALARS + roots
-    parents, at = words[at : at + roots], at + roots
-    marks, at = words[at : at + leaves], at + leaves
-    keys, at = block[at : at + capacity], at + capacity
-    order, at = words[at : at + capacity], at + capacity
-    nodes, at = table(block, at, capacity, 7)
-    return Frontier(costs, parents, marks, keys, order, nodes, words[:5], block[5:_SCALARS])
+    counts, words = block.view(np.int64), block.view(np.int32)
+    roots = counts[ROOTS]
+    goal_range, at = table(words, 2 * (_SCALARS + roots), 2, MOST_LANDMARKS)
+    parents, reached = words[at : at + roots], words[at + roots : at + 2 * roots]
+    marks, at = words[at + 2 * roots : at + 2 * roots + leaves], at // 2 + roots + leaves // 2 + 1
+    size = (len(block) - at) // 10
+    heap = Heap(block[at : at + size], counts[at + size : at + 2 * size], counts[OPEN : OPEN + 1])
+    nodes, at = table(block, at + 2 * size, size, 8)
+    costs, values = block[_SCALARS : _SCALARS + roots], block[_COUNTS:_SCALARS]
+    return Frontier(costs, parents, reached, marks, heap, nodes, goal_range, counts, values)
 
 
 @lean
-def push(state: Frontier, key: float, root: int, leaf: int, cone: Cone) -> None:
+def reset(state: Frontier) -> None:
+    """Forget the last query, if there was one."""
+    counts = state.counts
+    if counts[STAMP] == 0:
+        for root in range(len(state.costs)):
+            state.costs[root] = np.inf
+        for leaf in range(len(state.marks)):
+            state.marks[leaf] = 0
+    else:
+        for i in range(counts[REACHED]):
+            state.costs[state.reached[i]] = np.inf
+    counts[STAMP] += 2
+    counts[BEGUN], state.values[BEST] = 1, np.inf
+    counts[OPEN] = counts[USED] = counts[REACHED] = counts[OVERFLOWED] = 0
+
+
+@lean
+def reach(state: Frontier, root: int, cost: float, parent: int) -> None:
+    """Record a shorter way to a root."""
+    if state.costs[root] == np.inf:
+        state.reached[state.counts[REACHED]] = root
+        state.counts[REACHED] += 1
+    state.costs[root], state.parents[root] = cost, parent
+
+
+@lean
+def open_node(state: Frontier, key: float, root: int, leaf: int, came: int, cone: Cone) -> None:
     """Open a node, unless it cannot beat the best path. A full queue sets `OVERFLOWED`."""
-    keys, order, place = state.keys, state.order, state.counts[OPEN]
+    heap, nodes, place = state.heap, state.nodes, state.counts[OPEN]
     if not key < state.values[BEST]:
         return
-    if place == len(keys):
+    if place == len(nodes):
         state.counts[OVERFLOWED] = 1
         return
-    if place == state.counts[USED]:
-        order[place] = place
-        state.counts[USED] += 1
-    row = order[place]
-    state.counts[OPEN] += 1
-    nodes = state.nodes
-    nodes[row, ROOT], nodes[row, LEAF], nodes[row, COST] = root, leaf, state.costs[root]
+    row = heap.items[place] if place < state.counts[USED] else place
+    state.counts[USED] = max(state.counts[USED], place + 1)
+    nodes[row, ROOT], nodes[row, LEAF], nodes[row, CAME] = root, leaf, came
+    nodes[row, COST] = state.costs[root]
     nodes[row, RIGHT_X], nodes[row, RIGHT_Y], nodes[row, LEFT_X], nodes[row, LEFT_Y] = cone
-    while place and keys[(place - 1) >> 1] > key:
-        keys[place], order[place] = keys[(place - 1) >> 1], order[(place - 1) >> 1]
-        place = (place - 1) >> 1
-    keys[place], order[place] = key, row
+    push(heap, key, row)
 
 
-@lean
-def pop(state: Frontier) -> int:
-    """Take the node with the least key. Its row is intact until the next `push`."""
-    keys, order = state.keys, state.order
-    state.counts[OPEN] -= 1
-    size = state.counts[OPEN]
-    top, key, row, place = order[0], keys[size], order[size], 0
-    while 2 * place + 1 < size:
-        child = 2 * place + 1
-        child += keys[child + 1] < keys[child]
-        if keys[child] >= key:
-            break
-        keys[place], order[place] = keys[child], order[child]
-        place = child
-    keys[place], order[place] = key, row
-    order[size] = top
-    return top
+def costs_in(block: Floats) -> Floats:
+    """`Frontier.costs` of an array from `new_frontier`."""
+    return block[_SCALARS : _SCALARS + block.view(np.int64)[ROOTS]]

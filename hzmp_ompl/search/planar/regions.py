@@ -12,8 +12,7 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.box_tree import next_leaf
 from hzmp_ompl.decomposition.buffers import grown
-from hzmp_ompl.decomposition.mesh import Mesh
-from hzmp_ompl.decomposition.planar.packing import unpack
+from hzmp_ompl.decomposition.planar.leaves import CORNER, GROUP, Leaves, unpack
 from hzmp_ompl.search.planar.frontier import Cone
 
 ANCHOR_LEAF, ANCHOR_INDEX = 4, 5
@@ -22,7 +21,13 @@ Region = tuple[float, float, float, float, float]
 
 EVERYWHERE = (0.0, 0.0, 0.0, 0.0)
 """The cone that holds every direction."""
-_ANGLE_TOLERANCE = 1e-14
+ANGLE_TOLERANCE = 1e-14
+
+Polygon = tuple[int, int, float, float, float, float]
+"""A leaf: the number of its first side, how many it has, and its box as in an anchor."""
+
+# What `Anchoring` tells kernels of a scene. The last five place its grid; CELL is 0 if it has none.
+TOLERANCE, MARGIN, SHIFT, BY_AXIS, GRID_X, GRID_Y, COS, SIN, CELL = range(9)
 
 
 @lean
@@ -34,28 +39,47 @@ def norm(x: float, y: float) -> float:
 def in_cone(cone: Cone, x: float, y: float, tolerance: float) -> bool:
     """Whether a point is in a cone from the origin, or within `tolerance` of its edge."""
     rx, ry, lx, ly = cone
-    slack = _ANGLE_TOLERANCE * (abs(x) + abs(y)) + tolerance
+    slack = ANGLE_TOLERANCE * (abs(x) + abs(y)) + tolerance
     return (rx * y - ry * x >= -slack * (abs(rx) + abs(ry))) and (
         x * ly - y * lx >= -slack * (abs(lx) + abs(ly))
     )
 
 
 @lean
-def _side(mesh: Mesh, leaf: int, side: int) -> tuple[float, float, float]:
-    """Half-plane number `side` of a leaf, as normal and offset; -4 to -1 are its box's."""
-    if side >= 0:
-        row = mesh.row_start[leaf] + side
-        return mesh.normals[row, 0], mesh.normals[row, 1], mesh.offsets[row]
-    axis = side & 1
-    sign, end = (1.0, mesh.high[leaf, axis]) if side & 2 else (-1.0, mesh.low[leaf, axis])
-    return sign * (1 - axis), sign * axis, sign * end
+def polygon_of(leaves: Leaves, leaf: int) -> Polygon:
+    first, end = np.int64(leaves.start[leaf]), np.int64(leaves.start[leaf + 1])
+    x0, y0, x1, y1 = np.inf, np.inf, -np.inf, -np.inf
+    for side in range(first, end):
+        corner = leaves.sides[side, CORNER]
+        x, y = leaves.points[corner, 0], leaves.points[corner, 1]
+        x0, y0, x1, y1 = min(x0, x), min(y0, y), max(x1, x), max(y1, y)
+    return first, end - first, x0, y0, x1, y1
 
 
 @lean
-def _holds(mesh: Mesh, leaf: int, x: float, y: float, tolerance: float) -> bool:
-    for side in range(-4, mesh.row_start[leaf + 1] - mesh.row_start[leaf]):
-        nx, ny, offset = _side(mesh, leaf, side)
-        if nx * x + ny * y - offset > tolerance:
+def _segment(leaves: Leaves, leaf: Polygon, side: int) -> tuple[float, float, float, float]:
+    """Where a leaf's side begins, and the step to its end."""
+    points, onward = leaves.points, side + 1 if side + 1 < leaf[1] else 0
+    a, b = leaves.sides[leaf[0] + side, CORNER], leaves.sides[leaf[0] + onward, CORNER]
+    return points[a, 0], points[a, 1], points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
+
+
+@lean
+def _side(leaves: Leaves, leaf: Polygon, side: int) -> tuple[float, float, float]:
+    """The half-plane of a leaf's side, as normal and offset."""
+    x, y, dx, dy = _segment(leaves, leaf, side)
+    length = norm(dx, dy)
+    return dy / length, -dx / length, dy / length * x - dx / length * y
+
+
+@lean
+def _holds(leaves: Leaves, leaf: Polygon, x: float, y: float, tolerance: float) -> bool:
+    if max(leaf[2] - x, leaf[3] - y, x - leaf[4], y - leaf[5]) > tolerance:
+        return False
+    for side in range(leaf[1]):
+        ax, ay, dx, dy = _segment(leaves, leaf, side)
+        height = dy * (x - ax) - dx * (y - ay)
+        if height > 0 and height > tolerance * norm(dx, dy):
             return False
     return True
 
@@ -82,7 +106,7 @@ def _chord(region: Region, x: float, y: float, dx: float, dy: float) -> tuple[fl
 
 @lean
 def reach_region(
-    mesh: Mesh, leaf: int, region: Region, x: float, y: float, cone: Cone, tolerance: float
+    leaves: Leaves, leaf: Polygon, region: Region, x: float, y: float, cone: Cone, tolerance: float
 ) -> tuple[float, float, float]:
     """The distance to, and place of, the best end in a leaf for a path that last bent at (x, y).
 
@@ -94,12 +118,12 @@ def reach_region(
     if radius > 0:
         share = radius / norm(x - ex, y - ey)
         ex, ey = (x, y) if share >= 1 else (ex + share * (x - ex), ey + share * (y - ey))
-    if in_cone(cone, ex - x, ey - y, tolerance) and _holds(mesh, leaf, ex, ey, tolerance):
+    if in_cone(cone, ex - x, ey - y, tolerance) and _holds(leaves, leaf, ex, ey, tolerance):
         return norm(ex - x, ey - y), ex, ey
     best = np.inf, x, y
     if radius > 0 or x0 < x1 or y0 < y1:
-        for side in range(-4, mesh.row_start[leaf + 1] - mesh.row_start[leaf]):
-            nx, ny, offset = _side(mesh, leaf, side)
+        for side in range(leaf[1]):
+            nx, ny, offset = _side(leaves, leaf, side)
             begin, end = _chord(region, nx * offset, ny * offset, -ny, nx)
             for t in (begin, end):
                 ex, ey = nx * offset - t * ny, ny * offset + t * nx
@@ -107,97 +131,95 @@ def reach_region(
                     ex, ey = min(max(ex, x0), x1), min(max(ey, y0), y1)
                 length = norm(ex - x, ey - y)
                 usable = begin <= end and in_cone(cone, ex - x, ey - y, tolerance)
-                if usable and length < best[0] and _holds(mesh, leaf, ex, ey, tolerance):
+                if usable and length < best[0] and _holds(leaves, leaf, ex, ey, tolerance):
                     best = length, ex, ey
     return best
 
 
 @lean
 def _nearest_in_leaf(
-    mesh: Mesh, leaf: int, x: float, y: float, reach: float, tolerance: float
+    leaves: Leaves, leaf: Polygon, x: float, y: float, reach: float, tolerance: float
 ) -> tuple[float, float, float]:
     """The distance to a leaf, and its nearest point. A distance above `reach` may be infinite."""
-    if _holds(mesh, leaf, x, y, tolerance):
+    if _holds(leaves, leaf, x, y, tolerance):
         return 0.0, x, y
     best = np.inf, x, y
-    if not _holds(mesh, leaf, x, y, reach):
-        return best
-    sides = mesh.row_start[leaf + 1] - mesh.row_start[leaf]
-    for side in range(-4, sides):
-        nx, ny, offset = _side(mesh, leaf, side)
-        height = nx * x + ny * y - offset
-        if not 0 < height < best[0]:
-            continue
-        fx, fy = x - height * nx, y - height * ny
-        begin, end = -np.inf, np.inf
-        for other in range(-4, sides):
-            mx, my, limit = _side(mesh, leaf, other)
-            rate, room = my * nx - mx * ny, limit + tolerance / 2 - mx * fx - my * fy
-            if rate > 0:
-                end = min(end, room / rate)
-            elif rate < 0:
-                begin = max(begin, room / rate)
-            elif room < 0:
-                end = -np.inf
-        t = min(max(0.0, begin), end)
-        if begin <= end and end > -np.inf and norm(height, t) < best[0]:
-            best = norm(height, t), fx - t * ny, fy + t * nx
+    for side in range(leaf[1] if reach > 0 and _holds(leaves, leaf, x, y, reach) else 0):
+        ax, ay, dx, dy = _segment(leaves, leaf, side)
+        share = min(max(((x - ax) * dx + (y - ay) * dy) / (dx * dx + dy * dy), 0.0), 1.0)
+        ex, ey = ax + share * dx, ay + share * dy
+        if norm(ex - x, ey - y) < best[0]:
+            best = norm(ex - x, ey - y), ex, ey
     return best
 
 
 @lean
-def _settled(mesh: Mesh, leaf: int, x: float, y: float, tolerance: float) -> tuple[float, float]:
+def _settled(
+    leaves: Leaves, leaf: Polygon, x: float, y: float, tolerance: float
+) -> tuple[float, float]:
     """A point at the edge of a leaf, moved just enough that rounding cannot put it behind a wall.
 
     From behind a wall, the search would not see along it.
     """
-    sides, depth = mesh.row_start[leaf + 1] - mesh.row_start[leaf], tolerance / 4
-    x = min(max(x, mesh.low[leaf, 0]), mesh.high[leaf, 0])
-    y = min(max(y, mesh.low[leaf, 1]), mesh.high[leaf, 1])
+    x, y, depth = min(max(x, leaf[2]), leaf[4]), min(max(y, leaf[3]), leaf[5]), tolerance / 4
     dx, dy, step = np.inf, np.inf, 0.0  # inward, between the close sides that differ most
-    for side in range(sides):
-        nx, ny, offset = _side(mesh, leaf, side)
+    slanted = False  # nothing is behind a side along an axis, now that the point is in the box
+    for side in range(leaf[1]):
+        nx, ny, offset = _side(leaves, leaf, side)
         if nx * x + ny * y - offset > -depth:
-            for other in range(-4, sides):
-                mx, my, limit = _side(mesh, leaf, other)
+            slanted |= nx != 0 and ny != 0
+            for other in range(side, leaf[1]):
+                mx, my, limit = _side(leaves, leaf, other)
                 if mx * x + my * y - limit > -depth and norm(nx + mx, ny + my) < norm(dx, dy):
                     dx, dy = -nx - mx, -ny - my
-    for side in range(sides if dx < np.inf else 0):
-        nx, ny, offset = _side(mesh, leaf, side)
+    for side in range(leaf[1] if slanted else 0):
+        nx, ny, offset = _side(leaves, leaf, side)
         if nx * x + ny * y - offset > -depth:
             step = max(step, (offset - depth - nx * x - ny * y) / (nx * dx + ny * dy))
     slight = 0 < step * norm(dx, dy) < 16 * tolerance
-    if slight and _holds(mesh, leaf, x + step * dx, y + step * dy, 0.0):
+    if slight and _holds(leaves, leaf, x + step * dx, y + step * dy, 0.0):
         return x + step * dx, y + step * dy
     return x, y
 
 
+@lean
+def _in_own_cell(rules: Floats, x: float, y: float) -> tuple[float, float]:
+    """The point, moved to at least a margin inside the cell of the grid that it belongs to."""
+    cos, sin, cell, inset = rules[COS], rules[SIN], rules[CELL], rules[MARGIN] / rules[CELL]
+    x, y = x - rules[GRID_X], y - rules[GRID_Y]
+    x, y = (x * cos + y * sin) / cell, (y * cos - x * sin) / cell
+    column, row = np.floor(x + inset / 4), np.floor(y + inset / 4)
+    x = min(max(x, column + inset), column + 1 - inset) * cell
+    y = min(max(y, row + inset), row + 1 - inset) * cell
+    return x * cos - y * sin + rules[GRID_X], x * sin + y * cos + rules[GRID_Y]
+
+
 @kernel
 def find_anchors(
-    block: Floats, low: Floats, high: Floats, radius: float, reach: float, tolerance: float
+    block: Floats, low: Floats, high: Floats, radius: float, reach: float, rules: Floats
 ) -> tuple[Floats, int]:
     """The anchors of some boxes or discs in a packed mesh, and how many of those have none.
 
-    A point is also anchored, at the nearest point, in each leaf that is within `reach`.
+    A point is also anchored, at the nearest point, in each leaf that is within `reach`. One on a
+    wall of a grid is anchored in its own cell alone, which matters where cells meet diagonally.
     """
-    mesh = unpack(block)[0]
+    leaves, tolerance = unpack(block), rules[TOLERANCE]
     anchors, count, missing = np.empty((4, 6)), 0, 0
     for index in range(len(low)):
-        x0, y0, x1, y1 = low[index, 0], low[index, 1], high[index, 0], high[index, 1]
-        first, leaf = count, -1
-        while True:
-            leaf = next_leaf(mesh.tree, low[index], high[index], radius + reach + tolerance, leaf)
-            if leaf < 0:
+        box = low[index, 0], low[index, 1], high[index, 0], high[index, 1], radius
+        is_point = radius == 0 and box[0] == box[2] and box[1] == box[3]
+        first, near = count, reach
+        for attempt in range(2 if is_point and reach == 0 and rules[CELL] > 0 else 1):
+            if attempt and count == first:
+                x, y = _in_own_cell(rules, box[0], box[1])
+                box, near = (x, y, x, y, 0.0), 4 * tolerance
+            elif attempt:
                 break
-            region = x0, y0, x1, y1, radius
-            if radius == 0 and x0 == x1 and y0 == y1:
-                gap, x, y = _nearest_in_leaf(mesh, leaf, x0, y0, reach, tolerance)
-                x, y = _settled(mesh, leaf, x, y, tolerance)
-                region, meets = (x, y, x, y, 0.0), gap <= reach
-            else:
-                _, x, y = _nearest_in_leaf(mesh, leaf, x0, y0, np.inf, tolerance)
-                meets = reach_region(mesh, leaf, region, x, y, EVERYWHERE, tolerance)[0] < np.inf
-            if meets:
+            pad, leaf = radius + near + tolerance, -1
+            while True:
+                leaf, region = _next_anchor(leaves, box, is_point, near, pad, tolerance, leaf)
+                if leaf < 0:
+                    break
                 if count == len(anchors):
                     anchors = grown(anchors, count)
                 for column in range(4):
@@ -206,3 +228,35 @@ def find_anchors(
                 count += 1
         missing += count == first
     return anchors[:count], missing
+
+
+@lean
+def _next_anchor(
+    leaves: Leaves,
+    region: Region,
+    is_point: bool,
+    reach: float,
+    pad: float,
+    tolerance: float,
+    leaf: int,
+) -> tuple[int, Region]:
+    """The first leaf beyond `leaf` that a region meets, or -1, and its anchor there."""
+    x0, y0, x1, y1, _ = region
+    while True:
+        leaf += 1
+        if leaf % GROUP == 0:
+            leaf = GROUP * next_leaf(leaves.tree, (x0, y0), (x1, y1), pad, leaf // GROUP - 1)
+        if not 0 <= leaf < len(leaves.regions):
+            return -1, region
+        polygon = polygon_of(leaves, leaf)
+        gap, x, y = _nearest_in_leaf(
+            leaves, polygon, x0, y0, reach if is_point else np.inf, tolerance
+        )
+        if is_point and gap <= reach:
+            x, y = _settled(leaves, polygon, x, y, tolerance)
+            return leaf, (x, y, x, y, 0.0)
+        if (
+            not is_point
+            and reach_region(leaves, polygon, region, x, y, EVERYWHERE, tolerance)[0] < np.inf
+        ):
+            return leaf, region

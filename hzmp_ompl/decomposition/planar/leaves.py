@@ -1,0 +1,275 @@
+"""A 2-D decomposition: convex polygons that know their neighbours, packed in one array.
+
+Passing several arrays into a kernel, or out of one, takes longer than solving a small scene.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.compiled import kernel, lean, portable
+from hzmp_ompl.decomposition.box_tree import build_tree
+from hzmp_ompl.decomposition.mesh import Mesh, assemble, stored
+from hzmp_ompl.decomposition.planar.predicates import turn
+from hzmp_ompl.errors import InputError
+
+Indices = NDArray[np.int32]
+
+CORNER, BEYOND = 0, 1  # the columns of `sides`
+BEHIND, AHEAD = 0, 1  # of `walls`
+COMPONENT, OUTLET = 0, 1  # of `regions`
+GROUP = 4  # leaves to a box of the tree: a quarter of the memory, and no slower to search
+_HEADER = 5  # the numbers of leaves, sides, points, rows kept for points, and tree nodes
+
+
+class Rings(NamedTuple):
+    """What defines the leaves. Where two walls touch at a point, it is listed twice.
+
+    Attributes:
+        points: The leaves' corners.
+        start: The sides of leaf i are `start[i]` to `start[i + 1]`, anticlockwise.
+        sides: The point where each side begins, and the leaf beyond it, or -1 at a wall.
+    """
+
+    points: Floats
+    start: Indices
+    sides: Indices
+
+
+class Leaves(NamedTuple):
+    """`Rings`, and what the search needs to know about them.
+
+    Attributes:
+        walls: For a point where an obstacle has a convex corner, the points before and after it
+            along the walls, with free space on the left. Else -1.
+        regions: For each leaf: its connected component, and its outlet. A leaf in a dead end
+            has as outlet the neighbour that leads out of it; other leaves have -1.
+        tree: The box tree of each `GROUP` leaves in turn.
+    """
+
+    points: Floats
+    start: Indices
+    sides: Indices
+    walls: Indices
+    regions: Indices
+    tree: Floats
+
+
+class PlanarMesh:
+    """What `pack` returns. `leaves` are views of the `block`."""
+
+    def __init__(self, block: Floats, leaf_count: int, point_count: int) -> None:
+        self.block, self.leaf_count, self.point_count = block, leaf_count, point_count
+
+    @classmethod
+    def of(cls, rings: Rings) -> "PlanarMesh":
+        return cls(*pack(rings, np.arange(len(rings.start) - 1, dtype=np.int32)))
+
+    @property
+    def leaves(self) -> Leaves:
+        return unpack(self.block)
+
+    @functools.cached_property
+    def mesh(self) -> Mesh:
+        """The leaves as boxes cut by half-planes. A side along an axis is one of the box's."""
+        points, start, sides = self.leaves[:3]
+        tails, heads, owner = self._segments()
+        steps = heads - tails
+        slanted = steps.all(axis=1)
+        normals = steps[slanted, ::-1] * (1, -1) / np.hypot(*steps[slanted].T)[:, None]
+        shared = sides[:, BEYOND] > owner
+        return assemble(
+            np.minimum.reduceat(tails, start[:-1]) if len(tails) else points[:0].copy(),
+            np.maximum.reduceat(tails, start[:-1]) if len(tails) else points[:0].copy(),
+            np.column_stack([owner[shared], sides[shared, BEYOND]]),
+            (
+                np.append(0, np.cumsum(slanted))[start],
+                np.ascontiguousarray(normals),
+                (normals * tails[slanted]).sum(axis=1),
+            ),
+        )
+
+    def face_centers(self) -> Floats:
+        """The middle of each face of `mesh`."""
+        tails, heads, owner = self._segments()
+        return np.asarray((tails + heads)[self.leaves.sides[:, BEYOND] > owner] / 2)
+
+    def _segments(self) -> tuple[Floats, Floats, np.ndarray]:
+        """Where each side begins and ends, and its leaf."""
+        points, start, sides = self.leaves[:3]
+        tails = points[sides[:, CORNER]]
+        return tails, tails[following(start)], np.repeat(np.arange(len(start) - 1), np.diff(start))
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        """The arrays that define the decomposition, for storing it."""
+        return Rings(*self.leaves[:3])._asdict()
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, np.ndarray]) -> "PlanarMesh":
+        """The inverse of `to_arrays`. Raises `InputError` rather than trust an index."""
+        points = stored(arrays, "points", np.float64, (None, 2))
+        sides = stored(arrays, "sides", np.int32, (None, 2))
+        start = stored(arrays, "start", np.int32, (None,))
+        if not len(start) or start[0] or start[-1] != len(sides) or (np.diff(start) < 3).any():
+            raise InputError("its array 'start' is damaged")
+        owner, beyond = np.repeat(np.arange(len(start) - 1), np.diff(start)), sides[:, BEYOND]
+        pairs = np.column_stack([owner, beyond])[beyond >= 0]
+        there, back = (np.sort(pairs @ weights) for weights in ((1, len(start)), (len(start), 1)))
+        in_range = ((sides >= (0, -1)) & (sides < (len(points), len(start) - 1))).all()
+        if not in_range or (owner == beyond).any() or (there != back).any():
+            raise InputError("its array 'sides' is damaged")
+        return cls.of(Rings(points, start, sides))
+
+
+def following(start: np.ndarray) -> np.ndarray:
+    """For items in rings that begin at `start`, the next item of the same ring."""
+    after = np.arange(1, start[-1] + 1)
+    after[start[1:] - 1] = start[:-1]
+    return after
+
+
+@portable
+def table(array: np.ndarray, at: int, rows: int, columns: int) -> tuple[np.ndarray, int]:
+    """The table that begins at a place in a flat array, and the place after it."""
+    return array[at : at + rows * columns].reshape((rows, columns)), at + rows * columns
+
+
+@portable
+def unpack(block: Floats) -> Leaves:
+    words = block.view(np.int32)
+    leaves, count, corners = int(block[0]), int(block[1]), int(block[2])
+    rows, nodes = int(block[3]), int(block[4])
+    tree = block[_HEADER : _HEADER + 4 * nodes].reshape((nodes, 2, 2))
+    points, at = table(block, _HEADER + 4 * nodes, rows, 2)
+    walls, at = table(words, 2 * at, rows, 2)
+    sides, at = table(words, at, count, 2)
+    regions, at = table(words, at, leaves, 2)
+    return Leaves(
+        points[:corners], words[at : at + leaves + 1], sides, walls[:corners], regions, tree
+    )
+
+
+@kernel
+def pack(rings: Rings, order: Indices) -> tuple[Floats, int, int]:
+    """The arguments of `PlanarMesh`, for the leaves that `order` lists. None may border another.
+
+    Points are renumbered in the order of their use, and the unused ones dropped.
+    """
+    count, rows, sides = len(order), len(rings.points), 0
+    rank, number = np.empty(len(rings.start), np.int32), np.empty(rows, np.int32)
+    for leaf in range(count):
+        rank[order[leaf]] = leaf
+        sides += rings.start[order[leaf] + 1] - rings.start[order[leaf]]
+    rank[-1] = -1
+    groups, nodes = (count + GROUP - 1) // GROUP, 2
+    while nodes < 2 * groups:
+        nodes *= 2
+    block = np.empty(_HEADER + 4 * nodes + 3 * rows + sides + count + count // 2 + 1)
+    block[0], block[1], block[2], block[3], block[4] = count, sides, rows, rows, nodes
+    leaves, low, high = unpack(block), np.empty((groups, 2)), np.empty((groups, 2))
+    used = _copy_rings(rings, order, rank, number, leaves, low, high)
+    block[2] = used
+    _keep_corners(leaves, used)
+    _label_components(leaves, rank)
+    _peel_dead_ends(leaves, rank)
+    tree = build_tree(low, high).reshape(-1)
+    for i in range(4, len(tree)):
+        block[_HEADER + i] = tree[i]
+    return block, count, used
+
+
+@lean
+def _copy_rings(
+    rings: Rings,
+    order: Indices,
+    rank: Indices,
+    number: Indices,
+    leaves: Leaves,
+    low: Floats,
+    high: Floats,
+) -> int:
+    """Fill in the rings, each point's walls and each group's box; return the number of points."""
+    for point in range(len(number)):
+        number[point] = -1
+        leaves.walls[point, BEHIND] = leaves.walls[point, AHEAD] = -1
+    used, at = 0, 0
+    x0, y0, x1, y1 = np.inf, np.inf, -np.inf, -np.inf
+    for leaf in range(len(order)):
+        if leaf % GROUP == 0:
+            x0, y0, x1, y1 = np.inf, np.inf, -np.inf, -np.inf
+        leaves.start[leaf] = at
+        for side in range(rings.start[order[leaf]], rings.start[order[leaf] + 1]):
+            old = rings.sides[side, CORNER]
+            x, y = rings.points[old, 0], rings.points[old, 1]
+            fresh = number[old] < 0
+            new = number[old] = used if fresh else number[old]
+            used += fresh
+            leaves.points[new, 0], leaves.points[new, 1] = x, y
+            leaves.sides[at, CORNER], leaves.sides[at, BEYOND] = (
+                new,
+                rank[rings.sides[side, BEYOND]],
+            )
+            x0, y0, x1, y1 = min(x0, x), min(y0, y), max(x1, x), max(y1, y)
+            at += 1
+        last = at - 1
+        for side in range(leaves.start[leaf], at):
+            if leaves.sides[last, BEYOND] < 0:
+                tail, head = leaves.sides[last, CORNER], leaves.sides[side, CORNER]
+                leaves.walls[tail, AHEAD], leaves.walls[head, BEHIND] = head, tail
+            last = side
+        group = leaf // GROUP
+        low[group, 0], low[group, 1], high[group, 0], high[group, 1] = x0, y0, x1, y1
+    leaves.start[len(order)] = at
+    return used
+
+
+@lean
+def _keep_corners(leaves: Leaves, count: int) -> None:
+    walls = leaves.walls
+    for point in range(count):
+        behind, ahead = np.int64(walls[point, BEHIND]), np.int64(walls[point, AHEAD])
+        if min(behind, ahead) < 0 or turn(leaves.points, behind, point, ahead) >= 0:
+            walls[point, BEHIND] = walls[point, AHEAD] = -1
+
+
+@lean
+def _label_components(leaves: Leaves, stack: Indices) -> None:
+    regions = leaves.regions
+    for leaf in range(len(regions)):
+        regions[leaf, COMPONENT], regions[leaf, OUTLET] = -1, -1
+    for seed in range(len(regions)):
+        if regions[seed, COMPONENT] >= 0:
+            continue
+        regions[seed, COMPONENT], stack[0], top = seed, seed, 1
+        while top:
+            top -= 1
+            inside = stack[top]
+            for side in range(leaves.start[inside], leaves.start[inside + 1]):
+                beyond = leaves.sides[side, BEYOND]
+                if beyond >= 0 and regions[beyond, COMPONENT] < 0:
+                    regions[beyond, COMPONENT], stack[top] = seed, beyond
+                    top += 1
+
+
+@lean
+def _peel_dead_ends(leaves: Leaves, degree: Indices) -> None:
+    """Remove leaves with one neighbour until none is left; that neighbour is the outlet."""
+    start, sides = leaves.start, leaves.sides
+    for leaf in range(len(leaves.regions)):
+        count = 0
+        for side in range(start[leaf], start[leaf + 1]):
+            count += sides[side, BEYOND] >= 0
+        degree[leaf] = count
+    for seed in range(len(leaves.regions)):
+        leaf = seed
+        while degree[leaf] == 1:
+            side = np.int64(start[leaf])
+            while sides[side, BEYOND] < 0 or degree[sides[side, BEYOND]] == 0:
+                side += 1
+            outlet = sides[side, BEYOND]
+            leaves.regions[leaf, OUTLET], degree[leaf] = outlet, 0
+            degree[outlet] -= 1
+            leaf = outlet
