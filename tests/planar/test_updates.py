@@ -36,7 +36,9 @@ def random_change(scene, rng):
         elif kind < 4 and movable:
             change["remove"].append(movable.pop(rng.integers(len(movable))))
         elif kind == 4:
-            change["add"].append(shapely.MultiPoint(low + size * rng.uniform(0, 4, (4, 2))).convex_hull)
+            change["add"].append(
+                shapely.MultiPoint(low + size * rng.uniform(0, 4, (4, 2))).convex_hull
+            )
         elif scene.robot_radius and rng.random() < 0.3:
             change["add"].append(Ball(low, size))
         else:
@@ -49,7 +51,9 @@ def random_world(kind, rng):
     if kind.startswith("grid"):
         blocked = rng.random((48, 48)) < (0.03 if radius else 0.3)
         size, origin = rng.choice([1.0, 0.05]), rng.choice([0.0, -3.0, 5000.0]) * np.ones(2)
-        return Scene.from_grid(blocked, size, origin, rng.choice([0, 0, 0.3]), robot_radius=radius * size)
+        return Scene.from_grid(
+            blocked, size, origin, rng.choice([0, 0, 0.3]), robot_radius=radius * size
+        )
     corners = rng.uniform(0, 46, (40, 1, 2)) + rng.uniform(0, 5, (40, 4, 2))
     shapes = shapely.convex_hull(shapely.multipoints(corners))
     openings = [Box([10, 10], [30, 14])] * (kind == "openings")
@@ -75,7 +79,9 @@ def area(planar):
     return (tails[:, 0] * heads[:, 1] - tails[:, 1] * heads[:, 0]).sum() / 2
 
 
-@pytest.mark.parametrize("kind", ["grid", "grid, radius", "polygons", "polygons, radius", "openings"])
+@pytest.mark.parametrize(
+    "kind", ["grid", "grid, radius", "polygons", "polygons, radius", "openings"]
+)
 def test_answers_and_proofs_are_those_of_a_rebuild(kind, rebuilds):
     solved = 0
     for seed in range(2):
@@ -115,6 +121,8 @@ def test_many_updates_leave_nothing_behind(rebuilds):
     for low in rng.uniform(0, 38, (150, 2)):
         gone, crates = crates, [Box(low, low + 2)]
         free_space = free_space.updated(add=crates, remove=gone)
-    last, first = (s._model._anchorings[0].planar for s in (free_space.updated(remove=crates), first))
+    last, first = (
+        s._model._anchorings[0].planar for s in (free_space.updated(remove=crates), first)
+    )
     assert last.point_count == first.point_count and not rebuilds
     assert last.leaf_count < 1.05 * first.leaf_count and len(last.block) < 1.1 * len(first.block)

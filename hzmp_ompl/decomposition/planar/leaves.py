@@ -4,7 +4,8 @@ Passing several arrays into a kernel, or out of one, takes longer than solving a
 """
 
 import functools
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,8 @@ from hzmp_ompl.decomposition.planar.predicates import turn
 from hzmp_ompl.errors import InputError
 
 Indices = NDArray[np.int32]
+wide = cast(Callable[[Any], int], np.int64)
+"""An index as 64 bits. numba compiles a function once for each width that it is given."""
 
 CORNER, BEYOND = 0, 1  # the columns of `sides`
 BEHIND, AHEAD = 0, 1  # of `walls`
@@ -230,7 +233,7 @@ def _copy_rings(
 def _keep_corners(leaves: Leaves, count: int) -> None:
     walls = leaves.walls
     for point in range(count):
-        behind, ahead = np.int64(walls[point, BEHIND]), np.int64(walls[point, AHEAD])
+        behind, ahead = wide(walls[point, BEHIND]), wide(walls[point, AHEAD])
         if min(behind, ahead) < 0 or turn(leaves.points, behind, point, ahead) >= 0:
             walls[point, BEHIND] = walls[point, AHEAD] = -1
 
@@ -266,7 +269,7 @@ def _peel_dead_ends(leaves: Leaves, degree: Indices) -> None:
     for seed in range(len(leaves.regions)):
         leaf = seed
         while degree[leaf] == 1:
-            side = np.int64(start[leaf])
+            side = wide(start[leaf])
             while sides[side, BEYOND] < 0 or degree[sides[side, BEYOND]] == 0:
                 side += 1
             outlet = sides[side, BEYOND]

@@ -6,7 +6,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.decomposition.planar.leaves import BEYOND, CORNER, Indices, Rings
+from hzmp_ompl.decomposition.planar.leaves import BEYOND, CORNER, Indices, Rings, wide
 from hzmp_ompl.decomposition.planar.predicates import turn
 from hzmp_ompl.decomposition.planar.triangulation import Triangles, after, before, triangulate
 
@@ -90,23 +90,23 @@ def _merged(
     edges, leaves, count = np.empty(count, np.int32), 0, 0
     leaf_of = links.previous  # which is done with
     for wall in walls:
-        edge = np.int64(halves[wall])
+        edge = wide(halves[wall])
         leaf_of[twin[edge]] = -1 - wall
         while edge >= 0:  # round the wall's first point, to the wall that ends there
             side, begun = edge, alive[edge]
             while alive[side]:
                 alive[side], leaf_of[side], edges[count] = False, leaves, side
-                side = np.int64(links.next[side])
+                side = wide(links.next[side])
                 count += 1
             leaves += begun
             start[leaves] = count
-            edge = -1 if triangles.fixed[before(edge)] else np.int64(twin[before(edge)])
+            edge = -1 if triangles.fixed[before(edge)] else wide(twin[before(edge)])
     corner_of = links.next
     for wall in walls:
-        edge = np.int64(halves[wall])
+        edge = wide(halves[wall])
         while edge >= 0:
             corner_of[edge] = segments[wall, 0]
-            edge = -1 if triangles.fixed[before(edge)] else np.int64(twin[before(edge)])
+            edge = -1 if triangles.fixed[before(edge)] else wide(twin[before(edge)])
     for i in range(count):
         sides[i, CORNER], sides[i, BEYOND] = corner_of[edges[i]], leaf_of[twin[edges[i]]]
     return start[: leaves + 1], sides[:count]

@@ -70,7 +70,7 @@ def scene_outline(
     own = len(curves.tails)
     if overlay is not None:
         more = overlay.points, overlay.points[overlay.onward], overlay.onward + own
-        curves = Curves(*map(np.concatenate, zip(curves, more, strict=True)))
+        curves = Curves._make(map(np.concatenate, zip(curves, more, strict=True)))
     elif not radius:
         return Outline(on_lattice(curves.tails, step), curves.follows)
     others_cover = None if overlay is None else overlay.covers

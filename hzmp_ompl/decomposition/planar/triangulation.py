@@ -10,7 +10,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.decomposition.planar.leaves import Indices
+from hzmp_ompl.decomposition.planar.leaves import Indices, wide
 from hzmp_ompl.decomposition.planar.predicates import in_circle, on_lattice, turn
 
 _SPREAD = np.array([int(f"{number:b}", 4) for number in range(1024)])  # a 0 before each bit
@@ -61,7 +61,8 @@ def triangulate(points: Floats, segments: Ints, step: float) -> tuple[Triangles,
     used = _build(mesh, np.argsort(rounds, kind="stable"), rank[segments], halves)
     if not used:
         return None
-    return Triangles(mesh.points, *(array[:used] for array in mesh[1:4]), mesh.spoke), halves
+    origin, twin, fixed = mesh.origin[:used], mesh.twin[:used], mesh.fixed[:used]
+    return Triangles(mesh.points, origin, twin, fixed, mesh.spoke), halves
 
 
 def scrambled(numbers: Ints) -> Floats:
@@ -101,14 +102,14 @@ def _build(mesh: Triangles, order: Ints, segments: Indices, halves: Indices) -> 
         mesh.origin[i], mesh.spoke[count + i] = count + i, i
     last, used = count, 3
     for point in order:
-        edge = _locate(mesh, point, np.int64(mesh.spoke[last]))
+        edge = _locate(mesh, point, wide(mesh.spoke[last]))
         last = _corner_at(mesh, edge, point)
         if last == point:
             _insert_point(mesh, point, edge, used, work)
             used += 6
         same[point] = last
     for i in range(len(segments)):
-        a, b = np.int64(same[segments[i, 0]]), np.int64(same[segments[i, 1]])
+        a, b = wide(same[segments[i, 0]]), wide(same[segments[i, 1]])
         if a != b and not _insert_segment(mesh, a, b, work):
             return 0
     flipped = True
@@ -119,7 +120,7 @@ def _build(mesh: Triangles, order: Ints, segments: Indices, halves: Indices) -> 
                 _flip(mesh, edge)
                 flipped = True
     for i in range(len(segments)):
-        a, b = np.int64(same[segments[i, 0]]), np.int64(same[segments[i, 1]])
+        a, b = wide(same[segments[i, 0]]), wide(same[segments[i, 1]])
         edge = _edge_between(mesh, a, b) if a != b else -1
         halves[i] = mesh.twin[edge] if a > b else edge
     return used

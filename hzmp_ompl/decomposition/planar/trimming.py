@@ -51,7 +51,7 @@ def trimmed(
     index = (count - 1 + closed)[:, None] * _SAMPLES // len(_SAMPLES)
     pair = pieces[begin[:, None] + np.stack([index, (index + 1) % count[:, None]])]
     samples = points[pair].mean(axis=0)
-    kept = ~covers(samples.reshape(-1, 2)).reshape(index.shape).any(axis=1)
+    kept: Bools = np.asarray(~covers(samples.reshape(-1, 2)).reshape(index.shape).any(axis=1))
     if others_cover is not None:
         asked = kept & (mixed == 0)
         kept[asked] = ~others_cover(samples[asked].reshape(-1, 2)).reshape(-1, len(_SAMPLES)).any(1)

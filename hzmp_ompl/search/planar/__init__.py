@@ -105,7 +105,7 @@ class PlanarModel:
         return self._anchorings[0].planar.face_centers()[:count]
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        arrays = {}
+        arrays: dict[str, np.ndarray] = {}
         for prefix, anchoring in zip(_PREFIXES, self._anchorings, strict=False):
             own, (distances, unit) = anchoring.planar.to_arrays(), anchoring.landmarks
             if distances.size:

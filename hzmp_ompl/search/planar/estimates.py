@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import lean
-from hzmp_ompl.decomposition.planar.leaves import BEYOND, CORNER, Leaves
+from hzmp_ompl.decomposition.planar.leaves import BEYOND, CORNER, Leaves, wide
 from hzmp_ompl.search.planar import frontier as f
 from hzmp_ompl.search.planar.frontier import Frontier
 from hzmp_ompl.search.planar.regions import ANCHOR_LEAF, norm
@@ -51,7 +51,7 @@ def range_goals(leaves: Leaves, ends: Ends, state: Frontier) -> None:
                     x, y = leaves.points[point, 0], leaves.points[point, 1]
                     # One unit for rounding this gap down, one for the table's rounding.
                     gap = int(min(norm(x - goals[row, 0], y - goals[row, 1]) / unit, FARTHEST)) + 2
-                    known = np.int64(ends.distances[point, k])
+                    known = wide(ends.distances[point, k])
                     least, most = max(least, known - gap), min(most, known + gap)
                 last = side
             state.goal_range[0, k] = min(state.goal_range[0, k], least)

@@ -20,6 +20,7 @@ from hzmp_ompl.decomposition.planar.leaves import (
     OUTLET,
     Leaves,
     unpack,
+    wide,
 )
 from hzmp_ompl.heap import pop
 from hzmp_ompl.search.planar import frontier as f
@@ -103,7 +104,7 @@ def _begin(leaves: Leaves, ends: Ends, state: Frontier) -> None:
         leaf = int(ends.goals[row, ANCHOR_LEAF])
         marks[leaf] = stamp + 1
         while regions[leaf, OUTLET] >= 0 and marks[regions[leaf, OUTLET]] < stamp:
-            leaf = np.int64(regions[leaf, OUTLET])
+            leaf = wide(regions[leaf, OUTLET])
             marks[leaf] = stamp
     for start in range(len(ends.starts)):
         root, leaf = len(leaves.points) + start, int(ends.starts[start, ANCHOR_LEAF])
@@ -175,7 +176,7 @@ def _shadow(leaves: Leaves, corner: int, x: float, y: float) -> tuple[Cone, int]
 @lean
 def _next_about(leaves: Leaves, leaf: int, corner: int, turning: int) -> int:
     """The next leaf about a corner, to the left or the right, or -1 at the wall."""
-    last = np.int64(leaves.start[leaf + 1] - 1)
+    last = wide(leaves.start[leaf + 1] - 1)
     for side in range(leaves.start[leaf], leaves.start[leaf + 1]):
         if leaves.sides[side, CORNER] == corner:
             return leaves.sides[last if turning > 0 else side, BEYOND]
@@ -197,17 +198,17 @@ def _follow(
         whole = rx == 0 and ry == 0
         right_slack = -ANGLE_TOLERANCE * (abs(rx) + abs(ry))
         left_slack = -ANGLE_TOLERANCE * (abs(lx) + abs(ly))
-        first, end = np.int64(leaves.start[leaf]), np.int64(leaves.start[leaf + 1])
+        first, end = wide(leaves.start[leaf]), wide(leaves.start[leaf + 1])
         work += end - first
         ways, way, narrowed, seen = 0, (0, 0, 0), cone, -1
         for side in range(first, end):
-            beyond = np.int64(sides[side, BEYOND])
+            beyond = wide(sides[side, BEYOND])
             if beyond < 0 or beyond == came:
                 continue
             if regions[beyond, OUTLET] == leaf and marks[beyond] < stamp:
                 continue
-            a = np.int64(sides[side, CORNER])
-            b = np.int64(sides[side + 1 if side + 1 < end else first, CORNER])
+            a = wide(sides[side, CORNER])
+            b = wide(sides[side + 1 if side + 1 < end else first, CORNER])
             ax, ay, bx, by = points[a, 0] - x, points[a, 1] - y, points[b, 0] - x, points[b, 1] - y
             a_right, a_left, a_size = rx * ay - ry * ax, ax * ly - ay * lx, abs(ax) + abs(ay)
             b_right, b_left, b_size = rx * by - ry * bx, bx * ly - by * lx, abs(bx) + abs(by)
@@ -326,11 +327,11 @@ def _best_path(
         return np.inf, np.empty((0, 2))
     count, first = 4, state.counts[f.LAST_ROOT]
     while state.parents[first] >= 0:
-        count, first = count + 1, np.int64(state.parents[first])
+        count, first = count + 1, wide(state.parents[first])
     path, root = np.empty((count, 2)), state.counts[f.LAST_ROOT]
     for i in range(count - 3, 0, -1):
         path[i, 0], path[i, 1] = _place(leaves, ends, root)
-        root = np.int64(state.parents[root])
+        root = wide(state.parents[root])
     start = int(ends.starts[first - len(leaves.points), ANCHOR_INDEX])
     goal = int(ends.goals[state.counts[f.GOAL_ROW], ANCHOR_INDEX])
     low, high = ends.goal_low, ends.goal_high

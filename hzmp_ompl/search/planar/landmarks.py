@@ -39,8 +39,9 @@ def find_landmarks(anchoring: Anchoring, deadline: float) -> tuple[Distances, fl
 
     nearest, columns = np.full(len(points), np.inf), list[np.ndarray]()
     for index in range(min(MOST_LANDMARKS, _MOST_ENTRIES // len(points)) if groups else 0):
-        chosen = np.array([_choose(points, group, nearest, index) for group in groups])
-        anchors = np.column_stack([points[chosen], points[chosen], leaf_of[chosen], 0 * chosen])
+        chosen = leaf_of[[_choose(points, group, nearest, index) for group in groups]]
+        middles = [points[sides[start[i] : start[i + 1], CORNER]].mean(axis=0) for i in chosen]
+        anchors = np.column_stack([middles, middles, chosen, 0 * chosen])
         if not _measure(anchoring, room, anchors, deadline):
             break
         costs = costs_in(room)[: len(points)]

@@ -12,7 +12,7 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.box_tree import next_leaf
 from hzmp_ompl.decomposition.buffers import grown
-from hzmp_ompl.decomposition.planar.leaves import CORNER, GROUP, Leaves, unpack
+from hzmp_ompl.decomposition.planar.leaves import CORNER, GROUP, Leaves, unpack, wide
 from hzmp_ompl.search.planar.frontier import Cone
 
 ANCHOR_LEAF, ANCHOR_INDEX = 4, 5
@@ -47,7 +47,7 @@ def in_cone(cone: Cone, x: float, y: float, tolerance: float) -> bool:
 
 @lean
 def polygon_of(leaves: Leaves, leaf: int) -> Polygon:
-    first, end = np.int64(leaves.start[leaf]), np.int64(leaves.start[leaf + 1])
+    first, end = wide(leaves.start[leaf]), wide(leaves.start[leaf + 1])
     x0, y0, x1, y1 = np.inf, np.inf, -np.inf, -np.inf
     for side in range(first, end):
         corner = leaves.sides[side, CORNER]
