@@ -43,8 +43,9 @@ def load_scene(
     """Read a scene, in the file's own coordinates.
 
     Args:
-        source: A scene file (.json), a 2-D map, a mesh, a point cloud or a voxel map. Or an array,
-            in memory or as .npy: 2-D or 3-D occupancy, where 0 is free, or n x 3 points.
+        source: A scene file (.json), a 2-D map, a mesh, a point cloud, a voxel map or a MoveIt
+            planning scene. Or an array, in memory or as .npy: 2-D or 3-D occupancy, where 0 is
+            free, or n x 3 points.
         robot_radius: The distance to keep from obstacles and bounds, if not the file's.
         walkable: The polygons of a GeoJSON or WKT file are the free space, not the obstacles.
         unknown: What the unknown cells of a ROS map, image, array or OctoMap count as.
@@ -128,6 +129,10 @@ def _identify(source: FilePath | np.ndarray, corner: ArrayLike | None) -> tuple[
     if suffix == ".npy":
         array = read_npy(source)
         return _array_kind(array, corner), array
+    if suffix in (".yaml", ".yml"):
+        from hzmp_ompl.formats.robots.moveit import is_planning_scene
+
+        return "MoveIt scene" if is_planning_scene(source) else KINDS[suffix], None
     if suffix in KINDS:
         return KINDS[suffix], None
     if not os.path.isfile(source):
@@ -162,4 +167,8 @@ def _read(kind: str, source: Any, content: Any, radius: float, options: dict[str
     if kind == "scene file":
         with naming(source):
             return scene_from_document(content)
+    if kind == "MoveIt scene":
+        from hzmp_ompl.formats.robots.moveit import read_planning_scene
+
+        return read_planning_scene(source)
     return maps.read_map(kind, source, content, radius, **options)
