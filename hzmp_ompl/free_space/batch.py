@@ -46,8 +46,9 @@ def answers(
 
     def answer(rows: slice) -> list[Answer]:
         chunk = firsts[rows], lasts[rows]
-        # Half of the time is kept for a search that has a path to show if it does not finish.
-        found = _together(free_space, *chunk, time_limit / 2) if together else [(None, 0.0)]
+        found: list[Any] = [(None, 0.0)]
+        if together:  # half the time is kept for `plan`, which has a path even if it is not done
+            found = _together(free_space, *chunk, time_limit / 2)
         for row, (result, spent) in enumerate(found):
             if result is None:
                 began, left = time.perf_counter() - spent, max(time_limit - spent, 0.0)
