@@ -9,6 +9,7 @@ const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 const sum = (...terms) => [0, 1, 2].map((i) => terms.reduce((total, [k, v]) => total + k * v[i], 0));
 const cross = (a, b) => [0, 1, 2].map((i) => a[(i + 1) % 3] * b[(i + 2) % 3] - a[(i + 2) % 3] * b[(i + 1) % 3]);
 const unit = (v) => sum([1 / (Math.hypot(...v) || 1), v]);
+const ZOOM = 2.9; // the cotangent of half the field of view
 const IDENTITY = [1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1];
 const [EAST, NORTH, UP] = DATA.axes, SIZE = 2 * Math.hypot(...DATA.high), TOP = Math.abs(dot(DATA.high, UP));
 
@@ -105,7 +106,7 @@ function start() {
 
   const camera = {
     target: [0, 0, 0],
-    distance: 1.35 * SIZE,
+    distance: 0,
     azimuth: Math.atan2(dot(DATA.towards, NORTH), dot(DATA.towards, EAST)) * (DATA.mirrored ? -1 : 1),
     elevation: TOP < SIZE / 30 ? 0.9 : Math.asin(dot(DATA.towards, UP)),
   };
@@ -115,9 +116,17 @@ function start() {
     const right = cross(UP, outward);
     return [sum([DATA.mirrored ? -1 : 1, right]), cross(towards, right), towards];
   }
+  // The least distance at which every corner of the box is in view.
+  for (let corner = 0; corner < 8; corner++) {
+    const point = DATA.high.map((end, axis) => (corner >> axis & 1 ? end : -end));
+    const [x, y, z] = cameraAxes().map((axis) => dot(axis, point));
+    const [width, height] = [canvas.clientWidth || 1, canvas.clientHeight || 1];
+    const across = Math.min(width, height) * Math.max(Math.abs(x) / width, Math.abs(y) / height);
+    camera.distance = Math.max(camera.distance, z + ZOOM * across);
+  }
   function aim() {
     const [right, up, towards] = cameraAxes(), eye = sum([1, camera.target], [camera.distance, towards]);
-    const zoom = 2.9 * Math.min(canvas.width, canvas.height), near = camera.distance / 50, far = camera.distance + 2 * SIZE;
+    const zoom = ZOOM * Math.min(canvas.width, canvas.height), near = camera.distance / 50, far = camera.distance + 2 * SIZE;
     const row = (axis, scale, shift = 0) => [...sum([scale, axis]), shift - scale * dot(axis, eye)];
     const rows = [
       row(right, zoom / canvas.width),
@@ -160,7 +169,7 @@ function start() {
     if (opacity === 1) {
       drawObstacles();
       gl.depthFunc(gl.GREATER); // what an obstacle hides shows through it faintly
-      drawMoving(0.3);
+      drawMoving(0.5);
       gl.depthFunc(gl.LEQUAL);
     }
     drawMoving(1);

@@ -1,6 +1,5 @@
 """Meshes, scans, voxels and robots, rendered from the side and from above."""
 
-import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -18,6 +17,7 @@ from hzmp_ompl.scene import Scene
 
 _PIXELS = 1400  # along the longer side; the figure shrinks them, which smooths edges
 _ELEVATION = math.radians(32)
+_FEW_BOXES = 5000  # of more, two corners each tell the outline well enough
 _GHOSTS = 5  # poses of a robot between its start and its goal
 _CONE = 5.0  # depth over width of the funnel through which a hidden path is seen
 _VEIL = 0.22  # the opacity of what stands in that funnel
@@ -87,13 +87,17 @@ def top_axes(up: Floats) -> Floats:
 
 
 def camera_for(setting: Setting, axes: Floats) -> Camera:
-    """The camera that holds the box; for a robot, only the part of it that is in use."""
-    points = np.array([*itertools.product(*zip(setting.low, setting.high, strict=True))])
-    if setting.is_robot and setting.movement is not None:
-        triangles, boxes, cloud, _ = setting.obstacles
-        things = np.concatenate([triangles.reshape(-1, 3), boxes.reshape(-1, 3), cloud])
-        things = np.clip(things, setting.low, setting.high)
-        points = np.concatenate([things, *_robot_corners(setting.movement)])
+    """The camera that holds what is in the box, which seen from aside is less than the box."""
+    triangles, boxes, cloud, _ = setting.obstacles
+    corners = box_surfaces(boxes) if len(boxes) < _FEW_BOXES else boxes
+    things = [
+        np.clip(p.reshape(-1, 3), setting.low, setting.high) for p in (triangles, corners, cloud)
+    ]
+    if setting.movement is not None:
+        things += [setting.movement.trace, *_robot_corners(setting.movement)]
+    points = np.concatenate(things)
+    if setting.movement is None or (not setting.is_robot and np.count_nonzero(axes) == 3):
+        points = box_surfaces(np.array([[setting.low, setting.high]])).reshape(-1, 3)
     return Camera.framing(axes, points, _PIXELS)
 
 

@@ -113,8 +113,8 @@ def damaged(name, data, random):
 
 def read(path, plan):
     """Read a file as its name says. With `plan`, also plan across a 2-D scene."""
-    if path.suffix in (".csv", ".scen"):
-        read_queries(path, 2)
+    if path.suffix in (".csv", ".scen", ".3dscen"):
+        read_queries(path, 3 if path.suffix == ".3dscen" else 2)
     elif path.stem == "config":
         read_experiments(read_config(path), fallback_seed=0)
     elif path.suffix == ".hzmp":
@@ -122,8 +122,9 @@ def read(path, plan):
         if plan:
             free_space.plan(free_space.scene.low, free_space.scene.high, 0.1)
     else:
-        scene = load_scene(path, walkable=path.stem == "walkable")
-        if plan and scene.dimension == 2:
+        crs = "EPSG:4326" if path.stem == "degrees" else None
+        scene = load_scene(path, walkable=path.stem == "walkable", crs=crs)
+        if plan and scene.dimension == 2 and crs is None:
             FreeSpace(scene).plan(scene.low, scene.high, 0.1)
 
 

@@ -68,6 +68,11 @@ TEXTS = {
     "grid.map": "type octile\nheight 3\nwidth 4\nmap\n.@..\n..T.\n....\n",
     "grid.scen": "version 1\n0\ta.map\t4\t3\t0\t0\t3\t2\t4.41\n1\ta.map\t4\t3\t1\t2\t2\t0\t5\n",
     "named.csv": 'Trips\nname;start x;start y;goal x;goal y\n"a; b";0,5;1;2;3\nc;4;-5;6e1;7\n',
+    "table.wkt": "wkt_geom\tfid\nPolygon ((4 0, 6 0, 6 7, 4 0))\t1\nPoint (1 1)\t2\n",
+    "degrees.wkt": "POLYGON ((10 60, 10.02 60, 10.02 60.01, 10 60))\nPOINT (10.03 60)\n",
+    "walk.mesh": "mesh\n2\n4 2\n0 0 2 0 -1\n2 0 3 0 1 -1\n2 2 2 1 -1\n0 2 3 -1 1 0\n"
+    "3 0 1 3 -1 -1 1\n3 1 2 3 0 -1 -1\n",
+    "voxels.3dscen": "version 1\na.3dmap\n1 2 3 4 5 6 5.2 1.0\n0 0 0 1 1 1 1.7 1.0\n",
     "bare.csv": "0.5,1,2,3\n4,-5,6e1,7\n",
 }
 IMAGES = {"binary.pgm": "L", "alpha.png": "RGBA", "deep.png": "I;16", "palette.gif": "P"}

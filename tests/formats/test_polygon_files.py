@@ -77,6 +77,11 @@ def test_degrees_are_warned_of_but_a_room_in_metres_is_not(layer):
         f'"{SQUARE}"\n',
         SQUARE.replace(", ", ",\n  "),
         SQUARE.replace(", 0 0)", ")"),
+        f"wkt_geom\tfid\tname\n{SQUARE}\t1\tHall #2 (north)\nNULL\t2\tPoint (lost)\n",
+        f'id,WKT,note\n1,"{SQUARE}","a, b"\n',
+        f" id | st_astext \n----+-----------\n  1 | {SQUARE}\n(1 row)\n",
+        f"{SQUARE}\t17\n",
+        f"17;SRID=28992;{SQUARE}\n",
         f"GEOMETRYCOLLECTION (MULTIPOLYGON ({SQUARE[8:]}))",
     ],
 )
@@ -86,7 +91,28 @@ def test_wkt_as_programs_write_it(tmp_path, text):
     assert shape.equals(shapely.box(0, 0, 10, 10))
 
 
+RING = [[0, 0], [10, 0], [10, 10], [0, 10], [0, 0]]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "geometries",
+    [
+        [{"type": "Polygon", "coordinates": [RING]}, {"type": "Polygon", "coordinates": [[]]}],
+        [{"type": "Polygon", "coordinates": [RING, []]}, None],
+        [{"type": "MultiPolygon", "coordinates": [[[]], [RING], []]}],
+        [{"type": "Polygon", "coordinates": [RING]}, {"type": "Point", "coordinates": None}],
+    ],
+)
+def test_empty_parts_are_left_out(tmp_path, geometries):
+    path = tmp_path / "a.geojson"
+    path.write_text(json.dumps({"type": "GeometryCollection", "geometries": geometries}))
+    (shape,) = load_scene(path).obstacles
+    assert shape.equals(shapely.box(0, 0, 10, 10))
+
+
 REFUSED = [
+    ("a.wkt", f"wkt,id\n{SQUARE},1\nPOLYGN ((0 0, 1 1)),2", "line 3: .* no valid WKT"),
     ("a.wkt", f"{SQUARE}\n\nPOLYGON ((0 0, 1 x))", "line 3, geometry 2: .* not valid WKT"),
     ("a.wkt", "POINT (0 \x1b[2J)", r"not valid WKT.*\\x1b"),
     ("a.wkt", "POLYGON ((0 0, 1e999 0, 1 1))", "line 1 contains inf"),

@@ -52,6 +52,7 @@ def test_grey_levels_follow_nav2(ros_map, greys, changes, expected):
     assert marks(ros_map([greys], **changes)) == expected
 
 
+@pytest.mark.filterwarnings("ignore:.*colours are read")
 @pytest.mark.parametrize(
     ("mode", "expected"), [("trinary", ".??#"), ("scale", ".??#"), ("raw", "??..")]
 )
@@ -60,6 +61,7 @@ def test_translucent_pixels_are_unknown_unless_raw(ros_map, mode, expected):
     assert marks(ros_map(pixels, mode=mode)) == expected
 
 
+@pytest.mark.filterwarnings("ignore:.*yaw")
 @pytest.mark.parametrize("yaw", [0, 1, -math.pi / 2, 3])
 def test_pixels_lie_where_origin_and_yaw_put_them(ros_map, yaw):
     pixels = np.random.default_rng(0).choice([0, 254], (4, 7))
@@ -79,6 +81,62 @@ def test_free_unknown_grey_is_warned_of_at_the_users_line(ros_map):
 def test_no_warning_without_that_grey_or_when_it_is_meant(ros_map):
     assert load_scene(ros_map([[254, 0]], free_thresh=0.25)).contains([1.2, 2.2])
     assert load_scene(ros_map([[205, 0]], free_thresh=0.25), unknown="free").contains([1.2, 2.2])
+
+
+@pytest.mark.parametrize(
+    ("changes", "cure"),
+    [
+        ({"free_thresh": 0.25}, {"free_thresh": 0.196}),
+        ({"mode": "scale"}, {"mode": "trinary"}),
+        ({"mode": "scale", "free_thresh": 0.25}, {"mode": "trinary", "free_thresh": 0.196}),
+    ],
+)
+def test_the_advice_on_grey_205_is_a_change_that_works(ros_map, changes, cure):
+    with pytest.warns(UserWarning, match="grey 205") as caught:
+        load_scene(ros_map([[205, 254]], **changes))
+    advice = str(caught[0].message).partition(";")[2]
+    assert all(str(value) in advice for value in cure.values())
+    assert ("0.196" in advice) == ("free_thresh" in cure)
+    assert marks(ros_map([[205, 254]], **changes | cure)) == "?."
+
+
+@pytest.mark.parametrize("yaw", ["nan", "-nan", ".NaN", "-nan(ind)"])
+def test_a_yaw_that_is_no_number_is_0(ros_map, yaw):
+    with pytest.warns(UserWarning, match="taken as 0"):
+        assert load_scene(ros_map(origin=f"[1, 2, {yaw}]")).high.tolist() == [2, 2.5]
+
+
+@pytest.mark.parametrize("name", ["/maps/map.png", r"C:\maps\map.png", "package://a/map.png"])
+def test_an_image_that_has_moved_is_found_beside_the_yaml(ros_map, name):
+    with pytest.warns(UserWarning, match="there is no .*, so .* is read"):
+        assert marks(ros_map(image=name)) == ".#"
+
+
+@pytest.mark.parametrize("first", ["%YAML:1.0\n", "%YAML:1.0\n---\n", "%YAML 1.2\n---\n"])
+def test_a_directive_may_come_first(ros_map, first):
+    path = ros_map()
+    path.write_text(first + path.read_text())
+    assert marks(path) == ".#"
+
+
+@pytest.mark.parametrize(
+    ("pixels", "changes", "warning"),
+    [
+        ([[254, 0]], {"origin": [0, 0, 0.5]}, "costmap and AMCL ignore it"),
+        ([[254, 0]], {"origin": [0, 0, 1e-9]}, ""),
+        ([[(255, 255, 0), (0, 0, 0)]], {}, "whether 1 cells block"),  # luma 226, mean 170
+        ([[(255, 250, 250), (40, 0, 0)]], {}, ""),
+    ],
+)
+def test_a_warning_where_ros_would_see_another_map(ros_map, recwarn, pixels, changes, warning):
+    load_scene(ros_map(pixels, **changes))
+    assert [warning in str(each.message) for each in recwarn] == [True] * bool(warning)
+
+
+def test_the_size_limit_is_ours_and_not_pillows(ros_map, monkeypatch):
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 1)
+    assert marks(ros_map([[254, 0, 254]])) == ".#."
+    assert Image.MAX_IMAGE_PIXELS == 1
 
 
 def test_numbers_may_be_strings_and_unknown_keys_are_reported(ros_map):
