@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from pathlib import Path
 from typing import Any, Literal
 
@@ -25,6 +26,7 @@ _OPTIONS = {
     option: maps.OPTIONS.get(option, ()) + solids.OPTIONS.get(option, ())
     for option in ("walkable", "unknown", "resolution", "origin", "crs")
 }
+_NAMES_IMAGE = re.compile(rb"(?m)^image *:")  # a ROS map, which need not load the robots' code
 _CELL_VALUES = (-1, 0, 1, 100, 255)  # what occupancy arrays commonly hold
 
 
@@ -129,7 +131,7 @@ def _identify(source: FilePath | np.ndarray, corner: ArrayLike | None) -> tuple[
     if suffix == ".npy":
         array = read_npy(source)
         return _array_kind(array, corner), array
-    if suffix in (".yaml", ".yml"):
+    if suffix in (".yaml", ".yml") and not _NAMES_IMAGE.search(read_bytes(source)):
         from hzmp_ompl.formats.robots.moveit import is_planning_scene
 
         return "MoveIt scene" if is_planning_scene(source) else KINDS[suffix], None

@@ -121,6 +121,7 @@ def test_what_is_dropped_is_said(write):
         "1.5 2 3\r\n\r\n4\t5.25   6 # remark\r\n",
         "\ufeff//X,Y,Z,R\n1.5,2,3,9\n4,5.25,6,9\n",
         'A scan of 2024\n"Y (m)";"X (m)";"Z (m)"\n2;1,5;3\n;;\n5,25;4;6\n',
+        'name,x,y,z\n"a, b",1.5,2,3\nc,"4",5.25,6\n',
         "1,5 2 3\n4 5,25 6\n",
         "1.5, 2, 3\n4, 5.25, 6\n".encode("utf-16"),
     ],
@@ -171,6 +172,8 @@ FAULTS = [
     ("a.bt", FILES["cells.bt"][:-2] + b"\xff" * 64, "deeper than 16"),
     ("a.ot", FILES["cells.ot"].replace(b"id OcTree", b"id Labelled"), "'Labelled' is not read"),
     ("a.3dmap", "voxel 2 2 2\n0 0 2\n", r"\(0, 0, 2\) lies outside"),
+    ("a.csv", '"1,200.5",2,3\n', "line 1 has a comma within a number"),
+    ("a.csv", "1,2,3\n#REF!,5,6\n", "line 2: '#REF!' is not a number"),
     ("a.xyz", "1 2 3\n4 5\n", "line 2 has too few"),
     ("a.xyz", "1 2 3\n4 5 six\n", "line 2: 'six' is not a number"),
 ]

@@ -75,9 +75,9 @@ class _Reader:
         return Node(parts + [self._get("meshes", k) for k in meshes]).surface()
 
     def _entry(self, table: str, index: Any) -> Any:
-        if count(index, f"an index into {table}") >= len(self._document.get(table, [])):
+        if (place := count(index, f"an index into {table}")) >= len(self._document.get(table, [])):
             raise InputError(f"it names {table}[{index}], which is not there")
-        return self._document[table][int(index)]
+        return self._document[table][place]
 
     def _get(self, table: str, index: Any) -> Any:
         """What an entry stands for, which is made once however often it is used."""

@@ -13,13 +13,16 @@ from hzmp_ompl.formats.text import FilePath, decode
 from hzmp_ompl.progress import report
 
 _CHUNK = 100_000  # lines between two reports of progress
-_COMMENT = re.compile(r"#|//|%")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|//|%")  # but not a spreadsheet's #REF! and the like
+_QUOTED = re.compile(r'"([^"\n]*)"')
+_QUOTED_COMMA = "\x01"  # stands for a comma that parts no columns
 _NUMBER = re.compile(r"(?i)[-+−]?(\d|[.,]\d|nan\b|inf)")
 
 
 def read_cloud_text(data: bytes, path: FilePath) -> Surface:
     """The columns named x, y and z, or else the first three."""
-    lines = decode(data, path).replace('"', "").split("\n")
+    text = _QUOTED.sub(lambda field: field[1].replace(",", _QUOTED_COMMA), decode(data, path))
+    lines = text.split("\n")
     names: list[str] = []
     for first, line in enumerate(lines):
         delimiter = _delimiter(line)
@@ -70,7 +73,9 @@ def read_rows(lines: list[str], first: int, columns: list[int], delimiter: str |
         if not any(_words(line, delimiter) for line in chunk):
             continue
         try:
-            parts.append(np.loadtxt(chunk, delimiter=delimiter, usecols=columns, ndmin=2))
+            parts.append(
+                np.loadtxt(chunk, delimiter=delimiter, comments=None, usecols=columns, ndmin=2)
+            )
         except ValueError:  # the slow way, which takes more and names the faulty line
             rows = [_row(line, begin + k + 1, columns, delimiter) for k, line in enumerate(chunk)]
             parts.append(np.array([row for row in rows if row]).reshape(-1, 3))
@@ -82,7 +87,10 @@ def _row(line: str, place: int, columns: list[int], delimiter: str | None) -> li
     words = _words(line, delimiter)
     if 0 < len(words) <= max(columns):
         raise InputError(f"line {place} has too few numbers: {brief(line)}")
-    return [number(words[k] or "nan", f"line {place}") for k in columns] if words else []
+    cells = [words[k].replace(_QUOTED_COMMA, ",") or "nan" for k in columns] if words else []
+    if delimiter == "," and any("," in cell for cell in cells):
+        raise InputError(f"line {place} has a comma within a number; write it as in 1200.5")
+    return [number(cell, f"line {place}") for cell in cells]
 
 
 def read_voxel_list(data: bytes, path: FilePath) -> tuple[Ints, Ints]:

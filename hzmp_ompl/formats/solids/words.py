@@ -40,9 +40,9 @@ def whole(values: np.ndarray, name: str) -> Ints:
 
 def count(word: object, name: str) -> int:
     """A whole number that is not negative."""
-    if not re.fullmatch("[0-9]{1,18}", str(word).strip()):
+    if not re.fullmatch(r"[0-9]{1,18}(\.0)?", str(word).strip()):
         raise InputError(f"{name} must be a whole number, 0 or more, not {brief(word)}")
-    return int(str(word))
+    return int(str(word).partition(".")[0])
 
 
 def header_lines(data: bytes) -> Iterator[tuple[list[str], int]]:
