@@ -1,0 +1,175 @@
+"""Corridors: few, large, overlapping polytopes that hold a path."""
+
+import functools
+import itertools
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.sets.cells import Cells, cut_box, joined
+from hzmp_ompl.sets.polytope import Polytope
+from hzmp_ompl.sets.region import nearest_points
+from hzmp_ompl.trajectory.ellipsoid import Ellipsoid, inscribe
+from hzmp_ompl.trajectory.inflation import hull_planes, hulls_free
+from hzmp_ompl.trajectory.obstacles import Obstacles, SceneObstacles, WorldObstacles
+from hzmp_ompl.trajectory.pieces import Pieces
+
+if TYPE_CHECKING:
+    from hzmp_ompl.sets.hybrid_zonotope import HybridZonotope
+
+_ROUNDS = 6  # of ellipsoid and planes, at most
+_GAIN = 0.02  # a round that adds less to the ellipsoid's volume is the last
+_OVERLAP = 0.25  # of the way from a waypoint to the middle of an overlap stays in both polytopes
+_MOST_CONTACTS = 64  # of a world, for one segment
+
+
+class Corridor(list[Polytope]):
+    """Polytopes in the order of a path.
+
+    Attributes:
+        waypoints: The polyline that they hold. Polytope i holds the rows `spans[i][0]` to
+            `spans[i][1]`, both included, and so shares the last of them with the next.
+    """
+
+    def __init__(self, cells: Cells, waypoints: Floats, spans: list[tuple[int, int]]) -> None:
+        super().__init__(cells.polytope(i) for i in range(cells.size))
+        self._cells, self.waypoints, self.spans = cells, waypoints, spans
+
+    @functools.cached_property
+    def hybrid_zonotope(self) -> "HybridZonotope":
+        """Their union, whose leaf i is polytope i."""
+        from hzmp_ompl.sets.hybrid_zonotope import cell_union
+
+        return cell_union(self._cells)
+
+
+def scene_corridor(obstacles: SceneObstacles, path: Floats, reach: float) -> Corridor:
+    """Each polytope is free. It is first parted from the pieces around its stretch of the path.
+
+    Then it grows toward its own ellipsoid, and keeps a point inside each neighbour.
+    """
+    pieces, spans = obstacles.pieces, _convex_spans(obstacles.pieces, path)
+    seeds = [path[first : last + 1] for first, last in spans]
+    boxes = [_window(seed, reach, obstacles.bounds) for seed in seeds]
+    planes = [hull_planes(pieces, seed, reach, _around(seed), False) for seed in seeds]
+    held = [[seed] for seed in seeds]
+    for i, (first, second) in enumerate(itertools.pairwise(seeds)):
+        both = np.vstack([*planes[i : i + 2], *map(_sides, boxes[i : i + 2])])
+        size, overlap = min(map(_size, (first, second))), _around(first)
+        inscribe(both, first[-1], size, overlap)
+        step = overlap.center - first[-1]
+        point = first[-1] + step * _OVERLAP * min(1.0, size / max(_size(step * [[0], [1]]), 1e-300))
+        if (point @ both[:, :-1].T > both[:, -1]).all():
+            held[i].append(point)
+            held[i + 1].append(point)
+    cells = [
+        _cell(box, _grown(pieces, np.vstack(points), reach, box, own), pieces.margin)
+        for points, box, own in zip(held, boxes, planes, strict=True)
+    ]
+    return Corridor(joined(cells), path, spans)
+
+
+def world_corridor(obstacles: WorldObstacles, path: Floats, reach: float) -> Corridor:
+    """Each polytope is cut by the world's contacts, linearised along its first segment."""
+    cells: list[Cells] = []
+    spans = [(0, 0)]
+    while not cells or spans[-1][1] < len(path) - 1:
+        first = spans[-1][1]
+        segment = path[first : first + 2]
+        planes = obstacles.planes(segment[None], np.array([reach]), _MOST_CONTACTS)[1]
+        planes[:, -1] = np.minimum(planes[:, -1], (segment @ planes[:, :-1].T).min(axis=0))
+        box = _window(segment, reach, obstacles.bounds)
+        sides = np.vstack([planes, _sides(box)])
+        inside = (path[first + 2 :] @ sides[:, :-1].T >= sides[:, -1]).all(axis=1)
+        spans.append((first, first + 1 + int(np.append(inside, False).argmin())))
+        cells.append(_cell(box, planes, obstacles.world.margin))
+    return Corridor(joined(cells), path, spans[1:])
+
+
+def widened(obstacles: Obstacles, path: Floats, tolerance: float) -> Floats:
+    """A free polyline with fewer segments, within `tolerance` of the path.
+
+    Where a path hugs a round obstacle, a segment gives way to the corner in which its neighbours
+    meet, or else to a shortcut. Each pass takes every third, so that an arc thins out evenly.
+    """
+    errors, idle = np.zeros(len(path)), 0
+    while len(path) > 3 and idle < 3:
+        i = np.arange(1 + (len(path) + idle) % 3, len(path) - 2, 3)
+        a, b, c, d = (path[i + k] for k in range(-1, 3))
+        lines = np.stack([b - a, c - d], axis=2)
+        shares = (np.linalg.pinv(lines) @ (c - b)[..., None])[..., 0] * [1, -1]
+        corners = (b + shares[:, :1] * (b - a) + c + shares[:, 1:] * (c - d)) / 2
+        along = ((corners - b) * (c - b)).sum(axis=1) / np.square(c - b).sum(axis=1).clip(1e-300)
+        away = corners - b - along.clip(0, 1)[:, None] * (c - b)
+        corners += 0.05 * away  # outward, since in 3-D and up the two lines only nearly meet
+        error = np.maximum(errors[i], errors[i + 1]) + 1.05 * np.linalg.norm(away, axis=1)
+        good = (error <= tolerance) & (shares >= 0).all(axis=1)
+        good &= ((obstacles.bounds[0] <= corners) & (corners <= obstacles.bounds[1])).all(axis=1)
+        for end in (a, d):
+            good[good] = obstacles.segments_free(np.stack([end, corners], axis=1)[good])
+        path[i[good]], errors[i[good]] = corners[good], error[good]
+        path, errors = (np.delete(array, i[good] + 1, axis=0) for array in (path, errors))
+        idle = 0 if good.any() else idle + 1
+    return path
+
+
+def _convex_spans(pieces: Pieces, path: Floats) -> list[tuple[int, int]]:
+    """The longest stretches, one after another, whose hulls are free."""
+    spans, gap = [(0, 1)], np.array([pieces.margin / 2])
+    for last in range(2, len(path)):
+        first = spans[-1][0]
+        if hulls_free(pieces, path[None, first : last + 1], gap)[0]:
+            spans[-1] = first, last
+        else:
+            spans.append((last - 1, last))
+    return spans
+
+
+def _grown(pieces: Pieces, seed: Floats, reach: float, box: Floats, planes: Floats) -> Floats:
+    """The planes of the round whose ellipsoid is the largest. Each round's hold the seed."""
+    sides, ellipsoid, middle = _sides(box), _around(seed), seed.mean(axis=0)
+    size = max(_size(seed), 1e-3 * _size(box))
+    best = inscribe(np.vstack([planes, sides]), middle, size, ellipsoid)
+    for _ in range(_ROUNDS if len(planes) else 0):
+        found = hull_planes(pieces, seed, reach, ellipsoid, True)
+        gain = inscribe(np.vstack([found, sides]), middle, size, ellipsoid) - best
+        if gain > 0:
+            planes, best = found, best + gain
+        if not gain > _GAIN:
+            break
+    return planes
+
+
+def _size(points: Floats) -> float:
+    return math.hypot(*np.ptp(points, axis=0))
+
+
+def _around(seed: Floats) -> Ellipsoid:
+    """An ellipsoid along the seed, a quarter as wide as it is long."""
+    n, axis = seed.shape[1], (seed[-1] - seed[0]) / (math.dist(seed[0], seed[-1]) or 1.0)
+    along = np.outer(axis, axis)
+    return Ellipsoid((seed[:1] + seed[-1:]) / 2, np.eye(n) - 0.75 * along, np.eye(n) + 3 * along)
+
+
+def _window(seed: Floats, reach: float, bounds: Floats) -> Floats:
+    low, high = seed.min(axis=0), seed.max(axis=0)
+    box = np.clip([low - reach, high + reach], *bounds)
+    return np.array([np.minimum(box[0], low), np.maximum(box[1], high)])
+
+
+def _sides(box: Floats) -> Floats:
+    axes = np.eye(box.shape[1])
+    return np.column_stack([np.vstack([axes, -axes]), np.concatenate([box[0], -box[1]])])
+
+
+def _cell(box: Floats, planes: Floats, margin: float) -> Cells:
+    """The box cut by those planes that the others do not make idle."""
+    cell = cut_box(box[0], box[1], -planes[:, :-1], -planes[:, -1])
+    count = len(cell.offsets)
+    flipped, own = cell.take(np.zeros(count, np.int64)), np.arange(count) * (count + 1)
+    flipped.normals[own], flipped.offsets[own] = -cell.normals, margin - cell.offsets
+    needed = ~np.isnan(nearest_points(flipped, (flipped.low + flipped.high) / 2, margin / 64)[:, 0])
+    rows = np.array([0, needed.sum()])
+    return Cells(cell.low, cell.high, rows, cell.normals[needed], cell.offsets[needed])

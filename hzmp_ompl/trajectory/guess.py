@@ -1,0 +1,102 @@
+"""A first spline along a path: short spans where it turns, long ones where it runs straight."""
+
+import math
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats, Ints
+from hzmp_ompl.trajectory.motion import Limits, usage
+from hzmp_ompl.trajectory.spline import Spline, make_spline
+
+_TURN = 0.5  # radians that a span may turn; its chord then cuts the arc by 3 % of the radius
+_GROWTH = 0.6  # a span is longer than its neighbour by at most this share
+_NEAR = 0.2  # of the smoothing length: no span beside a corner is longer
+_MOST_STATIONS = 20_000
+
+
+def first_guess(path: Floats, ends: Floats, limits: Limits) -> tuple[Spline, Floats, Ints]:
+    """The spline, the path cut into segments, and the span that each of those belongs to.
+
+    Speeds come from the curvature of the path when it is smoothed over a length in which the
+    motion could round a corner, or over the length that it has for each radian of turning.
+    """
+    steps = np.diff(path, axis=0)
+    lengths = np.linalg.norm(steps, axis=1)
+    marks, units = np.append(0.0, np.cumsum(lengths)), steps / lengths[:, None]
+    top, push = (1 / usage(units, limit).clip(1e-300) for limit in limits[:2])
+    jerk = math.inf if limits.jerk is None else 1 / max(usage(units, limits.jerk).max(), 1e-300)
+    speed = min(
+        top.max(), math.sqrt(push.min() * marks[-1]), (marks[-1] ** 2 * jerk / 4) ** (1 / 3)
+    )
+    acceleration = min(push.min(), math.sqrt(speed * jerk))
+    ramp = speed * (speed / acceleration + acceleration / jerk) / 2
+    turning = np.linalg.norm(np.diff(units, axis=0), axis=1).sum()
+    width = max(min(ramp, marks[-1] / (2 + 2 * turning)), 2 * marks[-1] / _MOST_STATIONS)
+
+    stations = np.linspace(0.0, marks[-1], math.ceil(2 * marks[-1] / width) + 1)
+    behind, here, ahead = (
+        np.searchsorted(marks[1:-1], stations + shift) for shift in (-width, 0.0, width)
+    )
+    turns = np.linalg.norm(units[ahead] - units[here], axis=1)
+    turns = (turns + np.linalg.norm(units[here] - units[behind], axis=1) + 1e-9) / (2 * width)
+    squares = np.minimum(np.minimum(top[here], speed) ** 2, acceleration / turns)
+    squares = np.minimum(squares, (jerk / turns**2) ** (2 / 3))
+    squares[[0, -1]] = [velocity @ velocity for velocity in ends[1::2]]
+    sizes = np.minimum(_TURN / turns, marks[-1] / 6)
+    sizes[turns > 1e-3 / width] = sizes[turns > 1e-3 / width].clip(max=_NEAR * width)
+    sizes[[0, -1]] = min(ramp, width) / (2 if limits.jerk is None else 8)
+    knots = _snapped(_spaced(stations, _envelope(sizes, stations, _GROWTH), limits), marks)
+
+    gain = speed**2 / ramp  # twice the mean acceleration
+    places = np.union1d(stations, knots)
+    cruise = np.interp(places, stations[1:-1], squares[1:-1])
+    cruise[[0, -1]] = squares[[0, -1]]
+    speeds = np.sqrt(np.interp(knots, places, _envelope(cruise, places, gain)).clip(0))
+    speeds[[0, -1]] = np.sqrt(squares[[0, -1]])
+    durations = 2 * np.diff(knots) / (speeds[1:] + speeds[:-1])
+
+    d, times = len(limits.given), np.append(0.0, np.cumsum(durations))
+    padded = np.concatenate([[0.0] * (d - 1), times, times[-1:].repeat(d - 1)])
+    greville = np.convolve(padded, np.full(d, 1 / d), "valid")
+    points = _at(path, marks, np.interp(greville, times, knots))
+    cuts = np.union1d(knots, marks)
+    corners = _at(path, marks, cuts)
+    segments = np.stack([corners[:-1], corners[1:]], axis=1)
+    owners = np.searchsorted(knots, cuts[:-1], side="right") - 1
+    return make_spline(points, durations, ends), segments, owners
+
+
+def _at(path: Floats, marks: Floats, places: Floats) -> Floats:
+    index = np.searchsorted(marks[1:-1], places)
+    shares = (places - marks[index]) / (marks[index + 1] - marks[index]).clip(1e-300)
+    return path[index] + shares[:, None] * (path[index + 1] - path[index])
+
+
+def _envelope(values: Floats, places: Floats, slope: float) -> Floats:
+    """The highest function that is nowhere above `values` and nowhere steeper than `slope`."""
+    rise = slope * places
+    forward = np.minimum.accumulate(values - rise) + rise
+    return np.minimum(forward, np.minimum.accumulate((values + rise)[::-1])[::-1] - rise)
+
+
+def _spaced(stations: Floats, sizes: Floats, limits: Limits) -> Floats:
+    """Knots that are about `sizes` apart, which change linearly between the stations."""
+    ratios = np.log(sizes[1:] / sizes[:-1])
+    ratios[np.abs(ratios) < 1e-9] = 1e-9
+    counts = np.diff(stations) / sizes[:-1] * ratios / np.expm1(ratios)
+    total = np.append(0.0, np.cumsum(counts))
+    wanted = np.linspace(0.0, total[-1], max(math.ceil(total[-1]), 3 * len(limits.given)) + 1)
+    index = np.searchsorted(total[1:-1], wanted)
+    shares = np.expm1(ratios[index] * (wanted - total[index]) / counts[index])
+    knots = stations[index] + shares / np.expm1(ratios[index]) * (stations[1] - stations[0])
+    knots[-1] = stations[-1]
+    return knots
+
+
+def _snapped(knots: Floats, marks: Floats) -> Floats:
+    """Move each knot to the nearest waypoint, if that is less than half a span away."""
+    index = np.searchsorted((marks[1:] + marks[:-1]) / 2, knots[1:-1])
+    moves, spans = marks[index] - knots[1:-1], np.diff(knots)
+    near = (-0.45 * spans[:-1] < moves) & (moves < 0.45 * spans[1:])
+    knots[1:-1][near] = marks[index[near]]
+    return knots

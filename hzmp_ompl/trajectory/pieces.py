@@ -1,0 +1,192 @@
+"""A scene's obstacles as convex pieces, in a tree of boxes."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats, Ints
+from hzmp_ompl.compiled import kernel
+from hzmp_ompl.decomposition.box_tree import build_tree
+from hzmp_ompl.errors import UnsupportedProblemError
+from hzmp_ompl.jobs import finish
+from hzmp_ompl.scene import Ball, Box, BoxLattice, OccupancyGrid, Polytope, Scene
+from hzmp_ompl.scene.grids import grid_outline
+from hzmp_ompl.scene.shapes import Shape
+from hzmp_ompl.scene.solids import Capsule, Cuboid, Cylinder, PointCloud, Solid, TriangleMesh
+from hzmp_ompl.scene.voxels import Voxels
+from hzmp_ompl.sets.cells import Cells
+
+BUCKET = 8  # pieces in a leaf of the tree
+_MOST_BOXES = 1_000_000  # of a lattice
+_MOST_AXES = 12  # of a polytope that is given by half-spaces, since it may have 2^n vertices
+_SIDES = 2048  # of a disc that is cut by an opening, or is one
+
+
+class Pieces(NamedTuple):
+    """Convex pieces whose union has the obstacles' surface. Piece i is in `low[i]` to `high[i]`.
+
+    The first ``len(rounding)`` are hulls of ``vertices[first[i] : first[i + 1]]``, swept by a ball
+    of radius ``rounding[i, 0]`` and, across the first edge, by a disc of radius ``rounding[i, 1]``.
+    The rest are their boxes. Leaf j of `tree` has the pieces ``order[BUCKET * j :][:BUCKET]``.
+    A free point is in `bounds`, and further than `radius` from each piece.
+    """
+
+    low: Floats
+    high: Floats
+    first: Ints
+    vertices: Floats
+    rounding: Floats
+    order: Ints
+    tree: Floats
+    bounds: Floats
+    radius: float
+    margin: float
+
+
+class _Hulls(NamedTuple):
+    """Hulls with equally many vertices, shaped (count, vertices, n)."""
+
+    vertices: Floats
+    ball: float = 0.0
+    disc: float = 0.0
+
+
+def pieces_of(scene: Scene) -> Pieces:
+    """Raises `UnsupportedProblemError` if the obstacles cannot be listed."""
+    n, inset = scene.dimension, np.array([[scene.robot_radius], [-scene.robot_radius]])
+    window = scene.bounds - 2 * inset + np.outer([-0.01, 0.01], scene.high - scene.low)
+    parts = list(_opened(scene, window) if scene.openings else _whole(scene, window))
+    hulls = [_Hulls(np.empty((0, 1, n))), *(part for part in parts if isinstance(part, _Hulls))]
+    boxes = [part for part in parts if not isinstance(part, _Hulls)]
+    counts = [len(hull.vertices) for hull in hulls]
+    sizes = np.repeat([hull.vertices.shape[1] for hull in hulls], counts)
+    rounding = np.repeat([(hull.ball, hull.disc) for hull in hulls], counts, axis=0)
+    low = [hull.vertices.min(axis=1) - hull.ball - hull.disc for hull in hulls]
+    high = [hull.vertices.max(axis=1) + hull.ball + hull.disc for hull in hulls]
+    lows = np.concatenate(low + [box[:, 0] for box in boxes])
+    points = not sum(counts) and all(box.shape[1] == 1 for box in boxes)
+    highs = lows if points else np.concatenate(high + [box[:, -1] for box in boxes])
+    order, least, most = _sorted_buckets(lows, highs, window)
+    first, tree = np.append(0, np.cumsum(sizes)), build_tree(least, most)
+    vertices = np.concatenate([hull.vertices.reshape(-1, n) for hull in hulls])
+    bounds, radius = np.sort(scene.bounds + inset, axis=0), scene.robot_radius
+    return Pieces(lows, highs, first, vertices, rounding, order, tree, bounds, radius, scene.margin)
+
+
+def _whole(scene: Scene, window: Floats) -> Iterator[_Hulls | Floats]:
+    """Hulls, and boxes shaped (count, 2, n) or points shaped (count, 1, n)."""
+    yield scene.box_obstacles if len(scene.box_obstacles) else np.empty((0, 1, scene.dimension))
+    for shape in () if scene.only_boxes else scene.obstacles:
+        if not isinstance(shape, Box):
+            yield from _parts(shape, window)
+
+
+def _parts(shape: Shape, window: Floats) -> Iterator[_Hulls | Floats]:
+    if isinstance(shape, Ball):
+        yield _Hulls(shape.center[None, None], shape.radius)
+    elif isinstance(shape, Polytope):
+        yield from _polytope(shape, window)
+    elif isinstance(shape, BoxLattice):
+        if np.prod(shape.counts + 2.0) > _MOST_BOXES:
+            raise UnsupportedProblemError(f"{shape} has too many boxes to list")
+        yield shape.boxes_within(window[0], window[1], _MOST_BOXES)
+    elif isinstance(shape, OccupancyGrid):
+        corners, edges = grid_outline(shape.blocked, 0.0)
+        yield _Hulls(shape.to_scene(corners)[edges])
+    elif isinstance(shape, PointCloud):
+        yield shape.points[:, None]
+    elif isinstance(shape, Voxels):
+        yield shape.boxes
+    elif isinstance(shape, TriangleMesh):
+        yield _Hulls(shape.vertices[shape.triangles])
+    elif isinstance(shape, Cuboid):
+        signs = np.array(list(np.ndindex(2, 2, 2))) - 0.5
+        yield _Hulls((shape.center + signs * shape.size @ shape.rotation.T)[None])
+    elif isinstance(shape, Capsule | Cylinder):
+        length = max(shape.length, 1e-9 * shape.radius)  # so that a flat one has an axis
+        ends = shape.center + np.outer([-length / 2, length / 2], shape.rotation[:, 2])
+        is_round = isinstance(shape, Capsule)
+        yield _Hulls(ends[None], shape.radius * is_round, shape.radius * (not is_round))
+    else:
+        yield from _outlines(shape)
+
+
+def _outlines(geometries: Shape) -> Iterator[_Hulls | Floats]:
+    """The edges and lone points of shapely geometries."""
+    import shapely
+
+    from hzmp_ompl.scene.polygons import _edges, simple_parts
+
+    parts = simple_parts(geometries)
+    yield _Hulls(_edges(parts))
+    yield shapely.get_coordinates(parts[shapely.length(parts) == 0])[:, None]
+
+
+def _polytope(shape: Polytope, window: Floats) -> Iterator[_Hulls]:
+    corners, axes = shape.hull_of, np.eye(shape.dimension)
+    if corners is None:
+        if shape.dimension > _MOST_AXES:
+            raise UnsupportedProblemError(f"{shape} has too many vertices to list")
+        sides = np.concatenate([shape.b, window[1], -window[0]])
+        corners = Polytope(np.vstack([shape.A, axes, -axes]), sides).vertices
+    if len(corners):
+        yield _Hulls(corners[None])
+
+
+def _opened(scene: Scene, window: Floats) -> Iterator[_Hulls | Floats]:
+    """What the openings leave of the obstacles."""
+    if scene.dimension == 2:
+        from hzmp_ompl.scene.polygons import as_geometries, less_openings
+
+        solids = as_geometries(scene.obstacles, window[0], window[1], _SIDES, True)
+        holes = as_geometries(scene.openings, window[0], window[1], _SIDES, False)
+        yield from _outlines(less_openings(solids, holes, scene.snap))
+        return
+    from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
+
+    if any(isinstance(shape, Solid) for shape in scene.obstacles + scene.openings):
+        raise UnsupportedProblemError("what openings leave of solids cannot be listed")
+    listed = finish(Obstacles.listed(scene))
+    if listed.lattices or listed.replaced:
+        kind = "a large lattice" if listed.lattices else "obstacles, where a ball is involved,"
+        raise UnsupportedProblemError(f"what openings leave of {kind} cannot be listed")
+    cores, radii = Cells(*listed.cores), listed.radii - scene.robot_radius * (scene.dimension > 1)
+    if scene.dimension == 1:  # there the cores come grown by the radius
+        cores = cores.grown(-scene.robot_radius)
+    is_cut = np.diff(cores.row_start) > 0
+    yield cores.corners[~is_cut & (radii <= 0)]
+    for i in np.flatnonzero(is_cut | (radii > 0)).tolist():
+        if is_cut[i]:
+            yield from _polytope(cores.polytope(i), window)
+        else:
+            yield _Hulls(cores.low[None, i : i + 1], radii[i])
+
+
+@kernel
+def _sorted_buckets(low: Floats, high: Floats, window: Floats) -> tuple[Ints, Floats, Floats]:
+    """The order of boxes along a Morton curve, by counting, and the box of each bucket."""
+    (count, n), axes = low.shape, min(low.shape[1], 4)
+    bits = int(np.log2(count / BUCKET + 1)) // axes + 1
+    spread = np.zeros(1 << bits, np.int64)  # a number, with room between its bits for the others
+    for i in range(1, len(spread)):
+        spread[i] = spread[i >> 1] << axes | i & 1
+    codes, starts = np.zeros(count, np.int64), np.zeros((1 << axes * bits) + 1, np.int64)
+    for k in range(axes):
+        scale = len(spread) / (window[1, k] - window[0, k])
+        for i in range(count):
+            place = ((low[i, k] + high[i, k]) / 2 - window[0, k]) * scale
+            codes[i] |= spread[int(min(max(place, 0.0), len(spread) - 1))] << k
+    for i in range(count):
+        starts[codes[i] + 1] += 1
+    for i in range(1, len(starts)):
+        starts[i] += starts[i - 1]
+    order, shape = np.empty(count, np.int64), (-(-count // BUCKET), n)
+    least, most = np.full(shape, np.inf), np.full(shape, -np.inf)
+    for i in range(count):
+        slot = starts[codes[i]]
+        starts[codes[i]], order[slot] = slot + 1, i
+        for k in range(n):
+            least[slot // BUCKET, k] = min(least[slot // BUCKET, k], low[i, k])
+            most[slot // BUCKET, k] = max(most[slot // BUCKET, k], high[i, k])
+    return order, least, most

@@ -1,0 +1,106 @@
+"""B-splines of degree 2 or 3 whose spans each have a duration of their own.
+
+Any control points and durations give a motion whose velocity is continuous, and in a cubic also
+its acceleration. Each derivative lies in the hull of its own control points.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.compiled import kernel, lean
+from hzmp_ompl.trajectory.motion import Limits, Phases, usage
+
+START, START_VELOCITY, GOAL, GOAL_VELOCITY = range(4)
+"""The rows of a motion's `ends`. A cubic has no acceleration there."""
+
+
+class Spline(NamedTuple):
+    """A spline with `degree` more control points than spans, and all its end knots repeated.
+
+    Attributes:
+        curves: Each span's Bézier control points, shaped (spans, degree + 1, n).
+        steps: Row j of `steps[k]` is a vector and then a time. Their quotient is control point j of
+            derivative k + 1. Higher derivatives have fewer, and their last rows are zero over one.
+    """
+
+    points: Floats
+    durations: Floats
+    curves: Floats
+    steps: Floats
+
+    @property
+    def degree(self) -> int:
+        return len(self.steps)
+
+    @property
+    def duration(self) -> float:
+        return float(self.durations.sum())
+
+    def slowdown(self, limits: Limits) -> float:
+        """The factor on all durations that makes the fullest use of a limit just reach it."""
+        return max(
+            float((usage(steps[:, :-1], limit) / steps[:, -1]).max()) ** (1 / order)
+            for order, (steps, limit) in enumerate(zip(self.steps, limits.given, strict=True), 1)
+        )
+
+    def phases(self) -> Phases:
+        h, derivatives = self.durations, self.steps[..., :-1] / self.steps[..., -1:]
+        states = np.zeros((len(h), 4, self.points.shape[1]))
+        states[:, 0] = self.curves[:, 0]
+        states[:, 1 : self.degree + 1] = derivatives[:, : len(h)].transpose(1, 0, 2)
+        if self.degree == 3:  # at a knot, the velocity is between two of its control points
+            states[1:, 1] += states[1:, 2] * h[:-1, None] / 2
+        return Phases(h, states)
+
+
+@kernel
+def make_spline(points: Floats, durations: Floats, ends: Floats) -> Spline:
+    """The spline of these arrays. The control points at each end are overwritten to meet `ends`."""
+    (count, n), d = points.shape, len(points) - len(durations)
+    curves, steps = np.empty((count - d, d + 1, n)), np.empty((d, count - 1, n + 1))
+    spline = Spline(points, durations, curves, steps)
+    complete(spline, ends)
+    return spline
+
+
+@lean
+def complete(spline: Spline, ends: Floats) -> None:
+    """Set the control points at the ends, and from all of them the curves and the steps."""
+    c, h, curves, steps = spline
+    d, n, last = len(steps), c.shape[1], len(c) - 1
+    for k in range(n):
+        c[0, k], c[last, k] = ends[START, k], ends[GOAL, k]
+        for j in range(1, d):
+            c[j, k] = c[j - 1, k] + ends[START_VELOCITY, k] * _sum(h, 0, j) / d
+            late = _sum(h, len(h) - j, len(h))
+            c[last - j, k] = c[last - j + 1, k] - ends[GOAL_VELOCITY, k] * late / d
+    for order in range(d):
+        for j in range(last):
+            used = j < last - order
+            steps[order, j, n] = _sum(h, j + order + 1 - d, j + 1) / (d - order) if used else 1.0
+            for k in range(n):
+                if order and used:
+                    before, after = steps[order - 1, j], steps[order - 1, j + 1]
+                    steps[order, j, k] = after[k] / after[n] - before[k] / before[n]
+                else:
+                    steps[order, j, k] = c[j + 1, k] - c[j, k] if used else 0.0
+    for i in range(len(h)):
+        earlier, around = _sum(h, i - 1, i), _sum(h, i - 1, i + 2)
+        for k in range(n):
+            for j in range(1, d):
+                share = (earlier + (j - 1) * h[i]) / around if d == 3 else 0.0
+                curves[i, j, k] = c[i + 1, k] + share * steps[0, i + 1, k] if share else c[i + 1, k]
+            behind = curves[i - 1, d - 1, k] if i else c[0, k]
+            curves[i, 0, k] = behind + (curves[i, 1, k] - behind) * earlier / (earlier + h[i])
+            curves[i - 1, d, k] = curves[i, 0, k] if i else c[last, k]
+
+
+@lean
+def _sum(durations: Floats, begin: int, end: int) -> float:
+    """That of a range of spans. Those beyond the ends take no time."""
+    total = 0.0
+    for i in range(max(begin, 0), min(end, len(durations))):
+        total += durations[i]
+    return total
