@@ -3,6 +3,7 @@
 Each shape meets a segment a + t (b − a) in closed spans of t. For boxes, polytopes, lattices
 and grid cells they are found in rational arithmetic, for balls from a quadratic, and for
 polygons by GEOS. A path collides where an obstacle's span is not covered by the openings'.
+A scene with 3-D solids is left to the planner's own test of a segment, which is exact too.
 """
 
 import math
@@ -30,6 +31,11 @@ def collides(scene: Scene, waypoints: Floats) -> bool:
     room = scene.robot_radius - scene.margin
     if (waypoints < scene.low + room).any() or (waypoints > scene.high - room).any():
         return True
+    if scene.has_solids:
+        from hzmp_ompl.worlds.solid import SolidSpace
+
+        path = np.vstack([waypoints, waypoints[-1:]])
+        return bool(np.isfinite(SolidSpace(scene).world().blocked(path[:-1], path[1:])).any())
     moves = (waypoints[1:] != waypoints[:-1]).any(axis=1)
     segments = list(pairwise(waypoints[np.append(True, moves)])) or [(waypoints[0], waypoints[0])]
     for index, (a, b) in enumerate(segments):

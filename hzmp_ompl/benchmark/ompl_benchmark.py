@@ -53,7 +53,7 @@ def record_benchmark(
             if (
                 ours is not None
                 and request.runCount > 1
-                and getattr(planner, "seed", None) is not None
+                and planner.seed is not None
             ):
                 seeded.add(planner.getName())
             if after_run is not None:

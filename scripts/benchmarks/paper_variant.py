@@ -16,7 +16,7 @@ from hzmp_ompl import FreeSpace
 SCENES = ("paperMaze", "paperEnclosure", "paperNarrowPassage3D", "paperFourLeaves")
 RANDOM = ("defaultRandomRectangles2D", "defaultRandomRectangles4D")
 VARIANTS = ("default", "paper")
-RUNS, THREAD_RUNS, LIMIT = 21, 7, 1.0
+RUNS, THREAD_RUNS, LIMIT = 15, 3, 1.0
 
 
 def run(scene, variant, seed):

@@ -56,7 +56,7 @@ def idle(scene):
 
 
 def main():
-    runs = 10 if parser_with_full(__doc__, "10 runs a world, not 3").parse_args().full else 3
+    runs = 10 if parser_with_full(__doc__, "10 runs a world, not 2").parse_args().full else 2
     start_ompl("EITstar")
     times, excesses = defaultdict(list), defaultdict(list)
     for scene in itertools.islice(solvable_scenes("defaultRandomRectangles2D"), WORLDS):

@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 from hzmp_ompl.benchmark.collisions import collides
-from hzmp_ompl.scene import Ball, Box, BoxLattice, OccupancyGrid, Polytope, Scene
+from hzmp_ompl.scene import Ball, Box, BoxLattice, Cylinder, OccupancyGrid, Polytope, Scene
 
 SQUARES = {
     "box": Box([4, 4], [6, 6]),
@@ -86,3 +86,10 @@ def test_a_lattice_agrees_with_its_boxes_listed():
     expected = [collides(listed, segment) for segment in segments]
     assert [collides(asked, segment) for segment in segments] == expected
     assert 20 < sum(expected) < 180
+
+
+def test_a_scene_with_solids():
+    rod = Cylinder([0.5, 0.5, 0.5], 0.1, 0.4)
+    scene = Scene([0] * 3, [1] * 3, [rod], robot_radius=0.05)
+    for y, expected in (0.649, True), (0.651, False):
+        assert collides(scene, np.array([[0.1, y, 0.5], [0.9, y, 0.5]])) == expected

@@ -63,6 +63,13 @@ def test_a_peers_progress_is_sampled_often_enough_for_planner_arena(log):
     assert all(run.count(";") > 10 for run in runs[-2:])  # OMPL's own period gives four
 
 
+def test_a_given_seed_is_warned_of(tmp_path, recwarn):
+    record(tmp_path / "free.log")
+    assert not recwarn
+    with pytest.warns(UserWarning, match="HZMP has a seed"):
+        record(tmp_path / "seeded.log", seed=0)
+
+
 def test_ctrl_c_keeps_the_finished_runs(tmp_path):
     def interrupt(planner):
         if isinstance(planner, HZMP):

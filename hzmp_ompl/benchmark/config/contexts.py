@@ -9,7 +9,7 @@ import numpy as np
 from hzmp_ompl.benchmark.config.fields import Fields, quote
 from hzmp_ompl.benchmark.config.files import default_config
 from hzmp_ompl.benchmark.config.obstacles import LAYOUTS, Layout
-from hzmp_ompl.benchmark.config.queries import given_points, make_queries
+from hzmp_ompl.benchmark.config.queries import given_points, is_region, make_queries
 from hzmp_ompl.errors import UnsupportedProblemError
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Query
@@ -55,11 +55,7 @@ def context_names() -> list[str]:
 
 
 def load_context(name: str, seed: int = 0) -> Context:
-    """Return a context that ships with the package. `seed` decides the random ones.
-
-    Raises:
-        InputError: There is no such context, or it is not Euclidean.
-    """
+    """Return a context that ships with the package. `seed` decides the random ones."""
     config = Fields(default_config())
     return build_context(name, config.definition("context", name), config, seed)
 
@@ -73,18 +69,20 @@ def build_context(name: str, settings: Fields, config: Fields, seed: int) -> Con
             "straight segments in a real vector space. Run this context in PDT itself, with BIT*"
         )
     solved_cost = _solved_cost(settings, config)
-    scene, queries = _world(settings, Random(seed))
-    first = queries[0]
-    is_point = len(first.goal_low) == 1 and np.array_equal(first.goal_low, first.goal_high)
-    scene = scene.replace(
-        start=first.starts[0] if len(first.starts) == 1 else None,
-        goal=first.goal_low[0] if is_point else None,
-    )
     max_time = settings.positive("maxTime", most=LONGEST_TIME)
     resolution = settings.number("collisionCheckResolution", 1e-3, least=1e-9, most=0.5)
-    return Context(
-        name, scene, queries, max_time, resolution, solved_cost, settings.text("note", "")
-    )
+    terms = max_time, resolution, solved_cost, settings.text("note", "")
+    if settings.choice("type", [*LAYOUTS, "SceneFile", "Arm"]) == "Arm":
+        from hzmp_ompl.benchmark.config.arms import read_arm
+
+        scene, robot, query = read_arm(settings)
+        return Context(name, scene, (query,), *terms, robot)
+    scene, queries = _world(settings, kind, Random(seed))
+    first = queries[0]
+    is_point = len(first.goal_low) == 1 and not is_region(first)
+    start = first.starts[0] if len(first.starts) == 1 else None
+    scene = scene.replace(start=start, goal=first.goal_low[0] if is_point else None)
+    return Context(name, scene, queries, *terms)
 
 
 def _is_euclidean(kind: str) -> bool:
@@ -104,8 +102,7 @@ def _solved_cost(settings: Fields, config: Fields) -> float:
     return objective.number("solvedCost", 0.0)
 
 
-def _world(settings: Fields, random: Random) -> tuple[Scene, tuple[Query, ...]]:
-    kind = settings.choice("type", [*LAYOUTS, "SceneFile"])
+def _world(settings: Fields, kind: str, random: Random) -> tuple[Scene, tuple[Query, ...]]:
     if kind == "SceneFile":
         scene = _scene_file(settings)
         return scene, make_queries(settings, scene, random)

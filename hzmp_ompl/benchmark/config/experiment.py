@@ -129,10 +129,15 @@ def check_queries(context: Context, seconds: float) -> Iterator[str]:
     places = [
         f"query {k} of the context {quote(context.name)}" for k in range(len(context.queries))
     ]
+    is_free = context.scene.contains
+    if context.robot:
+        from hzmp_ompl.worlds.robot import RobotChecker
+
+        is_free, seconds = RobotChecker(context.scene, context.robot).is_free, 0  # it has no proofs
     for place, query in zip(places, context.queries, strict=True):
-        if not any(map(context.scene.contains, query.starts)):
+        if not any(map(is_free, query.starts)):
             raise InputError(f"{place} has its start outside free space")
-        if not is_region(query) and not any(map(context.scene.contains, query.goal_low)):
+        if not is_region(query) and not any(map(is_free, query.goal_low)):
             raise InputError(f"{place} has its goal outside free space")
     if not seconds:
         return

@@ -41,11 +41,7 @@ def default_config() -> Config:
 
 
 def read_config(source: str | os.PathLike[str]) -> Config:
-    """Return the defaults patched by a config file, or by one of pdt_configs/ given by name.
-
-    Raises:
-        InputError: There is no such file, or it is not a config.
-    """
+    """Return the defaults patched by a config file, or by one of pdt_configs/ given by name."""
     patch = _read_file(_find(source))
     switches = Fields(patch).section("experiment", optional=True)
     defaults = {
@@ -93,7 +89,7 @@ def _find(source: str | os.PathLike[str]) -> Path:
 
 
 def _read_file(path: Path) -> Config:
-    """Read one file. Scene files that it names are taken from the file's own folder."""
+    """Read one file. Files that it names are taken from the file's own folder."""
     if path.stat().st_size > MOST_BYTES:
         raise InputError(f"{path}: the file is larger than the limit of {MOST_BYTES >> 20} MiB")
     document = read_json(path, repeats=True)
@@ -105,6 +101,7 @@ def _read_file(path: Path) -> Config:
     config = {key: value for key, value in top.values.items() if key != "version"}
     contexts = config.get("context")
     for context in contexts.values() if isinstance(contexts, dict) else ():
-        if isinstance(context, dict) and isinstance(context.get("scene"), str):
-            context["scene"] = os.path.join(path.resolve().parent, context["scene"])
+        for key in ("scene", "robot", "srdf", "request") if isinstance(context, dict) else ():
+            if isinstance(context.get(key), str) and context[key] != "example":
+                context[key] = os.path.join(path.resolve().parent, context[key])
     return config

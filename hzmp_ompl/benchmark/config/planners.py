@@ -97,7 +97,7 @@ _OPTIONS: dict[str, _Options] = {
 }
 _TAKE_REGIONS = ("HZMP", "LBTRRT", "LazyPRMstar", "RRT", "RRTConnect", "RRTsharp", "RRTstar")
 _HZMP_COUNTS = (
-    *("iterations", "probe_budget"),
+    *("iterations", "probe_budget", "check_factor"),
     *("samples", "sequences", "hop_limit", "max_iterations", "threads"),
 )
 _CLASS_NAMES = {"FMTstar": "FMT", "EIRMstar": "EITstar"}

@@ -105,7 +105,7 @@ def paths(results: Results, query: int, scene: Scene) -> str:
     for spec, outcomes in _answers(results, query):
         outcome = _median_run(outcomes if results.conditions.same_queries else outcomes[:1])
         if outcome is not None:
-            points = np.array(outcome.waypoints)[:, :shown]
+            points = np.array(outcome.trace or outcome.waypoints)[:, :shown]
             axes.plot(*points.T, color=spec.color, linewidth=1.6, zorder=5)
             mark_ends(axes, points[:1], points[-1:])
     return _svg(figure)

@@ -135,6 +135,8 @@ def _who_was_given_what(conditions: Conditions) -> list[str]:
         "Given only a validity checker, in Python, with a collision check resolution of "
         f"{conditions.resolution:g} of the space's extent"
     )
+    if conditions.robot:
+        checker += ", and a motion validator that certifies (which EIT* never calls)"
     groups: dict[str, list[str]] = {}
     for spec in sorted(conditions.planners, key=lambda spec: not spec.has_geometry):
         given = "Given the geometry of the obstacles" if spec.has_geometry else checker
@@ -177,6 +179,8 @@ def _overview(experiments: list[Results]) -> str:
 def _pictures(results: Results, rows: list[Row], query: int, scene: Scene) -> str:
     which = "median solved run" if results.conditions.same_queries else "first run"
     caption = f"The last path of each planner's {which}, from the dot to the star."
+    if results.conditions.robot:
+        caption += " It is that of the link which moves farthest; costs are in joint space."
     if scene.dimension > 2 and not is_drawn_in_space(scene):
         caption += " The scene is cut along its first two axes, and the paths are projected."
     bound = max(row["queries"][query]["lower_bound"]["median"] or 0.0 for _, row in rows)

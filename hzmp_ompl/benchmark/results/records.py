@@ -35,6 +35,7 @@ class Outcome:
         waypoints: The last path, or an empty list.
         collides: Whether that path fails the exact check.
         columns: Further figures, by their heading in an OMPL log.
+        trace: For an arm, the places that its tip passes on that path.
     """
 
     status: str
@@ -44,6 +45,7 @@ class Outcome:
     collides: bool = False
     columns: dict[str, float] = field(default_factory=dict)
     message: str = ""
+    trace: list[list[float]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -202,16 +204,20 @@ def _run(line: bytes, where: str, conditions: Conditions) -> Run:
 
 
 def _outcome(section: Fields) -> Outcome:
+    def rows(key: str, length: int = 0) -> Any:
+        if not section.items(key):
+            return []
+        first = section.get(key)[0]
+        return section.vectors(key, length or (len(first) if isinstance(first, list) else 1)).tolist()
+
     columns = section.section("columns")
-    history = section.vectors("history", 2).tolist() if section.items("history") else []
-    points = section.items("waypoints")
-    dimension = len(points[0]) if points and isinstance(points[0], list) else 0
     return Outcome(
         status=section.choice("status", STATUSES),
         time=section.number("time", least=0.0),
-        history=[(time, cost) for time, cost in history],
-        waypoints=section.vectors("waypoints", dimension).tolist() if points else [],
+        history=[(time, cost) for time, cost in rows("history", 2)],
+        waypoints=rows("waypoints"),
         collides=section.flag("collides"),
         columns={key: columns.number(key) for key in columns.values},
         message=section.text("message"),
+        trace=rows("trace", 3) if "trace" in section else [],
     )

@@ -12,6 +12,7 @@ from hzmp_ompl.benchmark.config.planners import PlannerSpec
 from hzmp_ompl.benchmark.config.queries import is_region
 from hzmp_ompl.benchmark.running.state_checker import peer_checker
 from hzmp_ompl.plugin import bindings
+from hzmp_ompl.plugin.states import StateWriter
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Query
 
@@ -21,13 +22,15 @@ _SLICE_SHARE = 0.1  # of the time spent so far
 
 
 def peer_setup(scene: Scene, resolution: float, checker: Any = None) -> Any:
-    """Return an `og.SimpleSetup` with a native space and objective, and no query yet.
-
-    `checker` is `peer_checker(scene)`, for a caller that has one already.
-    """
+    """An `og.SimpleSetup` with a native space, and `checker` or `peer_checker(scene)`."""
     setup = og.SimpleSetup(bindings.native_space(scene.low.tolist(), scene.high.tolist()))
+    bindings.set_checker_function(setup, checker or peer_checker(scene))
+    return with_objective(setup, resolution)
+
+
+def with_objective(setup: Any, resolution: float) -> Any:
+    """The `SimpleSetup`, set up at this resolution and with a native objective."""
     si = setup.getSpaceInformation()
-    bindings.set_checker_function(si, checker or peer_checker(scene))
     si.setStateValidityCheckingResolution(resolution)
     si.setup()
     setup.setOptimizationObjective(bindings.native_path_length(si))
@@ -39,19 +42,24 @@ def set_query(setup: Any, query: Query) -> None:
     si, problem = setup.getSpaceInformation(), setup.getProblemDefinition()
     problem.clearSolutionPaths()
     problem.clearStartStates()
-    for start in query.starts:
-        problem.addStartState(bindings.new_state(si, start).owner)
+    write = StateWriter(si).write
+    starts, goals = (
+        [bindings.copied_state(si, write(point)).owner for point in points.tolist()]
+        for points in (query.starts, query.goal_low)
+    )
+    for start in starts:
+        problem.addStartState(start)
     if is_region(query):
         goal = ob.GoalSpace(si)
         goal.setSpace(bindings.native_space(query.goal_low[0], query.goal_high[0]))
         problem.setGoal(goal)
-    elif len(query.goal_low) > 1:
+    elif len(goals) > 1:
         goal = ob.GoalStates(si)
-        for point in query.goal_low:
-            goal.addState(bindings.new_state(si, point).owner)
+        for state in goals:
+            goal.addState(state)
         problem.setGoal(goal)
     else:
-        setup.setGoalState(bindings.new_state(si, query.goal_low[0]).owner)
+        setup.setGoalState(goals[0])
 
 
 def is_bound(spec: PlannerSpec) -> bool:

@@ -1,6 +1,9 @@
 """One run of one planner, timed as PDT does it, in this process."""
 
+import copy
 import dataclasses
+import functools
+import itertools
 import platform
 import time
 from importlib import metadata
@@ -25,11 +28,14 @@ from hzmp_ompl.benchmark.running import peers
 from hzmp_ompl.benchmark.running.state_checker import peer_checker
 from hzmp_ompl.errors import HZMPError, InputError
 from hzmp_ompl.formats.text import naming
-from hzmp_ompl.plugin.checker import SceneChecker
-from hzmp_ompl.search.base import Query, path_length
+from hzmp_ompl.plugin.bindings import set_checker_function
+from hzmp_ompl.plugin.checker import simple_setup
+from hzmp_ompl.plugin.spaces import state_values
+from hzmp_ompl.search.base import Query
 
 _FAILURES = ("infeasible", "invalid_start", "invalid_goal")
 _ROUNDING = 1e-5  # some planners give their cost as text, with six digits
+_TRACE_POINTS = 60  # of an arm's tip, for a smooth line in the report
 
 
 class Runner:
@@ -38,13 +44,13 @@ class Runner:
     def __init__(self, context: Context, log_period: float = 1e-4) -> None:
         ou.setLogLevel(ou.LogLevel.LOG_NONE)
         self._context, self._log_period = context, log_period
-        self._checker = peer_checker(context.scene)
 
     def run(self, request: RunRequest) -> Run:
         """Let a new planner answer the queries. Making and setting it up count toward the first."""
         spec = request.spec
         ou.RNG.setSeed(request.seed)
         setup = self._setup(spec)
+        setup.getOptimizationObjective().setCostThreshold(ob.Cost(self._context.solved_cost))
         outcomes: list[Outcome] = []
         for query in request.queries:
             if is_region(query) and not spec.takes_regions:
@@ -71,16 +77,19 @@ class Runner:
                 with naming(f"planner {quote(spec.name)}"):
                     _make(spec, setup.getSpaceInformation(), 1)
 
+    @functools.cached_property
+    def _checker(self) -> Any:
+        return peer_checker(self._context.scene)
+
     def _setup(self, spec: PlannerSpec) -> Any:
-        context = self._context
-        setup = peers.peer_setup(context.scene, context.resolution, self._checker)
-        setup.getOptimizationObjective().setCostThreshold(ob.Cost(context.solved_cost))
-        if spec.has_geometry:
-            si = setup.getSpaceInformation()
-            # A copy of the scene, so that nothing that it has cached is a head start.
-            setup.setStateValidityChecker(SceneChecker(si, context.scene.replace()))
-            si.setup()
-        return setup
+        scene, robot, resolution = self._context.scene, self._context.robot, self._context.resolution
+        if not (robot or spec.has_geometry):
+            return peers.peer_setup(scene, resolution, self._checker)
+        # A copy of the scene, so that nothing that it has cached is a head start.
+        setup = simple_setup(copy.copy(scene), **({"robot": robot} if robot else {}))
+        if not spec.has_geometry:  # a plain function carries no robot
+            set_checker_function(setup, setup.getStateValidityChecker().isValid)
+        return peers.with_objective(setup, resolution)
 
     def _solve_peer(
         self, planner: Any, problem: Any, spec: PlannerSpec, began: float, seconds: float
@@ -93,10 +102,9 @@ class Runner:
             code = status.getStatus()
             named = (s for s in _FAILURES if code == getattr(ob.PlannerStatus, s.upper()))
             return Outcome(next(named, "timeout"), elapsed)
-        path, axes = problem.getSolutionPath(), range(self._context.scene.dimension)
-        states = map(path.getState, range(path.getStateCount()))
-        waypoints = [[state[axis] for axis in axes] for state in states]
-        history = _ending_with(history, elapsed, path_length(np.array(waypoints)))
+        path, space = problem.getSolutionPath(), problem.getSpaceInformation().getStateSpace()
+        waypoints = [state_values(space, path.getState(k)) for k in range(path.getStateCount())]
+        history = _ending_with(history, elapsed, path.length())
         return Outcome("solved", elapsed, history, waypoints)
 
     def _judged(self, outcome: Outcome, query: Query) -> Outcome:
@@ -107,7 +115,17 @@ class Runner:
         gaps = np.maximum(query.goal_low - waypoints[-1], waypoints[-1] - query.goal_high)
         if not (at_start.any() and (gaps <= scene.margin).all(axis=1).any()):
             raise HZMPError("its path does not lead from a start to a goal")
-        return dataclasses.replace(outcome, collides=collides(scene, waypoints))
+        if not self._context.robot:
+            return dataclasses.replace(outcome, collides=collides(scene, waypoints))
+        from hzmp_ompl.worlds.robot import RobotChecker
+
+        checker, places = RobotChecker(scene, self._context.robot), np.linspace(0, 1, _TRACE_POINTS)
+        hits = any(checker.first_blocked(a, b) <= 1 for a, b in itertools.pairwise(waypoints))
+        metric = checker.place.metric
+        poses = map(checker.robot.link_poses, metric.at(waypoints, metric.places(waypoints, places)))
+        links = np.array([[pose[:3, 3] for pose in frames.values()] for frames in poses])
+        tip = np.linalg.norm(links[-1] - links[0], axis=1).argmax()
+        return dataclasses.replace(outcome, collides=hits, trace=links[:, tip].round(5).tolist())
 
 
 def _solve_own(planner: Any, began: float, seconds: float) -> Outcome:
@@ -151,6 +169,7 @@ def conditions_here(experiment: Experiment) -> Conditions:
         machine=machine,
         notes=notes,
         context_note=context.note,
+        robot=f"{context.robot.name}, {context.dimension} joints" if context.robot else "",
     )
 
 

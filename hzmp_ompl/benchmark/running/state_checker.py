@@ -30,7 +30,7 @@ def peer_checker(scene: Scene) -> Test:
         return lambda state: True
     if scene.dimension == 2 and scene.only_boxes and not scene.openings:
         return exact  # it is tuned for just these
-    if len(scene.obstacles) + len(scene.openings) > _MOST_INDEXED:
+    if len(scene.obstacles) + len(scene.openings) > _MOST_INDEXED or scene.has_solids:
         return exact
     test = _among_boxes(scene, exact) if scene.only_boxes else _among_shapes(scene, exact)
     if not scene.robot_radius:
@@ -133,8 +133,6 @@ def _holder(shape: Shape, growth: float) -> Test:
         return _in_lattice(shape, growth)
     if isinstance(shape, OccupancyGrid):
         return _in_grid(shape, growth)
-    if not hasattr(shape, "buffer"):
-        return lambda state: growth > 0  # so the scene's own test decides, within its extent
     import shapely
 
     grown = shape.buffer(1.01 * growth)  # its arcs are chords, which fall short by 0.5 %

@@ -1,12 +1,10 @@
 """Worker processes that make the runs, so that a crash or a hang costs one run and no more."""
 
-import contextlib
 import multiprocessing
 import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -95,22 +93,17 @@ class WorkerPool:
     """The workers of one experiment: one for each thread that calls, started when needed."""
 
     def __init__(self, experiment: Experiment) -> None:
-        self._experiment = experiment
-        self._lock = threading.Lock()
-        self._idle: list[Worker] = []
-        self._busy: set[Worker] = set()
-        self._closed = False
+        self._experiment, self._lock, self._closed = experiment, threading.Lock(), False
+        self._workers: dict[int, Worker] = {}
 
     def prepare(self) -> Conditions:
         """Ask a worker what it can run. Raises `WorkerLost` if none starts."""
-        with self._borrow() as worker:
-            return worker.prepare()
+        return self._worker().prepare()
 
     def run(self, request: RunRequest) -> Run:
         """Make a run. If the worker is lost, the run is a crash."""
         try:
-            with self._borrow() as worker:
-                return worker.run(request)
+            return self._worker().run(request)
         except WorkerLost as error:
             return crashed(request, str(error))
 
@@ -118,24 +111,19 @@ class WorkerPool:
         """End every worker, and start no more."""
         with self._lock:
             self._closed = True
-            for worker in [*self._idle, *self._busy]:
+            for worker in self._workers.values():
                 worker.stop()
 
-    @contextlib.contextmanager
-    def _borrow(self) -> Iterator[Worker]:
+    def _worker(self) -> Worker:
+        thread = threading.get_ident()
         with self._lock:
             if self._closed:
                 raise WorkerLost("the experiment was stopped")
-            while self._idle and not self._idle[-1].usable:
-                self._idle.pop().stop()
-            worker = self._idle.pop() if self._idle else Worker(self._experiment)
-            self._busy.add(worker)
-        try:
-            yield worker
-        finally:
-            with self._lock:
-                self._busy.remove(worker)
-                self._idle.append(worker)
+            if thread in self._workers and not self._workers[thread].usable:
+                self._workers.pop(thread).stop()
+            if thread not in self._workers:
+                self._workers[thread] = Worker(self._experiment)
+            return self._workers[thread]
 
 
 def crashed(request: RunRequest, message: str) -> Run:
