@@ -14,7 +14,6 @@ from hzmp_ompl.plugin import bindings
 from hzmp_ompl.plugin.planner import HZMP
 
 _OMPL_PERIOD = 0.05  # the default seconds between samples of progress: too few in a short run
-_ADVICE = "leave out `seed` to get independent samples"
 
 
 def record_benchmark(
@@ -50,11 +49,7 @@ def record_benchmark(
                 raise KeyboardInterrupt
             ours = planner.result if isinstance(planner, HZMP) else None
             extras.append(None if ours is None else Extra(planner_columns(planner), ours.history))
-            if (
-                ours is not None
-                and request.runCount > 1
-                and planner.seed is not None
-            ):
+            if ours is not None and request.runCount > 1 and planner.seed is not None:
                 seeded.add(planner.getName())
             if after_run is not None:
                 after_run(planner)
@@ -62,9 +57,8 @@ def record_benchmark(
         bindings.set_post_run_event(benchmark, after)
         failure, period = None, request.timeBetweenUpdates
         if period == _OMPL_PERIOD:
-            request.timeBetweenUpdates = min(
-                period, request.maxTime / samples_a_run(request.runCount)
-            )
+            often = request.maxTime / samples_a_run(request.runCount)
+            request.timeBetweenUpdates = min(period, often)
         try:
             benchmark.benchmark(request)
         except BaseException as error:
@@ -82,9 +76,8 @@ def record_benchmark(
     if failure is not None:
         raise failure
     for name in sorted(seeded):  # only now: a warning that is made an error must not cost the log
-        warnings.warn(
-            f"{name} has a seed, so its runs are one run repeated; {_ADVICE}", stacklevel=2
-        )
+        message = f"{name} has a seed, so its runs are one run repeated; leave out `seed`"
+        warnings.warn(f"{message} to get independent samples", stacklevel=2)
 
 
 @contextlib.contextmanager

@@ -1,6 +1,7 @@
 """`hzmp benchmark` and `hzmp report`."""
 
 import argparse
+import contextlib
 import shlex
 import sys
 from pathlib import Path
@@ -24,7 +25,7 @@ def benchmark(arguments: list[str]) -> int:
     how = {"jobs": options.jobs, "scheduler": options.scheduler, "resume": options.resume}
     bar = ProgressBar()
     try:
-        with bar:
+        with contextlib.closing(bar):
             run_benchmark(config, folder, bar, **how)
     except KeyboardInterrupt:
         if not (bar.begun and has_results(folder)):

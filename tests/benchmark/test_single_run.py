@@ -27,16 +27,21 @@ def spec(name):
     return found
 
 
+def outcomes_of(context, name, seed=1):
+    runner = Runner(context)
+    runner.prepare([spec(name)])
+    return runner.run(RunRequest(spec(name), 0, seed, context.queries, context.max_time)).outcomes
+
+
 def run_once(scene, name, seconds, resolution=1e-3, first_path=False, seed=1):
     queries = (Query(scene.start[None], scene.goal[None], scene.goal[None]),)
     context = Context("", scene, queries, seconds, resolution, 1e300 * first_path)
-    return Runner(context).run(RunRequest(spec(name), 0, seed, queries, seconds)).outcomes[0]
+    return outcomes_of(context, name, seed)[0]
 
 
 def first_paths(name, *queries):
     queries = tuple(Query(*(np.array(part, dtype=float) for part in query)) for query in queries)
-    runner = Runner(Context("wall", WALL, queries, 20.0, 0.01, 1e6))
-    return runner.run(RunRequest(spec(name), 0, 1, queries, 20.0)).outcomes
+    return outcomes_of(Context("wall", WALL, queries, 20.0, 0.01, 1e6), name)
 
 
 @pytest.mark.parametrize("name", [*NAMES, "defaultFMTstar500"])

@@ -16,6 +16,7 @@ from hzmp_ompl.search.base import Query
 
 MOST_DIMENSIONS = 64
 LONGEST_TIME = 1e6  # seconds
+_CURVED = ("ReedsShepp", "OpenRave", "OpenRAVE")  # how the types begin that are not Euclidean
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ class Context:
 def context_names() -> list[str]:
     """Return the names that `load_context` takes: PDT's Euclidean defaults and the paper's."""
     contexts = default_config()["context"]
-    return [name for name, settings in contexts.items() if _is_euclidean(settings["type"])]
+    return [name for name, c in contexts.items() if not c["type"].startswith(_CURVED)]
 
 
 def load_context(name: str, seed: int = 0) -> Context:
@@ -61,9 +62,8 @@ def load_context(name: str, seed: int = 0) -> Context:
 
 
 def build_context(name: str, settings: Fields, config: Fields, seed: int) -> Context:
-    """Return the context that `settings` define, with its objective taken from `config`."""
     kind = settings.text("type")
-    if not _is_euclidean(kind):
+    if kind.startswith(_CURVED):
         raise UnsupportedProblemError(
             f"{settings.where} has the type {quote(kind)}, which is not Euclidean: HZ-MP plans "
             "straight segments in a real vector space. Run this context in PDT itself, with BIT*"
@@ -83,10 +83,6 @@ def build_context(name: str, settings: Fields, config: Fields, seed: int) -> Con
     start = first.starts[0] if len(first.starts) == 1 else None
     scene = scene.replace(start=start, goal=first.goal_low[0] if is_point else None)
     return Context(name, scene, queries, *terms)
-
-
-def _is_euclidean(kind: str) -> bool:
-    return not kind.startswith(("ReedsShepp", "OpenRave", "OpenRAVE"))
 
 
 def _solved_cost(settings: Fields, config: Fields) -> float:

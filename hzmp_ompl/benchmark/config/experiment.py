@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from random import Random
 from typing import NamedTuple
@@ -126,15 +126,14 @@ def check_queries(context: Context, seconds: float) -> Iterator[str]:
 
     Yields a warning for each query that was neither solved nor proved infeasible in that time.
     """
-    places = [
-        f"query {k} of the context {quote(context.name)}" for k in range(len(context.queries))
-    ]
-    is_free = context.scene.contains
+    name = quote(context.name)
+    queries = {f"query {k} of the context {name}": q for k, q in enumerate(context.queries)}
+    is_free: Callable[..., bool] = context.scene.contains
     if context.robot:
         from hzmp_ompl.worlds.robot import RobotChecker
 
         is_free, seconds = RobotChecker(context.scene, context.robot).is_free, 0  # it has no proofs
-    for place, query in zip(places, context.queries, strict=True):
+    for place, query in queries.items():
         if not any(map(is_free, query.starts)):
             raise InputError(f"{place} has its start outside free space")
         if not is_region(query) and not any(map(is_free, query.goal_low)):
@@ -144,7 +143,7 @@ def check_queries(context: Context, seconds: float) -> Iterator[str]:
     from hzmp_ompl.free_space import FreeSpace
 
     free_space = FreeSpace(context.scene)
-    for place, query in zip(places, context.queries, strict=True):
+    for place, query in queries.items():
         search, deadline = free_space.search(query), time.perf_counter() + seconds
         while search.path is None and not search.finished and time.perf_counter() < deadline:
             search.step()

@@ -56,11 +56,9 @@ class Fields:
         return f"{self.where}.{name}" if self.where else name
 
     def error(self, key: str, complaint: str) -> InputError:
-        """Return the error that says `complaint` of `key`."""
         return InputError(f"{self.place(key)} {complaint}")
 
     def get(self, key: str, default: Any = _REQUIRED) -> Any:
-        """Return the value as it was written."""
         self._asked.add(key)
         if key not in self.values and default is _REQUIRED:
             raise self.error(key, "is missing")
@@ -144,7 +142,6 @@ class Fields:
         return self._vector(key, self.get(key), length, least)
 
     def vectors(self, key: str, length: int) -> np.ndarray:
-        """Return one or more rows of `length` numbers."""
         rows = self.get(key)
         if not (isinstance(rows, list) and rows):
             raise self.error(key, f"must be a list of points, not {quote(rows)}")

@@ -57,9 +57,8 @@ def with_overrides(config: Config, experiment: Config, context: Config) -> Confi
 
     A value of None changes nothing.
     """
-    experiment, context = (
-        {k: v for k, v in d.items() if v is not None} for d in (experiment, context)
-    )
+    experiment = {key: value for key, value in experiment.items() if value is not None}
+    context = {key: value for key, value in context.items() if value is not None}
     config = merge_patch(config, {"experiment": experiment})
     top = Fields(config)
     names = top.section("experiment").names("context")

@@ -36,7 +36,6 @@ class Layout:
     openings: list[Box] = field(default_factory=list)
 
     def width(self, key: str) -> float:
-        """Return the positive length that the settings give for `key`."""
         return self.settings.positive(key)
 
     def slab(self, x: Span | None = None, y: Span | None = None, rest: float = np.inf) -> list[Box]:

@@ -144,14 +144,11 @@ def read_planners(
         definition = config.definition("planner", name)
         kind = definition.choice("type", ["HZMP", *_OPTIONS])
         options = definition.section("options", optional=True)
-        settings = (
-            _keywords(options) if kind == "HZMP" else _setters(kind, options, dimension, notes)
-        )
+        ours, class_name = kind == "HZMP", _CLASS_NAMES.get(kind, kind)
+        settings = _keywords(options) if ours else _setters(kind, options, dimension, notes)
         label, color = _looks(name, definition.section("report", optional=True), config, planners)
         anytime = definition.flag("isAnytime", True)
-        planners.append(
-            PlannerSpec(name, _CLASS_NAMES.get(kind, kind), settings, label, color, anytime)
-        )
+        planners.append(PlannerSpec(name, class_name, settings, label, color, anytime))
         notes += [f"{place} is not used" for place in definition.unread()]
     return planners, notes
 

@@ -46,7 +46,8 @@ def make_queries(settings: Fields, scene: Scene, random: Random) -> tuple[Query,
     """Return the queries of a context. Whatever is drawn lies in the free space of `scene`."""
     goal_type = settings.choice("goalType", ("GoalState", "GoalStates", "GoalSpace"), "GoalState")
     if "starts" not in settings:
-        starts = _single_starts(settings, scene, random)
+        many = _count(settings, "numStarts") if "numStarts" in settings else 0
+        starts = _draw(settings, many, scene, random) if many else _point(settings, "start", scene)
         return (Query(starts, *_goal(settings, goal_type, scene, random)),)
     starts = _series(settings.section("starts"), scene, random)
     if "goals" not in settings:
@@ -55,12 +56,6 @@ def make_queries(settings: Fields, scene: Scene, random: Random) -> tuple[Query,
     if len(goals) != len(starts):
         raise settings.error("goals", f"has {len(goals)} states, but starts has {len(starts)}")
     return tuple(Query(s[None], g[None], g[None]) for s, g in zip(starts, goals, strict=True))
-
-
-def _single_starts(settings: Fields, scene: Scene, random: Random) -> np.ndarray:
-    if "numStarts" in settings:
-        return _draw(settings, _count(settings, "numStarts"), scene, random)
-    return _point(settings, "start", scene)
 
 
 def _point(settings: Fields, end: str, scene: Scene) -> np.ndarray:

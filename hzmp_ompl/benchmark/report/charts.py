@@ -67,13 +67,9 @@ def across(experiments: list[tuple[Results, int]], xlabel: str, first: int) -> s
     figure = Figure(figsize=(10, 3.4), layout="constrained")
     time, cost = figure.subplots(1, 2)
     for number, (results, query) in enumerate(experiments, first):
-        conditions = results.conditions
-        scored = [
-            (e, scores(outcomes, conditions.max_time)) for e, outcomes in _answers(results, query)
-        ]
-        best = min(
-            (float(median_estimate(s.final_cost).value) for _, s in scored), default=math.inf
-        )
+        limit = results.conditions.max_time
+        scored = [(spec, scores(outcomes, limit)) for spec, outcomes in _answers(results, query)]
+        best = min([math.inf, *(float(median_estimate(s.final_cost).value) for _, s in scored)])
         for k, (spec, score) in enumerate(scored):
             at = Estimate(*np.full(3, number + (k + 0.5) / len(scored) / 2 - 0.25))
             _cross(time, at, median_estimate(score.first_time), spec.color)
@@ -99,9 +95,7 @@ def paths(results: Results, query: int, scene: Scene) -> str:
     else:
         figure.set_layout_engine("constrained")
         axes = figure.add_subplot()
-    draw(
-        scene if results.conditions.queries == 1 else scene.replace(start=None, goal=None), ax=axes
-    )
+    draw(scene.replace(start=None, goal=None) if results.conditions.queries > 1 else scene, ax=axes)
     for spec, outcomes in _answers(results, query):
         outcome = _median_run(outcomes if results.conditions.same_queries else outcomes[:1])
         if outcome is not None:
@@ -123,9 +117,7 @@ def _median_run(outcomes: list[Outcome]) -> Outcome | None:
 
 def _steps(axes: Any, times: np.ndarray, estimate: Estimate, color: str) -> None:
     axes.step(times, estimate.value, where="post", color=color, linewidth=1.6)
-    axes.fill_between(
-        times, estimate.low, estimate.high, step="post", color=color, alpha=0.1, linewidth=0
-    )
+    axes.fill_between(times, *estimate[1:], step="post", color=color, alpha=0.1, linewidth=0)
 
 
 def _cross(axes: Any, x: Estimate, y: Estimate, color: str) -> None:

@@ -42,7 +42,6 @@ Row = tuple[PlannerSpec, dict[str, Any]]
 
 
 def render(experiments: list[Results]) -> str:
-    """Return the page for one experiment, or for a sweep of several."""
     first = experiments[0].conditions
     if len(experiments) == 1:
         title, body = first.context, _experiment(experiments[0])
@@ -103,9 +102,8 @@ def findings(results: Results) -> list[str]:
         }
         answers = (run.outcomes[0] for run in results.runs_of(spec))
         events |= Counter(f"crashed ({o.message})" for o in answers if o.status == "crash")
-        found += [
-            f"{spec.label}: {n} of {row['runs']} runs {what}" for what, n in events.items() if n
-        ]
+        runs = f"of {row['runs']} runs"
+        found += [f"{spec.label}: {n} {runs} {what}" for what, n in events.items() if n]
     return found
 
 
@@ -202,7 +200,7 @@ def _name(spec: PlannerSpec) -> str:
 
 
 def _legend(planners: list[PlannerSpec]) -> str:
-    return '<p class="legend">' + "".join(f"<span>{_name(e)}</span>" for e in planners) + "</p>\n"
+    return '<p class="legend">' + "".join(f"<span>{_name(p)}</span>" for p in planners) + "</p>\n"
 
 
 def _table(rows: list[Row], caption: str) -> str:
@@ -210,9 +208,7 @@ def _table(rows: list[Row], caption: str) -> str:
     ranks = "".join(f"<th>{rank}</th>" for _ in _MEASURES for rank in _RANKS)
     words = ("Lower<br>bound", "Proved", "Success", "Collide", "Crash")
     tallies = "".join(f'<th rowspan="2">{word}</th>' for word in words)
-    body = "".join(
-        f'<tr><th scope="row">{_name(spec)}</th>{_cells(row, rows)}</tr>\n' for spec, row in rows
-    )
+    body = "".join(f'<tr><th scope="row">{_name(p)}</th>{_cells(r, rows)}</tr>\n' for p, r in rows)
     return (
         '<div class="scroll"><table>\n<thead><tr><th class="first" rowspan="2">Planner</th>'
         f"{groups}{tallies}</tr><tr>{ranks}</tr></thead>\n<tbody>\n{body}</tbody></table></div>\n"
@@ -233,9 +229,8 @@ def _cells(row: dict[str, Any], rows: list[Row]) -> str:
     bound = figure_text("lower_bound", row["lower_bound"]["median"]), f"{row['proved']:.2f}"
     cells += [_cell(text if has_bound else "–") for text in bound]
     is_best = 0 < row["success"] == max(other["success"] for _, other in rows)
-    cells.append(
-        _cell(f"{row['success']:.2f}", is_best, [f"{x:.2f}" for x in row["success_interval"]])
-    )
+    success, *interval = (f"{x:.2f}" for x in (row["success"], *row["success_interval"]))
+    cells.append(_cell(success, is_best, interval))
     cells += [_cell(str(len(row[key]))) for key in ("colliding_runs", "crashed_runs")]
     return "".join(cells)
 

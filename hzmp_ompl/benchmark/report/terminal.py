@@ -16,9 +16,10 @@ def _console(stderr: bool) -> Console:
 
 
 class ProgressBar:
-    """Shows a bar for each experiment on standard error, while it is used as a context."""
+    """Shows a bar for each experiment on standard error, until it is closed."""
 
     def __init__(self) -> None:
+        self.begun = False
         self._warned: set[str] = set()
         self._bars = progress.Progress(
             progress.TextColumn("{task.description}", markup=False),
@@ -29,17 +30,9 @@ class ProgressBar:
             refresh_per_second=2,  # drawing takes a core from the runs
         )
 
-    def __enter__(self) -> "ProgressBar":
-        return self
-
-    def __exit__(self, *exception: object) -> None:
+    def close(self) -> None:
         if self.begun:
             self._bars.stop()
-
-    @property
-    def begun(self) -> bool:
-        """Whether any experiment has begun."""
-        return bool(self._bars.tasks)
 
     def warn(self, note: str) -> None:
         if note not in self._warned:
@@ -50,6 +43,7 @@ class ProgressBar:
         for note in conditions.notes:
             self.warn(note)
         total = conditions.runs * len(conditions.planners)
+        self.begun = True
         self._bars.start()
         self._bars.add_task(printable(conditions.context), completed=done, total=total)
 
@@ -71,9 +65,8 @@ def print_summary(results: Results) -> None:
         medians = [figure_text(m, row[m]["median"]).replace("∞", "inf") for m in measures]
         table.add_row(Text(printable(spec.label)), row["given"], f"{row['success']:.2f}", *medians)
     console = _console(stderr=False)
-    console.print(
-        f"\n{printable(conditions.context)}, seed {conditions.seed}: medians{sums}", soft_wrap=True
-    )
+    title = f"{printable(conditions.context)}, seed {conditions.seed}: medians{sums}"
+    console.print(f"\n{title}", soft_wrap=True)
     console.print(table)
     for finding in filter(None, [conditions.context_note, *findings(results)]):
         console.print(printable(finding), soft_wrap=True)

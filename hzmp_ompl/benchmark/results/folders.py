@@ -97,6 +97,4 @@ def read_folder(folder: Path) -> list[Results]:
     for name in names:
         if not re.fullmatch(r"[A-Za-z0-9_-]{1,200}", name):
             raise sweep.error("folders", f"must be plain names, not {quote(name)}")
-    return [
-        read_results(folder / name) for name in names if (folder / name / CONDITIONS_FILE).exists()
-    ]
+    return [read_results(folder / n) for n in names if (folder / n / CONDITIONS_FILE).exists()]

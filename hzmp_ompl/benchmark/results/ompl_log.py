@@ -1,5 +1,6 @@
 """OMPL's benchmark log format, which `ompl_benchmark_statistics` and Planner Arena read."""
 
+import itertools
 import math
 import re
 from bisect import bisect_right
@@ -7,21 +8,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from hzmp_ompl.benchmark.config.planners import PlannerSpec
-from hzmp_ompl.benchmark.results.records import Outcome, Results, write_text
+from hzmp_ompl.benchmark.results.records import STATUSES, Outcome, Results, write_text
 
 LOG_FILE = "ompl.log"
-_STATUSES = {  # in the order of OMPL's enumeration
-    "unknown": "Unknown status",
-    "invalid_start": "Invalid start",
-    "invalid_goal": "Invalid goal",
-    "unrecognized_goal_type": "Unrecognized goal type",
-    "timeout": "Timeout",
-    "approximate": "Approximate solution",
-    "solved": "Exact solution",
-    "crash": "Crash",
-    "abort": "Abort",
-    "infeasible": "Infeasible",
-}
+_STATUS_ENUM = (  # OMPL's, in its order
+    "status|Unknown status|Invalid start|Invalid goal|Unrecognized goal type|Timeout|"
+    "Approximate solution|Exact solution|Crash|Abort|Infeasible"
+)
+_CODES = dict(zip(STATUSES, (6, 4, 9, 1, 2, 7), strict=True))
 _HEADING = re.compile(r"[a-z]+( [a-z]+)* (INTEGER|REAL|BOOLEAN|ENUM)")  # it becomes SQL
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples fall evenly between whole numbers
 History = Sequence[tuple[float, float]]
@@ -52,32 +46,22 @@ def planner_columns(planner: Any) -> dict[str, float]:
 
 def extended(log: str, extras: Sequence[Extra | None], max_time: float) -> str:
     """Return a log that OMPL wrote, with an entry of `extras` added to each run, in order."""
-    head, _, body = log.rpartition("\n|>>>\n")  # the texts above it are free-form
-    kept, lines = [head, "|>>>"], iter(body.split("\n"))
-    for line in lines:
-        kept.append(line)
-        if re.fullmatch(r"\d+ planners", line):
-            break
-
-    def counted(first: str) -> list[str]:
-        return [first, *(next(lines) for _ in range(int(first.split()[0])))]
-
-    waiting = iter(extras)
-    for _ in range(int(kept[-1].split()[0])):
-        kept += [next(lines), *counted(next(lines))]
-        headings, runs = counted(next(lines)), counted(next(lines))
-        end = next(lines)
-        progress = [] if end == "." else [*counted(end), *counted(next(lines)), next(lines)][:-1]
-        own = [next(waiting, None) for _ in runs[1:]]
-        if any(own):
-            added = [extra or Extra({}, []) for extra in own]
+    begin = log.index(" planners\n", log.rindex("\n|>>>\n"))  # the texts above are free-form
+    blocks, waiting = log[begin + len(" planners\n") :].split("\n.\n"), iter(extras)
+    for k, block in enumerate(blocks[:-1]):
+        lines = iter(block.split("\n"))
+        name = next(lines)  # then three lists, each after a line that begins with its length
+        common, headings, runs = (
+            [first, *itertools.islice(lines, int(first.split()[0]))]
+            for first in itertools.islice(lines, 3)
+        )
+        own = [next(waiting, None) or Extra({}, []) for _ in runs[1:]]
+        if any(extra.columns for extra in own):
             rows = [dict(zip(headings[1:], run.split("; "), strict=False)) for run in runs[1:]]
-            kept += _run_lines([r | e.columns for r, e in zip(rows, added, strict=True)])
-            kept += _progress_lines([extra.history for extra in added], max_time)
-        else:
-            kept += headings + runs + progress
-        kept.append(".")
-    return "\n".join([*kept, *lines])
+            table = _run_lines([row | extra.columns for row, extra in zip(rows, own, strict=True)])
+            progress = _progress_lines([extra.history for extra in own], max_time)
+            blocks[k] = "\n".join([name, *common, *table, *progress])
+    return log[:begin] + " planners\n" + "\n.\n".join(blocks)
 
 
 def _run_lines(rows: Sequence[Mapping[str, object]]) -> list[str]:
@@ -131,7 +115,7 @@ def write_log(results: Results) -> None:
         f"{conditions.runs * conditions.queries} runs per planner",
         f"{spent} seconds spent to collect the data",
         "1 enum type",
-        "|".join(["status", *_STATUSES.values()]),
+        _STATUS_ENUM,
         f"{len(results.planners)} planners",
     ]
     for spec in results.planners:
@@ -158,7 +142,7 @@ def _row(query: int, outcome: Outcome) -> dict[str, object]:
     row: dict[str, object] = {
         **{key: value for key, value in outcome.columns.items() if _HEADING.fullmatch(key)},
         "query INTEGER": query,
-        "status ENUM": list(_STATUSES).index(outcome.status),
+        "status ENUM": _CODES[outcome.status],
         "solved BOOLEAN": int(outcome.status == "solved"),
         "time REAL": outcome.time,
     }

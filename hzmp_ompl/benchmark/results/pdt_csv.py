@@ -8,7 +8,6 @@ from hzmp_ompl.benchmark.results.records import Conditions, Outcome, Results, wr
 
 
 def result_paths(folder: Path, queries: int) -> list[Path]:
-    """Return the file of each query."""
     return [folder / "raw" / f"results_{query}.csv" for query in range(queries)]
 
 

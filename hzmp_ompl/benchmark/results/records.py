@@ -89,7 +89,6 @@ class Results:
     runs: list[Run]
 
     def runs_of(self, spec: PlannerSpec) -> list[Run]:
-        """Return the runs of one planner, in order."""
         return sorted((r for r in self.runs if r.planner == spec.name), key=lambda r: r.index)
 
     @property
@@ -98,7 +97,6 @@ class Results:
         return [spec for spec in self.conditions.planners if self.runs_of(spec)]
 
     def outcomes(self, spec: PlannerSpec, query: int) -> list[Outcome]:
-        """Return one planner's answers to one query, in order."""
         return [run.outcomes[query] for run in self.runs_of(spec)]
 
 
@@ -135,11 +133,9 @@ def read_results(folder: Path) -> Results:
 
     Raises `InputError` if it is not such a folder, or is damaged, or is from a newer version.
     """
-    if not (folder / CONDITIONS_FILE).is_file():
+    if not (path := folder / CONDITIONS_FILE).is_file():
         raise InputError(f"{folder} has no {CONDITIONS_FILE}: hzmp benchmark did not write it")
-    conditions = _conditions(
-        versioned(read_json(folder / CONDITIONS_FILE), str(folder / CONDITIONS_FILE))
-    )
+    conditions = _conditions(versioned(read_json(path), str(path)))
     path = folder / RUNS_FILE
     lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
     runs = [_run(line, f"{path}, line {i + 1}", conditions) for i, line in enumerate(lines)]
@@ -197,18 +193,15 @@ def _run(line: bytes, where: str, conditions: Conditions) -> Run:
     section = versioned(document, where)
     outcomes = [_outcome(Fields(item, where)) for item in section.items("outcomes")]
     if len(outcomes) != conditions.queries:
-        raise section.error(
-            "outcomes", f"must have one entry for each of {conditions.queries} queries"
-        )
+        raise section.error("outcomes", f"must have {conditions.queries} entries, one a query")
     return Run(section.text("planner"), section.integer("index", most=2**31), outcomes)
 
 
 def _outcome(section: Fields) -> Outcome:
     def rows(key: str, length: int = 0) -> Any:
-        if not section.items(key):
-            return []
-        first = section.get(key)[0]
-        return section.vectors(key, length or (len(first) if isinstance(first, list) else 1)).tolist()
+        items = section.items(key)
+        length = length or (len(items[0]) if items and isinstance(items[0], list) else 1)
+        return section.vectors(key, length).tolist() if items else []
 
     columns = section.section("columns")
     return Outcome(

@@ -55,9 +55,8 @@ def success_estimate(successes: np.ndarray, runs: int) -> Estimate:
     """Return k/n with Clopper–Pearson limits: the quantiles of B(k, n−k+1) and B(k+1, n−k)."""
     low = stats.beta.ppf(_TAIL, successes, runs - successes + 1)
     high = stats.beta.ppf(1 - _TAIL, successes + 1, runs - successes)
-    return Estimate(
-        successes / runs, np.where(successes == 0, 0.0, low), np.where(successes == runs, 1.0, high)
-    )
+    low, high = np.where(successes == 0, 0.0, low), np.where(successes == runs, 1.0, high)
+    return Estimate(successes / runs, low, high)
 
 
 def median_estimate(samples: np.ndarray) -> Estimate:

@@ -34,7 +34,6 @@ class Dispatcher(NamedTuple):
         return self.executor.submit(_on_pool, self.experiment, "prepare").result()
 
     def run_all(self, waiting: Iterator[RunRequest]) -> Iterator[Run]:
-        """Make the runs, and yield each as it ends."""
         running: dict[futures.Future[Run], RunRequest] = {}
         while True:
             for request in itertools.islice(waiting, self.width - len(running)):

@@ -77,10 +77,8 @@ def _resumed(experiment: Experiment, now: Conditions, folder: Path) -> Condition
     same = ("context", "queries", "same_queries", "seed", "max_time", "resolution", "robot")
     changes = {f"`{key}`": getattr(before, key) != getattr(now, key) for key in same}
     changes["the OMPL version"] = before.machine["ompl"] != now.machine["ompl"]
-    kept = [(spec.name, spec.class_name, spec.settings) for spec in now.planners]
-    changes["the list of planners, or an option"] = any(
-        (spec.name, spec.class_name, spec.settings) not in kept for spec in before.planners
-    )
+    had, has = ([(p.name, p.class_name, p.settings) for p in c.planners] for c in (before, now))
+    changes["the list of planners, or an option"] = any(planner not in has for planner in had)
     if saved.exists() and before.context == now.context:
         old, new = (_definitions(c, now.context) for c in (read_json(saved), experiment.config))
         changes["the context's definition"] = old != new

@@ -63,7 +63,6 @@ def set_query(setup: Any, query: Query) -> None:
 
 
 def is_bound(spec: PlannerSpec) -> bool:
-    """Tell whether the installed bindings have the planner."""
     return spec.class_name == "HZMP" or hasattr(og, spec.class_name)
 
 
@@ -73,7 +72,6 @@ def unbound_setters(spec: PlannerSpec) -> list[str]:
 
 
 def make_peer(spec: PlannerSpec, si: Any) -> Any:
-    """Return a new planner with its options set."""
     planner = getattr(og, spec.class_name)(si)
     for setter, value in spec.settings.items():
         if hasattr(planner, setter):
@@ -130,12 +128,7 @@ def _until(deadline: float) -> Any:
 
 
 def _solve_polling(
-    planner: Any,
-    best_cost: Callable[[], float],
-    began: float,
-    seconds: float,
-    log_period: float,
-    enough: float,
+    planner: Any, best_cost: Any, began: float, seconds: float, period: float, enough: float
 ) -> tuple[Any, History]:
     """Read the cost in the termination condition: at each call until a path, then by the period."""
     history: History = []
@@ -150,7 +143,7 @@ def _solve_polling(
                 best = cost
                 history.append((now, cost))
             if history:
-                next_look = now + log_period
+                next_look = now + period
         return now >= seconds or best < enough
 
     return planner.solve(bindings.termination_condition(done)), history

@@ -4,10 +4,7 @@ import copy
 import dataclasses
 import functools
 import itertools
-import platform
 import time
-from importlib import metadata
-from pathlib import Path
 from random import Random
 from typing import Any
 
@@ -16,17 +13,18 @@ from ompl import base as ob
 from ompl import util as ou
 
 import hzmp_ompl
+from hzmp_ompl.arrays import Floats
 from hzmp_ompl.benchmark.collisions import collides
 from hzmp_ompl.benchmark.config.contexts import Context
-from hzmp_ompl.benchmark.config.experiment import Experiment, RunRequest
-from hzmp_ompl.benchmark.config.fields import printable, quote
+from hzmp_ompl.benchmark.config.experiment import RunRequest
+from hzmp_ompl.benchmark.config.fields import quote
 from hzmp_ompl.benchmark.config.planners import PlannerSpec
 from hzmp_ompl.benchmark.config.queries import is_region, with_goal_states
 from hzmp_ompl.benchmark.results.ompl_log import planner_columns
-from hzmp_ompl.benchmark.results.records import Conditions, Outcome, Run
+from hzmp_ompl.benchmark.results.records import Outcome, Run
 from hzmp_ompl.benchmark.running import peers
 from hzmp_ompl.benchmark.running.state_checker import peer_checker
-from hzmp_ompl.errors import HZMPError, InputError
+from hzmp_ompl.errors import HZMPError
 from hzmp_ompl.formats.text import naming
 from hzmp_ompl.plugin.bindings import set_checker_function
 from hzmp_ompl.plugin.checker import simple_setup
@@ -65,7 +63,7 @@ class Runner:
             if spec.class_name == "HZMP":
                 outcome = _solve_own(planner, began, request.max_time)
             else:
-                outcome = self._solve_peer(planner, problem, spec, began, request.max_time)
+                outcome = self._solve_peer(planner, spec.anytime, began, request.max_time)
             outcomes.append(self._judged(outcome, query))
         return Run(spec.name, request.number, outcomes)
 
@@ -82,21 +80,18 @@ class Runner:
         return peer_checker(self._context.scene)
 
     def _setup(self, spec: PlannerSpec) -> Any:
-        scene, robot, resolution = self._context.scene, self._context.robot, self._context.resolution
+        context, robot = self._context, self._context.robot
         if not (robot or spec.has_geometry):
-            return peers.peer_setup(scene, resolution, self._checker)
+            return peers.peer_setup(context.scene, context.resolution, self._checker)
         # A copy of the scene, so that nothing that it has cached is a head start.
-        setup = simple_setup(copy.copy(scene), **({"robot": robot} if robot else {}))
+        setup = simple_setup(copy.copy(context.scene), **({"robot": robot} if robot else {}))
         if not spec.has_geometry:  # a plain function carries no robot
             set_checker_function(setup, setup.getStateValidityChecker().isValid)
-        return peers.with_objective(setup, resolution)
+        return peers.with_objective(setup, context.resolution)
 
-    def _solve_peer(
-        self, planner: Any, problem: Any, spec: PlannerSpec, began: float, seconds: float
-    ) -> Outcome:
-        status, history = peers.solve_peer(
-            planner, problem, spec.anytime, began, seconds, self._log_period
-        )
+    def _solve_peer(self, planner: Any, anytime: bool, began: float, seconds: float) -> Outcome:
+        problem, period = planner.getProblemDefinition(), self._log_period
+        status, history = peers.solve_peer(planner, problem, anytime, began, seconds, period)
         elapsed = time.perf_counter() - began
         if not problem.hasExactSolution():
             code = status.getStatus()
@@ -117,15 +112,20 @@ class Runner:
             raise HZMPError("its path does not lead from a start to a goal")
         if not self._context.robot:
             return dataclasses.replace(outcome, collides=collides(scene, waypoints))
-        from hzmp_ompl.worlds.robot import RobotChecker
+        hits, trace = _arm_path(self._context, waypoints)
+        return dataclasses.replace(outcome, collides=hits, trace=trace)
 
-        checker, places = RobotChecker(scene, self._context.robot), np.linspace(0, 1, _TRACE_POINTS)
-        hits = any(checker.first_blocked(a, b) <= 1 for a, b in itertools.pairwise(waypoints))
-        metric = checker.place.metric
-        poses = map(checker.robot.link_poses, metric.at(waypoints, metric.places(waypoints, places)))
-        links = np.array([[pose[:3, 3] for pose in frames.values()] for frames in poses])
-        tip = np.linalg.norm(links[-1] - links[0], axis=1).argmax()
-        return dataclasses.replace(outcome, collides=hits, trace=links[:, tip].round(5).tolist())
+
+def _arm_path(context: Context, path: Floats) -> tuple[bool, list[list[float]]]:
+    """Whether it cannot be certified, and the way of the link that moves farthest."""
+    from hzmp_ompl.worlds.robot import RobotChecker
+
+    checker = RobotChecker(context.scene, context.robot)
+    hits = any(checker.first_blocked(a, b) <= 1 for a, b in itertools.pairwise(path))
+    metric = checker.place.metric
+    steps = metric.at(path, metric.places(path, np.linspace(0, 1, _TRACE_POINTS)))
+    links = np.array([[*context.robot.link_poses(step).values()] for step in steps])[:, :, :3, 3]
+    return hits, links[:, np.linalg.norm(links[-1] - links[0], axis=1).argmax()].round(5).tolist()
 
 
 def _solve_own(planner: Any, began: float, seconds: float) -> Outcome:
@@ -135,42 +135,6 @@ def _solve_own(planner: Any, began: float, seconds: float) -> Outcome:
     history = [(before + moment, cost) for moment, cost in result.history]
     waypoints, columns = result.waypoints.tolist(), planner_columns(planner)
     return Outcome(str(result.status), elapsed, history, waypoints, False, columns)
-
-
-def conditions_here(experiment: Experiment) -> Conditions:
-    """Return what this process can run of an experiment, and with which versions."""
-    context, version = experiment.context, metadata.version("ompl")
-    planners, notes = list(filter(peers.is_bound, experiment.planners)), list(experiment.notes)
-    for spec in experiment.planners:
-        if spec not in planners:
-            other = "2.0.1" if version.startswith("1") else "1.7.0"
-            notes = [note for note in notes if not note.startswith(f"planner.{spec.name}.")]
-            notes.append(
-                f"skipped: {quote(spec.name)} needs {spec.class_name}, which OMPL {version} does "
-                f"not bind; pip install ompl=={other} to get it"
-            )
-        elif spec.class_name != "HZMP" and (lacking := peers.unbound_setters(spec)):
-            notes.append(f"{quote(spec.name)}: these OMPL bindings lack {', '.join(lacking)}")
-    if not planners:
-        raise InputError(f"no planner is left to run; {notes[-1]}")
-    machine = {"ompl": version, "hzmp-ompl": hzmp_ompl.__version__}
-    machine |= {"python": platform.python_version(), "host": platform.node(), "cpu": _processor()}
-    return Conditions(
-        context=context.name,
-        planners=planners,
-        runs=experiment.runs,
-        queries=len(context.queries),
-        max_time=context.max_time,
-        resolution=context.resolution,
-        log_period=experiment.log_period,
-        seed=experiment.seed,
-        same_queries=not experiment.regenerate_queries,
-        started=time.strftime("%Y-%m-%d %H:%M:%S"),
-        machine=machine,
-        notes=notes,
-        context_note=context.note,
-        robot=f"{context.robot.name}, {context.dimension} joints" if context.robot else "",
-    )
 
 
 def _make(spec: PlannerSpec, si: Any, seed: int) -> Any:
@@ -185,11 +149,3 @@ def _ending_with(history: peers.History, elapsed: float, length: float) -> peers
     longer = [(moment, cost) for moment, cost in history if cost > length * (1 + _ROUNDING)]
     reached = history[len(longer)][0] if len(longer) < len(history) else elapsed
     return [*longer, (reached, length)]
-
-
-def _processor() -> str:
-    listing = Path("/proc/cpuinfo")
-    for line in listing.read_text(errors="replace").splitlines() if listing.exists() else ():
-        if line.startswith("model name"):
-            return printable(line.partition(":")[2].strip())
-    return platform.processor() or platform.machine()

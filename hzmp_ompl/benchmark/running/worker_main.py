@@ -3,13 +3,21 @@
 import gc
 import math
 import os
+import platform
 import resource
 import signal
 import sys
+import time
+from importlib import metadata
 from multiprocessing.connection import Connection
+from pathlib import Path
 
+import hzmp_ompl
 from hzmp_ompl.benchmark.config.experiment import Experiment
-from hzmp_ompl.benchmark.running.single_run import Runner, conditions_here
+from hzmp_ompl.benchmark.config.fields import printable, quote
+from hzmp_ompl.benchmark.results.records import Conditions
+from hzmp_ompl.benchmark.running import peers
+from hzmp_ompl.benchmark.running.single_run import Runner
 from hzmp_ompl.errors import HZMPError, InputError
 
 _ORPHAN_GRACE = 10  # seconds that the parent has to end a hung worker before it ends itself
@@ -28,7 +36,7 @@ def serve(connection: Connection) -> None:
             if isinstance(request, Experiment):
                 runner = Runner(request.context, request.log_period)
                 runner.prepare(request.planners)
-                reply = conditions_here(request)
+                reply = _conditions(request)
             else:
                 reply = runner.run(request)
         except HZMPError as error:  # a refused experiment ends; a refused run is only lost
@@ -40,6 +48,50 @@ def serve(connection: Connection) -> None:
         signal.alarm(0)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         connection.send((reply, peak if sys.platform == "darwin" else peak * 1024))  # in bytes
+
+
+def _conditions(experiment: Experiment) -> Conditions:
+    """Return what this process can run of an experiment, and with which versions."""
+    context, version = experiment.context, metadata.version("ompl")
+    planners, notes = list(filter(peers.is_bound, experiment.planners)), list(experiment.notes)
+    for spec in experiment.planners:
+        if spec not in planners:
+            other = "2.0.1" if version.startswith("1") else "1.7.0"
+            notes = [note for note in notes if not note.startswith(f"planner.{spec.name}.")]
+            notes.append(
+                f"skipped: {quote(spec.name)} needs {spec.class_name}, which OMPL {version} does "
+                f"not bind; pip install ompl=={other} to get it"
+            )
+        elif spec.class_name != "HZMP" and (lacking := peers.unbound_setters(spec)):
+            notes.append(f"{quote(spec.name)}: these OMPL bindings lack {', '.join(lacking)}")
+    if not planners:
+        raise InputError(f"no planner is left to run; {notes[-1]}")
+    machine = {"ompl": version, "hzmp-ompl": hzmp_ompl.__version__}
+    machine |= {"python": platform.python_version(), "host": platform.node(), "cpu": _processor()}
+    return Conditions(
+        context=context.name,
+        planners=planners,
+        runs=experiment.runs,
+        queries=len(context.queries),
+        max_time=context.max_time,
+        resolution=context.resolution,
+        log_period=experiment.log_period,
+        seed=experiment.seed,
+        same_queries=not experiment.regenerate_queries,
+        started=time.strftime("%Y-%m-%d %H:%M:%S"),
+        machine=machine,
+        notes=notes,
+        context_note=context.note,
+        robot=f"{context.robot.name}, {context.dimension} joints" if context.robot else "",
+    )
+
+
+def _processor() -> str:
+    listing = Path("/proc/cpuinfo")
+    for line in listing.read_text(errors="replace").splitlines() if listing.exists() else ():
+        if line.startswith("model name"):
+            return printable(line.partition(":")[2].strip())
+    return platform.processor() or platform.machine()
 
 
 if __name__ == "__main__":

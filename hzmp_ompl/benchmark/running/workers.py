@@ -54,15 +54,14 @@ class Worker:
     def run(self, request: RunRequest) -> Run:
         """Make a run. A planner's first is preceded by a brief one that is not recorded."""
         self.prepare()
+        grace = self.experiment.hang_timeout
         if request.spec.name not in self._warm:
             brief = request._replace(queries=request.queries[:1], max_time=_WARM_UP_TIME)
             compiles = request.spec.class_name == "HZMP"
-            self._ask(brief, _START_TIMEOUT if compiles else self.experiment.hang_timeout)
+            self._ask(brief, _START_TIMEOUT if compiles else grace)
             self._warm.add(request.spec.name)
             self._settled_memory = self._memory
-        return self._ask(
-            request, request.max_time * len(request.queries) + self.experiment.hang_timeout
-        )
+        return self._ask(request, request.max_time * len(request.queries) + grace)
 
     def stop(self) -> None:
         """End the process, whatever it is doing."""
@@ -127,6 +126,5 @@ class WorkerPool:
 
 
 def crashed(request: RunRequest, message: str) -> Run:
-    """Return the record of a run that gave no answer."""
     outcome = Outcome("crash", request.max_time, message=message)
     return Run(request.spec.name, request.number, [outcome] * len(request.queries))
