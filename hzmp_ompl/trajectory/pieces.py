@@ -11,7 +11,7 @@ from hzmp_ompl.decomposition.box_tree import build_tree
 from hzmp_ompl.errors import UnsupportedProblemError
 from hzmp_ompl.jobs import finish
 from hzmp_ompl.scene import Ball, Box, BoxLattice, OccupancyGrid, Polytope, Scene
-from hzmp_ompl.scene.grids import grid_outline
+from hzmp_ompl.scene.grids import framed_cells, grid_corners
 from hzmp_ompl.scene.shapes import Shape
 from hzmp_ompl.scene.solids import Capsule, Cuboid, Cylinder, PointCloud, Solid, TriangleMesh
 from hzmp_ompl.scene.voxels import Voxels
@@ -92,8 +92,10 @@ def _parts(shape: Shape, window: Floats) -> Iterator[_Hulls | Floats]:
             raise UnsupportedProblemError(f"{shape} has too many boxes to list")
         yield shape.boxes_within(window[0], window[1], _MOST_BOXES)
     elif isinstance(shape, OccupancyGrid):
-        corners, edges = grid_outline(shape.blocked, 0.0)
-        yield _Hulls(shape.to_scene(corners)[edges])
+        cells, origin = framed_cells(shape, window[0], window[1])
+        corners = grid_corners(cells)
+        places = shape.to_scene(corners.places + origin)
+        yield _Hulls(np.stack([places, places[corners.onward]], axis=1))
     elif isinstance(shape, PointCloud):
         yield shape.points[:, None]
     elif isinstance(shape, Voxels):

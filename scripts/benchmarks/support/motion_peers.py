@@ -34,7 +34,7 @@ def pydecomp(points, path, box):
 
 
 def fastpathplanning(low, high, start, goal, speed, acceleration):
-    """The shortest duration of three costs, once scaled to the limits, and the least time of any."""
+    """The shortest duration of three costs, scaled to the limits, and the least time of any."""
     import fastpathplanning as fpp
 
     durations, times, rest = [], [], {1: np.zeros(len(start))}
