@@ -94,7 +94,7 @@ def _parts(shape: Shape, window: Floats) -> Iterator[_Hulls | Floats]:
     elif isinstance(shape, OccupancyGrid):
         cells, origin = framed_cells(shape, window[0], window[1])
         corners = grid_corners(cells)
-        places = shape.to_scene(corners.places + origin)
+        places = shape.to_scene((corners.places + origin).astype(float))
         yield _Hulls(np.stack([places, places[corners.onward]], axis=1))
     elif isinstance(shape, PointCloud):
         yield shape.points[:, None]
