@@ -4,6 +4,7 @@ import atexit
 import contextlib
 import ctypes
 import functools
+import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -11,10 +12,12 @@ from ompl import base as ob
 
 OLD = hasattr(ob, "StateValidityCheckerFn")
 """Whether this is OMPL 1.7."""
+_PACKAGE = "hzmp_ompl.plugin."
 _WORD = ctypes.sizeof(ctypes.c_size_t)
 _OMPL_VALIDATORS = frozenset(
     kind for kind in ob.MotionValidator.__subclasses__() if OLD and kind.__module__[:5] == "ompl."
 )
+_REGISTERED: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()
 
 
 @functools.cache
@@ -113,14 +116,22 @@ def held_word(wrapper: Any, index: int) -> int:
     return ctypes.c_size_t.from_address(holder + (2 + index) * _WORD).value
 
 
-def own_motion_validator(si: Any) -> Any:
-    """The motion validator that the user wrote, or None if it is surely one of OMPL's.
+def register_validator(si: Any, validator: Any) -> None:
+    """Note one of this package's motion validators, which lives for as long as it is set."""
+    _REGISTERED[si.getStateSpace().getName()] = validator
 
-    1.7 cannot hand one back, so there the answer is True once Python has defined such a class.
+
+def own_motion_validator(si: Any) -> Any:
+    """The motion validator that is written in Python, or None if it is surely one of OMPL's.
+
+    1.7 cannot hand one back, so there the answer is True once a program has defined such a class.
     """
     if OLD:
         kinds = ob.MotionValidator.__subclasses__() + ob.DiscreteMotionValidator.__subclasses__()
-        return not _OMPL_VALIDATORS.issuperset(kinds) or None
+        for kind in kinds:
+            if kind not in _OMPL_VALIDATORS and not kind.__module__.startswith(_PACKAGE):
+                return True
+        return _REGISTERED.get(si.getStateSpace().getName()) if _REGISTERED else None
     validator = si.getMotionValidator()
     return validator if overrides(validator, "checkMotion") else None
 
@@ -142,6 +153,11 @@ def overrides(instance: Any, *methods: str) -> bool:
         if any(method in vars(kind) for method in methods):
             return True
     return False
+
+
+def is_ours(instance: Any) -> bool:
+    """Whether a checker, validator or goal is of this package, and not of a user's subclass."""
+    return type(instance).__module__.startswith(_PACKAGE)
 
 
 def ompl_class(instance: Any) -> str:

@@ -93,13 +93,13 @@ class CheckedSearch(Search):
         while True:
             engine = self._engine = sources.engine
             self._resumed, self.lower_bound = False, 0.0
-            if engine is not sources.scene_engine and not (yield from self._find_a_valid_goal()):
+            if engine is not sources.known and not (yield from self._find_a_valid_goal()):
                 return
             self._inner = engine.begin(self.starts, self.goal, self._seed)
             fault = yield from self._follow(engine, self._inner)
             if self.finished:
                 return
-            if fault is None or not fault.of_checker or engine is not sources.scene_engine:
+            if fault is None or not fault.of_checker or engine is not sources.known:
                 continue
             # An end on the very edge of an obstacle is no reason to doubt the scene.
             if self.goal.listed and self.goal.exact and not (yield from self._find_a_valid_goal()):
@@ -118,8 +118,9 @@ class CheckedSearch(Search):
                 goal.valid.append(point)
             if goal.exhausted or (goal.listed and tries > listed + _TRIES_AROUND_A_STATE):
                 break
-            known = goal.listed or goal.box is not None
-            self.blocked = "goal" if known and not goal.valid and tries >= listed else ""
+            self.blocked = (
+                "goal" if goal.well_sampled and not goal.valid and tries >= listed else ""
+            )
             if goal.listed or tries % _TRIES_AN_ITERATION:
                 yield None
             else:
@@ -132,7 +133,7 @@ class CheckedSearch(Search):
     def _follow(self, engine: Engine, inner: Search) -> Work:
         """Step an engine's search until it ends, or must be begun anew; then return any fault."""
         sources, seen = self._sources, math.inf
-        known, validity = sources.scene_engine, sources.validity
+        known, validity = sources.known, sources.validity
         doubted = engine is known and validity is not None
         unaudited = doubted and sources.audited
         if unaudited:

@@ -2,9 +2,8 @@
 
 from bisect import bisect_right
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from numpy.typing import ArrayLike
 from ompl import base as ob
 from ompl import geometric as og
 
@@ -14,8 +13,23 @@ from hzmp_ompl.plugin.bindings import native_space, new_state
 from hzmp_ompl.plugin.positions import Positions
 from hzmp_ompl.scene import Scene
 
+if TYPE_CHECKING:
+    from hzmp_ompl.robot import Robot
 
-class SceneChecker(ob.StateValidityChecker):
+
+class CarryingChecker(ob.StateValidityChecker):
+    """A checker that knows a `scene` and perhaps a `robot`, so that HZMP need not ask it."""
+
+    @property
+    def robot(self) -> "Robot | None":
+        return None
+
+    def take_fault(self) -> str | None:
+        """What was wrong with the last state that was rejected since the last call, if known."""
+        return None
+
+
+class SceneChecker(CarryingChecker):
     """Accepts the states whose position is in a scene's free space, or on its edge."""
 
     def __init__(self, si: Any, scene: Scene) -> None:
@@ -27,12 +41,12 @@ class SceneChecker(ob.StateValidityChecker):
 
     @property
     def scene(self) -> Scene:
-        """Assign another scene, and the planner rebuilds at its next `solve`."""
+        """Assign another scene, and the planner follows at its next `solve`."""
         return self._scene
 
     @scene.setter
     def scene(self, scene: Scene) -> None:
-        require_dimension(_checked(scene), self._dimension)
+        require_dimension(as_scene(scene), self._dimension)
         test, read = validity_function(scene), self._read
         self._scene = scene
         self._test = test if read is None else lambda state: test(read(state))
@@ -49,7 +63,7 @@ def require_dimension(scene: Scene, dimension: int) -> None:
         )
 
 
-def _checked(scene: Any) -> Scene:
+def as_scene(scene: Any) -> Scene:
     if not isinstance(scene, Scene):
         raise InputError(f"scene must be a Scene, not {brief(scene)}")
     return scene
@@ -77,13 +91,20 @@ def validity_function(scene: Scene) -> Callable[[Any], bool]:
 
 
 def simple_setup(
-    scene: Scene, start: ArrayLike | None = None, goal: ArrayLike | None = None
+    scene: Scene, start: Any = None, goal: Any = None, *, robot: "Robot | None" = None
 ) -> Any:
     """An `og.SimpleSetup` with the scene's bounds, and a validity checker that carries the scene.
 
     `start` and `goal` default to the scene's own. One that neither gives is left for you to set.
+
+    With a `robot` the states are its configurations, and a motion validator certifies motions.
+    The goal may then also be a list of configurations, or a `PoseGoal`.
     """
-    dimension = _checked(scene).dimension
+    if robot is not None:
+        from hzmp_ompl.plugin.robot_setup import robot_setup
+
+        return robot_setup(as_scene(scene), start, goal, robot)
+    dimension = as_scene(scene).dimension
     start, goal = scene.start if start is None else start, scene.goal if goal is None else goal
     setup = og.SimpleSetup(native_space(scene.low.tolist(), scene.high.tolist()))
     si = setup.getSpaceInformation()

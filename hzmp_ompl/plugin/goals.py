@@ -8,7 +8,7 @@ from typing import Any
 from ompl import base as ob
 
 from hzmp_ompl.plugin import goal_samples
-from hzmp_ompl.plugin.bindings import OwnedState, copied_state, ompl_class, overrides
+from hzmp_ompl.plugin.bindings import OwnedState, copied_state, is_ours, ompl_class, overrides
 from hzmp_ompl.plugin.goal_samples import Samples
 from hzmp_ompl.plugin.spaces import space_shape, state_values
 from hzmp_ompl.plugin.states import Coordinates, Point
@@ -62,6 +62,11 @@ class Goal:
     def fixed(self) -> bool:
         """Whether `key` says all that there is to know of it."""
         return self._start is None and (self.listed or self.box is not None)
+
+    @property
+    def well_sampled(self) -> bool:
+        """Whether it is this package that samples it, so that finding nothing means something."""
+        return self.listed or self.box is not None or is_ours(self.source)
 
     @property
     def count(self) -> int:

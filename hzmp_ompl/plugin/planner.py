@@ -14,7 +14,7 @@ from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace, PlanResult, Status
 from hzmp_ompl.free_space.variants import prepare_variant
 from hzmp_ompl.plugin import bindings
-from hzmp_ompl.plugin.problem import path_length_objective, valid_starts
+from hzmp_ompl.plugin.problem import path_length_objective, valid_starts, why_blocked
 from hzmp_ompl.plugin.query import Query
 from hzmp_ompl.plugin.reporting import Callback
 from hzmp_ompl.plugin.setters import PlannerWithSetters
@@ -92,7 +92,7 @@ class HZMP(PlannerWithSetters):
             as_count(check_factor, "check_factor", 1),
             batch_checker,
         )
-        self._sources, self._solutions = Sources(si, scene, self._settings), Solutions()
+        self._sources, self._solutions = Sources(si, scene, self._settings, None), Solutions()
 
     @property
     def seed(self) -> int | None:
@@ -133,7 +133,7 @@ class HZMP(PlannerWithSetters):
             if self._sources.built:
                 self._si.setup()
             self._query = self._result = None
-            self._sources = Sources(self._si, self._given, self._settings)
+            self._sources = Sources(self._si, self._given, self._settings, self._sources)
         if not self._sources.built:
             began = time.perf_counter()
             self._sources.build()
@@ -175,7 +175,8 @@ class HZMP(PlannerWithSetters):
         stop, self._has_run = stop_function(limits[0], checkInterval), True
         starts, goal = self._starts(), problem.getGoal()
         if not starts:
-            return self._refuse(Status.INVALID_START, "no start state is valid and in bounds")
+            message = "no start state is valid and in bounds" + why_blocked(self)
+            return self._refuse(Status.INVALID_START, message)
         if goal is None:
             return self._refuse(Status.INVALID_GOAL, "the problem has no goal")
         last, self._query, self._result = self._query, None, None
@@ -229,6 +230,7 @@ class HZMP(PlannerWithSetters):
         result = self.result
         assert result is not None
         if query.search.blocked:
+            result.message += why_blocked(self)
             _LOG.warning("%s: %s", self.getName(), result.message)
         elif self._approximate and not problem.hasSolution():
             until = time.perf_counter() + _GRACE

@@ -1,11 +1,13 @@
-"""Reading a problem definition: its starts and its objective."""
+"""Reading a problem definition: its starts, why an end is blocked, and its objective."""
 
 from typing import Any
 
 from ompl import base as ob
 
 from hzmp_ompl.errors import UnsupportedProblemError
-from hzmp_ompl.plugin.bindings import overrides
+from hzmp_ompl.plugin.bindings import overrides, quiet
+from hzmp_ompl.plugin.checker import CarryingChecker
+from hzmp_ompl.plugin.goal_samples import states_of
 
 _COST_METHODS = ("motionCost", "combineCosts", "isCostBetterThan", "terminalCost", "initialCost")
 
@@ -18,6 +20,23 @@ def valid_starts(planner: Any) -> list[Any]:
     while (state := inputs.nextStart()) is not None:
         starts.append(state)
     return starts
+
+
+def why_blocked(planner: Any) -> str:
+    """For a robot, a colon and what it touches at a blocked start or goal; else nothing."""
+    checker = planner.getSpaceInformation().getStateValidityChecker()
+    if not isinstance(checker, CarryingChecker) or checker.robot is None:
+        return ""
+    goal, fault = planner.getProblemDefinition().getGoal(), None
+    checker.take_fault()
+    with quiet():
+        if not valid_starts(planner):  # the only safe way to reach the starts on OMPL 2.0
+            fault = checker.take_fault()
+        elif isinstance(goal, ob.GoalState | ob.GoalStates):
+            fault = None if all(map(checker.isValid, states_of(goal))) else checker.take_fault()
+        else:
+            fault = getattr(goal, "fault", None)
+    return f": {fault}" if fault else ""
 
 
 def path_length_objective(problem: Any) -> Any:

@@ -39,9 +39,12 @@ class SceneEngine:
 
     @classmethod
     def within_bounds(
-        cls, coordinates: Coordinates, source: Any, settings: Settings
+        cls, coordinates: Coordinates, source: Any, settings: Settings, earlier: FreeSpace | None
     ) -> "SceneEngine | None":
-        """For a `Scene`, `FreeSpace` or hybrid zonotope. None if a locked axis leaves no volume."""
+        """For a `Scene`, `FreeSpace` or hybrid zonotope. None if a locked axis leaves no volume.
+
+        What has not changed since `earlier` is kept.
+        """
         positions = Positions(coordinates.si)
         if isinstance(source, Scene):
             built, scene = None, source
@@ -54,8 +57,9 @@ class SceneEngine:
             if 0 < sum(map(float.__eq__, low, high)) < len(low):
                 return None
             cut = _within(scene, low, high)
-        free_space = built if built and built.scene is cut else FreeSpace(cut)
-        return cls(coordinates, positions, scene, free_space, settings)
+        if built is None or built.scene is not cut:
+            built = FreeSpace(cut) if earlier is None else earlier.with_scene(cut)
+        return cls(coordinates, positions, scene, built, settings)
 
     def begin(self, starts: list[Point], goal: Goal, seed: int) -> Search:
         positions, margin, given = self.positions, self.scene.margin, goal.threshold

@@ -1,6 +1,7 @@
 """Where the planner's obstacles come from, which engine that takes, and when they have changed."""
 
 import contextlib
+import operator
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -11,8 +12,8 @@ from ompl import base as ob
 from hzmp_ompl.errors import InputError, UnsupportedProblemError
 from hzmp_ompl.free_space import FreeSpace
 from hzmp_ompl.free_space.models import warm_up
-from hzmp_ompl.plugin.bindings import own_motion_validator, same_checker
-from hzmp_ompl.plugin.checker import SceneChecker
+from hzmp_ompl.plugin.bindings import is_ours, own_motion_validator, same_checker
+from hzmp_ompl.plugin.checker import CarryingChecker
 from hzmp_ompl.plugin.engine import Engine
 from hzmp_ompl.plugin.last_check import Fault
 from hzmp_ompl.plugin.positions import Positions
@@ -29,7 +30,7 @@ class Sources:
 
     Attributes:
         validity: The checker, or None if it can reject nothing that the scene allows.
-        scene_engine: The engine for the scene, if there is one.
+        known: The engine for the scene, if there is one.
         engine: That one; or else, or once the checker has contradicted it, one that probes.
         audited: Whether the checker may also accept what the scene blocks.
         unchecked_starts: Whether OMPL's own test of the starts leaves out `validity`.
@@ -38,26 +39,31 @@ class Sources:
     coordinates: Coordinates
     engine: Engine
     validity: Validity | None = None
-    scene_engine: SceneEngine | None = None
+    known: SceneEngine | None = None
     built = unchecked_starts = _warned = False
 
-    def __init__(self, si: Any, given: Any, settings: Settings) -> None:
+    def __init__(self, si: Any, given: Any, settings: Settings, last: "Sources | None") -> None:
+        """`last` are those that these replace."""
         self._si, self.settings = si, settings
-        self._checker = checker = si.getStateValidityChecker()
-        self._validator = own_motion_validator(si)
-        self._carried = carried = getattr(checker, "scene", None)
+        self.checker = checker = si.getStateValidityChecker()
+        self._validator = validator = own_motion_validator(si)
+        self._carried = carried, robot = _carried_by(checker)
         self._source = given if given is not None or not isinstance(carried, Scene) else carried
+        self._robot = getattr(given, "robot", None) if isinstance(given, FreeSpace) else robot
         scene = given.scene if isinstance(given, FreeSpace) else self._source
+        # A checker that was handed another scene has most likely seen a small change.
+        same = last is not None and last.checker is checker and given is None
+        self._earlier = last.known.free_space if same and last and last.known else None
         self._absent = checker is None or type(checker) is ob.AllValidStateValidityChecker
-        foreign = settings.batch_checker is not None or not (
-            self._absent or (type(checker) is SceneChecker and carried is scene)
-        )
-        self._trusted = scene is not None and not foreign and self._validator is None
+        ours = is_ours(checker) and carried is scene and robot is self._robot
+        foreign = settings.batch_checker is not None or not (self._absent or ours)
+        validated = validator is None or (is_ours(validator) and validator.checker is checker)
+        self._trusted = scene is not None and not foreign and validated
         # A hybrid zonotope may be only a part of free space, so what it leaves out is no fault.
         self.audited = foreign and isinstance(scene, Scene)
-        if isinstance(scene, Scene):
+        if isinstance(scene, Scene) and self._robot is None:
             warm_up(scene)
-        if foreign or self._validator is not None:
+        if foreign or not validated:
             from hzmp_ompl.plugin import probed
 
             with contextlib.suppress(UnsupportedProblemError):  # `build` says so
@@ -69,17 +75,18 @@ class Sources:
         si, source = self._si, self._source
         require_served(si)
         self.coordinates = Coordinates(si)
-        self.scene_engine = self.validity = None
-        if source is not None:
-            self.scene_engine = SceneEngine.within_bounds(self.coordinates, source, self.settings)
-        if not self._trusted or self.scene_engine is None:
+        self.known = self.validity = None
+        earlier, self._earlier = self._earlier, None
+        if source is not None and self._robot is None:
+            self.known = SceneEngine.within_bounds(self.coordinates, source, self.settings, earlier)
+        if not self._trusted or self.known is None:
             self._resolution = si.getStateValidityCheckingResolution()
             accepts = self._stand_in() if self._absent else None
             self.validity = Validity(self.coordinates, accepts, self.settings.batch_checker)
             self.unchecked_starts = accepts is not None
-        if self.scene_engine is None and self.settings.variant["variant"] != "default":
+        if self.known is None and self.settings.variant["variant"] != "default":
             raise InputError("variant='paper' needs a scene; it cannot work from a checker")
-        self.engine = self.scene_engine or self._probe(None, self.settings.probe_budget)
+        self.engine = self.known or self._probe(None, self.settings.probe_budget)
         if self.validity is not None:
             self.validity.forget()
         self.built = True
@@ -89,7 +96,7 @@ class Sources:
         batch, space, source = self.settings.batch_checker, self.coordinates.space, self._source
         if batch is not None:
             return lambda state: ask_batch(batch, np.array([state_values(space, state)]))[0]
-        if source is None or self.scene_engine is not None:
+        if source is None or self.known is not None:
             return None
         read, contains = Positions(self._si).read, getattr(source, "scene", source).contains
         return lambda state: contains(read(state))
@@ -103,17 +110,17 @@ class Sources:
 
     def give_up_scene(self, fault: Fault) -> None:
         """Go on from the checker, with the scene as a first guess."""
-        assert self.scene_engine is not None
+        assert self.known is not None
         if not self._warned:
             self._warned = True
             message = f"the scene disagrees with the validity checker, which {fault.text}"
             warnings.warn(f"{message}; HZMP corrects the scene from the checker", stacklevel=2)
-        if self.engine is self.scene_engine:
-            self.engine = self._probe(self.scene_engine.scene, 0)
+        if self.engine is self.known:
+            self.engine = self._probe(self.known.scene, 0)
 
     def forget(self) -> None:
         """Go back to what `build` knew."""
-        self.engine = self.scene_engine or self.engine
+        self.engine = self.known or self.engine
         self.engine.forget()
         if self.validity is not None:
             self.validity.forget()
@@ -121,7 +128,7 @@ class Sources:
     @property
     def proof_margin(self) -> float:
         """The margin of the engine's scene, or 0 if that is derived, and so proves nothing."""
-        known = self.scene_engine
+        known = self.known
         return known.scene.margin if known is not None and known is self.engine else 0.0
 
     def are_current(self) -> bool:
@@ -129,8 +136,8 @@ class Sources:
         si = self._si
         checker = si.getStateValidityChecker()
         if not (
-            (checker is self._checker or same_checker(checker, self._checker))
-            and getattr(checker, "scene", None) is self._carried
+            (checker is self.checker or same_checker(checker, self.checker))
+            and all(map(operator.is_, _carried_by(checker), self._carried))
             and own_motion_validator(si) is self._validator
         ):
             return False
@@ -138,3 +145,8 @@ class Sources:
             space_shape(si.getStateSpace()) == self.coordinates.shape
             and (not self.validity or si.getStateValidityCheckingResolution() == self._resolution)
         )
+
+
+def _carried_by(checker: Any) -> tuple[Any, Any]:
+    robot = checker.robot if isinstance(checker, CarryingChecker) else None
+    return getattr(checker, "scene", None), robot

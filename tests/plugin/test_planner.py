@@ -153,6 +153,17 @@ def test_a_changed_world_is_rebuilt(how):
     assert setup.getSolutionPath().length() == pytest.approx(2 * math.hypot(3, 8) + 2)
 
 
+def test_a_scene_that_is_assigned_is_an_update_of_the_last(monkeypatch):
+    setup, planner = known()
+    setup.solve(60.0)
+    updated, with_scene = [], FreeSpace.with_scene
+    monkeypatch.setattr(FreeSpace, "with_scene", lambda *a: updated.append(a) or with_scene(*a))
+    before, crate = planner.free_space, Box([4, 7], [6, 9])
+    setup.getStateValidityChecker().scene = WALL.replace(obstacles=[*WALL.obstacles, crate])
+    assert status(setup) == "EXACT_SOLUTION" and [first for first, _ in updated] == [before]
+    assert setup.getSolutionPath().length() == pytest.approx(2 * math.hypot(3, 8) + 2)
+
+
 def test_changed_bounds_are_rebuilt():
     setup, _ = known()
     setup.solve(60.0)

@@ -1,0 +1,145 @@
+"""A robot in a scene, as a validity checker and a motion validator for any of OMPL's planners."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from ompl import base as ob
+from scipy.spatial.transform import Rotation
+
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.plugin.bindings import register_validator
+from hzmp_ompl.plugin.checker import CarryingChecker, as_scene
+from hzmp_ompl.plugin.spaces import state_values
+from hzmp_ompl.plugin.states import StateWriter
+from hzmp_ompl.robot import PoseGoal, Robot
+from hzmp_ompl.robot.poses import inverse, pose
+from hzmp_ompl.scene import Scene
+from hzmp_ompl.worlds.robot import InverseKinematics, RobotChecker
+from hzmp_ompl.worlds.robot import inverse as inverse_kinematics
+
+_TRIES = 4  # batches of seeds for one sample, so that a pose out of reach holds up no planner
+_SHORT = 0.95  # of the free part of a motion: a tree cannot grow on from a state that grazes
+_LEAST = 2e-5  # tolerance: inverse kinematics works in float32
+
+
+class RobotValidityChecker(CarryingChecker):
+    """Accepts the states in which no link touches an obstacle or another link.
+
+    Attributes:
+        tests: The collision tests, for the present `scene` and `robot`.
+    """
+
+    tests: RobotChecker
+    _rejected: list[float] | None = None
+
+    def __init__(self, si: Any, tests: RobotChecker) -> None:
+        super().__init__(si)
+        self.space, self.tests = si.getStateSpace(), tests
+
+    @property
+    def scene(self) -> Scene:
+        """Assign another scene, and the planner follows at its next `solve`."""
+        return self.tests.scene
+
+    @scene.setter
+    def scene(self, scene: Scene) -> None:
+        self.tests = RobotChecker(as_scene(scene), self.robot)
+
+    @property
+    def robot(self) -> Robot:
+        """Assign one with the same joints, such as this one with an object attached."""
+        return self.tests.robot
+
+    @robot.setter
+    def robot(self, robot: Robot) -> None:
+        tests = RobotChecker(self.scene, robot)
+        if (robot.space, robot.joints) != (self.robot.space, self.robot.joints):
+            raise InputError("the new robot has other joints; it needs a simple_setup of its own")
+        self.tests = tests
+
+    def isValid(self, state: Any) -> bool:
+        values = state_values(self.space, state)
+        if math.isfinite(sum(values)) and self.tests.is_free(values):
+            return True
+        self._rejected = values
+        return False
+
+    def take_fault(self) -> str | None:
+        values, self._rejected = self._rejected, None
+        return self.tests.fault(values) if values and math.isfinite(sum(values)) else None
+
+
+class CertifiedMotionValidator(ob.MotionValidator):
+    """Accepts a motion only if the robot is proved free along all of it."""
+
+    def __init__(self, si: Any, checker: RobotValidityChecker) -> None:
+        super().__init__(si)
+        self.checker = checker
+        register_validator(si, self)
+
+    def checkMotion(self, first: Any, last: Any, last_valid: Any = None) -> bool:
+        """`last_valid` is a state and a share to fill, which only OMPL 1.7 hands over."""
+        space, tests = self.checker.space, self.checker.tests
+        share = tests.first_blocked(state_values(space, first), state_values(space, last))
+        if share <= 1 and last_valid is not None:
+            last_valid.second = share * _SHORT
+            if last_valid.first is not None:
+                space.interpolate(first, last, share * _SHORT, last_valid.first)
+        return share > 1
+
+
+class PoseRegion(ob.GoalSampleableRegion):
+    """The states that meet a `PoseGoal`. Its samples come from inverse kinematics."""
+
+    _found: list[list[float]]
+
+    def __init__(self, si: Any, checker: RobotValidityChecker, goal: PoseGoal, near: Any) -> None:
+        """Samples are drawn toward the configuration `near`."""
+        super().__init__(si)
+        inverse_kinematics.warm_up()
+        self.goal, self._checker, self._near = goal, checker, near
+        self._write, self._tests = StateWriter(si).write, checker.tests
+        self.restart(0)
+
+    def restart(self, seed: int) -> None:
+        """Begin the samples anew."""
+        self._tests, self._found = self._checker.tests, []
+        self.solver = InverseKinematics(self._tests.place, self.goal)
+        self._batches: Iterator[Any] = self.solver.solutions(
+            self._near, np.random.default_rng(seed)
+        )
+
+    @property
+    def fault(self) -> str:
+        """Why there may be no valid state in it."""
+        return self.solver.fault
+
+    def distanceGoal(self, state: Any) -> float:
+        """The metres plus the radians by which the link is out of tolerance."""
+        goal, values = self.goal, state_values(self._checker.space, state)
+        link = self._checker.robot.link_poses(values)[goal.link] @ pose(goal.offset)
+        excess = max(
+            math.dist(link[:3, 3], goal.position) - max(goal.position_tolerance, _LEAST), 0
+        )
+        if goal.quaternion is None:
+            return excess
+        error = (inverse(pose(goal.position, goal.quaternion)) @ link)[:3, :3]
+        turn = Rotation.from_matrix(error).as_rotvec()
+        angles = np.abs(turn) if goal.angle_tolerance.ndim else np.linalg.norm(turn)
+        return excess + float(
+            np.maximum(angles - np.maximum(goal.angle_tolerance, _LEAST), 0).sum()
+        )
+
+    def maxSampleCount(self) -> int:
+        return 2**32 - 1
+
+    def sampleGoal(self, state: Any) -> None:
+        if self._tests is not self._checker.tests:
+            self.restart(0)
+        for _ in range(_TRIES):
+            self._found = self._found or next(self._batches).tolist()
+        # Planners take every valid sample for a goal, so a failure must be out of bounds.
+        values = self._found.pop(0) if self._found else (self._tests.upper + 1).tolist()
+        self._checker.space.copyState(state, self._write(values))
