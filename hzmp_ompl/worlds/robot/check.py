@@ -5,8 +5,6 @@ from typing import Any
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import lean
-from hzmp_ompl.worlds.robot.candidates import Candidate, Shortlist
-from hzmp_ompl.worlds.robot.distance import Pair
 from hzmp_ompl.worlds.robot.lanes import (
     EVERY_LANE,
     WIDTH,
@@ -21,8 +19,18 @@ from hzmp_ompl.worlds.robot.lanes import (
     spread,
     with_lane,
 )
-from hzmp_ompl.worlds.robot.motion import at_rest, measure_rates, place_frames
-from hzmp_ompl.worlds.robot.sweep import ANY, EACH, Query, room_for_frames, sweep
+from hzmp_ompl.worlds.robot.motion import aim, at_rest, measure_rates
+from hzmp_ompl.worlds.robot.query import (
+    ANY,
+    CELLS,
+    EACH,
+    Candidate,
+    Pair,
+    Query,
+    Shortlist,
+    room_for_frames,
+)
+from hzmp_ompl.worlds.robot.sweep import sweep
 from hzmp_ompl.worlds.robot.transforms import pose_at, spread_pose
 
 _MOST_CELLS = 4096
@@ -33,9 +41,7 @@ _room_for_cells, _room_for_failed = room(_MOST_CELLS), room(WIDTH)
 def _clear_lanes(
     query: Pointer, a: Floats, b: Floats, times: Lanes, half: Lanes, mode: int, live: int
 ) -> int:
-    world, poses, rates, _, _, _, shortlist = query[0]
-    query[0] = Query(world, poses, rates, times, half, mode, shortlist)
-    place_frames(world, a, b, times, poses)
+    aim(query, a, b, times, half, mode)
     return sweep(query, False, live)
 
 
@@ -70,7 +76,7 @@ def _certified(query: Pointer, a: Floats, b: Floats, speed: float) -> float:
             middle, width = cells[top - 1 - k]
             times, half = with_lane(times, k, middle), with_lane(half, k, width)
         live = (1 << taken) - 1
-        unclear = live & ~_clear_lanes(query, a, b, times, half, EACH, live)
+        unclear = live & ~_clear_lanes(query, a, b, times, half, CELLS, live)
         failed, many = _room_for_failed((0.0, 0.0)), 0
         for k in range(taken):
             if unclear >> k & 1:
@@ -108,10 +114,11 @@ def _first_contact(query: Pointer, a: Floats, b: Floats, high: float, width: flo
 def check(data: Any, starts: Floats, ends: Floats, certify: bool, out: Floats) -> None:
     """See `worlds.world`."""
     world, zero = reference(data), spread(0.0)
-    poses = room_for_frames(spread_pose(pose_at(data.robot.origins, 0)))
+    root = spread_pose(pose_at(data.robot.origins, 0))
+    poses = room_for_frames(root), room_for_frames(root), room_for_frames(root)
     rates = room_for_frames(at_rest())
     nothing = Shortlist(reference(Candidate(Pair(0, 0, 0, 0, 0), 0.0, 0.0)), reference(0), 0, 0.0)
-    query = reference(Query(world, poses, rates, zero, zero, ANY, nothing))
+    query = reference(Query(world, poses, rates, nothing, zero, zero, ANY))
     for i in range(len(out)):
         speed = measure_rates(world, starts[i], ends[i], rates)
         if data.buried[0] or not speed < 1e6 * data.stride:

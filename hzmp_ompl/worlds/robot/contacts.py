@@ -5,10 +5,8 @@ from typing import Any, NamedTuple
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import lean
-from hzmp_ompl.robot.robot import MAX_MOVING_JOINTS
 from hzmp_ompl.scene.index.vectors import scaled
-from hzmp_ompl.worlds.robot.candidates import Candidate, Shortlist
-from hzmp_ompl.worlds.robot.distance import ITSELF, Pair, core_distance, touching_distance
+from hzmp_ompl.worlds.robot.distance import signed_separation, touching_distance
 from hzmp_ompl.worlds.robot.lanes import (
     EVERY_LANE,
     WIDTH,
@@ -19,8 +17,19 @@ from hzmp_ompl.worlds.robot.lanes import (
     spread,
     with_lane,
 )
-from hzmp_ompl.worlds.robot.motion import add_gradient, at_rest, measure_rates, place_frames
-from hzmp_ompl.worlds.robot.sweep import NEAREST, Query, room_for_frames, sweep
+from hzmp_ompl.worlds.robot.motion import add_gradient, aim, at_rest, measure_rates
+from hzmp_ompl.worlds.robot.query import (
+    ITSELF,
+    MIDDLE,
+    MOST_FRAMES,
+    NEAREST,
+    Candidate,
+    Pair,
+    Query,
+    Shortlist,
+    room_for_frames,
+)
+from hzmp_ompl.worlds.robot.sweep import sweep
 from hzmp_ompl.worlds.robot.transforms import pose_at, spread_pose
 
 _MOST = 64  # candidates
@@ -28,7 +37,7 @@ _SPARE = 4  # candidates beyond the rows asked for, as their scores are only est
 _ROUNDS = 8  # of the search for a nearest approach; 3 is usual
 _PARALLEL = 0.9999  # the cosine above which two half-spaces at one place are the same
 _room_for_candidates = room(_MOST)
-_room_for_gradients = room((_MOST + 1) * (MAX_MOVING_JOINTS + 1))
+_room_for_gradients = room((_MOST + 1) * MOST_FRAMES)
 
 
 class Bracket(NamedTuple):
@@ -44,14 +53,13 @@ class Bracket(NamedTuple):
 @lean
 def _shortlist(query: Pointer, a: Floats, b: Floats, fixed: bool) -> float:
     """Fill the query's shortlist from samples, and return the time between them."""
-    world, poses, rates, _, _, _, shortlist = query[0]
+    world, rates = query[0].world, query[0].rates
     speed = measure_rates(world, a, b, rates)
     batches = 1 + int(min(speed / (WIDTH * world[0].stride), 256.0))
     step, live = (1 / (WIDTH * batches - 1), EVERY_LANE) if speed > 0 else (0.0, 1)
     for batch in range(batches):
         times = (counting() + batch * WIDTH) * step
-        query[0] = Query(world, poses, rates, times, spread(step / 2), NEAREST, shortlist)
-        place_frames(world, a, b, times, poses)
+        aim(query, a, b, times, spread(step / 2), NEAREST)
         sweep(query, fixed, live)
     return step
 
@@ -61,8 +69,8 @@ def _measure(
     query: Pointer, pair: Pair, lane: int, a: Floats, b: Floats, time: float, gradient: Pointer
 ) -> tuple[float, float]:
     """A pair's gap and that gap's slope along the segment. It sets the gap's gradient."""
-    world, poses, slope = query[0].world, query[0].poses, 0.0
-    found = core_distance(world, poses, pair, lane, (0.0, 0.0, 0.0), math.inf, 0.0, True)
+    world, poses, slope = query[0].world, query[0].poses[MIDDLE], 0.0
+    found = signed_separation(query, pair, lane)
     for k in range(len(a)):
         gradient[k] = 0.0
     state = a, b, time
@@ -106,7 +114,7 @@ def _refine(
     for _ in range(_ROUNDS):
         if not waiting:
             break
-        place_frames(world, a, b, times, query[0].poses)
+        aim(query, a, b, times, spread(0.0), NEAREST)
         for k in range(count):
             if not waiting >> k & 1:
                 continue
@@ -129,7 +137,7 @@ def _nearest_pairs(
     world, zero = reference(data), spread(0.0)
     poses = room_for_frames(spread_pose(pose_at(data.robot.origins, 0)))
     rates = room_for_frames(at_rest())
-    query = reference(Query(world, poses, rates, zero, zero, NEAREST, shortlist))
+    query = reference(Query(world, (poses, poses, poses), rates, shortlist, zero, zero, NEAREST))
     step = _shortlist(query, a, b, fixed)
     for first in range(0, shortlist.count[0], WIDTH):
         _refine(query, a, b, step, first, gradients)

@@ -42,11 +42,13 @@ class Convex(NamedTuple):
 
 
 class Separation(NamedTuple):
-    """A distance, the unit direction from the second solid to the first, and the first's point."""
+    """A distance, the unit direction from the second solid to the first, the first's nearest
+    point, and how far along that direction the second ends."""
 
     distance: float
     normal: Vector
     point: Vector
+    offset: float
 
 
 @inlined
@@ -85,7 +87,7 @@ def _polytope_support(world: Pointer, level: int, row: int, d: Vector) -> Vector
 
 
 @lean
-def _support(world: Pointer, solid: Pointer, hull: int, direction: Vector) -> Vector:
+def support(world: Pointer, solid: Pointer, hull: int, direction: Vector) -> Vector:
     """The point of a solid that lies farthest in a direction."""
     pose, sizes, kind, level, row = solid[0]
     d = turned_back(pose, direction)
@@ -144,22 +146,23 @@ def separation(
     second_hull: int,
     guess: Vector,
     limit: float,
-    tolerance: float,
+    exact: bool,
 ) -> Separation:
-    """How far apart two `Convex` are, to within `tolerance`, starting from a unit normal.
+    """How far apart two `Convex` are, starting from a unit normal.
 
-    It stops as soon as the distance is known to exceed `limit`, or with an infinite tolerance,
-    known not to.
+    Beyond `limit`, it stops at a plane that has most of the excess. Within the limit it stops at
+    once, unless the distance must be `exact`.
     """
     simplex = _room_for_simplex((guess, guess))  # points of the difference, and of the first
     normal, best_normal, witness, count = guess, guess, guess, 0
-    lower, upper = -math.inf, math.inf
+    lower, upper, offset, noise = -math.inf, math.inf, 0.0, world[0].noise
     for _ in range(_MOST_STEPS):
-        point = _support(world, first, first_hull, scaled(normal, -1.0))
-        w = minus(point, _support(world, second, second_hull, normal))
+        point = support(world, first, first_hull, scaled(normal, -1.0))
+        opposite = support(world, second, second_hull, normal)
+        w = minus(point, opposite)
         if dot(w, normal) > lower:
-            lower, best_normal = dot(w, normal), normal
-        if lower > limit or (count and upper - lower <= min(tolerance, world[0].noise)):
+            lower, best_normal, offset = dot(w, normal), normal, dot(opposite, normal)
+        if count and upper - lower <= max(lower - limit, noise / 4):
             break
         if count == 3 and _holds_origin(w, simplex):
             break
@@ -171,8 +174,8 @@ def separation(
             break
         upper = length
         witness = along(along(point, minus(one[1], point), s), minus(other[1], point), t)
-        if upper < 1e-3 * world[0].noise or (upper <= limit and upper - lower <= tolerance):
+        if upper < 1e-3 * noise or upper - lower <= lower - limit or (upper <= limit and not exact):
             break
         simplex[0], simplex[1], simplex[2] = (w, point), one, other
         count, normal = 1 + (s > 0) + (t > 0), scaled(nearest, 1 / upper)
-    return Separation(max(lower, 0.0), best_normal, witness)
+    return Separation(max(lower, 0.0), best_normal, witness, offset)

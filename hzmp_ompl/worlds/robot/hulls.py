@@ -24,6 +24,7 @@ HULL = np.dtype(
 """The hull of `count` vertices from `first` on, and the hulls that hold its triangles."""
 
 _MOST_PARTS = 32  # more are the crumbs of a CAD model, and are better left in one tree
+_COARSE_VERTICES = 48  # of a hull that only says whether its children need a look
 _RAW_VERTICES = 96  # searching fewer is quicker than finding their hull was
 
 
@@ -90,8 +91,8 @@ def _triangle_tree(triangles: Floats) -> HullTree:
             points[node] = np.concatenate([points.pop(child), points.pop(child + 1)])
             if max(first, right[0]) >= len(raw) or stop - first > _RAW_VERTICES:
                 points[node] = _corners(points[node])
-                first, stop = used, used + len(points[node])
-                vertices.append(points[node])
+                vertices.append(_coarsened(points[node]))
+                first, stop = used, used + len(vertices[-1])
                 used = stop
         records[node] = (first, stop - first, child, count or 2, sizes[node])
     return HullTree(pose, half, np.array(records, HULL), np.concatenate(vertices))
@@ -102,6 +103,29 @@ def _corners(points: Floats) -> Floats:
         return points[ConvexHull(points).vertices]
     except QhullError:  # they lie in a plane
         return np.unique(points, axis=0)
+
+
+def _coarsened(corners: Floats) -> Floats:
+    """A few points whose hull holds these corners: some of them, moved out from their middle."""
+    if len(corners) <= _COARSE_VERTICES:
+        return corners
+    middle = corners.mean(axis=0)
+    offsets = corners - middle
+    round_ = np.linalg.svd(offsets, full_matrices=False)[0]  # the corners, stretched to be round
+    chosen = np.union1d(round_.argmin(axis=0), round_.argmax(axis=0))
+    try:
+        while True:  # add the corners that stick out most
+            facets = ConvexHull(offsets[chosen]).equations
+            if (facets[:, 3] >= 0).any():
+                return corners
+            heights = offsets @ (facets[:, :3] / -facets[:, 3:]).T
+            if len(chosen) >= _COARSE_VERTICES or heights.max() <= 1 + 1e-9:
+                return middle + offsets[chosen] * max(heights.max(), 1.0)
+            worst = heights.argmax(axis=0)[np.argsort(-heights.max(axis=0))]
+            more = list(dict.fromkeys(worst[~np.isin(worst, chosen)].tolist()))
+            chosen = np.append(chosen, more[: min(len(chosen), _COARSE_VERTICES - len(chosen))])
+    except QhullError:
+        return corners
 
 
 def _box_about(points: Floats) -> tuple[Floats, Floats]:

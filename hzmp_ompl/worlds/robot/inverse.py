@@ -19,7 +19,7 @@ from hzmp_ompl.worlds.robot.data import Data
 from hzmp_ompl.worlds.robot.lanes import Pointer, reference, spread
 from hzmp_ompl.worlds.robot.motion import add_gradient, place_frames
 from hzmp_ompl.worlds.robot.parts import pose_row
-from hzmp_ompl.worlds.robot.sweep import room_for_frames
+from hzmp_ompl.worlds.robot.query import room_for_frames
 from hzmp_ompl.worlds.robot.transforms import (
     Pose,
     Vector,

@@ -113,6 +113,7 @@ spread = _unary(lambda _, a: a)
 absolute, root, rounded = _each("fabs"), _each("sqrt"), _each("rint")
 least, greatest = _across("fmin"), _across("fmax")
 larger = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+smaller = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 at_most = _binary(
     lambda builder, a, b: _mask(builder, builder.fcmp_ordered("<=", a, b)), types.int64
 )
@@ -160,7 +161,18 @@ def _zeros(name: str) -> Any:
     return intrinsic(lambda _, mask: (types.int64(types.int64), generate))
 
 
-lowest_bit, leading_zeros = _zeros("cttz"), _zeros("ctlz")
+lowest_bit, _leading_zeros = _zeros("cttz"), _zeros("ctlz")
+
+
+@intrinsic
+def _where_set(_: Any, mask: Any, then: Any, otherwise: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.trunc(values[0], ir.IntType(WIDTH))
+        return builder.select(
+            builder.bitcast(bits, ir.VectorType(ir.IntType(1), WIDTH)), *values[1:]
+        )
+
+    return _LANES(types.int64, _LANES, _LANES), generate
 
 
 def room(count: int) -> Any:
@@ -185,6 +197,15 @@ reference = room(1)
 def with_lane(lanes: Lanes, index: int, value: float) -> Lanes:
     """The lanes, with one changed."""
     return where_less(absolute(counting() - index), 0.5, value, lanes)
+
+
+@lean
+def lowest_lane(lanes: Lanes, mask: int) -> int:
+    """The lane of a mask with the least number, or of several such, one in the middle."""
+    lanes = _where_set(mask, lanes, spread(math.inf))
+    ties = at_most(lanes, least(lanes)) & mask or mask
+    middle = (lowest_bit(ties) + 63 - _leading_zeros(ties)) // 2
+    return middle + lowest_bit(ties >> middle)
 
 
 @inlined

@@ -8,6 +8,7 @@ from hzmp_ompl.compiled import lean
 from hzmp_ompl.robot.kinematics import BALL, PRISMATIC, REVOLUTE
 from hzmp_ompl.scene.index.vectors import along, dot, minus, scaled
 from hzmp_ompl.worlds.robot.lanes import Lanes, Pointer, inlined, sine_and_cosine
+from hzmp_ompl.worlds.robot.query import AFTER, BEFORE, CELLS, MIDDLE, Query
 from hzmp_ompl.worlds.robot.transforms import (
     Pose,
     Vector,
@@ -81,6 +82,17 @@ def place_frames(world: Pointer, a: Floats, b: Floats, times: Lanes, poses: Poin
             poses[f] = along(o, z, value), x, y, z
         else:
             poses[f] = _slerped(pose, a, b, k, times)
+
+
+@lean
+def aim(query: Pointer, a: Floats, b: Floats, times: Lanes, half: Lanes, mode: int) -> None:
+    """Set a query to some cells of a segment."""
+    world, poses, rates, shortlist, _, _, _ = query[0]
+    query[0] = Query(world, poses, rates, shortlist, times, half, mode)
+    place_frames(world, a, b, times, poses[MIDDLE])
+    if mode == CELLS and len(world[0].robot.solids):
+        place_frames(world, a, b, times - half, poses[BEFORE])
+        place_frames(world, a, b, times + half, poses[AFTER])
 
 
 @inlined

@@ -14,12 +14,10 @@ import math
 from typing import Any, NamedTuple
 
 from hzmp_ompl.compiled import lean
-from hzmp_ompl.robot.robot import MAX_MOVING_JOINTS
 from hzmp_ompl.scene.index import distances as layout
 from hzmp_ompl.scene.index.tree import COUNT, FIRST
 from hzmp_ompl.scene.index.vectors import along, dot, minus, scaled, vector_at
-from hzmp_ompl.worlds.robot.candidates import Shortlist, enter, worst_score
-from hzmp_ompl.worlds.robot.distance import ITSELF, Pair, core_distance, touching_distance
+from hzmp_ompl.worlds.robot.distance import approach, from_obstacle, touching_distance
 from hzmp_ompl.worlds.robot.lanes import (
     Lanes,
     Pointer,
@@ -28,15 +26,25 @@ from hzmp_ompl.worlds.robot.lanes import (
     inlined,
     lane,
     larger,
-    leading_zeros,
-    least,
     lowest_bit,
+    lowest_lane,
     room,
     root,
     spread,
     with_lane,
 )
 from hzmp_ompl.worlds.robot.motion import travel
+from hzmp_ompl.worlds.robot.query import (
+    ANY,
+    CELLS,
+    ITSELF,
+    MIDDLE,
+    NEAREST,
+    Pair,
+    enter,
+    room_for_frames,
+    worst_score,
+)
 from hzmp_ompl.worlds.robot.transforms import (
     Pose,
     Vector,
@@ -46,33 +54,22 @@ from hzmp_ompl.worlds.robot.transforms import (
     pose_at,
     relative,
     turned_back,
+    vector_in_lane,
 )
 
-ANY, EACH, NEAREST = range(3)
-"""What a sweep is for: any lane that is not clear, each of them, or a shortlist of near pairs."""
-
-room_for_frames = room(MAX_MOVING_JOINTS + 1)
 _room_for_nodes = room(1024)
 
 
-class Query(NamedTuple):
-    """Pointers to the world's data, and to each frame's lanes of poses and its `Rate`."""
-
-    world: Pointer
-    poses: Pointer
-    rates: Pointer
-    times: Lanes
-    half: Lanes
-    mode: int
-    shortlist: Shortlist
-
-
 class Pad(NamedTuple):
-    """The two terms of the bound above, and the most that they add to any pair's d."""
+    """The two terms of the bound above, and the most that they add to any pair's d.
+
+    `bend` bounds how far a part strays from the chord of a cell, as the other of its pair sees it.
+    """
 
     square: Lanes
     linear: Lanes
     most: Lanes
+    bend: Lanes
     lever: float
 
 
@@ -81,7 +78,9 @@ def _pad(query: Pointer, travel: Vector, roundness: float, lever: float) -> Pad:
     half, (speed, acceleration, play) = query[0].half, travel
     square = half * half * (speed * speed)
     linear = half * half * (acceleration / 2) + (play + worst_score(query[0].shortlist) * lever)
-    return Pad(square, linear, root(square + roundness * roundness) - roundness + linear, lever)
+    return Pad(
+        square, linear, root(square + roundness * roundness) - roundness + linear, linear, lever
+    )
 
 
 @inlined
@@ -149,28 +148,25 @@ def _judge(query: Pointer, pair: Pair, square: Lanes, exact: bool, pad: Pad, liv
     touching = touching_distance(world, pair)
     limits = root(pad.square + touching * touching) + pad.linear
     near = _within(square, limits) & live
-    if near and pair.level != ITSELF and _is_exempt(world, pair):
+    if not near or (pair.level != ITSELF and _is_exempt(world, pair)):
         return live
-    if near and not exact:
-        waiting, near, guess, nearest = near, 0, (0.0, 0.0, 0.0), math.inf
-        bounds, square = square, spread(math.inf)
-        while waiting and not (near and mode == ANY):
-            k = lowest_bit(waiting & at_most(bounds, least(bounds)) or waiting)
-            waiting &= ~(1 << k)
-            limit = min(lane(limits, k), nearest)
-            if lane(bounds, k) > limit * limit:
-                continue
-            slack = 0.0 if mode == NEAREST else max(limit - touching, world[0].noise)
-            found = core_distance(world, query[0].poses, pair, k, guess, limit, slack, False)
-            guess = found.normal
-            if found.distance <= limit:
-                near, square = near | 1 << k, with_lane(square, k, max(found.distance, 0.0) ** 2)
-                nearest = max(found.distance, 0.0) if mode == NEAREST else math.inf
+    distances, leaf = root(square), world[0].robot.nodes[pair.node]
+    if not exact and (leaf.solid >= 0 or pair.level == ITSELF):
+        # The bounds hold at the lanes' own times, and not throughout their cells.
+        bounds = spread(-math.inf) if mode == CELLS else distances
+        limits = pad.bend + touching if mode == CELLS else limits
+        near, k, found = approach(query, pair, near, bounds, limits, (0.0, 0.0, 0.0))
+        distances = with_lane(spread(math.inf), k, found.distance)
+    elif not exact:
+        center, waiting = carried(query[0].poses[MIDDLE][pair.frame], _center(leaf)), near
+        while waiting:
+            k, waiting = lowest_bit(waiting), waiting & (waiting - 1)
+            distance = from_obstacle(world, pair, vector_in_lane(center, k))[0]
+            distances = with_lane(distances, k, distance)
+        near &= at_most(distances, limits)
     if near and mode == NEAREST:
-        ties = at_most(square, least(square))  # where the cores overlap, take the middle
-        time = lane(query[0].times, (lowest_bit(ties) + 63 - leading_zeros(ties)) // 2)
-        gap = math.sqrt(least(square)) - touching
-        enter(world, query[0].shortlist, pair, time, gap / pad.lever)
+        k = lowest_lane(distances, near)
+        enter(query, pair, lane(query[0].times, k), (lane(distances, k) - touching) / pad.lever)
         return live
     return live & ~near
 
@@ -194,7 +190,7 @@ def _is_done(query: Pointer, before: int, live: int) -> bool:
 def _against_box(query: Pointer, f: int, box: int, pad: Pad, live: int) -> int:
     world, before = query[0].world, live
     nodes, boxes = world[0].robot.nodes, world[0].boxes
-    pose = relative(pose_at(boxes, box), query[0].poses[f])
+    pose = relative(pose_at(boxes, box), query[0].poses[MIDDLE][f])
     most = pad.most + (boxes[box, layout.ROUNDING] + world[0].clearance)
     i = world[0].robot.frames[f].node
     stop = nodes[i].skip
@@ -223,7 +219,7 @@ def _bounds(boxes: Any, row: int, origin: Vector) -> tuple[Vector, Vector]:
 @lean
 def _from_bounds_of(query: Pointer, f: int, solid: int, low: Vector, high: Vector) -> Lanes:
     """At most the squared distance from a solid to a box along the axes."""
-    half, (o, x, y, z) = scaled(minus(high, low), 0.5), query[0].poses[f]
+    half, (o, x, y, z) = scaled(minus(high, low), 0.5), query[0].poses[MIDDLE][f]
     pose = minus(o, along(low, half, 1.0)), x, y, z
     return _solid_from_box(query[0].world, solid, pose, scaled(half, 1 + 1e-6))
 
@@ -231,7 +227,7 @@ def _from_bounds_of(query: Pointer, f: int, solid: int, low: Vector, high: Vecto
 @lean
 def _against_tree(query: Pointer, f: int, level: int, pad: Pad, live: int) -> int:
     """Walk a frame's spheres and a tree of obstacles together, opening the larger node."""
-    world, before, pose = query[0].world, live, query[0].poses[f]
+    world, before, pose = query[0].world, live, query[0].poses[MIDDLE][f]
     nodes, origin = world[0].robot.nodes, world[0].origin
     boxes, primitives, _, alive = world[0].trees[level]
     most = pad.most + world[0].clearance
@@ -298,7 +294,13 @@ def _against_frame(query: Pointer, index: int, live: int) -> int:
     one, two = travel(world, rates, f, pair.ancestor), travel(world, rates, g, pair.ancestor)
     roundness = frames[f].roundness + frames[g].roundness
     pad = _pad(query, along(one, two, 1.0), roundness, pair.lever)
-    pose = relative(query[0].poses[g], query[0].poses[f])
+    turning, half = rates[g].turning - rates[pair.ancestor].turning, query[0].half
+    if turning:  # the second frame is on another branch, and the plane between them turns with it
+        speed, radii = one[0] + two[0], nodes[frames[f].node].radius + nodes[frames[g].node].radius
+        apart = pad.most + half * speed + 2 * radii
+        bend = pad.linear + half * half * (turning * speed + apart * (turning * turning / 2))
+        pad = Pad(pad.square, pad.linear, pad.most, bend, pad.lever)
+    pose = relative(query[0].poses[MIDDLE][g], query[0].poses[MIDDLE][f])
     for row in range(pair.begin, pair.end):
         i, top = link_pairs[row, 0], link_pairs[row, 1]
         stop = nodes[i].skip
@@ -328,7 +330,7 @@ def _against_frame(query: Pointer, index: int, live: int) -> int:
 @lean
 def sweep(query: Pointer, fixed: bool, live: int) -> int:
     """The lanes of `live` that are clear. It tests the moving links, or else only the `fixed`."""
-    world, poses, rates, before = query[0].world, query[0].poses, query[0].rates, live
+    world, poses, rates, before = query[0].world, query[0].poses[MIDDLE], query[0].rates, live
     frames, nodes, pairs = world[0].robot.frames, world[0].robot.nodes, world[0].robot.pairs
     boxes, reachable = world[0].boxes, world[0].reachable
     spheres = room_for_frames((poses[0][0], query[0].half))  # about each frame, with its pad

@@ -98,7 +98,7 @@ def spread_pose(pose: Pose) -> Pose:
 
 
 @inlined
-def _in_lane(v: Vector, index: int) -> Vector:
+def vector_in_lane(v: Vector, index: int) -> Vector:
     return lane(v[0], index), lane(v[1], index), lane(v[2], index)
 
 
@@ -106,4 +106,9 @@ def _in_lane(v: Vector, index: int) -> Vector:
 def pose_in_lane(pose: Pose, index: int) -> Pose:
     """The pose that one lane holds."""
     o, x, y, z = pose
-    return _in_lane(o, index), _in_lane(x, index), _in_lane(y, index), _in_lane(z, index)
+    return (
+        vector_in_lane(o, index),
+        vector_in_lane(x, index),
+        vector_in_lane(y, index),
+        vector_in_lane(z, index),
+    )

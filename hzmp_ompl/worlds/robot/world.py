@@ -16,9 +16,9 @@ from hzmp_ompl.scene.index.distances import OWNER
 from hzmp_ompl.worlds.calls import HANDLE_WORDS
 from hzmp_ompl.worlds.metric import ANGLE, REAL, ROTATION, Factor, Metric
 from hzmp_ompl.worlds.robot.data import SINGLE_ROUNDING, Data, bind_and_probe, list_obstacles
-from hzmp_ompl.worlds.robot.distance import ITSELF
 from hzmp_ompl.worlds.robot.obstacles import obstacles_of
 from hzmp_ompl.worlds.robot.parts import NOISE, SKIN, pose_row
+from hzmp_ompl.worlds.robot.query import ITSELF
 from hzmp_ompl.worlds.robot.tables import Tables, model_of
 from hzmp_ompl.worlds.world import World
 
@@ -108,8 +108,10 @@ class RobotWorld:
             placed.finest,
             scene.dimension,
         )
-        self._buried = self._fault(placed.rest, True, -clearance - (_RESTING + SKIN) * size)
-        self.data.buried[0] = self._buried is not None
+        self._buried = None
+        if levels > 1 or self.data.reachable[0]:
+            self._buried = self._fault(placed.rest, True, -clearance - (_RESTING + SKIN) * size)
+            self.data.buried[0] = self._buried is not None
 
     def world(self) -> JointSpace:
         """A world for one thread."""
