@@ -102,7 +102,7 @@ def damaged(name, data, random):
     if name.endswith(".hzmp") and random.random() < 0.8:
         return damage_member(data, random)
     ways = [damage_bytes, damage_word, damage_word, damage_line]
-    if name.endswith("json"):
+    if name.endswith(("json", ".gltf")):
         ways += [damage_json] * 10
     elif not data.isascii():
         ways += [damage_bytes] * 6

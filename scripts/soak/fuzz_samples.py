@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 from PIL import Image
+from solid_samples import solid_samples
 
 from hzmp_ompl import Ball, Box, FreeSpace, Scene
 
@@ -90,4 +91,4 @@ def samples(folder):
     scene = Scene([0, 0], [9, 9], [Box([1, 0], [2, 5]), Ball([6, 6], 1)])
     FreeSpace(scene).save(folder / "built.hzmp")
     names = [*TEXTS, *IMAGES, "cells.npy", "built.hzmp"]
-    return {name: (folder / name).read_bytes() for name in names}
+    return {name: (folder / name).read_bytes() for name in names} | solid_samples()
