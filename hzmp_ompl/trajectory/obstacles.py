@@ -9,6 +9,7 @@ from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.errors import UnsupportedProblemError
 from hzmp_ompl.trajectory.inflation import hulls_free, segment_planes
 from hzmp_ompl.trajectory.pieces import Pieces
+from hzmp_ompl.trajectory.spline import subdivided
 from hzmp_ompl.worlds.metric import ANGLE, KIND, unwrapped
 from hzmp_ompl.worlds.world import World
 
@@ -91,7 +92,7 @@ class WorldObstacles:
             curves = np.array([[3, 0, 0], [1, 2, 0], [0, 2, 1], [0, 0, 3]]) / 3 @ curves
         owners = np.arange(len(curves))
         while len(curves) and len(curves) <= _MOST_CHORDS:
-            curves, owners = _split(curves), np.repeat(owners, _SPLITS)
+            curves, owners = subdivided(curves, _SPLITS), np.repeat(owners, _SPLITS)
             chords, spread = curves[:, ::3], _deviations(curves)
             doubtful = self._blocked_within(chords, spread.max(axis=0))
             hit = ~self.segments_free(chords[doubtful])
@@ -122,21 +123,3 @@ def _deviations(cubics: Floats) -> Floats:
     chords, inner = cubics[:, 3:] - cubics[:, :1], cubics[:, 1:3] - cubics[:, :1]
     shares = (inner * chords).sum(axis=2) / np.maximum((chords * chords).sum(axis=2), 1e-300)
     return 0.75 * np.abs(inner - shares.clip(0, 1)[..., None] * chords).max(axis=1)
-
-
-def _split(cubics: Floats) -> Floats:
-    return np.asarray(_PARTS @ cubics).reshape(-1, *cubics.shape[1:])
-
-
-def _parts() -> Floats:
-    """The control points of equal parts of a cubic, as weights of its own: its blossom's values."""
-    rows = []
-    for part, late in np.ndindex(_SPLITS, 4):
-        points = np.eye(4)
-        for t in (part + (np.arange(3) < late)) / _SPLITS:
-            points = (1 - t) * points[:-1] + t * points[1:]
-        rows.append(points[0])
-    return np.array(rows)
-
-
-_PARTS = _parts()

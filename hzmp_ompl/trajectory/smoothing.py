@@ -2,7 +2,7 @@
 
 Each span keeps to planes that part the obstacles from a guide: at first its stretch of the path,
 and then its own chord, whenever that is free. No spline is taken on trust: each is slowed to its
-limits and must then be proved free.
+limits and must then be proved free. A span that fails twice running is halved.
 """
 
 import math
@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hzmp_ompl.arrays import Floats, Ints
+from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.trajectory.guess import first_guess
 from hzmp_ompl.trajectory.motion import Limits
 from hzmp_ompl.trajectory.obstacles import Obstacles
 from hzmp_ompl.trajectory.program import improved, span_sizes
-from hzmp_ompl.trajectory.spline import Spline, make_spline
+from hzmp_ompl.trajectory.spline import Spline, make_spline, refined, subdivided
 
 _ROUNDS = 16
 _PATIENCE = 3  # rounds at full trust; after them each step is smaller, so that errors die out
@@ -31,40 +31,63 @@ class Smoothed(NamedTuple):
     trouble: Floats
 
 
+class _Guides(NamedTuple):
+    """Free segments, and the span of each. Those of one span are in order, and each has some."""
+
+    segments: Floats
+    spans: Ints
+
+    def moved(self, chords: Floats, clear: Bools) -> "_Guides":
+        """With its chord as the guide of each span where that is `clear`."""
+        kept = ~clear[self.spans]
+        spans = np.concatenate([self.spans[kept], np.flatnonzero(clear)])
+        order = spans.argsort(kind="stable")
+        return _Guides(np.concatenate([self.segments[kept], chords[clear]])[order], spans[order])
+
+    def refined(self, chosen: Bools) -> "_Guides":
+        """Those of the spline whose chosen spans are halved."""
+        counts = 1 + chosen[self.spans]
+        segments, old = self.segments.repeat(counts, axis=0), self.spans.repeat(counts)
+        segments[chosen[old]] = subdivided(self.segments[counts > 1], 2)
+        middles = (np.searchsorted(old, old) + np.searchsorted(old, old, side="right")) // 2
+        early = chosen[old] & (np.arange(len(old)) < middles)
+        return _Guides(segments, old + chosen.cumsum()[old] - early)
+
+
 def smoothed(
     obstacles: Obstacles, path: Floats, ends: Floats, limits: Limits, goal: float
 ) -> Smoothed:
     """Search near a free path. A duration near `goal` is good enough."""
-    spline, guides, spans = first_guess(path, ends, limits)
-    best, least, trouble, trust = None, math.inf, path[len(path) // 2], 1.0
-    curves, extra, hope = spline.curves, np.zeros(len(spline.durations)), math.inf
-    blocked = np.zeros(0, np.int64)
-    for turn in range(_ROUNDS):
-        reaches = _REACH * span_sizes(curves) + extra
-        owners, planes = _planes(obstacles, curves, guides, spans, blocked, reaches)
+    spline, segments, spans = first_guess(path, ends, limits)
+    guides, trouble, trust = _Guides(segments, spans), path[len(path) // 2], 1.0
+    best, least, hope = None, math.inf, math.inf
+    clear = was_free = np.ones(len(spline.durations), bool)
+    for turn in range(1, _ROUNDS + 1):
+        owners, planes = _planes(obstacles, spline.curves, guides, np.flatnonzero(~clear))
         found = improved(spline, ends, limits, owners, planes, trust)
-        trust *= 0.5 if found is None else 1.0 if turn + 1 < _PATIENCE else 0.75
+        trust *= 0.5 if found is None else 1.0 if turn < _PATIENCE else 0.75
         if found is None:
             continue
         spline = make_spline(found[0].clip(*obstacles.bounds), found[1], ends)
-        curves, before, hope = spline.curves, hope, spline.duration
+        gain, hope = hope - spline.duration, spline.duration
         timed = _within_limits(spline, ends, limits)
-        free = obstacles.curves_free(curves if timed is None else timed.curves)
+        free = obstacles.curves_free((timed or spline).curves)
         if not free.all():
-            trouble = curves[free.argmin(), 0]
+            trouble = spline.curves[free.argmin(), 0]
         elif timed is not None and timed.duration < least:
             best, least = timed, timed.duration
-        if least <= goal * (1 + _CLOSE) or (
-            least <= hope * (1 + _CLOSE / 2) and before - hope <= _CLOSE * hope
-        ):
+        settled = least <= hope * (1 + _CLOSE / 2) and gain <= _CLOSE * hope
+        if settled or least <= goal * (1 + _CLOSE):
             break
-        chords, clear = np.ascontiguousarray(curves[:, :: spline.degree]), free.copy()
+        stuck = np.convolve(~(free | was_free), [1, 1, 1], "same") > 0
+        if turn >= _PATIENCE and stuck.any() and len(stuck) + stuck.sum() < 3 * len(spans):
+            spline, guides = refined(spline, stuck, ends), guides.refined(stuck)
+            free, was_free = free.repeat(1 + stuck), (free | stuck).repeat(1 + stuck)
+        else:
+            was_free = free
+        chords, clear = np.ascontiguousarray(spline.curves[:, :: spline.degree]), free.copy()
         clear[~free] = obstacles.segments_free(chords[~free])
-        kept, blocked = ~clear[spans], np.flatnonzero(~clear)
-        guides = np.concatenate([guides[kept], chords[clear]])
-        spans = np.concatenate([spans[kept], np.flatnonzero(clear)])
-        extra = np.zeros(len(curves))
-        np.maximum.at(extra, spans, np.abs(guides - chords[spans]).max(axis=(1, 2)))
+        guides = guides.moved(chords, clear)
     return Smoothed(best, trouble)
 
 
@@ -77,25 +100,22 @@ def _within_limits(spline: Spline, ends: Floats, limits: Limits) -> Spline | Non
 
 
 def _planes(
-    obstacles: Obstacles,
-    curves: Floats,
-    guides: Floats,
-    spans: Ints,
-    blocked: Ints,
-    reaches: Floats,
+    obstacles: Obstacles, curves: Floats, guides: _Guides, blocked: Ints
 ) -> tuple[Ints, Floats]:
     """The planes of the guides, of the chords that are `blocked`, and of the bounds nearby."""
-    chords = curves[blocked][:, :: curves.shape[1] - 1]
-    everyone = np.concatenate([spans, blocked])
-    sources, planes = obstacles.planes(np.concatenate([guides, chords]), reaches[everyone])
+    (segments, spans), chords = guides, curves[:, :: curves.shape[1] - 1]
+    reaches, everyone = _REACH * span_sizes(curves), np.concatenate([spans, blocked])
+    homes = segments[np.searchsorted(spans, blocked)].mean(axis=1)
+    strayed = np.linalg.norm(homes - chords[blocked].mean(axis=1), axis=1)
+    reaches[blocked] += strayed
+    sources, planes = obstacles.planes(
+        np.concatenate([segments, chords[blocked]]), reaches[everyone]
+    )
     owners, middles = everyone[sources], curves.mean(axis=1)
     if len(blocked):  # a chord that is deep in an obstacle may be sent out at its far side
-        homes = np.empty_like(middles)
-        homes[spans] = guides.mean(axis=1)
-        room = (planes[:, :-1] * homes[owners]).sum(axis=1) - planes[:, -1]
-        sound = (sources < len(spans)) | (
-            room > -np.linalg.norm(homes - middles, axis=1)[owners] / 2
-        )
+        which = (sources - len(spans)).clip(0)
+        room = (planes[:, :-1] * homes[which]).sum(axis=1) - planes[:, -1]
+        sound = (sources < len(spans)) | (room > -strayed[which] / 2)
         owners, planes = owners[sound], planes[sound]
     if len(everyone) > len(curves):
         owners, planes = _distinct(owners, planes, curves, reaches)

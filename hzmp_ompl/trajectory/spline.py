@@ -4,11 +4,12 @@ Any control points and durations give a motion whose velocity is continuous, and
 its acceleration. Each derivative lies in the hull of its own control points.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from hzmp_ompl.arrays import Floats
+from hzmp_ompl.arrays import Bools, Floats
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.trajectory.motion import Limits, Phases, usage
 
@@ -53,6 +54,35 @@ class Spline(NamedTuple):
         if self.degree == 3:  # at a knot, the velocity is between two of its control points
             states[1:, 1] += states[1:, 2] * h[:-1, None] / 2
         return Phases(h, states)
+
+
+def refined(spline: Spline, chosen: Bools, ends: Floats) -> Spline:
+    """The same motion, with a knot in the middle of each chosen span."""
+    counts = 1 + chosen
+    curves, h = spline.curves.repeat(counts, axis=0), (spline.durations / counts).repeat(counts)
+    curves[chosen.repeat(counts)] = subdivided(spline.curves[chosen], 2)
+    points = np.empty((len(h) + spline.degree, curves.shape[2]))
+    points[1 : len(h) + 1] = curves[:, 1]
+    if spline.degree == 3:
+        points[2 : len(h) + 1] -= (curves[1:, 2] - curves[1:, 1]) * (h[:-1] / h[1:])[:, None]
+    return make_spline(points, h, ends)
+
+
+def subdivided(curves: Floats, parts: int) -> Floats:
+    """Bézier curves, each cut into parts of equal time."""
+    return np.asarray(_subdivision(curves.shape[1], parts) @ curves).reshape(-1, *curves.shape[1:])
+
+
+@functools.cache
+def _subdivision(size: int, parts: int) -> Floats:
+    """The parts' control points as weights of the whole's: values of its blossom."""
+    rows = []
+    for part, late in np.ndindex(parts, size):
+        points = np.eye(size)
+        for t in (part + (np.arange(size - 1) < late)) / parts:
+            points = (1 - t) * points[:-1] + t * points[1:]
+        rows.append(points[0])
+    return np.array(rows)
 
 
 @kernel
