@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 MAX_DIMENSION = 256
 _MARGIN, _SNAP = 1e-9, 2e-11  # of the diagonal
 _MARGIN_ULPS, _SNAP_ULPS = 16, 4
+_PATCH = "added points"
 _FAR = 4  # diagonals from the origin
 _MARGIN_CELLS = 8  # a grid's paths have many corners, so there the diagonal counts as 8 cells
 
@@ -169,15 +170,21 @@ class Scene:
         return scene
 
     def _patch(self, points: Floats, only_new: bool) -> Shape:
-        """Points as a cloud, or as cells of the scene's voxels: perhaps only those still free."""
-        cloud = PointCloud(points)
-        grid = next((shape for shape in self.obstacles if isinstance(shape, Voxels)), None)
-        if grid is None:
+        """Points as a cloud, or as cells of the scene's first voxels.
+
+        With `only_new`, cells are left out that those or an earlier patch hold, so that scanning
+        a place again takes no memory.
+        """
+        cloud = PointCloud(points, name=_PATCH)
+        voxels = [(i, shape) for i, shape in enumerate(self.obstacles) if isinstance(shape, Voxels)]
+        if not voxels:
             return cloud
+        grid = voxels[0][1]
         cells = np.floor((cloud.points - grid.origin) / grid.resolution)
         if only_new:
-            cells = cells[~self.index.in_voxels(grid.to_scene(cells + 0.5), grid.resolution)]
-        return Voxels(cells, grid.resolution, grid.origin)
+            own = [i for i, shape in voxels if shape is grid or shape.name == _PATCH]
+            cells = cells[~self.index.in_boxes(grid.to_scene(cells + 0.5), own)]
+        return Voxels(cells, grid.resolution, grid.origin, name=_PATCH)
 
     def translated(self, shift: Floats) -> "Scene":
         """The scene moved by `shift`. It keeps its margin, so paths can be moved back safely."""

@@ -79,3 +79,10 @@ def test_a_patch_paints_a_grid_and_other_shapes_keep_their_identity():
     assert not cleared.obstacles[0].blocked.any() and cleared.obstacles[1:] == (crate,)
     with pytest.raises(InputError, match="does not lie on the cells"):
         scene.updated(add=[OccupancyGrid([[1]], 0.5, [0.2, 0])])
+
+
+def test_added_points_outlast_the_voxels_that_hid_them():
+    fog = Voxels([[1, 1, 1]], name="unknown")
+    scene = Scene(LOW, HIGH, [Voxels([[5, 5, 5]]), fog]).updated(add=np.full((1, 3), 1.2))
+    assert len(scene.updated(add=np.full((1, 3), 1.7)).obstacles) == 3
+    assert not scene.updated(remove=[fog]).contains([1.5, 1.5, 1.5])

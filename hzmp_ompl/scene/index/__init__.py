@@ -11,13 +11,12 @@ from numpy.typing import ArrayLike
 from hzmp_ompl.arrays import Bools, Floats
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene.changes import Change
-from hzmp_ompl.scene.index.distances import OWNER
+from hzmp_ompl.scene.index.distances import FRAME, OWNER
 from hzmp_ompl.scene.index.openings import opened_rows
 from hzmp_ompl.scene.index.primitives import Rows, joined, selected
 from hzmp_ompl.scene.index.queries import Trees, nearest_to
-from hzmp_ompl.scene.index.tree import Tree, build_tree, erase
+from hzmp_ompl.scene.index.tree import Tree, build_tree, holders
 from hzmp_ompl.scene.shapes import Shape, label
-from hzmp_ompl.scene.voxels import Voxels
 
 # A change goes into the last tree, which is rebuilt. A tree that outgrows its limit moves into
 # the one before it. So most changes rebuild a few thousand primitives, whatever the scene's size.
@@ -83,13 +82,14 @@ class Index:
         """For each point: `signed_distance`, the direction of its growth, and the owner or -1."""
         return nearest_to(self.trees, np.array(points, np.float64, order="C"), float(reach))
 
-    def in_voxels(self, centers: Floats, side: float) -> Bools:
-        """Which cubes, given by their centres, some `Voxels` of the scene already fill."""
-        owners = self.nearest(centers, -side / 2 * (1 - 1e-9))[:, 4].astype(np.int64)
-        voxels = [
-            k for k, s in zip(self.owners, self._obstacles, strict=True) if isinstance(s, Voxels)
-        ]
-        return np.isin(owners, voxels)
+    def in_boxes(self, points: Floats, positions: Sequence[int]) -> Bools:
+        """Which points lie in the bounding box of a primitive of the obstacles at `positions`."""
+        inside, boxes = np.zeros(len(points), bool), np.hstack([points, points])
+        owners = [self.owners[position] for position in positions]
+        for tree in self.trees:
+            rows, found = holders(tree, boxes)
+            inside[rows[np.isin(tree.primitives[found, OWNER], owners)]] = True
+        return inside
 
     def label(self, owner: int) -> str:
         """What a message calls the obstacle that a query named."""
@@ -103,6 +103,11 @@ class Index:
 
 
 def _without(tree: Tree, doomed: Floats) -> Tree:
-    tree = tree._replace(alive=tree.alive.copy())
-    erase(tree, doomed)
-    return tree
+    """The tree less the primitives that have the box and the owner of a row of `doomed`."""
+    rows, found = holders(tree, doomed)
+    same = np.delete(tree.primitives[found] == doomed[rows], FRAME, axis=1).all(axis=1)
+    if not same.any():
+        return tree
+    alive = tree.alive.copy()
+    alive[found[same]] = False
+    return tree._replace(alive=alive)

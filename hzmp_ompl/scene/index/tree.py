@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hzmp_ompl.arrays import Bools, Floats
+from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.scene.index.distances import HIGH, LOW, OWNER, PRIMITIVE_WIDTH
+from hzmp_ompl.scene.index.distances import HIGH, LOW, PRIMITIVE_WIDTH
 
 # A node is a box, then its first primitive and their count, or its first child and 0.
 FIRST, COUNT, NODE_WIDTH = 6, 7, 8
@@ -162,23 +162,31 @@ def _holds(boxes: Floats, row: int, others: Floats, other: int) -> bool:
     return True
 
 
+def holders(tree: Tree, boxes: Floats) -> tuple[Ints, Ints]:
+    """Each pair of a row of `boxes` and a living primitive whose bounding box holds it."""
+    pairs = np.empty((2 * len(boxes), 2), np.int64)
+    while (count := _holders(tree, boxes, pairs)) > len(pairs):
+        pairs = np.empty((count, 2), np.int64)
+    return pairs[:count, 0], pairs[:count, 1]
+
+
 @kernel
-def erase(tree: Tree, doomed: Floats) -> None:
-    """Clear `alive` for the primitives with the box and the owner of a row of `doomed`."""
-    nodes, primitives = tree.nodes, tree.primitives
-    waiting = np.zeros(4 * _DEEPEST, np.int64)
-    for row in range(len(doomed)):
+def _holders(tree: Tree, boxes: Floats, pairs: Ints) -> int:
+    nodes, waiting, count = tree.nodes, np.zeros(4 * _DEEPEST, np.int64), 0
+    for row in range(len(boxes)):
         waiting[0], top = 0, min(len(nodes), 1)
         while top:
             top -= 1
             node = waiting[top]
-            if not _holds(nodes, node, doomed, row):
+            if not _holds(nodes, node, boxes, row):
                 continue
             first, size = int(nodes[node, FIRST]), int(nodes[node, COUNT])
             if not size:
                 waiting[top], waiting[top + 1] = first, first + 1
                 top += 2
             for i in range(first, first + size):
-                same = _holds(primitives, i, doomed, row) and _holds(doomed, row, primitives, i)
-                if same and primitives[i, OWNER] == doomed[row, OWNER]:
-                    tree.alive[i] = False
+                if tree.alive[i] and _holds(tree.primitives, i, boxes, row):
+                    if count < len(pairs):
+                        pairs[count, 0], pairs[count, 1] = row, i
+                    count += 1
+    return count
