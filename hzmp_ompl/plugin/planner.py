@@ -129,6 +129,9 @@ class HZMP(PlannerWithSetters):
         if not self._set_up:
             super().setup()
             self._set_up = True
+        self._build()
+
+    def _build(self) -> None:
         if not self._sources.are_current():
             if self._sources.built:
                 self._si.setup()
@@ -171,7 +174,9 @@ class HZMP(PlannerWithSetters):
         if len(limits) != 1:
             raise InputError("solve takes either a time in seconds or a termination condition")
         objective = path_length_objective(problem)
-        HZMP.setup(self)
+        if not self._set_up:
+            self.setup()
+        self._build()
         stop, self._has_run = stop_function(limits[0], checkInterval), True
         starts, goal = self._starts(), problem.getGoal()
         if not starts:
