@@ -9,11 +9,25 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hzmp_ompl.errors import HZMPError, InputError, UnsupportedProblemError
     from hzmp_ompl.formats import load_scene, save_scene
+    from hzmp_ompl.formats.robots import load_request, load_robot
     from hzmp_ompl.free_space import FreeSpace, PlanResult, Status
     from hzmp_ompl.plugin.bindings import exit_cleanly
     from hzmp_ompl.plugin.checker import simple_setup
     from hzmp_ompl.plugin.planner import HZMP
-    from hzmp_ompl.scene import Ball, Box, Polytope, Scene
+    from hzmp_ompl.robot import PoseGoal, Robot, rigid_body
+    from hzmp_ompl.scene import (
+        Ball,
+        Box,
+        Capsule,
+        Cuboid,
+        Cylinder,
+        OccupancyGrid,
+        PointCloud,
+        Polytope,
+        Scene,
+        TriangleMesh,
+        Voxels,
+    )
 
 __version__ = "0.1.0"
 
@@ -21,34 +35,49 @@ __all__ = [
     "HZMP",
     "Ball",
     "Box",
+    "Capsule",
+    "Cuboid",
+    "Cylinder",
     "FreeSpace",
     "HZMPError",
     "InputError",
+    "OccupancyGrid",
     "PlanResult",
+    "PointCloud",
     "Polytope",
+    "PoseGoal",
+    "Robot",
     "Scene",
     "Status",
+    "TriangleMesh",
     "UnsupportedProblemError",
+    "Voxels",
     "exit_cleanly",
+    "load_request",
+    "load_robot",
     "load_scene",
+    "rigid_body",
     "save_scene",
     "simple_setup",
 ]
 
 _HOMES = {
-    "errors": ("HZMPError", "InputError", "UnsupportedProblemError"),
-    "formats": ("load_scene", "save_scene"),
-    "free_space": ("FreeSpace", "PlanResult", "Status"),
-    "plugin.bindings": ("exit_cleanly",),
-    "plugin.checker": ("simple_setup",),
-    "plugin.planner": ("HZMP",),
-    "scene": ("Ball", "Box", "Polytope", "Scene"),
+    "errors": "HZMPError InputError UnsupportedProblemError",
+    "formats": "load_scene save_scene",
+    "formats.robots": "load_request load_robot",
+    "free_space": "FreeSpace PlanResult Status",
+    "plugin.bindings": "exit_cleanly",
+    "plugin.checker": "simple_setup",
+    "plugin.planner": "HZMP",
+    "robot": "PoseGoal Robot rigid_body",
+    "scene": "Ball Box Capsule Cuboid Cylinder OccupancyGrid PointCloud Polytope Scene "
+    "TriangleMesh Voxels",
 }
 
 
 def __getattr__(name: str) -> Any:
     for home, names in _HOMES.items():
-        if name in names:
+        if name in names.split():
             globals()[name] = getattr(importlib.import_module(f"{__name__}.{home}"), name)
             return globals()[name]
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

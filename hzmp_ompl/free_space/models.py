@@ -1,8 +1,9 @@
 """Choosing the decomposition and search that suit a scene."""
 
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.decomposition.mesh import Mesh
@@ -10,6 +11,11 @@ from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene import Box, Polytope, Scene
 from hzmp_ompl.search.base import Query, Search
 from hzmp_ompl.search.planar import PlanarModel
+
+if TYPE_CHECKING:
+    from hzmp_ompl.worlds.world import World
+
+_MOST_WITH_VERTICES = 4  # dimensions; above, leaves have too many vertices to list
 
 
 class Model(Protocol):
@@ -23,14 +29,49 @@ class Model(Protocol):
 
     def search(self, query: Query, seed: int) -> Search: ...
 
+    def world(self) -> "World": ...
+
     def face_centers(self, count: int) -> Floats: ...
 
     def to_arrays(self) -> dict[str, np.ndarray]: ...
 
 
-def model_class(dimension: int) -> Any:
-    if dimension == 2:
+class Mover(Protocol):
+    """What moves, a point or a robot. It reads a user's ends, and explains blocked ones."""
+
+    scene: Scene
+
+    @property
+    def robot(self) -> Any: ...
+
+    @property
+    def model(self) -> Model: ...
+
+    @property
+    def origin(self) -> Floats | None: ...
+
+    def ends(self, start: Any, goal: Any) -> Any: ...
+
+    def begin(self, ends: Any, seed: int, variant: str, options: dict[str, Any]) -> Search: ...
+
+    def search(self, query: Query, seed: int, variant: str, options: dict[str, Any]) -> Search: ...
+
+    def waypoints(self, ends: Any, path: Floats | None) -> Floats: ...
+
+    def why_blocked(self, name: str, ends: Any) -> str: ...
+
+    def nearest_free(self, point: ArrayLike) -> Floats | None: ...
+
+    def with_scene(self, scene: Scene) -> "Mover": ...
+
+
+def model_class(scene: Scene) -> Any:
+    if scene.dimension == 2:
         return PlanarModel
+    if scene.has_solids:
+        from hzmp_ompl.free_space.grown import SolidModel
+
+        return SolidModel
     from hzmp_ompl.search.spatial import SpatialModel
 
     return SpatialModel
@@ -38,7 +79,7 @@ def model_class(dimension: int) -> Any:
 
 def warm_up(scene: Scene) -> None:
     """Compile, or load from the cache, every kernel that building and searching a scene needs."""
-    model_class(scene.dimension).warm_up(scene)
+    model_class(scene).warm_up(scene)
 
 
 def scene_of_leaves(zonotope: Any) -> Scene:
@@ -48,8 +89,11 @@ def scene_of_leaves(zonotope: Any) -> Scene:
     leaves = convex_leaves(zonotope)
     if not leaves:
         raise InputError("the hybrid zonotope has no leaf with an interior, so no free space")
-    corners = np.vstack([(s.low, s.high) if isinstance(s, Box) else s.vertices for s in leaves])
-    low, high = corners.min(axis=0), corners.max(axis=0)
+    if zonotope.dimension > _MOST_WITH_VERTICES:
+        low, high = zonotope.bounding_box()
+    else:
+        corners = np.vstack([(s.low, s.high) if isinstance(s, Box) else s.vertices for s in leaves])
+        low, high = corners.min(axis=0), corners.max(axis=0)
     return Scene(low, high, [Box(low, high)], leaves)
 
 
@@ -57,11 +101,11 @@ def model_of_leaves(scene: Scene) -> Model:
     """The model of a scene from `scene_of_leaves`. In 2-D the leaves' union is split anew."""
     if scene.dimension == 2:
         PlanarModel.warm_up(scene)
-        return PlanarModel(scene)
+        return model_class(scene)(scene)
     axes = np.vstack([np.eye(scene.dimension), -np.eye(scene.dimension)])
     leaves = [
         Polytope(axes, np.concatenate([s.high, -s.low])) if isinstance(s, Box) else s
         for s in scene.openings
     ]
-    model: Model = model_class(scene.dimension).from_leaves(leaves)
+    model: Model = model_class(scene).from_leaves(leaves)
     return model

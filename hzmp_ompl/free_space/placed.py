@@ -32,6 +32,9 @@ class PlacedSearch(Search):
         self._inner.step()
         return self._follow()
 
+    def set_tolerance(self, tolerance: float) -> None:
+        self._inner.set_tolerance(tolerance)
+
     def _follow(self) -> bool:
         inner, scene = self._inner, self._scene
         self.finished, self.waiting, self.blocked = inner.finished, inner.waiting, inner.blocked

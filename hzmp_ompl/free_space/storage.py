@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from hzmp_ompl.arrays import brief
 from hzmp_ompl.atomic import replacing
 from hzmp_ompl.errors import InputError
 
@@ -53,6 +54,18 @@ def read_archive(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str
         raise InputError(str(error.strerror)) from error
     except _DAMAGE as error:
         raise InputError("it is truncated, damaged or not a saved free space") from error
+
+
+def require_robot(header: dict[str, Any], robot: Any) -> None:
+    """Raises `InputError` unless a file was saved with a robot of these joints, or with none."""
+    saved = header.get("robot")
+    if saved is None and robot is not None:
+        raise InputError("it was saved for a point, not for a robot")
+    if saved is not None and (not isinstance(saved, dict) or robot is None):
+        name = brief(saved.get("name") if isinstance(saved, dict) else saved)
+        raise InputError(f"it was saved for the robot {name}; give that robot too")
+    if saved is not None and saved.get("joints") != list(getattr(robot, "joints", ())):
+        raise InputError(f"it was saved for the joints {brief(saved.get('joints'))}")
 
 
 def _checked(header: Any) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """What every search takes and gives."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,38 @@ class Query(NamedTuple):
     goal_low: Floats
     goal_high: Floats
     radius: float = 0.0
+
+
+class Goal(NamedTuple):
+    """Some points, or a region, for a search in the world itself.
+
+    Attributes:
+        points: States to aim for at first, one a row. They need not be free.
+        contains: Whether a point is in the region; None if the goal is just points.
+        sample: Gives a point that may be in the goal, or None if it has none for now.
+        least_cost: No path is shorter than this.
+        radius: All of the goal is within this cost of `points`.
+    """
+
+    points: Floats
+    contains: Callable[[Floats], bool] | None = None
+    sample: Callable[[], Floats | None] | None = None
+    least_cost: float = 0.0
+    radius: float = math.inf
+
+
+class Sampling(NamedTuple):
+    """What a user may ask of random trees.
+
+    Attributes:
+        range: No edge costs more.
+        goal_bias: The share of the targets that are roots of the other tree.
+        sample: Gives some targets, one a row, in place of uniform ones.
+    """
+
+    range: float = math.inf
+    goal_bias: float = 0.0
+    sample: Callable[[], Floats] | None = None
 
 
 class Search:
@@ -53,6 +86,9 @@ class Search:
     def step(self) -> bool:
         """Work for about a millisecond at most, and tell whether `path` has improved."""
         raise NotImplementedError
+
+    def set_tolerance(self, tolerance: float) -> None:
+        """Seek no gain below this share of the cost by adding waypoints to arcs."""
 
     def block(self, end: str) -> None:
         """Record that no start, or no goal, is in free space."""

@@ -98,3 +98,14 @@ def call_contacts(
     _: Any, handle: Any, a: Any, b: Any, reach: Any, at: Any, normals: Any, gaps: Any
 ) -> Any:
     return _call(1, _CONTACTS, handle)
+
+
+@intrinsic
+def call_back(_: Any, address: Any, request: Any) -> Any:
+    """Call a C function from one 64-bit integer to another."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        pointer = ir.FunctionType(_WORD, [_WORD]).as_pointer()
+        return builder.call(builder.inttoptr(values[0], pointer), [values[1]])
+
+    return types.int64(types.int64, types.int64), generate

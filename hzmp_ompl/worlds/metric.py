@@ -5,13 +5,14 @@ measures. *Cost* is OMPL's distance, a sum of one weighted norm for each factor.
 Euclidean norm once each factor is scaled to a cube with a diagonal of 1, so it has no units.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from hzmp_ompl.arrays import Floats
+from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 
 REAL, ANGLE, ROTATION = 0, 1, 2
@@ -62,8 +63,22 @@ class Metric:
     def euclidean(cls, low: Floats, high: Floats) -> "Metric":
         return cls([Factor(REAL, 1.0, low.tolist(), high.tolist())])
 
+    @functools.cached_property
+    def weights(self) -> Floats:
+        """Of each coordinate in the cost, but never 0."""
+        return np.asarray(np.maximum(self.table[:, WEIGHT], 1e-6 * self.table[:, WEIGHT].max()))
+
+    @functools.cached_property
+    def stops(self) -> Ints:
+        """The coordinate at which each factor ends."""
+        return np.unique(self.table[:, STOP]).astype(np.int64)
+
     def cost(self, path: Floats) -> float:
         return float(marks(self.table, path)[0, -1])
+
+    def lengths(self, path: Floats) -> list[float]:
+        """The cost and the span of a path."""
+        return list(marks(self.table, path)[:, -1].tolist())
 
     def span(self, path: Floats) -> float:
         return float(marks(self.table, path)[1, -1])

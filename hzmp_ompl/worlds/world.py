@@ -18,12 +18,12 @@ A kernel of the world's own module hands these over: ``export(check, contacts, d
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
-from hzmp_ompl.compiled import kernel, lean
+from hzmp_ompl.compiled import Function, kernel, lean
 from hzmp_ompl.jobs import Job
 from hzmp_ompl.worlds.calls import HANDLE_WORDS, call_check, call_contacts
 from hzmp_ompl.worlds.metric import Metric, advance, unwrap
@@ -32,6 +32,13 @@ Result = TypeVar("Result")
 
 _CALL_WORK = 8_000  # of getting into a kernel and out
 _END, _START, _OUT = range(3)  # of `Probe.scratch`
+
+
+def probing(function: Function) -> Function:
+    """`kernel`, for one that calls a world. It keeps the GIL, which a checker needs."""
+    compiled: Any = kernel(function)
+    getattr(compiled, "targetoptions", {})["nogil"] = False
+    return cast(Function, compiled)
 
 
 class Probe(NamedTuple):
@@ -75,6 +82,12 @@ class World:
         bind(data, handle)
         self.probe = Probe(handle, metric.table, scratch, np.zeros(1, np.int64), price)
 
+    def begin_step(self) -> None:
+        """A step of a search begins. A slow world may interrupt it, by yielding `WAITING`."""
+
+    def stepped_over(self) -> None:
+        """A path that had passed the quick check has failed the strict one."""
+
     def run(self, kernel: Callable[..., Result], *arguments: Any, fine: float = 1.0) -> Job[Result]:
         """Return ``kernel(probe, *arguments)``, which must give the same if it is called again.
 
@@ -115,7 +128,7 @@ def blocked_share(probe: Probe, a: Floats, b: Floats, certify: bool) -> float:
     return scratch[_OUT, 0]
 
 
-@kernel
+@probing
 def blocked_shares(probe: Probe, starts: Floats, ends: Floats, certify: bool) -> Floats:
     shares = np.empty(len(starts))
     for i in range(len(starts)):
@@ -123,7 +136,7 @@ def blocked_shares(probe: Probe, starts: Floats, ends: Floats, certify: bool) ->
     return shares
 
 
-@kernel
+@probing
 def contact_planes(
     probe: Probe, starts: Floats, ends: Floats, reach: float, most: int
 ) -> tuple[Ints, Floats, Floats, Floats]:

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from hzmp_ompl.decomposition.spatial.cells import cut_box, joined
-from hzmp_ompl.decomposition.spatial.region import nearest_points
 from hzmp_ompl.jobs import finish
 from hzmp_ompl.search.base import path_length
 from hzmp_ompl.search.spatial.shortening.chain import BOUND, new_chain
 from hzmp_ompl.search.spatial.shortening.corridors import solve
+from hzmp_ompl.sets.cells import cut_box, joined
+from hzmp_ompl.sets.region import nearest_points
 
 
 def random_gate(rng, n, rows):

@@ -7,10 +7,10 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.decomposition.boxes import split_boxes
 from hzmp_ompl.decomposition.mesh import Mesh, assemble
-from hzmp_ompl.decomposition.spatial.cells import Cells, box_cells, joined
 from hzmp_ompl.decomposition.spatial.faces import carve
 from hzmp_ompl.decomposition.spatial.subtraction import Tolerance
 from hzmp_ompl.jobs import Job, elsewhere, finish_within
+from hzmp_ompl.sets.cells import Cells, box_cells, joined
 
 _QUICK_SOLIDS, _QUICK_LEAVES, _QUICK_FACES = 100, 600, 4000  # what splits within a slice or two
 _MOST_COORDINATES, _MOST_FACES = 2_000_000, 4_000_000  # of one mesh: a few hundred megabytes

@@ -6,9 +6,9 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.decomposition.spatial.cells import Cells, clip_to_cell, dot
-from hzmp_ompl.decomposition.spatial.region import Region, approach, load, new_region
 from hzmp_ompl.jobs import SLICE, Job
+from hzmp_ompl.sets.cells import Cells, clip_to_cell, dot
+from hzmp_ompl.sets.region import Region, approach, load, new_region
 
 
 class Approaches(NamedTuple):

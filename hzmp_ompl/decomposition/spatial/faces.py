@@ -6,8 +6,13 @@ from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.box_tree import build_tree, next_leaf
 from hzmp_ompl.decomposition.mesh import Mesh, assemble
-from hzmp_ompl.decomposition.spatial.cells import Cells, dot, leaves_of
-from hzmp_ompl.decomposition.spatial.region import (
+from hzmp_ompl.decomposition.spatial.cells import leaves_of
+from hzmp_ompl.decomposition.spatial.shapes import leaf_margin, trimmed
+from hzmp_ompl.decomposition.spatial.subtraction import CUT, Tolerance, subtract
+from hzmp_ompl.jobs import SLICE, Job, finish
+from hzmp_ompl.sets.cells import Cells, dot
+from hzmp_ompl.sets.faces import find_flat_side
+from hzmp_ompl.sets.region import (
     ROWS,
     WORK,
     Region,
@@ -17,8 +22,6 @@ from hzmp_ompl.decomposition.spatial.region import (
     nearest_points,
     new_region,
 )
-from hzmp_ompl.decomposition.spatial.subtraction import CUT, Tolerance, subtract
-from hzmp_ompl.jobs import SLICE, Job
 
 
 def carve(mesh: Mesh, solids: Cells, tolerance: Tolerance) -> Job[Mesh]:
@@ -45,6 +48,14 @@ def connect(cells: Cells, tolerance: Tolerance, fresh: Bools, known: Ints) -> Jo
         yield int(region.tally[WORK]) + 30_000
     rows = cells.row_start, cells.normals, cells.offsets
     return assemble(cells.low, cells.high, np.concatenate(found), rows, tree)
+
+
+def overlapping(cells: Cells) -> Mesh:
+    """The mesh of cells that may overlap."""
+    margin = leaf_margin(cells.low, cells.high)
+    cells = finish(trimmed(cells, Tolerance.within(margin)))
+    fresh, known = np.ones(cells.size, bool), np.empty((0, 2), np.int64)
+    return finish(connect(cells, Tolerance(margin / 256, margin), fresh, known))
 
 
 def face_points(mesh: Mesh, count: int, slack: float) -> Floats:
@@ -82,36 +93,6 @@ def _connect(
                 pairs[count, 0], pairs[count, 1] = min(cell, other), max(cell, other)
                 count += 1
     return count
-
-
-@lean
-def find_flat_side(region: Region, normal: Floats) -> None:
-    """Set `normal` to that of two opposed planes that pin the region, or to 0 if none do."""
-    n, rows, size = len(normal), region.tally[ROWS], 0.0
-    for k in range(n):
-        normal[k], size = 0.0, max(size, region.high[k] - region.low[k])
-    for k in range(n):
-        if region.high[k] - region.low[k] <= region.slack:
-            normal[k] = 1.0
-            return
-    region.tally[WORK] += rows * rows
-    for first in range(rows):
-        least = 0.0
-        for k in range(n):
-            weight = region.normals[first, k]
-            least += weight * (region.low[k] if weight > 0 else region.high[k])
-        pinned = least >= region.offsets[first] - region.slack
-        for second in range(first):
-            if abs(region.offsets[first] + region.offsets[second]) > region.slack:
-                continue
-            tilt = 0.0
-            for k in range(n):
-                tilt = max(tilt, abs(region.normals[first, k] + region.normals[second, k]))
-            pinned |= tilt * size <= region.slack and tilt < 1e-6
-        if pinned:
-            for k in range(n):
-                normal[k] = region.normals[first, k]
-            return
 
 
 @lean

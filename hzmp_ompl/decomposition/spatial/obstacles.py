@@ -9,13 +9,15 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.decomposition.boxes import subtract_boxes
-from hzmp_ompl.decomposition.spatial.cells import Cells, box_cells, joined
 from hzmp_ompl.decomposition.spatial.contacts import Approaches, approaches, near_pairs
 from hzmp_ompl.decomposition.spatial.shapes import bevelled, polytope_cell, safe_stand_in, trimmed
 from hzmp_ompl.decomposition.spatial.subtraction import Tolerance, subtract
 from hzmp_ompl.jobs import Job
 from hzmp_ompl.scene import Ball, Box, BoxLattice, Polytope, Scene
 from hzmp_ompl.scene.measures import distance
+from hzmp_ompl.sets.cells import Cells, box_cells, joined
+from hzmp_ompl.worlds.polytopes import polytope_world
+from hzmp_ompl.worlds.world import World
 
 StandIn = Callable[[Ball, bool], Cells]
 """Gives the cell that stands in for a ball, told whether that is an opening."""
@@ -75,6 +77,13 @@ class Obstacles:
         twin = copy.copy(self)
         twin._seen = set(self._seen)
         return twin
+
+    def world(self) -> World:
+        """These solids as a world, for one search. It takes a lattice to have no openings."""
+        rows = [(each.first, each.pitch, each.counts - 1, each.size / 2) for each in self.lattices]
+        lattices = np.array(rows, np.float64).reshape(-1, 4, self.bounds.shape[1])
+        solids = self.cores, self.radii, lattices, self.robot_radius
+        return polytope_world(self.bounds, *solids, self.margin)
 
     def near(self, path: Floats, reach: float, share: float = 0.0) -> Job[Ints]:
         """Return rows (segment, solid) for all that are within `reach`, and some others.

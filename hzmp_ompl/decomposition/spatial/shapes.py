@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.decomposition.spatial.cells import Cells, box_cells, cut_box, joined
 from hzmp_ompl.decomposition.spatial.subtraction import Tolerance, subtract
 from hzmp_ompl.jobs import Job
 from hzmp_ompl.scene import Ball, Polytope
 from hzmp_ompl.scene.measures import extent
+from hzmp_ompl.sets.cells import Cells, box_cells, cut_box, joined
 
 _SHARP = -0.9  # facets whose normals have a smaller inner product meet in a knife edge
 _SPHERE_POINTS = 64

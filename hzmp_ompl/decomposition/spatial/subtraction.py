@@ -6,8 +6,9 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.decomposition.spatial.cells import Cells, extended
-from hzmp_ompl.decomposition.spatial.region import (
+from hzmp_ompl.jobs import SLICE, Job
+from hzmp_ompl.sets.cells import Cells, extended
+from hzmp_ompl.sets.region import (
     ROWS,
     WORK,
     Region,
@@ -18,7 +19,6 @@ from hzmp_ompl.decomposition.spatial.region import (
     new_region,
     project,
 )
-from hzmp_ompl.jobs import SLICE, Job
 
 CUT = -1
 """The origin of a cell that is not one of those given."""

@@ -8,7 +8,7 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import warm
 from hzmp_ompl.decomposition.mesh import Mesh, mesh_arrays, stored
 from hzmp_ompl.decomposition.spatial.carving import open_mesh, whole_mesh
-from hzmp_ompl.decomposition.spatial.faces import connect, face_points
+from hzmp_ompl.decomposition.spatial.faces import face_points, overlapping
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
 from hzmp_ompl.decomposition.spatial.saved import checked_mesh
 from hzmp_ompl.decomposition.spatial.shapes import (
@@ -16,17 +16,17 @@ from hzmp_ompl.decomposition.spatial.shapes import (
     leaf_cells,
     leaf_margin,
     relaxed_stand_in,
-    trimmed,
 )
-from hzmp_ompl.decomposition.spatial.subtraction import Tolerance
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.jobs import finish
 from hzmp_ompl.scene import Polytope, Scene
 from hzmp_ompl.scene.scene import is_curved
 from hzmp_ompl.search.base import Query, Search
-from hzmp_ompl.search.spatial.anytime import SpatialSearch, World
+from hzmp_ompl.search.spatial.anytime import Carved, SpatialSearch
 from hzmp_ompl.search.spatial.refining import RefiningSearch
 from hzmp_ompl.search.spatial.warming import box_example, meshless_example, polytope_example
+from hzmp_ompl.sets.cells import Cells
+from hzmp_ompl.worlds.world import World
 
 _ON_DEMAND, _COMPLETE, _LEAVES = range(3)  # saved files hold these numbers
 _FEW = 4  # so many boxes never make too many leaves
@@ -50,12 +50,12 @@ class SpatialModel:
     @classmethod
     def from_leaves(cls, leaves: Sequence[Polytope]) -> "SpatialModel":
         """The model of a union of bounded polytopes, which may overlap."""
-        cells = leaf_cells(leaves)
-        margin = leaf_margin(cells.low, cells.high)
-        cells = finish(trimmed(cells, Tolerance.within(margin)))
-        fresh, known = np.ones(cells.size, bool), np.empty((0, 2), np.int64)
+        return cls.from_cells(leaf_cells(leaves))
+
+    @classmethod
+    def from_cells(cls, cells: Cells) -> "SpatialModel":
         model = cls.__new__(cls)
-        model._adopt_leaves(finish(connect(cells, Tolerance(margin / 256, margin), fresh, known)))
+        model._adopt_leaves(overlapping(cells))
         return model
 
     def _adopt_scene(self, scene: Scene, obstacles: Obstacles, mesh: Mesh | None) -> None:
@@ -63,16 +63,16 @@ class SpatialModel:
         if obstacles.replaced:
             relaxed = finish(Obstacles.listed(scene, relaxed_stand_in))
         self.complete, self.mesh = mesh is not None, mesh or open_mesh(obstacles.bounds)
-        self._world = World(mesh, obstacles, relaxed, scene.margin)
+        self._carved = Carved(mesh, obstacles, relaxed, scene.margin)
         self.warm_up(scene)
         if len(self.mesh.offsets):
             warm(polytope_example)
-        if self._world.needs_sampling:
+        if self._carved.needs_sampling:
             warm(meshless_example)
 
     def _adopt_leaves(self, mesh: Mesh) -> None:
         self.complete, self.mesh = True, mesh
-        self._world = World(mesh, None, None, leaf_margin(mesh.low, mesh.high))
+        self._carved = Carved(mesh, None, None, leaf_margin(mesh.low, mesh.high))
         warm(box_example)
         if len(mesh.offsets):
             warm(polytope_example)
@@ -91,17 +91,23 @@ class SpatialModel:
         ):
             warm(meshless_example)
 
+    def world(self) -> World:
+        if self._carved.obstacles is None:
+            raise InputError("this free space is given by its leaves, and has no obstacles")
+        warm(meshless_example)
+        return self._carved.obstacles.world()
+
     def face_centers(self, count: int) -> Floats:
-        return face_points(self.mesh, count, self._world.margin / 256)
+        return face_points(self.mesh, count, self._carved.margin / 256)
 
     def search(self, query: Query, seed: int) -> Search:
-        search, obstacles = SpatialSearch(self._world, query, seed), self._world.obstacles
+        search, obstacles = SpatialSearch(self._carved, query, seed), self._carved.obstacles
         if obstacles is not None and obstacles.replaced and not obstacles.robot_radius:
             return RefiningSearch(search, obstacles, query, seed)
         return search
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        kind = _LEAVES if self._world.obstacles is None else int(self.complete)
+        kind = _LEAVES if self._carved.obstacles is None else int(self.complete)
         return mesh_arrays(self.mesh) | {"kind": np.array([kind], np.int64)}
 
     @classmethod

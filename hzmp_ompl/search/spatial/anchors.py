@@ -7,12 +7,13 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.decomposition.mesh import Mesh
 from hzmp_ompl.decomposition.spatial.carving import Carving
-from hzmp_ompl.decomposition.spatial.cells import Cells, cut_box, joined, leaves_of
+from hzmp_ompl.decomposition.spatial.cells import leaves_of
 from hzmp_ompl.decomposition.spatial.contacts import near_pairs
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
-from hzmp_ompl.decomposition.spatial.region import nearest_points
 from hzmp_ompl.jobs import Job
 from hzmp_ompl.search.spatial.gates import leaves_met
+from hzmp_ompl.sets.cells import Cells, cut_box, joined
+from hzmp_ompl.sets.region import nearest_points
 
 _REACHES = 8.0 ** np.arange(6)  # the sharper a notch, the farther off its leaves begin
 

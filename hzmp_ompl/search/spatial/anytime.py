@@ -1,4 +1,4 @@
-"""The search in any dimension but 2: a finder and a prover take turns on one problem."""
+"""The search among carved leaves: finders and a prover take turns on one problem."""
 
 import math
 from typing import NamedTuple
@@ -8,21 +8,20 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.decomposition.mesh import Mesh
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
-from hzmp_ompl.jobs import SLICE, WAITING, Job
-from hzmp_ompl.search.base import Query, Search, margin_allowance, path_length
+from hzmp_ompl.jobs import Job
+from hzmp_ompl.search.base import Query, margin_allowance, path_length
 from hzmp_ompl.search.spatial.anchors import anchors_among, anchors_in_leaves
 from hzmp_ompl.search.spatial.finding.detours import Terrain
 from hzmp_ompl.search.spatial.finding.finder import find_by_carving, find_in, scout
-from hzmp_ompl.search.spatial.finding.sampler import find_by_sampling
+from hzmp_ompl.search.spatial.finding.sampling import find_by_sampling, slide
 from hzmp_ompl.search.spatial.problem import Problem, nearest_goal, straight_line
 from hzmp_ompl.search.spatial.proving.prover import prove_by_carving, prove_in
-from hzmp_ompl.search.spatial.shortening.sliding import slide
+from hzmp_ompl.search.spatial.turns import ProblemSearch, take_turns
 
-_HEAD_START = 10 * SLICE
 _UNKNOWN_BENDS = 16  # allowed for, beyond those of the best path, when the margin is taken off
 
 
-class World(NamedTuple):
+class Carved(NamedTuple):
     """What all searches of one model share.
 
     Attributes:
@@ -43,31 +42,18 @@ class World(NamedTuple):
         return solids is not None and (mesh is None or solids.rounded or solids is not relaxed)
 
 
-class SpatialSearch(Search):
+class SpatialSearch(ProblemSearch):
     """Ends that are on the edge of free space are searched from anchors just inside it.
 
     A `hint` is a path to begin by sliding taut. It need not be free.
     """
 
-    def __init__(self, world: World, query: Query, seed: int, hint: Floats | None = None) -> None:
-        self._job = _Run(world, query, seed)
-        self._steps = self._job.run(hint)
-        self._seen: Floats | None = None
+    def __init__(self, carved: Carved, query: Query, seed: int, hint: Floats | None = None) -> None:
+        self._job = _Run(carved, query, seed)
+        super().__init__(self._job.problem, self._job.run(hint))
 
-    def step(self) -> bool:
-        run, work = self._job, 0
-        self.waiting = False
-        while work < SLICE and not self.finished and run.problem.path is self._seen:
-            spent = next(self._steps, None)
-            if spent == WAITING:
-                self.waiting = True
-                break
-            self.finished = spent is None or run.problem.solved
-            work += spent or 0
-        return self._follow(run)
-
-    def _follow(self, run: "_Run") -> bool:
-        problem, before = run.problem, self.cost
+    def _follow(self) -> bool:
+        run, problem, before = self._job, self.problem, self.cost
         if run.blocked:
             self.block(run.blocked)
         elif problem.bound == math.inf and problem.path is None and run.proofs:
@@ -84,15 +70,15 @@ class SpatialSearch(Search):
 class _Run:
     """The work of a search. It does not refer to the search, so both are freed together."""
 
-    def __init__(self, world: World, query: Query, seed: int) -> None:
-        obstacles = world.obstacles and world.obstacles.copy()
+    def __init__(self, carved: Carved, query: Query, seed: int) -> None:
+        obstacles = carved.obstacles and carved.obstacles.copy()
         relaxed = (
             obstacles
-            if world.relaxed is world.obstacles
-            else world.relaxed and world.relaxed.copy()
+            if carved.relaxed is carved.obstacles
+            else carved.relaxed and carved.relaxed.copy()
         )
-        self.world = world._replace(obstacles=obstacles, relaxed=relaxed)
-        self.problem = Problem(query, obstacles, world.margin, seed)
+        self.carved = carved._replace(obstacles=obstacles, relaxed=relaxed)
+        self.problem = Problem(query, obstacles, carved.margin, seed)
         self.blocked, self.proofs = "", True
         self._starts, self._goals, self._stubs = query.starts, query.goal_low, 0.0
         self._line = 0.0
@@ -106,8 +92,8 @@ class _Run:
 
     def with_true_ends(self, path: Floats) -> Floats:
         query = self.problem.query
-        if self.world.obstacles is not None and path_length(path):
-            path = np.clip(path, *self.world.obstacles.bounds)
+        if self.carved.obstacles is not None and path_length(path):
+            path = np.clip(path, *self.carved.obstacles.bounds)
         if self._stubs:
             start = self._starts[np.abs(query.starts - path[0]).max(axis=1).argmin()]
             goal = nearest_goal(query, path[-1])
@@ -131,17 +117,23 @@ class _Run:
         if obstacles is not None and (np.clip(line, *obstacles.bounds) == line).all():
             yield from problem.offer(line)
             yield 0
+        if (
+            obstacles is not None
+            and not problem.solved
+            and (hint is not None or self.carved.needs_sampling)
+        ):
+            problem.enter(obstacles.world())
         if hint is not None and not problem.solved:
             starts = problem.query.starts
             start = starts[np.abs(starts - hint[0]).max(axis=1).argmin()]
             yield from slide(problem, np.vstack([start, hint[1:]]))
-        yield from _take_turns(problem, self._prove(), self._finders())
+        yield from take_turns(problem, self._finders(), self._prove())
 
     def _anchor(self) -> Job[None]:
         starts, low, high, radius = self.problem.query
-        if radius <= 16 * math.sqrt(starts.shape[1]) * self.world.margin:
+        if radius <= 16 * math.sqrt(starts.shape[1]) * self.carved.margin:
             self._stubs, radius = radius, 0.0
-        radius = max(radius - self.world.margin / 4, 0.0)  # so that the end is inside when rounded
+        radius = max(radius - self.carved.margin / 4, 0.0)  # so that the end is inside when rounded
         firsts, lasts = [], []
         for start in starts:
             firsts.append((yield from self._anchors_of(start)))
@@ -161,7 +153,7 @@ class _Run:
             self.blocked = "goal" if len(query.starts) else "start"
 
     def _anchors_of(self, point: Floats) -> Job[Floats]:
-        mesh, obstacles, relaxed, margin = self.world
+        mesh, obstacles, relaxed, margin = self.carved
         if obstacles is None or relaxed is None:
             assert mesh is not None
             yield 50_000
@@ -172,35 +164,19 @@ class _Run:
         return found
 
     def _finders(self) -> list[Job[None]]:
-        (mesh, obstacles, relaxed, _), problem = self.world, self.problem
-        if obstacles is None or not self.world.needs_sampling:
+        (mesh, obstacles, relaxed, _), problem = self.carved, self.problem
+        if obstacles is None or not self.carved.needs_sampling:
             assert mesh is not None
             return [find_in(Terrain(problem, mesh, obstacles.cores if obstacles else None))]
         finders = [
             find_by_carving(problem, obstacles, obstacles is relaxed),
-            find_by_sampling(problem, obstacles),
+            find_by_sampling(problem),
         ]
         return finders if mesh is None else [scout(problem, mesh), *finders]
 
     def _prove(self) -> Job[None]:
-        mesh, _, relaxed, _ = self.world
+        mesh, _, relaxed, _ = self.carved
         if relaxed is not None:
             yield from prove_by_carving(self.problem, relaxed)
         elif mesh is not None:
             yield from prove_in(Terrain(self.problem, mesh, None))
-
-
-def _take_turns(problem: Problem, prover: Job[None], finders: list[Job[None]]) -> Job[None]:
-    """Always run the job that has worked the least. Each finder has a head start on the next.
-
-    The prover waits until there is a path, or a finder has ended.
-    """
-    jobs, proving = [prover, *finders], False
-    spent = [math.inf, *(rank * _HEAD_START for rank in range(len(finders)))]
-    while not problem.solved and min(spent) < math.inf:
-        turn = spent.index(min(spent))
-        work = next(jobs[turn], None)
-        if not proving and (problem.path is not None or work is None):
-            spent[0], proving = spent[turn], True
-        spent[turn] += math.inf if work is None else max(work, 0)
-        yield work or 0

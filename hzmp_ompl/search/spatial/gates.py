@@ -9,10 +9,11 @@ from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.box_tree import next_leaf
 from hzmp_ompl.decomposition.buffers import grown
 from hzmp_ompl.decomposition.mesh import Mesh, excess
-from hzmp_ompl.decomposition.spatial.cells import Cells, box_distance, leaves_of
-from hzmp_ompl.decomposition.spatial.region import nearest_points
+from hzmp_ompl.decomposition.spatial.cells import leaves_of
 from hzmp_ompl.search.base import Query
 from hzmp_ompl.search.spatial.shortening.flats import stand_upright
+from hzmp_ompl.sets.cells import Cells, box_distance
+from hzmp_ompl.sets.region import nearest_points
 
 
 class Ends(NamedTuple):

@@ -11,13 +11,13 @@ import math
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.decomposition.spatial.cells import Cells
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles, StandIn
 from hzmp_ompl.decomposition.spatial.shapes import faceted, relaxed_stand_in
 from hzmp_ompl.jobs import SLICE, WAITING, Job
 from hzmp_ompl.scene import Ball, Scene
 from hzmp_ompl.search.base import OPTIMALITY_GAP, Query, Search
-from hzmp_ompl.search.spatial.anytime import SpatialSearch, World
+from hzmp_ompl.search.spatial.anytime import Carved, SpatialSearch
+from hzmp_ompl.sets.cells import Cells
 
 _FIRST_INSET, _LAST_INSET = 0.02, 2e-7  # of an opening's radius
 _MOST_PLANES = 192  # of one ball
@@ -119,8 +119,8 @@ class _Rounds:
     def _search(self, stand_in: StandIn, patience: int) -> Job[Search]:
         """Return a search that has ended, or has gained nothing for `patience` steps."""
         obstacles = yield from Obstacles.listed(self._scene, stand_in)
-        world = World(None, obstacles, obstacles, obstacles.margin)
-        search, idle = SpatialSearch(world, self._query, self._seed, self._best.path), 0
+        carved = Carved(None, obstacles, obstacles, obstacles.margin)
+        search, idle = SpatialSearch(carved, self._query, self._seed, self._best.path), 0
         while not search.finished and idle < patience * (8 if search.path is None else 1):
             idle = 0 if search.step() else idle + (not search.waiting)
             yield WAITING if search.waiting else SLICE

@@ -9,13 +9,12 @@ from hzmp_ompl.scene import Ball, Box, Polytope, Scene, Shape
 from hzmp_ompl.search.base import Query
 from hzmp_ompl.search.spatial.finding.detours import Terrain
 from hzmp_ompl.search.spatial.finding.routes import route
-from hzmp_ompl.search.spatial.finding.trees import connect
+from hzmp_ompl.search.spatial.grown import exercise
 from hzmp_ompl.search.spatial.problem import Problem
 from hzmp_ompl.search.spatial.shortening.corridors import shorten
-from hzmp_ompl.search.spatial.shortening.sliding import slide
+from hzmp_ompl.worlds.example import disc_world
 
 _LINE = np.array([[0.0, 1.5], [3.0, 1.5]])
-_BENT = np.array([[0.0, 1.5], [0.0, 3.0], [3.0, 3.0], [3.0, 1.5]])
 
 
 def box_example() -> None:
@@ -28,9 +27,12 @@ def polytope_example() -> None:
 
 def meshless_example() -> None:
     obstacles = finish(Obstacles.listed(Scene([0, 0], [3, 3], [Ball([1.5, 1.5], 1)])))
-    problem = Problem(Query(_LINE[:1], _LINE[1:], _LINE[1:]), obstacles, obstacles.margin, 0)
-    finish(connect(obstacles, _LINE[0], _LINE[1], 2.0, 1000, problem.random))
-    next(work for work in slide(problem, _BENT) if problem.path is not None)
+    finish(obstacles.hits(_LINE))
+    exercise(obstacles.world())
+
+
+def engine_example() -> None:
+    exercise(disc_world())
 
 
 def _search(shape: Shape) -> None:

@@ -4,7 +4,6 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.decomposition.mesh import Mesh
-from hzmp_ompl.decomposition.spatial.cells import Cells
 from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.base import Query, path_length
 from hzmp_ompl.search.spatial.finding.routes import route
@@ -13,6 +12,7 @@ from hzmp_ompl.search.spatial.problem import Problem, goal_gaps
 from hzmp_ompl.search.spatial.proving.branching import Branching
 from hzmp_ompl.search.spatial.shortening.corridors import shorten, trace
 from hzmp_ompl.search.spatial.shortening.stretches import arc_lengths, spliced, stretch_of
+from hzmp_ompl.sets.cells import Cells
 
 _GAIN = 1e-6  # of a stretch's length, for a detour to count
 _NODES = 8192

@@ -10,10 +10,10 @@ from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.base import path_length
 from hzmp_ompl.search.spatial.finding.detours import Terrain
 from hzmp_ompl.search.spatial.finding.routes import route
+from hzmp_ompl.search.spatial.finding.sampling import slide
 from hzmp_ompl.search.spatial.problem import Problem
 from hzmp_ompl.search.spatial.proving.relaxation import Relaxation
 from hzmp_ompl.search.spatial.shortening.corridors import shorten
-from hzmp_ompl.search.spatial.shortening.sliding import slide
 from hzmp_ompl.search.spatial.shortening.stretches import random_cut, spliced
 
 _PATIENCE = 4  # rounds of carving, after which what is near a path is carved too

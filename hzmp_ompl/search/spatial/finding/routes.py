@@ -10,10 +10,11 @@ import numpy as np
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.mesh import Mesh
-from hzmp_ompl.decomposition.spatial.cells import apart, box_distance, clip_to_box, dot
+from hzmp_ompl.heap import Heap, new_heap, pop, push
 from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.spatial.gates import Ends, first_pair
-from hzmp_ompl.search.spatial.heap import Heap, new_heap, pop, push
+from hzmp_ompl.sets.cells import apart, box_distance, clip_to_box, dot
+from hzmp_ompl.sets.informed import box_may_meet
 
 _SLOT, _LEAF, _PARENT, _END, _BEND = range(5)  # of `links`; the last is where the point before is
 _COST, _ESTIMATE = range(2)  # of `costs`; the cost is that of the point before
@@ -151,9 +152,8 @@ def _follow(
             continue
         labels.counts[_WORK] += 150 + n * (40 + 2 * len(ends.goal_low))
         _face_box(mesh, leaf, other, low, high)
-        if labels.cutoff < np.inf and (
-            box_distance(low, high, start, start) + _nearest_goal(ends, low, high)[1]
-            > labels.cutoff
+        if labels.cutoff < np.inf and not _is_informed(
+            ends, low, high, start, labels.cutoff, point
         ):
             continue
         _cross(low, high, before, aim, point)
@@ -183,6 +183,19 @@ def _follow(
         for k in range(n):
             points[new, _HERE, k], points[new, _BEFORE, k] = point[k], bend[k]
         push(heap, estimate, new)
+
+
+@lean
+def _is_informed(
+    ends: Ends, low: Floats, high: Floats, start: Floats, cost: float, focus: Floats
+) -> bool:
+    """Whether a box may meet the ellipsotope of `cost` for any goal. `focus` is used up."""
+    for goal in range(len(ends.goal_low)):
+        for k in range(len(focus)):  # the goal's nearest point to the box
+            focus[k] = min(max(low[k], ends.goal_low[goal, k]), ends.goal_high[goal, k])
+        if box_may_meet(low, high, start, focus, cost + ends.radius):
+            return True
+    return False
 
 
 @lean

@@ -9,10 +9,10 @@ import numpy as np
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.mesh import Mesh
-from hzmp_ompl.decomposition.spatial.cells import Cells, box_distance, leaves_of
+from hzmp_ompl.decomposition.spatial.cells import leaves_of
+from hzmp_ompl.heap import Heap, new_heap, pop, push
 from hzmp_ompl.jobs import SLICE
 from hzmp_ompl.search.spatial.gates import Ends
-from hzmp_ompl.search.spatial.heap import Heap, new_heap, pop, push
 from hzmp_ompl.search.spatial.proving.nodes import (
     LEAF,
     PAIR,
@@ -29,6 +29,7 @@ from hzmp_ompl.search.spatial.proving.nodes import (
 from hzmp_ompl.search.spatial.shortening.chain import BOUND, Chain, begin, new_chain
 from hzmp_ompl.search.spatial.shortening.corridors import settled
 from hzmp_ompl.search.spatial.shortening.newton import iterate, round_work
+from hzmp_ompl.sets.cells import Cells, box_distance
 
 # The pair `_NODE`, with the bound `_OPEN`, is branched: on `_SIDE`, at the face `_CHILD`.
 _ROOTS, _NODE, _SIDE, _CHILD, _SOLVING = range(5)

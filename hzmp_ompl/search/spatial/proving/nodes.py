@@ -11,8 +11,8 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import lean
-from hzmp_ompl.decomposition.spatial.cells import Cells, hull_meets
 from hzmp_ompl.search.spatial.gates import Ends, has_pair, put_box, put_face, put_goal
+from hzmp_ompl.sets.cells import Cells, hull_meets
 
 PARENT, FROM, LEAF, _NEXT = range(4)
 USED, WORK = range(2)  # of `counts`

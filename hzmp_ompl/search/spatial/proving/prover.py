@@ -8,10 +8,10 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
 from hzmp_ompl.jobs import Job
 from hzmp_ompl.search.spatial.finding.detours import Terrain
+from hzmp_ompl.search.spatial.finding.sampling import slide
 from hzmp_ompl.search.spatial.problem import Problem, straight_line
 from hzmp_ompl.search.spatial.proving.geodesics import ball_bound
 from hzmp_ompl.search.spatial.proving.relaxation import Relaxation
-from hzmp_ompl.search.spatial.shortening.sliding import slide
 
 _CAPACITIES = (1 << 16, 1 << 22)  # nodes; the last take 200 MB
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.decomposition.spatial.carving import Carving
-from hzmp_ompl.decomposition.spatial.cells import Cells, joined
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
 from hzmp_ompl.decomposition.spatial.shapes import inscribed
 from hzmp_ompl.jobs import Job
+from hzmp_ompl.sets.cells import Cells, joined
 
 _MOST_TOGETHER = 256  # solids of one obstacle that are carved when one of them is hit
 

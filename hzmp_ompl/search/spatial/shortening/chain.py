@@ -2,7 +2,8 @@
 
 It is a second-order cone program: minimise the sum of t_j, with ``|x_j+1 - x_j| <= t_j`` and each
 x_j in its gate. To end in a ball, the last gate is its centre, and the last t is the radius.
-`newton` solves it. Coordinates that a gate pins, or that need not change, are no variables.
+`newton` solves it. Coordinates that a gate pins, or that need not change, are no variables. Where
+a length is a sum of norms, as in SE(2), a segment has one cone for each of these factors.
 """
 
 from typing import NamedTuple
@@ -11,8 +12,8 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import lean
-from hzmp_ompl.decomposition.spatial.cells import Cells, dot
 from hzmp_ompl.search.spatial.shortening.flats import SPARE_ROWS
+from hzmp_ompl.sets.cells import Cells, dot
 
 GATES, AXES, VARIABLES, LIMITS, SIDES, ROUNDS = range(6)  # of `counts`
 RADIUS, TINY, COST, BOUND, MISS = range(5)  # of `values`
@@ -26,10 +27,11 @@ class Chain(NamedTuple):
     Attributes:
         gates, points: The first ``counts[GATES]`` are the gates and the point in each.
         axes: The axes along which the polyline moves.
+        stops, firsts: The coordinate at which each factor ends, and its first place in `axes`.
         variable: The variable of each point on each of `axes`, or -1.
         limits, spans, weights: Inequality r has ``spans[r, 1]`` `weights`, on the variables from
             ``spans[r, 0]`` on. The first ``counts[SIDES]`` are sides of boxes.
-        cones: For each segment, vectors (t, x_j+1 - x_j), their duals and their steps.
+        cones: For each segment and factor, vectors (t, x_j+1 - x_j), their duals and their steps.
         band, reach, step: Newton's matrix has ``band[v, v - u]`` in row v, from column
             ``reach[v]`` on; `step` is its right-hand side, and then its solution.
         values: No polyline is shorter than `BOUND`. The present one has the length `COST`, and
@@ -39,6 +41,8 @@ class Chain(NamedTuple):
     gates: Cells
     points: Floats
     axes: Ints
+    stops: Ints
+    firsts: Ints
     variable: Ints
     limits: Floats
     spans: Ints
@@ -51,9 +55,12 @@ class Chain(NamedTuple):
     values: Floats
 
 
-def new_chain(gates: int, rows: int, dimension: int, tiny: float) -> Chain:
+def new_chain(
+    gates: int, rows: int, dimension: int, tiny: float, stops: Ints | None = None
+) -> Chain:
     """Room for so many gates, with `rows` half-spaces between them."""
     n, variables = dimension, gates * dimension
+    stops = np.array([n], np.int64) if stops is None else stops
     low, high, points = np.empty((3, gates, n))
     rows += SPARE_ROWS * gates * (rows > 0)
     limits, values = 2 * variables + rows, np.zeros(5)
@@ -62,11 +69,13 @@ def new_chain(gates: int, rows: int, dimension: int, tiny: float) -> Chain:
         Cells(low, high, np.zeros(gates + 1, np.int64), np.empty((rows, n)), np.empty(rows)),
         points,
         np.empty(n, np.int64),
+        stops,
+        np.zeros(len(stops) + 1, np.int64),
         np.empty((gates, n), np.int64),
         np.empty((limits, 5)),
         np.empty((limits, 2), np.int64),
         np.empty((limits, n if rows else 1)),
-        np.empty((gates, 7, n + 1)),
+        np.empty((gates * len(stops), 7, n + 1)),
         np.empty((variables, 2 * n)),
         np.empty(variables, np.int64),
         np.empty(variables),
@@ -82,18 +91,31 @@ def begin(chain: Chain, count: int, radius: float) -> None:
     chain.values[RADIUS], chain.values[BOUND] = radius, 0.0
     _place_points(chain.gates, count, chain.points)
     _choose_variables(chain)
-    size, axes = chain.values[TINY], chain.counts[AXES]
-    for j in range(count - 1):
-        primal, dual, square = chain.cones[j, PRIMAL], chain.cones[j, DUAL], 0.0
+    size, cones = chain.values[TINY], cone_count(chain)
+    for c in range(cones):
+        primal, dual, square = chain.cones[c, PRIMAL], chain.cones[c, DUAL], 0.0
+        j, first, axes = cone_place(chain, c)
         for a in range(axes):
-            primal[a + 1] = chain.points[j + 1, chain.axes[a]] - chain.points[j, chain.axes[a]]
+            k = chain.axes[first + a]
+            primal[a + 1], dual[a + 1] = chain.points[j + 1, k] - chain.points[j, k], 0.0
             square += primal[a + 1] ** 2
-            dual[a + 1] = 0.0
         primal[0], dual[0] = np.sqrt(square), 1.0
-        size += primal[0] / (count - 1)
-    for j in range(count - 1):
-        chain.cones[j, PRIMAL, 0] += size
+        size += primal[0] / cones
+    for c in range(cones):
+        chain.cones[c, PRIMAL, 0] += size
     _list_limits(chain, size)
+
+
+@lean
+def cone_count(chain: Chain) -> int:
+    return (chain.counts[GATES] - 1) * len(chain.stops)
+
+
+@lean
+def cone_place(chain: Chain, cone: int) -> tuple[int, int, int]:
+    """A cone's segment, its first place in `axes`, and its number of axes."""
+    segment, factor = (cone, 0) if len(chain.stops) == 1 else divmod(cone, len(chain.stops))
+    return segment, chain.firsts[factor], chain.firsts[factor + 1] - chain.firsts[factor]
 
 
 @lean
@@ -110,7 +132,7 @@ def _place_points(gates: Cells, count: int, points: Floats) -> None:
 
 @lean
 def _choose_variables(chain: Chain) -> None:
-    gates, count, axes = chain.gates, chain.counts[GATES], 0
+    gates, count, axes, factor = chain.gates, chain.counts[GATES], 0, 0
     for k in range(len(chain.axes)):
         low, high, moves = -np.inf, np.inf, False
         for i in range(count):
@@ -123,6 +145,8 @@ def _choose_variables(chain: Chain) -> None:
         else:
             for i in range(count):
                 chain.points[i, k] = low
+        chain.firsts[factor + 1] = axes
+        factor += k + 1 == chain.stops[factor]
     variables, before = 0, 0
     for i in range(count):
         first = variables

@@ -7,12 +7,11 @@ import numpy as np
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.mesh import Mesh
-from hzmp_ompl.decomposition.spatial.cells import Cells, clip_to_cell, leaves_of
-from hzmp_ompl.decomposition.spatial.region import nearest_points
+from hzmp_ompl.decomposition.spatial.cells import leaves_of
+from hzmp_ompl.heap import Heap, new_heap, pop, push
 from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.spatial.finding.routes import Corridor
 from hzmp_ompl.search.spatial.gates import Ends, put_box, put_face, put_goal
-from hzmp_ompl.search.spatial.heap import Heap, new_heap, pop, push
 from hzmp_ompl.search.spatial.shortening.chain import (
     BOUND,
     GATES,
@@ -23,6 +22,8 @@ from hzmp_ompl.search.spatial.shortening.chain import (
     new_chain,
 )
 from hzmp_ompl.search.spatial.shortening.newton import iterate, round_work
+from hzmp_ompl.sets.cells import Cells, clip_to_cell
+from hzmp_ompl.sets.region import nearest_points
 
 
 def shorten(
@@ -42,12 +43,16 @@ def shorten(
 
 def solve(chain: Chain, count: int, radius: float, cutoff: float) -> Job[Floats | None]:
     """Return the shortest polyline through a chain's first gates; None if not below `cutoff`."""
-    work = _solve(chain, count, radius, cutoff)
-    while work < 0:
-        yield SLICE
-        work = _solve(chain, 0, radius, cutoff)
-    yield work + 60_000
+    yield from converge(chain, count, radius, cutoff, 0.0)
     return settled(chain) if chain.values[BOUND] < cutoff else None
+
+
+def converge(chain: Chain, count: int, radius: float, cutoff: float, looseness: float) -> Job[None]:
+    """Run Newton's method on a chain's first gates, to its end."""
+    while (work := _solve(chain, count, radius, cutoff, looseness)) < 0:
+        count = 0
+        yield SLICE
+    yield work + 60_000
 
 
 def settled(chain: Chain) -> Floats | None:
@@ -88,12 +93,12 @@ def _put_corridor(
 
 
 @kernel
-def _solve(chain: Chain, count: int, radius: float, cutoff: float) -> int:
+def _solve(chain: Chain, count: int, radius: float, cutoff: float, looseness: float) -> int:
     """Begin if `count` is not 0, and work for a slice. Returns the work, or -1 if more is left."""
     if count:
         begin(chain, count, radius)
     work = round_work(chain)
-    while not iterate(chain, cutoff, 0.0):
+    while not iterate(chain, cutoff, looseness):
         work += round_work(chain)
         if work > SLICE:
             return -1

@@ -8,7 +8,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import lean
-from hzmp_ompl.decomposition.spatial.cells import Cells, dot
+from hzmp_ompl.sets.cells import Cells, dot
 
 SPARE_ROWS = 4
 """The half-spaces that a gate may gain."""

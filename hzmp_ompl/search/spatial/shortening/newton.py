@@ -33,6 +33,8 @@ from hzmp_ompl.search.spatial.shortening.chain import (
     TINY,
     VARIABLES,
     Chain,
+    cone_count,
+    cone_place,
 )
 from hzmp_ompl.search.spatial.shortening.cones import (
     aim_cone,
@@ -75,7 +77,7 @@ def iterate(chain: Chain, cutoff: float, looseness: float) -> bool:
 def _factor(chain: Chain) -> float:
     """Build and factor Newton's matrix, clear the steps, and return the mean gap."""
     band, limits, spans, weights = chain.band, chain.limits, chain.spans, chain.weights
-    axes, segments, gaps = chain.counts[AXES], chain.counts[GATES] - 1, 0.0
+    count, gaps = cone_count(chain), 0.0
     for v in range(chain.counts[VARIABLES]):
         for u in range(v - chain.reach[v] + 1):
             band[v, u] = 0.0
@@ -85,11 +87,13 @@ def _factor(chain: Chain) -> float:
         for a in range(spans[r, 1]):
             for b in range(a + 1):
                 band[spans[r, 0] + a, a - b] += stiffness * weights[r, a] * weights[r, b]
-    for j in range(segments):
-        gaps += scale_cone(chain.cones[j], axes, chain.values[RADIUS] > 0 and j == segments - 1)
-        _add_spring(band, chain.variable[j], chain.variable[j + 1], chain.cones[j], axes)
+    for c in range(count):
+        j, first, axes = cone_place(chain, c)
+        gaps += scale_cone(chain.cones[c], axes, chain.values[RADIUS] > 0 and c == count - 1)
+        tail, head = chain.variable[j, first:], chain.variable[j + 1, first:]
+        _add_spring(band, tail, head, chain.cones[c], axes)
     factor_band(band, chain.reach, chain.counts[VARIABLES])
-    return gaps / (chain.counts[LIMITS] + segments)
+    return gaps / (chain.counts[LIMITS] + count)
 
 
 @lean
@@ -115,7 +119,7 @@ def _direction(chain: Chain, target: float, share: float) -> float:
     """
     step, limits, cones, index = chain.step, chain.limits, chain.cones, chain.variable
     spans, weights, radius = chain.spans, chain.weights, chain.values[RADIUS]
-    axes, segments, room = chain.counts[AXES], chain.counts[GATES] - 1, np.inf
+    count, room = cone_count(chain), np.inf
     for v in range(chain.counts[VARIABLES]):
         step[v] = 0.0
     for r in range(chain.counts[LIMITS]):
@@ -123,16 +127,17 @@ def _direction(chain: Chain, target: float, share: float) -> float:
         force = limits[r, PRICE_STEP] - limits[r, PRICE] * share * limits[r, RESIDUE]
         for a in range(spans[r, 1]):
             step[spans[r, 0] + a] -= weights[r, a] * force / limits[r, SLACK]
-    for j in range(segments):
+    for c in range(count):
+        j, first, axes = cone_place(chain, c)
         if target:
-            aim_cone(cones[j], axes, target)
-        change = share * (radius - cones[j, PRIMAL, 0])
-        begin_cone_step(cones[j], axes, radius > 0 and j == segments - 1, change)
+            aim_cone(cones[c], axes, target)
+        change = share * (radius - cones[c, PRIMAL, 0])
+        begin_cone_step(cones[c], axes, radius > 0 and c == count - 1, change)
         for a in range(axes):
-            if index[j, a] >= 0:
-                step[index[j, a]] -= cones[j, DUAL_STEP, a + 1]
-            if index[j + 1, a] >= 0:
-                step[index[j + 1, a]] += cones[j, DUAL_STEP, a + 1]
+            if index[j, first + a] >= 0:
+                step[index[j, first + a]] -= cones[c, DUAL_STEP, a + 1]
+            if index[j + 1, first + a] >= 0:
+                step[index[j + 1, first + a]] += cones[c, DUAL_STEP, a + 1]
     solve_band(chain.band, chain.reach, step, chain.counts[VARIABLES])
     for r in range(chain.counts[LIMITS]):
         slack, price, change = limits[r, SLACK], limits[r, PRICE], share * limits[r, RESIDUE]
@@ -144,12 +149,13 @@ def _direction(chain: Chain, target: float, share: float) -> float:
             room = -slack / change
         if price + room * rise < 0:
             room = -price / rise
-    for j in range(segments):
+    for c in range(count):
+        j, first, axes = cone_place(chain, c)
         for a in range(axes):
-            tail, head = index[j, a], index[j + 1, a]
+            tail, head = index[j, first + a], index[j + 1, first + a]
             change = (step[head] if head >= 0 else 0.0) - (step[tail] if tail >= 0 else 0.0)
-            cones[j, PRIMAL_STEP, a + 1] = change
-        room = min(room, finish_cone_step(cones[j], axes, radius > 0 and j == segments - 1))
+            cones[c, PRIMAL_STEP, a + 1] = change
+        room = min(room, finish_cone_step(cones[c], axes, radius > 0 and c == count - 1))
     return room
 
 
@@ -158,8 +164,8 @@ def _advance(chain: Chain, room: float, share: float) -> bool:
     """Go most of the way that there is room for. False if rounding has spoilt the step."""
     limits, cones, axes = chain.limits, chain.cones, chain.counts[AXES]
     length, total = min(1.0, 0.97 * room), 0.0
-    for j in range(chain.counts[GATES] - 1):
-        total += cones[j, PRIMAL_STEP, 0] + cones[j, DUAL_STEP, min(axes, 1)]
+    for c in range(cone_count(chain)):
+        total += cones[c, PRIMAL_STEP, 0] + cones[c, DUAL_STEP, min(cone_place(chain, c)[2], 1)]
     if not (room > 1e-9 and abs(total) < np.inf):
         return False
     for r in range(chain.counts[LIMITS]):
@@ -170,30 +176,31 @@ def _advance(chain: Chain, room: float, share: float) -> bool:
         for a in range(axes):
             if chain.variable[i, a] >= 0:
                 chain.points[i, chain.axes[a]] += length * chain.step[chain.variable[i, a]]
-        for a in range(axes + 1 if i else 0):
-            cones[i - 1, PRIMAL, a] += length * cones[i - 1, PRIMAL_STEP, a]
-            cones[i - 1, DUAL, a] += length * cones[i - 1, DUAL_STEP, a]
+    for c in range(cone_count(chain)):
+        for a in range(cone_place(chain, c)[2] + 1):
+            cones[c, PRIMAL, a] += length * cones[c, PRIMAL_STEP, a]
+            cones[c, DUAL, a] += length * cones[c, DUAL_STEP, a]
     return True
 
 
 @lean
 def _measure(chain: Chain) -> None:
     """Set the cost, the miss and the bound: the least of the Lagrangian over the gates' boxes."""
-    limits, slope, axes = chain.limits, chain.step, chain.counts[AXES]
-    segments, radius = chain.counts[GATES] - 1, chain.values[RADIUS]
+    limits, slope, count, radius = chain.limits, chain.step, cone_count(chain), chain.values[RADIUS]
     cost, bound, miss = 0.0, 0.0, 0.0
     for v in range(chain.counts[VARIABLES]):
         slope[v] = 0.0
-    for j in range(segments):
-        primal, dual, length, pull = chain.cones[j, PRIMAL], chain.cones[j, DUAL], 0.0, 0.0
+    for c in range(count):
+        primal, dual, length, pull = chain.cones[c, PRIMAL], chain.cones[c, DUAL], 0.0, 0.0
+        j, first, axes = cone_place(chain, c)
         for a in range(axes):
             length, pull = length + primal[a + 1] ** 2, pull + dual[a + 1] ** 2
             bound -= primal[a + 1] * dual[a + 1]
-            if chain.variable[j, a] >= 0:
-                slope[chain.variable[j, a]] += dual[a + 1]
-            if chain.variable[j + 1, a] >= 0:
-                slope[chain.variable[j + 1, a]] -= dual[a + 1]
-        if radius > 0 and j == segments - 1:
+            if chain.variable[j, first + a] >= 0:
+                slope[chain.variable[j, first + a]] += dual[a + 1]
+            if chain.variable[j + 1, first + a] >= 0:
+                slope[chain.variable[j + 1, first + a]] -= dual[a + 1]
+        if radius > 0 and c == count - 1:
             bound, miss = bound - radius * np.sqrt(pull), np.sqrt(length) - radius
         else:
             cost += np.sqrt(length)

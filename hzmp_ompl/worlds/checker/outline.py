@@ -6,7 +6,6 @@ gap opens onto an edge. So halving the cell finds gaps half as wide for twice th
 
 import copy
 import math
-import time
 from array import array
 from typing import NamedTuple
 
@@ -14,10 +13,10 @@ import numpy as np
 import shapely
 
 from hzmp_ompl.arrays import Floats, Ints
-from hzmp_ompl.derivation.metric import HIGH, LOW, Metric
-from hzmp_ompl.derivation.oracle import Oracle, Work
-from hzmp_ompl.free_space import FreeSpace
+from hzmp_ompl.jobs import WAITING, Job
 from hzmp_ompl.scene import Scene
+from hzmp_ompl.worlds.checker.oracle import CALL
+from hzmp_ompl.worlds.checker.world import CheckerWorld
 
 MOST_CROSSINGS = 400_000
 """An outline is `full` at this many lattice edges, which bounds its memory."""
@@ -55,21 +54,19 @@ class Outline:
 
     Attributes:
         seeds: Lattice points on the invalid side of the rings, in the space's coordinates.
-        free_space: The decomposition of `scene`, if it has been made since the last new ring.
     """
 
-    def __init__(self, metric: Metric, level: int, focus: Focus | None = None) -> None:
+    def __init__(self, world: CheckerWorld, level: int, focus: Focus | None = None) -> None:
         self.focus = focus
-        self.level, self.cells, self._metric = level, 2**level, metric
-        self._low = metric.table[:, LOW].copy()
-        self.pitch: Floats = (metric.table[:, HIGH] - self._low) / self.cells * (1 - 2**-50)
+        self.level, self.cells, self._metric = level, 2**level, world.metric
+        self._caller, bounds = world.caller, world.data.oracle.bounds
+        self._low = bounds[:, 0].copy()
+        self.pitch: Floats = (bounds[:, 1] - self._low) / self.cells * (1 - 2**-50)
         self.rings: list[Floats] = []
         self.seeds: list[Floats] = []
         self._entries: Ints = np.empty(0, np.int64)  # keys where a row turns invalid
         self._exits: Ints = np.empty(0, np.int64)
-        self.crossings, self.free_space = 0, None
-
-    free_space: FreeSpace | None
+        self.crossings = 0
 
     @property
     def full(self) -> bool:
@@ -88,7 +85,7 @@ class Outline:
         order = np.argsort(np.square(nodes - place).sum(axis=1), kind="stable")
         return np.asarray(self._low + nodes[order] * self.pitch)
 
-    def explain(self, oracle: Oracle, points: Floats, valid: bool) -> Work[None]:
+    def explain(self, points: Floats, valid: bool) -> Job[None]:
         """Trace rings until the lattice point nearest each of `points` is on its right side.
 
         Only those are asked about that the rings do not already show as `valid` says.
@@ -104,42 +101,46 @@ class Outline:
             while len(keys := keys[(self._depth(keys) > 0) == valid]) and not self.full:
                 row, column = divmod(int(keys[0]), self.cells + 2)
                 keys = keys[keys != keys[0]]
-                if (yield from self._is_valid(oracle, column, row)) == valid:
-                    yield from self._go_west(oracle, column, row, valid)
-                yield from oracle.spend(4)
-            yield from oracle.spend(16)
+                if (yield from self._is_valid(column, row)) == valid:
+                    yield from self._go_west(column, row, valid)
+                yield 4 * CALL
+            yield 16 * CALL
 
     def _depth(self, keys: Ints | int) -> Ints:
         """Solids less cavities about lattice points. Every whole row adds up to 0."""
         return self._entries.searchsorted(keys, "right") - self._exits.searchsorted(keys, "right")
 
-    def _is_valid(self, oracle: Oracle, column: int, row: int) -> Work[bool]:
+    def _is_valid(self, column: int, row: int) -> Job[bool]:
         point = self._low + (column, row) * self.pitch
         if column < 0 or (self.focus is not None and not self.focus.holds(point.tolist())):
-            yield from oracle.spend(1)
             return True
-        return (yield from oracle.accepts(point))
+        while not self._caller.may_call():
+            yield WAITING
+        self._caller.calls += 1
+        valid = bool(self._caller.checker.is_valid(point.tolist()))
+        yield 2 * CALL
+        return valid
 
-    def _go_west(self, oracle: Oracle, column: int, row: int, valid: bool) -> Work[None]:
+    def _go_west(self, column: int, row: int, valid: bool) -> Job[None]:
         """Trace the new rings that a row meets, until one of them puts the first point right."""
         base, here = row * (self.cells + 2), valid
         for east in range(column, -1, -1):
-            west = yield from self._is_valid(oracle, east - 1, row)
+            west = yield from self._is_valid(east - 1, row)
             if west != here:
                 known = self._entries if west else self._exits
                 if known.searchsorted(base + east) == known.searchsorted(base + east, "right"):
                     first = (east, row, _WEST) if west else (east - 1, row, _EAST)
-                    yield from self._trace(oracle, *first)
+                    yield from self._trace(*first)
                     if (self._depth(base + column) > 0) != valid or self.full:
                         return
             here = west
 
-    def _trace(self, oracle: Oracle, i: int, j: int, side: int) -> Work[None]:
+    def _trace(self, i: int, j: int, side: int) -> Job[None]:
         """Follow the ring that passes between an invalid point and the valid one on its `side`.
 
         Invalid points that meet diagonally are joined, so a thin slanting wall has no holes.
         """
-        is_valid, clock, cells = oracle.checker.is_valid, time.perf_counter, self.cells
+        caller, is_valid, cells = self._caller, self._caller.checker.is_valid, self.cells
         (x0, y0), (width, height) = self._low.tolist(), self.pitch.tolist()
         found, row, focus = array("q"), cells + 2, self.focus
         first = code = (j * row + i) * 4 + side
@@ -154,9 +155,9 @@ class Outline:
                 ):
                     point = [x0 + u * width, y0 + v * height]
                     if 0 <= u <= cells and 0 <= v <= cells and (not focus or focus.holds(point)):
-                        if clock() > oracle.deadline:
-                            yield False
-                        oracle.calls += 1
+                        while not caller.may_call():
+                            yield WAITING
+                        caller.calls += 1
                         if not is_valid(point):
                             i, j, side = u, v, turned
                             break
@@ -164,12 +165,12 @@ class Outline:
                     side = ahead
                 code = (j * row + i) * 4 + side
                 if code == first:
-                    yield from self._add_ring(oracle, np.frombuffer(found, np.int64))
+                    yield from self._add_ring(np.frombuffer(found, np.int64))
                     return
-            yield from oracle.spend(64)
+            yield 64 * CALL
         self.crossings = MOST_CROSSINGS
 
-    def _add_ring(self, oracle: Oracle, codes: Ints) -> Work[None]:
+    def _add_ring(self, codes: Ints) -> Job[None]:
         pieces, seeds, entries, exits = [], [], [self._entries], [self._exits]
         for begin in range(0, len(codes), 16 * _BATCH):
             part = codes[begin : begin + 16 * _BATCH]
@@ -183,12 +184,12 @@ class Outline:
             seeds.append(self._low + nodes[::_SEED_EVERY] * self.pitch)
             entries.append(keys[sides == _WEST])
             exits.append(keys[sides == _EAST] + 1)
-            yield from oracle.spend(32)
+            yield 32 * CALL
         self._entries = np.sort(np.concatenate(entries), kind="stable")
         self._exits = np.sort(np.concatenate(exits), kind="stable")
         self.rings.append(np.concatenate(pieces))
         self.seeds += seeds
-        self.crossings, self.free_space = self.crossings + len(codes), None
+        self.crossings += len(codes)
 
     def scene(self) -> Scene:
         """A polygon for each solid, with its cavities as holes."""

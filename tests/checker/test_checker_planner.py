@@ -18,7 +18,6 @@ from checker_examples import (
 from ompl import base as ob
 
 from hzmp_ompl import Box, FreeSpace, Scene, load_scene, save_scene
-from hzmp_ompl.derivation.model import DEFAULT_CALLS
 from hzmp_ompl.plugin.bindings import native_space, termination_condition
 
 SOLID = Scene([0] * 3, [10] * 3, [Box([4, 0, 0], [6, 7, 10])], start=[1, 1, 5], goal=[9, 1, 5])
@@ -110,7 +109,7 @@ def test_setup_keeps_to_its_budget_and_every_call_is_counted(budget):
     calls = []
     setup, planner = wall(counting(calls), probe_budget=budget, iterations=20)
     setup.setup()
-    assert len(calls) <= (DEFAULT_CALLS if budget is None else budget)
+    assert len(calls) <= (budget or 0)
     assert budget is None or len(calls) >= budget - 1
     setup.solve(60.0)
     assert planner.result.checker_calls == len(calls) - 1  # OMPL itself checks the start
@@ -147,8 +146,7 @@ def test_a_seed_and_a_count_give_one_path_however_time_is_sliced(scene, monkeypa
         return first
 
     usual = path(1)
-    monkeypatch.setattr("hzmp_ompl.derivation.search._SLICE", 0.0)
-    monkeypatch.setattr("hzmp_ompl.derivation.model.DEFAULT_SECONDS", 0.0)
+    monkeypatch.setattr("hzmp_ompl.worlds.checker.oracle._SLICE", 0.0)
     assert path(1) == usual != path(2)
 
 

@@ -8,7 +8,7 @@ from ompl import geometric as og
 
 from hzmp_ompl import HZMP, Box, Scene
 from hzmp_ompl.plugin.bindings import copied_state, native_space, set_checker_function
-from hzmp_ompl.plugin.probed_states import Slate
+from hzmp_ompl.plugin.states import StateWriter
 
 WALL = Scene([0, 0], [10, 10], [Box([4, 0], [6, 7])], start=[1, 1], goal=[9, 1])
 OVER_THE_WALL = 2 * math.hypot(3, 6) + 2
@@ -19,7 +19,7 @@ def outside_the_wall(state):
 
 
 def state_of(si, values):
-    slate = Slate(si)
+    slate = StateWriter(si)
     return copied_state(si, slate.write([float(value) for value in values]))
 
 

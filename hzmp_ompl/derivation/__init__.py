@@ -1,1 +1,0 @@
-"""Planning with nothing but a validity function, and the obstacles that it reveals."""

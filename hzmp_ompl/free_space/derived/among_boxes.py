@@ -1,0 +1,127 @@
+"""Outside the plane: derive boxes where routes are blocked, carve them, and route again."""
+
+import copy
+import itertools
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.decomposition.boxes import split_boxes
+from hzmp_ompl.decomposition.spatial.carving import Carving
+from hzmp_ompl.free_space.derived.probes import spread_points
+from hzmp_ompl.free_space.free_space import FreeSpace
+from hzmp_ompl.jobs import SLICE, Job
+from hzmp_ompl.scene import Box, Scene
+from hzmp_ompl.search.base import Query
+from hzmp_ompl.search.spatial.finding.detours import Terrain
+from hzmp_ompl.search.spatial.finding.finder import find_in
+from hzmp_ompl.search.spatial.finding.sampling import adopt
+from hzmp_ompl.search.spatial.problem import Problem
+from hzmp_ompl.sets.cells import Cells, box_cells, joined
+from hzmp_ompl.worlds.checker import CheckerWorld
+from hzmp_ompl.worlds.checker.boxes import MOST_BOXES, DerivedBoxes
+from hzmp_ompl.worlds.world import blocked_shares
+
+_PROBES = 256  # at a time
+_PATIENCE = 6 * SLICE  # of searching the leaves without a gain
+_BOXY = 8  # boxes derived in one query that halve its share: round obstacles take any number
+_MOST_LEAVES, _MOST_FACES = 20_000, 400_000  # that are shown; past these, small boxes are left out
+_MOST_ENDS = 64
+
+
+class BoxSurvey:
+    """The boxes that are known of one checker."""
+
+    def __init__(self, world: CheckerWorld) -> None:
+        self._world, self.obstacles = world, DerivedBoxes(world.metric.size)
+
+    def copy(self) -> "BoxSurvey":
+        twin = copy.copy(self)
+        twin.obstacles = copy.copy(self.obstacles)
+        return twin
+
+    def explore(self, budget: int) -> Job[None]:
+        """Probe all of the space, for ever."""
+        for begin in itertools.count(0, _PROBES):
+            points = spread_points(self._world.metric, begin, _PROBES)
+            yield from self.obstacles.explain(self._world, points)
+
+    def find(self, problem: Problem) -> Job[None]:
+        """Offer the shortest routes among the boxes. Its turns get rarer as boxes pile up."""
+        before = len(self.obstacles.boxes)
+        for work in self._find(problem):
+            if work > 0:
+                problem.forfeit = work * ((len(self.obstacles.boxes) - before) / _BOXY + self._idle)
+            yield work
+
+    _idle = 0.0
+
+    def _find(self, problem: Problem) -> Job[None]:
+        world, obstacles, metric = self._world, self.obstacles, self._world.metric
+        weights, self._idle = metric.weights, 0.0
+        bounds = np.array([metric.low, metric.high]) * weights
+        while metric.size > 1 and len(obstacles.boxes) < MOST_BOXES:
+            goals = problem.goals[:_MOST_ENDS]
+            starts, boxes = problem.query.starts, obstacles.boxes
+            yield from obstacles.uncover(world, np.vstack([starts, goals]))
+            carving = Carving(bounds, 1e-9 * float(np.ptp(bounds, axis=0).min()))
+            if not (yield from carving.add(box_cells(obstacles.boxes * weights))):
+                return
+            if len(goals):
+                yield from self._route(problem, carving, starts, goals)
+            if obstacles.boxes is boxes:
+                yield from self._doubt(problem)
+            self._idle = min(self._idle + 0.25, 8.0) if obstacles.boxes is boxes else 0.0
+
+    def _route(
+        self, problem: Problem, carving: Carving, starts: Floats, goals: Floats
+    ) -> Job[None]:
+        """Search the leaves until that gains no more, or a route has met a new obstacle."""
+        world, metric = self._world, self._world.metric
+        query = Query(starts * metric.weights, goals * metric.weights, goals * metric.weights)
+        coarse = Problem(query, None, carving.margin, problem.next_seed())
+        seen, idle = None, 0
+        for work in find_in(Terrain(coarse, carving.mesh, carving.solids)):
+            yield work
+            idle += max(work, 0)
+            path = coarse.path
+            if path is not None and path is not seen:
+                seen, idle, path = path, 0, path / metric.weights
+                for end, given in ((0, starts), (-1, goals)):
+                    path[end] = given[np.abs(given - path[end]).max(axis=1).argmin()]
+                if metric.cost(path) < problem.cost * (1 - 1e-4):
+                    shares = yield from world.run(blocked_shares, path[:-1], path[1:], False)
+                    hits = metric.at(path, np.flatnonzero(shares <= 1) + shares[shares <= 1])
+                    if len(hits):
+                        yield from self.obstacles.explain(world, hits)
+                        return
+                    yield from adopt(problem, path, 1e-4)
+            if path is not None and idle > _PATIENCE:
+                return
+
+    def _doubt(self, problem: Problem) -> Job[None]:
+        """Sample the boxes inside the ellipsotope, since one may hide a gap."""
+        world, metric, boxes = self._world, self._world.metric, self.obstacles.boxes
+        yield SLICE // 4
+        if len(boxes) and len(problem.goals):
+            chosen = boxes[problem.random.integers(len(boxes), size=_PROBES)].clip(
+                metric.low, metric.high
+            )
+            points = problem.random.uniform(chosen[:, 0], chosen[:, 1])
+            ends = problem.query.starts, problem.goals
+            ways = sum(metric.costs(points, rows).min(axis=1) for rows in ends)
+            nearest = np.argsort(ways)[: max(int(np.sum(ways < problem.cost)), _PROBES // 4)]
+            yield from self.obstacles.explain(world, points[nearest])
+
+    def free_space(self, tubes: Cells | None) -> FreeSpace:
+        """The bounds less the boxes, and the `tubes`."""
+        low, high, boxes = self._world.metric.low, self._world.metric.high, self.obstacles.boxes
+        boxes = boxes[(boxes[:, 0] < boxes[:, 1]).all(axis=1)]
+        boxes = boxes[np.argsort(-np.log(boxes[:, 1] - boxes[:, 0]).sum(axis=1), kind="stable")]
+        while (mesh := split_boxes(low, high, boxes, 0.0, _MOST_LEAVES, _MOST_FACES)) is None:
+            boxes = boxes[: len(boxes) * 2 // 3]
+        leaves, openings = box_cells(np.stack([mesh.low, mesh.high], axis=1)), []
+        if tubes is not None:
+            leaves, openings = joined([leaves, tubes]), list(map(tubes.polytope, range(tubes.size)))
+        scene = Scene(low, high, [Box(*corners) for corners in boxes], openings)
+        return FreeSpace(scene) if len(low) == 2 else FreeSpace.of_leaves(scene, leaves)

@@ -1,0 +1,206 @@
+"""In the plane: trace the obstacles, decompose what is left, and search it exactly."""
+
+import copy
+import math
+
+import numpy as np
+import shapely
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.free_space.derived.probes import spread_points
+from hzmp_ompl.free_space.free_space import FreeSpace
+from hzmp_ompl.jobs import SLICE, Job, elsewhere
+from hzmp_ompl.scene import Scene
+from hzmp_ompl.search.base import Query
+from hzmp_ompl.search.spatial.finding.sampling import adopt
+from hzmp_ompl.search.spatial.problem import Problem
+from hzmp_ompl.search.spatial.shortening.tightening import COARSEST
+from hzmp_ompl.sets.cells import Cells
+from hzmp_ompl.worlds.checker import CheckerWorld
+from hzmp_ompl.worlds.checker.outline import Focus, Outline
+from hzmp_ompl.worlds.metric import WEIGHT
+
+_FIRST_LEVEL, _LAST_LEVEL = 4, 28
+_WHOLE_LEVELS = 6  # finer outlines are traced only where a shorter path can be
+_EAGER_LEVELS, _FEW = 8, 2500  # up to this level, and so many crossings, an outline is cheap
+_PLANS_A_LEVEL = 6
+_PROBES, _MOST_PROBES = 128, 16384  # more for each level, and in all
+_MOST_ENDS = 64
+_WALK = 0.01  # the span between two looks along a route
+
+
+class PlaneSurvey:
+    """The outlines that are known of one checker.
+
+    Attributes:
+        outline: Of the whole plane.
+        detail: A finer one of the part that the last query could use.
+    """
+
+    outline: Outline | None = None
+    detail: Outline | None = None
+
+    def __init__(self, world: CheckerWorld) -> None:
+        self._world, self._probes = world, 0
+        self._valid = self._invalid = np.empty((0, 2))
+
+    def copy(self) -> "PlaneSurvey":
+        twin = copy.copy(self)
+        twin.outline = self.outline and self.outline.copy()
+        return twin
+
+    def explore(self, budget: int) -> Job[None]:
+        """Probe with an eighth of the budget, and trace what that has hit ever more finely."""
+        yield from self._probe(min(budget // 8, _MOST_PROBES))
+        while (yield from self.refine()):
+            pass
+
+    def _probe(self, count: int) -> Job[None]:
+        points = spread_points(self._world.metric, self._probes, count)
+        valid = yield from self._world.labels(points)
+        self._valid = np.vstack([self._valid, points[valid]])
+        self._invalid, self._probes = (
+            np.vstack([self._invalid, points[~valid]]),
+            self._probes + count,
+        )
+
+    def refine(self, old: Outline | None = None, focus: Focus | None = None) -> Job[Outline | None]:
+        """Return the outline on a lattice twice as fine, or None if that is too large."""
+        old = old or self.outline
+        new = Outline(self._world, old.level + 1 if old else _FIRST_LEVEL, focus)
+        yield from self._probe(_PROBES if self._probes < _MOST_PROBES else 0)
+        for seeds in [self._invalid, *(old.seeds if old else ())]:
+            yield from new.explain(seeds, False)
+        yield from new.explain(self._valid, True)
+        if new.full or new.level > _LAST_LEVEL:
+            return None
+        self.outline, self.detail = (self.outline, new) if focus else (new, None)
+        return new
+
+    def find(self, problem: Problem) -> Job[None]:
+        """Plan on ever finer outlines. While they are cheap, they get most of the turns."""
+        for work in self._find(problem):
+            outline = self.outline
+            if outline is None or (outline.crossings < _FEW and outline.level < _EAGER_LEVELS):
+                problem.forfeit = -0.8 * max(work, 0)
+            yield work
+
+    def _find(self, problem: Problem) -> Job[None]:
+        outline = self.outline or (yield from self.refine())
+        while outline is not None:
+            while not len(problem.goals):
+                yield SLICE
+            path = yield from self._route(problem, outline)
+            if path is not None:
+                cell = math.hypot(*outline.pitch) / math.dist(*self._bounds)
+                tolerance = min(cell / self._world.metric.span(path), COARSEST)
+                yield from adopt(problem, path, max(tolerance, 4 * problem.tolerance))
+            focus = outline.focus
+            if outline.level >= _WHOLE_LEVELS and problem.path is not None:
+                focus = self._focus(problem)
+            outline = yield from self.refine(outline, focus)
+
+    @property
+    def _bounds(self) -> tuple[Floats, Floats]:
+        return self._world.metric.low, self._world.metric.high
+
+    def _focus(self, problem: Problem) -> Focus | None:
+        """An ellipse that holds every shorter path, if a small one is known."""
+        starts, goal = problem.query.starts, problem.goal
+        if len(starts) > 1 or len(goal.points) != 1 or goal.radius == math.inf:
+            return None
+        length = 1.02 * (problem.cost + goal.radius) / self._world.metric.table[0, WEIGHT]
+        width = math.sqrt(max(length**2 - math.dist(starts[0], goal.points[0]) ** 2, 0.0))
+        if math.pi / 4 * length * width > 0.6 * np.prod(np.subtract(*self._bounds)):
+            return None
+        return Focus(starts[0].tolist(), goal.points[0].tolist(), length)
+
+    def _route(self, problem: Problem, outline: Outline) -> Job[Floats | None]:
+        """Return the shortest path among the traced obstacles, if it may beat the best.
+
+        Obstacles that it runs into are traced too, and it is planned again.
+        """
+        metric, starts, anchors = self._world.metric, problem.query.starts[:_MOST_ENDS], []
+        order = metric.costs(problem.goals, starts).min(axis=1).argsort(kind="stable")
+        goals = problem.goals[order[:_MOST_ENDS]]
+        for end in np.vstack([starts, goals]):
+            anchors.append((yield from self._anchor(outline, end)))
+        yield from outline.explain(np.array(anchors), True)
+        for _ in range(_PLANS_A_LEVEL):
+            free_space = yield from elsewhere(lambda: FreeSpace(outline.scene()))
+            yield 2 * SLICE
+            path = yield from route_in(free_space, starts, goals, np.array(anchors))
+            if (
+                path is None
+                or metric.cost(path) > problem.cost + len(path) * outline.pitch.max() / 2
+            ):
+                return None
+            crossings = outline.crossings
+            yield from self._trace_what_is_hit(problem, outline, path)
+            if outline.crossings == crossings:
+                break
+        return path
+
+    def _anchor(self, outline: Outline, end: Floats) -> Job[Floats]:
+        """Return a lattice point that `end` can see, or else `end`."""
+        for corner in outline.corners(end):
+            if (yield from self._world.labels(np.linspace(corner, end, 4, endpoint=False))).all():
+                return corner
+        return end
+
+    def _trace_what_is_hit(self, problem: Problem, outline: Outline, path: Floats) -> Job[None]:
+        """Walk along a path, and account for each run of invalid points on it."""
+        metric = self._world.metric
+        count = max(math.ceil(metric.span(path) / _WALK), 24)
+        shares = (np.arange(count) + problem.random.random()) / count
+        points = metric.at(path, metric.places(path, shares))
+        valid = yield from self._world.labels(points)
+        hits = points[~valid & np.append(True, valid[:-1])]
+        self._invalid = np.vstack([self._invalid[-_MOST_PROBES:], hits])
+        for hit in hits:
+            yield from outline.explain(outline.corners(hit), False)
+
+    def free_space(self, tubes: Cells | None) -> FreeSpace:
+        """The bounds less the traced polygons, which are cut back to leave the `tubes` free."""
+        outline, detail = self.outline, self.detail
+        blocked = shapely.union_all(outline.scene().obstacles if outline else [])
+        if detail is not None and detail.focus is not None:
+            window = detail.focus.polygon(2 * math.hypot(*detail.pitch))
+            overlap = window.buffer(math.hypot(*detail.pitch) / 2)
+            inside = shapely.intersection(shapely.union_all(detail.scene().obstacles), overlap)
+            blocked = shapely.union(shapely.difference(blocked, window), inside)
+        for leaf in range(tubes.size) if tubes is not None else ():
+            corners = tubes.polytope(leaf).vertices  # type: ignore[union-attr]
+            blocked = shapely.difference(blocked, shapely.multipoints(corners).convex_hull)
+        return FreeSpace(
+            Scene(*self._bounds, [p for p in shapely.get_parts(blocked) if p.area > 0])
+        )
+
+
+def route_in(
+    free_space: FreeSpace, starts: Floats, goals: Floats, anchors: Floats
+) -> Job[Floats | None]:
+    """Return the shortest path in a model. An end that it blocks is joined to it by its anchor."""
+    ends = np.vstack((starts, goals))
+
+    def plan() -> Floats | None:
+        inside = ends.copy()
+        for k, end in enumerate(ends):
+            if not free_space.scene.contains(end):
+                free = free_space.nearest_free(anchors[k])
+                inside[k] = end if free is None else free
+        targets = inside[len(starts) :]
+        search = free_space.search(Query(inside[: len(starts)], targets, targets))
+        for _ in range(1000 if len(ends[0]) == 2 else 8):
+            if not search.finished:
+                search.step()
+        if search.path is None:
+            return None
+        first = np.argmin(np.square(inside[: len(starts)] - search.path[0]).sum(axis=1))
+        last = np.argmin(np.square(targets - search.path[-1]).sum(axis=1))
+        path = np.vstack((starts[first], search.path, goals[last]))
+        return np.asarray(path[np.append(np.diff(path, axis=0).any(axis=1), True)])
+
+    path = yield from elsewhere(plan)
+    yield SLICE // 2
+    return path if path is not None and len(path) > 1 else None

@@ -1,0 +1,109 @@
+"""The models whose leaves are grown along paths: that of solids, and the base of a robot's."""
+
+import functools
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.compiled import warm
+from hzmp_ompl.decomposition.mesh import Mesh, stored
+from hzmp_ompl.decomposition.spatial.faces import face_points, overlapping
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.free_space.placed import PlacedSearch
+from hzmp_ompl.scene import Scene
+from hzmp_ompl.search.base import Query, Search
+from hzmp_ompl.search.spatial.finding.sampling import find_by_sampling
+from hzmp_ompl.search.spatial.grown import Corridors, GrownSearch, follow, new_problem
+from hzmp_ompl.search.spatial.warming import engine_example
+from hzmp_ompl.worlds import solid
+from hzmp_ompl.worlds.world import World
+
+_TOLERANCE = 3e-4  # of the cost; a path through a building then has some tens of waypoints
+_NUDGES = 4  # planes that an end on the edge of free space may be pushed off, one after another
+
+
+class GrownModel:
+    """Leaves about the paths of recent queries. They are made when somebody asks for them."""
+
+    complete = True
+    _grown: tuple[list[Floats], Mesh] | None = None
+
+    def __init__(self, corridors: Corridors | None = None) -> None:
+        self.corridors = corridors or Corridors()
+
+    def world(self) -> World:
+        raise NotImplementedError
+
+    @property
+    def mesh(self) -> Mesh:
+        paths, grown = self.corridors.paths, self._grown
+        if grown is None or list(map(id, grown[0])) != list(map(id, paths)):
+            grown = self._grown = paths, overlapping(self.corridors.leaves(self.world()))
+        return grown[1]
+
+    def face_centers(self, count: int) -> Floats:
+        return face_points(self.mesh, count, 1e-12)
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        paths = self.corridors.paths
+        spines = np.concatenate([np.empty((0, self.world().metric.size)), *paths])
+        return {"spines": spines, "spine_sizes": np.array([*map(len, paths)], np.int64)}
+
+    def restore(self, arrays: dict[str, np.ndarray]) -> None:
+        """Take the corridors of `to_arrays`. Raises `InputError` if they are damaged."""
+        metric = self.world().metric
+        spines = stored(arrays, "spines", np.float64, (None, metric.size))
+        sizes = stored(arrays, "spine_sizes", np.int64, (None,), below=len(spines) + 1)
+        room = metric.high - metric.low + 1
+        outside = (spines < metric.low - room).any() or (spines > metric.high + room).any()
+        if sizes.sum() != len(spines) or (sizes < 2).any() or outside:
+            raise InputError("its leaves are damaged")
+        self.corridors = Corridors(np.split(spines, sizes.cumsum())[:-1])
+
+
+class SolidModel(GrownModel):
+    """A point, or a ball, among triangles, voxels, points and shapes."""
+
+    def __init__(self, scene: Scene, corridors: Corridors | None = None) -> None:
+        super().__init__(corridors)
+        self._space = solid.SolidSpace(scene)
+
+    @staticmethod
+    def warm_up(scene: Scene) -> None:
+        warm(solid.example, engine_example)
+
+    @classmethod
+    def from_arrays(cls, scene: Scene, arrays: dict[str, np.ndarray]) -> "SolidModel":
+        model = cls(scene)
+        model.restore(arrays)
+        return model
+
+    def updated(self, scene: Scene) -> "SolidModel":
+        return SolidModel(scene, Corridors(self.corridors.paths))
+
+    def world(self) -> World:
+        return self._space.world()
+
+    def search(self, query: Query, seed: int) -> Search:
+        world, moved = self.world(), query._replace(starts=self._off_the_edge(query.starts))
+        if not query.radius and (query.goal_low == query.goal_high).all():
+            goals = self._off_the_edge(query.goal_low)
+            moved = moved._replace(goal_low=goals, goal_high=goals)
+        problem = new_problem(world, moved.starts, moved, seed, _TOLERANCE)
+        routes = follow(functools.partial(self._space.routes, seed=seed))
+        search = GrownSearch(problem, self.corridors, [routes, find_by_sampling])
+        if moved.starts is query.starts and moved.goal_low is query.goal_low:
+            return search
+        return PlacedSearch(search, query, moved, np.zeros(3), self._space.scene)
+
+    def _off_the_edge(self, points: Floats) -> Floats:
+        """Free points, of which those that touch an obstacle are moved by the world's margin."""
+        world = self.world()
+        for _ in range(_NUDGES):
+            rows = np.flatnonzero(world.blocked(points, points) <= 1)
+            if not len(rows):
+                break
+            planes = world.half_spaces(points[rows], points[rows], world.margin, 1)
+            points = points.copy()
+            points[rows[planes.segments]] += planes.normals * (world.margin - planes.gaps[:, None])
+        return points

@@ -1,0 +1,170 @@
+"""Queries for a point, or a ball: from the user's coordinates to those of a model, and back."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hzmp_ompl.arrays import LARGEST, Floats, as_point, format_point
+from hzmp_ompl.decomposition.mesh import Frame
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.free_space.models import Model, model_class
+from hzmp_ompl.free_space.placed import PlacedSearch
+from hzmp_ompl.scene import Scene
+from hzmp_ompl.scene.scene import is_curved
+from hzmp_ompl.search.base import Query, Search
+
+
+class PointMover:
+    """A scene's point. Its `model` is set by whoever makes it, for the scene `local`.
+
+    Attributes:
+        origin: Where the model's coordinates begin, if the scene is too far out to keep precision.
+    """
+
+    model: Model
+    robot = None
+
+    def __init__(self, scene: Scene) -> None:
+        far = scene.is_far and not scene.has_solids
+        self.scene, self.origin = scene, (scene.low + scene.high) / 2 if far else None
+        self.local = scene if self.origin is None else scene.translated(-self.origin)
+        if scene.dimension != 2:
+            _ = scene.membership  # every query there needs it, and the first is not to wait
+
+    def with_scene(self, scene: Scene) -> "PointMover":
+        mover, kind, model = PointMover(scene), model_class(scene), self.model
+        kind.warm_up(scene)
+        alike = isinstance(model, kind) and hasattr(model, "updated")
+        mover.model = model.updated(mover.local) if alike else kind(mover.local)  # type: ignore[attr-defined]
+        return mover
+
+    def ends(self, start: ArrayLike | None, goal: ArrayLike | None) -> Floats:
+        """The start and the goal, as the rows of a new array."""
+        scene = self.scene
+        pair = scene.start if start is None else start, scene.goal if goal is None else goal
+        try:
+            ends = np.array(pair)
+            sound = ends.dtype == np.float64 and ends.shape == (2, scene.dimension)
+        except ValueError:
+            sound = False
+        if sound and math.hypot(*ends.flat) <= LARGEST:
+            return ends
+        points = []
+        for name, point in zip(("start", "goal"), pair, strict=True):
+            if point is None:
+                raise InputError(f"no {name} was given, and the scene has none")
+            points.append(as_point(point, name, scene.dimension))
+        return np.array(points)
+
+    def begin(self, ends: Floats, seed: int, variant: str, options: dict[str, Any]) -> Search:
+        if self.scene.projection is not None:
+            ends = self.scene.projection.to_plane(ends)
+        goals = ends[1:]
+        return self.search(Query(ends[:1], goals, goals), seed, variant, options)
+
+    def waypoints(self, ends: Floats, path: Floats | None) -> Floats:
+        if path is None or self.scene.projection is None:
+            return ends[:0] if path is None else path
+        return self.scene.projection.path_to_file(path, ends)
+
+    def search(self, query: Query, seed: int, variant: str, options: dict[str, Any]) -> Search:
+        if variant == "default" and self.scene.dimension == 2 and self.origin is None:
+            return self.model.search(query, seed)
+        if variant != "default" or self.scene.dimension != 2:
+            query = self._free_ends(query)
+            if not len(query.starts) or not len(query.goal_low):
+                search = Search()
+                search.block("goal" if len(query.starts) else "start")
+                return search
+        origin = self._frame.origin
+        moved = Query(
+            query.starts - origin, query.goal_low - origin, query.goal_high - origin, query.radius
+        )
+        if variant == "paper":
+            return self._paper_search(query, moved, seed, options)
+        search = self.model.search(moved, seed)
+        if self.origin is None:
+            return search
+        return PlacedSearch(search, query, moved, origin, self.scene)
+
+    def _free_ends(self, query: Query) -> Query:
+        """The query without its blocked starts and goal points."""
+        contains = self.scene.membership.contains
+        starts = [contains(start) for start in query.starts.tolist()]
+        corners = zip(query.goal_low.tolist(), query.goal_high.tolist(), strict=True)
+        goals = [query.radius > 0 or low != high or contains(low) for low, high in corners]
+        return Query(
+            query.starts[starts], query.goal_low[goals], query.goal_high[goals], query.radius
+        )
+
+    def _paper_search(
+        self, query: Query, moved: Query, seed: int, options: dict[str, int]
+    ) -> Search:
+        from hzmp_ompl.decomposition.zonotope import hybrid_zonotope
+        from hzmp_ompl.free_space.nearest import nearest_in_mesh
+        from hzmp_ompl.search.paper import PaperSearch
+
+        if not self.model.complete or self.scene.has_solids:
+            raise InputError(
+                "variant='paper' needs every leaf, and this scene has too many; use the default"
+            )
+        points = (moved.goal_low == moved.goal_high).all(axis=1) & (not query.radius)
+        for ends, rows in (
+            (moved.starts, range(len(moved.starts))),
+            (moved.goal_low, points.nonzero()[0]),
+        ):
+            for row in rows:
+                nearest = nearest_in_mesh(self.model.mesh, ends[row])
+                ends[row] = ends[row] if nearest is None else nearest
+        moved.goal_high[points] = moved.goal_low[points]
+        zonotope = hybrid_zonotope(self.model.mesh, None, self.scene.margin)
+        search = PaperSearch(zonotope, moved, margin=self.scene.margin, seed=seed, **options)
+        proofs = not is_curved(self.scene)
+        return PlacedSearch(search, query, moved, self._frame.origin, self.scene, proofs)
+
+    @property
+    def _frame(self) -> Frame:
+        return Frame(np.zeros(self.scene.dimension) if self.origin is None else self.origin)
+
+    def nearest_free(self, point: ArrayLike) -> Floats | None:
+        given, projection = as_point(point, "point", self.scene.dimension), self.scene.projection
+        place = given if projection is None else projection.to_plane(given)
+        if self.scene.contains(place):
+            return given
+        nearest = self._nearest_free(place)
+        return nearest if nearest is None or projection is None else projection.to_file(nearest)
+
+    def _nearest_free(self, place: Floats) -> Floats | None:
+        from hzmp_ompl.free_space.nearest import nearest_in_mesh, pushed_out
+
+        if self.scene.has_solids:
+            nearest = pushed_out(self.model.world(), place)
+        else:
+            nearest = nearest_in_mesh(self.model.mesh, self._frame.to_mesh(place))
+        if nearest is None:
+            return None
+        nearest = np.clip(self._frame.to_scene(nearest), self.scene.low, self.scene.high)
+        return nearest if self.scene.contains(nearest) else None
+
+    def why_blocked(self, name: str, ends: Floats) -> str:
+        scene, given = self.scene, ends[0 if name == "start" else 1]
+        to_plane = np.asarray if scene.projection is None else scene.projection.to_plane
+        point = to_plane(given)
+        if (point < scene.low).any() or (point > scene.high).any():
+            cause = "is outside the bounds"
+        elif scene.robot_radius:
+            cause = f"leaves no room for a robot of radius {scene.robot_radius:g}"
+        else:
+            cause = "is in an obstacle"
+        message, nearest = f"the {name} {format_point(given)} {cause}", self.nearest_free(given)
+        if nearest is None or nearest.tolist() == given.tolist():
+            return message
+        # Few digits, but enough that the point as printed is free.
+        coarsest = 3 - math.floor(math.log10(math.dist(scene.low, scene.high)) - 1)
+        digits = range(coarsest, coarsest + (9 if scene.projection is None else 14))
+        rounded = ([round(x, d) for x in nearest.tolist()] for d in digits)
+        shown = next((each for each in rounded if scene.contains(to_plane(each))), nearest.tolist())
+        text = ", ".join(repr(x + 0.0).removesuffix(".0") for x in shown)
+        return f"{message}; the nearest free point is ({text})"

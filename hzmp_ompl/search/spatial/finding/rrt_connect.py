@@ -1,0 +1,290 @@
+"""A route in the world itself: two trees of free motions grow toward each other.
+
+This is Kuffner and LaValle's RRT-Connect. Distances are spans, so units do not matter.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hzmp_ompl.arrays import Floats, Ints
+from hzmp_ompl.compiled import inner, lean
+from hzmp_ompl.jobs import SLICE, Job
+from hzmp_ompl.worlds.metric import (
+    ANGLE,
+    HIGH,
+    KIND,
+    LOW,
+    ROTATION,
+    SCALE,
+    STOP,
+    advance,
+    confine,
+    cost_of,
+    offset,
+    settle,
+    span_of,
+)
+from hzmp_ompl.worlds.random import Stream, log_uniform, normal, uniform
+from hzmp_ompl.worlds.world import Probe, World, blocked_share, probing
+
+_FIRST_ROOM = 256  # nodes of a tree; most first paths need fewer
+_MOST_STEPS = 64  # of one tree toward the other
+_SMALLER = 0.9  # of the tries grow the smaller tree, which is the one in the tighter place
+_CREEPING = 0.2  # of the tries aim near a node of the tree, which threads narrow passages
+_BESIDE_LINE = 0.15  # of the tries aim near the straight line, where gaps matter most
+_STEP, _BASE, _TARGET = range(3)  # of the scratch rows
+
+
+class Growth(NamedTuple):
+    """How trees grow.
+
+    Attributes:
+        step: The span of an edge, about.
+        spread: Targets are this share of the way from the straight line to a uniform point.
+        bound: Targets lie in the ellipsotope of paths that cost less.
+        certify: Whether edges get the strict check.
+        longest: No edge costs more.
+        goal_bias: The share of the targets that are roots of the other tree.
+    """
+
+    step: float
+    spread: float = 1.0
+    bound: float = math.inf
+    certify: bool = False
+    longest: float = math.inf
+    goal_bias: float = 0.0
+
+
+class _Trees(NamedTuple):
+    """Tree 0 grows from the starts, and tree 1 from the goals. A root's parent is -1.
+
+    ``keys[tree, axis]`` are the scaled coordinates of all nodes, for a scan in vector registers.
+    """
+
+    points: Floats
+    parents: Ints
+    keys: NDArray[np.float32]
+    squares: NDArray[np.float32]
+
+
+class RRTConnect:
+    """Two trees. `sample` gives points to aim at, one a row, in place of uniform ones."""
+
+    def __init__(
+        self, world: World, starts: Floats, sample: Callable[[], Floats] | None = None
+    ) -> None:
+        self._world, self._starts, self._sample = world, starts, sample
+        self._trees = _new_trees(_FIRST_ROOM, starts.shape[1])
+        self.sizes, self._planted = (0, 0), 0
+
+    def grow(self, goals: Floats, growth: Growth, tries: int, seed: int) -> Job[Floats | None]:
+        """Work for a slice, and return a path if the trees meet. Goals may be added at the end."""
+        sizes, starts = self.sizes, self._starts
+        needed = max(sizes) + max(len(starts), len(goals) - self._planted) + 2 * _MOST_STEPS
+        if needed > len(self._trees.squares):
+            old, self._trees = self._trees, _new_trees(4 * needed, starts.shape[1])
+            room = len(old.squares)
+            self._trees.points[:, :room], self._trees.parents[:, :room] = old[:2]
+            self._trees.keys[..., :room] = old.keys
+        samples = starts[:0] if self._sample is None else self._sample()
+        arguments = self._trees, sizes, starts, goals, self._planted, samples, growth, tries, seed
+        self.sizes, path = yield from self._world.run(_grow, *arguments)
+        self._planted = len(goals)
+        return path if len(path) else None
+
+    def branch_toward(self, goals: Floats) -> Floats:
+        """The way from a start to the node of its tree that is nearest to a goal."""
+        points, parents = self._trees.points[0, : self.sizes[0]], self._trees.parents[0]
+        nodes = [int(self._world.metric.costs(points, goals).min(axis=1).argmin())]
+        while parents[nodes[-1]] >= 0:
+            nodes.append(parents[nodes[-1]])
+        return points[nodes[::-1]]
+
+
+def _new_trees(room: int, n: int) -> _Trees:
+    keys, squares = np.empty((2, n, room), np.float32), np.empty(room, np.float32)
+    return _Trees(np.empty((2, room, n)), np.empty((2, room), np.int64), keys, squares)
+
+
+@probing
+def _grow(
+    probe: Probe,
+    trees: _Trees,
+    before: tuple[int, int],
+    starts: Floats,
+    goals: Floats,
+    planted: int,
+    samples: Floats,
+    growth: Growth,
+    tries: int,
+    seed: int,
+) -> tuple[tuple[int, int], Floats]:
+    """Returns the sizes of the trees, and a path or no rows. Nodes are only ever appended."""
+    table, scratch = probe.table, np.empty((3, starts.shape[1]))
+    stream, sizes = np.empty(1, np.uint64), np.empty(2, np.int64)
+    stream[0], sizes[0], sizes[1] = seed, before[0], before[1]
+    for k in range(0 if sizes[0] else len(starts)):
+        _add(table, trees, sizes, 0, starts[k], -1)
+    for k in range(planted, len(goals)):
+        _add(table, trees, sizes, 1, goals[k], -1)
+    for turn in range(min(tries, 2 * len(samples)) if len(samples) else tries):
+        if probe.work[0] > SLICE or max(sizes[0], sizes[1]) + _MOST_STEPS >= len(trees.squares):
+            break
+        side = int((sizes[1] < sizes[0]) == (uniform(stream) < _SMALLER)) if len(goals) else 0
+        side = side ^ (turn & 1) if len(samples) and len(goals) else side  # each tries a sample
+        target, draw = scratch[_TARGET], uniform(stream)
+        start = starts[int(uniform(stream) * len(starts))]
+        goal = goals[int(uniform(stream) * len(goals))] if len(goals) else start
+        if uniform(stream) < growth.goal_bias:
+            target = start if side else goal
+        elif len(samples):
+            target = samples[turn // 2]
+        elif draw < _CREEPING:
+            node = trees.points[side, int(sizes[side] * math.sqrt(uniform(stream)))]
+            _draw(
+                table, node, node, log_uniform(stream, 0.01, 0.3) * growth.spread, stream, scratch
+            )
+        else:
+            near = log_uniform(stream, 0.02, 1.0) if draw < _CREEPING + _BESIDE_LINE else 1.0
+            _draw(table, start, goal, near * growth.spread, stream, scratch)
+            _inform(table, start, goal, growth.bound, stream, scratch)
+        node = _nearest(probe, trees, sizes, side, target)
+        new, _ = _extend(probe, trees, sizes, side, node, target, growth, stream, scratch)
+        if new < 0 or not len(goals):
+            continue
+        target = trees.points[side, new]
+        node = _nearest(probe, trees, sizes, 1 - side, target)
+        for _ in range(_MOST_STEPS):
+            node, met = _extend(
+                probe, trees, sizes, 1 - side, node, target, growth, stream, scratch
+            )
+            if node < 0:
+                break
+            if met:
+                path = _joined(trees, node if side else new, new if side else node)
+                return (sizes[0], sizes[1]), path
+    return (sizes[0], sizes[1]), scratch[:0]
+
+
+@lean
+def _draw(table: Floats, a: Floats, b: Floats, share: float, stream: Stream, rows: Floats) -> None:
+    """Aim `share` of the way from a point between a and b to a uniform one.
+
+    Half of the near targets differ on only some axes: a passage is seldom narrow on all.
+    """
+    step, base, target = rows[_STEP], rows[_BASE], rows[_TARGET]
+    offset(table, a, b, step)
+    advance(table, a, step, uniform(stream), base)
+    for k in range(len(a)):
+        target[k] = table[k, LOW] + uniform(stream) * (table[k, HIGH] - table[k, LOW])
+        if table[k, KIND] == ROTATION:
+            target[k] = normal(stream)
+    confine(table, target)
+    if share < 1:
+        offset(table, base, target, step)
+        moved, chosen = 2 * uniform(stream), int(uniform(stream) * len(a))
+        for k in range(len(a)):
+            target[k] = base[k] + share * step[k] * (k == chosen or uniform(stream) < moved)
+        settle(table, target)
+
+
+@lean
+def _inform(
+    table: Floats, a: Floats, b: Floats, bound: float, stream: Stream, rows: Floats
+) -> None:
+    """Draw the target toward the line until the way from a to b by it costs at most `bound`."""
+    step, base, target = rows[_STEP], rows[_BASE], rows[_TARGET]
+    for _ in range(32 if bound < math.inf else 0):
+        offset(table, a, target, step)
+        cost = cost_of(table, step)
+        offset(table, target, b, step)
+        if cost + cost_of(table, step) <= bound:
+            break
+        offset(table, base, target, step)
+        advance(table, base, step, 1 - 0.4 * uniform(stream), target)
+        settle(table, target)
+
+
+@lean
+def _key(table: Floats, point: Floats, k: int) -> float:
+    """A coordinate in spans. Of a quaternion's two signs it takes that with w above 0."""
+    if table[k, KIND] == ROTATION and point[int(table[k, STOP]) - 1] < 0:
+        return (-point[k] - table[k, LOW]) * table[k, SCALE]
+    return (point[k] - table[k, LOW]) * table[k, SCALE]
+
+
+@lean
+def _add(table: Floats, trees: _Trees, sizes: Ints, side: int, point: Floats, parent: int) -> int:
+    node = sizes[side]
+    for k in range(len(point)):
+        trees.points[side, node, k], trees.keys[side, k, node] = point[k], _key(table, point, k)
+    trees.parents[side, node], sizes[side] = parent, node + 1
+    return node
+
+
+@lean
+def _nearest(probe: Probe, trees: _Trees, sizes: Ints, side: int, target: Floats) -> int:
+    table, squares, count = probe.table, trees.squares, sizes[side]
+    probe.work[0] += 150 + count * (8 + len(target)) // 12
+    for node in range(count):
+        squares[node] = 0
+    for k in range(len(target)):
+        keys, key = trees.keys[side, k], np.float32(_key(table, target, k))
+        turn = np.float32(math.tau * table[k, SCALE] if table[k, KIND] == ANGLE else 1e9)
+        for node in range(count):
+            gap = abs(keys[node] - key)
+            gap = gap if gap < turn - gap else turn - gap
+            squares[node] += gap * gap
+    best, least = 0, squares[0]
+    for node in range(count):
+        if squares[node] < least:
+            best, least = node, squares[node]
+    return best
+
+
+@lean
+def _extend(
+    probe: Probe,
+    trees: _Trees,
+    sizes: Ints,
+    side: int,
+    node: int,
+    target: Floats,
+    growth: Growth,
+    stream: Stream,
+    rows: Floats,
+) -> tuple[int, bool]:
+    """Add an edge from a node toward a target. Returns the new node or -1, and if it is there."""
+    table, origin, step, end = probe.table, trees.points[side, node], rows[_STEP], rows[_BASE]
+    offset(table, origin, target, step)
+    share = growth.step * (0.5 + uniform(stream)) / (span_of(table, step) + 1e-300)
+    share = min(share, growth.longest / (cost_of(table, step) + 1e-300), 1.0)
+    advance(table, origin, step, share, end)
+    settle(table, end)
+    end = target if share == 1 else end
+    first, last = (end, origin) if side else (origin, end)  # a motion validator may have a sense
+    if blocked_share(probe, first, last, growth.certify) <= 1:
+        return -1, False
+    return _add(table, trees, sizes, side, end, node), share == 1
+
+
+@inner
+def _joined(trees: _Trees, first: int, last: int) -> Floats:
+    """The path through a node of each tree. The two coincide."""
+    lengths = np.zeros(2, np.int64)
+    for side in range(2):
+        node = last if side else first
+        while trees.parents[side, node] >= 0:
+            node, lengths[side] = trees.parents[side, node], lengths[side] + 1
+    path = np.empty((lengths[0] + lengths[1] + 1, trees.points.shape[2]))
+    for side in range(2):
+        node, row = last if side else first, lengths[0]
+        while node >= 0:
+            for k in range(path.shape[1]):
+                path[row, k] = trees.points[side, node, k]
+            node, row = trees.parents[side, node], row + 2 * side - 1
+    return path

@@ -1,0 +1,196 @@
+"""The loop that plans in the world itself: find a route, shorten it, and look for another."""
+
+import itertools
+import math
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.jobs import SLICE, Job
+from hzmp_ompl.search.spatial.finding.rrt_connect import Growth, RRTConnect
+from hzmp_ompl.search.spatial.problem import Problem
+from hzmp_ompl.search.spatial.shortening.shortcuts import cut_corners, mend, skip_waypoints
+from hzmp_ompl.search.spatial.shortening.stretches import random_cut, spliced
+from hzmp_ompl.search.spatial.shortening.tightening import COARSEST, Tightening
+from hzmp_ompl.worlds.metric import settled, unwrapped
+from hzmp_ompl.worlds.world import World, blocked_shares
+
+_STEP = 0.12  # the span of an edge; OMPL's 0.2 and VAMP's 0.07 both did worse on arms
+_MOST_NODES = 30_000  # of two trees, past which scanning them costs more than new ones
+_MOST_GOALS = 256
+_GOAL_DRAWS = 4  # between two slices of growth
+_SETTLED = 1e-3  # the tolerance from which a candidate has to lead, to be tightened further
+
+
+def find_by_sampling(problem: Problem) -> Job[None]:
+    """Find a first path, and then other routes for it and for its stretches, for ever."""
+    world = problem.world
+    assert world is not None
+    if not len(problem.goals):
+        yield from add_goals(problem, world)
+    if not len(problem.goals) and problem.goal.sample is None and problem.path is None:
+        return
+    yield from _first_path(problem, world)
+    yield 0
+    for turn in itertools.count():
+        best = problem.path
+        assert best is not None
+        yield from challenge(problem, best, _SETTLED if turn & 1 else COARSEST)
+        while problem.random.random() < 0.97 and not problem.solved:
+            yield 50_000
+            yield from _draw_goals(problem, world)
+            yield from _other_route(problem, world)
+
+
+def challenge(problem: Problem, path: Floats, tolerance: float, free: bool = True) -> Job[None]:
+    """Tighten a path from a start to the goal, for as long as it may become the best."""
+    path = (yield from problem.ended_early(path)) if free else path
+    taut = Tightening(problem, path, max(tolerance, problem.tolerance), True, free)
+    patience = _SETTLED * problem.random.random() ** 4
+    while taut.tolerance >= problem.tolerance and taut.cost and not problem.solved:
+        yield from taut.round()
+        behind = taut.cost > problem.cost * (1 + 1e-12)
+        if not taut.free or taut.hope > problem.cost or (behind and taut.tolerance < patience):
+            return
+
+
+def slide(problem: Problem, path: Floats) -> Job[None]:
+    """`challenge` with a path that may cut into obstacles a little."""
+    yield from challenge(problem, path, COARSEST / 4, False)
+
+
+def adopt(problem: Problem, path: Floats, tolerance: float = COARSEST) -> Job[bool]:
+    """Mend a route that may be blocked here and there, and `challenge` with it if that works."""
+    world = problem.world
+    assert world is not None
+    span, strict = world.metric.span(path), world.metric.cost(path) < problem.cost
+    fine = 1.0 if problem.path is None else span * tolerance / 16
+    radii = span * tolerance / 8, span / 2, 1.2
+    mended = yield from mend(world, path, strict, radii, problem.next_seed(), fine)
+    if mended is not None:
+        if strict:
+            problem.accept(mended)
+            yield 0
+        yield from challenge(problem, mended, tolerance)
+    return mended is not None
+
+
+def add_goals(problem: Problem, world: World) -> Job[None]:
+    """Aim for the goal's own points, the nearest first."""
+    points = problem.goal.points
+    if len(points) > 1:
+        points = points[world.metric.costs(points, problem.query.starts).min(axis=1).argsort()]
+    for point in points:
+        yield from add_goal(problem, world, point)
+
+
+def add_goal(problem: Problem, world: World, point: Floats) -> Job[None]:
+    """Aim for a point too, if it is a free one of the goal and near enough to matter."""
+    starts, contains, row = problem.query.starts, problem.goal.contains, point[None]
+    costs = world.metric.costs(row, starts)[0]
+    if costs.min() >= problem.cost or (contains is not None and not contains(point)):
+        return
+    if len(problem.goals) and (problem.goals == point).all(axis=1).any():
+        return
+    line = np.array([starts[costs.argmin()], point])
+    if (yield from world.run(blocked_shares, row, row, True))[0] <= 1:
+        return
+    spent = problem.path is not None and len(problem.goals) >= _MOST_GOALS
+    problem.goals = np.concatenate([problem.goals[int(spent) :], row])
+    problem.span = min(problem.span, world.metric.span(line)) or 1.0
+    if (yield from world.run(blocked_shares, line[:1], line[1:], True, fine=1e-6))[0] > 1:
+        problem.accept((yield from problem.ended_early(line)))
+
+
+def _draw_goals(problem: Problem, world: World) -> Job[None]:
+    sample = problem.goal.sample
+    for _ in range(_GOAL_DRAWS if sample and len(problem.goals) < 4 * _MOST_GOALS else 0):
+        point = sample() if sample else None
+        if point is None:
+            yield SLICE if not len(problem.goals) else 0
+            return
+        yield 30_000
+        yield from add_goal(problem, world, point)
+
+
+def _first_path(problem: Problem, world: World) -> Job[None]:
+    starts, settings, certify = problem.query.starts, problem.sampling, False
+    for attempt in itertools.count():
+        problem.trees = trees = RRTConnect(world, starts, settings.sample)
+        path, rounds = None, 0
+        while path is None and sum(trees.sizes) < _MOST_NODES << min(attempt, 4):
+            if rounds or not len(problem.goals):
+                yield from _draw_goals(problem, world)
+            if problem.path is not None:
+                return
+            scale = problem.span * 2 ** (rounds % 16)  # a small query is first tried nearby
+            step = min(_STEP, 2 * scale) / (1 + rounds % 3 if rounds > 8 else 1)
+            spread, problem.effort = min(1.0, 8 * scale), 0.5 + rounds / 4
+            growth = Growth(step, spread, math.inf, certify, settings.range, settings.goal_bias)
+            path = yield from trees.grow(problem.goals, growth, 1024, problem.next_seed())
+            rounds += 1
+        if path is not None:
+            path = yield from problem.ended_early((yield from skip_waypoints(world, path)))
+            radii = problem.span / 512, problem.span / 8, 1.3
+            path = yield from mend(world, path, True, radii, problem.next_seed())
+            if path is not None:
+                problem.accept(path)
+                return
+            world.stepped_over()
+            certify = attempt > 0 or world.measures
+
+
+def _other_route(problem: Problem, world: World) -> Job[None]:
+    """Look for another way between two points of the best path, or for the whole of it."""
+    random, metric, best = problem.random, world.metric, problem.path
+    assert best is not None
+    whole = len(best) < 3 or random.random() < max(0.5, 1 - problem.bound / problem.cost)
+    parts = (best,) * 3 if whole else random_cut(unwrapped(metric.table, best), random)
+    before, stretch, after = (settled(metric.table, part.copy()) for part in parts)
+    starts, goals, (bound, span) = stretch[:1], stretch[-1:], metric.lengths(stretch)
+    if whole:
+        starts, goals = problem.query.starts, problem.goals
+        goals = goals[metric.costs(goals, starts).min(axis=1) < problem.cost]
+        goals = goals if len(goals) else best[-1:]
+        if len(goals) > 1 and random.random() < 0.7:  # else the easiest goal would always win
+            goals = goals[random.integers(len(goals), size=1)]
+    elif metric.cost(stretch[[0, -1]]) > bound * (1 - _SETTLED):
+        return
+    path = yield from _route(problem, world, starts, goals, bound, span)
+    if path is None:
+        return
+    path = yield from skip_waypoints(world, path)
+    if world.measures:
+        path = yield from cut_corners(world, path, 8 * len(path), 0.01, problem.next_seed())
+        path = yield from skip_waypoints(world, path)
+    if not whole:
+        taut = Tightening(problem, path, COARSEST, False)
+        while taut.cost >= bound:
+            yield from taut.round()
+            if taut.hope > bound or taut.tolerance < _SETTLED:
+                return
+        yield from adopt(problem, spliced([before, taut.path, after]), COARSEST / 4)
+    elif len(path) == 2:
+        yield from adopt(problem, path)
+    else:
+        yield from challenge(problem, path, COARSEST)
+
+
+def _route(
+    problem: Problem, world: World, starts: Floats, goals: Floats, bound: float, span: float
+) -> Job[Floats | None]:
+    """Return a route inside the ellipsotope of `bound`, if a random effort finds one."""
+    random, settings = problem.random, problem.sampling
+    if random.random() < 0.25 and starts.shape[1] > 1:  # bend the line: this finds narrow gaps
+        line = np.array([rows[random.integers(len(rows))] for rows in (starts, goals)])
+        radii = span / 256, span / 2, 1 + 0.3 * 0.02 ** random.random()
+        return (yield from mend(world, line, False, radii, problem.next_seed()))
+    trees = RRTConnect(world, starts, settings.sample)
+    step = min(_STEP, span / 4) * 0.3 ** random.random()
+    reach = bound * (1 + 0.2 * random.random() ** 2)  # a tree's path is far from taut
+    growth = Growth(step, min(2 * span, 1.0), reach, False, settings.range, settings.goal_bias)
+    for _ in range(int(problem.effort / (0.05 + random.random())) + 1):
+        path = yield from trees.grow(goals, growth, 256, problem.next_seed())
+        if path is not None:
+            return path
+    return None
