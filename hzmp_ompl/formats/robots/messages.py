@@ -112,6 +112,7 @@ def object_shapes(message: Message, frame: Floats, name: str | None) -> list[Sha
                 if isinstance(shape, Polytope):
                     normal = shape.A @ place[:3, :3].T
                     shapes.append(Polytope(normal, shape.b + normal @ place[:3, 3]))
+                    vars(shapes[-1])["name"] = name
                 else:
                     shapes.append(placed_shape(shape, place, name))
     return shapes

@@ -5,13 +5,13 @@ from typing import Any
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import lean
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.worlds.robot.lanes import (
     EVERY_LANE,
     WIDTH,
     Lanes,
     Pointer,
     counting,
-    inlined,
     lane,
     lowest_bit,
     reference,

@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 from hzmp_ompl.compiled import lean
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.scene.index import distances as layout
 from hzmp_ompl.scene.index.distances import signed_distance
 from hzmp_ompl.scene.index.vectors import along, dot, minus, norm, scaled, vector_at
@@ -18,7 +19,6 @@ from hzmp_ompl.worlds.robot.lanes import (
     Pointer,
     absolute,
     at_most,
-    inlined,
     lane,
     larger,
     lowest_lane,

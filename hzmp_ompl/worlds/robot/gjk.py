@@ -7,6 +7,7 @@ import math
 from typing import NamedTuple
 
 from hzmp_ompl.compiled import lean
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.scene.index.distances import CUBOID, CYLINDER, SIZES, TRIANGLE
 from hzmp_ompl.scene.index.vectors import along, dot, minus, norm, scaled, vector_at
 from hzmp_ompl.worlds.robot.lanes import (
@@ -15,7 +16,6 @@ from hzmp_ompl.worlds.robot.lanes import (
     at_most,
     counting,
     greatest,
-    inlined,
     lane,
     larger,
     loaded,

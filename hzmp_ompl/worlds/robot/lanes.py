@@ -15,7 +15,8 @@ from numba.core import cgutils
 from numba.core.typing.templates import ConcreteTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from hzmp_ompl.compiled import Function, lean
+from hzmp_ompl.compiled import lean
+from hzmp_ompl.compiled.inlining import inlined
 
 WIDTH = 16
 EVERY_LANE = (1 << WIDTH) - 1
@@ -39,13 +40,6 @@ class _LanesModel(models.PrimitiveModel):
 
 
 _LANES = _LanesType()
-
-
-def inlined(function: Function) -> Function:
-    """Like `lean`, for a function whose lanes must stay in registers."""
-    compiled: Any = lean(function)
-    compiled.targetoptions["forceinline"] = True
-    return compiled
 
 
 def _widened(context: Any, builder: Any, kind: Any, value: Any) -> Any:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import lean
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.robot.kinematics import BALL, PRISMATIC, REVOLUTE
 from hzmp_ompl.scene.index.vectors import along, dot, minus, scaled
-from hzmp_ompl.worlds.robot.lanes import Lanes, Pointer, inlined, sine_and_cosine
+from hzmp_ompl.worlds.robot.lanes import Lanes, Pointer, sine_and_cosine
 from hzmp_ompl.worlds.robot.query import AFTER, BEFORE, CELLS, MIDDLE, Query
 from hzmp_ompl.worlds.robot.transforms import (
     Pose,

@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 from hzmp_ompl.compiled import lean
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.robot.robot import MAX_MOVING_JOINTS
 from hzmp_ompl.scene.index.distances import OWNER
-from hzmp_ompl.worlds.robot.lanes import Lanes, Pointer, inlined, room
+from hzmp_ompl.worlds.robot.lanes import Lanes, Pointer, room
 
 ANY, EACH, CELLS, NEAREST = range(4)
 """What a sweep is for: any lane that is blocked, each of them, each that cannot be proved free

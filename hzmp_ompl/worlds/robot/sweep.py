@@ -14,6 +14,7 @@ import math
 from typing import Any, NamedTuple
 
 from hzmp_ompl.compiled import lean
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.scene.index import distances as layout
 from hzmp_ompl.scene.index.tree import COUNT, FIRST
 from hzmp_ompl.scene.index.vectors import along, dot, minus, scaled, vector_at
@@ -23,7 +24,6 @@ from hzmp_ompl.worlds.robot.lanes import (
     Pointer,
     absolute,
     at_most,
-    inlined,
     lane,
     larger,
     lowest_bit,

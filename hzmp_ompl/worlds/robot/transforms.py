@@ -5,7 +5,8 @@ A pose is a tuple of four vectors: its origin, then its x, y and z axes.
 
 from typing import Any
 
-from hzmp_ompl.worlds.robot.lanes import inlined, lane, spread
+from hzmp_ompl.compiled.inlining import inlined
+from hzmp_ompl.worlds.robot.lanes import lane, spread
 
 Vector = Any
 Pose = Any
