@@ -73,14 +73,16 @@ def parts_of(subject: FreeSpace | Scene, result: PlanResult | None) -> tuple[Sce
     scene = subject.scene if isinstance(subject, FreeSpace) else subject
     if not isinstance(scene, Scene):
         raise InputError(f"draw takes a FreeSpace or a Scene, not {brief(subject)}")
-    robot = getattr(subject, "robot", None)
+    robot = subject.robot if isinstance(subject, FreeSpace) else None
     dimension = (robot or scene).dimension
     if result is None or not len(result.waypoints):
         return scene, robot, np.empty((0, dimension))
     path = result.waypoints
     if path.shape[1] != dimension:
         raise InputError(f"the path has dimension {path.shape[1]}, the scene {dimension}")
-    return scene, robot, path if scene.projection is None else scene.projection.to_plane(path)
+    if scene.projection is not None and robot is None:
+        path = scene.projection.to_plane(path)
+    return scene, robot, path
 
 
 def is_rendered(scene: Scene, robot: Any) -> bool:

@@ -49,7 +49,7 @@ def write_result(job: Job, result: PlanResult, motion: Any) -> None:
             text = json.dumps(result_document(job, result, motion)) + "\n"
         case ".geojson":
             text = geojson_text(job, [result_document(job, result)])
-        case _ if job.options.max_acceleration is None:
+        case _ if not job.is_timed:
             text = csv_text([job.names, *result.waypoints.tolist()])
         case _:
             rates = [

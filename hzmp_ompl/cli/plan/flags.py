@@ -48,6 +48,9 @@ def _query(add: Any) -> None:
     add("--iterations", type=int, metavar="N", help="stop after N steps, for a repeatable result")
     add("--seed", type=int, default=0, metavar="N", help="of the search and of a random scene")
     add("--variant", choices=("default", "paper"), default="default", help="the search to use")
+    add(
+        "--tolerance", type=float, metavar="SHARE", help="of the length; more gives fewer waypoints"
+    )
     add("--prepare", action="store_true", help="spend seconds on a 2-D map, for faster queries")
 
 
@@ -89,7 +92,7 @@ def _robot(add: Any) -> None:
 
 def _motion(add: Any) -> None:
     add("--max-speed", **_VALUES, help="one number for the norm, or one for each axis or joint")
-    add("--max-acceleration", **_VALUES, help="likewise; with it, a timed motion is the answer")
+    add("--max-acceleration", **_VALUES, help="likewise; with these, the answer is a timed motion")
     add("--max-jerk", **_VALUES, help="likewise; with it, the acceleration is continuous")
     add("--start-velocity", **_VALUES, help="one number for each axis or joint (default: at rest)")
     add("--goal-velocity", **_VALUES, help="likewise")

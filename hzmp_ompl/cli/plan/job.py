@@ -7,15 +7,15 @@ from typing import Any
 
 from hzmp_ompl import progress
 from hzmp_ompl.arrays import Floats, as_count, as_length, as_point
-from hzmp_ompl.cli.plan.options import SCENE_OPTIONS, as_numbers, given, refuse
+from hzmp_ompl.cli.plan.options import MOTION_OPTIONS, SCENE_OPTIONS, as_numbers, given, refuse
 from hzmp_ompl.cli.plan.scenes import is_name, scene_of
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace
 from hzmp_ompl.search.base import Query
 
-_MAKING_A_ROBOT = (
-    *("robot", "footprint", "srdf", "group", "joints", "lock", "allow", "base", "clearance"),
-    *("weights", "package", "xacro_arg"),
+_OF_A_ROBOT = (
+    *("srdf", "group", "joints", "request", "goal_pose", "goal_tolerance", "lock", "allow"),
+    *("base", "clearance", "weights", "package", "xacro_arg"),
 )
 
 
@@ -36,21 +36,29 @@ class Job:
         self.start: Floats | None = None
         self.goals: list[Any] = []
         self._loaded: FreeSpace | None = None
-        if Path(options.scene).suffix.lower() == ".hzmp":
-            fixed = given(options, (*SCENE_OPTIONS, "add", *_MAKING_A_ROBOT))
-            refuse(fixed, "a built free space; give it when you --save one")
-            with progress.task(f"reading {Path(options.scene).name}"):
-                self._loaded = FreeSpace.load(options.scene)
-            self.scene, self.robot = self._loaded.scene, getattr(self._loaded, "robot", None)
-        else:
-            self.scene, self.query = scene_of(options)
         if options.scene == "shelf" and is_name("shelf") and not options.footprint:
             options.robot = options.robot or "example"
-        if self.robot or options.robot or options.footprint:
+        if options.robot or options.footprint:
             self._read_robot_and_ends()
+        if Path(options.scene).suffix.lower() == ".hzmp":
+            fixed = given(options, (*SCENE_OPTIONS, "add"))
+            refuse(fixed, "a built free space; give it when you --save one")
+            with progress.task(f"reading {Path(options.scene).name}"):
+                self._loaded = FreeSpace.load(options.scene, robot=self.robot)
+            self.scene = self._loaded.scene
         else:
+            self.scene, query = scene_of(options)
+            self.query = query if self.robot is None else None
+        if self.robot is None:
             self._read_points()
+        elif self.scene.projection is not None:
+            raise InputError("a scene with a crs is for a point or a disc; give --robot-radius")
         self._check_outputs()
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether a motion is asked for."""
+        return bool(given(self.options, (*MOTION_OPTIONS, "sample_time")))
 
     @property
     def names(self) -> list[str]:
@@ -63,9 +71,8 @@ class Job:
 
     def build(self) -> FreeSpace:
         """The free space, which is prepared and saved if the options ask for that."""
-        robot = {} if self.robot is None else {"robot": self.robot}
         with progress.task("building free space"):
-            free_space = self._loaded or FreeSpace(self.scene, **robot)
+            free_space = self._loaded or FreeSpace(self.scene, robot=self.robot)
         if self.options.prepare:
             with progress.task("preparing for many queries"):
                 free_space.prepare()
@@ -76,8 +83,9 @@ class Job:
 
     def _read_points(self) -> None:
         options, scene = self.options, self.scene
-        robotic = (*_MAKING_A_ROBOT, "request", "goal_pose", "goal_tolerance")
-        refuse(given(options, robotic), "a point or a disc; give --robot too")
+        refuse(given(options, _OF_A_ROBOT), "a point or a disc; give --robot too")
+        if self.is_timed and not (options.max_speed and options.max_acceleration):
+            raise InputError("a motion needs both --max-speed and --max-acceleration")
         ends = {"start": options.start, "goal": options.goal and options.goal[-1]}
         for name, words in ends.items():
             if words is not None:
@@ -89,13 +97,10 @@ class Job:
     def _read_robot_and_ends(self) -> None:
         from hzmp_ompl.cli.plan.robots import ends_of, request_of, robot_of
 
-        options, self.query = self.options, None
-        request = request_of(options)
-        self.robot = self.robot or robot_of(options, request)
+        options, request = self.options, request_of(self.options)
+        self.robot = robot_of(options, request)
         if request is not None:
-            robot, self.start, self.goals = request.applied_to(self.robot)
-            if self._loaded is None:
-                self.robot = robot
+            self.robot, self.start, self.goals = request.applied_to(self.robot)
         start, goals = ends_of(options, self.robot)
         self.start, self.goals = self.start if start is None else start, goals or self.goals
 
@@ -111,7 +116,7 @@ class Job:
         if Path(options.output or "").suffix.lower() == ".geojson":
             if self.robot is not None or dimension not in (2, 3):
                 raise InputError("GeoJSON holds the path of a point or a disc in 2-D or 3-D")
-            refuse(given(options, ["max_acceleration"]), "GeoJSON; write a motion as .json or .csv")
+            refuse(given(options, MOTION_OPTIONS), "GeoJSON; write a motion as .json or .csv")
         if options.sample_time is not None:
             as_length(options.sample_time, "--sample-time", positive=True)
 
@@ -120,7 +125,11 @@ def _search_options(options: argparse.Namespace) -> dict[str, Any]:
     """With `--iterations` alone, the clock has no say, so that the result can be repeated."""
     counted = options.iterations is not None
     limit = (math.inf if counted else 1.0) if options.time is None else options.time
-    return {
+    tolerance: dict[str, Any] = {
+        name: as_length(value, "--tolerance", positive=True)
+        for name, value in given(options, ["tolerance"]).items()
+    }
+    return tolerance | {
         "time_limit": limit if limit == math.inf else as_length(limit, "--time"),
         "seed": as_count(options.seed, "--seed"),
         "iterations": as_count(options.iterations, "--iterations") if counted else None,

@@ -48,11 +48,8 @@ def parse_options(arguments: list[str]) -> argparse.Namespace:
     ends = given(options, ("start", "goal", "goal_pose", "request"))
     if options.queries and ends:
         parser.error(f"--queries gives the starts and goals, so leave out {flag(next(iter(ends)))}")
-    if motion := given(options, (*MOTION_OPTIONS, "sample_time")):
-        if options.queries:
-            refuse(motion, "a table of queries")
-        if options.max_acceleration is None:
-            parser.error(f"{flag(next(iter(motion)))} is for a motion: give --max-acceleration too")
+    if options.queries:
+        refuse(given(options, (*MOTION_OPTIONS, "sample_time")), "a table of queries")
     if options.scene is not None:
         _check_written(options)
     return options

@@ -53,8 +53,8 @@ def _has_query(job: Job) -> bool:
     options, scene = job.options, job.scene
     if job.query is not None or (job.start is not None and job.goals):
         return True
-    wants_path = given(options, ("start", "goal", "goal_pose", "output", "max_acceleration"))
-    if (options.save or options.plot) and not (wants_path or options.json):
+    wants_path = given(options, ("start", "goal", "goal_pose", "output"))
+    if (options.save or options.plot) and not (wants_path or options.json or job.is_timed):
         return False
     missing = ["start"] * (job.start is None) + ["goal"] * (not job.goals)
     corners = scene.bounds if scene.projection is None else scene.projection.to_file(scene.bounds)
@@ -70,16 +70,14 @@ def _has_query(job: Job) -> bool:
 
 def _plan(job: Job, free_space: FreeSpace) -> PlanResult:
     with progress.task("planning") if job.search["time_limit"] > 2 else contextlib.nullcontext():
-        if job.robot is not None or job.scene.projection is not None:
+        if (query := job.query) is None:
             goal = job.goals[0] if len(job.goals) == 1 else job.goals
             return free_space.plan(job.start, goal, **job.search)
-        query, points = (
-            job.query or Query(np.empty(0), np.empty(0), np.empty(0)),
-            np.array(job.goals),
-        )
         starts = query.starts if job.start is None else np.array([job.start])
-        goals = (points, points) if job.goals else (query.goal_low, query.goal_high)
-        return _plan_among(free_space, Query(starts, *goals), job.search)
+        low, high = (np.array(job.goals),) * 2 if job.goals else (query.goal_low, query.goal_high)
+        if len(starts) == len(low) == 1 and (low == high).all():
+            return free_space.plan(starts[0], low[0], **job.search)
+        return _plan_among(free_space, Query(starts, low, high), job.search)
 
 
 def _plan_among(free_space: FreeSpace, query: Query, settings: dict[str, Any]) -> PlanResult:
@@ -87,6 +85,8 @@ def _plan_among(free_space: FreeSpace, query: Query, settings: dict[str, Any]) -
     prepare_variant(settings["variant"], {})
     began = time.perf_counter()
     search = free_space.search(query, seed=settings["seed"], variant=settings["variant"])
+    if "tolerance" in settings:
+        search.set_tolerance(settings["tolerance"])
     run, deadline = Run(search, time.perf_counter() - began), began + settings["time_limit"]
 
     def outcome() -> PlanResult:
@@ -98,20 +98,18 @@ def _plan_among(free_space: FreeSpace, query: Query, settings: dict[str, Any]) -
     except KeyboardInterrupt as stop:
         vars(stop)["result"] = outcome()
         raise
-    if search.blocked:
-        return free_space.plan(query.starts[0], query.goal_low[0], iterations=0)
     return outcome()
 
 
 def _motion(job: Job, free_space: FreeSpace, result: PlanResult) -> Any:
-    if job.options.max_acceleration is None:
+    if not job.is_timed:
         return None
     settings = given(job.options, MOTION_OPTIONS)
     for name in ("max_speed", "max_acceleration", "max_jerk"):
         values = settings.get(name)
         settings[name] = values[0] if values and len(values) == 1 else values
     with progress.task("timing the motion"):
-        return getattr(free_space, "trajectory")(result, **settings)  # noqa: B009
+        return free_space.trajectory(result, **settings)
 
 
 def _print(job: Job, free_space: FreeSpace, result: PlanResult | None, motion: Any) -> None:
