@@ -6,6 +6,7 @@ With --check it writes nothing, and fails if the list is out of date.
 """
 
 import ast
+import functools
 import importlib
 import inspect
 import json
@@ -41,11 +42,15 @@ def passed_functions(function, module):
     for node in ast.walk(function):
         if isinstance(node, ast.ImportFrom):
             exec(ast.unparse(node), known)
-    names = {node.id for node in ast.walk(function) if isinstance(node, ast.Name)}
-    for name in names - called_names(function):
-        value = known.get(name)
-        if inspect.isfunction(value) and not inspect.signature(value).parameters:
-            yield value
+    called = {id(node.func) for node in ast.walk(function) if isinstance(node, ast.Call)}
+    for node in ast.walk(function):
+        if isinstance(node, ast.Name | ast.Attribute) and id(node) not in called:
+            first, *rest = ast.unparse(node).split(".")
+            value = functools.reduce(
+                lambda at, name: getattr(at, name, None), rest, known.get(first)
+            )
+            if inspect.isfunction(value) and not inspect.signature(value).parameters:
+                yield value
 
 
 def called_by(example):

@@ -1,5 +1,6 @@
 """`hzmp compile`."""
 
+import os
 import time
 
 from hzmp_ompl.cli.parsing import Parser
@@ -15,20 +16,20 @@ def compile(arguments: list[str]) -> int:
         "the user's cache. They serve machines with the same kind of processor.",
     ).parse_args(arguments)
     from hzmp_ompl.compiled import warm
-    from hzmp_ompl.compiled.cache import folders
-    from hzmp_ompl.compiled.catalogue import entries, jobs_of, named
+    from hzmp_ompl.compiled.cache import KERNELS, folders
+    from hzmp_ompl.compiled.catalogue import Job, entries, jobs_of, named
 
     began = time.perf_counter()
     examples = sorted({example for entry in entries() for example in entry["examples"]})
     jobs, written = jobs_of(examples), folders()[1]
-    missing = sum(not job.is_ready for job in jobs)
+    missing = [job for job in jobs if not job.cache.find(job.signature)]
     if missing and written is None:
         raise InputError("no folder for kernels can be written; set NUMBA_CACHE_DIR to one")
-    if missing:
-        warm(*map(named, examples))
-        if not all(job.cache.find(job.signature) for job in jobs if job.is_ready):
-            raise InputError(f"cannot write the kernels under {written and written.parent}")
-    place = (written or folders()[0][0]).parent
-    work = f"{missing} compiled in {time.perf_counter() - began:.0f} s" if missing else "none new"
-    print(f"{len(jobs)} kernels are ready under {place} ({work})")
+    warm(*map(named, examples))
+    ready = [Job(kernel, signature) for kernel in KERNELS for signature in kernel.overloads]
+    files = [job.cache.find(job.signature) for job in ready]
+    if None in files:
+        raise InputError(f"cannot write the kernels under {written and written.parent}")
+    place = os.path.commonpath(files)
+    print(f"{len(files)} kernels are ready under {place}, in {time.perf_counter() - began:.0f} s")
     return 0

@@ -14,7 +14,7 @@ import secrets
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
@@ -36,6 +36,9 @@ PORTABLE: set[object] = set()
 KERNELS: list[Any] = []
 """The kernels of the modules that have been imported."""
 
+ON_FIRST_MISS: list[Callable[[], None]] = []
+"""What to call, once, before a kernel that is in no file is compiled."""
+
 _PACKAGE = __name__.partition(".")[0]
 _ROOT = Path(__file__).parents[1]
 _LONGEST_WAIT = 120.0  # seconds for another process to compile a kernel; it may have been stopped
@@ -47,6 +50,9 @@ def attach_cache(kernel: Any) -> None:
     compile_now = kernel.compile
 
     def compile_once(signature: Any) -> Any:
+        if ON_FIRST_MISS and not cache.find(signature):
+            with contextlib.suppress(IndexError):  # another thread was first
+                ON_FIRST_MISS.pop()()
         with cache.claim(signature, _LONGEST_WAIT):
             return compile_now(signature)
 

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 import numba
 
 from hzmp_ompl import progress
-from hzmp_ompl.compiled.cache import announce, folders
+from hzmp_ompl.compiled.cache import ON_FIRST_MISS, announce, folders
 from hzmp_ompl.compiled.catalogue import Job, jobs_of, name_of
 
 _MOST_HELPERS = 3  # each takes some 300 MB, and the largest kernel sets the time anyway
@@ -49,24 +49,31 @@ def help_compile(examples: list[str]) -> None:
 
 @contextlib.contextmanager
 def _compiling(examples: list[str]) -> Iterator[None]:
-    """Compile the listed kernels that are missing. Helpers may finish theirs during the block."""
-    jobs = [] if numba.config.DISABLE_JIT else jobs_of(examples)
-    jobs = [job for job in jobs if not job.is_ready]
-    if not jobs:
-        yield
-        return
-    announce()
-    count = min(numba.config.NUMBA_NUM_THREADS, len(jobs), _MOST_HELPERS + 1) - 1
+    """If the block lacks a kernel, compile all that are listed. Helpers end with the block."""
     with contextlib.ExitStack() as running:
-        running.enter_context(
-            progress.task(lambda: f"{sum(j.is_ready for j in jobs)} of {len(jobs)} compiled")
-        )
-        for _ in range(count if folders()[1] and _can_start_python() else 0):
-            with contextlib.suppress(OSError):
-                helper = running.enter_context(_start_helper(examples))
-                running.callback(helper.kill)
-        _compile_unclaimed(jobs)
-        yield
+        ON_FIRST_MISS.append(begin := lambda: _compile_listed(examples, running))
+        try:
+            yield
+        finally:
+            with contextlib.suppress(ValueError):
+                ON_FIRST_MISS.remove(begin)
+
+
+def _compile_listed(examples: list[str], running: contextlib.ExitStack) -> None:
+    jobs = [job for job in jobs_of(examples) if not job.is_ready]
+    announce()
+
+    def status() -> str:
+        done = sum(job.is_ready for job in jobs)
+        return f"{done} of {len(jobs)} kernels compiled" if jobs else "compiling"
+
+    running.enter_context(progress.task(status))
+    count = min(numba.config.NUMBA_NUM_THREADS, len(jobs), _MOST_HELPERS + 1) - 1
+    for _ in range(count if folders()[1] and _can_start_python() else 0):
+        with contextlib.suppress(OSError):
+            helper = running.enter_context(_start_helper(examples))
+            running.callback(helper.kill)
+    _compile_unclaimed(jobs)
 
 
 def _compile_unclaimed(jobs: list[Job]) -> None:
