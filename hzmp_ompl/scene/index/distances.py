@@ -12,7 +12,17 @@ import math
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import lean
-from hzmp_ompl.scene.index.vectors import Vector, along, dot, minus, norm, scaled, vector_at
+from hzmp_ompl.scene.index.vectors import (
+    Vector,
+    along,
+    dot,
+    larger,
+    minus,
+    norm,
+    scaled,
+    smaller,
+    vector_at,
+)
 
 LOW, HIGH, FRAME, OWNER, PRIMITIVE_WIDTH = 0, 3, 6, 7, 8
 # A frame is an origin, three axes, three sizes, a radius that rounds the shape, and its kind.
@@ -36,12 +46,12 @@ def _unit(offset: Vector) -> tuple[float, Vector]:
 @lean
 def _from_box(low: Vector, high: Vector, p: Vector) -> tuple[float, Vector]:
     below, above = minus(low, p), minus(p, high)
-    x, y, z = max(below[0], above[0]), max(below[1], above[1]), max(below[2], above[2])
+    x, y, z = larger(below[0], above[0]), larger(below[1], above[1]), larger(below[2], above[2])
     sx = 1.0 if above[0] >= below[0] else -1.0
     sy = 1.0 if above[1] >= below[1] else -1.0
     sz = 1.0 if above[2] >= below[2] else -1.0
-    if max(x, y, z) > 0:
-        return _unit((sx * max(x, 0.0), sy * max(y, 0.0), sz * max(z, 0.0)))
+    if larger(larger(x, y), z) > 0:
+        return _unit((sx * larger(x, 0.0), sy * larger(y, 0.0), sz * larger(z, 0.0)))
     if x >= y and x >= z:
         return x, (sx, 0.0, 0.0)
     return (y, (0.0, sy, 0.0)) if y >= z else (z, (0.0, 0.0, sz))
@@ -65,7 +75,7 @@ def _from_triangle(sizes: Vector, p: Vector) -> tuple[float, Vector]:
     x, y = p[0], p[1]
     # The angles at the base are acute, so the point's side of the apex tells the nearest edge.
     if y <= 0:
-        x -= min(max(x, 0.0), base)
+        x -= smaller(larger(x, 0.0), base)
     elif x <= apex_x:
         inside = x > 0 and y * apex_x <= x * apex_y
         x, y = (0.0, 0.0) if inside else _from_side(x, y, apex_x, apex_y)
@@ -127,7 +137,7 @@ def box_support(boxes: Floats, row: int, n: Vector) -> float:
     """The most that ``n . x`` is in a box."""
     total = 0.0
     for axis in range(3):
-        total += max(n[axis] * boxes[row, LOW + axis], n[axis] * boxes[row, HIGH + axis])
+        total += larger(n[axis] * boxes[row, LOW + axis], n[axis] * boxes[row, HIGH + axis])
     return total
 
 
@@ -144,12 +154,12 @@ def support(primitives: Floats, frames: Floats, i: int, n: Vector) -> float:
         x, y = dot(n, vector_at(frames, row, AXES)), dot(n, vector_at(frames, row, AXES + 3))
         z = dot(n, vector_at(frames, row, AXES + 6))
         if frames[row, KIND] == TRIANGLE:
-            height = max(0.0, a * x, b * x + c * y)
+            height = larger(larger(0.0, a * x), b * x + c * y)
         elif frames[row, KIND] == CUBOID:
             height = a * abs(x) + b * abs(y) + c * abs(z) + frames[row, ROUNDING]
         else:
             height = a * math.hypot(x, y) + c * abs(z)
-        most = max(most, height + dot(n, vector_at(frames, row, ORIGIN)))
+        most = larger(most, height + dot(n, vector_at(frames, row, ORIGIN)))
     return most
 
 
@@ -199,15 +209,15 @@ def approach(
     floor, t, away = near, left, near_away
     for turn in range(_MOST_STEPS):
         down, up = dot(near_away, step), dot(far_away, step)
-        t = min(max(left + (far - near - up * (right - left)) / (down - up), left), right)
+        t = smaller(larger(left + (far - near - up * (right - left)) / (down - up), left), right)
         floor = near + down * (t - left)  # where the two tangents cross
         if floor > reach:
             return math.inf, t, away
         away = along(scaled(near_away, up / (up - down)), far_away, down / (down - up))
-        if min(near, far) - floor <= slack:
+        if smaller(near, far) - floor <= slack:
             break
         # Beside a corner or an edge the squared distance is a parabola: go to its vertex.
-        if turn % 2 == 0 and min(near, far) > 0:
+        if turn % 2 == 0 and smaller(near, far) > 0:
             vertex = left + (right - left) * near * down / (near * down - far * up)
             t = vertex if left < vertex < right else t
         distance, direction = signed_distance(primitives, frames, i, along(a, step, t))

@@ -8,16 +8,25 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.scene.index.distances import HIGH, LOW, OWNER, entry, signed_distance
 from hzmp_ompl.scene.index.tree import COUNT, FIRST, Tree
-from hzmp_ompl.scene.index.vectors import Vector, minus, put_vector, scratch, vector_at
+from hzmp_ompl.scene.index.vectors import (
+    Vector,
+    larger,
+    minus,
+    put_vector,
+    scratch,
+    smaller,
+    vector_at,
+)
 
 Trees = tuple[Tree, ...]
 
 
 @lean
 def _squared_gap(boxes: Floats, row: int, p: Vector) -> float:
-    x = max(boxes[row, LOW] - p[0], p[0] - boxes[row, HIGH], 0.0)
-    y = max(boxes[row, LOW + 1] - p[1], p[1] - boxes[row, HIGH + 1], 0.0)
-    z = max(boxes[row, LOW + 2] - p[2], p[2] - boxes[row, HIGH + 2], 0.0)
+    low, high = minus(vector_at(boxes, row, LOW), p), minus(p, vector_at(boxes, row, HIGH))
+    x = larger(larger(low[0], high[0]), 0.0)
+    y = larger(larger(low[1], high[1]), 0.0)
+    z = larger(larger(low[2], high[2]), 0.0)
     return x * x + y * y + z * z
 
 
@@ -25,7 +34,7 @@ def _squared_gap(boxes: Floats, row: int, p: Vector) -> float:
 def _nearest_in(tree: Tree, p: Vector, reach: float) -> tuple[float, Vector, int]:
     nodes, primitives, frames, alive = tree
     best, away, found = reach, (0.0, 0.0, 1.0), -1
-    limit = max(best, 0.0) ** 2
+    limit = larger(best, 0.0) ** 2
     waiting, top = scratch(), 2  # pairs of a node and its squared gap
     waiting[0], waiting[1] = 0.0, _squared_gap(nodes, 0, p)
     while top:
@@ -34,9 +43,9 @@ def _nearest_in(tree: Tree, p: Vector, reach: float) -> tuple[float, Vector, int
         while gap <= limit and nodes[node, COUNT] == 0:
             node = int(nodes[node, FIRST])
             left, right = _squared_gap(nodes, node, p), _squared_gap(nodes, node + 1, p)
-            waiting[top], waiting[top + 1] = node + (left <= right), max(left, right)
-            top += 2 * (max(left, right) <= limit)
-            node, gap = node + (left > right), min(left, right)
+            waiting[top], waiting[top + 1] = node + (left <= right), larger(left, right)
+            top += 2 * (larger(left, right) <= limit)
+            node, gap = node + (left > right), smaller(left, right)
         if gap > limit:
             continue
         first = int(nodes[node, FIRST])
@@ -44,7 +53,7 @@ def _nearest_in(tree: Tree, p: Vector, reach: float) -> tuple[float, Vector, int
             if _squared_gap(primitives, i, p) <= limit and alive[i]:
                 distance, direction = signed_distance(primitives, frames, i, p)
                 if distance < best:
-                    best, away, found, limit = distance, direction, i, max(distance, 0.0) ** 2
+                    best, away, found, limit = distance, direction, i, larger(distance, 0.0) ** 2
     return best, away, found
 
 
@@ -100,7 +109,7 @@ def span_in(
     for axis in range(3):
         one = (boxes[row, LOW + axis] - a[axis] - growth) * slowness[axis]
         other = (boxes[row, HIGH + axis] - a[axis] + growth) * slowness[axis]
-        begin, end = max(begin, min(one, other)), min(end, max(one, other))
+        begin, end = larger(begin, smaller(one, other)), smaller(end, larger(one, other))
     return begin, end
 
 
@@ -112,7 +121,7 @@ def _hit_in(tree: Tree, a: Vector, step: Vector, radius: float, slack: float, fi
     waiting[0], waiting[1] = 0.0, 0.0
     while top:
         top -= 2
-        node, last = int(waiting[top]), min(hit, 1.0)
+        node, last = int(waiting[top]), smaller(hit, 1.0)
         if waiting[top + 1] >= hit:
             continue
         child = int(nodes[node, FIRST])
@@ -129,7 +138,7 @@ def _hit_in(tree: Tree, a: Vector, step: Vector, radius: float, slack: float, fi
         for i in range(child, child + int(nodes[node, COUNT])):
             span = span_in(primitives, i, a, slowness, growth, last)
             if span[0] <= span[1] and alive[i]:
-                hit = min(hit, entry(primitives, frames, i, a, step, span, radius, slack))
+                hit = smaller(hit, entry(primitives, frames, i, a, step, span, radius, slack))
                 if hit <= 1 and not first:
                     return hit
     return hit
@@ -147,5 +156,5 @@ def first_hit(
     hit = math.inf
     for k in range(len(trees)):
         if len(trees[k].nodes) and (first or hit > 1):
-            hit = min(hit, _hit_in(trees[k], a, minus(b, a), radius, slack, first))
+            hit = smaller(hit, _hit_in(trees[k], a, minus(b, a), radius, slack, first))
     return hit

@@ -26,6 +26,17 @@ def put_vector(table: Floats, row: int, column: int, a: Vector) -> None:
 
 
 @lean
+def larger(a: float, b: float) -> float:
+    """`max` in one instruction, without its care for NaN."""
+    return a if a > b else b
+
+
+@lean
+def smaller(a: float, b: float) -> float:
+    return a if a < b else b
+
+
+@lean
 def minus(a: Vector, b: Vector) -> Vector:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 

@@ -27,7 +27,7 @@ _HEAD_START = 30_000_000  # ns of search for a first route before anything is pr
 _THIN = 200  # radii across the bounds: with more, a grid of `_MOST_CELLS` may miss thin walls
 _SEALING = 0.73  # of the radius: cells this small are full all along any thin wall
 
-TUNE = {"div": 8, "pen": 10.0, "greed": 2.0, "qgreed": 1.0, "qpen": 0.1, "qdiv": 16}
+TUNE = {"div": 8, "diag": 0.25, "pen": 10.0, "greed": 2.0, "qgreed": 1.0, "qpen": 0.1, "qdiv": 16}
 
 
 class SolidSpace:
@@ -73,6 +73,7 @@ class SolidSpace:
     def _routes(self, ends: Floats, seed: int) -> Iterator[Finding]:
         distance, random = math.dist(*ends), np.random.default_rng(seed)
         lattice = self._lattice(np.zeros(3))
+        distance = max(distance, math.dist(*self.bounds) * TUNE["diag"])
         base = _exponent(max(distance / TUNE["div"], self.ball.radius), lattice)
         first = Settings(
             base, TUNE["pen"] * distance + lattice.unit * 2**base, TUNE["greed"], math.inf
@@ -92,7 +93,7 @@ class SolidSpace:
             if route is not None and _length(route) < 1.05 * best:
                 best = min(best, _length(route))
                 yield route
-            if count > _MOST_POINTS / 8 or settings.base <= 4 or best <= distance:
+            if count > _MOST_POINTS / 8 or settings.base <= 4 or best <= math.dist(*ends):
                 return
 
     def _lattice(self, shift: Floats) -> Lattice:
