@@ -85,7 +85,10 @@ def test_a_request_locks_joints_attaches_objects_and_has_pose_goals(tmp_path):
   attached_collision_objects:
     - link_name: tool
       touch_links: [wrist]
-      object: {{id: cup, primitives: [{{type: sphere, dimensions: [0.03]}}], pose: {{position: [0, 0, 0.1]}}}}
+      object:
+        id: cup
+        primitives: [{{type: sphere, dimensions: [0.03]}}]
+        pose: {{position: [0, 0, 0.1]}}
 goal_constraints:
   - joint_constraints: [{{joint_name: waist, position: -1}}]
   - position_constraints:

@@ -144,8 +144,10 @@ def test_packages_are_found_and_visual_meshes_are_not_needed(tmp_path, monkeypat
 def test_xacro_with_includes_and_arguments(tmp_path):
     macro = f'<xacro:macro name="ball" params="name">{link("${name}", BALL)}</xacro:macro>'
     included = written(tmp_path, XACRO.format(macro), "parts/ball.xacro")
-    text = f"""<xacro:arg name="turns" default="1"/><xacro:include filename="$(find parts)/ball.xacro"/>
-      <xacro:ball name="a"/><xacro:ball name="b"/>{HINGE.replace('"2"', '"${$(arg turns) * pi}"')}"""
+    text = f"""<xacro:arg name="turns" default="1"/>
+      <xacro:include filename="$(find parts)/ball.xacro"/>
+      <xacro:ball name="a"/><xacro:ball name="b"/>
+      {HINGE.replace('"2"', '"${$(arg turns) * pi}"')}"""
     path = written(tmp_path, XACRO.format(text), "arm/robot.urdf.xacro")
     assert load_robot(path, xacro_args={"turns": 2}).upper.tolist() == [math.tau]
     included.write_text('<!DOCTYPE r [<!ENTITY a "aa">]>' + XACRO.format(macro))

@@ -53,6 +53,7 @@ class Oracle:
             frame = model.frames[index]
             where = frame.parentJoint, index, frame.placement * place
             robot.addGeometryObject(pinocchio.GeometryObject("held", *where, geometry))
+        self.sizes = [(model.names[k], model.joints[k].nq) for k in range(1, model.njoints)]
         self.mimics = {
             joint.get("name"): mimic.attrib
             for joint in ElementTree.parse(urdf).findall("joint")
@@ -81,6 +82,8 @@ class Oracle:
             for part in self.moving:
                 self.geometry.addCollisionPair(pinocchio.CollisionPair(part, index))
         self.state = pinocchio.GeometryData(self.geometry)
+        manager = pinocchio.BroadPhaseManager_DynamicAABBTreeCollisionManager
+        self.broad_phase = manager(self.model, self.geometry, self.state)
         return self
 
     def pose(self, values, link):
@@ -88,7 +91,7 @@ class Oracle:
         return (self.base * self.data.oMf[self.model.getFrameId(link, pinocchio.BODY)]).homogeneous
 
     def collides(self, values):
-        about = self.model, self.data, self.geometry, self.state
+        about = self.model, self.data, self.broad_phase
         return pinocchio.computeCollisions(*about, self._configuration(values), True)
 
     def distance(self, values):
@@ -112,9 +115,9 @@ class Oracle:
     def _configuration(self, values):
         given = self.locked | dict(zip(self.joints, values, strict=True))
         configuration = []
-        for name, joint in zip(self.model.names[1:], self.model.joints[1:], strict=True):
+        for name, size in self.sizes:
             mimic = self.mimics.get(name, {})
             value = given.get(mimic.get("joint", name), 0.0)
             value = value * float(mimic.get("multiplier", 1)) + float(mimic.get("offset", 0))
-            configuration += [value] if joint.nq == 1 else [math.cos(value), math.sin(value)]
+            configuration += [value] if size == 1 else [math.cos(value), math.sin(value)]
         return np.array(configuration)

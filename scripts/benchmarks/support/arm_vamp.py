@@ -71,3 +71,10 @@ def time_to_length(name, problem, length, limit):
 
 def _ends(problem):
     return problem.start.astype(np.float32), problem.goal.astype(np.float32)
+
+
+def validation_times(name, problem, waypoints, timer):
+    """What `timer` gives for validating a path, and for validating the goal."""
+    path, world, goal = as_path(name, waypoints), environment(problem), _ends(problem)[1]
+    validate = getattr(vamp, name).validate
+    return timer(lambda: path.validate(world)), timer(lambda: validate(goal, world))
