@@ -1,5 +1,6 @@
 """Footprints against shapely, and bodies against coal."""
 
+import itertools
 import math
 
 import numpy as np
@@ -9,6 +10,7 @@ from robot_examples import ELL, clutter, free_motions, room
 from scipy.spatial.transform import Rotation, Slerp
 from shapely import affinity
 
+from hzmp_ompl import FreeSpace
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.robot import rigid_body
 from hzmp_ompl.scene import Ball, Box, OccupancyGrid, Scene, TriangleMesh
@@ -147,3 +149,33 @@ def test_the_cost_is_ompls():
     solid = RobotChecker(room(), rigid_body(ELL)).place.metric
     path = np.array([[0, 0, 0, 0, 0, 0, 1.0], [0, 1, 0, 1, 0, 0, 0]])
     assert solid.cost(path) == pytest.approx(1 + math.pi / 2)
+
+
+def test_a_long_trolley_turns_to_pass_a_door():
+    walls = [Box([3.9, 0], [4.1, 2.6]), Box([3.9, 3.4], [4.1, 6])]
+    trolley, ends = shapely.box(-1, -0.3, 1, 0.3), ([2, 3, math.pi / 2], [6, 3, math.pi / 2])
+    free_space = FreeSpace(Scene([0, 0], [8, 6], walls), robot=rigid_body(trolley))
+    result = free_space.plan(*ends, time_limit=60, iterations=150)
+    path = result.waypoints.copy()
+    path[:, 2] = np.unwrap(path[:, 2])
+    states = np.vstack([np.linspace(a, b, 50) for a, b in itertools.pairwise(path)])
+    solid = shapely.union_all([shapely.box(*wall.low, *wall.high) for wall in walls])
+    assert not shapely.intersects(solid, [at(trolley, state) for state in states]).any()
+    # In the door it is within 33° of the x axis; turning fully on the spot and back costs π / 2.
+    assert 4 + math.radians(57) < result.cost < 4 + math.pi / 2
+
+
+def test_a_bar_turns_to_pass_a_window():
+    wall, window = Box([-0.05, -2, -2], [0.05, 2, 2]), Box([-1, -0.2, -0.2], [1, 0.2, 0.2])
+    bar = rigid_body(Box([-0.05, -0.05, -0.5], [0.05, 0.05, 0.5]))
+    free_space = FreeSpace(Scene([-1.5, -1, -1], [1.5, 1, 1], [wall], [window]), robot=bar)
+    result = free_space.plan([-1, 0, 0, 0, 0, 0, 1], [1, 0, 0, 0, 0, 0, 1], 60, iterations=400)
+    path, axis = result.waypoints, np.outer(np.linspace(-0.5, 0.5, 101), [0, 0, 1])
+    assert 2.3 < result.cost < 2 + math.pi / 2
+    for a, b in itertools.pairwise(path):
+        turns = Slerp([0, 1], Rotation.from_quat([a[3:], b[3:]]))
+        for t in np.linspace(0, 1, 20):
+            x, y, z = np.abs(turns(t).apply(axis) + a[:3] + t * (b - a)[:3]).T
+            assert (
+                np.hypot(np.maximum(x - 0.05, 0), np.maximum(0.2 - np.maximum(y, z), 0)) > 0.05
+            ).all()
