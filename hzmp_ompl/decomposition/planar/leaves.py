@@ -14,7 +14,7 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import kernel, lean, portable
 from hzmp_ompl.decomposition.box_tree import build_tree
 from hzmp_ompl.decomposition.mesh import Mesh, assemble, stored
-from hzmp_ompl.decomposition.planar.predicates import turn
+from hzmp_ompl.decomposition.planar.predicates import inlined, turn
 from hzmp_ompl.errors import InputError
 
 Indices = NDArray[np.int32]
@@ -125,6 +125,12 @@ class PlanarMesh:
         if not in_range or (owner == beyond).any() or (there != back).any():
             raise InputError("its array 'sides' is damaged")
         return cls.of(Rings(points, start, sides))
+
+
+@inlined
+def natural(index: int) -> int:
+    """An index that is not negative, in a form that spares numba the test for one that is."""
+    return index & 0x7FFFFFFF
 
 
 def following(start: np.ndarray) -> np.ndarray:

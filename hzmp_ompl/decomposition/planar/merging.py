@@ -7,7 +7,7 @@ import numpy as np
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.planar.leaves import BEYOND, CORNER, Indices, Rings, wide
-from hzmp_ompl.decomposition.planar.predicates import turn
+from hzmp_ompl.decomposition.planar.predicates import inlined, turn
 from hzmp_ompl.decomposition.planar.triangulation import Triangles, after, before, triangulate
 
 
@@ -126,7 +126,7 @@ def _merge(triangles: Triangles, links: _Links, candidates: Indices) -> int:
     return count
 
 
-@lean
+@inlined
 def _stays_convex(triangles: Triangles, links: _Links, edge: int) -> bool:
     """Whether the angle at the edge's origin is at most straight once the edge is gone."""
     origin, twin = triangles.origin, triangles.twin

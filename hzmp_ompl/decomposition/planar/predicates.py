@@ -4,13 +4,20 @@ Differences of such points are exact, so only products need care.
 """
 
 import math
+from typing import Any, cast
 
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.compiled import lean
+from hzmp_ompl.compiled import Function, lean
 
 _SPLITTER = 2.0**27 + 1
+
+
+def inlined(function: Function) -> Function:
+    compiled: Any = lean(function)
+    getattr(compiled, "targetoptions", {})["forceinline"] = True
+    return cast(Function, compiled)
 
 
 def lattice_step(bounds: Floats) -> float:
@@ -24,7 +31,7 @@ def on_lattice(points: Floats, step: float) -> Floats:
     return np.asarray(np.rint(points / step) * step)
 
 
-@lean
+@inlined
 def turn(points: Floats, a: int, b: int, c: int) -> float:
     """Above 0 if a, b, c turn left, below 0 if they turn right, and 0 if they are in line."""
     ux, uy = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
@@ -43,7 +50,7 @@ def _product_error(a: float, b: float) -> float:
     return a_low * b_low - (((a * b - a_high * b_high) - a_low * b_high) - a_high * b_low)
 
 
-@lean
+@inlined
 def in_circle(points: Floats, a: int, b: int, c: int, d: int) -> bool:
     """Whether d is, beyond doubt, inside the circle through the anticlockwise a, b, c."""
     ax, ay = points[a, 0] - points[d, 0], points[a, 1] - points[d, 1]

@@ -11,7 +11,7 @@ import numpy as np
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.planar.leaves import Indices, wide
-from hzmp_ompl.decomposition.planar.predicates import in_circle, on_lattice, turn
+from hzmp_ompl.decomposition.planar.predicates import in_circle, inlined, on_lattice, turn
 
 _SPREAD = np.array([int(f"{number:b}", 4) for number in range(1024)])  # a 0 before each bit
 _ROUNDS = 0.25 ** np.arange(12, 0, -1)  # the share of the points that is in before each round
@@ -126,7 +126,7 @@ def _build(mesh: Triangles, order: Ints, segments: Indices, halves: Indices) -> 
     return used
 
 
-@lean
+@inlined
 def _corner_at(mesh: Triangles, edge: int, point: int) -> int:
     """The corner of an edge's triangle that is where a point is, or else that point."""
     points = mesh.points
@@ -137,7 +137,7 @@ def _corner_at(mesh: Triangles, edge: int, point: int) -> int:
     return point
 
 
-@lean
+@inlined
 def _locate(mesh: Triangles, point: int, edge: int) -> int:
     """A half-edge of the triangle that holds the point: the one that it lies on, if any.
 
@@ -160,7 +160,7 @@ def _locate(mesh: Triangles, point: int, edge: int) -> int:
             return edge
 
 
-@lean
+@inlined
 def _insert_point(mesh: Triangles, point: int, edge: int, free: int, stack: Indices) -> None:
     """Split a triangle in three, using the half-edges from `free` on, then restore Delaunay.
 
@@ -185,7 +185,7 @@ def _insert_point(mesh: Triangles, point: int, edge: int, free: int, stack: Indi
         flat = False
 
 
-@lean
+@inlined
 def _move_edge(mesh: Triangles, old: int, new: int) -> None:
     mesh.origin[new], mesh.twin[new] = mesh.origin[old], mesh.twin[old]
     mesh.fixed[new], mesh.spoke[mesh.origin[new]] = mesh.fixed[old], new
@@ -193,19 +193,19 @@ def _move_edge(mesh: Triangles, old: int, new: int) -> None:
         mesh.twin[mesh.twin[new]] = new
 
 
-@lean
+@inlined
 def _make_edge(mesh: Triangles, edge: int, a: int, twin: int, b: int) -> None:
     mesh.origin[edge], mesh.twin[edge], mesh.fixed[edge], mesh.spoke[a] = a, twin, False, edge
     mesh.origin[twin], mesh.twin[twin], mesh.fixed[twin], mesh.spoke[b] = b, edge, False, twin
 
 
-@lean
+@inlined
 def _is_illegal(mesh: Triangles, edge: int) -> bool:
     a, b, c = mesh.origin[edge], mesh.origin[after(edge)], mesh.origin[before(edge)]
     return in_circle(mesh.points, a, b, c, mesh.origin[before(mesh.twin[edge])])
 
 
-@lean
+@inlined
 def _flip(mesh: Triangles, edge: int) -> None:
     """Swap the diagonal. The two that preceded `edge` and its twin become the new diagonal."""
     twin = mesh.twin[edge]
@@ -218,7 +218,7 @@ def _flip(mesh: Triangles, edge: int) -> None:
     mesh.spoke[mesh.origin[after(twin)]] = after(twin)
 
 
-@lean
+@inlined
 def _edge_between(mesh: Triangles, a: int, b: int) -> int:
     """The half-edge from a to b or its twin, or -1. One of the two must be an inner point."""
     a, b = min(a, b), max(a, b)

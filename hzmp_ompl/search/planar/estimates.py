@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import lean
 from hzmp_ompl.decomposition.planar.leaves import BEYOND, CORNER, Leaves, wide
+from hzmp_ompl.decomposition.planar.predicates import inlined
 from hzmp_ompl.search.planar import frontier as f
 from hzmp_ompl.search.planar.frontier import Frontier
 from hzmp_ompl.search.planar.regions import ANCHOR_LEAF, norm
@@ -58,7 +59,7 @@ def range_goals(leaves: Leaves, ends: Ends, state: Frontier) -> None:
             state.goal_range[1, k] = max(state.goal_range[1, k], most)
 
 
-@lean
+@inlined
 def by_landmarks(ends: Ends, state: Frontier, point: int) -> float:
     """No goal is nearer than this to a point of the mesh."""
     best, ranges = np.int32(0), state.goal_range
@@ -69,7 +70,7 @@ def by_landmarks(ends: Ends, state: Frontier, point: int) -> float:
     return best * state.values[f.UNIT]
 
 
-@lean
+@inlined
 def to_goal(ends: Ends, state: Frontier, x: float, y: float) -> float:
     """The straight distance to the nearest goal, or 0 if there is none."""
     least = np.inf if len(ends.goal_low) else 0.0
@@ -80,7 +81,7 @@ def to_goal(ends: Ends, state: Frontier, x: float, y: float) -> float:
     return max(np.sqrt(least) - state.values[f.RADIUS], 0.0)
 
 
-@lean
+@inlined
 def through_interval(
     ends: Ends,
     state: Frontier,

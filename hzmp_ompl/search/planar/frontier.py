@@ -7,6 +7,7 @@ import numpy as np
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import inner, lean, portable
 from hzmp_ompl.decomposition.planar.leaves import Indices, table
+from hzmp_ompl.decomposition.planar.predicates import inlined
 from hzmp_ompl.heap import Heap, push
 
 
@@ -89,7 +90,7 @@ def reset(state: Frontier) -> None:
     counts[OPEN] = counts[USED] = counts[REACHED] = counts[OVERFLOWED] = 0
 
 
-@lean
+@inlined
 def reach(state: Frontier, root: int, cost: float, parent: int) -> None:
     """Record a shorter way to a root."""
     if state.costs[root] == np.inf:
@@ -98,7 +99,7 @@ def reach(state: Frontier, root: int, cost: float, parent: int) -> None:
     state.costs[root], state.parents[root] = cost, parent
 
 
-@lean
+@inlined
 def open_node(state: Frontier, key: float, root: int, leaf: int, came: int, cone: Cone) -> None:
     """Open a node, unless it cannot beat the best path. A full queue sets `OVERFLOWED`."""
     heap, nodes, place = state.heap, state.nodes, state.counts[OPEN]

@@ -19,9 +19,11 @@ from hzmp_ompl.decomposition.planar.leaves import (
     CORNER,
     OUTLET,
     Leaves,
+    natural,
     unpack,
     wide,
 )
+from hzmp_ompl.decomposition.planar.predicates import inlined
 from hzmp_ompl.heap import pop
 from hzmp_ompl.search.planar import frontier as f
 from hzmp_ompl.search.planar.estimates import (
@@ -122,7 +124,7 @@ def _begin(leaves: Leaves, ends: Ends, state: Frontier) -> None:
 def _run(leaves: Leaves, ends: Ends, state: Frontier) -> None:
     nodes, budget = state.nodes, _SIDES_A_STEP // max(len(ends.goal_low), 1) + 1
     while budget > 0 and state.counts[f.OPEN] and state.heap.keys[0] < state.values[f.BEST]:
-        row = pop(state.heap)
+        row = natural(pop(state.heap))
         number, leaf, came = (
             int(nodes[row, f.ROOT]),
             int(nodes[row, f.LEAF]),
@@ -143,28 +145,29 @@ def _run(leaves: Leaves, ends: Ends, state: Frontier) -> None:
             leaf = -1 - leaf
             cone, turning = _shadow(leaves, number, cone[0], cone[1])
         for _ in range(len(state.marks)):
-            budget -= _follow(leaves, ends, state, (number, x, y), leaf, came, cone)
+            budget -= _follow(leaves, ends, state, (natural(number), x, y), leaf, came, cone)
             leaf = _next_about(leaves, leaf, number, turning) if turning else -1
             if leaf < 0:
                 break
 
 
-@lean
+@inlined
 def _place(leaves: Leaves, ends: Ends, root: int) -> tuple[float, float]:
     if root < len(leaves.points):
         return leaves.points[root, 0], leaves.points[root, 1]
     return ends.starts[root - len(leaves.points), 0], ends.starts[root - len(leaves.points), 1]
 
 
-@lean
+@inlined
 def _walls(leaves: Leaves, corner: int) -> tuple[float, float, float, float]:
     """The steps u and w along a corner's walls. The obstacle is anticlockwise from u to w."""
-    points, behind, ahead = leaves.points, leaves.walls[corner, BEHIND], leaves.walls[corner, AHEAD]
+    points, walls = leaves.points, leaves.walls
+    behind, ahead = natural(walls[corner, BEHIND]), natural(walls[corner, AHEAD])
     x, y = points[corner, 0], points[corner, 1]
     return points[behind, 0] - x, points[behind, 1] - y, points[ahead, 0] - x, points[ahead, 1] - y
 
 
-@lean
+@inlined
 def _shadow(leaves: Leaves, corner: int, x: float, y: float) -> tuple[Cone, int]:
     """The cone that a corner hides from a ray, and 1 if it lies to the left, else -1."""
     ux, uy, wx, wy = _walls(leaves, corner)
@@ -173,7 +176,7 @@ def _shadow(leaves: Leaves, corner: int, x: float, y: float) -> tuple[Cone, int]
     return (wx, wy, x - _OVERLAP * y, y + _OVERLAP * x), -1
 
 
-@lean
+@inlined
 def _next_about(leaves: Leaves, leaf: int, corner: int, turning: int) -> int:
     """The next leaf about a corner, to the left or the right, or -1 at the wall."""
     last = wide(leaves.start[leaf + 1] - 1)
@@ -184,7 +187,7 @@ def _next_about(leaves: Leaves, leaf: int, corner: int, turning: int) -> int:
     return -1
 
 
-@lean
+@inlined
 def _follow(
     leaves: Leaves, ends: Ends, state: Frontier, root: Root, leaf: int, came: int, cone: Cone
 ) -> int:
@@ -192,13 +195,14 @@ def _follow(
     points, sides, regions, marks = leaves.points, leaves.sides, leaves.regions, state.marks
     stamp, (number, x, y), work = state.counts[f.STAMP], root, 0
     while True:
+        leaf = natural(leaf)
         if marks[leaf] > stamp:
             _try_goals(leaves, ends, state, root, leaf, cone)
         rx, ry, lx, ly = cone
         whole = rx == 0 and ry == 0
         right_slack = -ANGLE_TOLERANCE * (abs(rx) + abs(ry))
         left_slack = -ANGLE_TOLERANCE * (abs(lx) + abs(ly))
-        first, end = wide(leaves.start[leaf]), wide(leaves.start[leaf + 1])
+        first, end = natural(leaves.start[leaf]), natural(leaves.start[leaf + 1])
         work += end - first
         ways, way, narrowed, seen = 0, (0, 0, 0), cone, -1
         for side in range(first, end):
@@ -207,8 +211,8 @@ def _follow(
                 continue
             if regions[beyond, OUTLET] == leaf and marks[beyond] < stamp:
                 continue
-            a = wide(sides[side, CORNER])
-            b = wide(sides[side + 1 if side + 1 < end else first, CORNER])
+            a = natural(sides[side, CORNER])
+            b = natural(sides[side + 1 if side + 1 < end else first, CORNER])
             ax, ay, bx, by = points[a, 0] - x, points[a, 1] - y, points[b, 0] - x, points[b, 1] - y
             a_right, a_left, a_size = rx * ay - ry * ax, ax * ly - ay * lx, abs(ax) + abs(ay)
             b_right, b_left, b_size = rx * by - ry * bx, bx * ly - by * lx, abs(bx) + abs(by)
@@ -251,7 +255,7 @@ def _try_goals(
                 state.counts[f.LAST_ROOT], state.counts[f.GOAL_ROW] = number, row
 
 
-@lean
+@inlined
 def _see(
     leaves: Leaves,
     ends: Ends,
@@ -281,7 +285,7 @@ def _see(
         open_node(state, key, point, -1 - leaf, -1, (x, y, x, y))
 
 
-@lean
+@inlined
 def _pass_on(
     leaves: Leaves,
     ends: Ends,

@@ -13,6 +13,7 @@ from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.box_tree import next_leaf
 from hzmp_ompl.decomposition.buffers import grown
 from hzmp_ompl.decomposition.planar.leaves import CORNER, GROUP, Leaves, unpack, wide
+from hzmp_ompl.decomposition.planar.predicates import inlined
 from hzmp_ompl.search.planar.frontier import Cone
 
 ANCHOR_LEAF, ANCHOR_INDEX = 4, 5
@@ -45,7 +46,7 @@ def in_cone(cone: Cone, x: float, y: float, tolerance: float) -> bool:
     )
 
 
-@lean
+@inlined
 def polygon_of(leaves: Leaves, leaf: int) -> Polygon:
     first, end = wide(leaves.start[leaf]), wide(leaves.start[leaf + 1])
     x0, y0, x1, y1 = np.inf, np.inf, -np.inf, -np.inf
@@ -56,7 +57,7 @@ def polygon_of(leaves: Leaves, leaf: int) -> Polygon:
     return first, end - first, x0, y0, x1, y1
 
 
-@lean
+@inlined
 def _segment(leaves: Leaves, leaf: Polygon, side: int) -> tuple[float, float, float, float]:
     """Where a leaf's side begins, and the step to its end."""
     points, onward = leaves.points, side + 1 if side + 1 < leaf[1] else 0
@@ -64,7 +65,7 @@ def _segment(leaves: Leaves, leaf: Polygon, side: int) -> tuple[float, float, fl
     return points[a, 0], points[a, 1], points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
 
 
-@lean
+@inlined
 def _side(leaves: Leaves, leaf: Polygon, side: int) -> tuple[float, float, float]:
     """The half-plane of a leaf's side, as normal and offset."""
     x, y, dx, dy = _segment(leaves, leaf, side)
