@@ -54,8 +54,8 @@ def test_landmarks_finish_a_long_query_in_fewer_steps():
     blocked = np.random.default_rng(0).random((300, 300)) < 0.2
     blocked[:3, :3] = blocked[-3:, -3:] = False
     free_space, ends = FreeSpace(Scene.from_grid(blocked)), ([2, 2], [298, 298])
-    assert not free_space.plan(*ends, 60.0, iterations=1).optimal
-    assert free_space.prepare().plan(*ends, 60.0, iterations=1).optimal
+    assert not free_space.plan(*ends, 60.0, iterations=2).optimal
+    assert free_space.prepare().plan(*ends, 60.0, iterations=2).optimal
 
 
 def test_limits_apply_to_each_query():

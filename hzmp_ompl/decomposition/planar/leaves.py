@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import kernel, lean, portable
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.decomposition.box_tree import build_tree
 from hzmp_ompl.decomposition.mesh import Mesh, assemble, stored
-from hzmp_ompl.decomposition.planar.predicates import inlined, turn
+from hzmp_ompl.decomposition.planar.predicates import turn
 from hzmp_ompl.errors import InputError
 
 Indices = NDArray[np.int32]
@@ -22,7 +23,7 @@ wide = cast(Callable[[Any], int], np.int64)
 """An index as 64 bits. numba compiles a function once for each width that it is given."""
 
 CORNER, BEYOND = 0, 1  # the columns of `sides`
-BEHIND, AHEAD = 0, 1  # of `walls`
+BEHIND, AHEAD, CORE = 0, 1, 2  # of `walls`
 COMPONENT, OUTLET = 0, 1  # of `regions`
 GROUP = 4  # leaves to a box of the tree: a quarter of the memory, and no slower to search
 _HEADER = 5  # the numbers of leaves, sides, points, rows kept for points, and tree nodes
@@ -47,7 +48,8 @@ class Leaves(NamedTuple):
 
     Attributes:
         walls: For a point where an obstacle has a convex corner, the points before and after it
-            along the walls, with free space on the left. Else -1.
+            along the walls, with free space on the left. Else -1. From column `CORE` on, the
+            same if the dead ends that open at this point onto leaves outside any were walled off.
         regions: For each leaf: its connected component, and its outlet. A leaf in a dead end
             has as outlet the neighbour that leads out of it; other leaves have -1.
         tree: The box tree of each `GROUP` leaves in turn.
@@ -153,7 +155,7 @@ def unpack(block: Floats) -> Leaves:
     rows, nodes = int(block[3]), int(block[4])
     tree = block[_HEADER : _HEADER + 4 * nodes].reshape((nodes, 2, 2))
     points, at = table(block, _HEADER + 4 * nodes, rows, 2)
-    walls, at = table(words, 2 * at, rows, 2)
+    walls, at = table(words, 2 * at, rows, 4)
     sides, at = table(words, at, count, 2)
     regions, at = table(words, at, leaves, 2)
     return Leaves(
@@ -176,14 +178,14 @@ def pack(rings: Rings, order: Indices) -> tuple[Floats, int, int]:
     groups, nodes = (count + GROUP - 1) // GROUP, 2
     while nodes < 2 * groups:
         nodes *= 2
-    block = np.empty(_HEADER + 4 * nodes + 3 * rows + sides + count + count // 2 + 1)
+    block = np.empty(_HEADER + 4 * nodes + 4 * rows + sides + count + count // 2 + 1)
     block[0], block[1], block[2], block[3], block[4] = count, sides, rows, rows, nodes
     leaves, low, high = unpack(block), np.empty((groups, 2)), np.empty((groups, 2))
     used = _copy_rings(rings, order, rank, number, leaves, low, high)
     block[2] = used
-    _keep_corners(leaves, used)
     _label_components(leaves, rank)
     _peel_dead_ends(leaves, rank)
+    _find_corners(leaves, used)
     tree = build_tree(low, high).reshape(-1)
     for i in range(4, len(tree)):
         block[_HEADER + i] = tree[i]
@@ -200,10 +202,9 @@ def _copy_rings(
     low: Floats,
     high: Floats,
 ) -> int:
-    """Fill in the rings, each point's walls and each group's box; return the number of points."""
+    """Fill in the rings and each group's box; return the number of points."""
     for point in range(len(number)):
         number[point] = -1
-        leaves.walls[point, BEHIND] = leaves.walls[point, AHEAD] = -1
     used, at = 0, 0
     x0, y0, x1, y1 = np.inf, np.inf, -np.inf, -np.inf
     for leaf in range(len(order)):
@@ -223,12 +224,6 @@ def _copy_rings(
             )
             x0, y0, x1, y1 = min(x0, x), min(y0, y), max(x1, x), max(y1, y)
             at += 1
-        last = at - 1
-        for side in range(leaves.start[leaf], at):
-            if leaves.sides[last, BEYOND] < 0:
-                tail, head = leaves.sides[last, CORNER], leaves.sides[side, CORNER]
-                leaves.walls[tail, AHEAD], leaves.walls[head, BEHIND] = head, tail
-            last = side
         group = leaf // GROUP
         low[group, 0], low[group, 1], high[group, 0], high[group, 1] = x0, y0, x1, y1
     leaves.start[len(order)] = at
@@ -236,12 +231,28 @@ def _copy_rings(
 
 
 @lean
-def _keep_corners(leaves: Leaves, count: int) -> None:
-    walls = leaves.walls
+def _find_corners(leaves: Leaves, count: int) -> None:
+    walls, sides, regions = leaves.walls, leaves.sides, leaves.regions
     for point in range(count):
-        behind, ahead = wide(walls[point, BEHIND]), wide(walls[point, AHEAD])
-        if min(behind, ahead) < 0 or turn(leaves.points, behind, point, ahead) >= 0:
-            walls[point, BEHIND] = walls[point, AHEAD] = -1
+        for column in range(4):
+            walls[point, column] = -1
+    for leaf in range(len(regions)):
+        first, end = natural(leaves.start[leaf]), natural(leaves.start[leaf + 1])
+        last, in_core = natural(end - 1), regions[leaf, OUTLET] < 0
+        for side in range(first, end):
+            tail, head = natural(sides[last, CORNER]), natural(sides[side, CORNER])
+            beyond, last = sides[last, BEYOND], side
+            if beyond < 0:
+                walls[tail, AHEAD], walls[head, BEHIND] = head, tail
+            if in_core and (beyond < 0 or regions[beyond, OUTLET] >= 0):
+                walls[tail, CORE + AHEAD], walls[head, CORE + BEHIND] = head, tail
+    for point in range(count):
+        for pair in (CORE, 0):
+            own = pair if walls[point, pair + BEHIND] >= 0 else 0
+            behind, ahead = wide(walls[point, own + BEHIND]), wide(walls[point, own + AHEAD])
+            if min(behind, ahead) < 0 or turn(leaves.points, behind, point, ahead) >= 0:
+                behind = ahead = -1
+            walls[point, pair + BEHIND], walls[point, pair + AHEAD] = behind, ahead
 
 
 @lean

@@ -6,8 +6,9 @@ import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.decomposition.planar.leaves import BEYOND, CORNER, Indices, Rings, wide
-from hzmp_ompl.decomposition.planar.predicates import inlined, turn
+from hzmp_ompl.decomposition.planar.predicates import turn
 from hzmp_ompl.decomposition.planar.triangulation import Triangles, after, before, triangulate
 
 
@@ -85,7 +86,9 @@ def _merged(
     links = _Links(alive, np.empty(count, np.int32), np.empty(count, np.int32))
     for edge in range(count):
         links.next[edge], links.previous[edge] = after(edge), before(edge)
-    count = len(walls) + 2 * (len(shared) - _merge(triangles, links, shared))
+    degree = np.zeros(count // 3, np.int8)
+    _peel_dead_ends(triangles, shared, degree)
+    count = len(walls) + 2 * (len(shared) - _merge(triangles, links, shared, degree))
     start, sides = np.zeros(len(walls) + 1, np.int32), np.empty((count, 2), np.int32)
     edges, leaves, count = np.empty(count, np.int32), 0, 0
     leaf_of = links.previous  # which is done with
@@ -113,10 +116,32 @@ def _merged(
 
 
 @lean
-def _merge(triangles: Triangles, links: _Links, candidates: Indices) -> int:
-    """Remove each candidate edge whose two leaves make a convex one, and count them."""
+def _peel_dead_ends(triangles: Triangles, shared: Indices, degree: Indices) -> None:
+    """Leave a degree above 0 only for the free triangles that are in no dead end."""
+    twin = triangles.twin
+    for edge in shared:
+        degree[edge // 3] += 1
+        degree[twin[edge] // 3] += 1
+    for seed in range(len(degree)):
+        triangle = seed
+        while degree[triangle] == 1:
+            edge, degree[triangle] = 3 * triangle, 0
+            while triangles.fixed[edge] or degree[twin[edge] // 3] == 0:
+                edge += 1
+            triangle = twin[edge] // 3
+            degree[triangle] -= 1
+
+
+@lean
+def _merge(triangles: Triangles, links: _Links, candidates: Indices, degree: Indices) -> int:
+    """Remove each candidate edge whose two leaves make a convex one, and count them.
+
+    A dead end is not merged with what it opens onto, so that a search can pass it like a wall.
+    """
     twin, count = triangles.twin, 0
     for edge in candidates:
+        if (degree[edge // 3] > 0) != (degree[twin[edge] // 3] > 0):
+            continue
         if _stays_convex(triangles, links, edge) and _stays_convex(triangles, links, twin[edge]):
             count += 1
             for half in (edge, twin[edge]):

@@ -4,20 +4,14 @@ Differences of such points are exact, so only products need care.
 """
 
 import math
-from typing import Any, cast
 
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.compiled import Function, lean
+from hzmp_ompl.compiled import lean
+from hzmp_ompl.compiled.inlining import inlined
 
 _SPLITTER = 2.0**27 + 1
-
-
-def inlined(function: Function) -> Function:
-    compiled: Any = lean(function)
-    getattr(compiled, "targetoptions", {})["forceinline"] = True
-    return cast(Function, compiled)
 
 
 def lattice_step(bounds: Floats) -> float:

@@ -10,8 +10,9 @@ import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.decomposition.planar.leaves import Indices, wide
-from hzmp_ompl.decomposition.planar.predicates import in_circle, inlined, on_lattice, turn
+from hzmp_ompl.decomposition.planar.predicates import in_circle, on_lattice, turn
 
 _SPREAD = np.array([int(f"{number:b}", 4) for number in range(1024)])  # a 0 before each bit
 _ROUNDS = 0.25 ** np.arange(12, 0, -1)  # the share of the points that is in before each round
@@ -41,13 +42,13 @@ def triangulate(points: Floats, segments: Ints, step: float) -> tuple[Triangles,
     are close in space, and equal ones become one; a segment between such has the half-edge -1.
     Returns None if two segments meet other than end to end.
     """
-    low, high = points.min(axis=0), points.max(axis=0)
+    low, high = _extent(points)
     size = max((high - low).max(), 8 * step)
     outer = on_lattice((low + high) / 2 + size * np.array([[-3.0, -1], [3, -1], [0, 3]]), step)
     order = curve_order(points)
     edges = 6 * len(points) + 3
     mesh = Triangles(
-        np.vstack([points[order], outer]),
+        np.vstack([points.take(order, axis=0), outer]),
         np.empty(edges, np.int32),
         np.full(edges, -1, np.int32),
         np.zeros(edges, bool),
@@ -65,6 +66,11 @@ def triangulate(points: Floats, segments: Ints, step: float) -> tuple[Triangles,
     return Triangles(mesh.points, origin, twin, fixed, mesh.spoke), halves
 
 
+def _extent(points: Floats) -> tuple[Floats, Floats]:
+    x, y = points.T  # numpy is ten times slower along the first axis of the whole
+    return np.array([x.min(), y.min()]), np.array([x.max(), y.max()])
+
+
 def scrambled(numbers: Ints) -> Floats:
     """For each whole number, one from 0 to 1 that looks random."""
     mixed = (numbers + 1) * 0x2545F4914F6CDD1D
@@ -74,8 +80,8 @@ def scrambled(numbers: Ints) -> Floats:
 
 def curve_order(points: Floats) -> Ints:
     """The order of the points along the Morton curve."""
-    low = points.min(axis=0)
-    scale = (2**20 - 1) / ((points.max(axis=0) - low).max() or 1.0)
+    low, high = _extent(points)
+    scale = (2**20 - 1) / ((high - low).max() or 1.0)
     cells = ((points - low) * scale).astype(np.int64)
     cells = _SPREAD[cells & 1023] | _SPREAD[cells >> 10] << 20
     return np.argsort(cells[:, 0] | cells[:, 1] << 1)

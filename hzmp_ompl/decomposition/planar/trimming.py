@@ -35,12 +35,9 @@ def trimmed(
         return curves.tails, curves.follows
     ends = on_lattice(np.concatenate(curves[:2]), step)
     tails, heads = ends.reshape(2, -1, 2)
-    order = curve_order(tails + heads)
-    low = np.minimum(tails, heads).take(order, axis=0) - step
-    pairs, _ = touching_pairs(
-        build_tree(low, np.maximum(tails, heads).take(order, axis=0)), UNLIMITED
+    crossed, shares, places, sound = _crossings(
+        ends, curves.follows, own, _near(tails, heads, step)
     )
-    crossed, shares, places, sound = _crossings(ends, curves.follows, own, order[pairs])
     if not sound:
         return None
     points = np.concatenate([tails, on_lattice(places, step)])
@@ -59,6 +56,14 @@ def trimmed(
         return None
     rings = following(np.append(0, np.cumsum(count[kept])))
     return points.take(pieces[np.repeat(kept, count)], axis=0), rings
+
+
+def _near(tails: Floats, heads: Floats, step: float) -> Ints:
+    """The pairs of segments whose boxes meet."""
+    order = curve_order(tails + heads)
+    low, high = (pick(tails, heads).take(order, axis=0) for pick in (np.minimum, np.maximum))
+    low -= step
+    return order[touching_pairs(build_tree(low, high), UNLIMITED)[0]]
 
 
 @kernel

@@ -1,7 +1,6 @@
 """Exact shortest paths in 2-D."""
 
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -77,16 +76,10 @@ class PlanarModel:
 
     def prepare(self) -> None:
         """Give each mesh landmarks, unless it has some."""
-        deadline = time.monotonic() + _PREPARING_SECONDS
-
-        def prepare(anchoring: Anchoring) -> None:
+        for anchoring in self._anchorings:
             if not anchoring.landmarks[0].size:
+                deadline = time.monotonic() + _PREPARING_SECONDS / len(self._anchorings)
                 anchoring.landmarks = find_landmarks(anchoring, deadline)
-
-        with ThreadPoolExecutor(1) as pool:
-            others = pool.map(prepare, self._anchorings[1:])
-            prepare(self._anchorings[0])
-            list(others)
 
     def updated(self, scene: Scene) -> "PlanarModel":
         """The model of another scene, which keeps the leaves where that is the same as this."""

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import lean
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.decomposition.planar.leaves import BEYOND, CORNER, Leaves, wide
-from hzmp_ompl.decomposition.planar.predicates import inlined
 from hzmp_ompl.search.planar import frontier as f
 from hzmp_ompl.search.planar.frontier import Frontier
 from hzmp_ompl.search.planar.regions import ANCHOR_LEAF, norm

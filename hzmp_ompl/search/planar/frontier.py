@@ -6,8 +6,8 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import inner, lean, portable
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.decomposition.planar.leaves import Indices, table
-from hzmp_ompl.decomposition.planar.predicates import inlined
 from hzmp_ompl.heap import Heap, push
 
 
@@ -18,6 +18,7 @@ class Frontier(NamedTuple):
         costs: For each root, the length of the shortest known path to it.
         parents: For each root, the root before it on that path, or -1.
         reached: The roots that have a cost, so that the next query need reset only those.
+        doors: `counts[STAMP]` for the ends of a face into a dead end with a start or goal.
         marks: For each leaf: `counts[STAMP]` if it leads to a goal, 1 more if it holds one.
         heap: The open rows of `nodes`; its items continue with the unused rows.
         nodes: The open nodes, in the columns named below.
@@ -28,6 +29,7 @@ class Frontier(NamedTuple):
     costs: Floats
     parents: Indices
     reached: Indices
+    doors: Indices
     marks: Indices
     heap: Heap
     nodes: Floats
@@ -52,7 +54,9 @@ Cone = tuple[float, float, float, float]
 @portable
 def new_frontier(roots: int, leaves: int, capacity: int) -> Floats:
     """Room for a search that has not begun, as one array."""
-    block = np.empty(_SCALARS + MOST_LANDMARKS + 2 * roots + leaves // 2 + 1 + 10 * capacity)
+    block = np.empty(
+        _SCALARS + MOST_LANDMARKS + 2 * roots + (roots + leaves) // 2 + 1 + 10 * capacity
+    )
     counts = block.view(np.int64)
     counts[BEGUN], counts[STAMP], counts[ROOTS] = 0, 0, roots
     return block
@@ -65,12 +69,13 @@ def frontier_in(block: Floats, leaves: int) -> Frontier:
     roots = counts[ROOTS]
     goal_range, at = table(words, 2 * (_SCALARS + roots), 2, MOST_LANDMARKS)
     parents, reached = words[at : at + roots], words[at + roots : at + 2 * roots]
-    marks, at = words[at + 2 * roots : at + 2 * roots + leaves], at // 2 + roots + leaves // 2 + 1
+    doors, at = words[at + 2 * roots : at + 3 * roots], at + 3 * roots
+    marks, at = words[at : at + leaves], (at + leaves) // 2 + 1
     size = (len(block) - at) // 10
     heap = Heap(block[at : at + size], counts[at + size : at + 2 * size], counts[OPEN : OPEN + 1])
     nodes, at = table(block, at + 2 * size, size, 8)
     costs, values = block[_SCALARS : _SCALARS + roots], block[_COUNTS:_SCALARS]
-    return Frontier(costs, parents, reached, marks, heap, nodes, goal_range, counts, values)
+    return Frontier(costs, parents, reached, doors, marks, heap, nodes, goal_range, counts, values)
 
 
 @lean
@@ -79,7 +84,7 @@ def reset(state: Frontier) -> None:
     counts = state.counts
     if counts[STAMP] == 0:
         for root in range(len(state.costs)):
-            state.costs[root] = np.inf
+            state.costs[root], state.doors[root] = np.inf, 0
         for leaf in range(len(state.marks)):
             state.marks[leaf] = 0
     else:

@@ -11,11 +11,13 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import inner, kernel, lean
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.decomposition.planar.leaves import (
     AHEAD,
     BEHIND,
     BEYOND,
     COMPONENT,
+    CORE,
     CORNER,
     OUTLET,
     Leaves,
@@ -23,7 +25,6 @@ from hzmp_ompl.decomposition.planar.leaves import (
     unpack,
     wide,
 )
-from hzmp_ompl.decomposition.planar.predicates import inlined
 from hzmp_ompl.heap import pop
 from hzmp_ompl.search.planar import frontier as f
 from hzmp_ompl.search.planar.estimates import (
@@ -102,8 +103,12 @@ def _begin(leaves: Leaves, ends: Ends, state: Frontier) -> None:
     marks, regions, stamp = state.marks, leaves.regions, state.counts[f.STAMP]
     for leaf in range(0 if len(ends.goals) else len(marks)):
         marks[leaf] = stamp
+    for point in range(0 if len(ends.goals) else len(state.doors)):
+        state.doors[point] = stamp
     for row in range(len(ends.goals)):
         leaf = int(ends.goals[row, ANCHOR_LEAF])
+        if marks[leaf] < stamp:
+            _open_door(leaves, state, leaf)
         marks[leaf] = stamp + 1
         while regions[leaf, OUTLET] >= 0 and marks[regions[leaf, OUTLET]] < stamp:
             leaf = wide(regions[leaf, OUTLET])
@@ -117,7 +122,30 @@ def _begin(leaves: Leaves, ends: Ends, state: Frontier) -> None:
                 regions[leaf, COMPONENT] == regions[int(ends.goals[row, ANCHOR_LEAF]), COMPONENT]
             )
         if useful:
+            _open_door(leaves, state, leaf)
             open_node(state, 0.0, root, leaf, -1, EVERYWHERE)
+
+
+@lean
+def _open_door(leaves: Leaves, state: Frontier, leaf: int) -> None:
+    """Note the face by which a leaf's dead end, if it is in one, opens onto the rest."""
+    sides, regions = leaves.sides, leaves.regions
+    while regions[leaf, OUTLET] >= 0 and regions[regions[leaf, OUTLET], OUTLET] >= 0:
+        leaf = wide(regions[leaf, OUTLET])
+    last = leaves.start[leaf + 1] - 1
+    for side in range(leaves.start[leaf], leaves.start[leaf + 1]):
+        if sides[last, BEYOND] == regions[leaf, OUTLET] >= 0:
+            state.doors[sides[last, CORNER]] = state.counts[f.STAMP]
+            state.doors[sides[side, CORNER]] = state.counts[f.STAMP]
+        last = side
+
+
+@inlined
+def _is_shut(leaves: Leaves, state: Frontier, leaf: int, beyond: int) -> bool:
+    """Whether what is beyond a side is a wall, or a dead end that holds no goal."""
+    return beyond < 0 or (
+        leaves.regions[beyond, OUTLET] == leaf and state.marks[beyond] < state.counts[f.STAMP]
+    )
 
 
 @lean
@@ -143,12 +171,16 @@ def _run(leaves: Leaves, ends: Ends, state: Frontier) -> None:
         turning = 0
         if leaf < 0:
             leaf = -1 - leaf
-            cone, turning = _shadow(leaves, number, cone[0], cone[1])
+            cone, turning = _shadow(leaves, state, number, cone[0], cone[1])
         for _ in range(len(state.marks)):
-            budget -= _follow(leaves, ends, state, (natural(number), x, y), leaf, came, cone)
-            leaf = _next_about(leaves, leaf, number, turning) if turning else -1
-            if leaf < 0:
+            beyond, lit = (
+                _next_about(leaves, leaf, number, turning, cone) if turning else (-1, True)
+            )
+            if lit:
+                budget -= _follow(leaves, ends, state, (natural(number), x, y), leaf, came, cone)
+            if _is_shut(leaves, state, leaf, beyond):
                 break
+            leaf, came = beyond, leaf if lit else -1
 
 
 @inlined
@@ -159,32 +191,46 @@ def _place(leaves: Leaves, ends: Ends, root: int) -> tuple[float, float]:
 
 
 @inlined
-def _walls(leaves: Leaves, corner: int) -> tuple[float, float, float, float]:
+def _neighbours(leaves: Leaves, state: Frontier, point: int) -> tuple[int, int]:
+    """The points before and after a corner, with shut dead ends as walls; -1 if it is none."""
+    pair = 0 if state.doors[point] == state.counts[f.STAMP] else CORE
+    return leaves.walls[point, pair + BEHIND], leaves.walls[point, pair + AHEAD]
+
+
+@inlined
+def _walls(leaves: Leaves, state: Frontier, corner: int) -> tuple[float, float, float, float]:
     """The steps u and w along a corner's walls. The obstacle is anticlockwise from u to w."""
-    points, walls = leaves.points, leaves.walls
-    behind, ahead = natural(walls[corner, BEHIND]), natural(walls[corner, AHEAD])
+    points, (behind, ahead) = leaves.points, _neighbours(leaves, state, corner)
+    behind, ahead = natural(behind), natural(ahead)
     x, y = points[corner, 0], points[corner, 1]
     return points[behind, 0] - x, points[behind, 1] - y, points[ahead, 0] - x, points[ahead, 1] - y
 
 
 @inlined
-def _shadow(leaves: Leaves, corner: int, x: float, y: float) -> tuple[Cone, int]:
+def _shadow(leaves: Leaves, state: Frontier, corner: int, x: float, y: float) -> tuple[Cone, int]:
     """The cone that a corner hides from a ray, and 1 if it lies to the left, else -1."""
-    ux, uy, wx, wy = _walls(leaves, corner)
+    ux, uy, wx, wy = _walls(leaves, state, corner)
     if (x * uy - y * ux) * (abs(wx) + abs(wy)) + (x * wy - y * wx) * (abs(ux) + abs(uy)) > 0:
         return (x + _OVERLAP * y, y - _OVERLAP * x, ux, uy), 1
     return (wx, wy, x - _OVERLAP * y, y + _OVERLAP * x), -1
 
 
 @inlined
-def _next_about(leaves: Leaves, leaf: int, corner: int, turning: int) -> int:
-    """The next leaf about a corner, to the left or the right, or -1 at the wall."""
-    last = wide(leaves.start[leaf + 1] - 1)
-    for side in range(leaves.start[leaf], leaves.start[leaf + 1]):
-        if leaves.sides[side, CORNER] == corner:
-            return leaves.sides[last if turning > 0 else side, BEYOND]
-        last = side
-    return -1
+def _next_about(
+    leaves: Leaves, leaf: int, corner: int, turning: int, cone: Cone
+) -> tuple[int, bool]:
+    """The next leaf about a corner, to the left or the right; and whether a shadow meets this."""
+    points, sides = leaves.points, leaves.sides
+    first, end, at = natural(leaves.start[leaf]), natural(leaves.start[leaf + 1]), 0
+    for side in range(first, end):
+        at = side if sides[side, CORNER] == corner else at
+    before, after = (at if at > first else end) - 1, at + 1 if at + 1 < end else first
+    other = natural(sides[natural(before if turning > 0 else after), CORNER])
+    x, y = points[other, 0] - points[corner, 0], points[other, 1] - points[corner, 1]
+    dx, dy = (cone[0], cone[1]) if turning > 0 else (cone[2], cone[3])
+    slack = _OVERLAP * (abs(x) + abs(y)) * (abs(dx) + abs(dy))
+    lit = turning * (dx * y - dy * x) > -slack
+    return wide(sides[natural(before if turning > 0 else at), BEYOND]), lit
 
 
 @inlined
@@ -192,7 +238,7 @@ def _follow(
     leaves: Leaves, ends: Ends, state: Frontier, root: Root, leaf: int, came: int, cone: Cone
 ) -> int:
     """Carry a cone on until it ends or splits, noting the points that it sees. Returns the work."""
-    points, sides, regions, marks = leaves.points, leaves.sides, leaves.regions, state.marks
+    points, sides, marks = leaves.points, leaves.sides, state.marks
     stamp, (number, x, y), work = state.counts[f.STAMP], root, 0
     while True:
         leaf = natural(leaf)
@@ -207,9 +253,7 @@ def _follow(
         ways, way, narrowed, seen = 0, (0, 0, 0), cone, -1
         for side in range(first, end):
             beyond = wide(sides[side, BEYOND])
-            if beyond < 0 or beyond == came:
-                continue
-            if regions[beyond, OUTLET] == leaf and marks[beyond] < stamp:
+            if beyond == came or _is_shut(leaves, state, leaf, beyond):
                 continue
             a = natural(sides[side, CORNER])
             b = natural(sides[side + 1 if side + 1 < end else first, CORNER])
@@ -272,9 +316,9 @@ def _see(
     if not cost < _TIE * state.costs[point]:
         return
     reach(state, point, cost, root)
-    if leaves.walls[point, BEHIND] < 0:
+    if _neighbours(leaves, state, point)[0] < 0:
         return
-    ux, uy, wx, wy = _walls(leaves, point)
+    ux, uy, wx, wy = _walls(leaves, state, point)
     left = x * uy - y * ux >= -_TANGENT * length * (abs(ux) + abs(uy))
     right = x * wy - y * wx <= _TANGENT * length * (abs(wx) + abs(wy))
     if (length > 0) & (left | right):  # it does not go on into the obstacle

@@ -10,10 +10,10 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import kernel, lean
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.decomposition.box_tree import next_leaf
 from hzmp_ompl.decomposition.buffers import grown
 from hzmp_ompl.decomposition.planar.leaves import CORNER, GROUP, Leaves, unpack, wide
-from hzmp_ompl.decomposition.planar.predicates import inlined
 from hzmp_ompl.search.planar.frontier import Cone
 
 ANCHOR_LEAF, ANCHOR_INDEX = 4, 5
