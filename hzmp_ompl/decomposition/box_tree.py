@@ -12,6 +12,22 @@ from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.buffers import grown
 
 Point = Floats | tuple[float, ...]
+_SPREAD = np.array([int(f"{number:b}", 4) for number in range(1024)])  # a 0 before each bit
+
+
+def planar_extent(points: Floats) -> tuple[Floats, Floats]:
+    """The corners of the box round some 2-D points."""
+    x, y = points.T  # numpy is ten times slower along the first axis of the whole
+    return np.array([x.min(), y.min()]), np.array([x.max(), y.max()])
+
+
+def curve_order(points: Floats) -> Ints:
+    """The order of some 2-D points along the Morton curve."""
+    low, high = planar_extent(points)
+    scale = (2**20 - 1) / ((high - low).max() or 1.0)
+    cells = ((points - low) * scale).astype(np.int64)
+    cells = _SPREAD[cells & 1023] | _SPREAD[cells >> 10] << 20
+    return np.argsort(cells[:, 0] | cells[:, 1] << 1)
 
 
 @kernel

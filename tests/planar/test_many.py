@@ -54,8 +54,8 @@ def test_landmarks_finish_a_long_query_in_fewer_steps():
     blocked = np.random.default_rng(0).random((300, 300)) < 0.2
     blocked[:3, :3] = blocked[-3:, -3:] = False
     free_space, ends = FreeSpace(Scene.from_grid(blocked)), ([2, 2], [298, 298])
-    assert not free_space.plan(*ends, 60.0, iterations=2).optimal
-    assert free_space.prepare().plan(*ends, 60.0, iterations=2).optimal
+    needed = next(n for n in range(99) if free_space.plan(*ends, 60.0, iterations=n).optimal)
+    assert free_space.prepare().plan(*ends, 60.0, iterations=needed // 2).optimal
 
 
 def test_limits_apply_to_each_query():
@@ -77,3 +77,12 @@ def test_a_batch_checks_its_arguments():
     ]:
         with pytest.raises(InputError, match=cause):
             free_space.plan_many(starts, goals, **options)
+
+
+def test_an_updated_space_can_be_prepared_and_saved(tmp_path):
+    scene, starts, goals = grid_world()
+    changed = FreeSpace(scene).prepare().updated(add=[Box([20, 20], [23, 24])])
+    expected = FreeSpace(changed.scene).plan_many(starts, goals, 60.0)
+    assert_same(changed.prepare().plan_many(starts, goals, 60.0), expected)
+    changed.save(tmp_path / "changed.hzmp")
+    assert_same(FreeSpace.load(tmp_path / "changed.hzmp").plan_many(starts, goals, 60.0), expected)

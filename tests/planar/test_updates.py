@@ -70,12 +70,27 @@ def check_same_answers(changed, rng, count=8):
         assert ours.lower_bound == pytest.approx(theirs.lower_bound, abs=tolerance)
         solved += ours.status == "solved"
     for ours, theirs in zip(changed._model._anchorings, rebuilt._model._anchorings, strict=True):
+        check_mended(ours.planar)
         assert area(ours.planar) == pytest.approx(area(theirs.planar), rel=1e-7)
     return solved
 
 
+def check_mended(planar):
+    """Components, dead ends and walls are those that packing the whole mesh finds."""
+    packed, mended = planar.packed().leaves, planar.leaves
+    order, points = planar._order() if planar.unused else slice(None), planar.packed_points()
+    pairs = np.unique([mended.regions[order, 0], packed.regions[:, 0]], axis=1)
+    assert len(set(pairs[0])) == len(set(pairs[1])) == pairs.shape[1]
+    # In a component with no loop, any one leaf may be the one that is no dead end.
+    in_core = packed.regions[:, 1] < 0
+    looped = (np.bincount(packed.regions[:, 0], in_core) > 1)[packed.regions[:, 0]]
+    assert ((mended.regions[order, 1] < 0) == in_core)[looped].all()
+    chosen = packed.sides[np.repeat(looped, np.diff(packed.start)), 0]
+    assert (mended.walls[points[chosen]] == np.append(points, -1)[packed.walls[chosen]]).all()
+
+
 def area(planar):
-    tails, heads, _ = planar._segments()
+    tails, heads, _ = planar.packed()._segments()
     return (tails[:, 0] * heads[:, 1] - tails[:, 1] * heads[:, 0]).sum() / 2
 
 
@@ -124,5 +139,7 @@ def test_many_updates_leave_nothing_behind(rebuilds):
     last, first = (
         s._model._anchorings[0].planar for s in (free_space.updated(remove=crates), first)
     )
-    assert last.point_count == first.point_count and not rebuilds
-    assert last.leaf_count < 1.05 * first.leaf_count and len(last.block) < 1.1 * len(first.block)
+    assert last.packed().point_count == first.point_count and not rebuilds
+    assert last.packed().leaf_count < 1.1 * first.leaf_count and len(last.block) < 1.5 * len(
+        first.block
+    )

@@ -10,12 +10,11 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from hzmp_ompl.arrays import Floats
+from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean, portable
 from hzmp_ompl.compiled.inlining import inlined
-from hzmp_ompl.decomposition.box_tree import build_tree
+from hzmp_ompl.decomposition.box_tree import build_tree, curve_order
 from hzmp_ompl.decomposition.mesh import Mesh, assemble, stored
-from hzmp_ompl.decomposition.planar.predicates import turn
 from hzmp_ompl.errors import InputError
 
 Indices = NDArray[np.int32]
@@ -47,9 +46,9 @@ class Leaves(NamedTuple):
     """`Rings`, and what the search needs to know about them.
 
     Attributes:
-        walls: For a point where an obstacle has a convex corner, the points before and after it
-            along the walls, with free space on the left. Else -1. From column `CORE` on, the
-            same if the dead ends that open at this point onto leaves outside any were walled off.
+        walls: For each point, the points before and after it along the walls, with free space
+            on the left, or -1. From column `CORE` on, the same along the edge of the leaves that
+            are in no dead end.
         regions: For each leaf: its connected component, and its outlet. A leaf in a dead end
             has as outlet the neighbour that leads out of it; other leaves have -1.
         tree: The box tree of each `GROUP` leaves in turn.
@@ -64,10 +63,15 @@ class Leaves(NamedTuple):
 
 
 class PlanarMesh:
-    """What `pack` returns. `leaves` are views of the `block`."""
+    """What `pack` returns. `leaves` are views of the `block`.
 
-    def __init__(self, block: Floats, leaf_count: int, point_count: int) -> None:
+    After an update, `unused` of the leaves are no longer part of it. They have no faces, and -1 as
+    their component.
+    """
+
+    def __init__(self, block: Floats, leaf_count: int, point_count: int, unused: int = 0) -> None:
         self.block, self.leaf_count, self.point_count = block, leaf_count, point_count
+        self.unused = unused
 
     @classmethod
     def of(cls, rings: Rings) -> "PlanarMesh":
@@ -77,9 +81,28 @@ class PlanarMesh:
     def leaves(self) -> Leaves:
         return unpack(self.block)
 
+    def packed(self) -> "PlanarMesh":
+        """The mesh without what is unused."""
+        return PlanarMesh(*pack(Rings(*self.leaves[:3]), self._order())) if self.unused else self
+
+    def packed_points(self) -> Ints:
+        """For each point of `packed()`, its number here."""
+        if not self.unused:
+            return np.arange(self.point_count)
+        corners = self.leaves.sides[sides_of(self.leaves, self._order())[0], CORNER]
+        return corners[np.sort(np.unique(corners, return_index=True)[1])].astype(np.int64)
+
+    def _order(self) -> Indices:
+        """The leaves that are in use, with those close in space close in the list."""
+        points, start, sides, _, regions, _ = self.leaves
+        used = np.flatnonzero(regions[:, COMPONENT] >= 0).astype(np.int32)
+        return used[curve_order(points[sides[start[used], CORNER]])] if len(used) else used
+
     @functools.cached_property
     def mesh(self) -> Mesh:
         """The leaves as boxes cut by half-planes. A side along an axis is one of the box's."""
+        if self.unused:
+            return self.packed().mesh
         points, start, sides = self.leaves[:3]
         tails, heads, owner = self._segments()
         steps = heads - tails
@@ -99,6 +122,8 @@ class PlanarMesh:
 
     def face_centers(self) -> Floats:
         """The middle of each face of `mesh`."""
+        if self.unused:
+            return self.packed().face_centers()
         tails, heads, owner = self._segments()
         return np.asarray((tails + heads)[self.leaves.sides[:, BEYOND] > owner] / 2)
 
@@ -110,7 +135,7 @@ class PlanarMesh:
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         """The arrays that define the decomposition, for storing it."""
-        return Rings(*self.leaves[:3])._asdict()
+        return Rings(*self.packed().leaves[:3])._asdict()
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, np.ndarray]) -> "PlanarMesh":
@@ -142,6 +167,24 @@ def following(start: np.ndarray) -> np.ndarray:
     return after
 
 
+def sides_of(leaves: Leaves, chosen: np.ndarray) -> tuple[Ints, Ints]:
+    """The numbers of the sides of some leaves, and where each leaf's begin in that list."""
+    counts = leaves.start[chosen + 1] - leaves.start[chosen]
+    begins = np.concatenate([[0], counts]).cumsum()
+    return np.arange(begins[-1]) + np.repeat(leaves.start[chosen] - begins[:-1], counts), begins
+
+
+@portable
+def new_block(leaves: int, sides: int, points: int) -> Floats:
+    """Room for a packed mesh."""
+    nodes = 2
+    while GROUP * nodes < 2 * leaves:
+        nodes *= 2
+    block = np.empty(_HEADER + 4 * nodes + 4 * points + sides + leaves + leaves // 2 + 1)
+    block[0], block[1], block[2], block[3], block[4] = leaves, sides, points, points, nodes
+    return block
+
+
 @portable
 def table(array: np.ndarray, at: int, rows: int, columns: int) -> tuple[np.ndarray, int]:
     """The table that begins at a place in a flat array, and the place after it."""
@@ -158,34 +201,29 @@ def unpack(block: Floats) -> Leaves:
     walls, at = table(words, 2 * at, rows, 4)
     sides, at = table(words, at, count, 2)
     regions, at = table(words, at, leaves, 2)
-    return Leaves(
-        points[:corners], words[at : at + leaves + 1], sides, walls[:corners], regions, tree
-    )
+    return Leaves(points[:corners], words[at : at + leaves + 1], sides, walls, regions, tree)
 
 
 @kernel
 def pack(rings: Rings, order: Indices) -> tuple[Floats, int, int]:
     """The arguments of `PlanarMesh`, for the leaves that `order` lists. None may border another.
 
-    Points are renumbered in the order of their use, and the unused ones dropped.
+    Points are renumbered in the order of their use, and the unused ones dropped. Arrays by leaf
+    have a spare last row, which the index -1 of a wall finds.
     """
     count, rows, sides = len(order), len(rings.points), 0
-    rank, number = np.empty(len(rings.start), np.int32), np.empty(rows, np.int32)
+    rank, number = np.empty(len(rings.start), np.int32), np.zeros(rows, np.int32)
     for leaf in range(count):
         rank[order[leaf]] = leaf
         sides += rings.start[order[leaf] + 1] - rings.start[order[leaf]]
     rank[-1] = -1
-    groups, nodes = (count + GROUP - 1) // GROUP, 2
-    while nodes < 2 * groups:
-        nodes *= 2
-    block = np.empty(_HEADER + 4 * nodes + 4 * rows + sides + count + count // 2 + 1)
-    block[0], block[1], block[2], block[3], block[4] = count, sides, rows, rows, nodes
+    groups, block = (count + GROUP - 1) // GROUP, new_block(count, sides, rows)
     leaves, low, high = unpack(block), np.empty((groups, 2)), np.empty((groups, 2))
-    used = _copy_rings(rings, order, rank, number, leaves, low, high)
-    block[2] = used
-    _label_components(leaves, rank)
-    _peel_dead_ends(leaves, rank)
-    _find_corners(leaves, used)
+    block[2] = used = _copy_rings(rings, order, rank, number, leaves, low, high)
+    degree, others = np.zeros(count + 1, np.int32), np.zeros(count + 1, np.int32)
+    _label_components(leaves, rank, np.empty(count + 1, np.int32), degree, others)
+    _peel_dead_ends(leaves, degree, others)
+    _link_walls(leaves, degree)
     tree = build_tree(low, high).reshape(-1)
     for i in range(4, len(tree)):
         block[_HEADER + i] = tree[i]
@@ -202,94 +240,80 @@ def _copy_rings(
     low: Floats,
     high: Floats,
 ) -> int:
-    """Fill in the rings and each group's box; return the number of points."""
-    for point in range(len(number)):
-        number[point] = -1
+    """Fill in the rings and each group's box, and return the number of points."""
     used, at = 0, 0
-    x0, y0, x1, y1 = np.inf, np.inf, -np.inf, -np.inf
-    for leaf in range(len(order)):
-        if leaf % GROUP == 0:
-            x0, y0, x1, y1 = np.inf, np.inf, -np.inf, -np.inf
-        leaves.start[leaf] = at
-        for side in range(rings.start[order[leaf]], rings.start[order[leaf] + 1]):
-            old = rings.sides[side, CORNER]
-            x, y = rings.points[old, 0], rings.points[old, 1]
-            fresh = number[old] < 0
-            new = number[old] = used if fresh else number[old]
-            used += fresh
-            leaves.points[new, 0], leaves.points[new, 1] = x, y
-            leaves.sides[at, CORNER], leaves.sides[at, BEYOND] = (
-                new,
-                rank[rings.sides[side, BEYOND]],
-            )
-            x0, y0, x1, y1 = min(x0, x), min(y0, y), max(x1, x), max(y1, y)
-            at += 1
-        group = leaf // GROUP
+    for group in range(len(low)):
+        x0, y0, x1, y1 = np.inf, np.inf, -np.inf, -np.inf
+        for leaf in range(GROUP * group, min(GROUP * group + GROUP, len(order))):
+            leaves.start[leaf], old_leaf = at, natural(order[leaf])
+            for side in range(natural(rings.start[old_leaf]), rings.start[old_leaf + 1]):
+                old = natural(rings.sides[side, CORNER])
+                x, y, fresh = rings.points[old, 0], rings.points[old, 1], int(number[old] == 0)
+                used += fresh
+                number[old] += fresh * used
+                new, at = natural(number[old] - 1), natural(at)
+                leaves.points[new, 0], leaves.points[new, 1] = x, y
+                leaves.sides[at, CORNER] = new
+                leaves.sides[at, BEYOND] = rank[rings.sides[side, BEYOND]]
+                x0, y0, x1, y1 = min(x0, x), min(y0, y), max(x1, x), max(y1, y)
+                at += 1
         low[group, 0], low[group, 1], high[group, 0], high[group, 1] = x0, y0, x1, y1
     leaves.start[len(order)] = at
     return used
 
 
 @lean
-def _find_corners(leaves: Leaves, count: int) -> None:
-    walls, sides, regions = leaves.walls, leaves.sides, leaves.regions
-    for point in range(count):
-        for column in range(4):
-            walls[point, column] = -1
-    for leaf in range(len(regions)):
-        first, end = natural(leaves.start[leaf]), natural(leaves.start[leaf + 1])
-        last, in_core = natural(end - 1), regions[leaf, OUTLET] < 0
-        for side in range(first, end):
-            tail, head = natural(sides[last, CORNER]), natural(sides[side, CORNER])
-            beyond, last = sides[last, BEYOND], side
-            if beyond < 0:
-                walls[tail, AHEAD], walls[head, BEHIND] = head, tail
-            if in_core and (beyond < 0 or regions[beyond, OUTLET] >= 0):
-                walls[tail, CORE + AHEAD], walls[head, CORE + BEHIND] = head, tail
-    for point in range(count):
-        for pair in (CORE, 0):
-            own = pair if walls[point, pair + BEHIND] >= 0 else 0
-            behind, ahead = wide(walls[point, own + BEHIND]), wide(walls[point, own + AHEAD])
-            if min(behind, ahead) < 0 or turn(leaves.points, behind, point, ahead) >= 0:
-                behind = ahead = -1
-            walls[point, pair + BEHIND], walls[point, pair + AHEAD] = behind, ahead
-
-
-@lean
-def _label_components(leaves: Leaves, stack: Indices) -> None:
+def _label_components(
+    leaves: Leaves, label: Indices, stack: Indices, degree: Indices, others: Indices
+) -> None:
+    """Also count each leaf's neighbours, and add up their numbers in `others` without carries."""
     regions = leaves.regions
     for leaf in range(len(regions)):
-        regions[leaf, COMPONENT], regions[leaf, OUTLET] = -1, -1
+        label[leaf] = -1
+    label[-1] = 0
     for seed in range(len(regions)):
-        if regions[seed, COMPONENT] >= 0:
+        if label[seed] >= 0:
             continue
-        regions[seed, COMPONENT], stack[0], top = seed, seed, 1
+        label[seed], stack[0], top = seed, seed, 1
         while top:
             top -= 1
-            inside = stack[top]
-            for side in range(leaves.start[inside], leaves.start[inside + 1]):
-                beyond = leaves.sides[side, BEYOND]
-                if beyond >= 0 and regions[beyond, COMPONENT] < 0:
-                    regions[beyond, COMPONENT], stack[top] = seed, beyond
-                    top += 1
+            leaf, count, mixed = natural(stack[top]), 0, 0
+            for side in range(natural(leaves.start[leaf]), leaves.start[leaf + 1]):
+                beyond = stack[natural(top)] = leaves.sides[side, BEYOND]
+                top += label[beyond] < 0
+                label[beyond] = seed
+                count, mixed = count + (beyond >= 0), mixed ^ max(beyond, 0)
+            regions[leaf, COMPONENT], regions[leaf, OUTLET] = seed, -1
+            degree[leaf], others[leaf] = count, mixed
 
 
 @lean
-def _peel_dead_ends(leaves: Leaves, degree: Indices) -> None:
+def _peel_dead_ends(leaves: Leaves, degree: Indices, others: Indices) -> None:
     """Remove leaves with one neighbour until none is left; that neighbour is the outlet."""
-    start, sides = leaves.start, leaves.sides
-    for leaf in range(len(leaves.regions)):
-        count = 0
-        for side in range(start[leaf], start[leaf + 1]):
-            count += sides[side, BEYOND] >= 0
-        degree[leaf] = count
     for seed in range(len(leaves.regions)):
         leaf = seed
         while degree[leaf] == 1:
-            side = wide(start[leaf])
-            while sides[side, BEYOND] < 0 or degree[sides[side, BEYOND]] == 0:
-                side += 1
-            outlet = sides[side, BEYOND]
-            leaves.regions[leaf, OUTLET], degree[leaf] = outlet, 0
+            outlet = natural(others[leaf])
+            leaves.regions[leaf, OUTLET], degree[leaf] = outlet, -1
             degree[outlet] -= 1
+            others[outlet] ^= leaf
             leaf = outlet
+    degree[-1] = -1
+
+
+@lean
+def _link_walls(leaves: Leaves, degree: Indices) -> None:
+    """`degree` is below 0 for dead ends and walls."""
+    walls, sides = leaves.walls, leaves.sides
+    for point in range(len(walls)):
+        walls[point, 0] = walls[point, 1] = walls[point, 2] = walls[point, 3] = -1
+    for leaf in range(len(leaves.regions)):
+        first, end = natural(leaves.start[leaf]), natural(leaves.start[leaf + 1])
+        tail, beyond = natural(sides[end - 1, CORNER]), sides[end - 1, BEYOND]
+        for side in range(first, end):
+            head = natural(sides[side, CORNER])
+            if beyond < 0:
+                walls[tail, AHEAD], walls[head, BEHIND] = head, tail
+            if degree[beyond] < 0 <= degree[leaf]:
+                walls[tail, CORE + AHEAD], walls[head, CORE + BEHIND] = head, tail
+            tail, beyond = head, sides[side, BEYOND]

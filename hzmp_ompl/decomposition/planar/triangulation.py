@@ -11,10 +11,10 @@ import numpy as np
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.compiled.inlining import inlined
+from hzmp_ompl.decomposition.box_tree import curve_order, planar_extent
 from hzmp_ompl.decomposition.planar.leaves import Indices, wide
 from hzmp_ompl.decomposition.planar.predicates import in_circle, on_lattice, turn
 
-_SPREAD = np.array([int(f"{number:b}", 4) for number in range(1024)])  # a 0 before each bit
 _ROUNDS = 0.25 ** np.arange(12, 0, -1)  # the share of the points that is in before each round
 
 
@@ -42,7 +42,7 @@ def triangulate(points: Floats, segments: Ints, step: float) -> tuple[Triangles,
     are close in space, and equal ones become one; a segment between such has the half-edge -1.
     Returns None if two segments meet other than end to end.
     """
-    low, high = _extent(points)
+    low, high = planar_extent(points)
     size = max((high - low).max(), 8 * step)
     outer = on_lattice((low + high) / 2 + size * np.array([[-3.0, -1], [3, -1], [0, 3]]), step)
     order = curve_order(points)
@@ -66,25 +66,11 @@ def triangulate(points: Floats, segments: Ints, step: float) -> tuple[Triangles,
     return Triangles(mesh.points, origin, twin, fixed, mesh.spoke), halves
 
 
-def _extent(points: Floats) -> tuple[Floats, Floats]:
-    x, y = points.T  # numpy is ten times slower along the first axis of the whole
-    return np.array([x.min(), y.min()]), np.array([x.max(), y.max()])
-
-
 def scrambled(numbers: Ints) -> Floats:
     """For each whole number, one from 0 to 1 that looks random."""
     mixed = (numbers + 1) * 0x2545F4914F6CDD1D
     mixed = (mixed ^ (mixed >> 29)) * 0x2545F4914F6CDD1D
     return np.asarray((mixed >> 11) * 2.0**-53 + 0.5)
-
-
-def curve_order(points: Floats) -> Ints:
-    """The order of the points along the Morton curve."""
-    low, high = _extent(points)
-    scale = (2**20 - 1) / ((high - low).max() or 1.0)
-    cells = ((points - low) * scale).astype(np.int64)
-    cells = _SPREAD[cells & 1023] | _SPREAD[cells >> 10] << 20
-    return np.argsort(cells[:, 0] | cells[:, 1] << 1)
 
 
 @lean

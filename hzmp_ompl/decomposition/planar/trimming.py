@@ -11,12 +11,11 @@ import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel
-from hzmp_ompl.decomposition.box_tree import build_tree, touching_pairs
+from hzmp_ompl.decomposition.box_tree import build_tree, curve_order, touching_pairs
 from hzmp_ompl.decomposition.boxes import UNLIMITED
 from hzmp_ompl.decomposition.planar.grid_offset import Curves
 from hzmp_ompl.decomposition.planar.leaves import following
 from hzmp_ompl.decomposition.planar.predicates import on_lattice, turn
-from hzmp_ompl.decomposition.planar.triangulation import curve_order
 
 _SAMPLES = np.arange(6)
 

@@ -14,17 +14,18 @@ from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.decomposition.planar import decompose, is_rectilinear
 from hzmp_ompl.decomposition.planar.leaves import (
     BEYOND,
+    COMPONENT,
     CORNER,
     GROUP,
     Leaves,
     PlanarMesh,
-    Rings,
     following,
-    pack,
+    sides_of,
 )
 from hzmp_ompl.decomposition.planar.merging import convex_leaves
 from hzmp_ompl.decomposition.planar.outline import MARGIN_FACTORS, scene_outline, traced_grid
 from hzmp_ompl.decomposition.planar.predicates import lattice_step
+from hzmp_ompl.decomposition.planar.splicing import spliced
 from hzmp_ompl.scene import Box, OccupancyGrid, Scene, Shape
 from hzmp_ompl.scene.measures import extent
 from hzmp_ompl.scene.scene import is_curved
@@ -127,7 +128,7 @@ def updated_mesh(
             found = [part for part in walls if part is not None]
             if len(found) == len(walls):
                 gone = np.concatenate([old.sides for _, _, old in parts])
-                sewn = _sewn(leaves, taken, hole, gone, found, lattice_step(scene.bounds))
+                sewn = _sewn(planar, taken, hole, gone, found, lattice_step(scene.bounds))
                 if sewn is not None:
                     return sewn
     return decompose(scene, sides, enclose)
@@ -146,7 +147,7 @@ def _separate(leaves: Leaves, boxes: list[Floats]) -> list[_Part]:
         near, walls = _meeting(leaves, box)
         for index, (other, _, others) in enumerate(parts):
             overlap = (box[0] <= other[1]).all() and (other[0] <= box[1]).all()
-            if overlap or np.isin(walls.sides, others.sides).any():
+            if overlap or _among(walls.sides, others.sides).any():
                 waiting.append(_union(np.array([box, parts.pop(index)[0]])))
                 break
         else:
@@ -161,12 +162,19 @@ def _meeting(leaves: Leaves, box: Floats) -> tuple[Ints, _Hole]:
         (groups[0] <= x1) & (groups[1] <= y1) & (groups[2] >= x0) & (groups[3] >= y0)
     )
     near = (GROUP * hit[:, None] + np.arange(GROUP)).reshape(-1)
-    hole = _sides_of(leaves, near[near < len(leaves.regions)])
+    near = near[near < len(leaves.regions)]
+    hole = _sides_of(leaves, near[leaves.regions[near, COMPONENT] >= 0])
     tails, heads = leaves.points[hole.tails], leaves.points[hole.heads]
     meets, outside = _meet(tails, heads, box)
-    around = np.setdiff1d(hole.owners, hole.owners[outside])  # leaves that may hold the whole box
+    around = hole.owners[~_among(hole.owners, hole.owners[outside])]  # it holds the whole box
     walls = meets & (leaves.sides[hole.sides, BEYOND] < 0)
     return np.append(hole.owners[meets], around), _Hole(*(column[walls] for column in hole))
+
+
+def _among(numbers: Ints, chosen: Ints) -> Bools:
+    """`np.isin`, at a tenth of its cost on short lists."""
+    chosen = np.sort(chosen)
+    return np.asarray(chosen.searchsorted(numbers) < chosen.searchsorted(numbers, "right"))
 
 
 def _meet(tails: Floats, heads: Floats, box: Floats) -> tuple[Bools, Bools]:
@@ -179,11 +187,9 @@ def _meet(tails: Floats, heads: Floats, box: Floats) -> tuple[Bools, Bools]:
 
 
 def _sides_of(leaves: Leaves, chosen: Ints) -> _Hole:
-    counts = leaves.start[chosen + 1] - leaves.start[chosen]
-    begins = np.append(0, np.cumsum(counts))
-    sides = np.arange(begins[-1]) + np.repeat(leaves.start[chosen] - begins[:-1], counts)
+    sides, begins = sides_of(leaves, chosen)
     tails = leaves.sides[sides, CORNER].astype(np.int64)
-    return _Hole(sides, np.repeat(chosen, counts), tails, tails[following(begins)])
+    return _Hole(sides, np.repeat(chosen, np.diff(begins)), tails, tails[following(begins)])
 
 
 def _new_walls(
@@ -207,8 +213,8 @@ def _new_walls(
     number = -1 - np.arange(len(points))
     for column, known in enumerate((old.tails, old.heads)):
         # The ends where no other such wall goes on.
-        loose = np.setdiff1d(segments[:, column], segments[:, 1 - column], assume_unique=True)
-        known = np.setdiff1d(known, (old.heads, old.tails)[column], assume_unique=True)
+        loose = segments[~_among(segments[:, column], segments[:, 1 - column]), column]
+        known = known[~_among(known, (old.heads, old.tails)[column])]
         if len(loose) != len(known):
             return None
         if len(loose):
@@ -242,7 +248,7 @@ def _reaching(scene: Scene, window: Floats) -> tuple[Shape, ...]:
 
 
 def _sewn(
-    leaves: Leaves,
+    planar: PlanarMesh,
     taken: Ints,
     hole: _Hole,
     gone: Ints,
@@ -250,39 +256,35 @@ def _sewn(
     step: float,
 ) -> PlanarMesh | None:
     """The mesh with the `taken` leaves split anew, without the sides `gone` and with new walls."""
-    count, beyond = len(leaves.regions), leaves.sides[hole.sides, BEYOND]
-    stays = ~np.isin(beyond, taken) & ~np.isin(hole.sides, gone)
-    points, segments = [leaves.points], [np.column_stack([hole.tails[stays], hole.heads[stays]])]
+    leaves, count = planar.leaves, planar.leaf_count
+    beyond = leaves.sides[hole.sides, BEYOND]
+    stays = ~_among(beyond, taken) & ~_among(hole.sides, gone)
+    points, segments = np.empty((0, 2)), np.column_stack([hole.tails[stays], hole.heads[stays]])
     for new_points, new in walls:
-        segments.append(np.where(new < 0, sum(map(len, points)) - 1 - new, new))
-        points.append(new_points)
-    places = np.concatenate(points)
-    used, local = np.unique(np.concatenate(segments), return_inverse=True)
-    patch = convex_leaves(places[used], local.reshape(-1, 2), step)
+        segments = np.concatenate([segments, new - len(points) * (new < 0)])
+        points = np.concatenate([points, new_points])
+    used = np.unique(segments)
+    fresh = int((used < 0).sum())
+    places = np.concatenate([points[-1 - used[:fresh]], leaves.points[used[fresh:]]])
+    patch = convex_leaves(places, used.searchsorted(segments), step)
     if patch is None:
         return None
 
-    # The new leaves get the numbers after the old ones, and take their place in the order.
+    used[:fresh] = planar.point_count + np.arange(fresh)
     on_rim = np.flatnonzero(patch.sides[:, BEYOND] < 0)
-    segment = -1 - patch.sides[on_rim, BEYOND]
-    neighbours = np.append(beyond[stays], np.full(local.size // 2 - stays.sum(), -1))[segment]
+    outside = np.concatenate([beyond[stays], np.full(len(segments) - stays.sum(), -1)])
+    outside = outside[-1 - patch.sides[on_rim, BEYOND]]
     patch.sides[:, CORNER] = used[patch.sides[:, CORNER]]
     patch.sides[:, BEYOND] += count
-    patch.sides[on_rim, BEYOND] = neighbours
-    sides = np.concatenate([leaves.sides, patch.sides])
-    faces = on_rim[neighbours >= 0]
-    rim = _sides_of(leaves, np.unique(neighbours[neighbours >= 0]))
-    facing = np.isin(leaves.sides[rim.sides, BEYOND], taken)
-    theirs = np.argsort((rim.owners << 32 | rim.heads)[facing])
-    ours = np.argsort(neighbours[neighbours >= 0] << 32 | patch.sides[faces, CORNER])
-    if len(theirs) != len(ours):
-        return None
-    owners = count - 1 + patch.start.searchsorted(faces[ours], "right")
-    sides[rim.sides[facing][theirs], BEYOND] = owners
+    patch.sides[on_rim, BEYOND] = outside
 
-    added = np.arange(count, count + len(patch.start) - 1, dtype=np.int32)
-    before = taken - np.arange(len(taken)) if len(taken) else np.array([count])
-    at = before[np.arange(len(added)) * len(before) // max(len(added), 1)]
-    order = np.insert(np.delete(np.arange(count, dtype=np.int32), taken), at, added)
-    start = np.concatenate([leaves.start, patch.start[1:] + leaves.start[-1]])
-    return PlanarMesh(*pack(Rings(places, start, sides), order))
+    # A face's two sides are matched by the leaf that stays, and the point where ours begins.
+    faces, outside = on_rim[outside >= 0], outside[outside >= 0]
+    rim = _sides_of(leaves, np.unique(outside))
+    facing = _among(leaves.sides[rim.sides, BEYOND], taken)
+    theirs = rim.sides[facing][np.argsort((rim.owners << 32 | rim.heads)[facing])]
+    ours = faces[np.argsort(outside << 32 | patch.sides[faces, CORNER])]
+    if not len(theirs) == len(ours) == (beyond[stays] >= 0).sum():
+        return None
+    owners = count - 1 + patch.start.searchsorted(ours, "right")
+    return spliced(planar, taken, patch._replace(points=places[:fresh]), theirs, owners)

@@ -8,8 +8,9 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import warm
 from hzmp_ompl.decomposition.mesh import Mesh, stored
 from hzmp_ompl.decomposition.planar import decompose, is_rectilinear
-from hzmp_ompl.decomposition.planar.leaves import PlanarMesh
+from hzmp_ompl.decomposition.planar.leaves import PlanarMesh, Rings
 from hzmp_ompl.decomposition.planar.outline import traced_grid
+from hzmp_ompl.decomposition.planar.splicing import spliced
 from hzmp_ompl.decomposition.planar.updating import changed_boxes, updated_mesh
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene import Box, Scene
@@ -87,6 +88,7 @@ class PlanarModel:
         boxes = changed_boxes(self._scene, scene)
         if boxes is None:
             return PlanarModel(scene)
+        warm(_splicing_example)
         sides = first_sides(scene) if self._levels else 0
         meshes = [
             updated_mesh(anchoring.planar, scene, boxes, sides, enclose)
@@ -102,6 +104,7 @@ class PlanarModel:
         for prefix, anchoring in zip(_PREFIXES, self._anchorings, strict=False):
             own, (distances, unit) = anchoring.planar.to_arrays(), anchoring.landmarks
             if distances.size:
+                distances = distances[anchoring.planar.packed_points()]
                 own |= {"landmark_distances": distances, "landmark_unit": np.array([unit])}
             arrays |= {prefix + name: array for name, array in own.items()}
         return arrays
@@ -153,3 +156,8 @@ def _polygons_example() -> None:
 
 def _trimming_example() -> None:
     decompose(Scene.from_grid([[False, False], [True, False]], robot_radius=0.1), 64)
+
+
+def _splicing_example() -> None:
+    planar, none = _square().planar, np.empty(0, np.int64)
+    spliced(planar, none, Rings(*planar.leaves[:3]), none, none)

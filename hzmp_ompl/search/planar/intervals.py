@@ -48,7 +48,7 @@ from hzmp_ompl.search.planar.regions import (
 )
 from hzmp_ompl.search.planar.stubs import joined
 
-_SIDES_A_STEP = 60_000  # about a millisecond
+_SIDES_A_STEP = 30_000  # about a millisecond
 _OVERLAP = 1e-12  # radians by which a shadow's cone overlaps the cone that cast it
 _TANGENT = 1e-14  # a ray this close to a wall's direction counts as along it
 _TIE = 1 - 1e-14  # a path must be shorter by more than rounding to replace another
@@ -192,8 +192,8 @@ def _place(leaves: Leaves, ends: Ends, root: int) -> tuple[float, float]:
 
 @inlined
 def _neighbours(leaves: Leaves, state: Frontier, point: int) -> tuple[int, int]:
-    """The points before and after a corner, with shut dead ends as walls; -1 if it is none."""
-    pair = 0 if state.doors[point] == state.counts[f.STAMP] else CORE
+    """The points before and after a point, with shut dead ends as walls; -1 if it has none."""
+    pair = CORE * ((state.doors[point] != state.counts[f.STAMP]) & (leaves.walls[point, CORE] >= 0))
     return leaves.walls[point, pair + BEHIND], leaves.walls[point, pair + AHEAD]
 
 
@@ -316,12 +316,12 @@ def _see(
     if not cost < _TIE * state.costs[point]:
         return
     reach(state, point, cost, root)
-    if _neighbours(leaves, state, point)[0] < 0:
+    if min(_neighbours(leaves, state, point)) < 0:
         return
     ux, uy, wx, wy = _walls(leaves, state, point)
     left = x * uy - y * ux >= -_TANGENT * length * (abs(ux) + abs(uy))
     right = x * wy - y * wx <= _TANGENT * length * (abs(wx) + abs(wy))
-    if (length > 0) & (left | right):  # it does not go on into the obstacle
+    if (ux * wy > uy * wx) & (length > 0) & (left | right):  # it passes the obstacle by
         rest = to_goal(ends, state, leaves.points[point, 0], leaves.points[point, 1])
         if state.counts[f.LANDMARKS]:
             rest = max(rest, by_landmarks(ends, state, point))

@@ -13,7 +13,7 @@ from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.decomposition.box_tree import next_leaf
 from hzmp_ompl.decomposition.buffers import grown
-from hzmp_ompl.decomposition.planar.leaves import CORNER, GROUP, Leaves, unpack, wide
+from hzmp_ompl.decomposition.planar.leaves import COMPONENT, CORNER, GROUP, Leaves, unpack, wide
 from hzmp_ompl.search.planar.frontier import Cone
 
 ANCHOR_LEAF, ANCHOR_INDEX = 4, 5
@@ -249,6 +249,8 @@ def _next_anchor(
             leaf = GROUP * next_leaf(leaves.tree, (x0, y0), (x1, y1), pad, leaf // GROUP - 1)
         if not 0 <= leaf < len(leaves.regions):
             return -1, region
+        if leaves.regions[leaf, COMPONENT] < 0:
+            continue
         polygon = polygon_of(leaves, leaf)
         gap, x, y = _nearest_in_leaf(
             leaves, polygon, x0, y0, reach if is_point else np.inf, tolerance
