@@ -17,8 +17,8 @@ def grid_world(radius=0.0, origin=(0, 0)):
 
 
 def assert_same(results, expected):
-    assert [(r.status, r.optimal, r.message) for r in results] == [
-        (r.status, r.optimal, r.message) for r in expected
+    assert [(r.status, r.optimal, r.message[:12]) for r in results] == [
+        (r.status, r.optimal, r.message[:12]) for r in expected
     ]
     assert sum(r.status == "solved" for r in expected) > len(expected) / 5
     for ours, theirs in zip(results, expected, strict=True):

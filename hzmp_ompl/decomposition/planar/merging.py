@@ -116,7 +116,7 @@ def _merged(
 
 
 @lean
-def _peel_dead_ends(triangles: Triangles, shared: Indices, degree: Indices) -> None:
+def _peel_dead_ends(triangles: Triangles, shared: Indices, degree: np.ndarray) -> None:
     """Leave a degree above 0 only for the free triangles that are in no dead end."""
     twin = triangles.twin
     for edge in shared:
@@ -133,7 +133,7 @@ def _peel_dead_ends(triangles: Triangles, shared: Indices, degree: Indices) -> N
 
 
 @lean
-def _merge(triangles: Triangles, links: _Links, candidates: Indices, degree: Indices) -> int:
+def _merge(triangles: Triangles, links: _Links, candidates: Indices, degree: np.ndarray) -> int:
     """Remove each candidate edge whose two leaves make a convex one, and count them.
 
     A dead end is not merged with what it opens onto, so that a search can pass it like a wall.
