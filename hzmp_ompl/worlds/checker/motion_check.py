@@ -33,7 +33,7 @@ SPACING, FINE, FACETS = range(3)
 OFFSET, TILT = -2, -1
 """A facet's row has its unit normal, a point on it, and these: `TILT` is its error in radians."""
 
-_LEAST_CHECKS = 6  # of a motion, however short it is
+_LEAST_CHECKS = 6  # of a motion, however short it is; half as many for the edge of a tree
 _GRADE = 5.0  # from one distance to an end to the next
 _SUSPECTS, _STRICT_SUSPECTS = 2, 10  # facets behind which a motion is tested
 _ZOOM = 3
@@ -64,7 +64,8 @@ def check(data: Checking, starts: Floats, ends: Floats, certify: bool, out: Floa
             step[k] = ends[i, k] - a[k]
         span = span_of(oracle.table, step)
         share = _first_invalid(data, a, step, _likely_faults(data, a, step, span, certify))
-        count = max(int(span / data.settings[SPACING]) + 1, _LEAST_CHECKS)
+        least = _LEAST_CHECKS if data.settings[FINE] < 1 else _LEAST_CHECKS // 2
+        count = max(int(span / data.settings[SPACING]) + 1, least)
         if share > 1 and span and certify:
             parts = max(ask_of_motion(oracle, SEGMENT_COUNT, a, ends[i]), 1)
             count = parts * -(-count // parts)  # OMPL's own points are among them

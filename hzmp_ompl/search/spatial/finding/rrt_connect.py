@@ -28,14 +28,12 @@ from hzmp_ompl.worlds.metric import (
     settle,
     span_of,
 )
-from hzmp_ompl.worlds.random import Stream, log_uniform, normal, uniform
+from hzmp_ompl.worlds.random import Stream, normal, uniform
 from hzmp_ompl.worlds.world import Probe, World, blocked_share, probing
 
 _FIRST_ROOM = 256  # nodes of a tree; most first paths need fewer
 _MOST_STEPS = 64  # of one tree toward the other
-_SMALLER = 0.9  # of the tries grow the smaller tree, which is the one in the tighter place
-_CREEPING = 0.2  # of the tries aim near a node of the tree, which threads narrow passages
-_BESIDE_LINE = 0.15  # of the tries aim near the straight line, where gaps matter most
+_STEPS_OUT = 4  # toward a random target; one alone takes twice as long to leave a shelf
 _STEP, _BASE, _TARGET = range(3)  # of the scratch rows
 
 
@@ -84,7 +82,7 @@ class RRTConnect:
     def grow(self, goals: Floats, growth: Growth, tries: int, seed: int) -> Job[Floats | None]:
         """Work for a slice, and return a path if the trees meet. Goals may be added at the end."""
         sizes, starts = self.sizes, self._starts
-        needed = max(sizes) + max(len(starts), len(goals) - self._planted) + 2 * _MOST_STEPS
+        needed = max(sizes) + max(len(starts), len(goals) - self._planted) + 4 * _MOST_STEPS
         if needed > len(self._trees.squares):
             old, self._trees = self._trees, _new_trees(4 * needed, starts.shape[1])
             room = len(old.squares)
@@ -132,40 +130,27 @@ def _grow(
     for k in range(planted, len(goals)):
         _add(table, trees, sizes, 1, goals[k], -1)
     for turn in range(min(tries, 2 * len(samples)) if len(samples) else tries):
-        if probe.work[0] > SLICE or max(sizes[0], sizes[1]) + _MOST_STEPS >= len(trees.squares):
+        if probe.work[0] > SLICE or max(sizes[0], sizes[1]) + 2 * _MOST_STEPS > len(trees.squares):
             break
-        side = int((sizes[1] < sizes[0]) == (uniform(stream) < _SMALLER)) if len(goals) else 0
-        side = side ^ (turn & 1) if len(samples) and len(goals) else side  # each tries a sample
-        target, draw = scratch[_TARGET], uniform(stream)
-        start = starts[int(uniform(stream) * len(starts))]
+        # The smaller tree is in the tighter place. Both try each of the user's samples.
+        side = (turn & 1 if len(samples) else int(sizes[1] < sizes[0])) if len(goals) else 0
+        start, target = starts[int(uniform(stream) * len(starts))], scratch[_TARGET]
         goal = goals[int(uniform(stream) * len(goals))] if len(goals) else start
         if uniform(stream) < growth.goal_bias:
             target = start if side else goal
         elif len(samples):
             target = samples[turn // 2]
-        elif draw < _CREEPING:
-            node = trees.points[side, int(sizes[side] * math.sqrt(uniform(stream)))]
-            _draw(
-                table, node, node, log_uniform(stream, 0.01, 0.3) * growth.spread, stream, scratch
-            )
         else:
-            near = log_uniform(stream, 0.02, 1.0) if draw < _CREEPING + _BESIDE_LINE else 1.0
-            _draw(table, start, goal, near * growth.spread, stream, scratch)
+            _draw(table, start, goal, growth.spread, stream, scratch)
             _inform(table, start, goal, growth.bound, stream, scratch)
-        node = _nearest(probe, trees, sizes, side, target)
-        new, _ = _extend(probe, trees, sizes, side, node, target, growth, stream, scratch)
-        if new < 0 or not len(goals):
-            continue
-        target = trees.points[side, new]
-        node = _nearest(probe, trees, sizes, 1 - side, target)
-        for _ in range(_MOST_STEPS):
-            node, met = _extend(
-                probe, trees, sizes, 1 - side, node, target, growth, stream, scratch
+        new, _ = _extend(probe, trees, sizes, side, target, _STEPS_OUT, growth, stream, scratch)
+        if new >= 0 and len(goals):
+            target, side = trees.points[side, new], 1 - side
+            last, met = _extend(
+                probe, trees, sizes, side, target, _MOST_STEPS, growth, stream, scratch
             )
-            if node < 0:
-                break
             if met:
-                path = _joined(trees, node if side else new, new if side else node)
+                path = _joined(trees, new if side else last, last if side else new)
                 return (sizes[0], sizes[1]), path
     return (sizes[0], sizes[1]), scratch[:0]
 
@@ -174,7 +159,7 @@ def _grow(
 def _draw(table: Floats, a: Floats, b: Floats, share: float, stream: Stream, rows: Floats) -> None:
     """Aim `share` of the way from a point between a and b to a uniform one.
 
-    Half of the near targets differ on only some axes: a passage is seldom narrow on all.
+    Some near targets differ on only some axes: a passage is seldom narrow on all.
     """
     step, base, target = rows[_STEP], rows[_BASE], rows[_TARGET]
     offset(table, a, b, step)
@@ -252,24 +237,33 @@ def _extend(
     trees: _Trees,
     sizes: Ints,
     side: int,
-    node: int,
     target: Floats,
+    most: int,
     growth: Growth,
     stream: Stream,
     rows: Floats,
 ) -> tuple[int, bool]:
-    """Add an edge from a node toward a target. Returns the new node or -1, and if it is there."""
-    table, origin, step, end = probe.table, trees.points[side, node], rows[_STEP], rows[_BASE]
-    offset(table, origin, target, step)
-    share = growth.step * (0.5 + uniform(stream)) / (span_of(table, step) + 1e-300)
-    share = min(share, growth.longest / (cost_of(table, step) + 1e-300), 1.0)
-    advance(table, origin, step, share, end)
-    settle(table, end)
-    end = target if share == 1 else end
-    first, last = (end, origin) if side else (origin, end)  # a motion validator may have a sense
-    if blocked_share(probe, first, last, growth.certify) <= 1:
-        return -1, False
-    return _add(table, trees, sizes, side, end, node), share == 1
+    """Add at most `most` edges from the nearest node toward a target.
+
+    Returns the last new node or -1, and whether it is at the target.
+    """
+    table, step, point = probe.table, rows[_STEP], rows[_BASE]
+    node, new = _nearest(probe, trees, sizes, side, target), -1
+    for _ in range(most):
+        origin = trees.points[side, node]
+        offset(table, origin, target, step)
+        share = growth.step * (0.5 + uniform(stream)) / (span_of(table, step) + 1e-300)
+        share = min(share, growth.longest / (cost_of(table, step) + 1e-300), 1.0)
+        advance(table, origin, step, share, point)
+        settle(table, point)
+        end = target if share == 1 else point
+        first, last = (end, origin) if side else (origin, end)  # a validator may have a sense
+        if blocked_share(probe, first, last, growth.certify) <= 1:
+            break
+        node = new = _add(table, trees, sizes, side, end, node)
+        if share == 1:
+            return new, True
+    return new, False
 
 
 @inner

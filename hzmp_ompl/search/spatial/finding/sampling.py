@@ -15,7 +15,7 @@ from hzmp_ompl.search.spatial.shortening.tightening import COARSEST, Tightening
 from hzmp_ompl.worlds.metric import settled, unwrapped
 from hzmp_ompl.worlds.world import World, blocked_shares
 
-_STEP = 0.12  # the span of an edge; OMPL's 0.2 and VAMP's 0.07 both did worse on arms
+_STEP = 0.06  # the span of an edge; on arms, half and twice this both took longer
 _MOST_NODES = 30_000  # of two trees, past which scanning them costs more than new ones
 _MOST_GOALS = 256
 _GOAL_DRAWS = 4  # between two slices of growth
@@ -123,8 +123,9 @@ def _first_path(problem: Problem, world: World) -> Job[None]:
                 yield from _draw_goals(problem, world)
             if problem.path is not None:
                 return
+            # Ever more rarely, edges are ever shorter: an end may be in a tight place.
             scale = problem.span * 2 ** (rounds % 16)  # a small query is first tried nearby
-            step = min(_STEP, 2 * scale) / (1 + rounds % 3 if rounds > 8 else 1)
+            step = min(_STEP, 2 * scale) / (rounds // 8 & -(rounds // 8) or 1) ** 0.5
             spread, problem.effort = min(1.0, 8 * scale), 0.5 + rounds / 4
             growth = Growth(step, spread, math.inf, certify, settings.range, settings.goal_bias)
             path = yield from trees.grow(problem.goals, growth, 1024, problem.next_seed())
