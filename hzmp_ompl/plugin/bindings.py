@@ -4,6 +4,8 @@ import atexit
 import contextlib
 import ctypes
 import functools
+import struct
+import sys
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -58,6 +60,20 @@ def copied_state(si: Any, state: Any) -> OwnedState:
     copy = new_state(si)
     si.copyState(copy.raw, state)
     return copy
+
+
+def state_filler(space: Any, state: Any) -> Callable[..., None] | None:
+    """On 1.7, a function that sets all of a real-vector state, several times as fast as by item.
+
+    It writes to the state's array, to which the word after its virtual table points.
+    """
+    if not OLD or sys.platform != "linux" or ompl_class(space) != "RealVectorStateSpace":
+        return None
+    size, address = space.getDimension(), held_word(state, 0)
+    values = (ctypes.c_double * size).from_address(
+        ctypes.c_size_t.from_address(address + _WORD).value
+    )
+    return functools.partial(struct.Struct(f"{size}d").pack_into, values, 0)
 
 
 def native_space(low: Sequence[float], high: Sequence[float]) -> Any:

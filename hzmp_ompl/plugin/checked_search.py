@@ -11,6 +11,7 @@ from hzmp_ompl.plugin.engine import Engine
 from hzmp_ompl.plugin.goals import Goal
 from hzmp_ompl.plugin.last_check import Check, Fault, last_check, verdict
 from hzmp_ompl.plugin.paths import subdivided
+from hzmp_ompl.plugin.scene_engine import SceneEngine
 from hzmp_ompl.plugin.sources import Sources
 from hzmp_ompl.plugin.states import Point
 from hzmp_ompl.search.base import Search
@@ -93,7 +94,7 @@ class CheckedSearch(Search):
         while True:
             engine = self._engine = sources.engine
             self._resumed, self.lower_bound = False, 0.0
-            if engine is not sources.known and not (yield from self._find_a_valid_goal()):
+            if not isinstance(engine, SceneEngine) and not (yield from self._find_a_valid_goal()):
                 return
             self._inner = engine.begin(self.starts, self.goal, self._seed)
             fault = yield from self._follow(engine, self._inner)
@@ -108,13 +109,11 @@ class CheckedSearch(Search):
 
     def _find_a_valid_goal(self) -> Work:
         """Tell whether there is one. As in OMPL's planners, the goal is invalid till then."""
-        goal, validity, tries = self.goal, self._sources.validity, 0
-        assert validity is not None
-        listed = goal.count
+        goal, listed, tries = self.goal, self.goal.count, 0
         goal.valid[:] = filter(goal.contains, goal.valid)
         while not goal.valid or tries < listed:
             point, tries = goal.draw(), tries + 1
-            if point is not None and validity.is_valid(point):
+            if point is not None and self._sources.is_free(point):
                 goal.valid.append(point)
             if goal.exhausted or (goal.listed and tries > listed + _TRIES_AROUND_A_STATE):
                 break
@@ -137,7 +136,7 @@ class CheckedSearch(Search):
         doubted = engine is known and validity is not None
         unaudited = doubted and sources.audited
         if unaudited:
-            assert known is not None and validity is not None
+            assert isinstance(known, SceneEngine) and validity is not None
             if fault := (yield from audit_ends(known, validity, self.starts, self.goal)):
                 return fault
         while engine is sources.engine:
@@ -149,7 +148,7 @@ class CheckedSearch(Search):
                 if fault:
                     _LOG.debug("a path was dropped: it, or the checker, %s", fault.text)
             if unaudited and (inner.finished or self.path is not None):
-                assert known is not None and validity is not None
+                assert isinstance(known, SceneEngine) and validity is not None
                 unaudited, cut_off = False, self.path is None and not inner.blocked
                 if fault := (yield from audit_obstacles(known, validity, self.starts[0], cut_off)):
                     return fault

@@ -1,4 +1,4 @@
-"""What the planner asks of its two engines: that of a scene, and that of a bare checker."""
+"""What the planner asks of its engines: those of a scene, of a robot and of a bare checker."""
 
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -25,8 +25,8 @@ class Engine(Protocol):
     def begin(self, starts: list[Point], goal: Goal, seed: int) -> Search:
         """Start a search from valid points. Several may be under way at once.
 
-        Its `cost` is the path's length as OMPL measures it. An engine that asks a checker is
-        given a goal with some `valid` points, and checks each path at the `check_factor`.
+        Its `cost` is the path's length as OMPL measures it. Unless it plans for a point in a
+        scene, its goal has some `valid` points. A checker's paths are checked at `check_factor`.
         """
 
     def to_path(self, search: Search) -> Any:
@@ -42,3 +42,10 @@ class Engine(Protocol):
 
     def forget(self) -> None:
         """Drop whatever searches have taught the engine; keep what `setup()` built."""
+
+
+def forget_corridors(free_space: FreeSpace) -> None:
+    """Drop the leaves that were grown along earlier paths, from which later queries would start."""
+    model: Any = free_space._model
+    if hasattr(model, "corridors"):
+        model.corridors = type(model.corridors)()

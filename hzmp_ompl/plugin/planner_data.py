@@ -21,7 +21,11 @@ def add_graph(data: Any, si: Any, free_space: FreeSpace | None, path: Any) -> No
     states = []
     with contextlib.suppress(UnsupportedProblemError):
         positions = Positions(si)
-        fits = free_space is not None and free_space.scene.dimension == positions.dimension
+        fits = (
+            free_space is not None
+            and free_space.robot is None
+            and free_space.scene.dimension == positions.dimension
+        )
         if free_space is not None and fits and (positions.plain or path is not None):
             states = _add_faces(data, si, free_space, None if path is None else path.getState(0))
     data.decoupleFromPlanner()

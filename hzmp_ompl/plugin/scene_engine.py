@@ -10,6 +10,7 @@ from hzmp_ompl.arrays import LARGEST, Floats, format_point
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace
 from hzmp_ompl.plugin.checker import require_dimension
+from hzmp_ompl.plugin.engine import forget_corridors
 from hzmp_ompl.plugin.goals import Goal
 from hzmp_ompl.plugin.pose_search import Leg, PoseSearcher, RoutedSearch
 from hzmp_ompl.plugin.positions import Pose, Positions
@@ -27,42 +28,26 @@ class SceneEngine:
     """Plans in a scene, as far as it lies within the bounds of the space. It asks no checker."""
 
     def __init__(
-        self,
-        coordinates: Coordinates,
-        positions: Positions,
-        scene: Scene,
-        free_space: FreeSpace,
-        settings: Settings,
+        self, coordinates: Coordinates, source: Any, settings: Settings, earlier: FreeSpace | None
     ) -> None:
-        self.coordinates, self.positions, self._variant = coordinates, positions, settings.variant
-        self.scene, self.free_space = scene, free_space
-
-    @classmethod
-    def within_bounds(
-        cls, coordinates: Coordinates, source: Any, settings: Settings, earlier: FreeSpace | None
-    ) -> "SceneEngine | None":
-        """For a `Scene`, `FreeSpace` or hybrid zonotope. None if a locked axis leaves no volume.
-
-        What has not changed since `earlier` is kept.
-        """
-        positions = Positions(coordinates.si)
-        if isinstance(source, Scene):
-            built, scene = None, source
-        else:
-            built = source if isinstance(source, FreeSpace) else FreeSpace(source)
-            scene = built.scene
-        (low, high), cut = coordinates.shape if positions.plain else positions.bounds(), scene
+        """`source` is a `Scene`, `FreeSpace` or hybrid zonotope; `earlier` is the last scene's."""
+        self.coordinates, self._variant = coordinates, settings.variant
+        self.positions = positions = Positions(coordinates.si)
+        built = None if isinstance(source, Scene) else source
+        if built is not None and not isinstance(built, FreeSpace):
+            built = FreeSpace(source)
+        self.scene = scene = source if built is None else built.scene
+        low, high = coordinates.shape if positions.plain else positions.bounds()
         if [low, high] != scene.bounds.tolist():
             require_dimension(scene, positions.dimension)
-            if 0 < sum(map(float.__eq__, low, high)) < len(low):
-                return None
-            cut = _within(scene, low, high)
-        if built is None or built.scene is not cut:
-            built = FreeSpace(cut) if earlier is None else earlier.with_scene(cut)
-        return cls(coordinates, positions, scene, built, settings)
+            scene = _within(scene, low, high)
+        if built is None or built.scene is not scene:
+            built = FreeSpace(scene) if earlier is None else earlier.with_scene(scene)
+        self.free_space: FreeSpace = built
+        self._shared, self.margin = built is source, self.scene.margin
 
     def begin(self, starts: list[Point], goal: Goal, seed: int) -> Search:
-        positions, margin, given = self.positions, self.scene.margin, goal.threshold
+        positions, margin, given = self.positions, self.margin, goal.threshold
         # OMPL wants an end strictly within the threshold, and one too small to use means none.
         threshold = given * (1 - 1e-9) - margin if given > 4 * margin else 0.0
         searcher = PoseSearcher(positions, self.free_space, {"seed": seed, **self._variant})
@@ -151,7 +136,8 @@ class SceneEngine:
         return positions.path(best.tolist(), first, last, 1.0)
 
     def forget(self) -> None:
-        """Searches teach it nothing."""
+        if not self._shared:
+            forget_corridors(self.free_space)
 
 
 def _within(scene: Scene, low: list[float], high: list[float]) -> Scene:

@@ -4,7 +4,7 @@ import contextlib
 import operator
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from ompl import base as ob
@@ -20,9 +20,12 @@ from hzmp_ompl.plugin.positions import Positions
 from hzmp_ompl.plugin.scene_engine import SceneEngine
 from hzmp_ompl.plugin.settings import Settings
 from hzmp_ompl.plugin.spaces import require_served, space_shape, state_values
-from hzmp_ompl.plugin.states import Coordinates
+from hzmp_ompl.plugin.states import Coordinates, Point
 from hzmp_ompl.plugin.validity import Validity, ask_batch
 from hzmp_ompl.scene import Scene
+
+if TYPE_CHECKING:
+    from hzmp_ompl.plugin.robot_engine import RobotEngine
 
 
 class Sources:
@@ -30,7 +33,7 @@ class Sources:
 
     Attributes:
         validity: The checker, or None if it can reject nothing that the scene allows.
-        known: The engine for the scene, if there is one.
+        known: The engine for the scene, with its robot, if there is one.
         engine: That one; or else, or once the checker has contradicted it, one that probes.
         audited: Whether the checker may also accept what the scene blocks.
         unchecked_starts: Whether OMPL's own test of the starts leaves out `validity`.
@@ -39,7 +42,8 @@ class Sources:
     coordinates: Coordinates
     engine: Engine
     validity: Validity | None = None
-    known: SceneEngine | None = None
+    known: "SceneEngine | RobotEngine | None" = None
+    _earlier: FreeSpace | None = None
     built = unchecked_starts = _warned = False
 
     def __init__(self, si: Any, given: Any, settings: Settings, last: "Sources | None") -> None:
@@ -50,63 +54,89 @@ class Sources:
         self._carried = carried, robot = _carried_by(checker)
         self._source = given if given is not None or not isinstance(carried, Scene) else carried
         self._robot = getattr(given, "robot", None) if isinstance(given, FreeSpace) else robot
-        scene = given.scene if isinstance(given, FreeSpace) else self._source
+        self._scene = scene = given.scene if isinstance(given, FreeSpace) else self._source
         # A checker that was handed another scene has most likely seen a small change.
-        same = last is not None and last.checker is checker and given is None
-        self._earlier = last.known.free_space if same and last and last.known else None
+        if last and last.known and last.checker is checker and given is None:
+            unmoved = last.coordinates.shape == space_shape(si.getStateSpace())
+            self._earlier = last.known.free_space if unmoved else None
         self._absent = checker is None or type(checker) is ob.AllValidStateValidityChecker
         ours = is_ours(checker) and carried is scene and robot is self._robot
         foreign = settings.batch_checker is not None or not (self._absent or ours)
         validated = validator is None or (is_ours(validator) and validator.checker is checker)
         self._trusted = scene is not None and not foreign and validated
         # A hybrid zonotope may be only a part of free space, so what it leaves out is no fault.
-        self.audited = foreign and isinstance(scene, Scene)
+        self.audited = foreign and isinstance(scene, Scene) and self._robot is None
         if isinstance(scene, Scene) and self._robot is None:
             warm_up(scene)
         if foreign or not validated:
-            from hzmp_ompl.plugin import probed
+            from hzmp_ompl.plugin import checker_engine
 
             with contextlib.suppress(UnsupportedProblemError):  # `build` says so
                 require_served(si)
-                probed.warm_up(si)
+                checker_engine.warm_up(Coordinates(si))
+        elif self._robot is not None:
+            from hzmp_ompl.free_space.robot import RobotModel
+
+            RobotModel.warm_up()
 
     def build(self) -> None:
         """Decompose the scene, or probe the checker."""
-        si, source = self._si, self._source
+        si = self._si
         require_served(si)
-        self.coordinates = Coordinates(si)
-        self.known = self.validity = None
-        earlier, self._earlier = self._earlier, None
-        if source is not None and self._robot is None:
-            self.known = SceneEngine.within_bounds(self.coordinates, source, self.settings, earlier)
+        self.coordinates, self.validity = Coordinates(si), None
+        self.known, self._earlier = self._known_engine(), None
         if not self._trusted or self.known is None:
             self._resolution = si.getStateValidityCheckingResolution()
             accepts = self._stand_in() if self._absent else None
             self.validity = Validity(self.coordinates, accepts, self.settings.batch_checker)
             self.unchecked_starts = accepts is not None
-        if self.known is None and self.settings.variant["variant"] != "default":
-            raise InputError("variant='paper' needs a scene; it cannot work from a checker")
-        self.engine = self.known or self._probe(None, self.settings.probe_budget)
+        if self.settings.variant["variant"] != "default" and type(self.known) is not SceneEngine:
+            raise InputError(
+                "variant='paper' needs a scene; it cannot work from a checker or robot"
+            )
+        self.engine = self.known or self._probe(self.settings.probe_budget)
         if self.validity is not None:
             self.validity.forget()
         self.built = True
 
+    def _known_engine(self) -> "SceneEngine | RobotEngine | None":
+        """None if there is no scene, or if it can only serve as a checker or as a first guess."""
+        coordinates, source, robot = self.coordinates, self._source, self._robot
+        if source is None:
+            return None
+        if robot is not None:
+            from hzmp_ompl.plugin.robot_engine import RobotEngine
+
+            if coordinates.locked and robot.space != "joints":
+                return None
+            return RobotEngine(coordinates, source, robot, self.settings, self._earlier)
+        if coordinates.locked or not coordinates.plain:
+            if self.audited and self._scene.dimension == coordinates.size:
+                return None  # it was derived in this space, and so has an axis for each angle
+            if any(axis < Positions(self._si).dimension for axis in coordinates.locked):
+                return None  # no volume is left to decompose
+        return SceneEngine(coordinates, source, self.settings, self._earlier)
+
     def _stand_in(self) -> Callable[[Any], object] | None:
         """The test of a state, where the space has no checker."""
-        batch, space, source = self.settings.batch_checker, self.coordinates.space, self._source
+        batch, space, scene = self.settings.batch_checker, self.coordinates.space, self._scene
         if batch is not None:
             return lambda state: ask_batch(batch, np.array([state_values(space, state)]))[0]
-        if source is None or self.known is not None:
+        if scene is None or self.known is not None:
             return None
-        read, contains = Positions(self._si).read, getattr(source, "scene", source).contains
-        return lambda state: contains(read(state))
+        if self._robot is not None:
+            raise InputError("a rigid body with a locked axis needs the checker of simple_setup")
+        read = Positions(self._si).read
+        return lambda state: scene.contains(read(state))
 
-    def _probe(self, prior: Scene | None, budget: int | None) -> Engine:
-        from hzmp_ompl.plugin import probed
+    def _probe(self, budget: int | None) -> Engine:
+        from hzmp_ompl.plugin.checker_engine import CheckerEngine, warm_up
 
         assert self.validity is not None
-        probed.warm_up(self._si)
-        return probed.ProbedEngine(self.coordinates, self.validity, self.settings, prior, budget)
+        warm_up(self.coordinates)
+        scene = self._scene if self.known is None else self.known.scene
+        prior = scene if isinstance(scene, Scene) and self._robot is None else None
+        return CheckerEngine(self.coordinates, self.validity, self.settings, prior, budget)
 
     def give_up_scene(self, fault: Fault) -> None:
         """Go on from the checker, with the scene as a first guess."""
@@ -116,7 +146,12 @@ class Sources:
             message = f"the scene disagrees with the validity checker, which {fault.text}"
             warnings.warn(f"{message}; HZMP corrects the scene from the checker", stacklevel=2)
         if self.engine is self.known:
-            self.engine = self._probe(self.known.scene, 0)
+            self.engine = self._probe(0)
+
+    def is_free(self, point: Point) -> bool:
+        """By the checker; or, if that is trusted, by the robot's engine."""
+        known: Any = self.known
+        return self.validity.is_valid(point) if self.validity else bool(known.is_free(point))
 
     def forget(self) -> None:
         """Go back to what `build` knew."""
@@ -129,7 +164,7 @@ class Sources:
     def proof_margin(self) -> float:
         """The margin of the engine's scene, or 0 if that is derived, and so proves nothing."""
         known = self.known
-        return known.scene.margin if known is not None and known is self.engine else 0.0
+        return known.margin if known is not None and known is self.engine else 0.0
 
     def are_current(self) -> bool:
         """Whether nothing has been replaced, nor changed since `build`."""

@@ -11,7 +11,7 @@ from ompl import geometric as og
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.plugin import spaces
-from hzmp_ompl.plugin.bindings import OLD, new_state, read_bounds
+from hzmp_ompl.plugin.bindings import OLD, new_state, read_bounds, state_filler
 from hzmp_ompl.plugin.spaces import kind_of, parts_of, space_shape, state_values
 from hzmp_ompl.worlds.metric import ANGLE, REAL, ROTATION, Factor
 
@@ -26,6 +26,8 @@ class Coordinates:
     Attributes:
         shape: The `space_shape` that this holds for.
         plain: Whether the space is one real vector.
+        locked: The value of each locked axis, by its place among all the numbers.
+        size: How many numbers are left.
     """
 
     def __init__(self, si: Any) -> None:
@@ -33,7 +35,8 @@ class Coordinates:
         self.shape = space_shape(self.space)
         self.plain = kind_of(self.space) == spaces.REAL
         low, high = self.shape if self.plain else _corners(self.space)
-        self._locked = {axis: value for axis, value in enumerate(low) if value == high[axis]}
+        self.locked = {axis: value for axis, value in enumerate(low) if value == high[axis]}
+        self.size = len(low) - len(self.locked)
 
     @functools.cached_property
     def factors(self) -> list[Factor]:
@@ -52,12 +55,12 @@ class Coordinates:
         return self._unlocked(state_values(self.space, state))
 
     def _unlocked(self, values: list[float]) -> Point:
-        locked = self._locked
+        locked = self.locked
         return [x for axis, x in enumerate(values) if axis not in locked] if locked else values
 
     def writer(self) -> Callable[[Point], Any]:
         """A function that fills one state of its own, over and over, and returns it."""
-        write, locked = StateWriter(self.si).write, list(self._locked.items())
+        write, locked = StateWriter(self.si).write, list(self.locked.items())
 
         def write_with_locked_axes(point: Point) -> Any:
             values = list(point)
@@ -74,8 +77,10 @@ class Coordinates:
 
     def with_locked_axes(self, points: Floats) -> Floats:
         """A new array of all the numbers in these states."""
-        places = [axis - count for count, axis in enumerate(self._locked)]
-        return np.insert(points, np.array(places, int), list(self._locked.values()), axis=1)
+        if not self.locked:
+            return points.copy()
+        places = [axis - count for count, axis in enumerate(self.locked)]
+        return np.insert(points, np.array(places, int), list(self.locked.values()), axis=1)
 
     def path(self, points: Iterable[Point]) -> Any:
         path = og.PathGeometric(self.si)
@@ -122,11 +127,15 @@ class StateWriter:
 
     def __init__(self, si: Any) -> None:
         owned, space = new_state(si), si.getStateSpace()
-        state, setters = owned.raw, _setters(space, owned.raw)
-        copy_from_reals = space.copyFromReals
+        state, copy_from_reals = owned.raw, space.copyFromReals
+        fill: Any = state_filler(space, state)
 
-        def write_pair(point: list[float]) -> Any:
-            state[0], state[1] = point
+        def write_at_once(point: list[float]) -> Any:
+            fill(*point)
+            return state
+
+        def write_all(point: list[float]) -> Any:
+            copy_from_reals(state, point)
             return state
 
         def write_each(point: list[float]) -> Any:
@@ -134,14 +143,12 @@ class StateWriter:
                 put(value)
             return state
 
-        def write_all(point: list[float]) -> Any:
-            copy_from_reals(state, point)
-            return state
-
-        if kind_of(space) == spaces.REAL and len(setters) == 2:
-            self.write = write_pair
-        else:  # `copyFromReals` takes no list on 1.7, and crashes in a space that is not set up
-            self.write = write_each if OLD or not si.isSetup() else write_all
+        if fill is not None:
+            self.write = write_at_once
+        elif not OLD and si.isSetup():  # before that it crashes, and on 1.7 it takes no list
+            self.write = write_all
+        else:
+            self.write, setters = write_each, _setters(space, state)
         vars(self.write)["owner"] = owned  # the state lives for as long as its writer
 
 

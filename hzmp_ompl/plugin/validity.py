@@ -36,7 +36,7 @@ class Validity:
         # Calling a Python subclass directly saves two trips through the bindings.
         self._accepts = accepts or (own.isValid if overrides(own, "isValid") else si.isValid)
         self._coordinates, self._batch, self.batched = coordinates, batch, batch is not None
-        self._write, self._write_other = coordinates.writer(), coordinates.writer()
+        self._write, self._write_other = coordinates.writer(), coordinates.write
         self.has_validator = own_motion_validator(si) is not None
         self.calls = 0
         self.forget()

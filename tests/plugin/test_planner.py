@@ -10,15 +10,26 @@ from ompl import geometric as og
 from ompl_examples import (
     OVER_THE_WALL,
     WALL,
+    about,
     bounds,
     known,
     planned,
     points,
+    reached,
     status,
     status_name,
 )
 
-from hzmp_ompl import HZMP, Box, FreeSpace, InputError, Scene, UnsupportedProblemError, simple_setup
+from hzmp_ompl import (
+    HZMP,
+    Box,
+    Cuboid,
+    FreeSpace,
+    InputError,
+    Scene,
+    UnsupportedProblemError,
+    simple_setup,
+)
 from hzmp_ompl.plugin.bindings import OLD, new_state, termination_condition
 from hzmp_ompl.plugin.checker import SceneChecker, validity_function
 
@@ -162,6 +173,21 @@ def test_a_scene_that_is_assigned_is_an_update_of_the_last(monkeypatch):
     setup.getStateValidityChecker().scene = WALL.replace(obstacles=[*WALL.obstacles, crate])
     assert status(setup) == "EXACT_SOLUTION" and [first for first, _ in updated] == [before]
     assert setup.getSolutionPath().length() == pytest.approx(2 * math.hypot(3, 8) + 2)
+
+
+def test_solids_and_a_clear_that_forgets_their_leaves():
+    scene = Scene(
+        [0] * 3, [10] * 3, [Cuboid([5, 3.5, 5], [2, 7, 12])], start=[1, 1, 5], goal=[9, 1, 5]
+    )
+    setup, planner = known(scene, iterations=40, seed=3)
+    paths = []
+    for _ in range(2):
+        assert status(setup) == "EXACT_SOLUTION" and reached(setup) == about(OVER_THE_WALL)
+        assert planner.free_space.leaf_count and not planner.result.checker_calls
+        paths.append(points(setup.getSolutionPath(), 3))
+        setup.clear()
+        assert not planner.free_space.leaf_count
+    assert paths[0] == paths[1]
 
 
 def test_changed_bounds_are_rebuilt():

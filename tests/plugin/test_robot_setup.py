@@ -7,11 +7,11 @@ import pytest
 import shapely
 from ompl import base as ob
 from ompl import geometric as og
-from ompl_examples import planned, reached, state_of, status
+from ompl_examples import bounds, planned, reached, state_of, status
 
-from hzmp_ompl import Ball, Box, InputError, Scene, UnsupportedProblemError, simple_setup
+from hzmp_ompl import Ball, Box, FreeSpace, InputError, Scene, UnsupportedProblemError, simple_setup
 from hzmp_ompl.formats.robots import load_robot
-from hzmp_ompl.plugin.bindings import own_motion_validator
+from hzmp_ompl.plugin.bindings import own_motion_validator, set_checker_function
 from hzmp_ompl.plugin.spaces import state_values
 from hzmp_ompl.robot import PoseGoal, rigid_body
 
@@ -62,9 +62,15 @@ def misses_the_post(setup):
 
 
 def test_an_arm_goes_round_a_post(arm):
-    setup, planner = planned(simple_setup(POST, [-1, 0], [1, 0], robot=arm), iterations=40)
+    setup, planner = planned(simple_setup(POST, [-1, 0], [1, 0], robot=arm), iterations=40, seed=1)
     assert status(setup) == "EXACT_SOLUTION" and misses_the_post(setup)
-    assert 0 <= planner.result.lower_bound <= reached(setup) == pytest.approx(planner.result.cost)
+    assert 2 <= planner.result.lower_bound <= reached(setup) == pytest.approx(planner.result.cost)
+    assert planner.result.checker_calls == 0 and planner.free_space.leaf_count
+    first = planner.result.waypoints.tolist()
+    setup.clear()
+    assert not planner.free_space.leaf_count
+    setup.solve(60.0)
+    assert planner.result.waypoints.tolist() == first
 
 
 @pytest.mark.parametrize("name", ["RRTConnect", "KPIECE1"])
@@ -134,6 +140,30 @@ def test_a_new_scene_robot_or_bounds_are_followed(arm):
         (limits.setLow if sign > 0 else limits.setHigh)(1, 0.0)
         setup.getStateSpace().setBounds(limits)
         assert status(setup) == "EXACT_SOLUTION" and (sign * along(setup)[:, 1]).min() >= 0
+
+
+def test_a_joint_that_is_locked_by_equal_bounds(arm):
+    setup, planner = planned(simple_setup(POST, [-1, 1], [1, 1], robot=arm), iterations=10)
+    setup.getStateSpace().setBounds(bounds([-9, 1], [9, 1]))
+    assert status(setup) == "TIMEOUT" and not planner.result.checker_calls
+    setup.getStateValidityChecker().scene = EMPTY
+    assert status(setup) == "EXACT_SOLUTION" and planner.result.waypoints.tolist() == [
+        [-1, 1],
+        [1, 1],
+    ]
+    setup.setGoalState(state_of(setup.getSpaceInformation(), [3.5, 1]))
+    assert status(setup) == "INVALID_GOAL" and "limits" in planner.result.message
+
+
+def test_a_built_free_space_is_shared_and_a_stricter_checker_is_obeyed(arm):
+    built = FreeSpace(EMPTY, robot=arm)
+    setup, planner = planned(simple_setup(EMPTY, [-1, 0], [1, 0], robot=arm), built, iterations=40)
+    assert (
+        status(setup) == "EXACT_SOLUTION" and planner.free_space is built and planner.result.optimal
+    )
+    set_checker_function(setup, lambda state: math.hypot(state[0], state[1]) > 0.5)
+    with pytest.warns(UserWarning, match="disagrees"):
+        assert status(setup) == "EXACT_SOLUTION" and reached(setup) > 2.25
 
 
 def test_a_long_trolley_turns_to_pass_a_door():
