@@ -70,7 +70,7 @@ class SolidModel(GrownModel):
 
     @staticmethod
     def warm_up(scene: Scene) -> None:
-        warm(solid.example, engine_example)
+        warm(solid.example, solid.update_example, engine_example)
 
     @classmethod
     def from_arrays(cls, scene: Scene, arrays: dict[str, np.ndarray]) -> "SolidModel":

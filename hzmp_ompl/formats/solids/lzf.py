@@ -2,11 +2,22 @@
 
 import numpy as np
 
-from hzmp_ompl.compiled import kernel
+from hzmp_ompl.compiled import kernel, warm
+
+
+def decompress(packed: bytes, size: int) -> np.ndarray | None:
+    """The `size` bytes that were packed, or None if the data is damaged."""
+    warm(_example)
+    out = np.empty(size, np.uint8)
+    return out if _decompress(np.frombuffer(packed, np.uint8), out) == size else None
+
+
+def _example() -> None:
+    _decompress(np.frombuffer(b"", np.uint8), np.empty(0, np.uint8))
 
 
 @kernel
-def decompress(packed: np.ndarray, out: np.ndarray) -> int:
+def _decompress(packed: np.ndarray, out: np.ndarray) -> int:
     """Fill `out`, and return the number of bytes made, or -1 if the data is damaged.
 
     A control byte below 32 begins a run of literals. Any other holds a length in its three high

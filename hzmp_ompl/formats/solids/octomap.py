@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hzmp_ompl.arrays import Ints, as_length, brief
-from hzmp_ompl.compiled import kernel
+from hzmp_ompl.compiled import kernel, warm
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats.solids.limits import check_count
 from hzmp_ompl.formats.solids.words import count, header_lines, number
@@ -45,6 +45,7 @@ def read_octree(data: bytes, binary: bool, kind: str, resolution: float) -> Octr
     resolution = as_length(resolution, "the resolution", positive=True)
     if not binary and kind not in _PAYLOADS:
         raise InputError(f"the kind of tree {brief(kind)} is not read; use OcTree or ColorOcTree")
+    warm(_example)
     nodes, payload = np.frombuffer(data, np.uint8), 0 if binary else _PAYLOADS[kind]
     known = np.array([[1 << _DEPTH] * 3, [-1 << _DEPTH] * 3])
     size = _walk(nodes, payload, np.empty((0, 5), np.int32), known)
@@ -63,6 +64,10 @@ def read_octree(data: bytes, binary: bool, kind: str, resolution: float) -> Octr
     return Octree(
         resolution, blocks[leaves[:, 4] == _OCCUPIED], blocks[leaves[:, 4] == _UNKNOWN], known
     )
+
+
+def _example() -> None:
+    _walk(np.frombuffer(b"", np.uint8), 0, np.empty((0, 5), np.int32), np.zeros((2, 3), np.int64))
 
 
 @kernel

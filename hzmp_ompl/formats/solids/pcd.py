@@ -86,7 +86,7 @@ def _unpacked(body: bytes, size: int) -> np.ndarray:
         raise InputError(
             f"its compressed data cannot hold the {size:,} bytes that its header needs"
         )
-    out = np.empty(size, np.uint8)
-    if decompress(np.frombuffer(body, np.uint8, packed, 8), out) != size:
+    out = decompress(body[8 : 8 + packed], size)
+    if out is None:
         raise InputError("its compressed data is damaged")
     return out
