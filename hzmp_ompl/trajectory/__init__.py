@@ -25,6 +25,7 @@ _WORLD_REACH = 0.1  # of the bounds' diagonal: further from the path, linearised
 def obstacles_of(scene: Scene | None, world: Callable[[], World]) -> Obstacles:
     """The pieces of a point's scene; or, without one or if they cannot be listed, its world."""
     if scene is None:
+        warm(_trajectory_example)
         return WorldObstacles(world())
     warm_up()
     try:
@@ -32,7 +33,7 @@ def obstacles_of(scene: Scene | None, world: Callable[[], World]) -> Obstacles:
     except UnsupportedProblemError:
         if scene.dimension == 2:
             raise
-        return WorldObstacles(world())
+        return WorldObstacles(world(), scene)
 
 
 def corridor(
@@ -43,6 +44,13 @@ def corridor(
     Each stays within `reach`, on every axis, of the box around its stretch.
     """
     points = _checked_path(obstacles, path)
+    if isinstance(obstacles, WorldObstacles) and obstacles.scene is not None:
+        obstacles = SceneObstacles(pieces_of(obstacles.scene, exact=False))
+        if not obstacles.segments_free(_segments(points)).all():
+            raise UnsupportedProblemError(
+                "no corridor is proved free where a path is this near the rim of a round opening, "
+                "or passes through an opening in a solid; use boxes or polytopes for both"
+            )
     if as_length(tolerance, "tolerance"):
         points = widened(obstacles, points, tolerance)
     points = points if len(points) > 1 else points.repeat(2, axis=0)
@@ -106,12 +114,17 @@ def _checked_path(obstacles: Obstacles, path: ArrayLike) -> Floats:
     if points.shape[1] != n:
         raise InputError(f"the path has {points.shape[1]} coordinates, but the dimension is {n}")
     points = distinct(obstacles.unwrapped(points))
-    segments = np.stack([points[: max(len(points) - 1, 1)], points[min(len(points) - 1, 1) :]], 1)
+    segments = _segments(points)
     free = obstacles.segments_free(segments)
     if not free.all():
         a, b = map(format_point, segments[free.argmin()])
         raise InputError(f"the path is not free here, from {a} to {b}; plan it again")
     return points
+
+
+def _segments(path: Floats) -> Floats:
+    """Those of a path. One that is a single point has one, without length."""
+    return np.stack([path[:-1], path[1:]] if len(path) > 1 else [path, path], axis=1)
 
 
 def _example() -> tuple[SceneObstacles, Floats]:

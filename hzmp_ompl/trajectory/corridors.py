@@ -1,13 +1,13 @@
 """Corridors: few, large, overlapping polytopes that hold a path."""
 
 import functools
-import itertools
 import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
+from hzmp_ompl.search.base import path_length
 from hzmp_ompl.sets.cells import Cells, cut_box, joined
 from hzmp_ompl.sets.polytope import Polytope
 from hzmp_ompl.sets.region import nearest_points
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _ROUNDS = 6  # of ellipsoid and planes, at most
 _GAIN = 0.02  # a round that adds less to the ellipsoid's volume is the last
-_OVERLAP = 0.25  # of the way from a waypoint to the middle of an overlap stays in both polytopes
+_TRIES = 12  # for a point in an overlap, each a third as far from the bend as the last
 _MOST_CONTACTS = 64  # of a world, for one segment
 
 
@@ -46,27 +46,18 @@ class Corridor(list[Polytope]):
 
 
 def scene_corridor(obstacles: SceneObstacles, path: Floats, reach: float) -> Corridor:
-    """Each polytope is free. It is first parted from the pieces around its stretch of the path.
-
-    Then it grows toward its own ellipsoid, and keeps a point inside each neighbour.
-    """
+    """Each polytope is free. It holds its stretch of the path, and a point in each neighbour."""
     pieces, spans = obstacles.pieces, _convex_spans(obstacles.pieces, path)
     seeds = [path[first : last + 1] for first, last in spans]
     boxes = [_window(seed, reach, obstacles.bounds) for seed in seeds]
-    planes = [hull_planes(pieces, seed, reach, _around(seed), False) for seed in seeds]
-    held = [[seed] for seed in seeds]
-    for i, (first, second) in enumerate(itertools.pairwise(seeds)):
-        both = np.vstack([*planes[i : i + 2], *map(_sides, boxes[i : i + 2])])
-        size, overlap = min(map(_size, (first, second))), _around(first)
-        inscribe(both, first[-1], size, overlap)
-        step = overlap.center - first[-1]
-        point = first[-1] + step * _OVERLAP * min(1.0, size / max(_size(step * [[0], [1]]), 1e-300))
-        if (point @ both[:, :-1].T > both[:, -1]).all():
-            held[i].append(point)
-            held[i + 1].append(point)
+    mean = path_length(path) / len(spans)
+    for i, (_, bend) in enumerate(spans[:-1]):
+        size = min(reach, max(mean, min(_size(seeds[i]), _size(seeds[i + 1]))) / 4)
+        shared = _shared_point(pieces, seeds[i : i + 2], path[bend - 1 : bend + 2], size)
+        seeds[i : i + 2] = (np.vstack([seed[:1], shared, seed[1:]]) for seed in seeds[i : i + 2])
     cells = [
-        _cell(box, _grown(pieces, np.vstack(points), reach, box, own), pieces.margin)
-        for points, box, own in zip(held, boxes, planes, strict=True)
+        _cell(box, _grown(pieces, seed, reach, box), pieces.margin)
+        for seed, box in zip(seeds, boxes, strict=True)
     ]
     return Corridor(joined(cells), path, spans)
 
@@ -127,10 +118,28 @@ def _convex_spans(pieces: Pieces, path: Floats) -> list[tuple[int, int]]:
     return spans
 
 
-def _grown(pieces: Pieces, seed: Floats, reach: float, box: Floats, planes: Floats) -> Floats:
+def _shared_point(pieces: Pieces, seeds: list[Floats], bend: Floats, size: float) -> Floats:
+    """A point outside a bend that both seeds can take in, well clear of the pieces; or no rows."""
+    before, after = (step / math.hypot(*step) for step in np.diff(bend, axis=0))
+    ways = np.array([(before - after) / (math.dist(before, after) or 1.0), before, -after])
+    for length in size / 3.0 ** np.arange(_TRIES):
+        points = bend[1] + length * ways
+        for seed in seeds:
+            hulls = np.concatenate([np.repeat(seed[None], len(points), 0), points[:, None]], axis=1)
+            points = points[hulls_free(pieces, hulls, np.full(len(points), -pieces.margin / 16))]
+        clear = hulls_free(pieces, points[:, None].copy(), np.full(len(points), pieces.margin))
+        if clear.any():
+            return (bend[1] + points[clear][:1]) / 2
+    return bend[:0]
+
+
+def _grown(pieces: Pieces, seed: Floats, reach: float, box: Floats) -> Floats:
     """The planes of the round whose ellipsoid is the largest. Each round's hold the seed."""
     sides, ellipsoid, middle = _sides(box), _around(seed), seed.mean(axis=0)
-    size = max(_size(seed), 1e-3 * _size(box))
+    size, planes = (
+        max(_size(seed), 1e-3 * _size(box)),
+        hull_planes(pieces, seed, reach, ellipsoid, False),
+    )
     best = inscribe(np.vstack([planes, sides]), middle, size, ellipsoid)
     for _ in range(_ROUNDS if len(planes) else 0):
         found = hull_planes(pieces, seed, reach, ellipsoid, True)

@@ -9,7 +9,10 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.sets.cells import dot
 
-_STEPS = 30  # each may double the distance from a plane, and the volume then settles within 1 %
+_STEPS = 50  # each may add a third to the distance from a plane
+_DAMPING = (
+    0.4  # the weights move with the centre, which makes the barrier about three times stiffer
+)
 
 
 class Ellipsoid(NamedTuple):
@@ -26,7 +29,8 @@ def inscribe(planes: Floats, near: Floats, size: float, ellipsoid: Ellipsoid) ->
 
     Rows (normal, offset) stand for ``normal @ x >= offset``. `near` may lie on the boundary: the
     planes are first moved out by a share of `size`, and back as the centre leaves them. Newton
-    steps toward the weighted analytic centre alternate with John's update of the weights.
+    steps toward the weighted analytic centre alternate with steps toward the planes' Lewis weights
+    (p = 4), with which many planes that are alike count as one.
     """
     (count, n), (center, shape, inverse) = (len(planes), len(near)), ellipsoid
     weights, slacks, scaled, pull = np.ones(count), np.empty(count), np.empty(n), np.empty(n)
@@ -38,7 +42,7 @@ def inscribe(planes: Floats, near: Floats, size: float, ellipsoid: Ellipsoid) ->
         for row in range(count):
             slacks[row] = dot(center[0], planes[row]) - planes[row, n]
             least = min(least, slacks[row])
-        relaxed = max(relaxed / 4 if least > 0 else relaxed / 2, 1e-6 * size - 1.5 * least)
+        relaxed = max(relaxed - (least + relaxed) / 8, 1e-6 * size - least, 0.0)
         for row in range(count):
             slacks[row] += relaxed
         _factor(planes, weights, slacks, shape, inverse)
@@ -50,11 +54,11 @@ def inscribe(planes: Floats, near: Floats, size: float, ellipsoid: Ellipsoid) ->
                 scaled[k] = 0.0
                 for j in range(k + 1):
                     scaled[k] += planes[row, j] * inverse[j, k] / slacks[row]
-                pull[k] += weights[row] * scaled[k]
+                pull[k] += weights[row] ** 2 * scaled[k]
             widest = max(widest, dot(scaled, scaled))
-            weights[row] = max(weights[row] * dot(scaled, scaled), 1e-3)
+            weights[row] = math.sqrt(weights[row] * dot(scaled, scaled))
         volume = -0.5 * n * math.log(widest)
-        damping = 0.5 / (1 + math.sqrt(widest * dot(pull, pull)) / 2)
+        damping = min(_DAMPING, 0.5 / math.sqrt(widest * dot(pull, pull)))
         for k in range(n):
             center[0, k] += damping * dot(pull, inverse[k])
             volume += math.log(inverse[k, k])

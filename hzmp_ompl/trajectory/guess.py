@@ -8,9 +8,10 @@ from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.trajectory.motion import Limits, usage
 from hzmp_ompl.trajectory.spline import Spline, make_spline
 
-_TURN = 0.5  # radians that a span may turn; its chord then cuts the arc by 3 % of the radius
+# On boxes, grids, mazes and arms, finer spans gain under 1 % and coarser ones need more rounds.
+_FINENESS = 0.08  # times the dimension: a span at a sharp corner, as a share of the turn's length
+_LEAST_TURN = 0.3  # of the path's length for each radian: a turn is taken to be no shorter
 _GROWTH = 0.6  # a span is longer than its neighbour by at most this share
-_NEAR = 0.2  # of the smoothing length: no span beside a corner is longer
 _MOST_STATIONS = 20_000
 
 
@@ -31,7 +32,8 @@ def first_guess(path: Floats, ends: Floats, limits: Limits) -> tuple[Spline, Flo
     acceleration = min(push.min(), math.sqrt(speed * jerk))
     ramp = speed * (speed / acceleration + acceleration / jerk) / 2
     turning = np.linalg.norm(np.diff(units, axis=0), axis=1).sum()
-    width = max(min(ramp, marks[-1] / (2 + 2 * turning)), 2 * marks[-1] / _MOST_STATIONS)
+    leg = marks[-1] / (2 + 2 * turning)
+    width = max(min(ramp, leg), 2 * marks[-1] / _MOST_STATIONS)
 
     stations = np.linspace(0.0, marks[-1], math.ceil(2 * marks[-1] / width) + 1)
     behind, here, ahead = (
@@ -42,8 +44,8 @@ def first_guess(path: Floats, ends: Floats, limits: Limits) -> tuple[Spline, Flo
     squares = np.minimum(np.minimum(top[here], speed) ** 2, acceleration / turns)
     squares = np.minimum(squares, (jerk / turns**2) ** (2 / 3))
     squares[[0, -1]] = [velocity @ velocity for velocity in ends[1::2]]
-    sizes = np.minimum(_TURN / turns, marks[-1] / 6)
-    sizes[turns > 1e-3 / width] = sizes[turns > 1e-3 / width].clip(max=_NEAR * width)
+    scale = _FINENESS * path.shape[1] * max(width, _LEAST_TURN * leg)
+    sizes = np.minimum(scale / np.sqrt(np.minimum(2 * width * turns, 1.0)), marks[-1] / 6)
     sizes[[0, -1]] = min(ramp, width) / (2 if limits.jerk is None else 8)
     knots = _snapped(_spaced(stations, _envelope(sizes, stations, _GROWTH), limits), marks)
 

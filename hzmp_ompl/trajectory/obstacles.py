@@ -7,6 +7,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.errors import UnsupportedProblemError
+from hzmp_ompl.scene import Scene
 from hzmp_ompl.trajectory.inflation import hulls_free, segment_planes
 from hzmp_ompl.trajectory.pieces import Pieces
 from hzmp_ompl.trajectory.spline import subdivided
@@ -62,9 +63,14 @@ class SceneObstacles:
 
 
 class WorldObstacles:
-    """For any world. A curve is free if its chords are, with its deviation from them to spare."""
+    """For any world. A curve is free if its chords are, with its deviation from them to spare.
 
-    def __init__(self, world: World) -> None:
+    Attributes:
+        scene: The scene, if the world is that of a point in one.
+    """
+
+    def __init__(self, world: World, scene: Scene | None = None) -> None:
+        self.scene = scene
         if world.metric.rotates:
             raise UnsupportedProblemError(
                 "corridors and trajectories need positions and angles; this space has quaternions"

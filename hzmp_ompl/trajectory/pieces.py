@@ -15,7 +15,6 @@ from hzmp_ompl.scene.grids import framed_cells, grid_corners
 from hzmp_ompl.scene.shapes import Shape
 from hzmp_ompl.scene.solids import Capsule, Cuboid, Cylinder, PointCloud, Solid, TriangleMesh
 from hzmp_ompl.scene.voxels import Voxels
-from hzmp_ompl.sets.cells import Cells
 
 BUCKET = 8  # pieces in a leaf of the tree
 _MOST_BOXES = 1_000_000  # of a lattice
@@ -52,11 +51,15 @@ class _Hulls(NamedTuple):
     disc: float = 0.0
 
 
-def pieces_of(scene: Scene) -> Pieces:
-    """Raises `UnsupportedProblemError` if the obstacles cannot be listed."""
+def pieces_of(scene: Scene, exact: bool = True) -> Pieces:
+    """Raises `UnsupportedProblemError` if the obstacles cannot be listed.
+
+    From 3-D up, what an opening leaves is not convex pieces if either is a ball, nor listed if the
+    obstacle is a solid. Without `exact`, the pieces then block more than the scene does.
+    """
     n, inset = scene.dimension, np.array([[scene.robot_radius], [-scene.robot_radius]])
     window = scene.bounds - 2 * inset + np.outer([-0.01, 0.01], scene.high - scene.low)
-    parts = list(_opened(scene, window) if scene.openings else _whole(scene, window))
+    parts = list(_opened(scene, window, exact) if scene.openings else _whole(scene, window))
     hulls = [_Hulls(np.empty((0, 1, n))), *(part for part in parts if isinstance(part, _Hulls))]
     boxes = [part for part in parts if not isinstance(part, _Hulls)]
     counts = [len(hull.vertices) for hull in hulls]
@@ -136,7 +139,7 @@ def _polytope(shape: Polytope, window: Floats) -> Iterator[_Hulls]:
         yield _Hulls(corners[None])
 
 
-def _opened(scene: Scene, window: Floats) -> Iterator[_Hulls | Floats]:
+def _opened(scene: Scene, window: Floats, exact: bool) -> Iterator[_Hulls | Floats]:
     """What the openings leave of the obstacles."""
     if scene.dimension == 2:
         from hzmp_ompl.scene.polygons import as_geometries, less_openings
@@ -147,13 +150,17 @@ def _opened(scene: Scene, window: Floats) -> Iterator[_Hulls | Floats]:
         return
     from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
 
-    if any(isinstance(shape, Solid) for shape in scene.obstacles + scene.openings):
-        raise UnsupportedProblemError("what openings leave of solids cannot be listed")
-    listed = finish(Obstacles.listed(scene))
-    if listed.lattices or listed.replaced:
-        kind = "a large lattice" if listed.lattices else "obstacles, where a ball is involved,"
-        raise UnsupportedProblemError(f"what openings leave of {kind} cannot be listed")
-    cores, radii = Cells(*listed.cores), listed.radii - scene.robot_radius * (scene.dimension > 1)
+    solids = [shape for shape in scene.obstacles if isinstance(shape, Solid)]
+    for solid in solids:
+        yield from _parts(solid, window)
+    rest = [shape for shape in scene.obstacles if not isinstance(shape, Solid)]
+    holes = [shape for shape in scene.openings if not isinstance(shape, Solid)]
+    listed = finish(Obstacles.listed(scene.replace(obstacles=rest, openings=holes)))
+    if listed.lattices:
+        raise UnsupportedProblemError(f"{listed.lattices[0]} has too many boxes to list")
+    if exact and (solids or listed.replaced or len(holes) < len(scene.openings)):
+        raise UnsupportedProblemError("what the openings leave of the obstacles cannot be listed")
+    cores, radii = listed.cores, listed.radii - scene.robot_radius * (scene.dimension > 1)
     if scene.dimension == 1:  # there the cores come grown by the radius
         cores = cores.grown(-scene.robot_radius)
     is_cut = np.diff(cores.row_start) > 0

@@ -77,7 +77,7 @@ def _settings() -> Any:
     settings = clarabel.DefaultSettings()
     settings.verbose = settings.presolve_enable = settings.equilibrate_enable = False
     settings.iterative_refinement_enable, settings.direct_solve_method = False, "qdldl"
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-4
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-3
     settings.max_iter = 50
     return settings
 

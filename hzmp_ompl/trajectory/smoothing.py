@@ -17,9 +17,11 @@ from hzmp_ompl.trajectory.obstacles import Obstacles
 from hzmp_ompl.trajectory.program import improved, span_sizes
 from hzmp_ompl.trajectory.spline import Spline, make_spline, refined, subdivided
 
+_STRETCHES = 8  # local slowdowns of a spline, which are far cheaper than a round
+_SPREAD = 0.3, 0.6, 0.3  # of one over the spans about it; a little more than all, to get there
 _ROUNDS = 16
 _PATIENCE = 3  # rounds at full trust; after them each step is smaller, so that errors die out
-_CLOSE = 0.02  # a spline this near to what can be hoped for ends the search
+_CLOSE = 0.015  # a spline this near to what can be hoped for ends the search
 _REACH = 0.75  # of its size: obstacles that are further from a span get no plane
 _SAME = 0.9995  # the cosine between two planes of a span of which only the nearer is kept
 
@@ -82,21 +84,30 @@ def smoothed(
         stuck = np.convolve(~(free | was_free), [1, 1, 1], "same") > 0
         if turn >= _PATIENCE and stuck.any() and len(stuck) + stuck.sum() < 3 * len(spans):
             spline, guides = refined(spline, stuck, ends), guides.refined(stuck)
-            free, was_free = free.repeat(1 + stuck), (free | stuck).repeat(1 + stuck)
+            was_free = (free | stuck).repeat(1 + stuck)
         else:
             was_free = free
-        chords, clear = np.ascontiguousarray(spline.curves[:, :: spline.degree]), free.copy()
-        clear[~free] = obstacles.segments_free(chords[~free])
+        chords = np.ascontiguousarray(spline.curves[:, :: spline.degree])
+        clear = obstacles.segments_free(chords)
         guides = guides.moved(chords, clear)
     return Smoothed(best, trouble)
 
 
 def _within_limits(spline: Spline, ends: Floats, limits: Limits) -> Spline | None:
-    """The spline at the pace that just keeps its limits. Moving ends allow only its own."""
-    slowdown = spline.slowdown(limits)
+    """The spline slowed where it breaks a limit, and then, if its ends are at rest, as a whole."""
+    best, least = spline, math.inf
+    for _ in range(_STRETCHES):
+        factors = spline.slowdowns(limits)
+        if factors.max() * spline.duration < least:
+            best, least = spline, factors.max() * spline.duration
+        if factors.max() < 1.002:
+            break
+        wide = np.convolve(np.log(factors.clip(1.0)), _SPREAD, "same")
+        spline = make_spline(spline.points.copy(), spline.durations * np.exp(wide), ends)
+    slowdown = least / best.duration
     if not ends[1::2].any():
-        return make_spline(spline.points, spline.durations * (slowdown * (1 + 1e-9)), ends)
-    return spline if slowdown <= 1 + 1e-9 else None
+        return make_spline(best.points, best.durations * (slowdown * (1 + 1e-9)), ends)
+    return best if slowdown <= 1 + 1e-9 else None
 
 
 def _planes(

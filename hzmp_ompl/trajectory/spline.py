@@ -39,12 +39,14 @@ class Spline(NamedTuple):
     def duration(self) -> float:
         return float(self.durations.sum())
 
-    def slowdown(self, limits: Limits) -> float:
-        """The factor on all durations that makes the fullest use of a limit just reach it."""
-        return max(
-            float((usage(steps[:, :-1], limit) / steps[:, -1]).max()) ** (1 / order)
-            for order, (steps, limit) in enumerate(zip(self.steps, limits.given, strict=True), 1)
-        )
+    def slowdowns(self, limits: Limits) -> Floats:
+        """For each span, the factor on the durations about it that just meets its limits."""
+        count, found = len(self.durations), np.zeros(len(self.durations))
+        for order, (steps, limit) in enumerate(zip(self.steps, limits.given, strict=True), 1):
+            factors = (usage(steps[:, :-1], limit) / steps[:, -1]) ** (1 / order)
+            for shift in range(self.degree + 1 - order):
+                found = np.maximum(found, factors[shift : shift + count])
+        return found
 
     def phases(self) -> Phases:
         h, derivatives = self.durations, self.steps[..., :-1] / self.steps[..., -1:]

@@ -62,12 +62,13 @@ def distinct(path: Floats) -> Floats:
 
 
 def _straight_run(path: Floats, limits: Limits) -> float:
-    """The time of a straight run that is as long as the path, in the direction of its chord."""
-    chord = path[-1] - path[0]
-    if not chord.any():
-        return 0.0
-    length = path_length(path) if isinstance(limits.speed, float) else math.hypot(*chord)
-    return sum(phase[0] for phase in straight.run_profile(length, *limits.along(chord)))
+    """The time of a straight run of the path's length; with limits by axis, the slowest axis's."""
+    if all(isinstance(limit, float) for limit in limits.given):
+        steps = np.eye(1, path.shape[1]) * path_length(path)
+    else:
+        steps = np.diag(path[-1] - path[0])
+    runs = (straight.run_profile(math.hypot(*s), *limits.along(s)) for s in steps if s.any())
+    return max((sum(phase[0] for phase in run) for run in runs), default=0.0)
 
 
 def _still(dimension: int) -> Phases:
