@@ -120,7 +120,7 @@ class RobotModel(GrownModel):
     def why_blocked(self, name: str, ends: tuple[Floats, list[Any]]) -> str:
         end = ends[0] if name == "start" else ends[1][0]
         if isinstance(end, PoseGoal):
-            return f"no free configuration was found in which link {end.link!r} reaches the pose"
+            return InverseKinematics(self.place, end).why_unmet(ends[0])
         fault = self.place.fault(end) or "it is too near to an obstacle to be certified"
         if name == "goal" and len(ends[1]) > 1:
             return f"no goal is free; at the first, {fault}"

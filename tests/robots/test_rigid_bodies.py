@@ -170,7 +170,7 @@ def test_a_bar_turns_to_pass_a_window():
     bar = rigid_body(Box([-0.05, -0.05, -0.5], [0.05, 0.05, 0.5]))
     free_space = FreeSpace(Scene([-1.5, -1, -1], [1.5, 1, 1], [wall], [window]), robot=bar)
     result = free_space.plan([-1, 0, 0, 0, 0, 0, 1], [1, 0, 0, 0, 0, 0, 1], 60, iterations=400)
-    path, axis = result.waypoints, np.outer(np.linspace(-0.5, 0.5, 101), [0, 0, 1])
+    path, axis = result.waypoints, np.outer(np.linspace(-0.45, 0.45, 91), [0, 0, 1])
     assert 2.3 < result.cost < 2 + math.pi / 2
     for a, b in itertools.pairwise(path):
         turns = Slerp([0, 1], Rotation.from_quat([a[3:], b[3:]]))

@@ -12,7 +12,7 @@ from hzmp_ompl.formats.robots.markup import read_robot_element
 from hzmp_ompl.formats.robots.packages import Packages
 from hzmp_ompl.formats.robots.srdf import with_srdf
 from hzmp_ompl.formats.robots.urdf import read_urdf
-from hzmp_ompl.formats.text import FilePath, naming
+from hzmp_ompl.formats.text import FilePath, naming, warn
 from hzmp_ompl.robot import Robot
 from hzmp_ompl.robot.poses import UNTURNED
 from hzmp_ompl.scene.fields import suggestion
@@ -77,8 +77,14 @@ def load_robot(
     if srdf is None:
         from hzmp_ompl.worlds.robot.sampled_pairs import touching_pairs
 
-        pairs = [*chosen.disabled_pairs, *touching_pairs(robot)]
-        chosen = chosen.replace(disabled_pairs=pairs)
+        pairs, doubtful = touching_pairs(robot)
+        if new := [" and ".join(p) for p in doubtful if set(p) not in chosen.disabled_pairs]:
+            listed = "; ".join(new[:4]) + f"; and {len(new) - 4} more" * (len(new) > 4)
+            warn(
+                urdf,
+                f"without an SRDF, these links are let touch, as they overlap at rest: {listed}",
+            )
+        chosen = chosen.replace(disabled_pairs=[*chosen.disabled_pairs, *pairs, *doubtful])
     return chosen
 
 

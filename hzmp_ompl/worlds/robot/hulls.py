@@ -25,7 +25,8 @@ HULL = np.dtype(
 
 _MOST_PARTS = 32  # more are the crumbs of a CAD model, and are better left in one tree
 _COARSE_VERTICES = 48  # of a hull that only says whether its children need a look
-_RAW_VERTICES = 96  # searching fewer is quicker than finding their hull was
+_MOST_HULLS = 100  # about a third of those that are found for a mesh, at a millisecond each
+_RAW_VERTICES = 144  # searching fewer is quicker than finding their hull was
 
 
 class HullTree(NamedTuple):
@@ -80,6 +81,7 @@ def _triangle_tree(triangles: Floats) -> HullTree:
     records = [(0, 0, 0, 0, 0.0)] * len(nodes) + [(k, 3, 0, 0, 0.0) for k in range(0, len(raw), 3)]
     sizes = np.linalg.norm(nodes[:, 3:6] - nodes[:, :3], axis=1).tolist()
     links = nodes[:, [FIRST, COUNT]].astype(np.int64).tolist()
+    most_raw = max(_RAW_VERTICES, len(raw) // _MOST_HULLS)
     points: dict[int, Floats] = {}
     for node, (child, count) in reversed(list(enumerate(links))):  # children follow their parent
         if count:
@@ -89,7 +91,7 @@ def _triangle_tree(triangles: Floats) -> HullTree:
             left, right = records[child], records[child + 1]
             first, stop = left[0], right[0] + right[1]
             points[node] = np.concatenate([points.pop(child), points.pop(child + 1)])
-            if max(first, right[0]) >= len(raw) or stop - first > _RAW_VERTICES:
+            if max(first, right[0]) >= len(raw) or stop - first > most_raw:
                 points[node] = _corners(points[node])
                 vertices.append(_coarsened(points[node]))
                 first, stop = used, used + len(vertices[-1])
@@ -107,7 +109,7 @@ def _corners(points: Floats) -> Floats:
 
 def _coarsened(corners: Floats) -> Floats:
     """A few points whose hull holds these corners: some of them, moved out from their middle."""
-    if len(corners) <= _COARSE_VERTICES:
+    if len(corners) <= 2 * _COARSE_VERTICES:
         return corners
     middle = corners.mean(axis=0)
     offsets = corners - middle
@@ -119,10 +121,10 @@ def _coarsened(corners: Floats) -> Floats:
             if (facets[:, 3] >= 0).any():
                 return corners
             heights = offsets @ (facets[:, :3] / -facets[:, 3:]).T
-            if len(chosen) >= _COARSE_VERTICES or heights.max() <= 1 + 1e-9:
-                return middle + offsets[chosen] * max(heights.max(), 1.0)
             worst = heights.argmax(axis=0)[np.argsort(-heights.max(axis=0))]
             more = list(dict.fromkeys(worst[~np.isin(worst, chosen)].tolist()))
+            if len(chosen) >= _COARSE_VERTICES or heights.max() <= 1 + 1e-9 or not more:
+                return middle + offsets[chosen] * max(heights.max(), 1.0)
             chosen = np.append(chosen, more[: min(len(chosen), _COARSE_VERTICES - len(chosen))])
     except QhullError:
         return corners

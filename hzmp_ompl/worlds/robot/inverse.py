@@ -54,11 +54,7 @@ class _Task(NamedTuple):
 
 
 class InverseKinematics:
-    """Free configurations of a robot that meet a goal, for one thread.
-
-    Attributes:
-        fault: Why there may be none, from what was tried so far.
-    """
+    """Free configurations of a robot that meet a goal, for one thread."""
 
     def __init__(self, place: RobotWorld, goal: PoseGoal) -> None:
         robot = place.robot
@@ -72,7 +68,7 @@ class InverseKinematics:
         turn = UNTURNED if goal.quaternion is None else goal.quaternion
         target = pose(goal.position - place.data.origin, turn)
         angles = np.broadcast_to(4.0 if free else goal.angle_tolerance, 3)
-        self._place, self._world = place, place.world()
+        self._place, self._world, self._link = place, place.world(), goal.link
         self._task = _Task(
             frame,
             np.array([pose_row(mount @ pose(goal.offset)), pose_row(target)]),
@@ -83,7 +79,6 @@ class InverseKinematics:
             robot.wraps.copy(),
             (robot.weights.min() / robot.weights) ** 2,
         )
-        self.fault = f"no configuration was found in which link {goal.link!r} reaches the pose"
 
     def solutions(self, start: Floats, random: np.random.Generator) -> Iterator[Floats]:
         """Yield for ever some solutions, or none, as rows; many are drawn towards `start`."""
@@ -98,15 +93,28 @@ class InverseKinematics:
         pulls = np.geomspace(0.4, 0.002, 6)
         return self._solved(np.tile(solution, (len(pulls), 1)), waypoint, pulls)
 
+    def why_unmet(self, start: Floats) -> str:
+        """What is in the way, when `solutions` has none."""
+        seeds = self._place.metric.uniform(np.random.default_rng(0), 8 * _BATCH)
+        found = self._reaching(seeds, start, np.resize(_PULLS, len(seeds)))
+        fault = next(filter(None, map(self._place.fault, found)), None)
+        reaches = f"link {self._link!r} reaches the pose"
+        return (
+            f"where {reaches}, {fault}"
+            if fault
+            else f"no configuration was found in which {reaches}"
+        )
+
     def _solved(self, seeds: Floats, near: Floats, pulls: Floats) -> Floats:
+        found = self._reaching(seeds, near, pulls)
+        return found[np.isinf(self._world.blocked(found, found))]
+
+    def _reaching(self, seeds: Floats, near: Floats, pulls: Floats) -> Floats:
         metric, near = self._place.metric, np.array(near, np.float64)
         found = settled(
             metric.table, seeds[_solve(self._place.data, self._task, seeds, near, pulls)]
         )
-        free = np.isinf(self._world.blocked(found, found))
-        if len(found) and not free.any() and self.fault.startswith("no configuration"):
-            self.fault = f"where the link reaches the pose, {self._place.fault(found[0])}"
-        return found[free][np.argsort(metric.costs(found[free], near[None])[:, 0])]
+        return found[np.argsort(metric.costs(found, near[None])[:, 0])]
 
 
 def warm_up() -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hzmp_ompl.arrays import Floats
 from hzmp_ompl.robot import Robot
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.worlds.calls import HANDLE_WORDS
@@ -15,20 +16,23 @@ from hzmp_ompl.worlds.world import World
 
 _SAMPLES, _GLANCE = 200, 8
 _ALWAYS = 0.95  # the share of samples in collision at which MoveIt disables a pair, too
+_OFTEN = 0.3  # in public robots, rough shapes overlap more often and true collisions less
 
 
-def touching_pairs(robot: Robot) -> list[tuple[str, str]]:
+def touching_pairs(robot: Robot) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
     """Neighbouring links, links that nearly always touch, and fingers that meet when closed.
 
+    The second list has the doubtful pairs, which overlap with the joints at 0, and either often
+    or with only one joint between them.
     A pair that was never seen to touch stays enabled: a rare collision is one still.
     """
     warm_up()
-    pairs = list(_neighbours(robot))
+    pairs, doubtful = list(_neighbours(robot)), []
     robot = robot.replace(disabled_pairs=pairs)
     place, links = RobotWorld(Scene([0, 0, 0], [1, 1, 1]), robot), robot.links
     samples = place.metric.uniform(np.random.default_rng(0), _SAMPLES)
     tables, handle = place.data.robot, np.empty(HANDLE_WORDS, np.int64)
-    closed, touch = np.clip(0.0, robot.lower, robot.upper), 4 * SKIN * model_of(robot).size
+    rest, touch = np.clip(0.0, robot.lower, robot.upper), 4 * SKIN * model_of(robot).size
     for frames in tables.pairs:
         chains = [set(robot.kinematics.chain(frames[side])) for side in ("first", "second")]
         drivers = {robot.kinematics.frames[k].coordinate for k in chains[0] ^ chains[1]}
@@ -37,16 +41,19 @@ def touching_pairs(robot: Robot) -> list[tuple[str, str]]:
             only["begin"], only["end"] = row, row + 1
             data = place.data._replace(robot=tables._replace(pairs=only))
             world = World(bind, data, place.metric, place.margin)
-            always = all(
-                np.isfinite(world.blocked(samples[:count], samples[:count])).mean() >= share
-                for count, share in ((_GLANCE, 0.5), (_SAMPLES, _ALWAYS))
-            )
-            if always or (
-                len(drivers) == 1 and -touch < bind_and_probe(data, handle, closed, False)[0] <= 0
-            ):
-                first, second = tables.nodes["link"][tables.link_pairs[row]]
-                pairs.append((links[first], links[second]))
-    return pairs
+            gap = bind_and_probe(data, handle, rest, False)[0]
+            tried = samples if gap <= 0 or _share(world, samples[:_GLANCE]) >= 0.5 else samples[:0]
+            first, second = (links[k] for k in tables.nodes["link"][tables.link_pairs[row]])
+            share = _share(world, tried)
+            if share >= _ALWAYS or (len(drivers) == 1 and -touch < gap <= 0):
+                pairs.append((first, second))
+            elif gap <= 0 and (share >= _OFTEN or len(drivers) == 1):
+                doubtful.append((first, second))
+    return pairs, doubtful
+
+
+def _share(world: World, samples: Floats) -> float:
+    return np.isfinite(world.blocked(samples, samples)).sum() / max(len(samples), 1)
 
 
 def _neighbours(robot: Robot) -> Iterator[tuple[str, str]]:
