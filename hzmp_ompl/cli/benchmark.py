@@ -67,7 +67,7 @@ def _options(arguments: list[str]) -> argparse.Namespace:
     parser.add_argument(
         "config",
         metavar="CONFIG",
-        help="a PDT config file, or one of: quick, paper_table, narrow_passages, dimensions",
+        help="a PDT config file, or one of: quick, paper_table, narrow_passages, dimensions, arm",
     )
     names: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}
     add = parser.add_argument_group("in place of the config's values").add_argument

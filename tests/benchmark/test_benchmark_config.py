@@ -32,8 +32,10 @@ def test_our_configs_are_fair(path):
     for experiment in read_experiments(read_config(path.stem), 0):
         assert experiment.context.resolution == 1e-3
         assert experiment.notes == []
-        ours = [(p.settings["variant"], p.has_geometry) for p in experiment.planners[-3:]]
-        assert ours == [("default", True), ("default", False), ("paper", True)]
+        ours = [p for p in experiment.planners if p.class_name == "HZMP"]
+        rows = [("default", True), ("default", False), ("paper", True)]
+        expected = rows[:2] if experiment.context.robot else rows  # the paper has no arms
+        assert [(p.settings["variant"], p.has_geometry) for p in ours] == expected
         if experiment.context.scene.dimension == 2:
             assert not list(check_queries(experiment.context, 60))
 

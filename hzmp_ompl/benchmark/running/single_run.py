@@ -84,7 +84,7 @@ class Runner:
         if not (robot or spec.has_geometry):
             return peers.peer_setup(context.scene, context.resolution, self._checker)
         # A copy of the scene, so that nothing that it has cached is a head start.
-        setup = simple_setup(copy.copy(context.scene), **({"robot": robot} if robot else {}))
+        setup = simple_setup(copy.copy(context.scene), robot=robot)
         if not spec.has_geometry:  # a plain function carries no robot
             set_checker_function(setup, setup.getStateValidityChecker().isValid)
         return peers.with_objective(setup, context.resolution)
