@@ -20,7 +20,7 @@ CRANE = """<robot name="crane"><link name="ground"/><link name="mast"/>
 </joint><joint name="end" type="fixed"><parent link="rod"/><child link="hook"/><origin xyz="1 0 0"/>
 </joint></robot>"""
 BALL = {"ball": {"center": [0.7, 0, 0], "radius": 0.2}}
-PLANNERS = ["defaultRRTConnect", "defaultHZMP", "checkerHZMP"]
+PLANNERS = ["defaultRRTConnect", "defaultBITstar", "defaultHZMP", "checkerHZMP"]
 CONTEXT = {
     **{"type": "Arm", "robot": "crane.urdf", "scene": "ball.json", "maxTime": 20},
     **{"start": [0, -1], "goal": [0, 1 + math.tau], "objective": "initialSolutionPathLength"},
@@ -43,7 +43,7 @@ def test_every_planner_gets_the_arm_round_the_obstacle(tmp_path):
     assert sorted(outcomes) == sorted(PLANNERS)
     for outcome in outcomes.values():
         assert outcome.status == "solved" and not outcome.collides, outcome.message
-        assert outcome.history[-1][1] > 2.04  # over the ball, or the other way round
+        assert outcome.history[-1][1] > 2.04  # over the ball
         assert outcome.trace[-1] == pytest.approx([math.cos(1), math.sin(1), 0], abs=1e-4)
     assert outcomes["checkerHZMP"].columns["checker calls INTEGER"] > 0
     assert "crane, 2 joints" in (tmp_path / "out/report.html").read_text(encoding="utf-8")

@@ -6,12 +6,13 @@ from hzmp_ompl.benchmark.config.fields import Fields
 from hzmp_ompl.formats import load_scene
 from hzmp_ompl.formats.robots import EXAMPLES, load_request, load_robot
 from hzmp_ompl.robot import PoseGoal, Robot
+from hzmp_ompl.robot.kinematics import Joint
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Query
 
 
-def read_arm(settings: Fields) -> tuple[Scene, Robot, Query]:
-    """The name "example" stands for the package's own arm, shelf or request."""
+def read_arm(settings: Fields) -> tuple[Scene, Robot, Query, str]:
+    """With a note for the report. The name "example" stands for the package's own files."""
 
     place, request = settings.text("scene"), settings.text("request", "")
     place = str(EXAMPLES / "shelf.yaml") if place == "example" else place
@@ -34,7 +35,18 @@ def read_arm(settings: Fields) -> tuple[Scene, Robot, Query]:
         goals = [robot.configuration(settings.get("goal"), settings.place("goal"))]
     if any(isinstance(goal, PoseGoal) for goal in goals):
         raise settings.error("request", "has a pose as a goal; OMPL's planners need joint values")
-    ends = np.array([start, *goals])  # OMPL refuses a value that is past its bounds by rounding
-    wrapped, clipped = (ends + np.pi) % (2 * np.pi) - np.pi, ends.clip(robot.lower, robot.upper)
-    ends = np.where(robot.wraps, wrapped, clipped)
-    return load_scene(place), robot, Query(ends[:1], ends[1:], ends[1:])
+    ends = np.array([start, *goals])
+    ends = np.where(robot.wraps, start + (ends - start + np.pi) % (2 * np.pi) - np.pi, ends)
+    turning = {robot.joints[k]: start[k] for k in np.flatnonzero(robot.wraps).tolist()}
+    robot = robot.replace(tree=tuple(_bounded(joint, turning) for joint in robot.tree))
+    ends = ends.clip(robot.lower, robot.upper)  # OMPL refuses what is past them by rounding
+    note = "Continuous joints keep within half a turn of their start: " + ", ".join(turning) + "."
+    return load_scene(place), robot, Query(ends[:1], ends[1:], ends[1:]), note * bool(turning)
+
+
+def _bounded(joint: Joint, starts: dict[str, float]) -> Joint:
+    """Where angles wrap, OMPL's informed planners refuse the space, and costs are not Euclidean."""
+    if joint.name not in starts:
+        return joint
+    middle = starts[joint.name]
+    return joint._replace(kind="revolute", lower=middle - np.pi, upper=middle + np.pi)

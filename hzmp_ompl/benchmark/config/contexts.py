@@ -71,18 +71,19 @@ def build_context(name: str, settings: Fields, config: Fields, seed: int) -> Con
     solved_cost = _solved_cost(settings, config)
     max_time = settings.positive("maxTime", most=LONGEST_TIME)
     resolution = settings.number("collisionCheckResolution", 1e-3, least=1e-9, most=0.5)
-    terms = max_time, resolution, solved_cost, settings.text("note", "")
+    terms = max_time, resolution, solved_cost
+    note = settings.text("note", "")
     if settings.choice("type", [*LAYOUTS, "SceneFile", "Arm"]) == "Arm":
         from hzmp_ompl.benchmark.config.arms import read_arm
 
-        scene, robot, query = read_arm(settings)
-        return Context(name, scene, (query,), *terms, robot)
+        scene, robot, query, remark = read_arm(settings)
+        return Context(name, scene, (query,), *terms, f"{note} {remark}".strip(), robot)
     scene, queries = _world(settings, kind, Random(seed))
     first = queries[0]
     is_point = len(first.goal_low) == 1 and not is_region(first)
     start = first.starts[0] if len(first.starts) == 1 else None
     scene = scene.replace(start=start, goal=first.goal_low[0] if is_point else None)
-    return Context(name, scene, queries, *terms)
+    return Context(name, scene, queries, *terms, note)
 
 
 def _solved_cost(settings: Fields, config: Fields) -> float:

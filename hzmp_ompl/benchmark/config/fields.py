@@ -92,6 +92,12 @@ class Fields:
             raise self.error(key, f"must be a list, not {quote(self.get(key))}")
         return self.get(key)
 
+    def versioned(self, newest: int, default: Any = _REQUIRED) -> "Fields":
+        """Return itself, unless a newer version of the package wrote it."""
+        if self.integer("version", default, least=1, most=2**31) > newest:
+            raise self.error("version", f"{self.get('version')} needs a newer hzmp-ompl")
+        return self
+
     def text(self, key: str, default: Any = _REQUIRED) -> str:
         value = self.get(key, default)
         if not isinstance(value, str):

@@ -93,10 +93,7 @@ def _read_file(path: Path) -> Config:
         raise InputError(f"{path}: the file is larger than the limit of {MOST_BYTES >> 20} MiB")
     document = read_json(path, repeats=True)
     with naming(path):
-        top = Fields(document)
-        version = top.integer("version", CONFIG_VERSION, least=1, most=2**31)
-    if version > CONFIG_VERSION:
-        raise InputError(f"{path}: version {version} needs a newer hzmp-ompl")
+        top = Fields(document).versioned(CONFIG_VERSION, default=1)
     config = {key: value for key, value in top.values.items() if key != "version"}
     contexts = config.get("context")
     for context in contexts.values() if isinstance(contexts, dict) else ():

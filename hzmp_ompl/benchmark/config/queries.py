@@ -14,6 +14,7 @@ from hzmp_ompl.search.base import Query
 MOST_QUERIES = 100_000
 MOST_DRAWS = 10_000
 GOAL_STATES = 10
+Corners = tuple[np.ndarray, np.ndarray]
 
 
 def given_points(settings: Fields, dimension: int) -> np.ndarray:
@@ -66,9 +67,7 @@ def _point(settings: Fields, end: str, scene: Scene) -> np.ndarray:
     return np.array([fallback], dtype=float)
 
 
-def _goal(
-    settings: Fields, goal_type: str, scene: Scene, random: Random
-) -> tuple[np.ndarray, np.ndarray]:
+def _goal(settings: Fields, goal_type: str, scene: Scene, random: Random) -> Corners:
     """Return the lower and upper corners of the goals. A state has both the same."""
     if goal_type == "GoalSpace":
         low, high = _region(settings, "goalLowerBounds", "goalUpperBounds", scene)
@@ -101,9 +100,7 @@ def _count(settings: Fields, key: str) -> int:
     return settings.integer(key, least=1, most=MOST_QUERIES)
 
 
-def _region(
-    settings: Fields, low_key: str, high_key: str, scene: Scene
-) -> tuple[np.ndarray, np.ndarray]:
+def _region(settings: Fields, low_key: str, high_key: str, scene: Scene) -> Corners:
     low = settings.vector(low_key, scene.dimension)
     high = settings.vector(high_key, scene.dimension)
     if (low > high).any():
@@ -112,11 +109,7 @@ def _region(
 
 
 def _draw(
-    settings: Fields,
-    count: int,
-    scene: Scene,
-    random: Random,
-    region: tuple[np.ndarray, np.ndarray] | None = None,
+    settings: Fields, count: int, scene: Scene, random: Random, region: Corners | None = None
 ) -> np.ndarray:
     """Draw `count` free points, uniformly from a region or from the bounds."""
     low, high = region or (scene.low, scene.high)

@@ -17,7 +17,9 @@ from hzmp_ompl.benchmark.results.statistics import (
     scores,
     success_estimate,
 )
-from hzmp_ompl.plot.figure import draw, is_drawn_in_space, mark_ends
+from hzmp_ompl.plot import views
+from hzmp_ompl.plot.figure import draw, is_drawn_in_space, is_rendered
+from hzmp_ompl.plot.marks import mark_ends
 from hzmp_ompl.scene import Scene
 
 _TIME_STEPS = 400
@@ -28,10 +30,8 @@ def over_time(results: Results, query: int, lower_bound: float) -> str:
     figure = Figure(figsize=(7.2, 8.2), layout="constrained")
     success, cost = figure.subplots(2, 1, sharex=True, height_ratios=[2, 3])
     max_time = results.conditions.max_time
-    answers = _answers(results, query)
-    earliest = min((o.history[0][0] for _, a in answers for o in a if o.history), default=math.inf)
-    times = np.geomspace(max(1e-7, min(earliest / 2, max_time / 10)), max_time, _TIME_STEPS)
-    for spec, outcomes in answers:
+    times = np.geomspace(*_time_span(results, query), _TIME_STEPS)
+    for spec, outcomes in _answers(results, query):
         costs = costs_at(outcomes, times)
         share = success_estimate(np.isfinite(costs).sum(axis=0), len(outcomes))
         _steps(success, times, Estimate(*(100 * part for part in share)), spec.color)
@@ -53,12 +53,11 @@ def over_time(results: Results, query: int, lower_bound: float) -> str:
 def first_solutions(results: Results, query: int) -> str:
     """Draw the cost of each run's first path against its time."""
     figure = Figure(figsize=(4.8, 3.4), layout="constrained")
-    axes = figure.add_subplot(xlabel="Time to first path [s]", ylabel="Its cost")
+    axes = figure.add_subplot(xlabel="Time to first path [s]", ylabel="Its cost", xscale="log")
+    axes.set_xlim(_time_span(results, query))
     for spec, outcomes in _answers(results, query):
         times, costs, _ = scores(outcomes, results.conditions.max_time)
-        if np.isfinite(times).any():
-            axes.plot(times, costs, "o", color=spec.color, markersize=3.5, alpha=0.6, mew=0)
-            axes.set_xscale("log")
+        axes.plot(times, costs, "o", color=spec.color, markersize=4.5, alpha=0.7, mew=0)
     return _svg(figure)
 
 
@@ -77,10 +76,8 @@ def across(experiments: list[tuple[Results, int]], xlabel: str, first: int) -> s
                 _cross(cost, at, median_estimate(score.final_cost / best), spec.color)
     if time.lines:
         time.set_yscale("log")
-    for axes, ylabel in (
-        (time, "Median time to first path [s]"),
-        (cost, "Median final cost / the best"),
-    ):
+    labels = {time: "Median time to first path [s]", cost: "Median final cost / the best"}
+    for axes, ylabel in labels.items():
         axes.set(xlabel=xlabel, ylabel=ylabel, xlim=(first - 0.5, first + len(experiments) - 0.5))
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     return _svg(figure)
@@ -88,25 +85,39 @@ def across(experiments: list[tuple[Results, int]], xlabel: str, first: int) -> s
 
 def paths(results: Results, query: int, scene: Scene) -> str:
     """Draw the scene, and each planner's path from its median run."""
-    figure = Figure(figsize=(4.6, 4.6))
-    shown = 3 if is_drawn_in_space(scene) else 2
-    if shown == 3:
+    conditions, figure, lines = results.conditions, Figure(figsize=(4.6, 4.6)), {}
+    for spec, outcomes in _answers(results, query):
+        if outcome := _median_run(outcomes if conditions.same_queries else outcomes[:1]):
+            lines[spec.name] = spec.color, np.array(outcome.trace or outcome.waypoints)
+    rendered = is_rendered(scene, conditions.robot or None)
+    view = np.eye(scene.dimension, 3 if is_drawn_in_space(scene) and not rendered else 2)
+    if view.shape[1] == 3:
         axes = figure.add_axes((0, 0.04, 0.94, 0.94), projection="3d")
     else:
         figure.set_layout_engine("constrained")
         axes = figure.add_subplot()
-    draw(scene.replace(start=None, goal=None) if results.conditions.queries > 1 else scene, ax=axes)
-    for spec, outcomes in _answers(results, query):
-        outcome = _median_run(outcomes if results.conditions.same_queries else outcomes[:1])
-        if outcome is not None:
-            points = np.array(outcome.trace or outcome.waypoints)[:, :shown]
-            axes.plot(*points.T, color=spec.color, linewidth=1.6, zorder=5)
-            mark_ends(axes, points[:1], points[-1:])
+    if rendered:
+        seen = np.vstack([np.empty((0, 3)), *(points for _, points in lines.values())])
+        setting = views.setting_of(scene, None, seen, None, np.eye(3)[2])
+        view = views.draw_view(axes, setting, views.side_axes(setting))
+        for line in list(axes.lines):  # its own line joins all the paths
+            line.remove()
+    else:
+        draw(scene.replace(start=None, goal=None) if conditions.queries > 1 else scene, ax=axes)
+    for color, points in lines.values():
+        axes.plot(*(points @ view).T, color=color, linewidth=1.6, zorder=5)
+        mark_ends(axes, points[:1] @ view, points[-1:] @ view)
     return _svg(figure)
 
 
 def _answers(results: Results, query: int) -> list[tuple[PlannerSpec, list[Outcome]]]:
     return [(spec, results.outcomes(spec, query)) for spec in results.planners]
+
+
+def _time_span(results: Results, query: int) -> tuple[float, float]:
+    """From before the earliest path to the limit, and wide enough for ticks not to crowd."""
+    limit, answers = results.conditions.max_time, (run.outcomes[query] for run in results.runs)
+    return max(1e-7, min([limit / 30, *(a.history[0][0] / 2 for a in answers if a.history)])), limit
 
 
 def _median_run(outcomes: list[Outcome]) -> Outcome | None:

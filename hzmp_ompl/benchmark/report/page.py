@@ -179,7 +179,7 @@ def _pictures(results: Results, rows: list[Row], query: int, scene: Scene) -> st
     caption = f"The last path of each planner's {which}, from the dot to the star."
     if results.conditions.robot:
         caption += " It is that of the link which moves farthest; costs are in joint space."
-    if scene.dimension > 2 and not is_drawn_in_space(scene):
+    elif scene.dimension > 2 and not (is_drawn_in_space(scene) or scene.has_solids):
         caption += " The scene is cut along its first two axes, and the paths are projected."
     bound = max(row["queries"][query]["lower_bound"]["median"] or 0.0 for _, row in rows)
     curves = _figure(charts.over_time(results, query, bound), _TIME_CAPTION)

@@ -1,5 +1,7 @@
 """What a benchmark shows in the terminal: warnings, a progress bar, and a closing table."""
 
+import functools
+
 from rich import box, progress
 from rich.console import Console
 from rich.table import Table
@@ -9,10 +11,7 @@ from hzmp_ompl.benchmark.config.fields import printable
 from hzmp_ompl.benchmark.report.page import figure_text, findings, table_rows
 from hzmp_ompl.benchmark.results.records import Conditions, Results, Run
 
-
-def _console(stderr: bool) -> Console:
-    """Return a console that takes no name for markup."""
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+_console = functools.partial(Console, markup=False, emoji=False, highlight=False)  # names stay text
 
 
 class ProgressBar:
@@ -50,7 +49,7 @@ class ProgressBar:
     def finish(self, run: Run) -> None:
         self._bars.advance(self._bars.task_ids[-1])
         if run.outcomes[0].status == "crash":
-            self.warn(f"run {run.index} of {run.planner} crashed: {run.outcomes[0].message}")
+            self.warn(f"a run of {run.planner} crashed: {run.outcomes[0].message}")
 
 
 def print_summary(results: Results) -> None:

@@ -90,9 +90,9 @@ def experiment_folders(folder: Path, contexts: list[str]) -> list[Path]:
 
 def read_folder(folder: Path) -> list[Results]:
     """Return the experiment in a folder, or those of its sweep that were begun."""
-    if not (folder / SWEEP_FILE).is_file():
+    if not (path := folder / SWEEP_FILE).is_file():
         return [read_results(folder)]
-    sweep = records.versioned(read_json(folder / SWEEP_FILE), str(folder / SWEEP_FILE))
+    sweep = Fields(read_json(path), str(path)).versioned(records.VERSION)
     names = sweep.names("folders")
     for name in names:
         if not re.fullmatch(r"[A-Za-z0-9_-]{1,200}", name):

@@ -135,7 +135,7 @@ def read_results(folder: Path) -> Results:
     """
     if not (path := folder / CONDITIONS_FILE).is_file():
         raise InputError(f"{folder} has no {CONDITIONS_FILE}: hzmp benchmark did not write it")
-    conditions = _conditions(versioned(read_json(path), str(path)))
+    conditions = _conditions(Fields(read_json(path), str(path)).versioned(VERSION))
     path = folder / RUNS_FILE
     lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
     runs = [_run(line, f"{path}, line {i + 1}", conditions) for i, line in enumerate(lines)]
@@ -144,14 +144,6 @@ def read_results(folder: Path) -> Results:
         (r.planner, r.index): r for r in runs if r.planner in names and r.index < conditions.runs
     }
     return Results(folder, conditions, list(wanted.values()))
-
-
-def versioned(document: object, where: str) -> Fields:
-    """Return a record for reading, unless a newer version of the package wrote it."""
-    section = Fields(document, where)
-    if section.integer("version", least=1, most=2**31) > VERSION:
-        raise InputError(f"{where}: version {section.get('version')} needs a newer hzmp-ompl")
-    return section
 
 
 def _conditions(section: Fields) -> Conditions:
@@ -190,7 +182,7 @@ def _run(line: bytes, where: str, conditions: Conditions) -> Run:
         document = json.loads(line)
     except (ValueError, RecursionError):
         raise InputError(f"{where} is not JSON; delete the line and --resume") from None
-    section = versioned(document, where)
+    section = Fields(document, where).versioned(VERSION)
     outcomes = [_outcome(Fields(item, where)) for item in section.items("outcomes")]
     if len(outcomes) != conditions.queries:
         raise section.error("outcomes", f"must have {conditions.queries} entries, one a query")

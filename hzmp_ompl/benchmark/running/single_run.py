@@ -122,8 +122,9 @@ def _arm_path(context: Context, path: Floats) -> tuple[bool, list[list[float]]]:
 
     checker = RobotChecker(context.scene, context.robot)
     hits = any(checker.first_blocked(a, b) <= 1 for a, b in itertools.pairwise(path))
-    metric = checker.place.metric
-    steps = metric.at(path, metric.places(path, np.linspace(0, 1, _TRACE_POINTS)))
+    along = np.cumsum([0, *np.linalg.norm(np.diff(path, axis=0), axis=1)])
+    places = np.linspace(0, along[-1], _TRACE_POINTS)
+    steps = np.transpose([np.interp(places, along, values) for values in path.T])
     links = np.array([[*context.robot.link_poses(step).values()] for step in steps])[:, :, :3, 3]
     return hits, links[:, np.linalg.norm(links[-1] - links[0], axis=1).argmax()].round(5).tolist()
 

@@ -77,10 +77,8 @@ class Worker:
             reply, self._memory = self._connection.recv()
         except (EOFError, OSError):
             self.stop()
-            status = self.process.returncode
-            cause = f"status {status}"
-            if status < 0:
-                cause = f"signal {-status} ({signal.strsignal(-status)})"
+            code = self.process.returncode
+            cause = f"signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"status {code}"
             raise WorkerLost(f"the worker ended with {cause}") from None
         if isinstance(reply, HZMPError):
             self.stop()
