@@ -37,9 +37,15 @@ def answers(
     time_limit = as_length(time_limit, "time_limit")
     workers = _cores() if workers is None else as_count(workers, "workers", 1)
     as_count(search.get("seed", 0), "seed")
-    usual = {"seed": search.get("seed"), "iterations": None, "variant": "default"}
+    usual = {
+        "seed": search.get("seed"),
+        "iterations": None,
+        "variant": "default",
+        "tolerance": None,
+    }
     together = (
         hasattr(free_space._model, "solve_many")
+        and free_space.scene.projection is None
         and firsts.shape[1] == free_space.scene.dimension  # else `plan` says what is wrong
         and all(name in usual and usual[name] == value for name, value in search.items())
     )

@@ -143,3 +143,13 @@ def test_many_updates_leave_nothing_behind(rebuilds):
     assert last.packed().leaf_count < 1.1 * first.leaf_count and len(last.block) < 1.5 * len(
         first.block
     )
+
+
+def test_a_corner_outside_the_change_whose_walls_both_enter_it(rebuilds):
+    rng = np.random.default_rng(0)
+    specks = [shapely.box(*low, *(low + 0.2)) for low in rng.uniform(0, 19, (60, 2))]
+    spike = shapely.Polygon([(9.9, 0), (10.1, 0), (10, 15)])
+    free_space = FreeSpace(Scene([0, 0], [20, 20], [spike, *specks]))
+    changed = free_space.updated(add=[Box([9.5, 5], [10.5, 6])])
+    assert changed.plan([9.9, 14], [10.1, 14]).cost == pytest.approx(2 * math.hypot(0.1, 1))
+    assert check_same_answers(changed, rng) and not rebuilds

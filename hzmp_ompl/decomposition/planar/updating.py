@@ -201,8 +201,8 @@ def _new_walls(
     means that rounding has made them disagree.
     """
     box, _, old = part
-    ends = np.concatenate([box, leaves.points[old.tails], leaves.points[old.heads]])
-    window = _union(ends) + _PAD * math.dist(*box) * np.array([[-1], [1]])
+    places = np.concatenate([box, leaves.points[old.tails], leaves.points[old.heads]])
+    window = _union(places) + _PAD * math.dist(*box) * np.array([[-1], [1]])
     obstacles = _reaching(scene, window)
     outline = scene_outline(scene, factor, sides, enclose, (window[0], window[1]), obstacles)
     if outline is None:
@@ -211,10 +211,8 @@ def _new_walls(
     first = np.flatnonzero(_meet(points, points[onward], box)[0])
     segments = np.column_stack([first, onward[first]])
     number = -1 - np.arange(len(points))
-    for column, known in enumerate((old.tails, old.heads)):
-        # The ends where no other such wall goes on.
-        loose = segments[~_among(segments[:, column], segments[:, 1 - column]), column]
-        known = known[~_among(known, (old.heads, old.tails)[column])]
+    for ends, known in zip(segments.T, (old.tails, old.heads), strict=True):
+        loose, known = ends[_outside(points[ends], box)], known[_outside(leaves.points[known], box)]
         if len(loose) != len(known):
             return None
         if len(loose):
@@ -225,6 +223,10 @@ def _new_walls(
                 return None
             number[loose] = known[nearest]
     return points, number[segments]
+
+
+def _outside(points: Floats, box: Floats) -> Bools:
+    return np.asarray(((points < box[0]) | (points > box[1])).any(axis=1))
 
 
 def _reaching(scene: Scene, window: Floats) -> tuple[Shape, ...]:
@@ -263,6 +265,8 @@ def _sewn(
     for new_points, new in walls:
         segments = np.concatenate([segments, new - len(points) * (new < 0)])
         points = np.concatenate([points, new_points])
+    if not np.array_equal(*np.sort(segments.T)):  # they are no closed rings
+        return None
     used = np.unique(segments)
     fresh = int((used < 0).sum())
     places = np.concatenate([points[-1 - used[:fresh]], leaves.points[used[fresh:]]])
@@ -282,9 +286,10 @@ def _sewn(
     faces, outside = on_rim[outside >= 0], outside[outside >= 0]
     rim = _sides_of(leaves, np.unique(outside))
     facing = _among(leaves.sides[rim.sides, BEYOND], taken)
-    theirs = rim.sides[facing][np.argsort((rim.owners << 32 | rim.heads)[facing])]
-    ours = faces[np.argsort(outside << 32 | patch.sides[faces, CORNER])]
-    if not len(theirs) == len(ours) == (beyond[stays] >= 0).sum():
+    their_keys = (rim.owners << 32 | rim.heads)[facing]
+    our_keys = outside << 32 | patch.sides[faces, CORNER]
+    if not np.array_equal(np.sort(their_keys), np.sort(our_keys)):
         return None
+    theirs, ours = rim.sides[facing][np.argsort(their_keys)], faces[np.argsort(our_keys)]
     owners = count - 1 + patch.start.searchsorted(ours, "right")
     return spliced(planar, taken, patch._replace(points=places[:fresh]), theirs, owners)
