@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hzmp_ompl.decomposition.mesh import Mesh
-from hzmp_ompl.decomposition.zonotope import hybrid_zonotope
 from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.base import OPTIMALITY_GAP, Query, Search, margin_allowance, path_length
 from hzmp_ompl.search.paper.ends import Ends, containing_leaves
@@ -42,15 +40,13 @@ class PaperSearch(Search):
 
     def __init__(
         self,
-        zonotope: HybridZonotope | Mesh,
+        zonotope: HybridZonotope,
         query: Query,
         *,
         margin: float,
         seed: int = 0,
         **options: Any,
     ) -> None:
-        if isinstance(zonotope, Mesh):
-            zonotope = hybrid_zonotope(zonotope, None, margin)
         self._options, self._rng = Options.checked(**options), np.random.default_rng(seed)
         self._zonotope, self._margin = zonotope, margin
         self.sequences: Sequences | None = None
