@@ -90,7 +90,8 @@ def test_a_kernel_that_another_is_compiling_is_not_claimed(tmp_path):
 def test_argument_types_survive_the_list():
     mesh = FreeSpace(Scene([0, 0], [1, 1])).mesh
     frozen = np.broadcast_to(np.zeros(1, bool), (2, 2))
-    for value in (mesh, (1, 2.0), (True, False), frozen, np.zeros(3, np.uint8), None):
+    records = np.zeros(2, np.dtype([("a", "f8"), ("b", "i8", 3)], align=True))
+    for value in (records, mesh, (1, 2.0), (True, False), frozen, np.zeros(3, np.uint8), None):
         kind = numba.typeof(value)
         assert (
             catalogue.type_from_json(json.loads(json.dumps(catalogue.type_to_json(kind)))) == kind

@@ -202,7 +202,7 @@ def _home(value: Any) -> str:
         return "" if hasattr(value, "__path__") else value.__name__
     usable = (
         isinstance(value, Dispatcher | _Intrinsic | numba.types.Type)
-        or (isinstance(value, type) and issubclass(value, tuple | numba.types.Type))
+        or (issubclass(type(value), type) and issubclass(value, tuple | numba.types.Type))
         or (isinstance(value, FunctionType) and value in PORTABLE)
     )
     return str(value.__module__) if usable else ""

@@ -12,7 +12,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from numba import types
+import numpy as np
+from numba import from_dtype, types
 
 FILE = Path(__file__).with_name("kernels.json")
 
@@ -66,8 +67,11 @@ def named(name: str) -> Any:
 
 def type_to_json(kind: Any) -> Any:
     """A numba type as JSON. Raises `TypeError` for a kind that no kernel has needed so far."""
-    if isinstance(kind, types.Array) and hasattr(types, str(kind.dtype).replace("bool", "bool_")):
-        return f"{kind.dtype} {kind.ndim} {kind.layout}" + " readonly" * (not kind.mutable)
+    if isinstance(kind, types.Array):
+        shape = f"{kind.ndim} {kind.layout}" + " readonly" * (not kind.mutable)
+        if not isinstance(kind.dtype, types.Record):
+            return f"{kind.dtype} {shape}"
+        return {"record": kind.dtype.dtype.descr, "aligned": kind.dtype.aligned, "array": shape}
     if isinstance(kind, types.BaseNamedTuple):
         return {name_of(kind.instance_class): [type_to_json(field) for field in kind]}
     if isinstance(kind, types.BaseTuple):
@@ -79,6 +83,9 @@ def type_to_json(kind: Any) -> Any:
 
 def type_from_json(value: Any) -> Any:
     """The inverse of `type_to_json`."""
+    if isinstance(value, dict) and "record" in value:
+        record = np.dtype([tuple(field) for field in value["record"]], align=value["aligned"])
+        return _array(from_dtype(record), *value["array"].split())
     if isinstance(value, dict):
         ((name, fields),) = value.items()
         if len(fields) != len(named(name)._fields):
@@ -88,4 +95,8 @@ def type_from_json(value: Any) -> Any:
         return types.BaseTuple.from_types([type_from_json(field) for field in value])
     scalar, *array = value.replace("bool", "boolean").split()
     kind = getattr(types, scalar)
-    return types.Array(kind, int(array[0]), array[1], readonly=len(array) > 2) if array else kind
+    return _array(kind, *array) if array else kind
+
+
+def _array(item: Any, ndim: str, layout: str, readonly: str = "") -> Any:
+    return types.Array(item, int(ndim), layout, readonly=bool(readonly))

@@ -62,7 +62,8 @@ def draw(subject: FreeSpace | Scene, result: PlanResult | None = None, ax: Any =
         _draw_planar(ax, section(scene, through), None, path[:, :2], informed=False)
     elif robot is not None:
         _draw_planar(ax, scene, None, path[:, :2], informed=False)
-        _draw_footprints(ax, scene, robot, path)
+        colours = [style.START, *[style.ROBOT] * _FOOTPRINTS, style.GOAL]
+        draw_footprints(ax, scene, robot, path, colours)
     else:
         _draw_planar(ax, scene, free_space, path, informed=True)
     return ax
@@ -177,15 +178,14 @@ def _draw_leaves(ax: Any, free_space: FreeSpace, path: Floats, low: Floats, high
         )
 
 
-def _draw_footprints(ax: Any, scene: Scene, robot: Any, path: Floats) -> None:
-    """The outline of a body at even steps along its path."""
+def draw_footprints(ax: Any, scene: Scene, robot: Any, path: Floats, colours: list[str]) -> None:
+    """The outline of a body at even steps along its path, one for each colour."""
     from hzmp_ompl.plot.stage import movement_of, placed
 
     if not len(path):
         return
     movement = movement_of(scene, robot, path)
-    moments = np.searchsorted(movement.times, np.linspace(0, movement.times[-1], _FOOTPRINTS))
-    colours = [style.START, *[style.ROBOT] * (_FOOTPRINTS - 2), style.GOAL]
+    moments = np.searchsorted(movement.times, np.linspace(0, movement.times[-1], len(colours)))
     for moment, colour in zip(moments, colours, strict=True):
         pieces = shapely.polygons(np.concatenate(placed(movement, moment))[..., :2])
         outline = shapely.union_all(pieces[shapely.area(pieces) > 0])

@@ -47,7 +47,7 @@ def draw_graphs(figure: Any, motion: Any, names: Sequence[str], unit: str) -> No
         (ax.lines[: len(names)] for ax in axes if ax.get_legend_handles_labels()[0]), []
     )
     if lines:
-        look = {"frameon": False, "fontsize": 7, "ncols": min(len(names), 5)}
+        look = {"frameon": False, "fontsize": 7, "ncols": len(names) if len(names) <= 6 else 4}
         figure.legend(
             lines, [n.replace("$", r"\$") for n in names], loc="outside lower center", **look
         )

@@ -102,7 +102,7 @@ function start() {
   const parts = movement ? movement.parts.map((part) => mesh(unpack(part))) : [];
   const poses = movement && unpack(movement.poses), times = movement ? movement.times : [0];
   const duration = times.at(-1);
-  if (movement) traces.push(mesh(tubeTriangles(trace, SIZE / 600)));
+  if (duration) traces.push(mesh(tubeTriangles(trace, SIZE / 600)));
 
   const camera = {
     target: [0, 0, 0],
@@ -149,7 +149,7 @@ function start() {
   }
 
   function draw() {
-    const time = $("time").value * duration, index = Math.max(times.findLastIndex((t) => t <= time), 0);
+    const time = $("time").value * duration, index = duration ? times.findLastIndex((t) => t <= time) : 0;
     const share = (time - times[index]) / (times[index + 1] - times[index]) || 0;
     const pathColour = movement?.timed ? colours.motion : colours.path, opacity = $("clear").checked ? 0.25 : 1;
     [canvas.width, canvas.height] = [canvas.clientWidth, canvas.clientHeight].map((n) => n * devicePixelRatio);

@@ -34,7 +34,9 @@ def page_of(sheet: Sheet) -> str:
     """The text of the page."""
     scene, robot, path = parts_of(sheet.free_space, sheet.result)
     check_playable(scene.dimension)
-    setting = views.setting_of(scene, robot, path, sheet.motion, np.array(sheet.up, float))
+    setting = views.setting_of(
+        scene, robot, path, sheet.motion, np.array(sheet.up, float), sheet.ends or ()
+    )
     center = (setting.low + setting.high) / 2  # single precision cannot hold a UTM coordinate
     triangles, boxes, points, has_unknown = setting.obstacles
     others = (parts_of(sheet.free_space, result)[2] for result in sheet.others)

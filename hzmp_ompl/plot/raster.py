@@ -12,6 +12,7 @@ from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, warm
 
 _LIGHT = np.array([-0.35, 0.55, 0.76])  # right, up, and towards the viewer
+_RIM = 0.025  # of the longer side
 _EDGE_PIXELS = 6.0  # a step in depth of this many pixels gets about a full outline
 
 
@@ -33,10 +34,10 @@ class Camera(NamedTuple):
     def framing(cls, axes: Floats, points: Floats, pixels: int) -> "Camera":
         """The camera whose picture just holds some points, with `pixels` along its longer side."""
         seen = points @ axes[:2].T
-        size = np.ptp(seen, axis=0)
+        size = np.ptp(seen, axis=0) + 2 * (rim := _RIM * np.ptp(seen, axis=0).max())
         pixel = float(size.max() or 1.0) / pixels
         columns, rows = np.maximum(np.ceil(size / pixel), 8).astype(int).tolist()
-        return cls(axes, seen.min(axis=0), pixel, (rows, columns))
+        return cls(axes, seen.min(axis=0) - rim, pixel, (rows, columns))
 
     @property
     def extent(self) -> tuple[float, float, float, float]:
@@ -105,6 +106,23 @@ def brightness(triangles: Floats, layer: Layer) -> Floats:
 def dots(points: Floats, size: float) -> Floats:
     """For points that are given in pixels, triangles that face the viewer."""
     return np.asarray(points[:, None] + size * np.array([[-1, -0.6, 0], [1, -0.6, 0], [0, 1.1, 0]]))
+
+
+def ribbons(triangles: Floats, nearest: float) -> Floats:
+    """For triangles in pixels that are seen edge on, such as walls from above, thin stand-ins."""
+    sides = np.roll(triangles, -1, axis=1)[..., :2] - triangles[..., :2]
+    lengths = np.hypot(sides[..., 0], sides[..., 1])
+    area = np.abs(sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0])
+    heights = triangles[..., 2]
+    upright = (area < 0.1 * lengths.max(axis=1)) & (np.ptp(heights, axis=1) > 2)
+    rows = np.flatnonzero(upright & (heights.min(axis=1) < nearest))
+    longest = lengths[rows].argmax(axis=1)
+    start, side = triangles[rows, longest, :2], sides[rows, longest]
+    across = side[:, ::-1] * (1, -1) / lengths[rows, longest, None]
+    steps = np.array([[0, -1], [1, -1], [1, 1], [0, -1], [1, 1], [0, 1]], float)
+    corners = start[:, None] + steps @ np.stack([side, across], axis=1)
+    top = np.minimum(heights[rows].max(axis=1), nearest) - 0.5
+    return np.dstack([corners, np.repeat(top[:, None], 6, axis=1)]).reshape(-1, 3, 3)
 
 
 @kernel

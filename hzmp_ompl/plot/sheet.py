@@ -12,7 +12,15 @@ from matplotlib.patches import Patch
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.free_space import FreeSpace, PlanResult
 from hzmp_ompl.plot import style
-from hzmp_ompl.plot.figure import add_axes, draw, is_rendered, parts_of, size_for, window_for
+from hzmp_ompl.plot.figure import (
+    add_axes,
+    draw,
+    draw_footprints,
+    is_rendered,
+    parts_of,
+    size_for,
+    window_for,
+)
 from hzmp_ompl.plot.graphs import draw_graphs, graph_count
 from hzmp_ompl.plot.marks import draw_scale, mark_ends
 from hzmp_ompl.scene import OccupancyGrid, Scene
@@ -76,7 +84,12 @@ def _with_graphs(sheet: Sheet, robot: Any, width: float, height: float) -> tuple
         return figure, figure.subfigures()
     rows = figure.add_gridspec(2, 1, height_ratios=(height, below))
     top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
-    draw_graphs(bottom, sheet.motion, sheet.names, sheet.unit if robot is None else "rad or m")
+    draw_graphs(
+        bottom,
+        sheet.motion,
+        sheet.names,
+        sheet.unit if robot is None else "joint units" if robot.space == "joints" else "m and rad",
+    )
     return figure, top
 
 
@@ -100,6 +113,9 @@ def _drawn(sheet: Sheet, scene: Scene, robot: Any, path: Floats) -> tuple[Any, A
             Patch(fc=style.CLEARANCE if shaded else "none", ec=style.ROBOT, label=radius)
         )
     if robot is not None:
+        for rows, colour in zip(sheet.ends or (), (style.START, style.GOAL), strict=False):
+            for row in rows:
+                draw_footprints(ax, scene, robot, row[None], [colour])
         handles.append(Patch(fc=(style.ROBOT, 0.25), ec=style.ROBOT, label="footprint"))
     if in_space:
         figure.set_layout_engine("constrained" if sheet.motion is not None else "none")
@@ -122,7 +138,9 @@ def _rendered(sheet: Sheet, scene: Scene, robot: Any, path: Floats) -> tuple[Any
     """A view from the side and one from above, next to each other or one over the other."""
     from hzmp_ompl.plot import views
 
-    setting = views.setting_of(scene, robot, path, sheet.motion, np.array(sheet.up, float))
+    setting = views.setting_of(
+        scene, robot, path, sheet.motion, np.array(sheet.up, float), sheet.ends or ()
+    )
     directions = views.side_axes(setting), views.top_axes(setting.up)
     shapes = (views.camera_for(setting, axes).shape for axes in directions)
     aspects = np.clip([columns / rows for rows, columns in shapes], 0.4, 5)
@@ -141,7 +159,7 @@ def _rendered(sheet: Sheet, scene: Scene, robot: Any, path: Floats) -> tuple[Any
     notes = ["unknown space blocks, and is not drawn"] * setting.obstacles.has_unknown
     notes += [f"robot radius {scene.robot_radius:g} {sheet.unit}"] * bool(scene.robot_radius)
     handles += [Line2D([], [], linestyle="", label=note) for note in notes]
-    if robot is not None and setting.movement is not None:
+    if robot is not None and len(path):
         handles.append(Patch(color=(style.ROBOT, 0.5), label="robot on its way"))
     return figure, top, shown, handles
 
@@ -160,11 +178,11 @@ def _add_paths(ax: Any, flatten: Floats, sheet: Sheet, robot: Any) -> None:
     """The paths of a table, and ends that are given apart from any path."""
     paths = [parts_of(sheet.free_space, result)[2] for result in sheet.others]
     paths, ends = [path for path in paths if len(path)], sheet.ends
-    if robot is not None and (paths or ends is not None):
+    if robot is not None and ends is not None and sheet.free_space.scene.dimension == 3:
+        return  # the robot itself is shown there
+    if robot is not None and paths:
         from hzmp_ompl.plot.stage import movement_of
 
-        if ends is not None:
-            return
         flatten = flatten if len(flatten) == 3 else np.eye(3)[:, :2]
         paths = [movement_of(sheet.free_space.scene, robot, path).trace for path in paths]
     if paths:

@@ -42,6 +42,11 @@ class Movement(NamedTuple):
     poses: Floats
     trace: Floats
 
+    @property
+    def is_joined(self) -> bool:
+        """Whether there is a way from the first moment to the last."""
+        return bool(self.times[-1])
+
 
 def obstacles_of(scene: Scene) -> Obstacles:
     """The obstacles of a 3-D scene, or those of a 2-D one raised to low walls."""
@@ -74,9 +79,16 @@ def wall_height(scene: Scene) -> float:
     return float(_WALL_HEIGHT * (high - low).max())
 
 
-def movement_of(scene: Scene, robot: Any, path: Floats, motion: Any = None) -> Movement:
-    """A robot, or a ball of the scene's radius, as it follows a motion or else a path."""
-    if motion is not None:
+def movement_of(
+    scene: Scene, robot: Any, path: Floats, motion: Any = None, joined: bool = True
+) -> Movement:
+    """A robot, or a ball of the scene's radius, as it follows a motion or else a path.
+
+    Unless `joined`, the rows of `path` are only ends, and nothing lies between them.
+    """
+    if not joined:
+        times, configurations = np.zeros(len(path)), path
+    elif motion is not None:
         times = np.linspace(0, motion.duration, _FRAMES)
         configurations = motion(times)
     else:
@@ -139,10 +151,11 @@ def _part(shapes: list[Shape], height: float) -> Floats:
 
 
 def _trace(robot: Any, placed: list[dict[str, Floats]], height: float) -> Floats:
-    """The way of the link that travels farthest, which is as a rule the tool."""
+    """The way of the link that travels and reaches farthest, which is as a rule the tool."""
     ways = np.array([[pose[link][:3, 3] for pose in placed] for link in robot.links[::-1]])
     lengths = np.linalg.norm(np.diff(ways, axis=1), axis=2).sum(axis=1)
-    way = ways[np.argmax(lengths)].reshape(-1, 3)
+    reach = np.linalg.norm(ways - ways[-1], axis=2).max(axis=1)
+    way = ways[np.argmax(lengths + 2 * reach)].reshape(-1, 3)
     return np.asarray(way + np.array([0, 0, height]))
 
 

@@ -1,6 +1,7 @@
 """Meshes, scans, voxels and robots, rendered from the side and from above."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from PIL import Image
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.plot import planar, style
 from hzmp_ompl.plot.marks import draw_triad, mark_ends, style_frame
-from hzmp_ompl.plot.raster import Camera, Layer, brightness, dots, rendered
+from hzmp_ompl.plot.raster import Camera, Layer, brightness, dots, rendered, ribbons
 from hzmp_ompl.plot.stage import Movement, Obstacles, movement_of, obstacles_of, placed
 from hzmp_ompl.plot.surfaces import NO_TRIANGLES, box_surfaces
 from hzmp_ompl.scene import Scene
@@ -42,10 +43,17 @@ class Setting(NamedTuple):
     high: Floats
 
 
-def setting_of(scene: Scene, robot: Any, path: Floats, motion: Any, up: Floats) -> Setting:
-    """The box that is shown holds what moves, and about as much again on each side."""
+def setting_of(
+    scene: Scene, robot: Any, path: Floats, motion: Any, up: Floats, ends: Sequence[Floats] = ()
+) -> Setting:
+    """The box that is shown holds what moves, and about as much again on each side.
+
+    Without a path, the first of the starts and of the goals in `ends` are shown.
+    """
     obstacles = obstacles_of(scene)
     movement = movement_of(scene, robot, path, motion) if len(path) else None
+    if movement is None and ends:
+        movement = movement_of(scene, robot, np.vstack([rows[:1] for rows in ends]), joined=False)
     low, high = scene.low, scene.high
     if scene.dimension == 2:
         (left, bottom), (right, top) = planar.view(scene)
@@ -53,7 +61,7 @@ def setting_of(scene: Scene, robot: Any, path: Floats, motion: Any, up: Floats) 
         low, high = np.array([left, bottom, 0]), np.array([right, top, height])
     elif movement is not None:
         swept = np.concatenate([movement.trace, *_robot_corners(movement)])
-        room = (0.45 if robot is not None else 0.8) * np.ptp(swept, axis=0).max() or math.inf
+        room = (0.6 if robot is not None else 0.8) * np.ptp(swept, axis=0).max() or math.inf
         first, last = swept.min(axis=0), swept.max(axis=0)
         if robot is not None and robot.space == "joints":  # the bounds do not confine an arm
             low, high = _extent(obstacles, swept)
@@ -73,7 +81,7 @@ def side_axes(setting: Setting, turn: float = 0.0) -> Floats:
     if setting.is_robot and (movement := setting.movement) is not None:
         reach = movement.trace[[0, -1]].mean(axis=0) - movement.poses[0, 0, :3, 3]
         if len(movement.parts) > 1:
-            azimuth = math.atan2(reach @ north, reach @ east) - math.radians(125)
+            azimuth = math.atan2(reach @ north, reach @ east) - math.radians(115)
     outward = math.cos(azimuth + turn) * east + math.sin(azimuth + turn) * north
     towards = math.cos(_ELEVATION) * outward + math.sin(_ELEVATION) * up
     right = np.cross(up, outward)
@@ -118,7 +126,9 @@ def draw_view(ax: Any, setting: Setting, axes: Floats) -> Floats:
     ax.imshow(_pixels(setting, camera), origin="lower", extent=extent, interpolation="hanning")
     ax.autoscale(False)
     flatten: Floats = (axes[:2] * signs[:, None]).T
-    if (movement := setting.movement) is not None:
+    if (movement := setting.movement) is not None and not movement.is_joined:
+        mark_ends(ax, movement.trace[:1] @ flatten, movement.trace[1:] @ flatten, size=6)
+    elif movement is not None:
         trace = movement.trace @ flatten
         label = "motion" if setting.is_timed else "path"
         ax.plot(*trace.T, color="white", lw=3, alpha=0.7, solid_capstyle="round", zorder=5)
@@ -136,10 +146,16 @@ def _pixels(setting: Setting, camera: Camera) -> np.ndarray:
     dot = float(np.clip(900 / math.sqrt(len(points) + 1), 1.6, 5))
     flat = np.concatenate([camera.to_pixels(solid), dots(camera.to_pixels(points), dot)])
     far, near = camera.span(setting.low, setting.high)
+    if np.count_nonzero(camera.axes) == 3:
+        flat = np.concatenate([flat, ribbons(flat[: len(triangles)], near.max())])
     whole = rendered(flat, far, near)
     colours, nearness = _shaded(flat, whole, setting, camera), whole.nearness
     if (movement := setting.movement) is not None:
-        opened = rendered(flat, far, np.minimum(near, _funnel(camera, movement)))
+        opened = rendered(
+            flat,
+            far,
+            np.minimum(near, _funnel(camera, movement, 0.05 if len(movement.parts) > 1 else 0.015)),
+        )
         colours = _VEIL * colours + (1 - _VEIL) * _shaded(flat, opened, setting, camera)
         nearness = np.where(opened.triangle < 0, -np.inf, opened.nearness)
         if setting.is_robot:
@@ -156,15 +172,19 @@ def _shaded(triangles: Floats, layer: Layer, setting: Setting, camera: Camera) -
     return np.where(shown[..., None], colours * brightness(triangles, layer)[..., None], 1.0)
 
 
-def _funnel(camera: Camera, movement: Movement) -> Floats:
-    """For each pixel, the nearness beyond which an obstacle would stand before what moves."""
+def _funnel(camera: Camera, movement: Movement, width: float) -> Floats:
+    """For each pixel, the nearness beyond which an obstacle would stand before what moves.
+
+    `width` is that of the funnel's flat bottom, as a share of the picture.
+    """
     last = len(movement.times) - 1
-    origins = movement.poses[[0, last // 2, last], :, :3, 3].reshape(-1, 3)
+    origins = movement.poses[[0, last // 2, last], :, :3, 3]
+    origins = origins[:, np.ptp(origins, axis=0).any(axis=1)].reshape(-1, 3)
     points = camera.to_pixels(np.concatenate([movement.trace, origins]))
     rows, columns = np.ogrid[4 : camera.shape[0] + 4 : 8, 4 : camera.shape[1] + 4 : 8]
     limit = np.full((rows.size, columns.size), np.inf)
     for x, y, nearness in points:
-        aside = np.maximum(np.hypot(columns - x, rows - y) - 0.015 * _PIXELS, 0)
+        aside = np.maximum(np.hypot(columns - x, rows - y) - width * _PIXELS, 0)
         limit = np.minimum(limit, nearness + 0.008 * _PIXELS + _CONE * aside)
     smooth = Image.fromarray((limit - points[0, 2]).astype(np.float32))
     return np.asarray(smooth.resize(camera.shape[::-1], Image.Resampling.BILINEAR)) + points[0, 2]
@@ -174,7 +194,8 @@ def _paint_robot(colours: Floats, nearness: Floats, movement: Movement, camera: 
     """The start and the goal solid and in their colours, and poses between them translucent."""
     ghosts = np.searchsorted(movement.times, np.linspace(0, movement.times[-1], _GHOSTS + 2)[1:-1])
     poses = [(0, style.START, 1.0), (-1, style.GOAL, 1.0)][: len(movement.times)]
-    poses += [(moment, style.ROBOT, 0.38) for moment in ghosts[: len(movement.times) - 1]]
+    poses += [(moment, style.ROBOT, 0.38) for moment in ghosts if movement.is_joined]
+    solid = np.zeros(camera.shape, bool)
     still = np.ptp(movement.poses, axis=0).max(axis=(1, 2)) < 1e-9
     for order, (moment, colour, opacity) in enumerate(poses):
         parts = [p for p, s in zip(placed(movement, moment), still, strict=True) if not order * s]
@@ -185,9 +206,10 @@ def _paint_robot(colours: Floats, nearness: Floats, movement: Movement, camera: 
         if not order and not still.all():
             tint[np.repeat(still, [len(part) for part in parts])] = 0.72
         paint = tint[layer.triangle[shown]] * brightness(flat, layer)[shown, None]
-        colours[shown] += opacity * (paint - colours[shown])
+        share = np.where(solid[shown, None] & (opacity < 1), opacity / 4, opacity)
+        colours[shown] += share * (paint - colours[shown])
         if opacity == 1:
-            nearness[shown] = layer.nearness[shown]
+            nearness[shown], solid[shown] = layer.nearness[shown], True
 
 
 def _robot_corners(movement: Movement) -> list[Floats]:

@@ -12,7 +12,7 @@ from hzmp_ompl.arrays import Floats, brief, format_point
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene.fields import numbers
 
-_EARTH_RADIUS = 6_371_000.0
+_EARTH_RADIUS = 6_350_000.0  # a little below its least, so that a distortion is not understated
 # A line that is straight in the file is bent in the plane, and the other way round. Lines get
 # further points until they stray by less than a centimetre, or this share of their length.
 _STRAY, _STRAY_SHARE = 0.01, 1e-6
@@ -154,13 +154,11 @@ def _to_degrees(crs: str) -> Any:
 
 @functools.lru_cache(16)
 def _to_plane(crs: str, center: tuple[float, float]) -> Any:
-    from pyproj.crs import ProjectedCRS
-    from pyproj.crs.coordinate_operation import StereographicConversion
+    from pyproj.crs import CRS, ProjectedCRS
 
+    oblique = CRS(f"+proj=sterea +lon_0={center[0]!r} +lat_0={center[1]!r} +ellps=WGS84")
     # On the file's own datum, so that there and back again is exact.
-    plane = ProjectedCRS(
-        StereographicConversion(center[1], center[0]), geodetic_crs=_system(crs).geodetic_crs
-    )
+    plane = ProjectedCRS(oblique.coordinate_operation, geodetic_crs=_system(crs).geodetic_crs)
     return _transformer(crs, plane)
 
 

@@ -23,6 +23,7 @@ LID = {
 FILES = {
     "room.json": json.dumps(ROOM | {"start": [1, 1], "goal": [9, 1]}),
     "names.csv": 'name,sx,sy,gx,gy,cost\n#1 dock,1,1,9,1,-3\n"=cmd(1,2)",5,1,9,1,@a\n',
+    "trip.csv": "from_lat,from_lon,to_lat,to_lon\n60,10,60.001,10.001\n",
     "fence.wkt": "LINESTRING (10.0005 60.002, 10.0005 60.0005, 10.0022 60.0005)",
     "post.wkt": "LINESTRING (10.0022 60.0005, 10.003 60.0005)",
     "wall.3dmap": "voxel 3 3 3\n1 0 0\n1 1 0\n1 2 0\n",
@@ -78,6 +79,8 @@ def test_a_crs_gives_metres_and_states_the_distortion(plan, solve):
     assert (status, err) == (0, "")
     assert "length 221.9083 m" in out and "distortion" in out and "(10.0022, 60.0005)" in out
     assert count_of("d62246") > 500
+    (row,) = solve("fence.wkt --crs 4326 --queries trip.csv")["results"]
+    assert row["cost"] == pytest.approx(221.9083)
     longer = solve(f"{FENCE} --add post.wkt")
     assert np.array(longer["waypoints"])[1] == pytest.approx([10.003, 60.0005], abs=1e-8)
     assert 0 < longer["distortion"] < 1e-9
@@ -151,6 +154,12 @@ def test_an_arms_motion_is_a_joint_trajectory_and_a_page_plays_it(solve, tmp_pat
 def test_a_picture_shows_the_path(plan, line):
     assert plan(f"{line} --plot a.png")[0] == 0
     assert count_of("d62246") > 300
+
+
+def test_a_blocked_arm_is_drawn_where_it_is_blocked(plan):
+    status, out, _ = plan("shelf --start 0 1.5 0 0 0 0 --plot a.png")
+    assert (status, "link 'hand' touches object 'back'" in out) == (1, True)
+    assert count_of("2ecc9f") > 3000 and count_of("d62246") == 0
 
 
 @pytest.mark.parametrize(

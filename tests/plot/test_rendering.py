@@ -13,7 +13,7 @@ from hzmp_ompl import Ball, Box, FreeSpace, Scene, load_scene
 from hzmp_ompl.plot import draw, style
 from hzmp_ompl.plot.raster import Camera, rendered
 from hzmp_ompl.plot.surfaces import grid_walls, prisms, surface
-from hzmp_ompl.scene import Capsule, Cuboid, Cylinder, OccupancyGrid, Voxels
+from hzmp_ompl.scene import Capsule, Cuboid, Cylinder, OccupancyGrid, TriangleMesh, Voxels
 
 TURN = (0.3, -0.5, 0.1, 0.8)
 
@@ -72,6 +72,13 @@ def test_from_above_voxels_lie_at_their_coordinates_and_unknown_ones_are_left_ou
     ax = draw(Scene([0, 0, 0], [4, 3, 1], shapes), ax=Figure().add_subplot())
     seen, unknown, free = colour_at(ax, (1.5, 2.5), (3.5, 0.5), (2.5, 1.5))
     assert (seen.min() < 0.9, unknown.min(), free.min()) == (True, 1, 1)
+
+
+def test_from_above_a_wall_without_thickness_is_seen():
+    wall = TriangleMesh([[1, 0, 0], [1, 3, 0], [1, 3, 5]], [[0, 1, 2]])
+    ax = draw(Scene([0, 0, 0], [4, 3, 1], [wall]), ax=Figure().add_subplot())
+    across = colour_at(ax, *[(x, 1.5) for x in np.linspace(0.95, 1.05, 21)], (2, 1.5))
+    assert (np.min(across) < 0.95, across[-1].min()) == (True, 1)
 
 
 def test_unknown_cells_do_not_look_like_walls():
