@@ -162,10 +162,12 @@ def as_triples(value: ArrayLike, name: str) -> Floats:
 
 def as_indices(value: ArrayLike, name: str) -> Ints:
     """Like `as_triples`, for whole numbers."""
-    table = as_triples(value, name)
-    if np.abs(table).max(initial=0) > 2**52 or (table != np.floor(table)).any():
+    is_whole = isinstance(value, np.ndarray) and value.dtype.kind == "i" and value.shape[1:] == (3,)
+    table = np.asarray(value) if is_whole else as_triples(value, name)
+    largest = max(-float(table.min(initial=0)), float(table.max(initial=0)))
+    if largest > 2**52 or not (is_whole or (table == np.floor(table)).all()):
         raise InputError(f"{name} must be whole numbers, of at most 15 digits")
-    return table.astype(np.int64)
+    return np.array(table, np.int64)
 
 
 def extent_of(points: np.ndarray) -> Floats:

@@ -32,7 +32,7 @@ class Voxels(Solid):
         name: str | None = None,
     ) -> None:
         first = as_indices(cells, "voxel cells")
-        self._place(merged(np.stack([first, first + 1], axis=1)), resolution, origin, name)
+        self._place(_merged(first, None), resolution, origin, name)
 
     @classmethod
     def from_blocks(
@@ -96,31 +96,46 @@ class Voxels(Solid):
 
 def merged(blocks: Ints) -> Ints:
     """Fewer blocks that cover the same cells: those that share a whole side, or repeat, join."""
-    for axis in (2, 1, 0) if len(blocks) else ():
-        sides = [blocks[:, end, other] for other in range(3) if other != axis for end in (0, 1)]
-        blocks = blocks[_sorted_by([*sides, blocks[:, 0, axis]])]
-        before, after = blocks[:-1], blocks[1:]
-        same = before == after
-        joins = (before[:, 1, axis] == after[:, 0, axis]) | (same[:, 0, axis] & same[:, 1, axis])
-        for other in {0, 1, 2} - {axis}:
-            joins &= same[:, 0, other] & same[:, 1, other]
-        firsts = np.flatnonzero(np.concatenate([[True], ~joins]))
-        ends = blocks[np.append(firsts[1:], len(blocks)) - 1, 1, axis]
-        blocks = blocks[firsts]
-        blocks[:, 1, axis] = ends
-    return blocks
+    return _merged(blocks[:, 0], blocks[:, 1] - blocks[:, 0])
 
 
-def _sorted_by(columns: list[Ints]) -> Ints:
-    """The order by the first column, then the second and so on. Packing them sorts faster."""
+def _merged(firsts: Ints, sizes: Ints | None) -> Ints:
+    """Without `sizes`, the blocks are single cells. Narrow columns keep large maps in cache."""
+    if not len(firsts):
+        return np.empty((0, 2, 3), np.int64)
+    corner = [int(column.min()) for column in firsts.T]
+    span = int(firsts.max()) - min(corner) + (1 if sizes is None else int(sizes.max()))
+    kind = np.min_scalar_type(-span - 1)
+    low = [(column - least).astype(kind) for column, least in zip(firsts.T, corner, strict=True)]
+    size = [
+        np.ones(len(firsts), kind) if sizes is None else sizes[:, k].astype(kind) for k in range(3)
+    ]
+    for axis in (2, 1, 0):
+        others = [k for k in range(3) if k != axis]
+        order = _sorted_by([*(part[k] for k in others for part in (low, size)), low[axis]])
+        low, size = [column[order] for column in low], [column[order] for column in size]
+        begins, ends = low[axis], low[axis] + size[axis]
+        parted = (ends[:-1] != begins[1:]) & ((begins[:-1] != begins[1:]) | (ends[:-1] != ends[1:]))
+        for column in (part[k] for k in others for part in (low, size)):
+            parted |= column[:-1] != column[1:]
+        heads, tails = np.append(True, parted), np.append(parted, True)
+        low, size = [column[heads] for column in low], [column[heads] for column in size]
+        size[axis] = ends[tails] - low[axis]
+    blocks = np.column_stack([*low, *map(np.add, low, size)]).reshape(-1, 2, 3)
+    return np.asarray(blocks + np.array(corner))
+
+
+def _sorted_by(columns: list[np.ndarray]) -> Ints:
+    """The order by one column after another. None is negative, and packing them sorts faster."""
     keys: list[Ints] = []
     room = 0
     for column in columns:
-        column = column - column.min()
         bits = int(column.max()).bit_length()
         if bits < room:
-            keys[-1], room = keys[-1] << bits | column, room - bits
+            keys[-1] <<= bits
+            keys[-1] |= column
+            room -= bits
         else:
-            keys.append(column)
+            keys.append(column.astype(np.int64))
             room = 63 - bits
     return np.argsort(keys[0]) if len(keys) == 1 else np.lexsort(keys[::-1])

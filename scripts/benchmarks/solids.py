@@ -2,6 +2,7 @@
 
 The peers are A* on an inflated 26-neighbour grid, BIT* and AORRTC; the last needs OMPL 2. Each path
 of ours is measured against every triangle or cube by a test that shares no code with the planner.
+The Panda among a cloud is in arms.py.
 """
 
 import argparse

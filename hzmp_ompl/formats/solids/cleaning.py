@@ -1,5 +1,7 @@
 """Dropping what a mesh or a cloud holds that is no obstacle, and saying so."""
 
+import math
+
 import numpy as np
 
 from hzmp_ompl.arrays import LARGEST, Floats, Ints
@@ -29,7 +31,7 @@ def clean_mesh(surface: Surface) -> tuple[Floats, Ints, list[str]]:
         }
     )
     if has_lines:
-        remarks.append("dropped its lines, which are no surfaces")
+        remarks.append("dropped its lines or loose points, which are no surfaces")
     if flat := int((~np.cross(b - a, c - a).any(axis=1)).sum()):
         remarks.append(f"{flat:,} triangles have no area, and block as lines")
     return vertices, triangles, remarks
@@ -47,11 +49,22 @@ def clean_cloud(points: Floats) -> tuple[Floats, list[str]]:
         "points that are not finite": int((~sound).sum()),
         "points at (0, 0, 0), which sensors write for no return": int(zero.sum()),
     }
-    return points[sound & ~zero], _dropped(counts)
+    return points[sound & ~zero] if any(counts.values()) else points, _dropped(counts)
+
+
+def without_repeats(points: Floats) -> Floats:
+    """Each point once. Only those need a full sort that look alike along one slanted axis."""
+    heights = points[:, 0] + math.e * points[:, 1] + math.pi * points[:, 2]
+    order = np.argsort(heights)
+    ties = np.diff(heights[order]) == 0
+    alike = np.sort(order[np.append(ties, False) | np.append(False, ties)])
+    repeats = np.delete(alike, distinct_rows(points[alike])[0])
+    return np.delete(points, repeats, axis=0) if len(repeats) else points
 
 
 def _is_finite(points: Floats) -> np.ndarray:
-    return np.asarray((np.abs(points) <= LARGEST / 8).all(axis=1))
+    x, y, z = (np.abs(column) <= LARGEST / 8 for column in points.T)
+    return np.asarray(x & y & z)
 
 
 def _dropped(counts: dict[str, int]) -> list[str]:

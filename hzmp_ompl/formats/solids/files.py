@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 
 from hzmp_ompl.arrays import Floats, Ints, as_point, brief
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.formats.solids.cleaning import clean_cloud, clean_mesh
+from hzmp_ompl.formats.solids.cleaning import clean_cloud, clean_mesh, without_repeats
 from hzmp_ompl.formats.solids.limits import check_count, check_unpacked, read_unpacked
 from hzmp_ompl.formats.solids.surface import Surface
 from hzmp_ompl.formats.solids.tables import read_voxel_list
 from hzmp_ompl.formats.text import FilePath, naming, warn
 from hzmp_ompl.progress import report
 from hzmp_ompl.scene import PointCloud, Scene, Shape, TriangleMesh, Voxels
-from hzmp_ompl.scene.solids import Solid, distinct_rows
+from hzmp_ompl.scene.solids import Solid
 from hzmp_ompl.scene.voxels import merged
 
 _MESHES = {  # each extension's module and function
@@ -141,7 +141,7 @@ def _mesh_or_cloud(
         elif origin is not None:
             raise InputError("origin is that of a cloud's cubes, so it needs a resolution")
         else:
-            shape = PointCloud(points[np.sort(distinct_rows(points)[0])])
+            shape = PointCloud(without_repeats(points))
         if Path(name).suffix.lower() in set(_MESHES) - {".ply"}:
             remarks.append("it has no faces, so its vertices are read as a cloud")
     if remarks:

@@ -118,7 +118,7 @@ class _Reader:
                 whole(self._accessor(primitive["indices"], 1)[:, 0], "an index"), vertices
             )
         if mode == _POINTS:
-            return Surface(vertices[corners])
+            return Surface(vertices[corners], lines=True)
         if mode != _TRIANGLES:
             return Surface(vertices, (strip if mode == _STRIP else fan)(corners))
         if len(corners) % 3:

@@ -28,7 +28,7 @@ def read_obj(data: bytes, path: FilePath) -> Surface:
             earlier.append(len(coordinates) // 3)
         elif kind == "surf":
             raise InputError(f"line {number}: free-form surfaces are not read; export polygons")
-        has_lines |= kind in ("l", "curv")
+        has_lines |= kind in ("l", "p", "curv")
         if not number % 100_000:
             report(f"reading {path}", number, len(lines))
     vertices = floats(coordinates, "a vertex").reshape(-1, 3)

@@ -16,7 +16,9 @@ NO_TRIANGLES = np.empty((0, 3), np.int64)
 
 
 class Surface(NamedTuple):
-    """Without triangles, the vertices are a cloud. `lines` says that lines were left out."""
+    """Without triangles, the vertices are a cloud. With them, `lines` says that the file also had
+    lines or loose points.
+    """
 
     vertices: Floats
     triangles: Ints = NO_TRIANGLES

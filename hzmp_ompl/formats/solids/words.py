@@ -31,11 +31,10 @@ def number(word: str, name: str) -> float:
 
 def whole(values: np.ndarray, name: str) -> Ints:
     """Numbers that must be whole."""
-    if values.dtype.kind == "f":
-        sound = (np.abs(values) < 2.0**53) & (values == np.floor(values))
-        if not sound.all():
-            raise InputError(f"{name}: {values[~sound][0]:g} is not a whole number")
-    return values.astype(np.int64)
+    numbers = values.astype(np.int64)
+    if (faulty := (numbers != values) | (numbers > 2**53) | (numbers < -(2**53))).any():
+        raise InputError(f"{name}: {values[faulty][0]:g} is not a whole number of up to 15 digits")
+    return numbers
 
 
 def count(word: object, name: str) -> int:

@@ -36,7 +36,7 @@ class Index:
     ) -> None:
         if bounds.shape[1] != 3:
             raise InputError(f"the scene must be 3-D here, not {bounds.shape[1]}-D")
-        reach = 4 * math.dist(*bounds)  # an arm may reach beyond the bounds
+        reach = 100 * math.dist(*bounds)  # an arm may reach beyond the bounds
         self._window = bounds + np.array([[-reach], [reach]])
         self._obstacles, self._openings, self._snap = obstacles, openings, snap
         self.owners = tuple(range(len(obstacles)))
