@@ -5,7 +5,19 @@ import pickle
 
 import numpy as np
 import pytest
-from robot_examples import ELL, TOLERANCE, WEDGE, clutter, free_motions, oracle, random_robot, room
+from robot_examples import (
+    ELL,
+    TOLERANCE,
+    WEDGE,
+    clutter,
+    free_motions,
+    joint,
+    link,
+    oracle,
+    random_robot,
+    room,
+    urdf,
+)
 
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats.robots import load_robot
@@ -14,6 +26,8 @@ from hzmp_ompl.robot.links import placed_shape
 from hzmp_ompl.robot.poses import pose, quaternion_of
 from hzmp_ompl.scene import Ball, Box, Cuboid, PointCloud, Polytope, Scene, TriangleMesh, Voxels
 from hzmp_ompl.worlds.robot import InverseKinematics, RobotChecker
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*without an SRDF")
 
 
 def robot_and_oracle(folder, seed, spheres=False, **options):
@@ -45,8 +59,8 @@ def test_link_poses_are_pinocchios(tmp_path, seed):
     assert robot.wraps.tolist() == [False, True, False, False]
     assert robot.max_speed.tolist() == [1, 3, 5, 6]
     values = np.random.default_rng(seed).uniform(-2, 2, 4)
-    for link, matrix in pickle.loads(pickle.dumps(robot)).link_poses(values).items():
-        assert matrix == pytest.approx(truth.pose(values, link), abs=1e-12)
+    for name, matrix in pickle.loads(pickle.dumps(robot)).link_poses(values).items():
+        assert matrix == pytest.approx(truth.pose(values, name), abs=1e-12)
 
 
 @pytest.mark.parametrize("spheres", [True, False])
@@ -191,3 +205,18 @@ def test_inverse_kinematics_meets_the_goal(tmp_path, angles):
 def test_a_robot_needs_a_scene_of_its_dimension():
     with pytest.raises(InputError, match="needs a 3-D scene, but the scene is 2-D"):
         RobotChecker(Scene([0, 0], [1, 1]), load_robot("example"))
+
+
+def test_a_long_rail_and_a_frame_with_many_links(tmp_path):
+    beads = [
+        link(f"b{k}", '<sphere radius="0.01"/>', origin=f'<origin xyz="0 0 {k / 999}"/>')
+        for k in range(1500)
+    ]
+    mounts = [joint(f"m{k}", "cart", f"b{k}", "fixed", "") for k in range(1500)]
+    rail = joint("rail", "ground", "cart", "prismatic", '<limit lower="-5000" upper="5000"/>')
+    (tmp_path / "cart.urdf").write_text(urdf(link("ground"), link("cart"), *beads, rail, *mounts))
+    (tmp_path / "cart.srdf").write_text("<robot/>")
+    robot = load_robot(tmp_path / "cart.urdf", tmp_path / "cart.srdf")
+    checker = RobotChecker(room([PointCloud([[4000.0101, 0.0099, 1]])]), robot)
+    touch = 4000.0101 - math.sqrt(0.01**2 - 0.0099**2)
+    assert touch - 0.02 < 3999 + 2 * checker.first_blocked([3999], [4001]) <= touch

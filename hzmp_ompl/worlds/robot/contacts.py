@@ -80,7 +80,7 @@ def _measure(
         add_gradient(world, poses, lane, pair.other_frame, found.point, back, state, gradient)
     for k in range(len(a)):
         slope += gradient[k] * (b[k] - a[k])
-    return found.distance - touching_distance(world, pair), slope
+    return found.distance - touching_distance(world, pair) - query[0].rates[0].play, slope
 
 
 @lean

@@ -13,9 +13,8 @@ from hzmp_ompl.scene.index.vectors import Vector, along, minus, norm, vector_at
 from hzmp_ompl.worlds.calls import export
 from hzmp_ompl.worlds.robot.check import check
 from hzmp_ompl.worlds.robot.contacts import contacts, deepest
+from hzmp_ompl.worlds.robot.lanes import SINGLE_ROUNDING
 from hzmp_ompl.worlds.robot.tables import Singles, Tables
-
-SINGLE_ROUNDING = 5e-7  # of a coordinate: a few roundings of float32
 
 
 class Data(NamedTuple):

@@ -20,6 +20,7 @@ from hzmp_ompl.compiled.inlining import inlined
 
 WIDTH = 16
 EVERY_LANE = (1 << WIDTH) - 1
+SINGLE_ROUNDING = 5e-7  # of a coordinate: a few roundings of float32
 
 Lanes = Any
 Pointer = Any

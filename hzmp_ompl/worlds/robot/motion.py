@@ -8,7 +8,7 @@ from hzmp_ompl.compiled import lean
 from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.robot.kinematics import BALL, PRISMATIC, REVOLUTE
 from hzmp_ompl.scene.index.vectors import along, dot, minus, scaled
-from hzmp_ompl.worlds.robot.lanes import Lanes, Pointer, sine_and_cosine
+from hzmp_ompl.worlds.robot.lanes import SINGLE_ROUNDING, Lanes, Pointer, sine_and_cosine
 from hzmp_ompl.worlds.robot.query import AFTER, BEFORE, CELLS, MIDDLE, Query
 from hzmp_ompl.worlds.robot.transforms import (
     Pose,
@@ -27,7 +27,8 @@ class Rate(NamedTuple):
 
     Attributes:
         joint, turning: The rate of its joint, and the sum of the rates of all turns down to it.
-        play: How far its joint may stray from the segment.
+        play: How far its joint may stray from the segment. The root's is the length by which
+            float32 may miss any point, when joint values are large.
         travel: What `travel` gives for it, from the root.
     """
 
@@ -115,7 +116,7 @@ def travel(world: Pointer, rates: Pointer, f: int, ancestor: int) -> Vector:
 @lean
 def measure_rates(world: Pointer, a: Floats, b: Floats, rates: Pointer) -> float:
     """Set the `Rate` of every frame, and return the greatest speed."""
-    frames, fastest = world[0].robot.frames, 0.0
+    frames, fastest, rounding = world[0].robot.frames, 0.0, 0.0
     for f in range(1, len(frames)):
         frame, k = frames[f], frames[f].coordinate
         rate = 2 * _arc(a, b, k) if frame.kind == BALL else abs(frame.multiplier * (b[k] - a[k]))
@@ -124,6 +125,9 @@ def measure_rates(world: Pointer, a: Floats, b: Floats, rates: Pointer) -> float
         rates[f] = Rate(rate, turning, play, (0.0, 0.0, 0.0))
         rates[f] = Rate(rate, turning, play, travel(world, rates, f, 0))
         fastest = max(fastest, rates[f].travel[0])
+        value = abs(frame.multiplier * a[k] + frame.offset) + rate
+        rounding += value * (SINGLE_ROUNDING if frame.kind == PRISMATIC else world[0].noise / 16)
+    rates[0] = Rate(0.0, 0.0, rounding, (0.0, 0.0, 0.0))
     return fastest
 
 

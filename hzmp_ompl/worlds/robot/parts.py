@@ -22,7 +22,7 @@ SKIN = 5e-4
 is certified in steps of the square root of the gap, and a sharp one only in steps of the gap."""
 
 NOISE = 4e-6
-"""What covers the rounding of float32 along a chain, likewise. It is ten times what was seen."""
+"""What covers the rounding of float32 along a chain, likewise."""
 
 _CONVEXITY = 1e-3  # how far a hull may exceed a nearly convex mesh that it stands for, likewise
 _RIM = np.array([[np.cos(angle), np.sin(angle)] for angle in np.arange(16) * np.pi / 8])

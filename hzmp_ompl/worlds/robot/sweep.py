@@ -22,10 +22,8 @@ from hzmp_ompl.worlds.robot.distance import approach, from_obstacle, touching_di
 from hzmp_ompl.worlds.robot.lanes import (
     Lanes,
     Pointer,
-    absolute,
     at_most,
     lane,
-    larger,
     lowest_bit,
     lowest_lane,
     room,
@@ -45,19 +43,23 @@ from hzmp_ompl.worlds.robot.query import (
     room_for_frames,
     worst_score,
 )
+from hzmp_ompl.worlds.robot.squares import (
+    between_solids,
+    center_of,
+    from_bounds,
+    from_box,
+    solid_from_box,
+)
 from hzmp_ompl.worlds.robot.transforms import (
-    Pose,
     Vector,
     carried,
     carried_back,
-    composed,
     pose_at,
     relative,
-    turned_back,
     vector_in_lane,
 )
 
-_room_for_nodes = room(1024)
+_room_for_nodes = room(256)  # more than the depths of two trees
 
 
 class Pad(NamedTuple):
@@ -76,7 +78,7 @@ class Pad(NamedTuple):
 @inlined
 def _pad(query: Pointer, travel: Vector, roundness: float, lever: float) -> Pad:
     half, (speed, acceleration, play) = query[0].half, travel
-    square = half * half * (speed * speed)
+    square, play = half * half * (speed * speed), play + query[0].rates[0].play
     linear = half * half * (acceleration / 2) + (play + worst_score(query[0].shortlist) * lever)
     return Pad(
         square, linear, root(square + roundness * roundness) - roundness + linear, linear, lever
@@ -84,60 +86,8 @@ def _pad(query: Pointer, travel: Vector, roundness: float, lever: float) -> Pad:
 
 
 @inlined
-def _center(node: Any) -> Vector:
-    return node.x, node.y, node.z
-
-
-@inlined
 def _within(square: Lanes, reach: Lanes) -> int:
     return at_most(square, reach * reach)
-
-
-@inlined
-def _from_box(boxes: Any, row: int, p: Vector) -> Lanes:
-    """The squared distance to the core of a listed obstacle, from a point in its frame."""
-    z = larger(absolute(p[2]) - boxes[row, layout.SIZES + 2], 0.0)
-    if boxes[row, layout.KIND] == layout.CYLINDER:
-        x = larger(root(p[0] * p[0] + p[1] * p[1]) - boxes[row, layout.SIZES], 0.0)
-        return x * x + z * z
-    x = larger(absolute(p[0]) - boxes[row, layout.SIZES], 0.0)
-    y = larger(absolute(p[1]) - boxes[row, layout.SIZES + 1], 0.0)
-    return x * x + y * y + z * z
-
-
-@inlined
-def _from_bounds(low: Vector, high: Vector, p: Vector) -> Lanes:
-    x = larger(larger(low[0] - p[0], p[0] - high[0]), 0.0)
-    y = larger(larger(low[1] - p[1], p[1] - high[1]), 0.0)
-    z = larger(larger(low[2] - p[2], p[2] - high[2]), 0.0)
-    return x * x + y * y + z * z
-
-
-@inlined
-def _outside(offset: Vector, half: Vector, x: Vector, y: Vector, z: Vector, other: Vector) -> Lanes:
-    """The squared distance from a box to the bounding box of another, whose axes are x, y, z."""
-    square = spread(0.0)
-    for k in range(3):
-        width = absolute(x[k]) * other[0] + absolute(y[k]) * other[1] + absolute(z[k]) * other[2]
-        gap = larger(absolute(offset[k]) - half[k] - width, 0.0)
-        square = square + gap * gap
-    return square
-
-
-@lean
-def _between_boxes(pose: Pose, own: Vector, half: Vector) -> Lanes:
-    """At most the squared distance from a box at `pose` to one about the origin."""
-    o, x, y, z = pose
-    rows = (x[0], y[0], z[0]), (x[1], y[1], z[1]), (x[2], y[2], z[2])
-    back = _outside(turned_back(pose, o), own, rows[0], rows[1], rows[2], half)
-    return larger(_outside(o, half, x, y, z, own), back)
-
-
-@inlined
-def _solid_from_box(world: Pointer, solid: int, pose: Pose, half: Vector) -> Lanes:
-    solids = world[0].robot.solids
-    own = vector_at(solids, solid, layout.SIZES)
-    return _between_boxes(composed(pose, pose_at(solids, solid)), own, half)
 
 
 @lean
@@ -158,7 +108,7 @@ def _judge(query: Pointer, pair: Pair, square: Lanes, exact: bool, pad: Pad, liv
         near, k, found = approach(query, pair, near, bounds, limits, (0.0, 0.0, 0.0))
         distances = with_lane(spread(math.inf), k, found.distance)
     elif not exact:
-        center, waiting = carried(query[0].poses[MIDDLE][pair.frame], _center(leaf)), near
+        center, waiting = carried(query[0].poses[MIDDLE][pair.frame], center_of(leaf)), near
         while waiting:
             k, waiting = lowest_bit(waiting), waiting & (waiting - 1)
             distance = from_obstacle(world, pair, vector_in_lane(center, k))[0]
@@ -196,12 +146,12 @@ def _against_box(query: Pointer, f: int, box: int, pad: Pad, live: int) -> int:
     stop = nodes[i].skip
     while i < stop:
         node = nodes[i]
-        square = _from_box(boxes, box, carried(pose, _center(node)))
+        square = from_box(boxes, box, carried(pose, center_of(node)))
         near = _within(square, most + node.radius) & live
         if near and node.skip == i + 1:
             if node.solid >= 0:
                 half = vector_at(boxes, box, layout.SIZES)
-                square = _solid_from_box(world, node.solid, pose, half)
+                square = solid_from_box(world, node.solid, pose, half)
             clear = _judge(query, Pair(f, i, 0, 0, box), square, node.solid < 0, pad, near)
             live &= clear | ~near
             if _is_done(query, before, live):
@@ -221,7 +171,7 @@ def _from_bounds_of(query: Pointer, f: int, solid: int, low: Vector, high: Vecto
     """At most the squared distance from a solid to a box along the axes."""
     half, (o, x, y, z) = scaled(minus(high, low), 0.5), query[0].poses[MIDDLE][f]
     pose = minus(o, along(low, half, 1.0)), x, y, z
-    return _solid_from_box(query[0].world, solid, pose, scaled(half, 1 + 1e-6))
+    return solid_from_box(query[0].world, solid, pose, scaled(half, 1 + 1e-6))
 
 
 @lean
@@ -231,13 +181,16 @@ def _against_tree(query: Pointer, f: int, level: int, pad: Pad, live: int) -> in
     nodes, origin = world[0].robot.nodes, world[0].origin
     boxes, primitives, _, alive = world[0].trees[level]
     most = pad.most + world[0].clearance
-    waiting, top = _room_for_nodes((world[0].robot.frames[f].node, 0)), 1
+    i = world[0].robot.frames[f].node
+    waiting, top = _room_for_nodes((i, 0, i)), 1  # a node, a box, and where its siblings end
     while top:
         top -= 1
-        i, box = waiting[top]
+        i, box, stop = waiting[top]
+        if nodes[i].skip < stop:
+            waiting[top], top = (nodes[i].skip, box, stop), top + 1
         node, (low, high) = nodes[i], _bounds(boxes, box, origin)
-        center, is_leaf = carried(pose, _center(node)), node.skip == i + 1
-        near = _within(_from_bounds(low, high, center), most + node.radius) & live
+        center, is_leaf = carried(pose, center_of(node)), node.skip == i + 1
+        near = _within(from_bounds(low, high, center), most + node.radius) & live
         if near and node.solid >= 0:
             reach = most + world[0].robot.solids[node.solid, layout.ROUNDING]
             near &= _within(_from_bounds_of(query, f, node.solid, low, high), reach)
@@ -245,16 +198,14 @@ def _against_tree(query: Pointer, f: int, level: int, pad: Pad, live: int) -> in
             continue
         first, count, diagonal = int(boxes[box, FIRST]), int(boxes[box, COUNT]), minus(high, low)
         if not count and (is_leaf or dot(diagonal, diagonal) > 4 * node.radius * node.radius):
-            waiting[top], waiting[top + 1] = (i, first), (i, first + 1)
+            waiting[top], waiting[top + 1] = (i, first, i), (i, first + 1, i)
             top += 2
         elif not is_leaf:
-            child = i + 1
-            while child < node.skip:
-                waiting[top], top, child = (child, box), top + 1, nodes[child].skip
+            waiting[top], top = (i + 1, box, node.skip), top + 1
         else:
             for k in range(first, first + count):
                 low, high = _bounds(primitives, k, origin)
-                square = _from_bounds(low, high, center)
+                square = from_bounds(low, high, center)
                 near = _within(square, most + node.radius) & live
                 if near and alive[k]:
                     if node.solid >= 0:
@@ -264,20 +215,6 @@ def _against_tree(query: Pointer, f: int, level: int, pad: Pad, live: int) -> in
                     if _is_done(query, before, live):
                         return live
     return live
-
-
-@lean
-def _between_solids(world: Pointer, i: int, j: int, pose: Pose) -> Lanes:
-    """At most the squared distance of two leaves. `pose` is the first's frame in the second's."""
-    nodes, solids = world[0].robot.nodes, world[0].robot.solids
-    first, second = nodes[i].solid, nodes[j].solid
-    if second < 0:
-        pose = minus(pose[0], _center(nodes[j])), pose[1], pose[2], pose[3]
-        return _solid_from_box(world, first, pose, scaled(_center(nodes[j]), 0.0))
-    pose, half = relative(pose_at(solids, second), pose), vector_at(solids, second, layout.SIZES)
-    if first < 0:
-        return _from_box(solids, second, carried(pose, _center(nodes[i])))
-    return _solid_from_box(world, first, pose, half)
 
 
 @lean
@@ -306,17 +243,17 @@ def _against_frame(query: Pointer, index: int, live: int) -> int:
         stop = nodes[i].skip
         while i < stop:
             node, j = nodes[i], top
-            center, most = carried(pose, _center(node)), pad.most + node.radius
+            center, most = carried(pose, center_of(node)), pad.most + node.radius
             while j < nodes[top].skip:  # an inner node meets only the top of the other link
                 other = nodes[j]
-                offset = minus(center, _center(other))
+                offset = minus(center, center_of(other))
                 square = dot(offset, offset)
                 near = _within(square, most + other.radius) & live
                 if node.skip > i + 1:
                     break
                 if near and other.skip == j + 1:
                     exact = node.solid < 0 and other.solid < 0
-                    square = square if exact else _between_solids(world, i, j, pose)
+                    square = square if exact else between_solids(world, i, j, pose)
                     live &= (
                         _judge(query, Pair(f, i, ITSELF, g, j), square, exact, pad, near) | ~near
                     )
@@ -340,7 +277,7 @@ def sweep(query: Pointer, fixed: bool, live: int) -> int:
             continue
         pad = _pad(query, rates[f].travel, frame.roundness, frame.lever)
         center, reach = (
-            carried(poses[f], _center(nodes[frame.node])),
+            carried(poses[f], center_of(nodes[frame.node])),
             pad.most + nodes[frame.node].radius,
         )
         spheres[f] = center, reach
@@ -349,7 +286,7 @@ def sweep(query: Pointer, fixed: bool, live: int) -> int:
         waiting, reach = reachable[f], reach + world[0].clearance
         while waiting:
             box, waiting = lowest_bit(waiting), waiting & (waiting - 1)
-            square = _from_box(boxes, box, carried_back(pose_at(boxes, box), center))
+            square = from_box(boxes, box, carried_back(pose_at(boxes, box), center))
             if _within(square, reach + boxes[box, layout.ROUNDING]) & live:
                 live = _against_box(query, f, box, pad, live)
                 if _is_done(query, before, live):

@@ -15,7 +15,7 @@ from hzmp_ompl.scene import Ball, Scene
 from hzmp_ompl.scene.index.distances import OWNER
 from hzmp_ompl.worlds.calls import HANDLE_WORDS
 from hzmp_ompl.worlds.metric import ANGLE, REAL, ROTATION, Factor, Metric
-from hzmp_ompl.worlds.robot.data import SINGLE_ROUNDING, Data, bind_and_probe, list_obstacles
+from hzmp_ompl.worlds.robot.data import Data, bind_and_probe, list_obstacles
 from hzmp_ompl.worlds.robot.obstacles import obstacles_of
 from hzmp_ompl.worlds.robot.parts import NOISE, SKIN, pose_row
 from hzmp_ompl.worlds.robot.query import ITSELF
@@ -47,6 +47,12 @@ _PLACED: weakref.WeakKeyDictionary[Robot, _Placed] = weakref.WeakKeyDictionary()
 
 class JointSpace(World):
     """A `World` that can also certify a tube about segments."""
+
+    def stepped_over(self) -> None:
+        """Something here is thin: take quick samples closer together, up to eight times."""
+        finer = max(self.data.stride / 2, _STRIDE / 8 * self.data.noise / NOISE)
+        self.data = self.data._replace(stride=finer)
+        bind(self.data, self.probe.handle)
 
     def blocked_within(self, starts: Floats, ends: Floats, spread: Floats) -> Floats:
         """Like `blocked`, for all that is within `spread[j]` of a segment on each coordinate j."""
@@ -83,7 +89,6 @@ class RobotWorld:
             origin = (solids.low + solids.high) / 2
             tables = tables._replace(frames=tables.frames.copy())
             tables.frames["offset"][1 : 1 + scene.dimension] = -origin[: scene.dimension]
-            clearance += SINGLE_ROUNDING * math.dist(scene.low, scene.high)
         trees, levels, self._owners = obstacles_of(solids)
         center, listed = tuple(origin.tolist()), trees[0]
         reach = clearance + _RESTING * size
