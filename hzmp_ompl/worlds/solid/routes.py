@@ -16,8 +16,8 @@ _FIRST_STRIDES = 8  # along the way; with 16 or 32, floods behind a wall took 4 
 _SHORTEST_WAY = 0.25  # of the diagonal: ends that are nearer may still need a long way round
 _FIRST_GREED = 2.0
 _FIRST_PENALTY = 10.0  # ways, so that in effect a stride is used up before the next is tried
-_LATER_STRIDES = 32  # along the best route, in the first search for a shorter one
-_LATER_PENALTY = 0.3  # of the best route, so that a stride is halved about twice at most
+_LATER_STRIDES = 24  # along the best route, in the first search for a shorter one
+_LATER_PENALTIES = (0.2, 0.05)  # of the best route, by turns: quick, and then into narrow gaps
 _PROMISING = 1.05  # times the best route: shortening gains up to that much more on one than another
 _MOST_POINTS = 1_000_000  # of one search, which then takes 170 MB
 
@@ -40,7 +40,7 @@ def routes(
             return
         lattice = new_lattice(bounds, voxels, random.random(3))
         base = _exponent(best / _LATER_STRIDES / 2 ** (turn / 2), lattice)
-        settings = Settings(base, _LATER_PENALTY * best, 1.0, best)
+        settings = Settings(base, _LATER_PENALTIES[turn % 2] * best, 1.0, best)
         route, count = yield from find_route(ball, lattice, settings, ends, _MOST_POINTS)
         if route is not None and _length(route) < _PROMISING * best:
             best = min(best, _length(route))
