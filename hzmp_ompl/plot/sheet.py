@@ -96,7 +96,8 @@ def _with_graphs(sheet: Sheet, robot: Any, width: float, height: float) -> tuple
 def _drawn(sheet: Sheet, scene: Scene, robot: Any, path: Floats) -> tuple[Any, Any, list, list]:
     """A map, a scene of convex obstacles in 3-D, or a section of one in more dimensions."""
     planar = scene.dimension == 2
-    window = window_for(scene, sheet.free_space.leaf_count, path) if planar else None
+    leaves = sheet.free_space.leaf_count if robot is None else 0
+    window = window_for(scene, leaves, path) if planar else None
     figure, top = _with_graphs(sheet, robot, *size_for(scene, robot, window))
     ax = draw(sheet.free_space, sheet.result, add_axes(top, scene, robot))
     in_space = ax.name == "3d"
@@ -119,7 +120,7 @@ def _drawn(sheet: Sheet, scene: Scene, robot: Any, path: Floats) -> tuple[Any, A
         handles.append(Patch(fc=(style.ROBOT, 0.25), ec=style.ROBOT, label="footprint"))
     if in_space:
         figure.set_layout_engine("constrained" if sheet.motion is not None else "none")
-        label = f"leaves ({sheet.free_space.leaf_count:,})"
+        label = f"leaves ({leaves:,})"
         handles.append(Patch(fc=style.LEAVES[1], ec=style.LEAF_EDGE, label=label))
     elif planar:
         _label_axes(ax, scene, sheet.unit)

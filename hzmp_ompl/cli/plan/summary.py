@@ -39,12 +39,15 @@ def describe(job: Job, free_space: FreeSpace, result: PlanResult, motion: Any) -
 
 
 def describe_build(free_space: FreeSpace) -> str:
-    """The size of a decomposition, and the time that it took."""
+    """The time that building took, and the leaves; but not grown ones, which are made on demand."""
+    ready = f"ready in {duration(free_space.build_time)}"
+    if free_space.robot is not None or free_space.scene.has_solids:
+        return ready
     leaves, faces = free_space.leaf_count, free_space.face_count
-    size = (
+    return (
         f"{leaves:,} {'leaf' if leaves == 1 else 'leaves'} and {faces:,} face{'s' * (faces != 1)}, "
+        f"{ready}"
     )
-    return f"{size * bool(leaves)}ready in {duration(free_space.build_time)}"
 
 
 def describe_projection(job: Job, results: Iterable[PlanResult]) -> list[str]:
