@@ -39,6 +39,7 @@ TROLLEY = "room.json --footprint [[1,.2],[1,-.2],[-1,-.2],[-1,.2]] --start 2 2 0
 @pytest.fixture
 def plan(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("hzmp_ompl.plot.views._PIXELS", 300)  # for speed
     for name, text in FILES.items():
         (tmp_path / name).write_text(text)
     return lambda line: (main(["plan", *line.split()]), *capsys.readouterr())
