@@ -22,7 +22,7 @@ def growth(repeats):
         ]
         for count, now, before in zip(counts, builds, [None, *builds], strict=False):
             seconds, added, peak, query = now
-            factors = [f"{now[i] / before[i]:.1f}" if before else "" for i in (0, 1)]
+            factors = [f"{now[i] / before[i]:.1f}" if before and before[i] else "" for i in (0, 1)]
             sizes = [f"{added:.3g} MB", factors[1], f"{peak:.0f} MB"]
             rows.append(
                 [f"{count:,} {kind}", duration(seconds), factors[0], *sizes, duration(query)]
