@@ -35,6 +35,12 @@ def sample_face(cells: Cells, a: int, b: int, slack: float, seed: int, points: F
     stream[0] = seed
     for k in range(n):
         point[k] = region.nearest[k]
+    if not region.tally[ROWS]:  # a box
+        for k in range(n):
+            low, size = region.low[k], region.high[k] - region.low[k]
+            for i in range(len(points)):
+                points[i, k] = low + uniform(stream) * size if size else low
+        return True
     for i in range(len(points)):
         _draw(region, plane, pivot, stream, point)
         for k in range(n):

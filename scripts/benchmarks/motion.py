@@ -131,9 +131,7 @@ def compare_boxes(pythons, worlds, compared):
             versus.append([f"{n}-D", str(len(pairs)), *figures])
     print("Among 25 boxes: the duration above a straight run of the path's length.\n")
     print_table("space, median, worst, within 3 %, time to build and plan and time", rows)
-    print(
-        "Against fastpathplanning on our leaves: its best of three costs, less its set-up.\n"
-    )
+    print("Against fastpathplanning on our leaves: its best of three costs, less its set-up.\n")
     print_table("space, worlds, duration ratio, worst, times faster, least", versus)
 
 

@@ -166,11 +166,12 @@ def _cross_face(
         for k in range(n):
             behind[k, i] = task.points[before, i, k]
     count = min(samples - begin, 1 + (work - region.tally[WORK]) // _link_work(samples, n))
+    parent = task.parents[block, begin - 1] if begin and face else 0
     for i in range(begin, begin + count):
         x = task.points[block, i]
         if face:
-            link = _best_link(behind, task.lengths[before], x, squares)
-            task.parents[block, i], task.lengths[block, i] = link
+            parent, length = _best_link(behind, task.lengths[before], x, squares, parent)
+            task.parents[block, i], task.lengths[block, i] = parent, length
         else:
             task.lengths[block, i] = apart(x, task.starts[task.sequences.starts[p]])
     task.progress[p] += count
@@ -178,8 +179,10 @@ def _cross_face(
 
 
 @lean
-def _best_link(points: Floats, costs: Floats, x: Floats, squares: Floats) -> tuple[int, float]:
-    """Which column of `points` gives x the least cost, and that cost. Few need a square root."""
+def _best_link(
+    points: Floats, costs: Floats, x: Floats, squares: Floats, best: int
+) -> tuple[int, float]:
+    """Which column of `points` gives x the least cost, and that cost. `best` is a guess."""
     count = len(costs)
     for i in range(count):
         squares[i] = 0.0
@@ -187,7 +190,7 @@ def _best_link(points: Floats, costs: Floats, x: Floats, squares: Floats) -> tup
         row, value = points[k], x[k]
         for i in range(count):
             squares[i] += (row[i] - value) * (row[i] - value)
-    best, least = 0, math.inf
+    least = costs[best] + math.sqrt(squares[best])  # few others then need a square root
     for i in range(count):
         room = least - costs[i]
         if squares[i] < room * abs(room):
