@@ -16,6 +16,7 @@ from hzmp_ompl.search.spatial.finding.sampling import find_by_sampling
 from hzmp_ompl.search.spatial.grown import Corridors, GrownSearch, follow, new_problem
 from hzmp_ompl.search.spatial.warming import engine_example
 from hzmp_ompl.worlds import solid
+from hzmp_ompl.worlds.solid.thinning import thinned
 from hzmp_ompl.worlds.world import World
 
 _TOLERANCE = 3e-4  # of the cost; a path through a building then has some tens of waypoints
@@ -61,6 +62,24 @@ class GrownModel:
         self.corridors = Corridors(np.split(spines, sizes.cumsum())[:-1])
 
 
+class _ThinnedSearch(GrownSearch):
+    """It shows its best path with the fewest waypoints that the tolerance allows."""
+
+    def _follow(self) -> bool:
+        shown, cost = self.path, self.cost
+        if not super()._follow():
+            return False
+        world, allowance = self.problem.world, self.problem.tolerance * self.cost
+        assert world is not None and self.path is not None
+        if shown is not None and not self.problem.solved:  # the first path is not to wait
+            self.path = thinned(world.probe, np.array(self.path), allowance / 2)
+            self.cost = world.metric.cost(self.path)
+            if self.cost >= cost - allowance / 4 * (len(self.path) > len(shown)):
+                self.path, self.cost = shown, cost
+            self._corridors.keep(self._key, self.path)
+        return self.cost < cost
+
+
 class SolidModel(GrownModel):
     """A point, or a ball, among triangles, voxels, points and shapes."""
 
@@ -91,7 +110,7 @@ class SolidModel(GrownModel):
             moved = moved._replace(goal_low=goals, goal_high=goals)
         problem = new_problem(world, moved.starts, moved, seed, _TOLERANCE)
         routes = follow(functools.partial(self._space.routes, seed=seed))
-        search = GrownSearch(problem, self.corridors, [routes, find_by_sampling])
+        search = _ThinnedSearch(problem, self.corridors, [routes, find_by_sampling])
         if moved.starts is query.starts and moved.goal_low is query.goal_low:
             return search
         return PlacedSearch(search, query, moved, np.zeros(3), self._space.scene)

@@ -38,6 +38,15 @@ def test_the_path_round_a_cylinder_is_the_shortest():
     assert round_a_post(0, 1) <= result.cost < 1.002 * round_a_post(0, 1)
 
 
+def test_a_wider_tolerance_gives_fewer_waypoints():
+    scene, optimum = room(Cylinder([5, 2, 2], 0.5, 4)), round_a_post(0, 1)
+    results = {
+        t: FreeSpace(scene).plan(START, GOAL, 60, iterations=80, tolerance=t) for t in (1e-2, 1e-5)
+    }
+    assert len(results[1e-2].waypoints) <= 4 < len(results[1e-5].waypoints)
+    assert all(optimum <= r.cost <= optimum * (1 + 2 * t) for t, r in results.items())
+
+
 def test_an_end_may_touch_a_wall_and_a_blocked_one_is_told_where_to_go():
     free_space = FreeSpace(room(TriangleMesh(*SQUARE, name="partition")))
     result = free_space.plan([4.5, 2, 2], [5.5, 2, 0.5], 60, iterations=20)

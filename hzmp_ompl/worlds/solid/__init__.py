@@ -14,6 +14,7 @@ from hzmp_ompl.worlds.solid.ball import Ball, bind
 from hzmp_ompl.worlds.solid.lattice import Settings, find_route
 from hzmp_ompl.worlds.solid.proofs import proofs
 from hzmp_ompl.worlds.solid.routes import new_lattice, routes
+from hzmp_ompl.worlds.solid.thinning import thinned
 from hzmp_ompl.worlds.world import World
 
 Finding = int | float | Floats
@@ -74,7 +75,7 @@ def example() -> None:
     """Run every kernel once, for `compiled.warm`."""
     scene = Scene([0, 0, 0], [3, 3, 3], [Voxels([[1, 1, 1]])], robot_radius=0.1)
     space, ends = SolidSpace(scene), np.array([[0.5, 1.5, 1.5], [2.5, 1.5, 1.5]])
-    space.world()
+    thinned(space.world().probe, ends, 0.0)
     scene.contains(ends[0])
     next(space.proofs(ends))
     finish(
