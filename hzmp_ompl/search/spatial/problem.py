@@ -1,7 +1,7 @@
 """One query, and the best that is known about it. All parts of a search work on this."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +11,6 @@ from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.base import OPTIMALITY_GAP, Goal, Query, Sampling, path_length
 from hzmp_ompl.worlds.metric import settled
 from hzmp_ompl.worlds.world import World
-
-if TYPE_CHECKING:
-    from hzmp_ompl.search.spatial.finding.rrt_connect import RRTConnect
 
 _BISECTIONS = 40  # for where a path enters the goal
 
@@ -34,13 +31,15 @@ class Problem:
         span: Of the shortest straight line to a goal.
         effort: About how many slices it takes trees to find a route.
         forfeit: What the running job is charged beyond its work, to get fewer turns or more.
-        trees: Those that look for the first path.
+        leader: The `Tightening` of the best path.
+        trees: The `RRTConnect` that looks for the first path.
     """
 
     world: World | None = None
     goal: Goal
     goal_region: World | None = None
-    trees: "RRTConnect | None" = None
+    trees: Any = None
+    leader: Any = None
     sampling = Sampling()
     tolerance, span, effort, forfeit = 1e-7, 1.0, 0.5, 0.0
 

@@ -37,7 +37,9 @@ _LEAST_CHECKS = 6  # of a motion, however short it is; half as many for the edge
 _GRADE = 5.0  # from one distance to an end to the next
 _SUSPECTS, _STRICT_SUSPECTS = 2, 10  # facets behind which a motion is tested
 _ZOOM = 3
-_MOST_FOLLOWED = 6  # feelers; more in a row are a wall, whose corners are at their ends
+_RAGGED = 1 / 20  # of the spacing: finer feelers in a row feel a wall: its ends and middle matter
+_MOST_FOLLOWED = ROOM // (2 * _ZOOM)
+_LEAST_FEELER = 1e-10  # far below any clearance that tightening leaves
 _GOLDEN = 0.6180339887498949
 
 
@@ -143,7 +145,7 @@ def _evenly(data: Checking, a: Floats, step: Floats, parts: int) -> float:
                 return share
             oracle.state[CURSOR] = cursor  # one entry for them all, so that a replay is quick
             record(oracle, key + begin, 1.0)
-        begin, count = begin + count, ROOM
+        begin, count = begin + count, ROOM // 4
     return math.inf
 
 
@@ -156,14 +158,14 @@ def _feel(data: Checking, a: Floats, step: Floats, span: float) -> float:
     """
     table, across, side, n = data.oracle.table, data.rows[1], data.rows[2], len(a)
     parts = min(int(span / data.settings[SPACING]) + 2, ROOM - 1)
-    for turn in range(0 if n == 1 else 2 if n == 2 else 4):
+    for turn in range(2 if n > 1 else 0):
         along = 0.0
-        for k in range(0 if turn & 1 else n):
+        for k in range(0 if turn else n):
             across[k] = normal(data.stream) * table[k, SIZE]
             along += across[k] * step[k] * (table[k, SCALE] / span) ** 2
         for k in range(n):
-            across[k] = -across[k] if turn & 1 else across[k] - along * step[k]
-        size = span / parts * math.sqrt(n - 1) / (span_of(table, across) + 1e-300)
+            across[k] = -across[k] if turn else across[k] - along * step[k]
+        size = 0.7 * span / parts * math.sqrt(n - 1) / (span_of(table, across) + 1e-300)
         for k in range(n):
             side[k] = size * across[k]
         share = _zoom(data, a, step, parts, span)
@@ -178,7 +180,7 @@ def _zoom(data: Checking, a: Floats, step: Floats, parts: int, span: float) -> f
     marks, felt = data.marks[0], data.marks[1]
     for j in range(count):
         marks[j] = j
-    while span / parts > data.settings[FINE] / 8:
+    while span / parts > _LEAST_FEELER:
         for j in range(count):
             advance(oracle.table, a, step, marks[j] / parts, oracle.points[j])
             for k in range(len(a)):
@@ -187,9 +189,17 @@ def _zoom(data: Checking, a: Floats, step: Floats, parts: int, span: float) -> f
         total, followed = 0, 0
         for j in range(count):
             felt[total], total = marks[j], total + (not oracle.verdicts[j])
+        walls = total > _MOST_FOLLOWED or (
+            total > 2 * _ZOOM and span / parts < _RAGGED * data.settings[SPACING]
+        )
+        first = last = -1  # of the run that j is in
         for j in range(total):
-            inside = 0 < j < total - 1 and felt[j + 1] - felt[j - 1] <= 2 and j != total // 2
-            if followed < 2 * _MOST_FOLLOWED and (total <= _MOST_FOLLOWED or not inside):
+            if j > last:
+                first = last = j
+                while last + 1 < total and felt[last + 1] == felt[last] + 1:
+                    last += 1
+            wanted = not walls or j in (first, last, (first + last) // 2)
+            if wanted and followed < _MOST_FOLLOWED:
                 marks[followed], data.shares[followed] = felt[j], felt[j] / parts
                 followed += 1
         share = _first_invalid(data, a, step, followed)

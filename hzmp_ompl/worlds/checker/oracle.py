@@ -22,7 +22,7 @@ from hzmp_ompl.worlds.metric import HIGH, LOW, Metric, settle
 CALL = 1500
 """The work that one call of a checker counts for."""
 
-ROOM = 256
+ROOM = 512
 """How many points can be asked about at once."""
 
 CURSOR, LENGTH, HALTED, CALLBACK, CHUNK = range(5)  # of `state`

@@ -96,8 +96,8 @@ class CheckerWorld(World):
     def labels(self, points: Floats) -> Job[Bools]:
         """Return the validity of every point."""
         parts = [np.empty(0, bool)]
-        for begin in range(0, len(points), ROOM):
-            part = np.ascontiguousarray(points[begin : begin + ROOM])
+        for begin in range(0, len(points), ROOM // 2):
+            part = np.ascontiguousarray(points[begin : begin + ROOM // 2])
             parts.append((yield from self.run(_labels, self.data.oracle, part)))
         return np.concatenate(parts)
 

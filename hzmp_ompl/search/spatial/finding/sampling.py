@@ -12,6 +12,7 @@ from hzmp_ompl.search.spatial.problem import Problem
 from hzmp_ompl.search.spatial.shortening.shortcuts import cut_corners, mend, skip_waypoints
 from hzmp_ompl.search.spatial.shortening.stretches import random_cut, spliced
 from hzmp_ompl.search.spatial.shortening.tightening import COARSEST, Tightening
+from hzmp_ompl.search.spatial.turns import take_turns
 from hzmp_ompl.worlds.metric import settled, unwrapped
 from hzmp_ompl.worlds.world import World, blocked_shares
 
@@ -19,6 +20,7 @@ _STEP = 0.06  # the span of an edge; on arms, half and twice this both took long
 _MOST_NODES = 30_000  # of two trees, past which scanning them costs more than new ones
 _MOST_GOALS = 256
 _GOAL_DRAWS = 4  # between two slices of growth
+_IDLE = 100  # slices of other work, before the best path is tightened anew
 _SETTLED = 1e-3  # the tolerance from which a candidate has to lead, to be tightened further
 
 
@@ -32,25 +34,50 @@ def find_by_sampling(problem: Problem) -> Job[None]:
         return
     yield from _first_path(problem, world)
     yield 0
-    for turn in itertools.count():
-        best = problem.path
-        assert best is not None
-        yield from challenge(problem, best, _SETTLED if turn & 1 else COARSEST)
-        while problem.random.random() < 0.97 and not problem.solved:
-            yield 50_000
-            yield from _draw_goals(problem, world)
-            yield from _other_route(problem, world)
+    assert problem.path is not None
+    yield from challenge(problem, problem.path, COARSEST)
+    yield from take_turns(problem, [_polish(problem), _explore(problem, world)], None, 0)
+
+
+def _explore(problem: Problem, world: World) -> Job[None]:
+    while True:
+        yield 50_000
+        yield from _draw_goals(problem, world)
+        yield from _other_route(problem, world)
+
+
+def _polish(problem: Problem) -> Job[None]:
+    """Take the best path through its last stages; later again, as that may free it of a snag."""
+    polished, waits = None, 0
+    while True:
+        taut, path = problem.leader, problem.path
+        assert path is not None
+        if taut is not None and taut.free and taut.tolerance >= problem.tolerance and taut.cost:
+            yield from taut.round()
+            polished = problem.path
+            if taut.hope > problem.cost and problem.leader is taut:
+                problem.leader = polished = None
+        elif path is not polished or waits > _IDLE:
+            tolerance, waits = max(_SETTLED * (4 if waits else 1), problem.tolerance), 0
+            problem.leader, polished = Tightening(problem, path, tolerance, True), path
+        else:
+            problem.forfeit, waits = SLICE, waits + 1
+        yield 2000
 
 
 def challenge(problem: Problem, path: Floats, tolerance: float, free: bool = True) -> Job[None]:
-    """Tighten a path from a start to the goal, for as long as it may become the best."""
+    """Tighten a path from a start to the goal, until it leads or plainly will not."""
     path = (yield from problem.ended_early(path)) if free else path
     taut = Tightening(problem, path, max(tolerance, problem.tolerance), True, free)
     patience = _SETTLED * problem.random.random() ** 4
     while taut.tolerance >= problem.tolerance and taut.cost and not problem.solved:
         yield from taut.round()
-        behind = taut.cost > problem.cost * (1 + 1e-12)
-        if not taut.free or taut.hope > problem.cost or (behind and taut.tolerance < patience):
+        if not taut.free or taut.hope > problem.cost:
+            return
+        if taut.cost <= problem.cost * (1 + 1e-12) and taut.tolerance < _SETTLED:
+            problem.leader = taut
+            return
+        if taut.tolerance < patience:
             return
 
 
@@ -64,8 +91,8 @@ def adopt(problem: Problem, path: Floats, tolerance: float = COARSEST) -> Job[bo
     world = problem.world
     assert world is not None
     span, strict = world.metric.span(path), world.metric.cost(path) < problem.cost
-    fine = 1.0 if problem.path is None else span * tolerance / 16
-    radii = span * tolerance / 8, span / 2, 1.2
+    fine = span * tolerance / 16
+    radii = 2 * fine, span / 2, 1.2
     mended = yield from mend(world, path, strict, radii, problem.next_seed(), fine)
     if mended is not None:
         if strict:

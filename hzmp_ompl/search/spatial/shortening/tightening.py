@@ -6,6 +6,7 @@ half-space, and a success regrows the leaves about the new path. The tolerance f
 """
 
 import math
+import weakref
 
 import numpy as np
 
@@ -33,6 +34,7 @@ _CLEARANCE = 0.1  # tolerances; bends of some radians in all then cost a fractio
 _PIECES = 10  # of a path, at least, where half-spaces come free
 _MOST_CONTACTS = 6  # of a segment; a failure adds any that are missed
 _MOST_ATTEMPTS = 10  # of a round
+_WORTH_CHECKING = 6  # tolerances; a checker's strict check of a smaller gain waits for its stage
 _BATCH = 24  # segments whose contacts take about a slice
 
 
@@ -53,7 +55,8 @@ class Tightening:
         self, problem: Problem, path: Floats, tolerance: float, whole: bool, free: bool = True
     ) -> None:
         assert problem.world is not None
-        self._problem, self._world, self._whole = problem, problem.world, whole
+        self._problem: Problem = weakref.proxy(problem)  # which may hold this as its leader
+        self._world, self._whole = problem.world, whole
         self._table = table = self._world.metric.table
         self._weights, self._stops = self._world.metric.weights, self._world.metric.stops
         self.tolerance, self.gain, self._caution, self._squeeze = tolerance, math.inf, 1.0, 1.0
@@ -82,8 +85,20 @@ class Tightening:
             self._adopt(moved)
         self.gain = before - self.cost if self.free else 0.0
         if self.gain < self.tolerance * self.cost / 2:
+            yield from self._certify()
             self.tolerance, self._caution = self.tolerance / _STAGE, max(self._caution, 0.3)
             self._squeeze = min(self._squeeze * _STAGE, 1.0)
+
+    def _certify(self) -> Job[None]:
+        """Accept the path if it is the best, and passes the strict check with small repairs."""
+        problem, fine = self._problem, self._clearance
+        if self._whole and self.free and self.cost < problem.cost * (1 - 1e-12):
+            radii, seed = (fine, 0.05 * self._span, 1.3), problem.next_seed()
+            mended = yield from mend(self._world, self.path, True, radii, seed, fine)
+            if mended is not None:
+                problem.accept(mended)
+                self._adopt(mended)
+            self.free = mended is not None
 
     @property
     def _clearance(self) -> float:
@@ -178,7 +193,8 @@ class Tightening:
     def _faults(self, points: Floats, kept: np.ndarray, cost: float) -> Job[Floats]:
         """Return the rows of `faults`. A path without any is accepted, if it is the best."""
         problem, world, fine = self._problem, self._world, self._clearance
-        region, best = problem.goal_region, self._whole and cost < problem.cost
+        wait = 0.0 if world.measures else _WORTH_CHECKING * self.tolerance
+        region, best = problem.goal_region, self._whole and cost < problem.cost * (1 - wait)
         if self._whole and region is not None and not problem.in_goal(points[-1]):
             return np.append(len(points) - 1.0, points[-1])[None]
         for certify in (False, True)[best and world.measures : 1 + best]:
@@ -222,11 +238,4 @@ class Tightening:
         tries, seed = min(12 * len(self.path), 200), problem.next_seed()
         path = yield from cut_corners(world, self.path, tries, fine, seed)
         path = unwrapped(self._table, (yield from skip_waypoints(world, path)))
-        if (cost := world.metric.cost(path)) > self.cost * (1 - self.tolerance / 8):
-            return None
-        if self._whole and cost < problem.cost:
-            mended = yield from mend(world, path, True, (fine, 64 * fine, 1.3), seed, fine)
-            if mended is not None:
-                problem.accept(mended)
-            return mended
-        return path
+        return path if world.metric.cost(path) < self.cost * (1 - self.tolerance / 8) else None
