@@ -14,15 +14,14 @@ from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace, PlanResult, Status
 from hzmp_ompl.free_space.variants import prepare_variant
 from hzmp_ompl.plugin import bindings
-from hzmp_ompl.plugin.problem import path_length_objective, valid_starts, why_blocked
-from hzmp_ompl.plugin.query import Query
-from hzmp_ompl.plugin.reporting import Callback
-from hzmp_ompl.plugin.setters import PlannerWithSetters
-from hzmp_ompl.plugin.settings import CHECK_FACTOR, Settings
+from hzmp_ompl.plugin.engine.sources import Sources
+from hzmp_ompl.plugin.settings import CHECK_FACTOR, PlannerWithSetters, Settings
 from hzmp_ompl.plugin.solutions import Solutions
-from hzmp_ompl.plugin.sources import Sources
+from hzmp_ompl.plugin.solutions.reporting import Callback
+from hzmp_ompl.plugin.solving.problem import path_length_objective, valid_starts, why_blocked
+from hzmp_ompl.plugin.solving.query import Query
+from hzmp_ompl.plugin.solving.stopping import Stop, or_when_stalled, stop_function
 from hzmp_ompl.plugin.states import Point
-from hzmp_ompl.plugin.stopping import Stop, or_when_stalled, stop_function
 from hzmp_ompl.scene import Scene
 
 _LOG = logging.getLogger("hzmp_ompl")
@@ -261,7 +260,7 @@ class HZMP(PlannerWithSetters):
 
         def getPlannerData(self, data: Any) -> None:
             """Add the best path, and the graph that joins the faces of each leaf."""
-            from hzmp_ompl.plugin.planner_data import add_graph
+            from hzmp_ompl.plugin.solutions.planner_data import add_graph
 
             path = None if self._query is None else self._query.search.solution
             add_graph(data, self._si, self.free_space, path)

@@ -1,16 +1,22 @@
-"""What the user has chosen for a planner."""
+"""What the user has chosen for a planner, and the setters that scripts call on one."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from hzmp_ompl.arrays import Floats
+from ompl import base as ob
+
+from hzmp_ompl.arrays import Floats, as_length
+from hzmp_ompl.errors import InputError
 
 CHECK_FACTOR = 4
 """Checks of a motion for each that the resolution asks for, as in OMPL's strict benchmark test."""
 
 GOAL_BIAS = 0.05
 """The default of OMPL's planners."""
+
+_OPTION = re.compile(r"(set|get|enable|track)[A-Z]")
 
 
 @dataclass
@@ -29,3 +35,46 @@ class Settings:
     range: float = 0.0
     goal_bias: float = GOAL_BIAS
     intermediate_states: bool = False
+
+
+class UnknownSetterError(InputError, AttributeError):
+    """A script has called an option of another planner."""
+
+
+class PlannerWithSetters(ob.Planner):
+    """The options that most of OMPL's planners share. A change begins a new search."""
+
+    _settings: Settings
+
+    def setRange(self, distance: float) -> None:
+        """The longest motion of a path, and the longest edge of a tree; 0 for any."""
+        unlimited = distance == float("inf")
+        self._settings.range = 0.0 if unlimited else as_length(distance, "the range")
+
+    def getRange(self) -> float:
+        return self._settings.range
+
+    def setGoalBias(self, goalBias: float) -> None:
+        """The share of a tree's samples that are goal states."""
+        if (bias := as_length(goalBias, "the goal bias")) > 1:
+            raise InputError(f"the goal bias must be at most 1, not {bias:g}")
+        self._settings.goal_bias = bias
+
+    def getGoalBias(self) -> float:
+        return self._settings.goal_bias
+
+    def setIntermediateStates(self, addIntermediateStates: bool) -> None:
+        """Whether a path has a state at every step of the checking resolution."""
+        self._settings.intermediate_states = bool(addIntermediateStates)
+
+    def getIntermediateStates(self) -> bool:
+        return self._settings.intermediate_states
+
+    if not TYPE_CHECKING:  # which would take every name for an attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if _OPTION.match(name):
+                raise UnknownSetterError(
+                    f"HZMP has no {name}, which is an option of another planner; drop the line"
+                )
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")

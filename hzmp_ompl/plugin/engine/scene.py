@@ -11,10 +11,10 @@ from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace
 from hzmp_ompl.plugin.checker import require_dimension
 from hzmp_ompl.plugin.engine import forget_corridors
+from hzmp_ompl.plugin.engine.pose_search import Leg, PoseSearcher, RoutedSearch
+from hzmp_ompl.plugin.engine.region_search import RegionSearch
 from hzmp_ompl.plugin.goals import Goal
-from hzmp_ompl.plugin.pose_search import Leg, PoseSearcher, RoutedSearch
 from hzmp_ompl.plugin.positions import Pose, Positions
-from hzmp_ompl.plugin.region_search import RegionSearch
 from hzmp_ompl.plugin.settings import Settings
 from hzmp_ompl.plugin.states import Coordinates, Point
 from hzmp_ompl.scene import Scene

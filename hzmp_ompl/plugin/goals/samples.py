@@ -29,7 +29,9 @@ def states_of(goal: Any) -> list[Any]:
     return [goal.getState(index) for index in range(goal.getStateCount())]
 
 
-def samples(space: Coordinates, goal: Any, kind: str, starts: list[Point], seed: int) -> Samples:
+def goal_samples(
+    space: Coordinates, goal: Any, kind: str, starts: list[Point], seed: int
+) -> Samples:
     """`kind` is the goal's class, if it means what OMPL's does."""
     random = np.random.default_rng(seed)
     if kind == "GoalSpace":

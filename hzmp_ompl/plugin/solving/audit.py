@@ -7,11 +7,11 @@ import numpy as np
 
 from hzmp_ompl.arrays import format_point
 from hzmp_ompl.plugin.bindings import copied_state
+from hzmp_ompl.plugin.engine.scene import SceneEngine
+from hzmp_ompl.plugin.engine.validity import Validity
 from hzmp_ompl.plugin.goals import Goal
-from hzmp_ompl.plugin.last_check import Check, Fault
-from hzmp_ompl.plugin.scene_engine import SceneEngine
+from hzmp_ompl.plugin.solving.last_check import Check, Fault
 from hzmp_ompl.plugin.states import Point
-from hzmp_ompl.plugin.validity import Validity
 from hzmp_ompl.scene.measures import extent
 
 _PROBES = 256  # about half the calls that check one path

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from hzmp_ompl.arrays import format_point
 from hzmp_ompl.plugin.bindings import new_state
+from hzmp_ompl.plugin.engine.validity import Validity
 from hzmp_ompl.plugin.goals import Goal
 from hzmp_ompl.plugin.states import Coordinates, Point
-from hzmp_ompl.plugin.validity import Validity
 
 
 class Fault(NamedTuple):

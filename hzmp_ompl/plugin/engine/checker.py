@@ -2,10 +2,10 @@
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.free_space import FreeSpace, derived
+from hzmp_ompl.plugin.engine.validity import Validity
+from hzmp_ompl.plugin.engine.world import WorldEngine
 from hzmp_ompl.plugin.settings import Settings
 from hzmp_ompl.plugin.states import Coordinates
-from hzmp_ompl.plugin.validity import Validity
-from hzmp_ompl.plugin.world_engine import WorldEngine
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Goal, Sampling, Search
 from hzmp_ompl.worlds.checker import Checker

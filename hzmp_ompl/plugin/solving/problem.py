@@ -7,7 +7,7 @@ from ompl import base as ob
 from hzmp_ompl.errors import UnsupportedProblemError
 from hzmp_ompl.plugin.bindings import overrides, quiet
 from hzmp_ompl.plugin.checker import CarryingChecker
-from hzmp_ompl.plugin.goal_samples import states_of
+from hzmp_ompl.plugin.goals.samples import states_of
 
 _COST_METHODS = ("motionCost", "combineCosts", "isCostBetterThan", "terminalCost", "initialCost")
 

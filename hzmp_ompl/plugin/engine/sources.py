@@ -15,13 +15,12 @@ from hzmp_ompl.free_space.models import warm_up
 from hzmp_ompl.plugin.bindings import is_ours, own_motion_validator, same_checker
 from hzmp_ompl.plugin.checker import CarryingChecker
 from hzmp_ompl.plugin.engine import Engine
-from hzmp_ompl.plugin.last_check import Fault
+from hzmp_ompl.plugin.engine.scene import SceneEngine
+from hzmp_ompl.plugin.engine.validity import Validity, ask_batch
 from hzmp_ompl.plugin.positions import Positions
-from hzmp_ompl.plugin.scene_engine import SceneEngine
 from hzmp_ompl.plugin.settings import Settings
 from hzmp_ompl.plugin.spaces import require_served, space_shape, state_values
 from hzmp_ompl.plugin.states import Coordinates, Point
-from hzmp_ompl.plugin.validity import Validity, ask_batch
 from hzmp_ompl.scene import Scene
 
 if TYPE_CHECKING:
@@ -69,7 +68,7 @@ class Sources:
         if isinstance(scene, Scene) and self._robot is None:
             warm_up(scene)
         if foreign or not validated:
-            from hzmp_ompl.plugin import checker_engine
+            from hzmp_ompl.plugin.engine import checker as checker_engine
 
             with contextlib.suppress(UnsupportedProblemError):  # `build` says so
                 require_served(si)
@@ -130,7 +129,7 @@ class Sources:
         return lambda state: scene.contains(read(state))
 
     def _probe(self, budget: int | None) -> Engine:
-        from hzmp_ompl.plugin.checker_engine import CheckerEngine, warm_up
+        from hzmp_ompl.plugin.engine.checker import CheckerEngine, warm_up
 
         assert self.validity is not None
         warm_up(self.coordinates)
@@ -138,12 +137,12 @@ class Sources:
         prior = scene if isinstance(scene, Scene) and self._robot is None else None
         return CheckerEngine(self.coordinates, self.validity, self.settings, prior, budget)
 
-    def give_up_scene(self, fault: Fault) -> None:
-        """Go on from the checker, with the scene as a first guess."""
+    def give_up_scene(self, fault: str) -> None:
+        """Go on from the checker, with the scene as a first guess. `fault` says what it did."""
         assert self.known is not None
         if not self._warned:
             self._warned = True
-            message = f"the scene disagrees with the validity checker, which {fault.text}"
+            message = f"the scene disagrees with the validity checker, which {fault}"
             warnings.warn(f"{message}; HZMP corrects the scene from the checker", stacklevel=2)
         if self.engine is self.known:
             self.engine = self._probe(0)

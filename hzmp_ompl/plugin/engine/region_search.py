@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from hzmp_ompl.plugin.bindings import new_state
+from hzmp_ompl.plugin.engine.pose_search import PoseSearcher, RoutedSearch
 from hzmp_ompl.plugin.goals import Goal
-from hzmp_ompl.plugin.pose_search import PoseSearcher, RoutedSearch
 from hzmp_ompl.plugin.positions import Pose
 
 _BATCH = 16  # goal states a round

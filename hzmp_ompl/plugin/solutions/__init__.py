@@ -5,8 +5,8 @@ from typing import Any
 
 from ompl import geometric as og
 
-from hzmp_ompl.plugin.query import Query
-from hzmp_ompl.plugin.reporting import add_solution
+from hzmp_ompl.plugin.solutions.reporting import add_solution
+from hzmp_ompl.plugin.solving.query import Query
 from hzmp_ompl.search.base import Search
 
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from hzmp_ompl.free_space.result import Run
-from hzmp_ompl.plugin.checked_search import CheckedSearch
+from hzmp_ompl.plugin.engine.sources import Sources
 from hzmp_ompl.plugin.goals import goals_by_start
-from hzmp_ompl.plugin.last_check import verdict
-from hzmp_ompl.plugin.sources import Sources
+from hzmp_ompl.plugin.solving.checked_search import CheckedSearch
+from hzmp_ompl.plugin.solving.last_check import verdict
 from hzmp_ompl.plugin.states import Point
 from hzmp_ompl.search.base import Search
 

@@ -7,9 +7,8 @@ from typing import Any
 
 from ompl import base as ob
 
-from hzmp_ompl.plugin import goal_samples
 from hzmp_ompl.plugin.bindings import OwnedState, copied_state, is_ours, ompl_class, overrides
-from hzmp_ompl.plugin.goal_samples import Samples
+from hzmp_ompl.plugin.goals.samples import Samples, goal_samples, states_of
 from hzmp_ompl.plugin.spaces import space_shape, state_values
 from hzmp_ompl.plugin.states import Coordinates, Point
 
@@ -71,11 +70,11 @@ class Goal:
     @property
     def count(self) -> int:
         """How many of the first draws go through the list of states; 0 if there is none."""
-        return len(goal_samples.states_of(self.source)) if self.listed else 0
+        return len(states_of(self.source)) if self.listed else 0
 
     def states(self) -> list[Any]:
         """The states of a `listed` goal. They belong to it, and may be invalid or out of bounds."""
-        states = goal_samples.states_of(self.source)
+        states = states_of(self.source)
         return states if self._start is None else list(filter(self._pairs_with, states))
 
     def balls(self) -> list[tuple[Point, float]]:
@@ -147,7 +146,7 @@ def goals_by_start(
     coordinates: Coordinates, source: Any, starts: list[Point], seed: int
 ) -> list[tuple[list[Point], Goal]]:
     """All starts with the goal; or, if not every pair is valid, each with what is open to it."""
-    samples = goal_samples.samples(coordinates, source, _stock_class(source), starts, seed)
+    samples = goal_samples(coordinates, source, _stock_class(source), starts, seed)
     if type(source) is ob.GoalState or not overrides(source, "isStartGoalPairValid"):
         return [(starts, Goal(coordinates, source, samples))]
     copies = zip(starts, itertools.tee(samples, len(starts)), strict=True)

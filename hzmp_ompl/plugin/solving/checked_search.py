@@ -6,13 +6,13 @@ import time
 from collections.abc import Generator
 from typing import Any
 
-from hzmp_ompl.plugin.audit import audit_ends, audit_obstacles
 from hzmp_ompl.plugin.engine import Engine
+from hzmp_ompl.plugin.engine.scene import SceneEngine
+from hzmp_ompl.plugin.engine.sources import Sources
 from hzmp_ompl.plugin.goals import Goal
-from hzmp_ompl.plugin.last_check import Check, Fault, last_check, verdict
-from hzmp_ompl.plugin.paths import subdivided
-from hzmp_ompl.plugin.scene_engine import SceneEngine
-from hzmp_ompl.plugin.sources import Sources
+from hzmp_ompl.plugin.solving.audit import audit_ends, audit_obstacles
+from hzmp_ompl.plugin.solving.last_check import Check, Fault, last_check, verdict
+from hzmp_ompl.plugin.solving.subdividing import subdivided
 from hzmp_ompl.plugin.states import Point
 from hzmp_ompl.search.base import Search
 
@@ -105,7 +105,7 @@ class CheckedSearch(Search):
             # An end on the very edge of an obstacle is no reason to doubt the scene.
             if self.goal.listed and self.goal.exact and not (yield from self._find_a_valid_goal()):
                 return
-            sources.give_up_scene(fault)
+            sources.give_up_scene(fault.text)
 
     def _find_a_valid_goal(self) -> Work:
         """Tell whether there is one. As in OMPL's planners, the goal is invalid till then."""
