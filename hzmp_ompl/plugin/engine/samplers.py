@@ -3,18 +3,22 @@
 import time
 from collections.abc import Callable
 
-from hzmp_ompl.plugin.bindings import new_state, ompl_class, overrides
-from hzmp_ompl.plugin.states import Coordinates, Point
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.plugin.bindings import copied_state, ompl_class, overrides
+from hzmp_ompl.plugin.states import Coordinates
 
 _STOCK = ("RealVectorStateSampler", "SO2StateSampler", "SO3StateSampler", "CompoundStateSampler")
+_BATCH = 16  # about as many as the trees try in one slice, with a checker in Python
 _CREDIT = 0.02  # seconds: a quick sampler can fill a whole batch at once
 
 
-def user_sampler(coordinates: Coordinates) -> Callable[[], Point | None] | None:
-    """A function that draws a point in bounds, or fails to; None if the samplers are OMPL's own.
+def user_sampler(coordinates: Coordinates) -> Callable[[], Floats] | None:
+    """A function that draws a few points in bounds, as rows; None if the samplers are OMPL's own.
 
     A valid-state sampler comes before the space's sampler. One that searches for its states can be
-    slow, so the function fails while it has had more than half of the time.
+    slow, so the function draws none while it has had more than half of the time.
     """
     si, space = coordinates.si, coordinates.space
     valid = si.allocValidStateSampler()
@@ -26,21 +30,19 @@ def user_sampler(coordinates: Coordinates) -> Callable[[], Point | None] | None:
         fill = plain.sampleUniform
     else:
         return None
-    scratch = new_state(si)
-    si.copyState(
-        scratch.raw, coordinates.write(coordinates.settled(coordinates.bounds()[0].tolist()))
-    )
+    corner = coordinates.settled(coordinates.bounds()[0].tolist())
+    scratch, due = copied_state(si, coordinates.write(corner)), time.perf_counter() - _CREDIT
 
-    due = time.perf_counter() - _CREDIT
-
-    def draw() -> Point | None:
+    def draw() -> Floats:
         nonlocal due
-        if (began := time.perf_counter()) < due:
-            return None
-        drawn = fill(scratch.raw)  # the space's sampler returns nothing
-        due = max(due, began - _CREDIT) + 2 * (time.perf_counter() - began)
-        if (drawn is not None and not drawn) or not space.satisfiesBounds(scratch.raw):
-            return None
-        return coordinates.read(scratch.raw)
+        points = []
+        for _ in range(_BATCH):
+            if (began := time.perf_counter()) < due:
+                break
+            drawn = fill(scratch.raw)  # the space's sampler returns nothing
+            due = max(due, began - _CREDIT) + 2 * (time.perf_counter() - began)
+            if (drawn is None or drawn) and space.satisfiesBounds(scratch.raw):
+                points.append(coordinates.read(scratch.raw))
+        return np.array(points).reshape(-1, coordinates.size)
 
     return draw

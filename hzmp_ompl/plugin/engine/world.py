@@ -27,13 +27,8 @@ class WorldEngine:
         raise NotImplementedError
 
     def begin(self, starts: list[Point], goal: Goal, seed: int) -> base.Search:
-        settings, draw, size = self._settings, user_sampler(self.coordinates), self._metric.size
-
-        def sample() -> Floats:
-            point = draw() if draw else None
-            return np.array([] if point is None else [point]).reshape(-1, size)
-
-        sampling = base.Sampling(settings.range or np.inf, settings.goal_bias, draw and sample)
+        settings, sample = self._settings, user_sampler(self.coordinates)
+        sampling = base.Sampling(settings.range or np.inf, settings.goal_bias, sample)
         origins = np.array(starts)
         return self._search(origins, self._target(origins, goal), seed, sampling)
 
