@@ -10,16 +10,19 @@ from hzmp_ompl.decomposition.mesh import Mesh, stored
 from hzmp_ompl.decomposition.spatial.faces import face_points, overlapping
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space.placed import PlacedSearch
+from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Query, Search
 from hzmp_ompl.search.spatial.finding.sampling import find_by_sampling
 from hzmp_ompl.search.spatial.grown import Corridors, GrownSearch, follow, new_problem
+from hzmp_ompl.search.spatial.problem import Problem
 from hzmp_ompl.search.spatial.warming import engine_example
 from hzmp_ompl.worlds import solid
 from hzmp_ompl.worlds.solid.thinning import thinned
 from hzmp_ompl.worlds.world import World
 
 _TOLERANCE = 3e-4  # of the cost; a path through a building then has some tens of waypoints
+_PATIENCE = 100  # slices; among solids the lattices nearly always find a path before trees do
 _NUDGES = 4  # planes that an end on the edge of free space may be pushed off, one after another
 
 
@@ -80,6 +83,16 @@ class _ThinnedSearch(GrownSearch):
         return self.cost < cost
 
 
+def _find_later(problem: Problem) -> Job[None]:
+    """`find_by_sampling`, which gives its turns away until there is a first path."""
+    for _ in range(_PATIENCE if len(problem.goals) else 0):
+        if problem.path is not None:
+            break
+        problem.forfeit = SLICE
+        yield 0
+    yield from find_by_sampling(problem)
+
+
 class SolidModel(GrownModel):
     """A point, or a ball, among triangles, voxels, points and shapes."""
 
@@ -109,8 +122,8 @@ class SolidModel(GrownModel):
             goals = self._off_the_edge(query.goal_low)
             moved = moved._replace(goal_low=goals, goal_high=goals)
         problem = new_problem(world, moved.starts, moved, seed, _TOLERANCE)
-        routes = follow(functools.partial(self._space.routes, seed=seed))
-        search = _ThinnedSearch(problem, self.corridors, [routes, find_by_sampling])
+        routes = follow(functools.partial(self._space.routes, cost=lambda: problem.cost, seed=seed))
+        search = _ThinnedSearch(problem, self.corridors, [routes, _find_later])
         if moved.starts is query.starts and moved.goal_low is query.goal_low:
             return search
         return PlacedSearch(search, query, moved, np.zeros(3), self._space.scene)

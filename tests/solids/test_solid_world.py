@@ -3,15 +3,18 @@ import math
 
 import numpy as np
 import pytest
+import shapely
 from scipy.ndimage import label
 from scipy.optimize import minimize_scalar
 from scipy.spatial.transform import Rotation
 from solid_oracle import clearance
 
-from hzmp_ompl import Ball, Box, InputError, Polytope, Scene
+from hzmp_ompl import Ball, Box, FreeSpace, InputError, Polytope, Scene
 from hzmp_ompl.scene import Capsule, Cuboid, Cylinder, PointCloud, TriangleMesh, Voxels
 from hzmp_ompl.scene.measures import polytope_distance
 from hzmp_ompl.worlds.solid import SolidSpace
+from hzmp_ompl.worlds.solid.chamfer import rising_bounds
+from hzmp_ompl.worlds.solid.grid import new_grid
 from hzmp_ompl.worlds.solid.surfaces import are_parted
 
 LOW, HIGH = [0, 0, 0], [10, 10, 10]
@@ -44,7 +47,8 @@ def segments(rng, count):
 def findings(space, start, goal, work):
     """The routes and the best bound that so much work gives."""
     routes, bound = [], 0.0
-    for finding in space.routes(np.array(start, float), np.array(goal, float)):
+    ends = np.array([start, goal], float)
+    for finding in space.routes(*ends, lambda: min(map(length, routes), default=math.inf)):
         if isinstance(finding, np.ndarray):
             routes.append(finding)
         elif isinstance(finding, float):
@@ -220,7 +224,7 @@ SEALED = {
 def test_a_sealed_room_is_proved_so(name):
     shapes, radius = SEALED[name]
     space = SolidSpace(Scene(LOW, HIGH, shapes, robot_radius=radius))
-    proofs = space.proofs(np.array([[3.0, 3, 3], [9, 9, 9]]))
+    proofs = space.proofs(np.array([[3.0, 3, 3], [9, 9, 9]]), lambda: math.inf)
     assert any(finding == math.inf for finding in itertools.islice(proofs, 3000))
 
 
@@ -245,3 +249,34 @@ def test_no_bound_exceeds_a_route_in_random_mazes():
         assert all(bound <= length(r) and clearance(scene, r, 1) > radius for r in routes)
         raised += 0 < bound < math.inf
     assert raised
+
+
+@pytest.mark.parametrize("sides", [(0.5, 0.5, 0.5), (0.5, 0.5, 4.0), (3.0, 0.4, 0.4)])
+def test_a_grid_in_open_space_bounds_the_straight_line(sides):
+    rng, bounds, ratios = np.random.default_rng(6), np.array([LOW, [20, 20, 20]], float), []
+    ball = SolidSpace(Scene(*bounds, [Voxels([(30, 30, 30)])])).ball
+    for ends in rng.uniform(0, 20, (40, 2, 3)):
+        grid = new_grid(bounds, bounds, rng.random(3), np.array(sides))
+        ratios.append(max(rising_bounds(ball, grid, ends)) / math.dist(*ends))
+    assert 0.85 < max(ratios) <= 1
+
+
+@pytest.mark.parametrize("height", [1, 8])  # a floor plan, and cubes
+def test_the_bound_among_slanted_walls_is_near_the_planar_optimum(height):
+    rng, radius, ends, raised = np.random.default_rng(7), 0.2, [[1, 1], [11, 9]], 0
+    for _ in range(3):
+        walls = [
+            [(x + rng.uniform(-1, 1), y) for y in span]
+            for x, span in ((3, (-1, 8)), (6, (3, 13)), (9, (-1, 10)))
+        ]
+        plan = Scene([0, 0], [12, 12], [*map(shapely.LineString, walls)], robot_radius=radius)
+        flat = FreeSpace(plan).plan(*ends)
+        corners = [[(*end, z) for end in wall for z in (0, height)] for wall in walls]
+        meshes = [TriangleMesh(four, [(0, 1, 2), (1, 2, 3)]) for four in corners]
+        space = SolidSpace(Scene(LOW, [12, 12, height], meshes, robot_radius=radius))
+        points = np.column_stack([ends, [height / 2] * 2])
+        proofs = itertools.islice(space.proofs(points, lambda: 2 * flat.cost), 1000)  # noqa: B023
+        bound = max(finding for finding in proofs if isinstance(finding, float))
+        assert 0.88 * flat.cost < bound <= flat.cost
+        raised += bound > 1.3 * math.dist(*ends)
+    assert raised == 3

@@ -1,7 +1,7 @@
 """The world of a ball or point among the triangles, voxels, points and shapes of a 3-D scene."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -49,11 +49,16 @@ class SolidSpace:
     def world(self) -> World:
         return World(bind, self.ball, self.metric, 4 * self.ball.margin, _PRICE)
 
-    def routes(self, start: Floats, goal: Floats, seed: int = 0) -> Iterator[Finding]:
-        """Free routes, the first soon and the rest short, and lower bounds, with the work done."""
+    def routes(
+        self, start: Floats, goal: Floats, cost: Callable[[], float], seed: int = 0
+    ) -> Iterator[Finding]:
+        """Free routes, the first soon and the rest short, and lower bounds, with the work done.
+
+        `cost` tells that of the best path so far, whoever found it.
+        """
         ends = np.array([start, goal])
         finder = routes(self.ball, self.bounds, self._voxels, ends, seed)
-        spent: dict[Iterator[Finding], int] = {finder: 0, self.proofs(ends): _HEAD_START}
+        spent: dict[Iterator[Finding], int] = {finder: 0, self.proofs(ends, cost): _HEAD_START}
         while spent:
             job = min(spent, key=spent.__getitem__)
             finding = next(job, None)
@@ -66,9 +71,9 @@ class SolidSpace:
             elif isinstance(finding, float) and finding == math.inf:
                 return
 
-    def proofs(self, ends: Floats) -> Iterator[int | float]:
+    def proofs(self, ends: Floats, cost: Callable[[], float]) -> Iterator[int | float]:
         """The bounds of `routes` alone."""
-        return proofs(self.scene, self.ball, self.bounds, self._voxels, ends)
+        return proofs(self.scene, self.ball, self.bounds, self._voxels, ends, cost)
 
 
 def example() -> None:
@@ -77,7 +82,8 @@ def example() -> None:
     space, ends = SolidSpace(scene), np.array([[0.5, 1.5, 1.5], [2.5, 1.5, 1.5]])
     thinned(space.world().probe, ends, 0.0)
     scene.contains(ends[0])
-    next(space.proofs(ends))
+    next(space.proofs(ends, lambda: math.inf))
+    next(space.proofs(ends, lambda: 3.0))
     finish(
         find_route(
             space.ball,
