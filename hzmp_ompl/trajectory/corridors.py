@@ -119,17 +119,22 @@ def _convex_spans(pieces: Pieces, path: Floats) -> list[tuple[int, int]]:
 
 
 def _shared_point(pieces: Pieces, seeds: list[Floats], bend: Floats, size: float) -> Floats:
-    """A point outside a bend that both seeds can take in, well clear of the pieces; or no rows."""
+    """A point by a bend that both seeds can take in, well clear of the pieces; or no rows.
+
+    Outside the bend is best. A point further along the path can pinch a seed between two corners.
+    """
     before, after = (step / math.hypot(*step) for step in np.diff(bend, axis=0))
-    ways = np.array([(before - after) / (math.dist(before, after) or 1.0), before, -after])
-    for length in size / 3.0 ** np.arange(_TRIES):
-        points = bend[1] + length * ways
-        for seed in seeds:
-            hulls = np.concatenate([np.repeat(seed[None], len(points), 0), points[:, None]], axis=1)
-            points = points[hulls_free(pieces, hulls, np.full(len(points), -pieces.margin / 16))]
-        clear = hulls_free(pieces, points[:, None].copy(), np.full(len(points), pieces.margin))
-        if clear.any():
-            return (bend[1] + points[clear][:1]) / 2
+    outward = (before - after) / (math.dist(before, after) or 1.0)
+    for ways in (outward[None], np.array([before, -after])):
+        for length in size / 3.0 ** np.arange(_TRIES):
+            points = bend[1] + length * ways
+            for seed in seeds:
+                hulls = np.hstack([np.repeat(seed[None], len(points), 0), points[:, None]])
+                gaps = np.full(len(points), -pieces.margin / 16)
+                points = points[hulls_free(pieces, hulls, gaps)]
+            clear = hulls_free(pieces, points[:, None].copy(), np.full(len(points), pieces.margin))
+            if clear.any():
+                return (bend[1] + points[clear][:1]) / 2
     return bend[:0]
 
 
