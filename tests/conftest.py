@@ -23,7 +23,8 @@ def _forget_motion_validators(monkeypatch):
     bindings = sys.modules.get("hzmp_ompl.plugin.bindings")
     if bindings and bindings.OLD:
         bases = bindings.ob.MotionValidator, bindings.ob.DiscreteMotionValidator
-        defined = frozenset(kind for base in bases for kind in base.__subclasses__())
+        defined = {kind for base in bases for kind in base.__subclasses__()}
+        defined -= {kind for kind in defined if kind.__module__.startswith("hzmp_ompl.plugin")}
         monkeypatch.setattr(bindings, "_OMPL_VALIDATORS", defined)
 
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from hzmp_ompl import Box, FreeSpace, Polytope, Scene
+from hzmp_ompl import Ball, Box, FreeSpace, Polytope, Scene
 from hzmp_ompl.scene import BoxLattice
 from hzmp_ompl.scene.measures import polytope_projection
 
@@ -39,3 +39,13 @@ def test_a_lattice_in_the_plane_is_its_boxes(size):
         for shapes in ([lattice], boxes)
     )
     assert ours.optimal and ours.cost == pytest.approx(listed.cost, rel=1e-12)
+
+
+def test_a_robot_fits_near_the_rim_of_a_round_opening():
+    wall, hole = Box([4.8, 0, 0], [5.2, 10, 10]), Ball([5, 7, 5], 1.5)
+    scene = Scene([0] * 3, [10] * 3, [wall], [hole], robot_radius=0.2)
+    rim = 7 - math.sqrt(1.5**2 - 0.2**2)  # where the hole meets the wall's face
+    for angle in np.linspace(0, 1.4, 8):
+        away = np.array([-math.cos(angle), math.sin(angle), 0])
+        assert scene.contains([4.8, rim, 5] + 0.21 * away)
+        assert not scene.contains([4.8, rim, 5] + 0.19 * away)

@@ -16,6 +16,7 @@ OLD = hasattr(ob, "StateValidityCheckerFn")
 """Whether this is OMPL 1.7."""
 _PACKAGE = "hzmp_ompl.plugin."
 _WORD = ctypes.sizeof(ctypes.c_size_t)
+_word_at = ctypes.c_size_t.from_address
 _OMPL_VALIDATORS = frozenset(
     kind for kind in ob.MotionValidator.__subclasses__() if OLD and kind.__module__[:5] == "ompl."
 )
@@ -70,9 +71,7 @@ def state_filler(space: Any, state: Any) -> Callable[..., None] | None:
     if not OLD or sys.platform != "linux" or ompl_class(space) != "RealVectorStateSpace":
         return None
     size, address = space.getDimension(), held_word(state, 0)
-    values = (ctypes.c_double * size).from_address(
-        ctypes.c_size_t.from_address(address + _WORD).value
-    )
+    values = (ctypes.c_double * size).from_address(_word_at(address + _WORD).value)
     return functools.partial(struct.Struct(f"{size}d").pack_into, values, 0)
 
 
@@ -128,8 +127,7 @@ def held_word(wrapper: Any, index: int) -> int:
 
     The wrapper's sixth word points to its holder, in which the value follows two words.
     """
-    holder = ctypes.c_size_t.from_address(id(wrapper) + 5 * _WORD).value
-    return ctypes.c_size_t.from_address(holder + (2 + index) * _WORD).value
+    return _word_at(_word_at(id(wrapper) + 5 * _WORD).value + (2 + index) * _WORD).value
 
 
 def register_validator(si: Any, validator: Any) -> None:
@@ -144,10 +142,11 @@ def own_motion_validator(si: Any) -> Any:
     """
     if OLD:
         kinds = ob.MotionValidator.__subclasses__() + ob.DiscreteMotionValidator.__subclasses__()
-        for kind in kinds:
-            if kind not in _OMPL_VALIDATORS and not kind.__module__.startswith(_PACKAGE):
-                return True
-        return _REGISTERED.get(si.getStateSpace().getName()) if _REGISTERED else None
+        if _OMPL_VALIDATORS.issuperset(kinds):
+            return None
+        if any(not k.__module__.startswith(_PACKAGE) for k in set(kinds) - _OMPL_VALIDATORS):
+            return True
+        return _REGISTERED.get(si.getStateSpace().getName())
     validator = si.getMotionValidator()
     return validator if overrides(validator, "checkMotion") else None
 

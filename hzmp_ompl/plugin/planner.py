@@ -203,12 +203,8 @@ class HZMP(PlannerWithSetters):
         return starts
 
     def _drive(self, query: Query, resumed: bool, problem: Any, objective: Any, stop: Stop) -> None:
-        run, search, solutions, callback = (
-            query.run,
-            query.search,
-            self._solutions,
-            Callback(problem),
-        )
+        run, search, solutions = query.run, query.search, self._solutions
+        callback = Callback(problem)
         enough = 0.0 if objective is None else objective.getCostThreshold().value()
 
         def register() -> bool:

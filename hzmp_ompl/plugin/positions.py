@@ -8,7 +8,7 @@ from ompl import geometric as og
 
 from hzmp_ompl.errors import UnsupportedProblemError
 from hzmp_ompl.plugin.bindings import OwnedState, copied_state, new_state, read_bounds
-from hzmp_ompl.plugin.spaces import REAL, SE2, SE3, SIMPLE, kind_of
+from hzmp_ompl.plugin.spaces import REAL, SE2, SE3, SIMPLE, kind_of, vector_reader
 
 
 class Pose(NamedTuple):
@@ -42,7 +42,7 @@ class Positions:
                 "does not; give HZMP no scene, and it will work from the validity checker"
             )
         self.dimension: int = part.getDimension()
-        self.read, self._scratch = _reader(self._kind, range(self.dimension)), new_state(si)
+        self.read, self._scratch = _reader(self._kind, self.dimension), new_state(si)
 
     def bounds(self, space: Any = None) -> tuple[list[float], list[float]]:
         """The bounds of the positions in this space, or in another of its kind."""
@@ -100,13 +100,10 @@ class Positions:
         return path
 
 
-def _reader(kind: str, axes: range) -> Callable[[Any], list[float]]:
+def _reader(kind: str, dimension: int) -> Callable[[Any], list[float]]:
     if kind == SE2:
         return lambda state: [state.getX(), state.getY()]
     if kind == SE3:
         return lambda state: [state.getX(), state.getY(), state.getZ()]
-    if kind == REAL and len(axes) == 2:
-        return lambda state: [state[0], state[1]]
-    if kind == REAL:
-        return lambda state: [state[axis] for axis in axes]
-    return lambda state: [state[0][axis] for axis in axes]
+    read = vector_reader(dimension)
+    return read if kind == REAL else lambda state: read(state[0])

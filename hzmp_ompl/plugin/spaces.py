@@ -1,5 +1,6 @@
 """Which state spaces the planner serves, and what they are made of."""
 
+from collections.abc import Callable
 from typing import Any
 
 from ompl import base as ob
@@ -60,12 +61,21 @@ def space_shape(space: Any) -> Any:
     return [(space.getSubspaceWeight(i), space_shape(p)) for i, p in enumerate(parts_of(space))]
 
 
+def vector_reader(size: int) -> Callable[[Any], list[float]]:
+    """`state_values` for a real vector."""
+    axes = range(size)
+    return _read_pair if size == 2 else lambda state: [state[axis] for axis in axes]
+
+
+def _read_pair(state: Any) -> list[float]:
+    return [state[0], state[1]]
+
+
 def state_values(space: Any, state: Any) -> list[float]:
     """All the numbers in a state of a served space."""
     kind = kind_of(space)
     if kind == REAL:
-        size = space.getDimension()
-        return [state[0], state[1]] if size == 2 else [state[axis] for axis in range(size)]
+        return [state[axis] for axis in range(space.getDimension())]
     if kind == SE2:
         return [state.getX(), state.getY(), state.getYaw()]
     if kind == SE3:

@@ -12,7 +12,7 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.plugin import spaces
 from hzmp_ompl.plugin.bindings import OLD, new_state, read_bounds, state_filler
-from hzmp_ompl.plugin.spaces import kind_of, parts_of, space_shape, state_values
+from hzmp_ompl.plugin.spaces import kind_of, parts_of, space_shape, state_values, vector_reader
 from hzmp_ompl.worlds.metric import ANGLE, REAL, ROTATION, Factor
 
 Point = list[float]
@@ -28,15 +28,22 @@ class Coordinates:
         plain: Whether the space is one real vector.
         locked: The value of each locked axis, by its place among all the numbers.
         size: How many numbers are left.
+        read, read_all: Those numbers of a state; and all of them.
     """
+
+    read: Callable[[Any], Point]
 
     def __init__(self, si: Any) -> None:
         self.si, self.space = si, si.getStateSpace()
         self.shape = space_shape(self.space)
         self.plain = kind_of(self.space) == spaces.REAL
         low, high = self.shape if self.plain else _corners(self.space)
-        self.locked = {axis: value for axis, value in enumerate(low) if value == high[axis]}
-        self.size = len(low) - len(self.locked)
+        self.locked = locked = {axis: x for axis, x in enumerate(low) if x == high[axis]}
+        self.size = len(low) - len(locked)
+        self.read_all = read_all = (
+            vector_reader(len(low)) if self.plain else functools.partial(state_values, self.space)
+        )
+        self.read = (lambda state: _without(locked, read_all(state))) if locked else read_all
 
     @functools.cached_property
     def factors(self) -> list[Factor]:
@@ -50,13 +57,6 @@ class Coordinates:
                 )
             factors.append(factor._replace(low=[a for a, _ in free], high=[b for _, b in free]))
         return factors
-
-    def read(self, state: Any) -> Point:
-        return self._unlocked(state_values(self.space, state))
-
-    def _unlocked(self, values: list[float]) -> Point:
-        locked = self.locked
-        return [x for axis, x in enumerate(values) if axis not in locked] if locked else values
 
     def writer(self) -> Callable[[Point], Any]:
         """A function that fills one state of its own, over and over, and returns it."""
@@ -97,7 +97,12 @@ class Coordinates:
 
     def bounds(self, space: Any = None) -> Floats:
         """The low and high corners, as rows, of this space or of another of its kind."""
-        return np.array([*map(self._unlocked, _corners(self.space if space is None else space))])
+        corners = _corners(self.space if space is None else space)
+        return np.array([_without(self.locked, corner) for corner in corners])
+
+
+def _without(locked: dict[int, float], values: list[float]) -> Point:
+    return [x for axis, x in enumerate(values) if axis not in locked]
 
 
 def factors_of(space: Any, weight: float = 1.0) -> list[Factor]:

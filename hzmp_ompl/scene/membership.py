@@ -216,7 +216,7 @@ def _directions(normals: Floats) -> Iterator[Floats]:
 def _clears(shape: Shape, openings: list[Shape], point: Floats, radius: float, snap: float) -> bool:
     """Whether a ball avoids what the openings leave of a convex shape.
 
-    A round shape counts as its bounding box here, and a round opening only if it holds the ball.
+    A round shape counts as its bounding box here.
     """
     if any(depth(opening, point, radius) >= radius for opening in openings):
         return True
@@ -224,7 +224,7 @@ def _clears(shape: Shape, openings: list[Shape], point: Floats, radius: float, s
         boxes = shape.boxes_within(point - radius, point + radius, 100_000)
         return all(_clears(Box(*box), openings, point, radius, snap) for box in boxes)
     pieces = [half_spaces(shape)]
-    for normals, offsets in (half_spaces(o) for o in openings if not isinstance(o, Ball)):
+    for normals, offsets in filter(None, (_open_part(o, point, radius) for o in openings)):
         offsets = offsets + 2 * snap
         outsides = (
             (np.vstack([A, normals[:i], -normals[i]]), np.hstack([b, offsets[:i], -offsets[i]]))
@@ -233,6 +233,18 @@ def _clears(shape: Shape, openings: list[Shape], point: Floats, radius: float, s
         )
         pieces = [(A, b) for A, b in outsides if _meets(A, b, point, radius)]
     return not any(_meets(A, b, point, radius) for A, b in pieces)
+
+
+def _open_part(opening: Shape, point: Floats, radius: float) -> tuple[Floats, Floats] | None:
+    """Half-spaces in which an opening holds all of a ball: for a round one, the radical plane."""
+    if not isinstance(opening, Ball):
+        return half_spaces(opening)
+    apart = math.dist(point, opening.center)
+    if not 0 < apart < opening.radius + radius:
+        return None
+    normals = (point - opening.center)[None] / apart
+    reach = (apart**2 + opening.radius**2 - radius**2) / (2 * apart)
+    return normals, normals @ opening.center + reach
 
 
 def _meets(A: Floats, b: Floats, point: Floats, radius: float) -> bool:

@@ -289,6 +289,26 @@ def test_a_goal_space_bounds_more_than_the_position(scene, lift, travel):
         assert planner.result.optimal == bool(scene)
 
 
+def test_the_threshold_of_a_goal_space_is_spent_in_any_subspace():
+    setup = og.SimpleSetup(plane_and_lift([0, 0, 0], [10, 10, 10]))
+    si = setup.getSpaceInformation()
+    setup.setStartState(state_of(si, [1, 1, 0]))
+    goal = ob.GoalSpace(si)
+    goal.setSpace(plane_and_lift([8, 0, 4], [10, 2, 5]))
+    goal.setThreshold(0.5)
+    setup.setGoal(goal)
+    planned(setup, WALL, iterations=300)
+    assert status(setup) == "EXACT_SOLUTION"
+    assert reached(setup) == pytest.approx(TO_THE_FAR_CORNER + math.hypot(2, 5) + 3.5, rel=1e-3)
+
+
+@pytest.mark.parametrize("make", [known, bare])
+def test_a_goal_out_of_bounds_is_named(make):
+    setup, planner = make()
+    setup.setGoalState(state_of(setup.getSpaceInformation(), [11, 1]))
+    assert status(setup) == "INVALID_GOAL" and "out of bounds" in planner.result.message
+
+
 @pytest.mark.parametrize("scene", [Scene([0] * 3, [10] * 3), None])
 @pytest.mark.parametrize("angle", [0.3, 0.5, 1.0, 1.3])
 def test_a_quaternion_that_came_through_float32(scene, angle):

@@ -192,6 +192,29 @@ def test_the_path_of_another_planner_stays_only_if_it_is_right(make, waypoints, 
     assert problem.getSolutionCount() == len(planner.result.history) + stays
 
 
+@pytest.mark.parametrize("carried", [True, False])
+def test_a_path_through_a_scene_goes_even_if_no_bound_disproves_it(carried):
+    setup, _ = known(iterations=0)
+    si = setup.getSpaceInformation()
+    if not carried:
+        setup.setStateValidityChecker(ob.AllValidStateValidityChecker(si))
+        planned(setup, WALL, iterations=0)
+    path = og.PathGeometric(si)
+    for point in [1, 1], [1, 6], [9, 6], [9, 1]:
+        state = new_state(si, point)
+        path.append(state.raw)
+    setup.getProblemDefinition().addSolutionPath(path, False, 0.0, "other")
+    setup.solve(60.0)
+    assert setup.getProblemDefinition().getSolutionCount() == len(setup.getPlanner().result.history)
+
+
+def test_a_path_that_the_script_has_reversed_is_replaced():
+    setup, _ = known()
+    setup.solve(60.0)
+    setup.getSolutionPath().reverse()
+    assert status(setup) == "EXACT_SOLUTION" and reached(setup) == pytest.approx(OVER_THE_WALL)
+
+
 def test_a_path_that_an_engine_gets_wrong_is_never_registered(monkeypatch):
     setup, planner = known()
     setup.setup()

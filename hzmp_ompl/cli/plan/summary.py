@@ -1,5 +1,6 @@
 """Results in words."""
 
+import itertools
 from collections.abc import Iterable
 from typing import Any
 
@@ -32,9 +33,10 @@ def describe(job: Job, free_space: FreeSpace, result: PlanResult, motion: Any) -
     # Rounded to hide the margin, which is a billionth of the scene.
     digits = -int(np.ceil(np.log10(8 * job.scene.margin)))
     digits = 8 if job.scene.projection else 4 if job.robot else digits
-    points = [f"  {format_point(point.round(digits) + 0.0)}" for point in result.waypoints]
+    rounded = (f"  {format_point(point.round(digits) + 0.0)}" for point in result.waypoints)
+    points = [line for line, _ in itertools.groupby(rounded)]  # a sharp corner has two waypoints
     if len(points) > _MOST_PRINTED:
-        points[8:-8] = [f"  ... {len(points) - 16} more; --output writes them all"]
+        points[8:-8] = [f"  ... {len(result.waypoints) - 16} more; --output writes them all"]
     return lines + points
 
 

@@ -81,6 +81,8 @@ def _look_like_degrees(points: Floats, declared: str) -> bool:
         return False
     if declared:
         return bool(_GEOGRAPHIC.search(declared))
+    if (np.abs(points[:, 0]) > 180).any():  # the antimeridian, as rounding leaves it
+        return True
     low, high = points.min(axis=0), points.max(axis=0)
     extent, distance = (high - low).max(), np.hypot(*points.T).min()
     if np.mean(np.abs(points - points.round(3)) > 1e-9) <= 0.5:  # drawn, and not surveyed

@@ -32,10 +32,8 @@ class RegionSearch(RoutedSearch):
 
     def __init__(self, searcher: PoseSearcher, starts: list[Pose], goal: Goal) -> None:
         self._searcher, self._starts, self._goal = searcher, starts, goal
-        self._si, self._random = (
-            goal.coordinates.si,
-            np.random.default_rng(searcher.options["seed"]),
-        )
+        self._si = goal.coordinates.si
+        self._random = np.random.default_rng(searcher.options["seed"])
         self._scratch = new_state(self._si)
         self._spread = math.inf  # of the local moves
         self._work = RegionSearch._rounds(weakref.proxy(self))  # so as to make no cycle
@@ -90,29 +88,35 @@ class RegionSearch(RoutedSearch):
         return [pose]
 
     def _near_the_end(self, poses: list[Pose]) -> Rounds:
-        """Add goal states about the path's end, each drawn back as far as the goal allows."""
+        """Add goal states about the path's end, each drawn back as far as the goal allows.
+
+        In turns they are drawn along the last segment, and toward the start's orientation.
+        """
         assert self.path is not None
-        positions, state = self._searcher.positions, self._scratch.raw
-        before, end = self.path[-2], self.path[-1]
+        positions, route, si = self._searcher.positions, self.route, self._si
+        (before, end), inside, outside = self.path[-2:], new_state(si), new_state(si)
         self._spread = min(self._spread * 0.7, self.cost / positions.weight / 4)
         for trial in range(_BATCH // 2):
-            if self.route is not None and self.route.last.state is not None:
-                self._si.copyState(state, self.route.last.state.raw)
-            inside = end + self._spread * bool(trial) * self._random.standard_normal(len(end))
-            inside = inside + (inside - before) * self._spread * bool(trial) / (self.cost or 1)
-            outside = before
-            for halving in range(_BISECTIONS):
-                middle = (inside + outside) / 2 if halving else inside
-                positions.write(state, middle.tolist())
-                if self._goal.is_satisfied(state):
-                    inside = middle
-                elif halving:
-                    outside = middle
-                else:
-                    break
-                yield False
-            positions.write(state, inside.tolist())
-            poses += self._if_usable(state)
+            spread, turns = self._spread * (trial > 1), route is not None and trial % 2
+            point = end + spread * self._random.standard_normal(len(end))
+            point += (point - before) * spread / self.cost
+            if route is not None and route.first.state and route.last.state:
+                si.copyState(inside.raw, route.last.state.raw)
+                si.copyState(outside.raw, route.first.state.raw if turns else inside.raw)
+            positions.write(inside.raw, point.tolist())
+            positions.write(outside.raw, (point if turns else before).tolist())
+            yield from RegionSearch._draw_back(self, inside.raw, outside.raw)
+            poses += self._if_usable(self._scratch.raw)
+
+    def _draw_back(self, inside: Any, outside: Any) -> Rounds:
+        """Make the scratch state the last of the goal on the way out of it."""
+        interpolate, state = self._goal.coordinates.space.interpolate, self._scratch.raw
+        low, high = 0.0, 1.0
+        for _ in range(_BISECTIONS if self._goal.is_satisfied(inside) else 0):
+            interpolate(inside, outside, share := (low + high) / 2, state)
+            low, high = (share, high) if self._goal.is_satisfied(state) else (low, share)
+            yield False
+        interpolate(inside, outside, low, state)
 
     def _plan_to(self, poses: list[Pose]) -> Rounds:
         search = self._searcher.to_poses(self._starts, poses)

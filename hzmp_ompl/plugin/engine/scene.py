@@ -52,7 +52,7 @@ class SceneEngine:
         threshold = given * (1 - 1e-9) - margin if given > 4 * margin else 0.0
         searcher = PoseSearcher(positions, self.free_space, {"seed": seed, **self._variant})
         if goal.listed and positions.plain:
-            ends = [end for end in map(positions.read, goal.states()) if math.isfinite(sum(end))]
+            ends = [end for end in goal.values if math.isfinite(sum(end))]
             return searcher.to_boxes(starts, ends, ends, threshold)
         poses = [positions.pose(self.coordinates.write(start)) for start in starts]
         if goal.listed:

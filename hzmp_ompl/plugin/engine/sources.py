@@ -1,7 +1,6 @@
 """Where the planner's obstacles come from, which engine that takes, and when they have changed."""
 
 import contextlib
-import operator
 import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -58,9 +57,9 @@ class Sources:
         if last and last.known and last.checker is checker and given is None:
             unmoved = last.coordinates.shape == space_shape(si.getStateSpace())
             self._earlier = last.known.free_space if unmoved else None
-        self._absent = checker is None or type(checker) is ob.AllValidStateValidityChecker
+        self.has_no_checker = checker is None or type(checker) is ob.AllValidStateValidityChecker
         ours = is_ours(checker) and carried is scene and robot is self._robot
-        foreign = settings.batch_checker is not None or not (self._absent or ours)
+        foreign = settings.batch_checker is not None or not (self.has_no_checker or ours)
         validated = validator is None or (is_ours(validator) and validator.checker is checker)
         self._trusted = scene is not None and not foreign and validated
         # A hybrid zonotope may be only a part of free space, so what it leaves out is no fault.
@@ -86,7 +85,7 @@ class Sources:
         self.known, self._earlier = self._known_engine(), None
         if not self._trusted or self.known is None:
             self._resolution = si.getStateValidityCheckingResolution()
-            accepts = self._stand_in() if self._absent else None
+            accepts = self._stand_in() if self.has_no_checker else None
             self.validity = Validity(self.coordinates, accepts, self.settings.batch_checker)
             self.unchecked_starts = accepts is not None
         if self.settings.variant["variant"] != "default" and type(self.known) is not SceneEngine:
@@ -168,10 +167,11 @@ class Sources:
     def are_current(self) -> bool:
         """Whether nothing has been replaced, nor changed since `build`."""
         si = self._si
-        checker = si.getStateValidityChecker()
+        scene, robot = _carried_by(checker := si.getStateValidityChecker())
         if not (
             (checker is self.checker or same_checker(checker, self.checker))
-            and all(map(operator.is_, _carried_by(checker), self._carried))
+            and scene is self._carried[0]
+            and robot is self._carried[1]
             and own_motion_validator(si) is self._validator
         ):
             return False

@@ -9,7 +9,7 @@ from ompl import base as ob
 
 from hzmp_ompl.plugin.bindings import OwnedState, copied_state, is_ours, ompl_class, overrides
 from hzmp_ompl.plugin.goals.samples import Samples, goal_samples, states_of
-from hzmp_ompl.plugin.spaces import space_shape, state_values
+from hzmp_ompl.plugin.spaces import space_shape
 from hzmp_ompl.plugin.states import Coordinates, Point
 
 _TESTS = ("distanceGoal", "isSatisfied")
@@ -22,11 +22,13 @@ class Goal:
 
     Args:
         source: The goal of the problem.
+        kind: OMPL's class of it, or "" if the user has changed what it means.
         samples: What `draw` tries.
         start: The only start, if the goal has its own `isStartGoalPairValid`.
 
     Attributes:
         listed: Whether it is all within `threshold` of `states()`.
+        values: All the numbers of each of those states.
         box: The space whose bounds it is within `threshold` of, or None.
         key: A value that differs for two goals that are known to differ.
         valid: Points of it that the user's checker has accepted, before an engine is asked.
@@ -35,17 +37,22 @@ class Goal:
     """
 
     def __init__(
-        self, coordinates: Coordinates, source: Any, samples: Samples, start: Point | None = None
+        self,
+        coordinates: Coordinates,
+        source: Any,
+        kind: str,
+        samples: Samples,
+        start: Point | None,
     ) -> None:
         self.coordinates, self.source, self._start = coordinates, source, start
         self.threshold: float = source.getThreshold() if isinstance(source, ob.GoalRegion) else 0.0
-        kind = _stock_class(source)
         self.listed = kind in ("GoalState", "GoalStates") and (start is None or self.exact)
         self.box = source.getSpace() if kind == "GoalSpace" and start is None else None
         self._write_start = None if start is None else coordinates.writer()
         self._samples, self.key = samples, (source, self.threshold)
+        self.values = list(map(coordinates.read_all, self.states())) if self.listed else []
         if self.listed:
-            self.key = [state_values(coordinates.space, s) for s in self.states()], self.threshold
+            self.key = self.values, self.threshold
         elif self.box is not None:
             self.key = space_shape(self.box), self.threshold
         self.valid: list[Point] = []
@@ -146,11 +153,12 @@ def goals_by_start(
     coordinates: Coordinates, source: Any, starts: list[Point], seed: int
 ) -> list[tuple[list[Point], Goal]]:
     """All starts with the goal; or, if not every pair is valid, each with what is open to it."""
-    samples = goal_samples(coordinates, source, _stock_class(source), starts, seed)
+    kind = _stock_class(source)
+    samples = goal_samples(coordinates, source, kind, starts, seed)
     if type(source) is ob.GoalState or not overrides(source, "isStartGoalPairValid"):
-        return [(starts, Goal(coordinates, source, samples))]
+        return [(starts, Goal(coordinates, source, kind, samples, None))]
     copies = zip(starts, itertools.tee(samples, len(starts)), strict=True)
-    return [([start], Goal(coordinates, source, copy, start)) for start, copy in copies]
+    return [([start], Goal(coordinates, source, kind, copy, start)) for start, copy in copies]
 
 
 def _stock_class(source: Any) -> str:

@@ -33,15 +33,14 @@ def goal_samples(
     space: Coordinates, goal: Any, kind: str, starts: list[Point], seed: int
 ) -> Samples:
     """`kind` is the goal's class, if it means what OMPL's does."""
-    random = np.random.default_rng(seed)
     if kind == "GoalSpace":
-        yield from _in_box(space, goal, starts, random)
+        yield from _in_box(space, goal, starts, np.random.default_rng(seed))
     elif kind in ("GoalState", "GoalStates"):
-        yield from _around_states(space, goal, starts, random)
+        yield from _around_states(space, goal, starts, seed)
     elif isinstance(goal, ob.GoalSampleableRegion):
         yield from _own_samples(space, goal)
     else:
-        low, high = space.bounds()
+        (low, high), random = space.bounds(), np.random.default_rng(seed)
         anywhere = (space.settled(random.uniform(low, high).tolist()) for _ in itertools.count())
         for point in itertools.chain(starts, anywhere):
             yield point
@@ -68,12 +67,11 @@ def _own_samples(space: Coordinates, goal: Any) -> Samples:
             return
 
 
-def _around_states(
-    space: Coordinates, goal: Any, starts: list[Point], random: np.random.Generator
-) -> Samples:
+def _around_states(space: Coordinates, goal: Any, starts: list[Point], seed: int) -> Samples:
     points = [space.read(state) for state in states_of(goal)]
     centers = [space.settled(point) for point in points if math.isfinite(sum(point))]
     yield from centers
+    random = np.random.default_rng(seed)  # only now: most goals need no more, and it is slow
     if centers and (displace := _displacer(space, goal.getThreshold(), starts, random)):
         yield from map(displace, itertools.cycle(centers))
 

@@ -33,7 +33,7 @@ class Solutions:
             return
         path = problem.getSolutionPath()
         if path is self._own and path.length() == self._own_length:
-            sound = resumed
+            sound = resumed and query.is_joined_by(path)  # a script may have reversed it
         else:
             sound = self._kept_foreign = isinstance(path, og.PathGeometric) and query.passes(path)
         falsely_optimized = problem.hasOptimizedSolution() and not path.length() < enough

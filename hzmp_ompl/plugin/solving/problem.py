@@ -10,6 +10,7 @@ from hzmp_ompl.plugin.checker import CarryingChecker
 from hzmp_ompl.plugin.goals.samples import states_of
 
 _COST_METHODS = ("motionCost", "combineCosts", "isCostBetterThan", "terminalCost", "initialCost")
+_OUT_OF_BOUNDS = "it is out of bounds, as is any quaternion that is not of unit length"
 
 
 def valid_starts(planner: Any) -> list[Any]:
@@ -23,11 +24,14 @@ def valid_starts(planner: Any) -> list[Any]:
 
 
 def why_blocked(planner: Any) -> str:
-    """For a robot, a colon and what it touches at a blocked start or goal; else nothing."""
-    checker = planner.getSpaceInformation().getStateValidityChecker()
+    """A colon and the cause of a blocked start or goal, such as what a robot touches; or ""."""
+    si, goal, fault = planner.getSpaceInformation(), planner.getProblemDefinition().getGoal(), None
+    checker = si.getStateValidityChecker()
     if not isinstance(checker, CarryingChecker) or checker.robot is None:
-        return ""
-    goal, fault = planner.getProblemDefinition().getGoal(), None
+        states = states_of(goal) if isinstance(goal, ob.GoalState | ob.GoalStates) else []
+        with quiet():
+            outside = states and not any(map(si.satisfiesBounds, states)) and valid_starts(planner)
+        return f": {_OUT_OF_BOUNDS}" if outside else ""
     checker.take_fault()
     with quiet():
         if not valid_starts(planner):  # the only safe way to reach the starts on OMPL 2.0

@@ -61,8 +61,15 @@ class Query:
             part.close()
 
     def passes(self, path: Any) -> bool:
-        """Whether a path from elsewhere passes the last check."""
+        """Whether a path from elsewhere passes the last check, or else the scene's own checker."""
+        sources = self._sources
+        if sources.validity is None and (sources.has_no_checker or not path.check()):
+            return False
         return any(verdict(part.check(path)) is None for part in self.parts)
+
+    def is_joined_by(self, path: Any) -> bool:
+        """Whether a path begins at a start and ends in the goal."""
+        return any(verdict(part.check(path, factor=0)) is None for part in self.parts)
 
 
 class _BestOf(Search):
