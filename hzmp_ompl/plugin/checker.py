@@ -101,7 +101,7 @@ def simple_setup(
     The goal may then also be a list of configurations, or a `PoseGoal`.
     """
     if robot is not None:
-        from hzmp_ompl.plugin.robot_setup import robot_setup
+        from hzmp_ompl.plugin.robot.setup import robot_setup
 
         return robot_setup(as_scene(scene), start, goal, robot)
     dimension = as_scene(scene).dimension

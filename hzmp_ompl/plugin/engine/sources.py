@@ -23,7 +23,7 @@ from hzmp_ompl.plugin.states import Coordinates, Point
 from hzmp_ompl.scene import Scene
 
 if TYPE_CHECKING:
-    from hzmp_ompl.plugin.robot_engine import RobotEngine
+    from hzmp_ompl.plugin.robot.engine import RobotEngine
 
 
 class Sources:
@@ -103,7 +103,7 @@ class Sources:
         if source is None:
             return None
         if robot is not None:
-            from hzmp_ompl.plugin.robot_engine import RobotEngine
+            from hzmp_ompl.plugin.robot.engine import RobotEngine
 
             if coordinates.locked and robot.space != "joints":
                 return None

@@ -1,6 +1,7 @@
 """A route in the world itself: two trees of free motions grow toward each other.
 
-This is Kuffner and LaValle's RRT-Connect. Distances are spans, so units do not matter.
+This is Kuffner and LaValle's RRT-Connect. Distances are spans, so units do not matter. In a world
+that measures distances, a tree that is stuck slides along the half-spaces of what blocks it.
 """
 
 import math
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import inner, lean
 from hzmp_ompl.jobs import SLICE, Job
+from hzmp_ompl.worlds.calls import call_contacts
 from hzmp_ompl.worlds.metric import (
     ANGLE,
     HIGH,
@@ -20,6 +22,7 @@ from hzmp_ompl.worlds.metric import (
     LOW,
     ROTATION,
     SCALE,
+    SIZE,
     STOP,
     advance,
     confine,
@@ -34,7 +37,12 @@ from hzmp_ompl.worlds.world import Probe, World, blocked_share, probing
 _FIRST_ROOM = 256  # nodes of a tree; most first paths need fewer
 _MOST_STEPS = 64  # of one tree toward the other
 _STEPS_OUT = 4  # toward a random target; one alone takes twice as long to leave a shelf
-_STEP, _BASE, _TARGET = range(3)  # of the scratch rows
+_STRETCH = 1.3  # from one free edge to the next
+_ABOUT_NODES = 0.85  # of the targets; uniform ones all pull a tree by a limit the same way
+_PATIENCE = 10  # fruitless targets before a tree slides: a contact costs 3 to 15 checks
+_SLIDES, _CONTACTS = 6, 4  # toward one target, and the half-spaces that each may add
+_LIFT = 0.07  # of an edge: how far it ends off a half-space, to allow for curvature
+_STEP, _BASE, _TARGET, _AIM, _NORMALS = range(5)  # of the scratch rows
 
 
 class Growth(NamedTuple):
@@ -90,7 +98,7 @@ class RRTConnect:
             self._trees.keys[..., :room] = old.keys
         samples = starts[:0] if self._sample is None else self._sample()
         arguments = self._trees, sizes, starts, goals, self._planted, samples, growth, tries, seed
-        self.sizes, path = yield from self._world.run(_grow, *arguments)
+        self.sizes, path = yield from self._world.run(_grow, *arguments, self._world.measures)
         self._planted = len(goals)
         return path if len(path) else None
 
@@ -120,9 +128,11 @@ def _grow(
     growth: Growth,
     tries: int,
     seed: int,
+    measures: bool,
 ) -> tuple[tuple[int, int], Floats]:
     """Returns the sizes of the trees, and a path or no rows. Nodes are only ever appended."""
-    table, scratch = probe.table, np.empty((3, starts.shape[1]))
+    table, scratch = probe.table, np.empty((_NORMALS + _SLIDES * _CONTACTS, starts.shape[1]))
+    gaps, fruitless = np.empty((_SLIDES + 1) * _CONTACTS), 0
     stream, sizes = np.empty(1, np.uint64), np.empty(2, np.int64)
     stream[0], sizes[0], sizes[1] = seed, before[0], before[1]
     for k in range(0 if sizes[0] else len(starts)):
@@ -140,15 +150,23 @@ def _grow(
             target = start if side else goal
         elif len(samples):
             target = samples[turn // 2]
+        elif measures and growth.bound == math.inf and uniform(stream) < _ABOUT_NODES:
+            node = trees.points[side, int(uniform(stream) * sizes[side])]
+            for k in range(len(node)):
+                deviation = growth.spread * table[k, SIZE] / math.sqrt(2 * len(node))
+                target[k] = node[k] + deviation * normal(stream)
+            settle(table, target)
         else:
             _draw(table, start, goal, growth.spread, stream, scratch)
             _inform(table, start, goal, growth.bound, stream, scratch)
-        new, _ = _extend(probe, trees, sizes, side, target, _STEPS_OUT, growth, stream, scratch)
+        slides = _SLIDES if measures and fruitless >= _PATIENCE else 0
+        room, limits = (scratch, gaps), (_STEPS_OUT, slides)
+        new, _ = _extend(probe, trees, sizes, side, target, limits, growth, stream, room)
+        fruitless = fruitless + 1 if new < 0 else fruitless * 3 // 4
         if new >= 0 and len(goals):
             target, side = trees.points[side, new], 1 - side
-            last, met = _extend(
-                probe, trees, sizes, side, target, _MOST_STEPS, growth, stream, scratch
-            )
+            limits = _MOST_STEPS, 0
+            last, met = _extend(probe, trees, sizes, side, target, limits, growth, stream, room)
             if met:
                 path = _joined(trees, new if side else last, last if side else new)
                 return (sizes[0], sizes[1]), path
@@ -238,32 +256,85 @@ def _extend(
     sizes: Ints,
     side: int,
     target: Floats,
-    most: int,
+    limits: tuple[int, int],
     growth: Growth,
     stream: Stream,
-    rows: Floats,
+    room: tuple[Floats, Floats],
 ) -> tuple[int, bool]:
-    """Add at most `most` edges from the nearest node toward a target.
+    """Add edges from the nearest node toward a target, within `limits` on edges and on slides.
 
-    Returns the last new node or -1, and whether it is at the target.
+    Returns the last new node or -1, and whether it is at the target. The half-spaces met on the
+    way are the rows from `_NORMALS` on, and `gaps` holds the last node's clearance from each.
     """
-    table, step, point = probe.table, rows[_STEP], rows[_BASE]
-    node, new = _nearest(probe, trees, sizes, side, target), -1
-    for _ in range(most):
+    table, (edges, slides), (rows, gaps) = probe.table, limits, room
+    step, point, aim, normals = rows[_STEP], rows[_BASE], rows[_AIM], rows[_NORMALS:]
+    node, new, walls, wanted = _nearest(probe, trees, sizes, side, target), -1, 0, growth.step
+    while edges:
         origin = trees.points[side, node]
-        offset(table, origin, target, step)
-        share = growth.step * (0.5 + uniform(stream)) / (span_of(table, step) + 1e-300)
-        share = min(share, growth.longest / (cost_of(table, step) + 1e-300), 1.0)
-        advance(table, origin, step, share, point)
-        settle(table, point)
-        end = target if share == 1 else point
-        first, last = (end, origin) if side else (origin, end)  # a validator may have a sense
-        if blocked_share(probe, first, last, growth.certify) <= 1:
+        offset(table, origin, target, aim)
+        share = wanted * (0.5 + uniform(stream)) / (span_of(table, aim) + 1e-300)
+        share = min(share, growth.longest / (cost_of(table, aim) + 1e-300), 1.0)
+        advance(table, origin, aim, share, point)
+        length, arrives = share * span_of(table, aim), share == 1 and not walls
+        if walls and not _slide(table, origin, normals[:walls], gaps, length, point):
             break
-        node = new = _add(table, trees, sizes, side, end, node)
-        if share == 1:
-            return new, True
+        settle(table, point)
+        end = target if arrives else point
+        # A validator may have a sense, but a world with half-spaces has none.
+        first, last = (end, origin) if side and not limits[1] else (origin, end)
+        hit = blocked_share(probe, first, last, growth.certify)
+        offset(table, origin, end, step)
+        if walls and cost_of(table, step) > growth.longest:
+            break
+        if hit > 1:
+            node = new = _add(table, trees, sizes, side, end, node)
+            if arrives:
+                return new, True
+            edges, wanted = edges - 1, wanted * (1.0 if walls else _STRETCH)
+            for wall in range(walls):
+                gaps[wall] += _dot(normals[wall], step)
+        elif slides:
+            advance(table, origin, step, hit, point)
+            found, reach = slice(walls, walls + _CONTACTS), math.sqrt(_dot(step, step)) / 8
+            count = call_contacts(
+                probe.handle, point, point, reach, gaps[-_CONTACTS:], normals[found], gaps[found]
+            )
+            for wall in range(walls, walls + count):
+                gaps[wall] = max(gaps[wall] - hit * _dot(normals[wall], step), 0.0)
+            probe.work[0] += 3 * probe.price
+            walls, slides = walls + count, slides - 1
+        else:
+            break
     return new, False
+
+
+@lean
+def _slide(
+    table: Floats, origin: Floats, normals: Floats, gaps: Floats, length: float, point: Floats
+) -> bool:
+    """Project a point onto half-spaces in turn. Returns whether an edge to it is worth trying."""
+    for _ in range(4):
+        for wall in range(len(normals)):
+            height, square = gaps[wall], 1e-300
+            for k in range(len(point)):
+                height += normals[wall, k] * (point[k] - origin[k])
+                square += (normals[wall, k] * table[k, SIZE]) ** 2
+            push = max(_LIFT * length * math.sqrt(square) - height, 0.0) / square
+            for k in range(len(point)):
+                point[k] += push * normals[wall, k] * table[k, SIZE] ** 2
+        confine(table, point)
+    square = 0.0
+    for k in range(len(point)):
+        square += ((point[k] - origin[k]) * table[k, SCALE]) ** 2
+    return square > (length / 4) ** 2
+
+
+@lean
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for k in range(len(a)):
+        total += a[k] * b[k]
+    return total
 
 
 @inner

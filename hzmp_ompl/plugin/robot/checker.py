@@ -114,7 +114,7 @@ class PoseRegion(ob.GoalSampleableRegion):
     @property
     def fault(self) -> str:
         """Why there may be no valid state in it."""
-        return self.solver.fault
+        return self.solver.why_unmet(self._near)
 
     def distanceGoal(self, state: Any) -> float:
         """The metres plus the radians by which the link is out of tolerance."""

@@ -8,11 +8,11 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace
 from hzmp_ompl.plugin.engine import forget_corridors
+from hzmp_ompl.plugin.engine.world import WorldEngine
 from hzmp_ompl.plugin.goals import Goal
-from hzmp_ompl.plugin.robot_checker import PoseRegion
+from hzmp_ompl.plugin.robot.checker import PoseRegion
 from hzmp_ompl.plugin.settings import Settings
 from hzmp_ompl.plugin.states import Coordinates, Point
-from hzmp_ompl.plugin.world_engine import WorldEngine
 from hzmp_ompl.robot import Robot
 from hzmp_ompl.robot.robot import ROUNDING
 from hzmp_ompl.search import base

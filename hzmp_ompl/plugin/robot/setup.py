@@ -10,7 +10,7 @@ from ompl import geometric as og
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.errors import InputError, UnsupportedProblemError
 from hzmp_ompl.plugin.bindings import copied_state, native_space
-from hzmp_ompl.plugin.robot_checker import (
+from hzmp_ompl.plugin.robot.checker import (
     CertifiedMotionValidator,
     PoseRegion,
     RobotValidityChecker,

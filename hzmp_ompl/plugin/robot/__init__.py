@@ -1,0 +1,1 @@
+"""A robot in OMPL: its setup, checker and engine."""

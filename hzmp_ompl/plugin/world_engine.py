@@ -1,5 +1,0 @@
-"""Moved to `engine.world`."""
-
-from hzmp_ompl.plugin.engine.world import WorldEngine
-
-__all__ = ["WorldEngine"]
