@@ -1,9 +1,10 @@
 """Several jobs take turns on one problem, and a search runs them a step at a time."""
 
 import math
+from typing import cast
 
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.jobs import SLICE, WAITING, Job
+from hzmp_ompl.jobs import SLICE, WAITING, Job, Result
 from hzmp_ompl.search.base import Search
 from hzmp_ompl.search.spatial.problem import Problem
 
@@ -40,6 +41,17 @@ class ProblemSearch(Search):
     def _follow(self) -> bool:
         """Show what the problem has, and tell whether the path has improved."""
         raise NotImplementedError
+
+
+def charged(problem: Problem, job: Job[Result], share: float) -> Job[Result]:
+    """Run a job whose work counts only with this share, when turns are given out."""
+    while True:
+        try:
+            work = next(job)
+        except StopIteration as end:
+            return cast(Result, end.value)
+        problem.forfeit = (share - 1) * max(work, 0)
+        yield work
 
 
 def take_turns(

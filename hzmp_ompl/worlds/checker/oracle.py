@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import lean
+from hzmp_ompl.jobs import SLICE
 from hzmp_ompl.worlds.calls import call_back
 from hzmp_ompl.worlds.metric import HIGH, LOW, Metric, settle
 
@@ -25,7 +26,7 @@ CALL = 1500
 ROOM = 512
 """How many points can be asked about at once."""
 
-CURSOR, LENGTH, HALTED, CALLBACK, CHUNK = range(5)  # of `state`
+CURSOR, LENGTH, HALTED, CALLBACK = range(4)  # of `state`
 SEGMENT_COUNT, MOTION, _UNTIL_INVALID, _EVERY = range(4)  # requests, with 4 times a count added
 
 _JOURNAL = 1 << 15  # answers; a kernel that needs more is not paused again
@@ -86,16 +87,28 @@ class Caller:
         self.deadline = None if late else self.deadline or now + _SLICE
         return not late and self.calls < self.limit
 
+    def verdicts(self, points: Floats, every: bool) -> bytes | list[bool]:
+        """Of some points in order, till time is up or, unless `every` is wanted, one is invalid."""
+        checker, clock, deadline, found = self.checker, time.perf_counter, self.deadline or 0.0, []
+        if checker.batch is not None and len(points) >= _LEAST_BATCH:
+            self.calls += len(points)
+            return checker.batch(points.copy()).tobytes()
+        for valid in map(checker.is_valid, points.tolist()):
+            found.append(True if valid else False)  # noqa: SIM210 (quicker than a call)
+            if not (valid or every) or clock() > deadline:
+                break
+        self.calls += len(found)
+        return found
+
 
 def new_oracle(metric: Metric, caller: Caller) -> tuple[Oracle, object]:
     """The oracle, and the callback that must be kept for as long as it is."""
-    points, verdicts, state = np.empty((ROOM, metric.size)), bytearray(ROOM), np.zeros(5, np.int64)
+    points, verdicts, state = np.empty((ROOM, metric.size)), bytearray(ROOM), np.zeros(4, np.int64)
     # A generator is resumed inside its `try`. A function would lose a Ctrl-C on its first line.
     answers = _answers(caller, points, verdicts, state)
     next(answers)
     callback = _CALLBACK(answers.send)
     state[CALLBACK] = ctypes.c_int64.from_buffer(callback).value
-    state[CHUNK] = 8 if caller.checker.batch is None else ROOM
     bounds = []
     for low, high in metric.table[:, LOW : HIGH + 1].tolist():
         inset = min(max(_INSET * (high - low), 4 * math.ulp(max(-low, high))), (high - low) / 2)
@@ -109,8 +122,7 @@ def _answers(
     caller: Caller, points: Floats, verdicts: bytearray, state: Ints
 ) -> Generator[int, int, None]:
     """Answer each request with the number of verdicts that were written, or with 0 to halt."""
-    checker, clock, done = caller.checker, time.perf_counter, 0
-    is_valid, batch = checker.is_valid, checker.batch
+    checker, done = caller.checker, 0
     while True:
         try:
             while True:
@@ -122,24 +134,11 @@ def _answers(
                     done = max(checker.checks(*points[:2].tolist()), 1)
                 elif kind == MOTION:
                     done = 1 + (checker.allows is None or checker.allows(*points[:2].tolist()))
-                elif (
-                    batch is not None and _LEAST_BATCH <= end - begin <= caller.limit - caller.calls
-                ):
-                    caller.calls += end - begin
-                    verdicts[begin:end], done = (
-                        batch(points[begin:end].copy()).tobytes(),
-                        end - begin,
-                    )
                 else:
-                    deadline = caller.deadline or 0.0
-                    for point in points[
-                        begin : min(end, begin + caller.limit - caller.calls)
-                    ].tolist():
-                        caller.calls += 1
-                        verdicts[begin + done] = valid = bool(is_valid(point))
-                        done += 1
-                        if (not valid and kind == _UNTIL_INVALID) or clock() > deadline:
-                            break
+                    asked = points[begin : min(end, begin + caller.limit - caller.calls)]
+                    answers = caller.verdicts(asked, kind == _EVERY)
+                    done = len(answers)
+                    verdicts[begin : begin + done] = answers
         except GeneratorExit:
             raise
         except BaseException as error:
@@ -189,15 +188,15 @@ def ask(oracle: Oracle, count: int, every: bool) -> int:
     for row in range(count):
         if state[HALTED]:
             oracle.verdicts[row], first = 0, min(first, row)
+            oracle.work[0] += SLICE  # so that the kernel ends
         else:
             key = checksum(oracle.points[row], 0.0) if row < answered else _place(oracle, row)
             verdict = -1.0 if row < answered else recall(oracle, key)
             if verdict < 0 and row >= answered:
-                end = min(row + state[CHUNK], count)
-                for later in range(row + 1, end):
+                for later in range(row + 1, count):
                     _place(oracle, later)
                 kind = _EVERY if every else _UNTIL_INVALID
-                answered = row + call_back(state[CALLBACK], kind + (end << 2) + (row << 12))
+                answered = row + call_back(state[CALLBACK], kind + (count << 2) + (row << 12))
                 state[HALTED] = answered == row
             if verdict < 0 and not state[HALTED]:
                 verdict = oracle.verdicts[row]

@@ -12,7 +12,7 @@ from hzmp_ompl.search.spatial.problem import Problem
 from hzmp_ompl.search.spatial.shortening.shortcuts import cut_corners, mend, skip_waypoints
 from hzmp_ompl.search.spatial.shortening.stretches import random_cut, spliced
 from hzmp_ompl.search.spatial.shortening.tightening import COARSEST, Tightening
-from hzmp_ompl.search.spatial.turns import take_turns
+from hzmp_ompl.search.spatial.turns import charged, take_turns
 from hzmp_ompl.worlds.metric import settled, unwrapped
 from hzmp_ompl.worlds.world import World, blocked_shares
 
@@ -158,14 +158,19 @@ def _first_path(problem: Problem, world: World) -> Job[None]:
             path = yield from trees.grow(problem.goals, growth, 1024, problem.next_seed())
             rounds += 1
         if path is not None:
-            path = yield from problem.ended_early((yield from skip_waypoints(world, path)))
-            radii = problem.span / 512, problem.span / 8, 1.3
-            path = yield from mend(world, path, True, radii, problem.next_seed())
+            path = yield from charged(problem, _certified(problem, world, path), 0.1)
             if path is not None:
                 problem.accept(path)
                 return
             world.stepped_over()
             certify = attempt > 0 or world.measures
+
+
+def _certified(problem: Problem, world: World, path: Floats) -> Job[Floats | None]:
+    """Return a tree's path as a first one. So near to that, other finders had better wait."""
+    path = yield from problem.ended_early((yield from skip_waypoints(world, path)))
+    radii = problem.span / 512, problem.span / 8, 1.3
+    return (yield from mend(world, path, True, radii, problem.next_seed()))
 
 
 def _other_route(problem: Problem, world: World) -> Job[None]:

@@ -63,7 +63,7 @@ def mend(
         left, bends = (len(path) - here, 0) if len(path) - here < left else (left, bends + 1)
         if bends == _MOST_BENDS:
             return None
-        seed += 1
+        seed, fine = seed + 1, min(fine, radii[0] / 2)  # a mended path grazes what blocked it
         point, at_end = yield from world.run(
             _escape, path[here], path[here + 1], share, radii, seed
         )
