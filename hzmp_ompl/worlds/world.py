@@ -88,6 +88,10 @@ class World:
     def stepped_over(self) -> None:
         """A path that had passed the quick check has failed the strict one."""
 
+    def worth_certifying(self, gain: float, span: float) -> bool:
+        """Whether a path that gains this share of the cost is to get the strict check now."""
+        return gain > 1e-12
+
     def run(self, kernel: Callable[..., Result], *arguments: Any, fine: float = 1.0) -> Job[Result]:
         """Return ``kernel(probe, *arguments)``, which must give the same if it is called again.
 

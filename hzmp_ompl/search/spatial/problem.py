@@ -87,6 +87,12 @@ class Problem:
         return np.vstack([path[: max(last, 1)], end])
 
     @property
+    def aim(self) -> float:
+        """The cost to beat: the best path's, or that of a leader which awaits its strict check."""
+        leader = self.leader
+        return min(self.cost, leader.cost) if leader is not None and leader.free else self.cost
+
+    @property
     def cutoff(self) -> float:
         """A path has to be shorter than this to count as better."""
         return self.cost * (1 - 0.4 * OPTIMALITY_GAP) - self.margin

@@ -36,6 +36,9 @@ from hzmp_ompl.worlds.world import HalfSpaces, Probe, Result, World, probing
 
 _SPACING = 0.02  # the span between quick checks, at first and at most
 _MOST_FACETS = 256  # each check looks at all of them, which then takes about as long as one call
+_STRICT = 5  # calls of a strict check, with its feelers, for each of OMPL's own check
+_BETWEEN_CHECKS = 3  # so strict checks of small gains take a third of the calls at most
+_LEAST_GAIN, _LARGE_GAIN = 1e-6, 0.05  # of the cost: never worth a strict check, and always
 
 
 class CheckerWorld(World):
@@ -64,6 +67,7 @@ class CheckerWorld(World):
     def forget(self) -> None:
         """Drop all that it has learned."""
         self._learned = self._runs = 0
+        self._due = 0.0
         self.data.settings[:] = min(_SPACING, 4 * self.caller.checker.resolution), 1.0, 0
 
     def begin_step(self) -> None:
@@ -72,6 +76,13 @@ class CheckerWorld(World):
     def stepped_over(self) -> None:
         settings = self.data.settings
         settings[SPACING] = max(0.7 * settings[SPACING], self.caller.checker.resolution / 4)
+
+    def worth_certifying(self, gain: float, span: float) -> bool:
+        calls, price = self.caller.calls, _STRICT * span / self.caller.checker.resolution
+        if gain < _LEAST_GAIN or (gain < _LARGE_GAIN and calls < self._due):
+            return False
+        self._due = calls + _BETWEEN_CHECKS * price
+        return True
 
     def run(self, kernel: Callable[..., Result], *arguments: Any, fine: float = 1.0) -> Job[Result]:
         data, caller, state, work = self.data, self.caller, self.data.oracle.state, self.probe.work

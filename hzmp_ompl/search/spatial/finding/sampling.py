@@ -72,9 +72,9 @@ def challenge(problem: Problem, path: Floats, tolerance: float, free: bool = Tru
     patience = _SETTLED * problem.random.random() ** 4
     while taut.tolerance >= problem.tolerance and taut.cost and not problem.solved:
         yield from taut.round()
-        if not taut.free or taut.hope > problem.cost:
+        if not taut.free or taut.hope > problem.aim:
             return
-        if taut.cost <= problem.cost * (1 + 1e-12) and taut.tolerance < _SETTLED:
+        if taut.cost <= problem.aim * (1 + 1e-12) and taut.tolerance < _SETTLED:
             problem.leader = taut
             return
         if taut.tolerance < patience:
@@ -90,7 +90,8 @@ def adopt(problem: Problem, path: Floats, tolerance: float = COARSEST) -> Job[bo
     """Mend a route that may be blocked here and there, and `challenge` with it if that works."""
     world = problem.world
     assert world is not None
-    span, strict = world.metric.span(path), world.metric.cost(path) < problem.cost
+    cost, span = world.metric.lengths(path)
+    strict = cost < problem.aim and world.worth_certifying(1 - cost / problem.cost, span)
     fine = span * tolerance / 16
     radii = 2 * fine, span / 2, 1.2
     mended = yield from mend(world, path, strict, radii, problem.next_seed(), fine)

@@ -34,7 +34,7 @@ _CLEARANCE = 0.1  # tolerances; bends of some radians in all then cost a fractio
 _PIECES = 10  # of a path, at least, where half-spaces come free
 _MOST_CONTACTS = 6  # of a segment; a failure adds any that are missed
 _MOST_ATTEMPTS = 10  # of a round
-_WORTH_CHECKING = 6  # tolerances; a checker's strict check of a smaller gain waits for its stage
+_EXACT = 256  # times tighter solutions have no idle waypoints, each of which costs a checker calls
 _BATCH = 24  # segments whose contacts take about a slice
 
 
@@ -85,14 +85,17 @@ class Tightening:
             self._adopt(moved)
         self.gain = before - self.cost if self.free else 0.0
         if self.gain < self.tolerance * self.cost / 2:
-            yield from self._certify()
             self.tolerance, self._caution = self.tolerance / _STAGE, max(self._caution, 0.3)
             self._squeeze = min(self._squeeze * _STAGE, 1.0)
+        yield from self._certify()
 
     def _certify(self) -> Job[None]:
         """Accept the path if it is the best, and passes the strict check with small repairs."""
         problem, fine = self._problem, self._clearance
-        if self._whole and self.free and self.cost < problem.cost * (1 - 1e-12):
+        gain, last = 1 - self.cost / problem.cost, self.tolerance < problem.tolerance
+        if not (self._whole and self.free and 1e-12 < gain and self.cost <= problem.aim):
+            return
+        if self._world.worth_certifying(gain, self._span) or last:
             radii, seed = (fine, 0.05 * self._span, 1.3), problem.next_seed()
             mended = yield from mend(self._world, self.path, True, radii, seed, fine)
             if mended is not None:
@@ -166,6 +169,7 @@ class Tightening:
             chain.gates.low[count] = chain.gates.high[count] = center * self._weights
             chain.gates.row_start[count + 1] = chain.gates.row_start[count]
         cutoff, looseness = 2 * self.cost, self.tolerance * self._squeeze / 2
+        looseness /= 1 if self._world.measures else _EXACT
         yield from converge(chain, count + bool(radius), radius, cutoff, looseness)
         sound = chain.values[BOUND] < cutoff and chain.values[MISS] <= 500 * tiny
         return chain.points[:count] if sound else None
@@ -191,21 +195,17 @@ class Tightening:
         return np.minimum(np.maximum(point, low), high)
 
     def _faults(self, points: Floats, kept: np.ndarray, cost: float) -> Job[Floats]:
-        """Return the rows of `faults`. A path without any is accepted, if it is the best."""
+        """Return the rows of `faults`. Where proofs are cheap, a best path gets one, and is accepted."""
         problem, world, fine = self._problem, self._world, self._clearance
-        wait = 0.0 if world.measures else _WORTH_CHECKING * self.tolerance
-        region, best = problem.goal_region, self._whole and cost < problem.cost * (1 - wait)
+        region, best = problem.goal_region, self._whole and world.measures and cost < problem.cost
         if self._whole and region is not None and not problem.in_goal(points[-1]):
             return np.append(len(points) - 1.0, points[-1])[None]
-        for certify in (False, True)[best and world.measures : 1 + best]:
-            here, parts = 0, []
-            while here < len(kept) - 1:
-                found, here = yield from world.run(faults, points, kept, here, certify, fine=fine)
-                parts.append(found)
-            found = parts[0] if len(parts) == 1 else np.concatenate(parts)
-            if len(found):
-                return found
-        if best:
+        here, parts = 0, []
+        while here < len(kept) - 1:
+            found, here = yield from world.run(faults, points, kept, here, best, fine=fine)
+            parts.append(found)
+        found = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        if best and not len(found):
             problem.accept(points[kept])
         return found
 
