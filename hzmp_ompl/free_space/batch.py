@@ -34,7 +34,8 @@ def answers(
 ) -> Iterator[Answer]:
     """`FreeSpace.plan_many`, an answer at a time and in order. Closing it stops the work."""
     firsts, lasts = _paired(starts, goals)
-    time_limit = as_length(time_limit, "time_limit")
+    if time_limit != math.inf:
+        time_limit = as_length(time_limit, "time_limit")
     workers = _cores() if workers is None else as_count(workers, "workers", 1)
     as_count(search.get("seed", 0), "seed")
     usual = {

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,7 +27,12 @@ def obstacles_of(scene: Scene | None, world: Callable[[], World]) -> Obstacles:
     """The pieces of a point's scene; or, without one or if they cannot be listed, its world."""
     if scene is None:
         warm(_trajectory_example)
-        return WorldObstacles(world())
+        own: Any = world()
+        if own.measures:
+            return WorldObstacles(own)
+        from hzmp_ompl.trajectory.checker import CheckerObstacles
+
+        return CheckerObstacles(own)
     warm_up()
     try:
         return SceneObstacles(pieces_of(scene))
@@ -83,7 +89,7 @@ def trajectory(
     )
     for name, limit in (("max_acceleration", limits.acceleration), ("max_jerk", limits.jerk)):
         if limit is not None and np.isinf(limit).any():
-            raise InputError(f"{name} must be given, and finite, for every axis")
+            raise InputError(f"{name} must be given, and finite, for every axis or joint")
     early = _checked_velocity(start_velocity, "start_velocity", limits, n)
     late = _checked_velocity(goal_velocity, "goal_velocity", limits, n)
     points = _checked_path(obstacles, path)

@@ -69,13 +69,16 @@ def world_corridor(obstacles: WorldObstacles, path: Floats, reach: float) -> Cor
     while not cells or spans[-1][1] < len(path) - 1:
         first = spans[-1][1]
         segment = path[first : first + 2]
-        planes = obstacles.planes(segment[None], np.array([reach]), _MOST_CONTACTS)[1]
-        planes[:, -1] = np.minimum(planes[:, -1], (segment @ planes[:, :-1].T).min(axis=0))
         box = _window(segment, reach, obstacles.bounds)
-        sides = np.vstack([planes, _sides(box)])
+        for _ in range(_ROUNDS):
+            planes = obstacles.planes(segment[None], np.array([2 * reach]), _MOST_CONTACTS)[1]
+            planes[:, -1] = np.minimum(planes[:, -1], (segment @ planes[:, :-1].T).min(axis=0))
+            sides = np.vstack([planes, _sides(box)])
+            if not obstacles.refutes(segment, sides):
+                break
         inside = (path[first + 2 :] @ sides[:, :-1].T >= sides[:, -1]).all(axis=1)
         spans.append((first, first + 1 + int(np.append(inside, False).argmin())))
-        cells.append(_cell(box, planes, obstacles.world.margin))
+        cells.append(_cell(box, planes, obstacles.world.margin or 1e-9 * reach))
     return Corridor(joined(cells), path, spans[1:])
 
 

@@ -14,7 +14,7 @@ from hzmp_ompl.trajectory.spline import subdivided
 from hzmp_ompl.worlds.metric import ANGLE, KIND, unwrapped
 from hzmp_ompl.worlds.world import World
 
-_MOST_CONTACTS = 6  # of a chord: more are seldom active, and each costs the solver three rows
+MOST_CONTACTS = 6  # of a chord: more are seldom active, and each costs the solver three rows
 _SPLITS = 3  # chords that a curve is cut into at a time, which divides its deviation by 9
 _MOST_CHORDS = 4096  # in one round of a certificate
 
@@ -82,7 +82,7 @@ class WorldObstacles:
         return unwrapped(self.world.metric.table, path)
 
     def planes(
-        self, segments: Floats, reaches: Floats, most: int = _MOST_CONTACTS
+        self, segments: Floats, reaches: Floats, most: int = MOST_CONTACTS
     ) -> tuple[Ints, Floats]:
         found = self.world.half_spaces(*_ends(segments), float(reaches.max()), most)
         near = found.gaps <= reaches[found.segments]
@@ -91,9 +91,17 @@ class WorldObstacles:
     def segments_free(self, segments: Floats) -> Bools:
         return np.asarray(self.world.blocked(*_ends(segments)) > 1)
 
+    def refutes(self, segment: Floats, sides: Floats) -> bool:
+        """Whether a polytope round a segment is found to need planes that `planes` now has."""
+        return False
+
+    def within_bounds(self, curves: Floats) -> Bools:
+        inside = (self.bounds[0] <= curves) & (curves <= self.bounds[1])
+        return np.asarray(inside.all(axis=(1, 2)))
+
     def curves_free(self, curves: Floats) -> Bools:
         """Only the chords that fail with their deviation, yet are free without, are cut again."""
-        free = ((self.bounds[0] <= curves) & (curves <= self.bounds[1])).all(axis=(1, 2))
+        free = self.within_bounds(curves)
         if curves.shape[1] == 3:  # as a cubic
             curves = np.array([[3, 0, 0], [1, 2, 0], [0, 2, 1], [0, 0, 3]]) / 3 @ curves
         owners = np.arange(len(curves))

@@ -1,5 +1,7 @@
 """A scene's obstacles as convex pieces, in a tree of boxes."""
 
+import itertools
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,7 +10,7 @@ import numpy as np
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel
 from hzmp_ompl.decomposition.box_tree import build_tree
-from hzmp_ompl.errors import UnsupportedProblemError
+from hzmp_ompl.errors import InputError, UnsupportedProblemError
 from hzmp_ompl.jobs import finish
 from hzmp_ompl.scene import Ball, Box, BoxLattice, OccupancyGrid, Polytope, Scene
 from hzmp_ompl.scene.grids import framed_cells, grid_corners
@@ -19,6 +21,7 @@ from hzmp_ompl.scene.voxels import Voxels
 BUCKET = 8  # pieces in a leaf of the tree
 _MOST_BOXES = 1_000_000  # of a lattice
 _MOST_AXES = 12  # of a polytope that is given by half-spaces, since it may have 2^n vertices
+_MOST_MEETINGS = 20_000  # sets of n of its planes that are tried for a vertex: some 20 ms
 _SIDES = 2048  # of a disc that is cut by an opening, or is one
 
 
@@ -134,9 +137,23 @@ def _polytope(shape: Polytope, window: Floats) -> Iterator[_Hulls]:
         if shape.dimension > _MOST_AXES:
             raise UnsupportedProblemError(f"{shape} has too many vertices to list")
         sides = np.concatenate([shape.b, window[1], -window[0]])
-        corners = Polytope(np.vstack([shape.A, axes, -axes]), sides).vertices
+        corners = _vertices(np.vstack([shape.A, axes, -axes]), sides, window)
     if len(corners):
         yield _Hulls(corners[None])
+
+
+def _vertices(A: Floats, b: Floats, window: Floats) -> Floats:
+    """Where n planes meet inside the rest. cdd loses slivers, so it gets only the large systems."""
+    n, middle = A.shape[1], window.mean(axis=0)
+    if math.comb(len(b), n) > _MOST_MEETINGS:
+        try:
+            return Polytope(A, b).vertices
+        except (InputError, RuntimeError) as error:
+            raise UnsupportedProblemError("an obstacle is too thin to list its vertices") from error
+    rows, b = np.array(list(itertools.combinations(range(len(b)), n))), b - A @ middle
+    rows = rows[np.abs(np.linalg.det(A[rows])) > 1e-14]
+    points = np.linalg.solve(A[rows], b[rows][..., None])[..., 0]
+    return np.asarray(points[(points @ A.T - b).max(axis=1) <= 1e-12 * math.dist(*window)] + middle)
 
 
 def _opened(scene: Scene, window: Floats, exact: bool) -> Iterator[_Hulls | Floats]:

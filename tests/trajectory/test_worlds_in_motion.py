@@ -1,12 +1,18 @@
-"""Motion and corridors where a world answers: an arm, a footprint, and round openings."""
+"""Motion and corridors where a world answers: an arm, a checker, and round openings."""
+
+import math
 
 import numpy as np
 import pytest
+import shapely
 from motion_examples import assert_sound
 
 from hzmp_ompl import Ball, Box, FreeSpace, InputError, Scene, load_robot, load_scene
 from hzmp_ompl.formats.robots import EXAMPLES
+from hzmp_ompl.trajectory import corridor, obstacles_of, trajectory
 from hzmp_ompl.trajectory.obstacles import WorldObstacles
+from hzmp_ompl.worlds.checker import Checker, CheckerWorld
+from hzmp_ompl.worlds.metric import Metric
 from hzmp_ompl.worlds.robot import RobotChecker
 
 
@@ -61,10 +67,38 @@ def test_a_round_window():
     wall, window = Box([4.8, 0, 0], [5.2, 10, 10]), Ball([5, 7, 5], 1.5)
     space = FreeSpace(Scene([0, 0, 0], [10, 10, 10], [wall], [window], robot_radius=0.2))
     path = np.array([[1.0, 1, 5], [4.5, 6.5, 5], [5.5, 6.5, 5], [9, 1, 5]])
+
+    def is_free(point):
+        """The wall is a solid of revolution, so distances are those in its section."""
+        place = shapely.Point(point[0] - 5, math.hypot(point[1] - 7, point[2] - 5))
+        return place.distance(section) >= 0.2
+
+    section = shapely.box(-0.2, 0, 0.2, 20) - shapely.Point(0, 0).buffer(1.5, 256)
     motion = space.trajectory(path, max_speed=2, max_acceleration=2)
-    assert_sound(motion, space.scene.contains, path[0], path[-1], (2, 2))
+    assert_sound(motion, is_free, path[0], path[-1], (2, 2))
     assert motion.duration < 9
     for leaf in space.corridor(path):
-        assert all(map(space.scene.contains, leaf.vertices))
+        assert all(map(is_free, leaf.vertices))
     with pytest.raises(InputError, match="not free"):
         space.corridor(path[[0, -1]])
+
+
+@pytest.mark.parametrize(
+    ("is_valid", "bends"),
+    [
+        (lambda x: not (4 <= x[0] <= 6 and x[1] <= 7), [[3.999, 7.001, 5], [6.001, 7.001, 5]]),
+        (lambda x: math.dist(x, [5, 1, 5]) > 3, [[3.6, 4.001, 5], [6.4, 4.001, 5]]),
+    ],
+)
+def test_a_checker_is_asked_about_the_motion_and_the_corridor(is_valid, bends):
+    world = CheckerWorld(Metric.euclidean(np.zeros(3), np.full(3, 10.0)), Checker(is_valid))
+    obstacles, path = obstacles_of(None, lambda: world), np.array([[1, 1, 5], *bends, [9, 1, 5]])
+    motion = trajectory(obstacles, path, max_speed=3, max_acceleration=2)
+    assert_sound(motion, is_valid, path[0], path[-1], (3, 2), count=5000)
+    assert (np.linalg.norm(motion(motion.times[1:-1], 1), axis=1) > 0.1).all()
+    points = np.random.default_rng(0).uniform(0, 10, (40_000, 3))
+    for leaf in corridor(obstacles, path):
+        inside = points[(points @ leaf.A.T <= leaf.b).all(axis=1)]
+        assert len(inside) > 500 and np.mean([*map(is_valid, inside)]) > 0.98
+    with pytest.raises(InputError, match="not free"):
+        corridor(obstacles, path[[0, -1]])
