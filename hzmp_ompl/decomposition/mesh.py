@@ -8,6 +8,7 @@ from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.box_tree import build_tree
 from hzmp_ompl.errors import InputError
+from hzmp_ompl.sets.cells import Cells
 from hzmp_ompl.sets.polytope import Polytope
 
 
@@ -29,6 +30,11 @@ class Mesh(NamedTuple):
     face_start: Ints
     faces: Ints
     tree: Floats
+
+
+def leaves_of(mesh: Mesh) -> Cells:
+    """A view of a mesh's leaves."""
+    return Cells(mesh.low, mesh.high, mesh.row_start, mesh.normals, mesh.offsets)
 
 
 class Frame(NamedTuple):

@@ -161,9 +161,9 @@ def _opened(scene: Scene, window: Floats, exact: bool) -> Iterator[_Hulls | Floa
     if scene.dimension == 2:
         from hzmp_ompl.scene.polygons import as_geometries, less_openings
 
-        solids = as_geometries(scene.obstacles, window[0], window[1], _SIDES, True)
-        holes = as_geometries(scene.openings, window[0], window[1], _SIDES, False)
-        yield from _outlines(less_openings(solids, holes, scene.snap))
+        blocked = as_geometries(scene.obstacles, window[0], window[1], _SIDES, True)
+        opened = as_geometries(scene.openings, window[0], window[1], _SIDES, False)
+        yield from _outlines(less_openings(blocked, opened, scene.snap))
         return
     from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
 

@@ -1,16 +1,19 @@
 """The world of a point among convex solids, in any dimension: each a cell swept by a ball."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
+from hzmp_ompl.scene import Ball
 from hzmp_ompl.sets.cells import Cells, box_cells, clip_to_cell, dot
 from hzmp_ompl.sets.region import ROWS, Region, approach, load, new_region
 from hzmp_ompl.worlds.calls import export
 from hzmp_ompl.worlds.metric import Metric
+from hzmp_ompl.worlds.round_openings import Openings, opened_approach, opened_entry
 from hzmp_ompl.worlds.world import World
 
 FIRST, PITCH, LAST, HALF = range(4)
@@ -32,17 +35,29 @@ class _Solids(NamedTuple):
     region: Region
     box: Cells
     scratch: Floats
+    openings: Openings
 
 
 def polytope_world(
-    bounds: Floats, cores: Cells, radii: Floats, lattices: Floats, radius: float, margin: float
+    bounds: Floats,
+    cores: Cells,
+    radii: Floats,
+    lattices: Floats,
+    radius: float,
+    margin: float,
+    holes: Sequence[Ball] = (),
 ) -> World:
-    """The boxes of the `lattices` are swept by `radius`."""
+    """The boxes of the `lattices` are swept by `radius`. The `holes` are cut out of the cores."""
     n = bounds.shape[1]
     box = box_cells(np.zeros((1, 2, n)))
-    region = new_region(n, cores.most_rows, margin / 256)
-    data = _Solids(cores, radii, lattices, radius, _GAP * margin, region, box, np.empty((2, n)))
+    region = new_region(n, cores.most_rows + len(holes), margin / 256)
+    centers = np.array([ball.center for ball in holes], np.float64).reshape(-1, n)
+    sizes = np.array([ball.radius for ball in holes], np.float64)
+    openings = Openings(centers, sizes, region, np.empty(n), np.empty(n))
+    gap, scratch = _GAP * margin, np.empty((2, n))
+    data = _Solids(cores, radii, lattices, radius, gap, region, box, scratch, openings)
     price = 600 + len(radii) * (8 + n) + 400 * n * len(lattices) + len(cores.offsets) * n // 2
+    price += 1000 * n * bool(holes)
     return World(_bind, data, Metric.euclidean(*bounds), 4 * margin, price)
 
 
@@ -83,6 +98,8 @@ def _entry(
     load(region, cells, cell)
     if approach(region, a, b, solids.gap / 16) >= radius + solids.gap:
         return math.inf
+    if len(solids.openings.radii):
+        return opened_entry(solids.openings, cells, cell, a, b, (enter, leave), radius, solids.gap)
     leave = _nearest_share(region, a, b)
     for _ in range(16 if first else 0):
         share = (enter + leave) / 2
@@ -156,9 +173,14 @@ def _contact(
     load(region, cells, cell)
     distance = approach(region, a, b, region.slack)
     share, (room, offset) = _nearest_share(region, a, b), _best_facet(region, a, b, normal)
+    if len(solids.openings.radii) and distance < radius + reach:
+        opened, place = opened_approach(solids.openings, cells, cell, a, b, radius + reach)
+        if opened == radius + reach:
+            return count
+        distance, share = (opened, place) if opened else (0.0, share)
     if 16 * region.slack < distance < math.inf and (radius > 0 or room < distance / 4):
         for k in range(len(a)):
-            normal[k] = region.push[k] / distance
+            normal[k] = region.push[k] / math.sqrt(dot(region.push, region.push))
         offset = dot(normal, region.nearest)
     gap, row = (1 - share) * dot(normal, a) + share * dot(normal, b) - offset - radius, count
     for other in range(count if count == len(at) else 0):

@@ -115,9 +115,11 @@ def test_a_line_with_an_obstacle_times_out():
 
 def test_se2_turns_through_pi_while_it_goes_round():
     space = bounded(ob.SE2StateSpace(), [0, 0], [10, 10])
-    setup, planner = problem(
-        space, lambda s: not (4 <= s.getX() <= 6 and s.getY() <= 7), [1, 1, 3], [9, 1, -3]
-    )
+
+    def is_valid(state):
+        return not (4 <= state.getX() <= 6 and state.getY() <= 7)
+
+    setup, planner = problem(space, is_valid, [1, 1, 3], [9, 1, -3], iterations=400)
     optimum = OVER_THE_WALL + 0.5 * (math.tau - 6)
     assert optimum <= solved(setup, planner) <= 1.002 * optimum
 

@@ -113,7 +113,7 @@ def test_a_pose_out_of_reach_is_no_goal_for_any_planner(arm):
     setup.setPlanner(og.RRTConnect(setup.getSpaceInformation()))
     assert not setup.solve(0.05)
     _, planner = planned(setup)
-    assert status(setup) == "INVALID_GOAL" and "'fore' reaches" in planner.result.message
+    assert status(setup, 0.2) == "INVALID_GOAL" and "'fore' reaches" in planner.result.message
 
 
 @pytest.mark.parametrize(

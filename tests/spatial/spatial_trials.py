@@ -272,6 +272,27 @@ def porthole(rng):
     return search.finished
 
 
+def wide_porthole(rng):
+    """The same with a robot's radius, and both ends in one plane with the axis: a disc rolls by."""
+    n, place, radius = rng.choice([3, 4, 6, 10]), frame(rng), rng.choice([0.05, 0.3, 0.9])
+    wall = Box(place([0] + [-4] * (n - 1)), place([0] + [4] * (n - 1)))
+    scale, across = place(1) - place(0), rng.normal(0, 1, n - 1)
+    hole = Ball(place([0] * n), scale)
+    scene = Scene(place([-4] * n), place([4] * n), [wall], [hole], robot_radius=radius * scale)
+    flat = rng.uniform([1, 0], [3, 3], (2, 2)) * [[-1, 1], [1, 1]] * [1, rng.choice([0.03, 1, 1])]
+    ends = np.hstack([flat[:, :1], flat[:, 1:] * across / np.linalg.norm(across)])
+    search = solve(FreeSpace(scene), *place(ends), steps=STEPS)
+    posts = [Box([0, 1], [0, 4]), Box([0, -4], [0, -1])]
+    planar = FreeSpace(Scene([-4, -4], [4, 4], posts, robot_radius=radius)).plan(*flat, math.inf)
+    assert search.lower_bound <= planar.cost * scale
+    assert planar.lower_bound - 1e-6 <= search.cost / scale <= planar.cost * 1.001
+    path = (search.path - place(0)) / scale
+    points = np.vstack([np.linspace(a, b, 500) for a, b in itertools.pairwise(path)])
+    inside = np.maximum(1 - np.linalg.norm(points[:, 1:], axis=1), 0)
+    assert np.hypot(points[:, 0], inside).min() >= radius - 1e-6
+    return search.finished
+
+
 def shell(rng):
     """From the middle of a hollow ball, out through a thin bore and round it. Or with no bore."""
     n, place, bored = rng.choice([3, 3, 4]), frame(rng), rng.random() < 0.8
@@ -425,6 +446,7 @@ TRIALS = (
     polytopes,
     ball,
     porthole,
+    wide_porthole,
     shell,
     round_robot,
     regions,

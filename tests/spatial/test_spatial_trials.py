@@ -1,4 +1,4 @@
-"""The first seeds of each trial, and those that once failed. scripts/soak.py runs more."""
+"""The first seeds of each trial, and those that once failed. scripts/soak runs more."""
 
 import numpy as np
 import pytest
@@ -12,6 +12,7 @@ SEEDS = {
     trials.polytopes: [*range(15), 1080, 1088],
     trials.ball: range(8),
     trials.porthole: range(8),
+    trials.wide_porthole: range(8),
     trials.shell: range(5),
     trials.round_robot: range(5),
     trials.regions: range(100),

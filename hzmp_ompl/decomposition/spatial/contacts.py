@@ -5,24 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
-from hzmp_ompl.compiled import kernel, lean
+from hzmp_ompl.compiled import kernel
 from hzmp_ompl.jobs import SLICE, Job
-from hzmp_ompl.sets.cells import Cells, clip_to_cell, dot
+from hzmp_ompl.sets.cells import Cells, clip_to_cell
 from hzmp_ompl.sets.region import Region, approach, load, new_region
 
 
 class Approaches(NamedTuple):
-    """For each pair of a segment and a core, where they are nearest and a plane between them.
+    """For each pair of a segment and a core, where they are nearest.
 
-    The segment's point is ``nearest + push``, and `nearest` is the core's. The core lies in
-    ``normals @ x <= offsets``; so does part of the segment, if it runs through the core.
+    The segment's point is ``nearest + push``, and `nearest` is the core's.
     `spans` are the shares of the segment between which it is in the core, grown by a reach.
     """
 
     nearest: Floats
     push: Floats
-    normals: Floats
-    offsets: Floats
     spans: Floats
 
     @property
@@ -41,19 +38,17 @@ def near_pairs(cores: Cells, pads: Floats, path: Floats) -> Job[Ints]:
 
 
 def approaches(
-    cores: Cells, radii: Floats, path: Floats, pairs: Ints, reach: float, slack: float
+    cores: Cells, path: Floats, pairs: Ints, reach: float, slack: float
 ) -> Job[Approaches]:
     """Return how each segment of `pairs` lies to its solid's core."""
     n = path.shape[1]
     region, batch = new_region(n, cores.most_rows, slack), 1 + 1000 // (n + cores.most_rows)
-    found = np.empty((len(pairs), 3, n + 1))
+    found = np.empty((len(pairs), 2, n + 1))
     for begin in range(0, len(pairs), batch):
         part = slice(begin, begin + batch)
-        _approach_each(cores, radii, path, pairs[part], reach, region, found[part])
+        _approach_each(cores, path, pairs[part], reach, region, found[part])
         yield 40_000 + SLICE * len(found[part]) // batch
-    return Approaches(
-        found[:, 0, :n], found[:, 1, :n], found[:, 2, :n], found[:, 2, n], found[:, :2, n]
-    )
+    return Approaches(found[:, 0, :n], found[:, 1, :n], found[:, :, n])
 
 
 @kernel
@@ -76,45 +71,13 @@ def _next_pairs(cores: Cells, pads: Floats, path: Floats, cursor: Ints, pairs: I
 
 @kernel
 def _approach_each(
-    cores: Cells,
-    radii: Floats,
-    path: Floats,
-    pairs: Ints,
-    reach: float,
-    region: Region,
-    found: Floats,
+    cores: Cells, path: Floats, pairs: Ints, reach: float, region: Region, found: Floats
 ) -> None:
     n = path.shape[1]
     for i in range(len(pairs)):
-        a, b, solid, plane = path[pairs[i, 0]], path[pairs[i, 0] + 1], pairs[i, 1], found[i, 2]
+        a, b, solid = path[pairs[i, 0]], path[pairs[i, 0] + 1], pairs[i, 1]
         load(region, cores, solid)
-        distance = approach(region, a, b, region.slack)
+        approach(region, a, b, region.slack)
         for k in range(n):
             found[i, 0, k], found[i, 1, k] = region.nearest[k], region.push[k]
         found[i, 0, n], found[i, 1, n] = clip_to_cell(cores, solid, a, b, reach)
-        room = _best_facet(cores, solid, a, b, plane)
-        if 16 * region.slack < distance < np.inf and (radii[solid] > 0 or room < distance / 4):
-            for k in range(n):
-                plane[k] = region.push[k] / distance
-            plane[n] = dot(region.nearest, plane)
-
-
-@lean
-def _best_facet(cores: Cells, solid: int, a: Floats, b: Floats, plane: Floats) -> float:
-    """Find the core's plane that the segment is farthest beyond, and return how far."""
-    n, best, chosen = len(a), -np.inf, 0
-    for side in range(2 * n):
-        k = side // 2
-        above, below = min(a[k], b[k]) - cores.high[solid, k], cores.low[solid, k] - max(a[k], b[k])
-        if (above if side % 2 else below) > best:
-            best, chosen = above if side % 2 else below, side
-    for k in range(n):
-        plane[k] = 2.0 * (chosen % 2) - 1.0 if k == chosen // 2 else 0.0
-    plane[n] = cores.high[solid, chosen // 2] if chosen % 2 else -cores.low[solid, chosen // 2]
-    for row in range(cores.row_start[solid], cores.row_start[solid + 1]):
-        room = min(dot(a, cores.normals[row]), dot(b, cores.normals[row])) - cores.offsets[row]
-        if room > best:
-            best, plane[n] = room, cores.offsets[row]
-            for k in range(n):
-                plane[k] = cores.normals[row, k]
-    return best

@@ -3,7 +3,7 @@
 import copy
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class Obstacles:
         groups: The same number for solids that are parts of one obstacle or row of a lattice.
         lattices: The lattices that are not listed.
         replaced: The balls that polytopes stand in for, each with whether it is an opening.
+        simplices: The corners of the obstacles that are flat simplices, if nothing is opened.
         rounded: Whether a solid has a radius.
     """
 
@@ -53,6 +54,7 @@ class Obstacles:
         self._window = self.bounds - 2 * inset + np.array([[-4], [4]]) * scene.margin
         self.lattices: list[BoxLattice] = []
         self.replaced: list[tuple[Ball, bool]] = []
+        self.simplices: list[Floats] = []
         self._seen: set[bytes] = set()
         self._holes = box_cells(scene.box_openings)
         self.cores = box_cells(np.empty((0, 2, scene.dimension)))
@@ -78,12 +80,12 @@ class Obstacles:
         twin._seen = set(self._seen)
         return twin
 
-    def world(self) -> World:
-        """These solids as a world, for one search. It takes a lattice to have no openings."""
+    def world(self, holes: Sequence[Ball] = ()) -> World:
+        """These solids less some balls, for one search. It takes a lattice to have no openings."""
         rows = [(each.first, each.pitch, each.counts - 1, each.size / 2) for each in self.lattices]
         lattices = np.array(rows, np.float64).reshape(-1, 4, self.bounds.shape[1])
         solids = self.cores, self.radii, lattices, self.robot_radius
-        return polytope_world(self.bounds, *solids, self.margin)
+        return polytope_world(self.bounds, *solids, self.margin, () if rows else holes)
 
     def near(self, path: Floats, reach: float, share: float = 0.0) -> Job[Ints]:
         """Return rows (segment, solid) for all that are within `reach`, and some others.
@@ -102,7 +104,7 @@ class Obstacles:
 
     def approaches(self, path: Floats, pairs: Ints, reach: float = 0.0) -> Job[Approaches]:
         """Return how each segment of `pairs` lies to its solid."""
-        return approaches(self.cores, self.radii, path, pairs, reach, self.tolerance.slack)
+        return approaches(self.cores, path, pairs, reach, self.tolerance.slack)
 
     def hits(self, path: Floats) -> Job[Ints]:
         """Return rows (segment, solid) for where a path comes too near."""
@@ -135,6 +137,9 @@ class Obstacles:
                 balls.append(shape)
             elif not isinstance(shape, Box):
                 others.append(shape)
+                corners = shape.hull_of if isinstance(shape, Polytope) else None
+                if corners is not None and len(corners) == shape.dimension > 1:
+                    self.simplices += [] if self.scene.openings else [corners]
             yield 500 if isinstance(shape, Box) else 10_000 * len(self.scene.openings)
         if others:
             yield from self._add((yield from self._cells(others, stand_in, False)))

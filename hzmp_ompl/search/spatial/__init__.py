@@ -102,7 +102,7 @@ class SpatialModel:
 
     def search(self, query: Query, seed: int) -> Search:
         search, obstacles = SpatialSearch(self._carved, query, seed), self._carved.obstacles
-        if obstacles is not None and obstacles.replaced and not obstacles.robot_radius:
+        if obstacles is not None and obstacles.replaced and obstacles.scene.dimension > 1:
             return RefiningSearch(search, obstacles, query, seed)
         return search
 

@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.decomposition.mesh import Mesh
+from hzmp_ompl.decomposition.mesh import Mesh, leaves_of
 from hzmp_ompl.decomposition.spatial.carving import Carving
-from hzmp_ompl.decomposition.spatial.cells import leaves_of
 from hzmp_ompl.decomposition.spatial.contacts import near_pairs
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
 from hzmp_ompl.jobs import Job
@@ -64,15 +63,18 @@ def _solids_about(
 ) -> Job[Cells | None]:
     """Return the solids near a point, round ones as half-spaces; None if it is within one."""
     pairs = yield from obstacles.near(spot, 2 * reach * math.sqrt(spot.shape[1]))
-    rounded = obstacles.radii[pairs[:, 1]] > 0
-    parts = [obstacles.cores.take(pairs[~rounded, 1])]
+    radii = obstacles.radii[pairs[:, 1]]
+    rounded = radii > 2 * obstacles.margin  # nearer to a core, the way out of it is not known
+    growth = radii[~rounded] + clearance * (radii[~rounded] > 0)
+    parts, radii = [obstacles.cores.take(pairs[~rounded, 1]).grown(growth)], radii[rounded]
     if rounded.any():
-        radii = obstacles.radii[pairs[rounded, 1]]
         found = yield from obstacles.approaches(spot, pairs[rounded])
         if (found.distances < radii - obstacles.margin).any():
             return None
         low, high = spot[0] - 2 * reach, spot[0] + 2 * reach
-        for normal, offset in zip(found.normals, found.offsets + radii + clearance, strict=True):
+        normals = found.push / found.distances[:, None]
+        offsets = (normals * found.nearest).sum(axis=1) + radii + clearance
+        for normal, offset in zip(normals, offsets, strict=True):
             parts.append(cut_box(low, high, normal[None], offset[None]))
     return joined(parts)
 

@@ -15,7 +15,7 @@ from hzmp_ompl.search.spatial.finding.detours import Terrain
 from hzmp_ompl.search.spatial.finding.finder import find_by_carving, find_in, scout
 from hzmp_ompl.search.spatial.finding.sampling import find_by_sampling, slide
 from hzmp_ompl.search.spatial.problem import Problem, nearest_goal, straight_line
-from hzmp_ompl.search.spatial.proving.prover import prove_by_carving, prove_in
+from hzmp_ompl.search.spatial.proving.prover import prove_by_carving, prove_in, prove_sealed
 from hzmp_ompl.search.spatial.turns import ProblemSearch, take_turns
 
 _UNKNOWN_BENDS = 16  # allowed for, beyond those of the best path, when the margin is taken off
@@ -62,7 +62,7 @@ class SpatialSearch(ProblemSearch):
             self._seen, path = problem.path, run.with_true_ends(problem.path)
             if path_length(path) < self.cost:
                 self.path, self.cost = path, path_length(path)
-        if run.proofs and not self.infeasible:
+        if not self.infeasible:
             self.lower_bound = min(max(self.lower_bound, run.true_bound()), self.cost)
         return self.cost < before
 
@@ -86,6 +86,8 @@ class _Run:
     def true_bound(self) -> float:
         """The problem's bound, less what the margin and the anchors may have added."""
         problem = self.problem
+        if not self.proofs:
+            return self._line
         bends = _UNKNOWN_BENDS if problem.path is None else len(problem.path)
         allowance = margin_allowance(problem.margin, self._starts.shape[1], bends) + self._stubs
         return max(min(problem.bound, problem.cost) - allowance, self._line)
@@ -172,6 +174,8 @@ class _Run:
             find_by_carving(problem, obstacles, obstacles is relaxed),
             find_by_sampling(problem),
         ]
+        if len(obstacles.simplices) > 1:
+            finders.append(prove_sealed(problem, obstacles))
         return finders if mesh is None else [scout(problem, mesh), *finders]
 
     def _prove(self) -> Job[None]:

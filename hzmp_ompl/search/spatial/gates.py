@@ -8,8 +8,7 @@ from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.box_tree import next_leaf
 from hzmp_ompl.decomposition.buffers import grown
-from hzmp_ompl.decomposition.mesh import Mesh, excess
-from hzmp_ompl.decomposition.spatial.cells import leaves_of
+from hzmp_ompl.decomposition.mesh import Mesh, excess, leaves_of
 from hzmp_ompl.search.base import Query
 from hzmp_ompl.search.spatial.shortening.flats import stand_upright
 from hzmp_ompl.sets.cells import Cells, box_distance

@@ -3,6 +3,7 @@
 Each round plans in a scene whose balls are replaced by tangent planes, and adds planes where that
 path shows them to be lacking. Round an obstacle they are safe. Round an opening they give a lower
 bound; drawn a little inside it, they give a path, which is then checked against the ball itself.
+A robot with a radius finds its path against the true rims instead.
 """
 
 import itertools
@@ -17,11 +18,14 @@ from hzmp_ompl.jobs import SLICE, WAITING, Job
 from hzmp_ompl.scene import Ball, Scene
 from hzmp_ompl.search.base import OPTIMALITY_GAP, Query, Search
 from hzmp_ompl.search.spatial.anytime import Carved, SpatialSearch
+from hzmp_ompl.search.spatial.grown import Corridors
+from hzmp_ompl.search.spatial.rolling import rolling_search
 from hzmp_ompl.sets.cells import Cells
 
 _FIRST_INSET, _LAST_INSET = 0.02, 2e-7  # of an opening's radius
 _MOST_PLANES = 192  # of one ball
 _STUB = 32  # margins
+_ROLLS = 64  # steps among the true rims, in which a path becomes nearly taut
 _TURNS = 4  # steps of refining, for each of the search among the fixed polytopes
 
 
@@ -68,6 +72,7 @@ class _Rounds:
 
     def __init__(self, obstacles: Obstacles, query: Query, seed: int, best: Search) -> None:
         self._scene, self._balls = obstacles.scene, obstacles.replaced
+        self._holes = [ball for ball, opening in self._balls if opening]
         self._query, self._seed, self._best = query, seed, best
         self._normals = {
             (id(ball), opening): np.empty((0, self._scene.dimension))
@@ -81,6 +86,9 @@ class _Rounds:
             for end in (*self._query.starts, *self._query.goal_low):
                 self._add_plane(ball, opening, end)
                 yield 30_000
+        if self._holes and self._scene.robot_radius:
+            yield from self._roll()
+            return
         for rounds in itertools.count():
             added = self._added
             search = yield from self._search(self._inset_cell, patience + rounds)
@@ -101,6 +109,23 @@ class _Rounds:
                     return
                 patience *= 2
             self._inset = max(self._inset / 10, _LAST_INSET)
+
+    def _roll(self) -> Job[None]:
+        """Search among the true rims, anew whenever a round obstacle has gained planes."""
+        best, earlier, added = self._best, Corridors(), -1
+        while True:
+            if added < self._added:
+                shut = yield from Obstacles.listed(self._scene, self._shut_cell)
+                search = rolling_search(shut, self._holes, self._query, self._seed, earlier)
+                added = self._added
+            if search is None or search.finished:
+                return
+            for _ in range(_ROLLS):
+                if not search.finished and search.step() and search.cost < best.cost:
+                    best.path, best.cost = search.path, search.cost
+                yield SLICE
+            if search.path is not None:
+                yield from self._wrap(search.path, False)
 
     def _inset_cell(self, ball: Ball, opening: bool) -> Cells:
         inset = min(max(self._inset * ball.radius, 2 * _STUB * self._scene.margin), ball.radius / 2)
@@ -131,7 +156,7 @@ class _Rounds:
 
         Where it does, the openings get planes that cut it off.
         """
-        holes = [ball for ball, opening in self._balls if opening]
+        holes = self._holes
         if not holes:
             return True
         shut, free = (yield from Obstacles.listed(self._scene, self._shut_cell)), True
@@ -166,6 +191,7 @@ class _Rounds:
         normals, ray = self._normals[id(ball), opening], point - ball.center
         reach = max(np.abs(ray).max(), (normals @ ray).max(initial=0))
         length, room = math.hypot(*ray), 64 * self._scene.margin
+        room += 0.0 if opening else self._scene.robot_radius
         new = length > reach * (1 + _LAST_INSET / 4) and len(normals) < _MOST_PLANES
         if new and reach <= ball.radius + room:
             self._normals[id(ball), opening] = np.vstack([normals, ray / length])

@@ -43,7 +43,7 @@ def _advance(ball: Ball, grid: Grid, queue: np.ndarray, fronts: Ints) -> int:
     while work < SLICE:
         side = int(fronts[1, _NEXT] < fronts[0, _NEXT])
         at = fronts[side, _NEXT]
-        cell = np.int64(queue[len(queue) - 1 - at if side else at])
+        cell = int(queue[len(queue) - 1 - at if side else at])
         for k in range(6):
             near, end = cell + strides[k >> 1] * (2 * (k & 1) - 1), fronts[side, _END]
             if cells[near] == UNSEEN:

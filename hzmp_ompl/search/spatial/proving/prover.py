@@ -1,17 +1,20 @@
 """The part of a search that raises the lower bound, until it meets the cost."""
 
+import functools
+import itertools
 import math
 
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
-from hzmp_ompl.jobs import Job
+from hzmp_ompl.jobs import SLICE, Job, elsewhere
 from hzmp_ompl.search.spatial.finding.detours import Terrain
 from hzmp_ompl.search.spatial.finding.sampling import slide
 from hzmp_ompl.search.spatial.problem import Problem, straight_line
 from hzmp_ompl.search.spatial.proving.geodesics import ball_bound
 from hzmp_ompl.search.spatial.proving.relaxation import Relaxation
+from hzmp_ompl.worlds.surfaces import are_parted
 
 _CAPACITIES = (1 << 16, 1 << 22)  # nodes; the last take 200 MB
 
@@ -37,6 +40,23 @@ def prove_by_carving(problem: Problem, obstacles: Obstacles) -> Job[None]:
     yield from relaxation.exclude(line, hits)
     while (yield from _search(Terrain(problem, relaxation.mesh, relaxation.solids), relaxation)):
         pass
+
+
+def prove_sealed(problem: Problem, obstacles: Obstacles) -> Job[None]:
+    """Prove, if it is so, that flat simplices part every start from every goal.
+
+    Carving a shell of them takes thousands of leaves from 4-D up.
+    """
+    starts, low, high, radius = problem.query
+    if radius or (low != high).any():
+        return
+    corners = np.array(obstacles.simplices)
+    for pair in itertools.product(starts, low):
+        parted = functools.partial(are_parted, corners, obstacles.bounds, np.array(pair))
+        if problem.path is not None or not (yield from elsewhere(parted)):
+            return
+        yield SLICE
+    problem.raise_bound(math.inf)
 
 
 def _search(terrain: Terrain, relaxation: Relaxation | None) -> Job[bool]:

@@ -6,8 +6,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.decomposition.mesh import Mesh
-from hzmp_ompl.decomposition.spatial.cells import leaves_of
+from hzmp_ompl.decomposition.mesh import Mesh, leaves_of
 from hzmp_ompl.heap import Heap, new_heap, pop, push
 from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.spatial.finding.routes import Corridor

@@ -93,7 +93,7 @@ class Tightening:
         """Accept the path if it is the best, and passes the strict check with small repairs."""
         problem, fine = self._problem, self._clearance
         gain, last = 1 - self.cost / problem.cost, self.tolerance < problem.tolerance
-        if not (self._whole and self.free and 1e-12 < gain and self.cost <= problem.aim):
+        if not (self._whole and self.free and gain > 1e-12 and self.cost <= problem.aim):
             return
         if self._world.worth_certifying(gain, self._span) or last:
             radii, seed = (fine, 0.05 * self._span, 1.3), problem.next_seed()
@@ -195,7 +195,7 @@ class Tightening:
         return np.minimum(np.maximum(point, low), high)
 
     def _faults(self, points: Floats, kept: np.ndarray, cost: float) -> Job[Floats]:
-        """Return the rows of `faults`. Where proofs are cheap, a best path gets one, and is accepted."""
+        """Return the rows of `faults`. Where proofs are cheap, a best path is accepted at once."""
         problem, world, fine = self._problem, self._world, self._clearance
         region, best = problem.goal_region, self._whole and world.measures and cost < problem.cost
         if self._whole and region is not None and not problem.in_goal(points[-1]):
