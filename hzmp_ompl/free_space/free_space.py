@@ -41,6 +41,7 @@ class FreeSpace:
 
     _zonotope: "tuple[Mesh, HybridZonotope] | None" = None
     _pieces: "Obstacles | None" = None
+    _checker: "World | None" = None
 
     def __init__(self, scene: "Scene | HybridZonotope", *, robot: "Robot | None" = None) -> None:
         if robot is not None:
@@ -84,6 +85,11 @@ class FreeSpace:
             )
         mover.model = SpatialModel.from_cells(leaves)
         return cls.__new__(cls)._adopt(began, mover)
+
+    def derived_from(self, checker: "World") -> "FreeSpace":
+        """Let corridors and motions ask the checker itself. Not part of the stable interface."""
+        self._checker = checker
+        return self
 
     def plan(
         self,
@@ -222,6 +228,8 @@ class FreeSpace:
     def _obstacles(self) -> "Obstacles":
         from hzmp_ompl.trajectory import SceneObstacles, obstacles_of
 
+        if (checker := self._checker) is not None:
+            return obstacles_of(None, lambda: checker)
         found = self._pieces or obstacles_of(self.scene if self.robot is None else None, self.world)
         if isinstance(found, SceneObstacles):  # a world serves one thread, and is not kept
             self._pieces = found

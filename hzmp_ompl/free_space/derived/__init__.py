@@ -89,7 +89,7 @@ class DerivedModel:
             tubes = (
                 joined([grow_leaves(self.world, path, _TUBE) for path in paths]) if paths else None
             )
-            self._shown = self.calls, self._survey.free_space(tubes)
+            self._shown = self.calls, self._survey.free_space(tubes).derived_from(self.world)
         return self._shown[1]
 
 

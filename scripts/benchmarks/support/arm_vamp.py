@@ -1,6 +1,8 @@
-"""VAMP as a peer. Importing this fails where VAMP is not installed."""
+"""VAMP as a peer. Importing this fails where VAMP is not installed.
 
-import time
+Planning is timed by VAMP's own clock. That leaves out the buffers that a call allocates, which take
+longer than planning for the Panda does.
+"""
 
 import numpy as np
 import vamp
@@ -33,19 +35,19 @@ def as_path(name, waypoints):
 
 
 def first_path(name, problem):
-    """RRT-Connect's path, simplified, or None, and the CPU seconds of the two calls."""
+    """RRT-Connect's path, simplified, or None, and the seconds of the two steps."""
     robot, plan, settings, simplifying = vamp.configure_robot_and_planner_with_kwargs(name, "rrtc")
     world, sampler, ends = environment(problem), robot.halton(), _ends(problem)
-    began = time.thread_time()
     found = plan(*ends, world, settings, sampler)
+    seconds = found.nanoseconds / 1e9
     if found.solved:
         found = robot.simplify(found.path, world, simplifying, sampler)
-    seconds = time.thread_time() - began
+        seconds += found.nanoseconds / 1e9
     return found.path.numpy() if len(found.path) else None, seconds
 
 
 def time_to_length(name, problem, length, limit):
-    """CPU seconds of the shortest run of tuned AORRTC that gets to a length, or infinity.
+    """Seconds of the shortest run of tuned AORRTC that gets to a length, or infinity.
 
     It has no time limit, so runs are repeated with more iterations, and only the last counts.
     """
@@ -60,9 +62,8 @@ def time_to_length(name, problem, length, limit):
     settings.max_iterations, seconds = iterations + 1, 0.0
     while seconds < limit and settings.max_iterations < 1e8:
         settings.max_samples = min(settings.max_iterations + 1000, 1_000_000)
-        sampler, began = robot.halton(), time.thread_time()
-        found = plan(*ends, world, settings, sampler)
-        seconds = time.thread_time() - began
+        found = plan(*ends, world, settings, robot.halton())
+        seconds = found.nanoseconds / 1e9
         if found.solved and found.path.cost() <= length:
             return seconds
         settings.max_iterations = max(int(1.6 * settings.max_iterations), 500)
