@@ -25,6 +25,7 @@ from hzmp_ompl.worlds.world import blocked_shares
 _PROBES = 256  # at a time
 _PATIENCE = 6 * SLICE  # of searching the leaves without a gain
 _BOXY = 8  # boxes derived in one query that halve its share: round obstacles take any number
+_OBLIQUE = 16  # so where no facet is square to an axis, as for an arm, boxes get few calls
 _MOST_LEAVES, _MOST_FACES = 20_000, 400_000  # that are shown; past these, small boxes are left out
 _MOST_ENDS = 64
 
@@ -47,11 +48,12 @@ class BoxSurvey:
             yield from self.obstacles.explain(self._world, points)
 
     def find(self, problem: Problem) -> Job[None]:
-        """Offer the shortest routes among the boxes. Its turns get rarer as boxes pile up."""
+        """Offer the shortest routes among the boxes. It gets fewer turns the less they fit."""
         before = len(self.obstacles.boxes)
         for work in self._find(problem):
             if work > 0:
-                problem.forfeit = work * ((len(self.obstacles.boxes) - before) / _BOXY + self._idle)
+                piled = (len(self.obstacles.boxes) - before) / _BOXY
+                problem.forfeit = work * (piled + self._idle + _OBLIQUE * self._world.obliqueness)
             yield work
 
     _idle = 0.0

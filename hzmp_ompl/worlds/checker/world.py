@@ -15,6 +15,7 @@ from hzmp_ompl.worlds.checker.motion_check import (
     FINE,
     OFFSET,
     SPACING,
+    TILT,
     Checking,
     check,
     no_contacts,
@@ -69,6 +70,12 @@ class CheckerWorld(World):
         self._learned = self._runs = 0
         self._due = 0.0
         self.data.settings[:] = min(_SPACING, 4 * self.caller.checker.resolution), 1.0, 0
+
+    @property
+    def obliqueness(self) -> float:
+        """The share of the known facets that are square to no axis."""
+        tilts = self.data.facets[: int(self.data.settings[FACETS]), TILT]
+        return np.count_nonzero(tilts) / (len(tilts) + 1)
 
     def begin_step(self) -> None:
         self.caller.deadline = None

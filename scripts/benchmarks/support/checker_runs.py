@@ -92,9 +92,9 @@ class Bench:
         if solved and isinstance(planner, og.RRTConnect) and not enough:
             self._simplify(began + seconds)
         spent, calls = clock() - began, self.calls[0] - calls_before
-        if not solved:
+        path = definition.getSolutionPath() if solved else None
+        if path is None or not path.length():  # AORRTC may call a path of no length exact
             return Outcome(math.inf, math.inf, calls, False)
-        path = definition.getSolutionPath()
         points = np.array([self._point(path.getState(k)) for k in range(path.getStateCount())])
         is_judged = enough != ANY_PATH or isinstance(planner, HZMP)  # judging is the slow part
         return Outcome(spent, path.length(), calls, is_judged and self.problem.collides(points))

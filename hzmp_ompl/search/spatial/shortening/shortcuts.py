@@ -22,6 +22,7 @@ from hzmp_ompl.worlds.random import Stream, log_uniform, normal, uniform
 from hzmp_ompl.worlds.world import Probe, World, blocked_share, probing
 
 _MOST_BENDS = 12  # that mending may put into one segment
+_ROUGH, _TRIES = 0.03, 16  # a gain, and the shortcuts tried for it; half or twice these did as well
 _STEP, _FIRST, _LAST, _SIDE = range(4)  # of the scratch rows
 
 
@@ -37,6 +38,16 @@ def cut_corners(world: World, path: Floats, tries: int, fine: float, seed: int) 
     """Return the path after shortcuts between random points, of any size above the span `fine`."""
     while tries > 0 and len(path) > 2:
         path, tries = yield from world.run(_cut_corners, path, tries, fine, seed + tries, fine=fine)
+    return path
+
+
+def roughly_shortened(world: World, path: Floats, seed: int) -> Job[Floats]:
+    """Return the path after shortcuts, for as long as they gain much."""
+    cost = math.inf
+    while len(path) > 2 and (shorter := world.metric.cost(path)) < cost * (1 - _ROUGH):
+        cost, seed = shorter, seed + _TRIES
+        path = yield from cut_corners(world, path, _TRIES, 0.01, seed)
+        path = yield from skip_waypoints(world, path)
     return path
 
 
