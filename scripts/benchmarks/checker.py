@@ -107,31 +107,34 @@ def length(options):
 
 
 def panda(options):
-    """The Panda behind a numpy checker, at VAMP's resolution: lengths at the time limit, and ours
-    over AORRTC's, or where that has none over the best known."""
-    planners, ratios = among(options, "HZMP", "RRT-Connect", "AORRTC"), []
+    """The Panda at VAMP's resolution, behind a checker in numpy and then a compiled one: lengths at
+    the time limit, and ours over AORRTC's, or where that has none over the best known."""
+    for compiled in (False, True):
+        panda_table(problems.pandas(options.data, compiled), options)
 
-    def row(label, problem, seconds):
-        outcomes = compare([problem], planners, options, seconds)
+
+def panda_table(families, options):
+    planners, ratios = among(options, "HZMP", "AORRTC"), []
+
+    def row(label, problem):
+        outcomes = compare([problem], planners, options, options.seconds)
         found = {name: outcome for (name, _), (outcome,) in outcomes.items()}
         ours, peer = (found[n].cost if n in found else math.inf for n in ("HZMP", "AORRTC"))
         ratio = ours / (peer if math.isfinite(peer) else problem.optimum())
         if math.isfinite(min(ours, peer)):
             ratios.append(ratio)
         cells = [f"{o.cost:.4f}{' collides' * o.collides}" for o in found.values()]
-        return [label, duration(seconds), f"{problem.optimum():.4f}", *cells, f"{ratio:.3f}"]
+        return [label, f"{problem.optimum():.4f}", *cells, f"{ratio:.3f}"]
 
     def rows():
-        for family, series in chosen(problems.pandas(options.data), options):
+        for family, series in chosen(families, options):
             for k, problem in enumerate(series):
-                yield row(f"{family} {2 * k + 1}", problem, options.seconds)
-            if "cage" in family:  # a first path takes more calls than numpy makes in a second
-                yield row(f"{family} 1", series[0], 8 * options.seconds)
+                yield row(f"{family} {2 * k + 1}", problem)
         for name, summary in [("median", median), ("worst", max)] * bool(ratios):
-            blank = [""] * (len(planners) + 2)
+            blank = [""] * (len(planners) + 1)
             yield [f"{name}, where either has a path", *blank, f"{summary(ratios):.3f}"]
 
-    print_table(", ".join(["problem", "time", "best known", *dict(planners), "ratio"]), rows())
+    print_table(", ".join(["problem", "best known", *dict(planners), "ratio"]), rows())
 
 
 def slow(options):

@@ -17,12 +17,14 @@ from hzmp_ompl.search.base import Goal, Sampling
 from hzmp_ompl.search.spatial.finding.sampling import adopt, find_by_sampling
 from hzmp_ompl.search.spatial.grown import Corridors, Finder, GrownSearch, exercise, new_problem
 from hzmp_ompl.search.spatial.problem import Problem
+from hzmp_ompl.search.spatial.turns import HEAD_START
 from hzmp_ompl.search.spatial.warming import box_example
 from hzmp_ompl.sets.cells import joined
 from hzmp_ompl.worlds.checker import Checker, CheckerWorld
 from hzmp_ompl.worlds.metric import Metric
 
 _TOLERANCE = 5e-6  # of the cost; the clearance is then about a millionth of the path
+_BUILT_HEAD_START = 6 * HEAD_START  # enough to search built leaves, and check their path strictly
 _TUBE = 2e-4  # the span of the leaves that hold a path where derived obstacles overreach
 
 
@@ -74,7 +76,8 @@ class DerivedModel:
             finders.insert(not known, self._survey.find)
         if self._prior is not None:
             finders.insert(0, _guessing(self._prior))
-        return GrownSearch(problem, self._corridors, finders)
+        head_start = _BUILT_HEAD_START if self._offline else HEAD_START
+        return GrownSearch(problem, self._corridors, finders, head_start)
 
     @property
     def free_space(self) -> FreeSpace | None:

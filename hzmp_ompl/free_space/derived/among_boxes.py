@@ -78,11 +78,14 @@ class BoxSurvey:
     def _route(
         self, problem: Problem, carving: Carving, starts: Floats, goals: Floats
     ) -> Job[None]:
-        """Search the leaves until that gains no more, or a route has met a new obstacle."""
+        """Search the leaves until that gains no more, or a route has met a new obstacle.
+
+        Only the last free route gets the strict check, which costs more than all the searching.
+        """
         world, metric = self._world, self._world.metric
         query = Query(starts * metric.weights, goals * metric.weights, goals * metric.weights)
         coarse = Problem(query, None, carving.margin, problem.next_seed())
-        seen, idle = None, 0
+        seen, free, idle = None, None, 0
         for work in find_in(Terrain(coarse, carving.mesh, carving.solids)):
             yield work
             idle += max(work, 0)
@@ -96,10 +99,12 @@ class BoxSurvey:
                     hits = metric.at(path, np.flatnonzero(shares <= 1) + shares[shares <= 1])
                     if len(hits):
                         yield from self.obstacles.explain(world, hits)
-                        return
-                    yield from adopt(problem, path, 1e-4)
+                        break
+                    free = path
             if path is not None and idle > _PATIENCE:
-                return
+                break
+        if free is not None:
+            yield from adopt(problem, free, 1e-4)
 
     def _doubt(self, problem: Problem) -> Job[None]:
         """Sample the boxes inside the ellipsotope, since one may hide a gap."""

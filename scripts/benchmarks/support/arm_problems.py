@@ -61,10 +61,10 @@ def problems_of(name, count=None, compared=False):
     ]
     if count is not None and count < len(valid):
         valid = [valid[k * len(valid) // count] for k in range(count)]
-    return [_problem(each, rows[each["scenario"], each["index"]]) for each in valid]
+    return [problem_of(each, rows[each["scenario"], each["index"]]) for each in valid]
 
 
-def _problem(entry, row):
+def problem_of(entry, row):
     shapes = [
         Cuboid(b["position"], 2 * np.array(b["half_extents"]), b["quat_xyzw"], name=b["name"])
         for b in entry["boxes"]

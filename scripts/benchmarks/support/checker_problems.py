@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 from ompl import base as ob
+from support import arm_problems
 from support.panda import Panda, read_problems
 
 from hzmp_ompl import Ball, Box, FreeSpace, Scene
 from hzmp_ompl.benchmark.collisions import collides
 from hzmp_ompl.benchmark.config.contexts import load_context
 from hzmp_ompl.plugin.bindings import native_space
+from hzmp_ompl.worlds.robot import RobotChecker
 
 JUDGE_STEP = 2e-5  # where there is no exact test; the checks of a planner are 3e-3 apart or more
 OMPL_RESOLUTION = 0.01  # what a script has that sets none
@@ -310,13 +312,24 @@ def rail(metre: float) -> Iterator[Problem]:
     return itertools.repeat(problem)
 
 
-def panda(data: Path, scenario: str) -> Iterator[Problem]:
-    """Problems 1, 3, 5 and so on, at VAMP's resolution. The optimum is the best length known."""
+def panda(data: Path, scenario: str, compiled: bool) -> Iterator[Problem]:
+    """Problems 1, 3, 5 and so on, at VAMP's resolution. The optimum is the best length known.
+
+    A state is checked by numpy, or if `compiled` by our `RobotChecker`, some ten times as fast.
+    """
     robot, document = Panda(data / "arms"), read_problems(data / "arms")
     low, high, step = document["lower"], document["upper"], 1 / document["vamp_resolution"]
 
     def make(entry: dict) -> Problem:
         are_valid = robot.checker(entry)
+        if compiled:
+            is_free = RobotChecker(
+                arm_problems.problem_of(entry, {}).scene(), arm_problems.arm("panda")
+            ).is_free
+        else:
+
+            def is_free(values: list[float]) -> bool:
+                return bool(are_valid(np.array([values]))[0])
 
         def judge(path: np.ndarray) -> bool:
             states = np.hstack(list(densely(path, apart=step / 100))).T
@@ -324,7 +337,7 @@ def panda(data: Path, scenario: str) -> Iterator[Problem]:
 
         return Problem(
             lambda: native_space(low, high),
-            lambda state: bool(are_valid(np.array([[state[k] for k in range(7)]]))[0]),
+            lambda state: is_free([state[k] for k in range(7)]),
             entry["start"],
             entry["goal"],
             judge,
@@ -342,12 +355,12 @@ BOXES: Families = {f"{n}-D, dozen boxes": functools.partial(among_boxes, n) for 
 RAILS: Families = {"Rail in metres": lambda: rail(1.0), "Rail in mm": lambda: rail(1000.0)}
 
 
-def pandas(data: Path) -> Families:
+def pandas(data: Path, compiled: bool = False) -> Families:
     """One family for each scenario, if `data` has the public files."""
     if not (data / "arms").is_dir():
         return {}
     names = sorted({entry["scenario"] for entry in read_problems(data / "arms")["problems"]})
-    return {f"Panda, {name}": functools.partial(panda, data, name) for name in names}
+    return {f"Panda, {name}": functools.partial(panda, data, name, compiled) for name in names}
 
 
 def families(data: Path) -> Families:
