@@ -6,8 +6,8 @@ to those of its start; an angle may lie beyond ±π.
 
 ``check(data, starts, ends, certify, out)``
     Sets ``out[i]`` to infinity if segment i is free, and else to a share of it at which it is
-    blocked. Without `certify` it may sample, and give any such share. With it, infinity is a proof
-    and the share is the first.
+    blocked. Without `certify` it may sample, give any such share, and take the start to be free.
+    With it, infinity is a proof and the share is the first.
 
 ``contacts(data, a, b, reach, at, normals, gaps) -> count``
     Fills a row for each obstacle within `reach` of a segment, the nearest if they are too many:
@@ -70,9 +70,10 @@ class World:
 
     Attributes:
         measures: Whether it knows distances, and so has half-spaces beside a free segment.
+        directed: Whether a motion may be free one way only, as by a user's motion validator.
     """
 
-    measures = True
+    measures, directed = True, False
 
     def __init__(
         self, bind: Callable[..., None], data: Any, metric: Metric, margin: float, price: int = 3000

@@ -1,5 +1,7 @@
 """The metric against OMPL's, and the derived shapes against the points that they come from."""
 
+import math
+
 import numpy as np
 import pytest
 from checker_examples import bounded, state_of
@@ -8,6 +10,7 @@ from ompl import base as ob
 from hzmp_ompl.jobs import finish
 from hzmp_ompl.plugin.spaces import state_values
 from hzmp_ompl.plugin.states import factors_of
+from hzmp_ompl.search.spatial.finding.rrt_connect import Growth, RRTConnect
 from hzmp_ompl.worlds.checker import Checker, CheckerWorld
 from hzmp_ompl.worlds.checker.boxes import DerivedBoxes
 from hzmp_ompl.worlds.checker.outline import Outline
@@ -94,3 +97,17 @@ def test_boxes_that_overlap_are_derived_to_a_millionth():
         finish(derived.explain(world, part))
     assert np.mean(derived.holding(others).any(axis=1) == is_free(others)) < 0.002
     assert np.abs(derived.boxes[..., None, None, :] - boxes).min(axis=(2, 3)).max() < 4e-6
+
+
+@pytest.mark.parametrize("allows", [None, lambda a, b: True])
+def test_both_trees_hold_only_valid_nodes(allows):
+    def is_valid(point):
+        return math.dist(point, [0.2, 0.5]) < 0.15 or math.dist(point, [0.8, 0.5]) < 0.15
+
+    metric = Metric.euclidean(np.zeros(2), np.ones(2))
+    world = CheckerWorld(metric, Checker(is_valid, allows=allows))
+    trees = RRTConnect(world, np.array([[0.2, 0.5]]))
+    for seed in range(20):
+        assert finish(trees.grow(np.array([[0.8, 0.5]]), Growth(0.06), 100, seed)) is None
+    for points, size in zip(trees._trees.points, trees.sizes, strict=True):
+        assert size > 20 and all(map(is_valid, points[:size]))

@@ -50,12 +50,13 @@ class CheckerWorld(World):
 
     def __init__(self, metric: Metric, checker: Checker) -> None:
         self.caller, n = Caller(checker), metric.size
+        self.directed = checker.allows is not None
         oracle, self._callback = new_oracle(metric, self.caller)
         data = Checking(
             oracle,
             np.empty(3),
             np.empty((_MOST_FACETS, 2 * n + 2)),
-            checker.allows is not None,
+            self.directed,
             np.empty(1, np.uint64),
             np.empty(ROOM),
             np.empty((2, ROOM), np.int64),

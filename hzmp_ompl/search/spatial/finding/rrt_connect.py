@@ -34,6 +34,9 @@ from hzmp_ompl.worlds.metric import (
 from hzmp_ompl.worlds.random import Stream, normal, uniform
 from hzmp_ompl.worlds.world import Probe, World, blocked_share, probing
 
+MANY_AXES = 6
+"""From here up, trees wander far and stick in tight places, as those of an arm do."""
+
 _FIRST_ROOM = 256  # nodes of a tree; most first paths need fewer
 _MOST_STEPS = 64  # of one tree toward the other
 _STEPS_OUT = 4  # toward a random target; one alone takes twice as long to leave a shelf
@@ -55,6 +58,7 @@ class Growth(NamedTuple):
         certify: Whether edges get the strict check.
         longest: No edge costs more.
         goal_bias: The share of the targets that are roots of the other tree.
+        directed: As the world is; `RRTConnect` sets it.
     """
 
     step: float
@@ -63,6 +67,7 @@ class Growth(NamedTuple):
     certify: bool = False
     longest: float = math.inf
     goal_bias: float = 0.0
+    directed: bool = False
 
 
 class _Trees(NamedTuple):
@@ -97,6 +102,7 @@ class RRTConnect:
             self._trees.points[:, :room], self._trees.parents[:, :room] = old[:2]
             self._trees.keys[..., :room] = old.keys
         samples = starts[:0] if self._sample is None else self._sample()
+        growth = growth._replace(directed=True) if self._world.directed else growth
         arguments = self._trees, sizes, starts, goals, self._planted, samples, growth, tries, seed
         self.sizes, path = yield from self._world.run(_grow, *arguments, self._world.measures)
         self._planted = len(goals)
@@ -146,11 +152,12 @@ def _grow(
         side = (turn & 1 if len(samples) else int(sizes[1] < sizes[0])) if len(goals) else 0
         start, target = starts[int(uniform(stream) * len(starts))], scratch[_TARGET]
         goal = goals[int(uniform(stream) * len(goals))] if len(goals) else start
+        local = measures or (fruitless >= _PATIENCE and len(start) >= MANY_AXES)
         if uniform(stream) < growth.goal_bias:
             target = start if side else goal
         elif len(samples):
             target = samples[turn // 2]
-        elif measures and growth.bound == math.inf and uniform(stream) < _ABOUT_NODES:
+        elif local and growth.bound == math.inf and uniform(stream) < _ABOUT_NODES:
             node = trees.points[side, int(uniform(stream) * sizes[side])]
             for k in range(len(node)):
                 deviation = growth.spread * table[k, SIZE] / math.sqrt(2 * len(node))
@@ -280,9 +287,10 @@ def _extend(
             break
         settle(table, point)
         end = target if arrives else point
-        # A validator may have a sense, but a world with half-spaces has none.
-        first, last = (end, origin) if side and not limits[1] else (origin, end)
-        hit = blocked_share(probe, first, last, growth.certify)
+        backward = side == 1 and growth.directed  # a check takes its motion's start to be free
+        hit = blocked_share(probe, end if backward else origin, end, growth.certify)
+        if backward and hit > 1:
+            hit = blocked_share(probe, end, origin, growth.certify)
         offset(table, origin, end, step)
         if walls and cost_of(table, step) > growth.longest:
             break

@@ -7,7 +7,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.jobs import SLICE, Job
-from hzmp_ompl.search.spatial.finding.rrt_connect import Growth, RRTConnect
+from hzmp_ompl.search.spatial.finding.rrt_connect import MANY_AXES, Growth, RRTConnect
 from hzmp_ompl.search.spatial.problem import Problem
 from hzmp_ompl.search.spatial.shortening.shortcuts import (
     cut_corners,
@@ -24,7 +24,6 @@ from hzmp_ompl.worlds.world import World, blocked_shares
 _STEP = 0.06  # the span of an edge; on arms, half and twice this both took longer
 _MOST_NODES = 30_000  # of two trees, past which scanning them costs more than new ones
 _MOST_GOALS = 256
-_MANY_AXES = 6  # from here trees wander so far that shortcuts save a checker more than they cost
 _GOAL_DRAWS = 4  # between two slices of growth
 _IDLE = 100  # slices of other work, before the best path is tightened anew
 _SETTLED = 1e-3  # the tolerance from which a candidate has to lead, to be tightened further
@@ -176,7 +175,7 @@ def _first_path(problem: Problem, world: World) -> Job[None]:
 def _certified(problem: Problem, world: World, path: Floats) -> Job[Floats | None]:
     """Return a tree's path as a first one. So near to that, other finders had better wait."""
     path = yield from problem.ended_early((yield from skip_waypoints(world, path)))
-    if not world.measures and world.metric.size >= _MANY_AXES:
+    if not world.measures and world.metric.size >= MANY_AXES:  # it saves more calls than it costs
         path = yield from roughly_shortened(world, path, problem.next_seed())
     radii = problem.span / 512, problem.span / 8, 1.3
     return (yield from mend(world, path, True, radii, problem.next_seed()))
