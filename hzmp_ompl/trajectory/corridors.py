@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from hzmp_ompl.sets.hybrid_zonotope import HybridZonotope
 
 _ROUNDS = 6  # of ellipsoid and planes, at most
-_GAIN = 0.02  # a round that adds less to the ellipsoid's volume is the last
+_GAIN = 0.1  # a round that adds less to the ellipsoid's volume is the last
 _TRIES = 12  # for a point in an overlap, each a third as far from the bend as the last
 _MOST_CONTACTS = 64  # of a world, for one segment
 
@@ -144,13 +144,10 @@ def _shared_point(pieces: Pieces, seeds: list[Floats], bend: Floats, size: float
 def _grown(pieces: Pieces, seed: Floats, reach: float, box: Floats) -> Floats:
     """The planes of the round whose ellipsoid is the largest. Each round's hold the seed."""
     sides, ellipsoid, middle = _sides(box), _around(seed), seed.mean(axis=0)
-    size, planes = (
-        max(_size(seed), 1e-3 * _size(box)),
-        hull_planes(pieces, seed, reach, ellipsoid, False),
-    )
+    size, planes = max(_size(seed), 1e-3 * _size(box)), hull_planes(pieces, seed, reach, ellipsoid)
     best = inscribe(np.vstack([planes, sides]), middle, size, ellipsoid)
     for _ in range(_ROUNDS if len(planes) else 0):
-        found = hull_planes(pieces, seed, reach, ellipsoid, True)
+        found = hull_planes(pieces, seed, reach, ellipsoid)
         gain = inscribe(np.vstack([found, sides]), middle, size, ellipsoid) - best
         if gain > 0:
             planes, best = found, best + gain

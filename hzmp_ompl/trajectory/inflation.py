@@ -20,6 +20,7 @@ from hzmp_ompl.trajectory.pieces import BUCKET, Pieces
 from hzmp_ompl.trajectory.separation import Simplex, new_simplex, search, separate, support
 
 _KEPT = 0.1  # a plane that turns toward the ellipsoid leaves each seed this share of its clearance
+_RECENT = 6  # planes that are tried on a piece before its own is sought, at thirty times the cost
 _TOUCHING = 4  # margins by which a path may seem to be inside a piece that it only touches
 _POINT, _TANGENT, _STEP = range(3)  # of `_Room.vectors`
 
@@ -35,23 +36,35 @@ class _Room(NamedTuple):
 
 @kernel
 def hulls_free(pieces: Pieces, hulls: Floats, gaps: Floats) -> Bools:
-    """For each hull of points, whether it is proved to keep its gap from every piece."""
-    n = hulls.shape[2]
-    free, simplex, normal = np.empty(len(hulls), np.bool_), new_simplex(n), np.empty(n)
-    box = np.empty((2, n))
+    """For each hull of points, whether it is proved to keep its gap from every piece.
+
+    The plane that parts one piece from the hull mostly parts its neighbours too.
+    """
+    n, tree = hulls.shape[2], pieces.tree
+    free, simplex, point = np.empty(len(hulls), np.bool_), new_simplex(n), np.empty(n)
+    box, planes = np.empty((2, n)), np.empty((_RECENT, n + 1))
     for j in range(len(hulls)):
         _box_around(hulls[j], 0.0, box)
-        free[j], bucket = True, -1
+        free[j], bucket, count = True, -1, 0
         for k in range(n):
             outside = max(pieces.bounds[0, k] - box[0, k], box[1, k] - pieces.bounds[1, k])
             free[j] &= outside <= max(-gaps[j], pieces.margin * 1e-4)
         while free[j]:
-            bucket = next_leaf(pieces.tree, box[0], box[1], pieces.radius + pieces.margin, bucket)
+            bucket = next_leaf(tree, box[0], box[1], pieces.radius + pieces.margin, bucket)
             if bucket < 0:
                 break
+            low, high = tree[len(tree) // 2 + bucket, 0], tree[len(tree) // 2 + bucket, 1]
+            if _is_cut_off(pieces, -1, low, high, planes[:count], point):
+                continue
             for i in pieces.order[BUCKET * bucket : BUCKET * (bucket + 1)]:
-                if free[j] and _may_meet(pieces.low[i], pieces.high[i], box, pieces):
-                    free[j] = separate(pieces, i, hulls[j], gaps[j], simplex, normal) >= gaps[j]
+                low, high, plane = pieces.low[i], pieces.high[i], planes[count % _RECENT]
+                if not (free[j] and _may_meet(low, high, box, pieces)):
+                    continue
+                if not _is_cut_off(pieces, i, low, high, planes[:count], point):
+                    free[j] = separate(pieces, i, hulls[j], gaps[j], simplex, plane[:n]) >= gaps[j]
+                    plane[n], count = math.inf, count + 1
+                    for row in range(hulls.shape[1]):
+                        plane[n] = min(plane[n], dot(hulls[j, row], plane) - gaps[j])
     return free
 
 
@@ -80,16 +93,14 @@ def segment_planes(pieces: Pieces, segments: Floats, reaches: Floats) -> tuple[I
 
 
 @kernel
-def hull_planes(
-    pieces: Pieces, seed: Floats, reach: float, ellipsoid: Ellipsoid, turning: bool
-) -> Floats:
-    """Like `segment_planes`, for one hull. `turning` planes touch the ellipsoid where they can."""
+def hull_planes(pieces: Pieces, seed: Floats, reach: float, ellipsoid: Ellipsoid) -> Floats:
+    """Like `segment_planes`, for one hull. The planes touch the ellipsoid where they can."""
     room, planes = _new_room(pieces), np.empty((128, seed.shape[1] + 1))
     _box_around(seed, reach, room.box)
-    count = _cut(pieces, seed, ellipsoid, turning, room, planes)
+    count = _cut(pieces, seed, ellipsoid, True, room, planes)
     while count < 0:
         planes = np.empty((4 * len(planes), planes.shape[1]))
-        count = _cut(pieces, seed, ellipsoid, turning, room, planes)
+        count = _cut(pieces, seed, ellipsoid, True, room, planes)
     return planes[:count]
 
 
@@ -160,7 +171,7 @@ def _queue(
     """Queue a box that is in the window, by the ellipsoid's tangent plane toward its middle."""
     if not _may_meet(low, high, room.box, pieces):
         return
-    step, image, spread = room.vectors[_STEP], room.vectors[_POINT], 0.0
+    step, image, spread, steep = room.vectors[_STEP], room.vectors[_POINT], 0.0, 0.0
     for k in range(len(low)):
         step[k] = (low[k] + high[k]) / 2 - ellipsoid.center[0, k]
     for k in range(len(low)):
@@ -169,8 +180,8 @@ def _queue(
         slope = 0.0
         for j in range(len(low)):
             slope += image[j] * ellipsoid.shape[j, k]
-        spread += abs(slope) * ((high[k] - low[k]) / 2 + pieces.radius)
-    square = dot(image, image)
+        spread, steep = spread + abs(slope) * (high[k] - low[k]) / 2, steep + slope**2
+    square, spread = dot(image, image), spread + pieces.radius * math.sqrt(steep)
     push(room.heap, (square - spread) / math.sqrt(square) if square > spread else 0.0, item)
 
 

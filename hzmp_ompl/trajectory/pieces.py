@@ -19,6 +19,7 @@ from hzmp_ompl.scene.solids import Capsule, Cuboid, Cylinder, PointCloud, Solid,
 from hzmp_ompl.scene.voxels import Voxels
 
 BUCKET = 8  # pieces in a leaf of the tree
+_DIGIT = 14  # bits; two passes then part the dense middle of a lidar scan
 _MOST_BOXES = 1_000_000  # of a lattice
 _MOST_AXES = 12  # of a polytope that is given by half-spaces, since it may have 2^n vertices
 _MOST_MEETINGS = 20_000  # sets of n of its planes that are tried for a vertex: some 20 ms
@@ -191,27 +192,36 @@ def _opened(scene: Scene, window: Floats, exact: bool) -> Iterator[_Hulls | Floa
 
 @kernel
 def _sorted_buckets(low: Floats, high: Floats, window: Floats) -> tuple[Ints, Floats, Floats]:
-    """The order of boxes along a Morton curve, by counting, and the box of each bucket."""
+    """The order of boxes along a Morton curve, by a radix sort, and the box of each bucket."""
     (count, n), axes = low.shape, min(low.shape[1], 4)
-    bits = int(np.log2(count / BUCKET + 1)) // axes + 1
+    digit = min(int(np.log2(count + 4)), _DIGIT)
+    bits = min(2 * digit // axes, digit)
     spread = np.zeros(1 << bits, np.int64)  # a number, with room between its bits for the others
     for i in range(1, len(spread)):
         spread[i] = spread[i >> 1] << axes | i & 1
-    codes, starts = np.zeros(count, np.int64), np.zeros((1 << axes * bits) + 1, np.int64)
+    scale, mask = math.inf, (1 << digit) - 1
     for k in range(axes):
-        scale = len(spread) / (window[1, k] - window[0, k])
-        for i in range(count):
+        scale = min(scale, len(spread) / (window[1, k] - window[0, k]))
+    keys, starts = np.empty((2, count), np.int64), np.zeros((2, mask + 2), np.int64)
+    for i in range(count):  # a key has the code, and above it the box's number
+        code = 0
+        for k in range(axes):
             place = ((low[i, k] + high[i, k]) / 2 - window[0, k]) * scale
-            codes[i] |= spread[int(min(max(place, 0.0), len(spread) - 1))] << k
-    for i in range(count):
-        starts[codes[i] + 1] += 1
-    for i in range(1, len(starts)):
-        starts[i] += starts[i - 1]
+            code |= spread[int(min(max(place, 0.0), len(spread) - 1))] << k
+        keys[0, i] = i << 2 * digit | code
+        starts[0, (code & mask) + 1] += 1
+        starts[1, (code >> digit) + 1] += 1
+    for turn in range(2):
+        for i in range(1, mask + 2):
+            starts[turn, i] += starts[turn, i - 1]
+        for key in keys[turn]:
+            value = key >> turn * digit & mask
+            keys[1 - turn, starts[turn, value]] = key
+            starts[turn, value] += 1
     order, shape = np.empty(count, np.int64), (-(-count // BUCKET), n)
     least, most = np.full(shape, np.inf), np.full(shape, -np.inf)
-    for i in range(count):
-        slot = starts[codes[i]]
-        starts[codes[i]], order[slot] = slot + 1, i
+    for slot in range(count):
+        order[slot] = i = keys[0, slot] >> 2 * digit
         for k in range(n):
             least[slot // BUCKET, k] = min(least[slot // BUCKET, k], low[i, k])
             most[slot // BUCKET, k] = max(most[slot // BUCKET, k], high[i, k])

@@ -3,6 +3,7 @@
 import heapq
 import itertools
 import math
+import multiprocessing
 import time
 
 import numba
@@ -105,7 +106,7 @@ def is_free(handle, rows, x, y, z, u, v, w):
 
 
 def sampled_length(name, scene, start, goal, seconds):
-    """What one of the `PLANNERS` finds, or None if these bindings lack it.
+    """What one of the `PLANNERS` finds, or None if these bindings lack it or it crashes.
 
     It has a native space and objective, and each motion costs it one call of our exact test.
     """
@@ -132,5 +133,15 @@ def sampled_length(name, scene, start, goal, seconds):
     setup.setStartAndGoalStates(*(bindings.new_state(si, end).owner for end in (start, goal)))
     setup.setPlanner(getattr(og, PLANNERS[name])(si))
     is_valid(start.tolist())
-    setup.solve(seconds)
-    return setup.getSolutionPath().length() if setup.haveExactSolutionPath() else math.inf
+    context = multiprocessing.get_context("fork")
+    length = context.Value("d", math.nan)
+
+    def solve():
+        setup.solve(seconds)
+        solved = setup.haveExactSolutionPath()
+        length.value = (setup.getSolutionPath().length() or math.inf) if solved else math.inf
+
+    child = context.Process(target=solve)  # AORRTC has been seen to crash
+    child.start()
+    child.join()
+    return None if math.isnan(length.value) else length.value
