@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from hzmp_ompl.formats.robots import load_request, load_robot
     from hzmp_ompl.free_space import FreeSpace, PlanResult, Status
     from hzmp_ompl.plugin.bindings import exit_cleanly
-    from hzmp_ompl.plugin.checker import simple_setup
     from hzmp_ompl.plugin.planner import HZMP
+    from hzmp_ompl.plugin.setup import simple_setup
     from hzmp_ompl.robot import PoseGoal, Robot, rigid_body
     from hzmp_ompl.scene import (
         Ball,
@@ -67,7 +67,7 @@ _HOMES = {
     "formats.robots": "load_request load_robot",
     "free_space": "FreeSpace PlanResult Status",
     "plugin.bindings": "exit_cleanly",
-    "plugin.checker": "simple_setup",
+    "plugin.setup": "simple_setup",
     "plugin.planner": "HZMP",
     "robot": "PoseGoal Robot rigid_body",
     "scene": "Ball Box Capsule Cuboid Cylinder OccupancyGrid PointCloud Polytope Scene "

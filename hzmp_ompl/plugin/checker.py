@@ -1,15 +1,13 @@
-"""A scene as an OMPL validity checker, and as a whole `SimpleSetup`."""
+"""A scene as an OMPL validity checker."""
 
 from bisect import bisect_right
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from ompl import base as ob
-from ompl import geometric as og
 
-from hzmp_ompl.arrays import as_point, brief
+from hzmp_ompl.arrays import brief
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.plugin.bindings import native_space, new_state
 from hzmp_ompl.plugin.positions import Positions
 from hzmp_ompl.scene import Scene
 
@@ -88,29 +86,3 @@ def validity_function(scene: Scene) -> Callable[[Any], bool]:
         return contains((x, y))
 
     return is_valid
-
-
-def simple_setup(
-    scene: Scene, start: Any = None, goal: Any = None, *, robot: "Robot | None" = None
-) -> Any:
-    """An `og.SimpleSetup` with the scene's bounds, and a validity checker that carries the scene.
-
-    `start` and `goal` default to the scene's own. One that neither gives is left for you to set.
-
-    With a `robot` the states are its configurations, and a motion validator certifies motions.
-    The goal may then also be a list of configurations, or a `PoseGoal`.
-    """
-    if robot is not None:
-        from hzmp_ompl.plugin.robot.setup import robot_setup
-
-        return robot_setup(as_scene(scene), start, goal, robot)
-    dimension = as_scene(scene).dimension
-    start, goal = scene.start if start is None else start, scene.goal if goal is None else goal
-    setup = og.SimpleSetup(native_space(scene.low.tolist(), scene.high.tolist()))
-    si = setup.getSpaceInformation()
-    setup.setStateValidityChecker(SceneChecker(si, scene))
-    if start is not None:
-        setup.setStartState(new_state(si, as_point(start, "start", dimension)).owner)
-    if goal is not None:
-        setup.setGoalState(new_state(si, as_point(goal, "goal", dimension)).owner)
-    return setup

@@ -27,7 +27,7 @@ from hzmp_ompl.benchmark.running.state_checker import peer_checker
 from hzmp_ompl.errors import HZMPError
 from hzmp_ompl.formats.text import naming
 from hzmp_ompl.plugin.bindings import set_checker_function
-from hzmp_ompl.plugin.checker import simple_setup
+from hzmp_ompl.plugin.setup import simple_setup
 from hzmp_ompl.plugin.spaces import state_values
 from hzmp_ompl.search.base import Query
 
