@@ -90,7 +90,9 @@ class PlaneSurvey:
         while outline is not None:
             while not len(problem.goals):
                 yield SLICE
-            path = yield from self._route(problem, outline)
+            # A rough outline hides gaps, and to tighten its route costs more than a finer one does.
+            rough = outline.level < _WHOLE_LEVELS and problem.path is not None
+            path = None if rough else (yield from self._route(problem, outline))
             if path is not None:
                 cell = math.hypot(*outline.pitch) / math.dist(*self._bounds)
                 tolerance = min(cell / self._world.metric.span(path), COARSEST)
