@@ -12,7 +12,7 @@ from hzmp_ompl.free_space.free_space import FreeSpace
 from hzmp_ompl.jobs import SLICE, Job, elsewhere
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Query
-from hzmp_ompl.search.spatial.finding.sampling import adopt
+from hzmp_ompl.search.spatial.finding.sampling import adopt, offer
 from hzmp_ompl.search.spatial.problem import Problem
 from hzmp_ompl.search.spatial.shortening.tightening import COARSEST
 from hzmp_ompl.sets.cells import Cells
@@ -78,7 +78,11 @@ class PlaneSurvey:
         return new
 
     def find(self, problem: Problem) -> Job[None]:
-        """Plan on ever finer outlines. While they are cheap, they get most of the turns."""
+        """Plan on ever finer outlines. While they are cheap, they get most of the turns.
+
+        A rough outline hides gaps, and to tighten its route costs more calls than a finer outline
+        does. So its route is at most offered.
+        """
         for work in self._find(problem):
             outline = self.outline
             if outline is None or (outline.crossings < _FEW and outline.level < _EAGER_LEVELS):
@@ -90,13 +94,13 @@ class PlaneSurvey:
         while outline is not None:
             while not len(problem.goals):
                 yield SLICE
-            # A rough outline hides gaps, and to tighten its route costs more than a finer one does.
             rough = outline.level < _WHOLE_LEVELS and problem.path is not None
             path = None if rough else (yield from self._route(problem, outline))
             if path is not None:
                 cell = math.hypot(*outline.pitch) / math.dist(*self._bounds)
                 tolerance = min(cell / self._world.metric.span(path), COARSEST)
-                yield from adopt(problem, path, max(tolerance, 4 * problem.tolerance))
+                take = offer if outline.level < _EAGER_LEVELS else adopt
+                yield from take(problem, path, max(tolerance, 4 * problem.tolerance))
             focus = outline.focus
             if outline.level >= _WHOLE_LEVELS and problem.path is not None:
                 focus = self._focus(problem)

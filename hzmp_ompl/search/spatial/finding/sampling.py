@@ -92,7 +92,15 @@ def slide(problem: Problem, path: Floats) -> Job[None]:
 
 
 def adopt(problem: Problem, path: Floats, tolerance: float = COARSEST) -> Job[bool]:
-    """Mend a route that may be blocked here and there, and `challenge` with it if that works."""
+    """`offer` a route, and `challenge` with it if that works."""
+    mended = yield from offer(problem, path, tolerance)
+    if mended is not None:
+        yield from challenge(problem, mended, tolerance)
+    return mended is not None
+
+
+def offer(problem: Problem, path: Floats, tolerance: float) -> Job[Floats | None]:
+    """Return a route mended where it is blocked, or None. One that leads by enough is accepted."""
     world = problem.world
     assert world is not None
     cost, span = world.metric.lengths(path)
@@ -100,12 +108,10 @@ def adopt(problem: Problem, path: Floats, tolerance: float = COARSEST) -> Job[bo
     fine = span * tolerance / 16
     radii = 2 * fine, span / 2, 1.2
     mended = yield from mend(world, path, strict, radii, problem.next_seed(), fine)
-    if mended is not None:
-        if strict:
-            problem.accept(mended)
-            yield 0
-        yield from challenge(problem, mended, tolerance)
-    return mended is not None
+    if mended is not None and strict:
+        problem.accept(mended)
+        yield 0
+    return mended
 
 
 def add_goals(problem: Problem, world: World) -> Job[None]:
