@@ -15,10 +15,10 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from measuring import SHARED, duration, print_table, start_ompl
+from measuring import SHARED, duration, in_fork, print_table, start_ompl
 from ompl import geometric as og
 from support import checker_problems as problems
-from support.checker_runs import ANY_PATH, PEERS, Bench
+from support.checker_runs import ANY_PATH, PEERS, Bench, Outcome
 
 from hzmp_ompl import HZMP
 
@@ -39,13 +39,20 @@ def chosen(families, options, runs=1):
 def compare(series, planners, options, seconds, enough=0.0):
     """The outcomes of each planner, which is a name and how much more finely it checks."""
     outcomes = {planner: [] for planner in planners}
-    for planner in planners:  # loads code, and our kernels
-        bench = Bench(series[0], options.clock)
-        bench.solve(bench.maker(planner[0], 0), 0.02)
+    for name, _ in planners:  # loads code, and our kernels
+        run(Bench(series[0], options.clock), name, 0, 0.02)
     for (seed, problem), (name, finer) in itertools.product(enumerate(series), planners):
         bench = Bench(problem, options.clock, finer)
-        outcomes[name, finer].append(bench.solve(bench.maker(name, seed), seconds, enough))
+        outcomes[name, finer].append(run(bench, name, seed, seconds, enough))
     return outcomes
+
+
+def run(bench, name, seed, *limits):
+    """AORRTC runs in a process of its own, and has no path if it crashes."""
+    if name != "AORRTC":
+        return bench.solve(bench.maker(name, seed), *limits)
+    outcome = in_fork(lambda send: send(bench.solve(bench.maker(name, seed), *limits)))
+    return outcome or Outcome(math.inf, math.inf, 0, False)
 
 
 def among(options, *names):

@@ -37,6 +37,24 @@ def in_new_process(function, *arguments, method="spawn"):
         return pool.submit(function, *arguments).result()
 
 
+def in_fork(work):
+    """Call `work(send)` in a copy of this process. Returns what it sends, or None if it crashes
+    first, as AORRTC can. OMPL's objects can also crash as they are freed, so the copy is killed.
+    """
+    context = multiprocessing.get_context("fork")
+    reader, writer = context.Pipe(duplex=False)
+    child = context.Process(target=work, args=[writer.send])
+    child.start()
+    writer.close()
+    try:
+        return reader.recv()
+    except EOFError:
+        return None
+    finally:
+        child.kill()
+        child.join()
+
+
 def memory(field="VmHWM"):
     """Megabytes of this process: its peak, or with "VmRSS" what it holds now.
 

@@ -3,11 +3,11 @@
 import heapq
 import itertools
 import math
-import multiprocessing
 import time
 
 import numba
 import numpy as np
+from measuring import in_fork
 from ompl import base as ob
 from ompl import geometric as og
 
@@ -112,6 +112,12 @@ def sampled_length(name, scene, start, goal, seconds):
     """
     if not hasattr(og, PLANNERS[name]):
         return None
+    world = SolidSpace(scene).world()
+    is_free(world.probe.handle, np.empty((3, 3)), *start, *start)  # compiled once, not in each fork
+    return in_fork(lambda send: plan(name, scene, start, goal, seconds, send))
+
+
+def plan(name, scene, start, goal, seconds, send):
     space = SolidSpace(scene)
     world, rows = space.world(), np.empty((3, 3))
     handle = world.probe.handle
@@ -132,16 +138,6 @@ def sampled_length(name, scene, start, goal, seconds):
     setup.setOptimizationObjective(bindings.native_path_length(si))
     setup.setStartAndGoalStates(*(bindings.new_state(si, end).owner for end in (start, goal)))
     setup.setPlanner(getattr(og, PLANNERS[name])(si))
-    is_valid(start.tolist())
-    context = multiprocessing.get_context("fork")
-    length = context.Value("d", math.nan)
-
-    def solve():
-        setup.solve(seconds)
-        solved = setup.haveExactSolutionPath()
-        length.value = (setup.getSolutionPath().length() or math.inf) if solved else math.inf
-
-    child = context.Process(target=solve)  # AORRTC has been seen to crash
-    child.start()
-    child.join()
-    return None if math.isnan(length.value) else length.value
+    setup.solve(seconds)
+    solved = setup.haveExactSolutionPath()
+    send((setup.getSolutionPath().length() or math.inf) if solved else math.inf)
