@@ -8,7 +8,7 @@ import math
 import time
 
 import numpy as np
-from measuring import duration, memory, parser_with_full, print_table
+from measuring import duration, memory, parser_with_full, print_table, timed
 from support.arm_problems import ARMS, NAMES, arm, document, files, problems_of
 
 from hzmp_ompl import FreeSpace, PointCloud
@@ -209,10 +209,26 @@ def among_points(count):
         yield ["meshes" if meshes else "spheres", str(len(rows)), *times]
 
 
+def moved_boxes(count):
+    """Each problem's boxes move 1 cm in turn, once its path is known."""
+    robot, seconds = arm("panda"), []
+    for problem in problems_of("panda", count):
+        free_space = FreeSpace(problem.scene(), robot=robot)
+        free_space.plan(problem.start, problem.goal, 0.05)
+        for box in (shape for shape in problem.shapes if isinstance(shape, Cuboid)):
+            moved = Cuboid(box.center + 0.01 / math.sqrt(3), box.size, box.quaternion)
+            free_space, spent = timed(functools.partial(free_space.updated, [moved], [box]))
+            result = free_space.plan(problem.start, problem.goal, 0.02)
+            if not result.status.startswith("invalid"):
+                seconds.append(spent + result.history[0][0] if result.history else math.inf)
+    within = sum(spent <= 0.01 for spent in seconds)
+    yield [str(len(seconds)), duration(np.median(seconds)), str(within)]
+
+
 def main():
     parser = parser_with_full(__doc__, "every problem, which takes about an hour")
     parser.add_argument("--robots", nargs="+", choices=NAMES, default=NAMES)
-    tables = ("checks", "first", "lengths", "collisions", "cloud")
+    tables = ("checks", "first", "lengths", "collisions", "cloud", "updates")
     parser.add_argument("--tables", nargs="+", choices=tables, default=tables)
     options = parser.parse_args()
     if not ARMS.is_dir():
@@ -250,13 +266,16 @@ def main():
             f"Panda, problems, first path among boxes, among {CLOUD} points, ratio, indexing them",
             among_points(70 if full else 14),
         )
+    if "updates" in options.tables:
+        header = "boxes moved beside the Panda, update and a path, within 10 ms"
+        print_table(header, moved_boxes(70 if full else 14))
     peak = memory()
     if "collisions" in options.tables and oracles is None:
         print("Skipped the check of collisions: install pin and coal.\n")
     elif "collisions" in options.tables:
         print_table(
             "robot, our paths that collide, VAMP's, ours with meshes, VAMP's with meshes",
-            (collisions(name, 70 if full else 3) for name in names),
+            (collisions(name, 70 if full else 14) for name in names),
         )
     print(f"Peak memory before the check of collisions, with the peer's: {peak:.0f} MB.")
 

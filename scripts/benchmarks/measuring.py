@@ -13,7 +13,7 @@ SHARED = Path(__file__).resolve().parents[3] / "shared"  # public data, beside t
 
 
 def parser_with_full(description, effect):
-    """By default a script takes about a minute at most. `--full` has this effect."""
+    """By default a script takes some minutes at most. `--full` has this effect."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--full", action="store_true", help=effect)
     return parser

@@ -189,7 +189,9 @@ def peak_memory(names):
 
 def update_rows(rounds=1000):
     """A new scan of 1,000 points in the corridor each round, which replaces the one before."""
-    free_space, _ = public("geb079.bt")
+    free_space, queries = public("geb079.bt")
+    ends, paths = (queries[0]["start"], queries[0]["goal"]), []
+    free_space.plan(*ends, 0.1)
     rebuild = timed(
         lambda: FreeSpace(free_space.scene.replace(obstacles=free_space.scene.obstacles))
     )[1]
@@ -199,6 +201,8 @@ def update_rows(rounds=1000):
         scan = [PointCloud(center + random.uniform(-0.2, 0.2, (1000, 3)))]
         free_space, spent = timed(lambda: free_space.updated(add=scan, remove=old))  # noqa: B023
         seconds.append(spent)
+        history = free_space.plan(*ends, 0.03).history
+        paths.append(spent + history[0][0] if history else math.inf)
         held.append(memory("VmRSS"))
     tenth = rounds // 10
     yield "Rebuilding", duration(rebuild)
@@ -206,6 +210,8 @@ def update_rows(rounds=1000):
         "An update: median of the first and the last tenth",
         ", ".join(duration(statistics.median(s)) for s in (seconds[:tenth], seconds[-tenth:])),
     )
+    yield "An update and a path: median", duration(statistics.median(paths))
+    yield "Those within 10 ms", f"{sum(spent <= 0.01 for spent in paths)} of {rounds}"
     yield "Memory gained after the first tenth", f"{held[-1] - held[tenth]:.1f} MB"
 
 
