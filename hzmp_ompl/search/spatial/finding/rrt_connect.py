@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import inner, lean
 from hzmp_ompl.jobs import SLICE, Job
+from hzmp_ompl.sets.cells import dot
 from hzmp_ompl.worlds.calls import call_contacts
 from hzmp_ompl.worlds.metric import (
     ANGLE,
@@ -300,15 +301,15 @@ def _extend(
                 return new, True
             edges, wanted = edges - 1, wanted * (1.0 if walls else _STRETCH)
             for wall in range(walls):
-                gaps[wall] += _dot(normals[wall], step)
+                gaps[wall] += dot(normals[wall], step)
         elif slides:
             advance(table, origin, step, hit, point)
-            found, reach = slice(walls, walls + _CONTACTS), math.sqrt(_dot(step, step)) / 8
+            found, reach = slice(walls, walls + _CONTACTS), math.sqrt(dot(step, step)) / 8
             count = call_contacts(
                 probe.handle, point, point, reach, gaps[-_CONTACTS:], normals[found], gaps[found]
             )
             for wall in range(walls, walls + count):
-                gaps[wall] = max(gaps[wall] - hit * _dot(normals[wall], step), 0.0)
+                gaps[wall] = max(gaps[wall] - hit * dot(normals[wall], step), 0.0)
             probe.work[0] += 3 * probe.price
             walls, slides = walls + count, slides - 1
         else:
@@ -335,14 +336,6 @@ def _slide(
     for k in range(len(point)):
         square += ((point[k] - origin[k]) * table[k, SCALE]) ** 2
     return square > (length / 4) ** 2
-
-
-@lean
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for k in range(len(a)):
-        total += a[k] * b[k]
-    return total
 
 
 @inner
