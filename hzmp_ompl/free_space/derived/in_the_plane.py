@@ -12,7 +12,7 @@ from hzmp_ompl.free_space.free_space import FreeSpace
 from hzmp_ompl.jobs import SLICE, Job, elsewhere
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Query
-from hzmp_ompl.search.spatial.finding.sampling import adopt, offer
+from hzmp_ompl.search.spatial.finding.sampling import adopt, mend_route
 from hzmp_ompl.search.spatial.problem import Problem
 from hzmp_ompl.search.spatial.shortening.tightening import COARSEST
 from hzmp_ompl.sets.cells import Cells
@@ -81,7 +81,8 @@ class PlaneSurvey:
         """Plan on ever finer outlines. While they are cheap, they get most of the turns.
 
         A rough outline hides gaps, and to tighten its route costs more calls than a finer outline
-        does. So its route is at most offered.
+        does. So below `_EAGER_LEVELS` a route is only mended, and below `_WHOLE_LEVELS` none is
+        sought once there is a path.
         """
         for work in self._find(problem):
             outline = self.outline
@@ -99,7 +100,7 @@ class PlaneSurvey:
             if path is not None:
                 cell = math.hypot(*outline.pitch) / math.dist(*self._bounds)
                 tolerance = min(cell / self._world.metric.span(path), COARSEST)
-                take = offer if outline.level < _EAGER_LEVELS else adopt
+                take = mend_route if outline.level < _EAGER_LEVELS else adopt
                 yield from take(problem, path, max(tolerance, 4 * problem.tolerance))
             focus = outline.focus
             if outline.level >= _WHOLE_LEVELS and problem.path is not None:

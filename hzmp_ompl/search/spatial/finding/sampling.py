@@ -92,14 +92,14 @@ def slide(problem: Problem, path: Floats) -> Job[None]:
 
 
 def adopt(problem: Problem, path: Floats, tolerance: float = COARSEST) -> Job[bool]:
-    """`offer` a route, and `challenge` with it if that works."""
-    mended = yield from offer(problem, path, tolerance)
+    """`mend_route`, and `challenge` with the result if there is one."""
+    mended = yield from mend_route(problem, path, tolerance)
     if mended is not None:
         yield from challenge(problem, mended, tolerance)
     return mended is not None
 
 
-def offer(problem: Problem, path: Floats, tolerance: float) -> Job[Floats | None]:
+def mend_route(problem: Problem, path: Floats, tolerance: float) -> Job[Floats | None]:
     """Return a route mended where it is blocked, or None. One that leads by enough is accepted."""
     world = problem.world
     assert world is not None
