@@ -112,15 +112,14 @@ def sampled_length(name, scene, start, goal, seconds):
     """
     if not hasattr(og, PLANNERS[name]):
         return None
-    world = SolidSpace(scene).world()
-    is_free(world.probe.handle, np.empty((3, 3)), *start, *start)  # compiled once, not in each fork
-    return in_fork(lambda send: plan(name, scene, start, goal, seconds, send))
-
-
-def plan(name, scene, start, goal, seconds, send):
     space = SolidSpace(scene)
-    world, rows = space.world(), np.empty((3, 3))
-    handle = world.probe.handle
+    world = space.world()
+    is_free(world.probe.handle, np.empty((3, 3)), *start, *start)  # compiled once, not in each fork
+    return in_fork(lambda send: plan(name, world, space.bounds, start, goal, seconds, send))
+
+
+def plan(name, world, bounds, start, goal, seconds, send):
+    handle, rows = world.probe.handle, np.empty((3, 3))
 
     class Exact(ob.MotionValidator):
         def checkMotion(self, a, b, *_):
@@ -130,7 +129,7 @@ def plan(name, scene, start, goal, seconds, send):
         x, y, z = state[0], state[1], state[2]
         return is_free(handle, rows, x, y, z, x, y, z)
 
-    setup = og.SimpleSetup(bindings.native_space(*space.bounds.tolist()))
+    setup = og.SimpleSetup(bindings.native_space(*bounds.tolist()))
     si = setup.getSpaceInformation()
     validator = Exact(si)
     bindings.set_checker_function(si, is_valid)
