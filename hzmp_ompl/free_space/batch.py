@@ -103,7 +103,9 @@ def _together(free_space: Any, starts: Floats, goals: Floats, patience: float) -
         result = None  # also where there is no path: `plan` says so at once, and says why
         if cost < math.inf:
             path = waypoints[begin:end]
-            result = PlanResult(Status.SOLVED, path, cost, bound, best, [(spent, cost)], built)
+            result = PlanResult(
+                Status.SOLVED, path, cost, bound, best, [(spent, cost)], built, goal_index=0
+            )
         found.append((result, spent))
     return found
 

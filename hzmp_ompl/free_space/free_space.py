@@ -12,6 +12,7 @@ from hzmp_ompl.arrays import Floats, as_count, as_length, brief
 from hzmp_ompl.decomposition.mesh import Frame, Mesh, leaf_polytope
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space.models import Mover, model_class, model_of_leaves, scene_of_leaves
+from hzmp_ompl.free_space.paths import PathSpace
 from hzmp_ompl.free_space.point import PointMover
 from hzmp_ompl.free_space.result import PlanResult, Run
 from hzmp_ompl.free_space.variants import prepare_variant
@@ -69,6 +70,10 @@ class FreeSpace:
     def _adopt(self, began: float, mover: Mover) -> "FreeSpace":
         self._mover, self._model = mover, mover.model
         self.scene, self.robot = mover.scene, mover.robot
+        if self.robot is None:
+            self._space = PathSpace(projection=self.scene.projection)
+        else:
+            self._space = PathSpace(self._model.world().metric, robot=self.robot)
         self.build_time = time.perf_counter() - began
         return self
 
@@ -101,15 +106,17 @@ class FreeSpace:
         iterations: int | None = None,
         variant: str = "default",
         tolerance: float | None = None,
+        converged_after: float | None = None,
         **options: int,
     ) -> PlanResult:
         """The shortest path from `start` to `goal`, which default to the scene's own.
 
-        It returns when the optimum is proved, after `time_limit` seconds, or after `iterations`
-        steps of about a millisecond. One `seed` and number of steps give one path; where leaves
-        are grown, after the same earlier queries. A robot's goal may also be a `PoseGoal`, or a
-        list of goals. Arcs get waypoints until more would gain less than the share `tolerance` of
-        the cost. `variant="paper"` runs the paper's algorithm as written, and takes `options`.
+        It returns when the optimum is proved, after `time_limit` seconds, after `iterations` steps
+        of about a millisecond, or once the path has hardly shortened for `converged_after`
+        seconds. One `seed` and number of steps give one path; where leaves are grown, after the
+        same earlier queries. A robot's goal may also be a `PoseGoal`, or a list of goals. Arcs get
+        waypoints until more would gain less than the fraction `tolerance` of the cost.
+        `variant="paper"` runs the paper's algorithm as written, and takes `options`.
 
         Raises `InputError` for a malformed argument; a blocked start or goal is a status. A
         `KeyboardInterrupt` carries what was found so far, as its `result`.
@@ -119,6 +126,8 @@ class FreeSpace:
             time_limit = as_length(time_limit, "time_limit")
         if iterations is not None:
             as_count(iterations, "iterations")
+        if converged_after is not None:
+            converged_after = as_length(converged_after, "converged_after")
         if variant != "default" or options:
             prepare_variant(variant, options)
         began = time.perf_counter()
@@ -127,7 +136,7 @@ class FreeSpace:
             search.set_tolerance(as_length(tolerance, "tolerance", positive=True))
         run, deadline = Run(search, time.perf_counter() - began), began + time_limit
         try:
-            run.drive(lambda: time.perf_counter() >= deadline, iterations)
+            run.drive(lambda: time.perf_counter() >= deadline, iterations, None, converged_after)
         except KeyboardInterrupt as stop:
             vars(stop)["result"] = self._result(run, ends)
             raise
@@ -136,7 +145,12 @@ class FreeSpace:
     def _result(self, run: Run, ends: Any) -> PlanResult:
         search, mover = run.search, self._mover
         margin = self.scene.margin if self.robot is None else 1e-15
-        result = run.result(mover.waypoints(ends, search.path), self.build_time, margin)
+        waypoints, space = mover.waypoints(ends, search.path), self._space
+        result = run.result(waypoints, self.build_time, margin, space)
+        if space.robot is not None and space.metric is not None and len(waypoints):
+            from hzmp_ompl.free_space.goals import reached_goal
+
+            result.goal_index = reached_goal(space.robot, space.metric, ends[1], waypoints[-1])
         if search.blocked:
             result.message = mover.why_blocked(search.blocked, ends)
         return result

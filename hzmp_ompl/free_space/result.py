@@ -7,10 +7,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from hzmp_ompl.arrays import Floats
+from hzmp_ompl.arrays import Floats, as_length
+from hzmp_ompl.free_space.paths import EUCLIDEAN, PathSpace
 from hzmp_ompl.search.base import OPTIMALITY_GAP, Search
 
 RESULT_VERSION = 1
+
+Stop = Callable[[], bool]
+
+_PROGRESS = 1e-4  # of the cost: a millimetre in ten metres is not worth waiting for
 
 
 class Status(str, enum.Enum):
@@ -40,6 +45,8 @@ class PlanResult:
         build_time: The seconds spent on decomposing or probing, before the query.
         checker_calls: How often the planner has called the user's validity checker.
         message: Why there is no path, or "".
+        goal_index: Which of several goals the path reaches: 0 if there is one, None without a path.
+        space: What `sample` and `length` go by. Not part of the stable interface.
     """
 
     status: Status
@@ -51,9 +58,27 @@ class PlanResult:
     build_time: float = 0.0
     checker_calls: int = 0
     message: str = ""
+    goal_index: int | None = None
+    space: PathSpace = field(default=EUCLIDEAN, repr=False)
+
+    @property
+    def length(self) -> float:
+        """The length of the path by the space's distance, or infinity if there is no path."""
+        if not len(self.waypoints):
+            return math.inf
+        length = float(self.space.segment_lengths(self.waypoints).sum())
+        return self.cost if math.isclose(length, self.cost) else length  # they round differently
+
+    def sample(self, step: float) -> Floats:
+        """States along the path, one a row, at most `step` apart by the space's distance.
+
+        The waypoints are among them, as they are.
+        """
+        return self.space.sample(self.waypoints, as_length(step, "step", positive=True))
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values, with a format `version`. Infinity becomes None."""
+        length = self.length
         return {
             "version": RESULT_VERSION,
             "status": self.status.value,
@@ -65,7 +90,27 @@ class PlanResult:
             "build_time": self.build_time,
             "checker_calls": self.checker_calls,
             "message": self.message,
+            "length": length if length < math.inf else None,
+            "goal_index": self.goal_index,
         }
+
+
+def or_when_stalled(stop: Stop, search: Search, seconds: float, act: Callable[[], Any]) -> Stop:
+    """Call `act` whenever a path has hardly grown shorter for `seconds`; stop if it says to."""
+    cost, since = search.cost, time.perf_counter()
+
+    def stop_or_act() -> bool:
+        nonlocal cost, since
+        now = time.perf_counter()
+        stalled = cost < math.inf and now - since >= seconds
+        if search.cost < cost * (1 - _PROGRESS):
+            cost, since = search.cost, now
+        elif stalled:
+            since = now
+            return bool(act()) or stop()
+        return stop()
+
+    return stop_or_act
 
 
 class Run:
@@ -78,11 +123,17 @@ class Run:
 
     def drive(
         self,
-        stop: Callable[[], bool],
+        stop: Stop,
         iterations: int | None,
         on_improvement: Callable[[], bool] | None = None,
+        converged_after: float | None = None,
     ) -> None:
-        """Step until the search ends, `stop` or `on_improvement` is true, or after `iterations`."""
+        """Step until the search ends, `stop` or `on_improvement` is true, or after `iterations`.
+
+        It also stops once a path has hardly grown shorter for `converged_after` seconds.
+        """
+        if converged_after is not None:
+            stop = or_when_stalled(stop, self.search, converged_after, lambda: True)
         search, began = self.search, time.perf_counter() - self._elapsed
         left = math.inf if iterations is None else iterations
         try:
@@ -98,10 +149,18 @@ class Run:
         finally:
             self._elapsed = time.perf_counter() - began
 
-    def result(self, waypoints: Floats, build_time: float, margin: float) -> PlanResult:
+    def result(
+        self,
+        waypoints: Floats,
+        build_time: float,
+        margin: float,
+        space: PathSpace = EUCLIDEAN,
+        goal_index: int | None = 0,
+    ) -> PlanResult:
         """The outcome so far. A gap of a few times `margin` does not count against `optimal`.
 
         A margin of 0 stands for geometry that was derived, in which nothing is optimal.
+        `goal_index` is dropped if there is no path.
         """
         search = self.search
         cost = float(search.cost)
@@ -120,4 +179,7 @@ class Run:
         else:
             status, message = Status.TIMEOUT, "no path was found in the time given"
         history = list(self.history)
-        return PlanResult(status, waypoints, cost, bound, optimal, history, build_time, 0, message)
+        reached = None if search.path is None else goal_index
+        return PlanResult(
+            status, waypoints, cost, bound, optimal, history, build_time, 0, message, reached, space
+        )

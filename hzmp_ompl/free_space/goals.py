@@ -1,0 +1,44 @@
+"""Which of a robot's goals a configuration is in."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.robot import PoseGoal, Robot
+from hzmp_ompl.worlds.metric import Metric
+
+_ROUNDING = 1e-9  # radians or metres: what wrapping an angle or scaling a quaternion may change
+_SOLVER_ERROR = 3e-5  # radians or metres: inverse kinematics, in float32, is this exact
+
+
+def reached_goal(
+    robot: Robot, metric: Metric, goals: Sequence[Floats | PoseGoal], state: Floats
+) -> int | None:
+    """The index of the first goal that `state` is in, or None."""
+    for index, goal in enumerate(goals):
+        if isinstance(goal, PoseGoal):
+            if _meets(goal, robot.link_poses(state)[goal.link]):
+                return index
+        elif is_same_state(metric, goal, state):
+            return index
+    return None
+
+
+def is_same_state(metric: Metric, first: Floats, second: Floats) -> bool:
+    """Whether two states differ by no more than whole turns, a quaternion's sign and rounding."""
+    return first.tolist() == second.tolist() or metric.span(np.array([first, second])) <= _ROUNDING
+
+
+def _meets(goal: PoseGoal, pose: Floats) -> bool:
+    """Whether a link's 4 × 4 pose is within the goal's tolerances."""
+    point = pose[:3, :3] @ goal.offset + pose[:3, 3]
+    if np.linalg.norm(point - goal.position) > goal.position_tolerance + _SOLVER_ERROR:
+        return False
+    if goal.quaternion is None:
+        return True
+    wanted = Rotation.from_quat(goal.quaternion.copy())
+    error = (wanted.inv() * Rotation.from_matrix(pose[:3, :3])).as_rotvec()
+    angles = np.abs(error) if goal.angle_tolerance.ndim else np.linalg.norm(error)
+    return bool((angles <= goal.angle_tolerance + _SOLVER_ERROR).all())
