@@ -23,7 +23,10 @@ class Mimic(NamedTuple):
 
 
 class Joint(NamedTuple):
-    """A joint as in URDF. The kind "ball" turns a rigid body by a quaternion."""
+    """A joint as in URDF. The kind "ball" turns a rigid body by a quaternion.
+
+    A floating or planar joint has the kind "fixed" and `is_multi_dof`: MoveIt's states place it.
+    """
 
     name: str
     kind: str
@@ -36,6 +39,9 @@ class Joint(NamedTuple):
     max_speed: float = math.inf
     max_acceleration: float = math.inf
     mimic: Mimic | None = None
+    soft_lower: float = -math.inf
+    soft_upper: float = math.inf
+    is_multi_dof: bool = False
 
     @property
     def is_independent(self) -> bool:

@@ -4,10 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from hzmp_ompl.arrays import Floats, as_point
+from hzmp_ompl.arrays import Floats, as_array, as_point
 from hzmp_ompl.errors import InputError
 
 UNTURNED = (0.0, 0.0, 0.0, 1.0)
+_SKEW = 1e-5  # lets in a rotation matrix that was kept in single precision, or to six digits
 
 
 def unit(vector: ArrayLike, name: str, size: int) -> Floats:
@@ -27,6 +28,17 @@ def pose(position: ArrayLike = (0, 0, 0), quaternion: ArrayLike = UNTURNED) -> F
     matrix[:3, :3] = Rotation.from_quat(unit(quaternion, "quaternion", 4)).as_matrix()
     matrix[:3, 3] = as_point(position, "position", 3)
     return matrix
+
+
+def as_pose(value: ArrayLike, name: str) -> Floats:
+    """A copy of a 4 × 4 matrix that is checked to be a rotation and a translation."""
+    matrix = as_array(value, name, 2)
+    if matrix.shape == (4, 4):
+        turn = matrix[:3, :3]
+        error = max(np.abs(turn @ turn.T - np.eye(3)).max(), np.abs(matrix[3] - (0, 0, 0, 1)).max())
+        if error < _SKEW and np.linalg.det(turn) > 0:
+            return matrix
+    raise InputError(f"{name} must be a 4 × 4 pose: a rotation and a translation")
 
 
 def quaternion_of(matrix: Floats) -> Floats:

@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from hzmp_ompl.arrays import Bools, Floats, as_array, as_length, as_point, brief, frozen
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.robot.kinematics import REVOLUTE, Joint, Kinematics, reduced
+from hzmp_ompl.robot.limits import ROUNDING as ROUNDING
+from hzmp_ompl.robot.limits import Limits, Range, joined_limits, sensor_error
 from hzmp_ompl.robot.links import link_shapes
-from hzmp_ompl.robot.poses import UNTURNED, pose, unit
-from hzmp_ompl.scene import Shape
+from hzmp_ompl.robot.poses import UNTURNED, as_pose, pose, unit
+from hzmp_ompl.scene import Scene, Shape
 from hzmp_ompl.scene.fields import suggestion
 
 MAX_MOVING_JOINTS = 127  # kernels keep every frame's pose on the stack
-ROUNDING = 1e-4  # how far past a limit a value may lie: files round π to 3.1416 or 3.1415
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -53,9 +54,9 @@ class Robot:
     space: str = "joints"
 
     def __post_init__(self) -> None:
-        if isinstance(self.joints, str) or not isinstance(self.joints, Iterable):
-            raise InputError(f"joints must be a list of names, not {brief(self.joints)}")
-        joints = tuple(self._independent(name, "joints").name for name in self.joints)
+        names = as_list(self.joints, "joints", "names")
+        pairs = as_list(self.disabled_pairs, "disabled_pairs", "pairs of names")
+        joints = tuple(self._independent(name, "joints").name for name in names)
         if not joints:
             raise InputError("there is no joint to plan for")
         if len(set(joints)) < len(joints):
@@ -67,7 +68,8 @@ class Robot:
         vars(self).update(
             joints=joints,
             locked=self._checked_locks(joints),
-            disabled_pairs=frozenset(map(self._checked_pair, self.disabled_pairs)),
+            disabled_pairs=frozenset(map(self._checked_pair, pairs)),
+            base=as_pose(self.base, "base"),
             clearance=as_length(self.clearance, "clearance"),
             weights=frozen(weights),
         )
@@ -91,30 +93,33 @@ class Robot:
 
     @functools.cached_property
     def lower(self) -> Floats:
-        """The least values: -π for a continuous joint, -inf where the scene's bounds apply."""
-        return self._by_coordinate([self._by_name[name].lower for name in self.joints], -1.0)
+        """The least values at which the joints, and those that mimic them, keep their limits.
+
+        It is -π for a continuous joint, and -inf where the scene's bounds apply.
+        """
+        return self._by_coordinate([self._range(name)[0] for name in self.joints], -1.0)
 
     @functools.cached_property
     def upper(self) -> Floats:
         """The greatest values; see `lower`."""
-        return self._by_coordinate([self._by_name[name].upper for name in self.joints], 1.0)
+        return self._by_coordinate([self._range(name)[1] for name in self.joints], 1.0)
 
     @functools.cached_property
     def max_speed(self) -> Floats:
-        """The URDF's velocity limits, inf where it has none."""
-        return self._by_coordinate([self._by_name[n].max_speed for n in self.joints], math.inf)
+        """The URDF's velocity limits, those of mimics included; inf where it has none."""
+        return self._by_coordinate([self._limits[n].max_speed for n in self.joints], math.inf)
 
     @functools.cached_property
     def max_acceleration(self) -> Floats:
-        """The URDF's acceleration limits, inf where it has none."""
-        limits = [self._by_name[name].max_acceleration for name in self.joints]
+        """The URDF's acceleration limits; see `max_speed`."""
+        limits = [self._limits[name].max_acceleration for name in self.joints]
         return self._by_coordinate(limits, math.inf)
 
     @functools.cached_property
     def wraps(self) -> Bools:
         """Which coordinates come back to the same pose after 2π, mimics included."""
         wraps = np.zeros(self.dimension, dtype=bool)
-        wraps[: len(self.joints)] = [self._by_name[n].kind == "continuous" for n in self.joints]
+        wraps[: len(self.joints)] = [self._turns_without_end(name) for name in self.joints]
         for frame in self.kinematics.frames[1:]:
             wraps[frame.coordinate] &= frame.kind == REVOLUTE and frame.multiplier % 1 == 0
         return frozen(wraps)
@@ -125,10 +130,7 @@ class Robot:
         Values past a limit by rounding are kept as they are. Messages call it `name`.
         """
         if isinstance(values, str):
-            if values not in self.states:
-                hint = suggestion(values, self.states) if self.states else "it has no states"
-                raise InputError(f"{name}: the robot has no state {values!r}; {hint}")
-            values = self.states[values]
+            values = self._state(values, name)
         if isinstance(values, Mapping):
             for joint in self.joints:
                 if joint not in values:
@@ -145,8 +147,55 @@ class Robot:
         beyond = (np.maximum(self.lower - point, point - self.upper) > ROUNDING) & ~self.wraps
         if beyond.any():
             index = int(beyond.argmax())
-            raise _off_limits(name, self._by_name[self.joints[index]], point[index])
+            limits = self.lower[index], self.upper[index]
+            raise _off_limits(name, self.joints[index], point[index], limits)
         return point
+
+    def holding(self, values: Any, name: str = "the start") -> "Robot":
+        """The robot with the unplanned joints that `values` names locked at those values.
+
+        `values` is a mapping by joint, such as all of /joint_states, or the name of a state.
+        If it changes nothing, or is anything else, the answer is this very robot.
+        """
+        if isinstance(values, str):
+            values = self._state(values, name)
+        if not isinstance(values, Mapping):
+            return self
+        changed = {
+            joint: value
+            for joint, value in self._independent_values(values, name).items()
+            if joint not in self.joints and value != self.held_value(joint)
+        }
+        for joint, value in changed.items():
+            _check_lock(self._by_name[joint], value, name)
+        return self.replace(locked={**self.locked, **changed}) if changed else self
+
+    def held_value(self, joint: str) -> float:
+        """Where an independent joint stays if it is not planned."""
+        return self.locked.get(joint, self._by_name[joint].rest)
+
+    def soft_limit_breach(self, waypoints: ArrayLike) -> str:
+        """A warning if a path leaves the soft limits of the URDF's safety controllers, or ""."""
+        for index, (low, high) in self._soft_ranges.items():
+            values = np.reshape(waypoints, (-1, self.dimension))[:, index]
+            beyond = np.maximum(low - values, values - high)
+            if (beyond > ROUNDING).any():
+                return (
+                    f"the path takes joint {self.joints[index]!r} to "
+                    f"{values[beyond.argmax()]:.6g}, outside its soft limits of {low:.6g} to "
+                    f"{high:.6g}; soft_limits=True keeps a path within them"
+                )
+        return ""
+
+    def unmatched_names(self, scene: Scene) -> str:
+        """A warning if `touching` or `disabled_pairs` names no link and no obstacle, or ""."""
+        if not self._obstacle_names:
+            return ""
+        present = {getattr(shape, "name", None) or "" for shape in scene.obstacles} - {""}
+        for name in sorted(self._obstacle_names - present):
+            hint = suggestion(name, [*self.links, *sorted(present)], otherwise="it has no effect")
+            return f"{name!r} is let touch a link, but is neither a link nor an obstacle; {hint}"
+        return ""
 
     def link_poses(self, configuration: ArrayLike) -> dict[str, Floats]:
         """The 4 × 4 pose of each link in the scene."""
@@ -156,7 +205,11 @@ class Robot:
 
     def replace(self, **changes: Any) -> "Robot":
         """A robot like this one, with the given attributes changed."""
+        attributes = [field.name for field in dataclasses.fields(self)]
+        for name in sorted(changes.keys() - attributes):
+            raise InputError(f"a robot has no attribute {name!r}; {suggestion(name, attributes)}")
         if "joints" in changes:
+            changes["joints"] = as_list(changes["joints"], "joints", "names")
             changes.setdefault("weights", None)
             locks = {n: value for n, value in self.locked.items() if n not in changes["joints"]}
             changes.setdefault("locked", locks)
@@ -176,9 +229,11 @@ class Robot:
         The object is a new link called `name`. It may touch the links and obstacles `touching`.
         """
         self.require_link(link)
+        if not isinstance(name, str) or not name:
+            raise InputError(f"an attached object's name must be a string, not {brief(name)}")
         if name in self.links or name in self._by_name:
             raise InputError(f"the robot has a part called {name!r} already; give another name")
-        others = [touching] if isinstance(touching, str) else touching
+        others = [touching] if isinstance(touching, str) else as_list(touching, "touching", "names")
         return self.replace(
             tree=(*self.tree, Joint(name, "fixed", link, name, pose())),
             shapes={**self.shapes, name: link_shapes(shape, name)},
@@ -196,6 +251,66 @@ class Robot:
     @functools.cached_property
     def _by_name(self) -> dict[str, Joint]:
         return {joint.name: joint for joint in self.tree}
+
+    @functools.cached_property
+    def _limits(self) -> dict[str, Limits]:
+        return joined_limits(self.tree)
+
+    @functools.cached_property
+    def _soft_ranges(self) -> dict[int, Range]:
+        """By coordinate, the soft limits that are narrower than the hard ones."""
+        ranges = {}
+        for index, name in enumerate(self.joints):
+            (low, high), (soft_low, soft_high) = self._limits[name].hard, self._limits[name].soft
+            if soft_low > low or soft_high < high:
+                ranges[index] = max(low, soft_low), min(high, soft_high)
+        return ranges
+
+    @functools.cached_property
+    def _obstacle_names(self) -> set[str]:
+        return {name for pair in self.disabled_pairs for name in pair} - set(self.links)
+
+    def _turns_without_end(self, name: str) -> bool:
+        return self._by_name[name].kind == "continuous" and math.isinf(self._limits[name].hard[0])
+
+    def _range(self, name: str) -> Range:
+        joint = self._by_name[name]
+        if self._turns_without_end(name):
+            return joint.lower, joint.upper
+        return self._limits[name].hard
+
+    def _state(self, state: str, where: str) -> Mapping[str, float]:
+        if state not in self.states:
+            hint = suggestion(state, self.states) if self.states else "it has no states"
+            raise InputError(f"{where}: the robot has no state {state!r}; {hint}")
+        return self.states[state]
+
+    def _independent_values(self, values: Mapping[str, Any], where: str) -> dict[str, float]:
+        """The values of independent joints. A follower's gives its leader's, or must agree."""
+        given = {}
+        for name, value in values.items():
+            if name not in self._by_name:
+                hint = suggestion(name, self._by_name)
+                raise InputError(f"{where}: the robot has no joint {brief(name)}; {hint}")
+            given[name] = float(as_array(value, f"joint {name!r} of {where}", 0))
+        leaders = {name: x for name, x in given.items() if self._by_name[name].is_independent}
+        for name, value in given.items():
+            follower = self._by_name[name]
+            if follower.mimic is None:
+                continue
+            leader, multiplier, offset = follower.mimic
+            if multiplier != 0 and self._by_name[leader].is_independent:
+                leaders.setdefault(leader, (value - offset) / multiplier)
+            expected = multiplier * leaders.get(leader, 0.0) + offset
+            error = value - expected
+            if follower.kind != "prismatic":
+                error = math.remainder(error, math.tau)
+            if abs(error) > sensor_error(follower):
+                raise InputError(
+                    f"{where} puts joint {name!r} at {value:.6g}, "
+                    f"but it mimics {leader!r}, which puts it at {expected:.6g}"
+                )
+        return leaders
 
     def _by_coordinate(self, values: list[float], quaternion: float) -> Floats:
         return frozen(np.array(values[:3] + [quaternion] * 4 if self.space == "SE3" else values))
@@ -219,22 +334,33 @@ class Robot:
             locks[name] = value = float(as_array(given, f"locked[{name!r}]", 0))
             if name in planned:
                 raise InputError(f"joint {name!r} is both planned and locked")
-            beyond = max(joint.lower - value, value - joint.upper) > ROUNDING
-            if beyond and joint.kind != "continuous":
-                raise _off_limits("locked", joint, value)
+            _check_lock(joint, value, "locked")
         return locks
 
     def _checked_pair(self, pair: Any) -> frozenset[str]:
         names = list(pair) if isinstance(pair, Iterable) and not isinstance(pair, str) else []
         if len(names) != 2 or names[0] == names[1] or not all(isinstance(n, str) for n in names):
             raise InputError(f"a disabled pair must be two different names, not {brief(pair)}")
-        if names[1] not in self.shapes:
+        if names[0] not in self.shapes and names[1] not in self.shapes:
             self.require_link(names[0])
         return frozenset(names)
 
 
-def _off_limits(name: str, joint: Joint, value: float) -> InputError:
+def as_list(values: Any, name: str, items: str) -> list[Any]:
+    """The items of an argument that must be a collection, and not one string."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{name} must be a list of {items}, not {brief(values)}")
+    return list(values)
+
+
+def _check_lock(joint: Joint, value: float, where: str) -> None:
+    beyond = max(joint.lower - value, value - joint.upper) > sensor_error(joint)
+    if beyond and joint.kind != "continuous":
+        raise _off_limits(where, joint.name, value, (joint.lower, joint.upper))
+
+
+def _off_limits(where: str, joint: str, value: float, limits: Range) -> InputError:
     return InputError(
-        f"{name} puts joint {joint.name!r} at {value:.6g}, "
-        f"outside its limits of {joint.lower:.6g} to {joint.upper:.6g}"
+        f"{where} puts joint {joint!r} at {value:.6g}, "
+        f"outside its limits of {limits[0]:.6g} to {limits[1]:.6g}"
     )

@@ -14,7 +14,9 @@ from hzmp_ompl.formats.robots.srdf import with_srdf
 from hzmp_ompl.formats.robots.urdf import read_urdf
 from hzmp_ompl.formats.text import FilePath, naming, warn
 from hzmp_ompl.robot import Robot
+from hzmp_ompl.robot.limits import joined_limits, within_soft_limits
 from hzmp_ompl.robot.poses import UNTURNED
+from hzmp_ompl.robot.robot import as_list
 from hzmp_ompl.scene.fields import suggestion
 
 EXAMPLES = Path(__file__).parent / "examples"
@@ -34,6 +36,7 @@ def load_robot(
     weights: ArrayLike | None = None,
     packages: Packages | None = None,
     xacro_args: Mapping[str, str] | None = None,
+    soft_limits: bool = False,
 ) -> Robot:
     """Read a robot from a URDF or xacro file. The name "example" gives the package's own arm.
 
@@ -49,7 +52,10 @@ def load_robot(
         weights: A factor for each planned joint in the cost.
         packages: Folders for ``package://`` and ``$(find)``, where they are not found unaided.
         xacro_args: Values for ``$(arg)``.
+        soft_limits: Narrow each joint's limits to those of its ``<safety_controller>``, as
+            MoveIt does.
     """
+    disabled_pairs = as_list(disabled_pairs, "disabled_pairs", "pairs of names")
     if urdf == "example" and not os.path.exists(urdf):
         urdf, srdf = EXAMPLES / "arm.urdf", srdf or EXAMPLES / "arm.srdf"
     packages, xacro_args, locked = packages or {}, xacro_args or {}, locked or {}
@@ -59,6 +65,8 @@ def load_robot(
     element = read_robot_element(urdf, packages, xacro_args)
     with naming(urdf):
         robot = read_urdf(element, urdf, packages)
+    if soft_limits:
+        robot = robot.replace(tree=within_soft_limits(robot.tree))
     if srdf is not None:
         element = read_robot_element(srdf, packages, xacro_args)
         with naming(srdf):
@@ -74,6 +82,14 @@ def load_robot(
         clearance=clearance,
         weights=weights,
     ).placed(position, quaternion)
+    limits = joined_limits(chosen.tree)
+    for name in chosen.joints:
+        if ignored := limits[name].ignored:
+            warn(
+                urdf,
+                f"the range of {ignored[0]!r}, which mimics {name!r}, would leave that joint no "
+                "room to move, and is ignored",
+            )
     if srdf is None:
         from hzmp_ompl.worlds.robot.sampled_pairs import touching_pairs
 

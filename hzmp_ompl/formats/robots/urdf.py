@@ -70,31 +70,47 @@ def _joint(name: str, element: Element, path: FilePath) -> Joint:
         kind = attribute(element, "type")
         if kind not in _JOINT_KINDS:
             raise InputError(f"the type {brief(kind)} is unknown; {suggestion(kind, _JOINT_KINDS)}")
+        parent, link = (attribute(child(element, end), "link") for end in ("parent", "child"))
+        joint = Joint(name, kind, parent, link, _origin(element))
         if kind in ("floating", "planar"):
             warn(path, f"joint {name!r} is {kind}, and is held at its origin")
-            kind = "fixed"
-        ends = (attribute(child(element, end), "link") for end in ("parent", "child"))
-        joint = Joint(name, kind, next(ends), next(ends), _origin(element))
+            return joint._replace(kind="fixed", is_multi_dof=True)
         if kind == "fixed":
             return joint
         limit, mimic = child(element, "limit"), child(element, "mimic")
-        if mimic.attrib:
-            rule = number(mimic, "multiplier", "1"), number(mimic, "offset", "0")
-            joint = joint._replace(mimic=Mimic(attribute(mimic, "joint"), *rule))
-        lower, upper = -math.pi, math.pi
-        if kind != "continuous":
-            if not (limit.attrib or mimic.attrib):
-                raise InputError(f"a {kind} joint needs a <limit> with lower and upper")
-            lower, upper = number(limit, "lower", "0"), number(limit, "upper", "0")
-            if lower > upper:
-                raise InputError(f"its lower limit {lower:g} is above its upper limit {upper:g}")
-        return joint._replace(
+        joint = joint._replace(
             axis=unit(vector(child(element, "axis"), "xyz", 3, "1 0 0"), "<axis> xyz", 3),
-            lower=lower,
-            upper=upper,
             max_speed=_rate_limit(limit, "velocity"),
             max_acceleration=_rate_limit(limit, "acceleration"),
         )
+        if mimic.attrib:
+            rule = number(mimic, "multiplier", "1"), number(mimic, "offset", "0")
+            joint = joint._replace(mimic=Mimic(attribute(mimic, "joint"), *rule))
+        if kind == "continuous":
+            return joint._replace(lower=-math.pi, upper=math.pi)
+        if not (limit.attrib or mimic.attrib):
+            raise InputError(f"a {kind} joint needs a <limit> with lower and upper")
+        lower, upper = number(limit, "lower", "0"), number(limit, "upper", "0")
+        if lower > upper:
+            raise InputError(f"its lower limit {lower:g} is above its upper limit {upper:g}")
+        if not (mimic.attrib and lower == upper == 0):  # or else the follower gives no range
+            joint = joint._replace(lower=lower, upper=upper)
+        return _with_soft_limits(joint, child(element, "safety_controller"), path)
+
+
+def _with_soft_limits(joint: Joint, safety: Element, path: FilePath) -> Joint:
+    """Exporters leave both at 0 for no limit."""
+    lower, upper = -math.inf, math.inf
+    if "soft_lower_limit" in safety.attrib:
+        lower = number(safety, "soft_lower_limit", "0")
+    if "soft_upper_limit" in safety.attrib:
+        upper = number(safety, "soft_upper_limit", "0")
+    if lower == upper == 0:
+        return joint
+    if max(lower, joint.lower) > min(upper, joint.upper):
+        warn(path, f"the soft limits of joint {joint.name!r} leave it no value, and are ignored")
+        return joint
+    return joint._replace(soft_lower=lower, soft_upper=upper)
 
 
 def _rate_limit(limit: Element, name: str) -> float:
