@@ -65,6 +65,8 @@ def warn(path: FilePath, message: str) -> None:
 
 def read_bytes(path: FilePath, limit: int = MAX_BYTES) -> bytes:
     """The content of a file of 1 to `limit` bytes. Errors begin with the path."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"a file is named by its path, not by {brief(path)}")
     with naming(path):
         try:
             with open(path, "rb") as file:

@@ -22,10 +22,25 @@ class Mimic(NamedTuple):
     offset: float = 0.0
 
 
+class MultiDof(NamedTuple):
+    """A "floating" or "planar" joint, and its origin in the URDF."""
+
+    kind: str
+    origin: Floats
+
+
+class VirtualJoint(NamedTuple):
+    """The SRDF's "fixed", "floating" or "planar" joint from a frame of the scene to the root."""
+
+    name: str
+    kind: str
+    parent_frame: str
+
+
 class Joint(NamedTuple):
     """A joint as in URDF. The kind "ball" turns a rigid body by a quaternion.
 
-    A floating or planar joint has the kind "fixed" and `is_multi_dof`: MoveIt's states place it.
+    A floating or planar joint has the kind "fixed" and a `multi_dof`: MoveIt's states place it.
     """
 
     name: str
@@ -41,7 +56,7 @@ class Joint(NamedTuple):
     mimic: Mimic | None = None
     soft_lower: float = -math.inf
     soft_upper: float = math.inf
-    is_multi_dof: bool = False
+    multi_dof: MultiDof | None = None
 
     @property
     def is_independent(self) -> bool:

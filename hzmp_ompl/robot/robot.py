@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from hzmp_ompl.arrays import Bools, Floats, as_array, as_length, as_point, brief, frozen
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.robot.kinematics import REVOLUTE, Joint, Kinematics, reduced
+from hzmp_ompl.robot.kinematics import REVOLUTE, Joint, Kinematics, VirtualJoint, reduced
 from hzmp_ompl.robot.limits import ROUNDING as ROUNDING
 from hzmp_ompl.robot.limits import Limits, Range, joined_limits, sensor_error
 from hzmp_ompl.robot.links import link_shapes
@@ -37,6 +37,9 @@ class Robot:
         weights: A path's cost is the Euclidean length of its joint values times these.
         groups, states: The SRDF's lists of joints, and its joint values, by name.
         space: "joints", or for a rigid body "SE2" (x, y, yaw) or "SE3" (x, y, z, quaternion).
+        default_pairs: Those disabled pairs that came from a file or from sampling, and not from
+            the user. A planning scene's collision matrix may enable them again.
+        virtual_joint: The SRDF's, by which MoveIt's files place the base.
     """
 
     name: str
@@ -52,6 +55,8 @@ class Robot:
     groups: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
     states: Mapping[str, Mapping[str, float]] = dataclasses.field(default_factory=dict)
     space: str = "joints"
+    default_pairs: Set[frozenset[str]] = frozenset()
+    virtual_joint: VirtualJoint | None = None
 
     def __post_init__(self) -> None:
         names = as_list(self.joints, "joints", "names")
@@ -163,12 +168,49 @@ class Robot:
             return self
         changed = {
             joint: value
-            for joint, value in self._independent_values(values, name).items()
+            for joint, value in self.independent_values(values, name).items()
             if joint not in self.joints and value != self.held_value(joint)
         }
         for joint, value in changed.items():
             _check_lock(self._by_name[joint], value, name)
         return self.replace(locked={**self.locked, **changed}) if changed else self
+
+    def unplanned_move(self, values: Any, name: str = "the goal") -> str:
+        """A warning if a goal, as for `holding`, wants an unplanned joint elsewhere, or ""."""
+        for joint, value in self.holding(values, name).locked.items():
+            if abs(value - self.held_value(joint)) > sensor_error(self._by_name[joint]):
+                return (
+                    f"{name} puts joint {joint!r} at {value:.6g}, but it is not planned, "
+                    f"and stays at {self.held_value(joint):.6g}"
+                )
+        return ""
+
+    def independent_values(self, values: Mapping[str, Any], where: str) -> dict[str, float]:
+        """The values of independent joints. A follower's gives its leader's, or must agree."""
+        given = {}
+        for name, value in values.items():
+            if name not in self._by_name:
+                hint = suggestion(name, self._by_name)
+                raise InputError(f"{where}: the robot has no joint {brief(name)}; {hint}")
+            given[name] = float(as_array(value, f"joint {name!r} of {where}", 0))
+        leaders = {name: x for name, x in given.items() if self._by_name[name].is_independent}
+        for name, value in given.items():
+            follower = self._by_name[name]
+            if follower.mimic is None:
+                continue
+            leader, multiplier, offset = follower.mimic
+            if multiplier != 0 and self._by_name[leader].is_independent:
+                leaders.setdefault(leader, (value - offset) / multiplier)
+            expected = multiplier * leaders.get(leader, 0.0) + offset
+            error = value - expected
+            if follower.kind != "prismatic":
+                error = math.remainder(error, math.tau)
+            if abs(error) > sensor_error(follower):
+                raise InputError(
+                    f"{where} puts joint {name!r} at {value:.6g}, "
+                    f"but it mimics {leader!r}, which puts it at {expected:.6g}"
+                )
+        return leaders
 
     def held_value(self, joint: str) -> float:
         """Where an independent joint stays if it is not planned."""
@@ -268,7 +310,8 @@ class Robot:
 
     @functools.cached_property
     def _obstacle_names(self) -> set[str]:
-        return {name for pair in self.disabled_pairs for name in pair} - set(self.links)
+        given = (pair for pair in self.disabled_pairs if pair not in self.default_pairs)
+        return {name for pair in given for name in pair} - set(self.links)
 
     def _turns_without_end(self, name: str) -> bool:
         return self._by_name[name].kind == "continuous" and math.isinf(self._limits[name].hard[0])
@@ -284,33 +327,6 @@ class Robot:
             hint = suggestion(state, self.states) if self.states else "it has no states"
             raise InputError(f"{where}: the robot has no state {state!r}; {hint}")
         return self.states[state]
-
-    def _independent_values(self, values: Mapping[str, Any], where: str) -> dict[str, float]:
-        """The values of independent joints. A follower's gives its leader's, or must agree."""
-        given = {}
-        for name, value in values.items():
-            if name not in self._by_name:
-                hint = suggestion(name, self._by_name)
-                raise InputError(f"{where}: the robot has no joint {brief(name)}; {hint}")
-            given[name] = float(as_array(value, f"joint {name!r} of {where}", 0))
-        leaders = {name: x for name, x in given.items() if self._by_name[name].is_independent}
-        for name, value in given.items():
-            follower = self._by_name[name]
-            if follower.mimic is None:
-                continue
-            leader, multiplier, offset = follower.mimic
-            if multiplier != 0 and self._by_name[leader].is_independent:
-                leaders.setdefault(leader, (value - offset) / multiplier)
-            expected = multiplier * leaders.get(leader, 0.0) + offset
-            error = value - expected
-            if follower.kind != "prismatic":
-                error = math.remainder(error, math.tau)
-            if abs(error) > sensor_error(follower):
-                raise InputError(
-                    f"{where} puts joint {name!r} at {value:.6g}, "
-                    f"but it mimics {leader!r}, which puts it at {expected:.6g}"
-                )
-        return leaders
 
     def _by_coordinate(self, values: list[float], quaternion: float) -> Floats:
         return frozen(np.array(values[:3] + [quaternion] * 4 if self.space == "SE3" else values))

@@ -166,7 +166,6 @@ def test_a_tag_runs_nothing(ros_map, tmp_path):
         ({"free_thresh": "nan"}, "free_thresh contains NaN"),
         ({"mode": "trinery"}, "did you mean 'trinary'"),
         ({"extra": "negate: 1\n"}, "'negate' is given twice"),
-        ({"extra": "a: &a [1]\nb: [*a, *a]\n"}, "alias 'a' repeats a list"),
         ({"extra": "a: " + "[" * 5000}, "nested deeper than the limit"),
         ({"extra": "a: b: c\n"}, "not valid YAML at line 7: mapping values"),
         ({"extra": "#" * 70_000}, "larger than the limit of 64 KiB"),

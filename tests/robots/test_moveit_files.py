@@ -67,11 +67,11 @@ def test_an_octomap_message(tmp_path, turn):
     ("body", "cause"),
     [
         ("primitives: [{type: box, dimensions: [1, 1]}], primitive_poses: [{}]", "needs 3 dim"),
-        ("primitives: [{type: box, dimensions: [1, 1, 1]}]", "1 primitives, but 0 primitive_poses"),
+        ("primitives: [], primitive_poses: [{}]", "0 primitives, but 1 primitive_poses"),
         ("primitives: [{type: bx, dimensions: [1]}], primitive_poses: [{}]", "did you mean 'box'"),
         ("pose: {postion: [1, 1, 1]}", "did you mean 'position'"),
         ("pose: {orientation: [0, 0, 1]}", "orientation must have 4 numbers"),
-        ("primitive: []", "no primitives, meshes or planes"),
+        ("primitives: []", "no primitives, meshes or planes"),
     ],
 )
 def test_a_faulty_object_is_named(tmp_path, body, cause):

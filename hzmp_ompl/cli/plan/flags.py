@@ -86,6 +86,13 @@ def _robot(add: Any) -> None:
     add("--base", **_VALUES, help="the root link's X Y Z, and perhaps QX QY QZ QW")
     add("--clearance", type=float, metavar="D", help="keep the links this far from obstacles")
     add("--weights", **_VALUES, help="a factor for each joint in the cost")
+    add(
+        "--soft-limits",
+        action="store_const",
+        const=True,
+        help="keep within the soft limits of the URDF's safety controllers",
+    )
+    add("--gltf-up", choices=("y", "z"), help="the axis of links' glTF meshes that is up")
     add("--package", action="append", metavar="NAME=FOLDER", help="where package://NAME is")
     add("--xacro-arg", action="append", metavar="NAME=VALUE", help="a value for $(arg NAME)")
 

@@ -7,16 +7,21 @@ from typing import Any
 
 from hzmp_ompl import progress
 from hzmp_ompl.arrays import Floats, as_count, as_length, as_point
-from hzmp_ompl.cli.plan.options import MOTION_OPTIONS, SCENE_OPTIONS, as_numbers, given, refuse
+from hzmp_ompl.cli.plan.options import (
+    MOTION_OPTIONS,
+    SCENE_OPTIONS,
+    URDF_OPTIONS,
+    as_numbers,
+    given,
+    refuse,
+)
 from hzmp_ompl.cli.plan.scenes import is_name, scene_of
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace
+from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Query
 
-_OF_A_ROBOT = (
-    *("srdf", "group", "joints", "request", "goal_pose", "goal_tolerance", "lock", "allow"),
-    *("base", "clearance", "weights", "package", "xacro_arg"),
-)
+_OF_A_ROBOT = (*URDF_OPTIONS, "request", "goal_pose", "goal_tolerance", "clearance")
 
 
 class Job:
@@ -38,8 +43,11 @@ class Job:
         self._loaded: FreeSpace | None = None
         if options.scene == "shelf" and is_name("shelf") and not options.footprint:
             options.robot = options.robot or "example"
+        resolved: dict[str, Scene] = {}
         if options.robot or options.footprint:
-            self._read_robot_and_ends()
+            from hzmp_ompl.cli.plan.robots import task_of
+
+            self.robot, self.start, self.goals, resolved = task_of(options)
         if Path(options.scene).suffix.lower() == ".hzmp":
             fixed = given(options, (*SCENE_OPTIONS, "add"))
             refuse(fixed, "a built free space; give it when you --save one")
@@ -47,7 +55,7 @@ class Job:
                 self._loaded = FreeSpace.load(options.scene, robot=self.robot)
             self.scene = self._loaded.scene
         else:
-            self.scene, query = scene_of(options)
+            self.scene, query = scene_of(options, resolved)
             self.query = query if self.robot is None else None
         if self.robot is None:
             self._read_points()
@@ -93,16 +101,6 @@ class Job:
             elif (own := getattr(scene, name)) is not None:
                 ends[name] = own if scene.projection is None else scene.projection.to_file(own)
         self.start, self.goals = ends["start"], [] if ends["goal"] is None else [ends["goal"]]
-
-    def _read_robot_and_ends(self) -> None:
-        from hzmp_ompl.cli.plan.robots import ends_of, request_of, robot_of
-
-        options, request = self.options, request_of(self.options)
-        self.robot = robot_of(options, request)
-        if request is not None:
-            self.robot, self.start, self.goals = request.applied_to(self.robot)
-        start, goals = ends_of(options, self.robot)
-        self.start, self.goals = self.start if start is None else start, goals or self.goals
 
     def _check_outputs(self) -> None:
         options, dimension = self.options, self.scene.dimension

@@ -22,6 +22,10 @@ SCENE_OPTIONS = (
     "high",
 )
 MOTION_OPTIONS = ("max_speed", "max_acceleration", "max_jerk", "start_velocity", "goal_velocity")
+URDF_OPTIONS = (
+    *("srdf", "group", "joints", "lock", "allow", "base", "weights", "package", "xacro_arg"),
+    *("soft_limits", "gltf_up"),
+)
 
 _NUMBERS = ("origin", "low", "high", "base", "weights", "goal_tolerance", *MOTION_OPTIONS)
 _WRITTEN = {

@@ -2,23 +2,30 @@
 
 import argparse
 import os
+import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hzmp_ompl import progress
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.cli.plan.options import as_numbers, flag, given, is_numbers, refuse
+from hzmp_ompl.cli.plan.options import URDF_OPTIONS, as_numbers, flag, given, is_numbers, refuse
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats import load_scene
-from hzmp_ompl.formats.robots import EXAMPLES, Request, load_request, load_robot
+from hzmp_ompl.formats.robots import (
+    EXAMPLES,
+    Request,
+    load_planning_scene,
+    load_request,
+    load_robot,
+)
+from hzmp_ompl.formats.scenes import kind_of
 from hzmp_ompl.formats.solids import read_mesh
 from hzmp_ompl.formats.text import naming
 from hzmp_ompl.robot import PoseGoal, Robot, rigid_body
-from hzmp_ompl.scene import TriangleMesh
+from hzmp_ompl.scene import Scene, TriangleMesh
 
-_OF_A_URDF = ("srdf", "group", "joints", "lock", "allow", "base", "weights", "package", "xacro_arg")
 _MESHES = (".obj", ".stl", ".ply", ".dae", ".glb", ".gltf")
 
 
@@ -31,8 +38,45 @@ def request_of(options: argparse.Namespace) -> Request | None:
         None,
     ):
         path = EXAMPLES / "request.yaml"
-    is_moveit = Path(options.scene).suffix.lower() in (".yaml", ".yml")
-    return None if path is None else load_request(path, options.scene if is_moveit else None)
+    if path is None:
+        return None
+    return load_request(path, options.scene if is_moveit_scene(options.scene) else None)
+
+
+def is_moveit_scene(source: str) -> bool:
+    """Whether SCENE, or an added file, is a planning scene."""
+    return Path(source).suffix.lower() in (".yaml", ".yml") and kind_of(source) == "MoveIt scene"
+
+
+class Task(NamedTuple):
+    """A robot with its ends, and the MoveIt scenes whose frames it resolved, by their paths."""
+
+    robot: Robot
+    start: Floats | None
+    goals: list[Any]
+    scenes: dict[str, Scene]
+
+
+def task_of(options: argparse.Namespace) -> Task:
+    """What the command line says has the say over a request, and that over a scene's state."""
+    request = request_of(options)
+    robot, start, scenes = robot_of(options, request), None, {}
+    goals: list[Any] = []
+    files = [*options.add] if options.add else []
+    if request is None:
+        files.insert(0, options.scene)
+    else:
+        if is_moveit_scene(options.scene):
+            scenes[options.scene] = request.scene.scene(request.scene.layout(robot))
+        robot, start, goals = request.applied_to(robot)
+    for path in filter(is_moveit_scene, files if robot.space == "joints" else ()):
+        scenes[path], robot, current = load_planning_scene(path, robot)
+        start = current if start is None else start
+    if options.start is not None:
+        values = _values(robot, options.start, "start")
+        robot = robot.holding(values, "--start")
+        start = robot.configuration(values, "--start")
+    return Task(robot, start, _goals(options, robot) or goals, scenes)
 
 
 def robot_of(options: argparse.Namespace, request: Request | None) -> Robot:
@@ -42,16 +86,21 @@ def robot_of(options: argparse.Namespace, request: Request | None) -> Robot:
     if options.footprint is None and Path(options.robot).suffix.lower() not in _MESHES:
         with progress.task(f"reading {Path(options.robot).name}"):
             return _arm(options, request)
-    refuse(given(options, (*_OF_A_URDF, "request", "goal_pose")), "a rigid body")
+    refuse(given(options, (*URDF_OPTIONS, "request", "goal_pose")), "a rigid body")
     shape = _footprint(options.footprint) if options.footprint else _mesh(options.robot)
     with naming(options.robot or "--footprint"):
         return rigid_body(shape).replace(**given(options, ["clearance"]))
 
 
-def ends_of(options: argparse.Namespace, robot: Robot) -> tuple[Floats | None, list[Any]]:
-    """The start and the goals that the command line gives."""
-    start = None if options.start is None else _configuration(robot, options.start, "start")
-    goals: list[Any] = [_configuration(robot, words, "goal") for words in options.goal or ()]
+def _goals(options: argparse.Namespace, robot: Robot) -> list[Any]:
+    goals: list[Any] = []
+    for words in options.goal or ():
+        values = _values(robot, words, "goal")
+        if moved := robot.unplanned_move(values, "--goal"):
+            if not isinstance(values, str):
+                raise InputError(moved)
+            warnings.warn(moved, stacklevel=1)
+        goals.append(robot.configuration(values, "--goal"))
     tolerance = options.goal_tolerance or []
     if tolerance and not options.goal_pose:
         raise InputError("--goal-tolerance is for --goal-pose")
@@ -63,11 +112,11 @@ def ends_of(options: argparse.Namespace, robot: Robot) -> tuple[Floats | None, l
             robot.require_link(link)
         position, quaternion = _pose(as_numbers(words, "goal_pose"), "goal_pose")
         goals.append(PoseGoal(link, position, quaternion, *tolerance[:1], *angles))
-    return start, goals
+    return goals
 
 
 def _arm(options: argparse.Namespace, request: Request | None) -> Robot:
-    settings = given(options, ("joints", "group", "clearance", "weights"))
+    settings = given(options, ("joints", "group", "clearance", "weights", "soft_limits", "gltf_up"))
     if options.joints:
         settings["joints"] = ",".join(options.joints).replace(",", " ").split()
     elif request is not None and options.group is None:
@@ -110,19 +159,17 @@ def _footprint(words: list[str]) -> Any:
     return shapely.Polygon(np.reshape(corners, (-1, 2)))
 
 
-def _configuration(robot: Robot, words: list[str], name: str) -> Floats:
+def _values(robot: Robot, words: list[str], name: str) -> Any:
     """Numbers in order, JOINT=VALUE for each joint, or the name of a state."""
     values: Any = words[0]
     if all("=" in word for word in words):
         pairs = (word.partition("=") for word in words)
         values = {joint: as_numbers([value], name)[0] for joint, _, value in pairs}
-        if stray := sorted(values.keys() - set(robot.joints)):
-            raise InputError(f"{flag(name)}: {stray[0]!r} is not among {', '.join(robot.joints)}")
     elif len(words) > 1 or is_numbers(words):
         values = as_numbers(words, name)
     if robot.space == "SE3" and isinstance(values, list) and len(values) == 3:
         values += [0.0, 0.0, 0.0, 1.0]
-    return robot.configuration(values, flag(name))
+    return values
 
 
 def _pose(values: list[float], name: str) -> tuple[list[float], list[float] | None]:

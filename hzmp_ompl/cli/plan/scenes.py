@@ -25,15 +25,21 @@ def is_name(source: str) -> bool:
     return not Path(source).suffix and Path(source).name == source and not os.path.isfile(source)
 
 
-def scene_of(options: argparse.Namespace) -> tuple[Scene, Query | None]:
-    """The scene; and the starts and goals of a benchmark's context, which may be several."""
+def scene_of(options: argparse.Namespace, resolved: dict[str, Scene]) -> tuple[Scene, Query | None]:
+    """The scene; and the starts and goals of a benchmark's context, which may be several.
+
+    `resolved` has the MoveIt scenes that were read with the robot, by their paths.
+    """
     settings, query = given(options, SCENE_OPTIONS), None
     added = {path: _those_for(path, settings) for path in options.add or ()}
     claimed = {name for taken in added.values() for name in taken}
-    if is_name(options.scene):
-        scene, query = _named(options.scene, options.seed)
+    if options.scene in resolved or is_name(options.scene):
+        if options.scene in resolved:
+            scene, kind = resolved[options.scene], "a MoveIt scene"
+        else:
+            (scene, query), kind = _named(options.scene, options.seed), "a named scene"
         changes = {name: settings.pop(name) for name in _OF_ANY_SCENE if name in settings}
-        refuse({name: None for name in settings if name not in claimed}, "a named scene")
+        refuse({name: None for name in settings if name not in claimed}, kind)
         scene = scene.replace(**changes)
     else:
         own = _those_for(options.scene, settings) if claimed else {}
@@ -41,7 +47,7 @@ def scene_of(options: argparse.Namespace) -> tuple[Scene, Query | None]:
             options.scene, {k: v for k, v in settings.items() if k not in claimed} | own
         )
     for path, taken in added.items():
-        scene = _joined(scene, _loaded(path, taken), path)
+        scene = _joined(scene, resolved[path] if path in resolved else _loaded(path, taken), path)
     return scene, query
 
 

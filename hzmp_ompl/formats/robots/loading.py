@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Literal
 
 from numpy.typing import ArrayLike
 
@@ -10,7 +11,7 @@ from hzmp_ompl.arrays import brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats.robots.markup import read_robot_element
 from hzmp_ompl.formats.robots.packages import Packages
-from hzmp_ompl.formats.robots.srdf import with_srdf
+from hzmp_ompl.formats.robots.srdf import read_states, warn_of_group, with_srdf
 from hzmp_ompl.formats.robots.urdf import read_urdf
 from hzmp_ompl.formats.text import FilePath, naming, warn
 from hzmp_ompl.robot import Robot
@@ -37,6 +38,7 @@ def load_robot(
     packages: Packages | None = None,
     xacro_args: Mapping[str, str] | None = None,
     soft_limits: bool = False,
+    gltf_up: Literal["y", "z"] | None = None,
 ) -> Robot:
     """Read a robot from a URDF or xacro file. The name "example" gives the package's own arm.
 
@@ -54,6 +56,8 @@ def load_robot(
         xacro_args: Values for ``$(arg)``.
         soft_limits: Narrow each joint's limits to those of its ``<safety_controller>``, as
             MoveIt does.
+        gltf_up: The axis of glTF meshes that becomes the link's z. By default it is "z", which
+            turns nothing, with a warning.
     """
     disabled_pairs = as_list(disabled_pairs, "disabled_pairs", "pairs of names")
     if urdf == "example" and not os.path.exists(urdf):
@@ -62,9 +66,15 @@ def load_robot(
     for name, value in (("packages", packages), ("xacro_args", xacro_args), ("locked", locked)):
         if not isinstance(value, Mapping):
             raise InputError(f"{name} must be a dictionary, not {brief(value)}")
+    if gltf_up not in (None, "y", "z"):
+        raise InputError(f"gltf_up must be 'y' or 'z', not {brief(gltf_up)}")
+    if not isinstance(group, str | None):
+        raise InputError(f"group must be a name, not {brief(group)}")
+    if not all(isinstance(folder, str | os.PathLike) for folder in packages.values()):
+        raise InputError(f"packages must map names to folders, not {brief(packages)}")
     element = read_robot_element(urdf, packages, xacro_args)
     with naming(urdf):
-        robot = read_urdf(element, urdf, packages)
+        robot = read_urdf(element, urdf, packages, gltf_up)
     if soft_limits:
         robot = robot.replace(tree=within_soft_limits(robot.tree))
     if srdf is not None:
@@ -78,30 +88,43 @@ def load_robot(
     chosen = robot.replace(
         joints=joints,
         locked=locked,
-        disabled_pairs=[*robot.disabled_pairs, *disabled_pairs],
+        disabled_pairs=disabled_pairs,
         clearance=clearance,
         weights=weights,
     ).placed(position, quaternion)
-    limits = joined_limits(chosen.tree)
-    for name in chosen.joints:
+    _warn_of_followers(chosen, urdf)
+    if srdf is None:
+        defaults = _sampled_pairs(robot, chosen, urdf)
+    else:
+        defaults = set(map(frozenset, robot.disabled_pairs))
+        with naming(srdf):
+            if group is not None:
+                warn_of_group(robot, element, group, srdf)
+            chosen = chosen.replace(states=read_states(chosen, element, group, srdf))
+    given = set(map(frozenset, chosen.disabled_pairs))
+    return chosen.replace(disabled_pairs=given | defaults, default_pairs=defaults - given)
+
+
+def _warn_of_followers(robot: Robot, urdf: FilePath) -> None:
+    limits = joined_limits(robot.tree)
+    for name in robot.joints:
         if ignored := limits[name].ignored:
             warn(
                 urdf,
                 f"the range of {ignored[0]!r}, which mimics {name!r}, would leave that joint no "
                 "room to move, and is ignored",
             )
-    if srdf is None:
-        from hzmp_ompl.worlds.robot.sampled_pairs import touching_pairs
 
-        pairs, doubtful = touching_pairs(robot)
-        if new := [" and ".join(p) for p in doubtful if set(p) not in chosen.disabled_pairs]:
-            listed = "; ".join(new[:4]) + f"; and {len(new) - 4} more" * (len(new) > 4)
-            warn(
-                urdf,
-                f"without an SRDF, these links are let touch, as they overlap at rest: {listed}",
-            )
-        chosen = chosen.replace(disabled_pairs=[*chosen.disabled_pairs, *pairs, *doubtful])
-    return chosen
+
+def _sampled_pairs(whole: Robot, chosen: Robot, urdf: FilePath) -> set[frozenset[str]]:
+    """The pairs that may touch, found with all the joints of the `whole` robot moving."""
+    from hzmp_ompl.worlds.robot.sampled_pairs import touching_pairs
+
+    pairs, doubtful = touching_pairs(whole)
+    if new := [" and ".join(p) for p in doubtful if set(p) not in chosen.disabled_pairs]:
+        listed = "; ".join(new[:4]) + f"; and {len(new) - 4} more" * (len(new) > 4)
+        warn(urdf, f"without an SRDF, these links are let touch, as they overlap at rest: {listed}")
+    return set(map(frozenset, [*pairs, *doubtful]))
 
 
 def _group(robot: Robot, group: str | None, srdf: FilePath | None) -> Sequence[str]:

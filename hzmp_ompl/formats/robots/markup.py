@@ -1,21 +1,23 @@
 """The XML of URDF and SRDF files. Entities are never expanded."""
 
+import difflib
 import json
 import os
 import re
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from xml.etree.ElementTree import Element
 from xml.parsers import expat
 
 from hzmp_ompl.arrays import Floats, as_array, brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats.robots.packages import Packages
-from hzmp_ompl.formats.text import MAX_NESTING, FilePath, naming, read_text
+from hzmp_ompl.formats.text import MAX_NESTING, FilePath, naming, read_text, warn
 
 MAX_XML_BYTES = 16 << 20
 XACRO_SECONDS = 30
+_ALIKE = 0.66  # difflib's ratio for two letters swapped among three, as in 'ryp'
 
 _XACRO = re.compile(r"<xacro:|\$\{|\$\((?:find|arg|eval)")
 
@@ -85,6 +87,20 @@ def vector(element: Element, name: str, size: int, default: str | None = None) -
 def number(element: Element, name: str, default: str | None = None) -> float:
     """An attribute of one finite number."""
     return float(vector(element, name, 1, default)[0])
+
+
+def warn_of_misspelt(path: FilePath, elements: Iterable[Element], known: list[str]) -> None:
+    """Warn of children and attributes with nearly a known name. Others are some tool's own."""
+    names = {
+        (element.tag, name)
+        for element in elements
+        for name in (*element.attrib, *(part.tag for part in element))
+        if name not in known and ":" not in name
+    }
+    for owner, name in sorted(names):
+        for meant in difflib.get_close_matches(name[:100].lower(), known, 1, _ALIKE):
+            if abs(len(meant) - len(name)) <= 1:
+                warn(path, f"{brief(name)} in <{owner}> is not read; did you mean {meant!r}?")
 
 
 def _outside_extensions(root: Element) -> list[Element]:

@@ -1,217 +1,225 @@
-"""MoveIt's motion plan requests, as YAML."""
+"""MoveIt's motion plan requests."""
 
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.formats.robots import messages
-from hzmp_ompl.formats.robots.messages import Message, entries, frame_of, part, parts, scalar, word
-from hzmp_ompl.formats.text import FilePath, naming
+from hzmp_ompl.formats.robots.constraints import FramedGoal, is_empty, read_goals
+from hzmp_ompl.formats.robots.definitions import warn_of_unknown_fields
+from hzmp_ompl.formats.robots.frames import Frames
+from hzmp_ompl.formats.robots.messages import (
+    Message,
+    entries,
+    part,
+    parts,
+    read_message,
+    scalar,
+    word,
+)
+from hzmp_ompl.formats.robots.moveit import PlanningScene, require_arm
+from hzmp_ompl.formats.robots.states import SAME_VALUE, RobotState, read_state
+from hzmp_ompl.formats.text import FilePath, naming, warn
 from hzmp_ompl.robot import PoseGoal, Robot
-from hzmp_ompl.robot.links import placed_shape
-from hzmp_ompl.robot.poses import UNTURNED, inverse, pose, quaternion_of, transformed
-from hzmp_ompl.scene import Ball, Cuboid, Cylinder, Shape
+from hzmp_ompl.robot.kinematics import Joint
+from hzmp_ompl.robot.poses import pose, quaternion_of, transformed
 from hzmp_ompl.scene.fields import numbers
 
-_CONSTRAINTS = ("joint", "position", "orientation", "visibility")
-
-
-class Attachment(NamedTuple):
-    """An object that `link` holds. Its shapes are in `frame`."""
-
-    name: str
-    link: str
-    frame: str
-    shapes: list[Shape]
-    touching: list[str]
-
-
-class FramedGoal(NamedTuple):
-    """A pose goal whose position and orientation are each given in some frame."""
-
-    goal: PoseGoal
-    frames: tuple[str, str]
+_AT_REST = 0.01  # an arm that stands still reports speeds below this
+_CARTESIAN_PLANNERS = ("LIN", "CIRC", "POLYLINE")  # Pilz's, which fix the shape of the tool's path
 
 
 @dataclasses.dataclass(frozen=True)
 class Request:
-    """A start, goals, and what they say of the robot. Its time limit is None if it sets none."""
+    """A start, goals, and what they say of the robot. Its time limit is None if it sets none.
+
+    Attributes:
+        state: Its start state, over that of `scene`, which may be an empty one.
+        speed_factor, acceleration_factor: The fraction of the robot's limits that a motion may use.
+    """
 
     path: FilePath
     group: str | None
-    start: Mapping[str, float]
-    goals: list[Mapping[str, float] | FramedGoal]
+    state: RobotState
+    goals: list[dict[str, float] | FramedGoal]
     time_limit: float | None
-    base: Floats | None
-    attachments: list[Attachment]
-    disabled_pairs: list[tuple[str, str]]
+    speed_factor: float
+    acceleration_factor: float
+    scene: PlanningScene
+
+    @property
+    def start(self) -> Mapping[str, float]:
+        """The values of the joints at the start."""
+        return self.state.values
 
     def applied_to(self, robot: Robot) -> tuple[Robot, Floats, list[Floats | PoseGoal]]:
         """The robot as the start state has it, the start, and the goals.
 
         Joints that are not planned are locked at their start values, if not locked already.
         """
+        require_arm(robot)
+        layout = self.scene.layout(robot)
+        frames = layout.frames
         with naming(self.path):
-            others = {joint.name: joint for joint in robot.tree if joint.is_independent}
-            locked = {
-                name: value
-                if joint.kind == "continuous"
-                else min(max(value, joint.lower), joint.upper)
-                for name, value in self.start.items()
-                if (joint := others.get(name)) and name not in robot.joints
-            }
-            robot = robot.replace(
-                locked={**locked, **robot.locked},
-                base=robot.base if self.base is None else self.base,
-            )
+            self.state.warn_of_unused(robot)
+            robot = self._slowed(self.state.posed(robot))
             start = robot.configuration(self.start, "the start")
-            poses = robot.link_poses(start)
-            for name, link, frame, shapes, touching in self.attachments:
-                robot.require_link(link)
-                place = inverse(poses[link]) @ poses.get(frame or link, pose())
-                held = [placed_shape(shape, place) for shape in shapes]
-                robot = robot.attached(link, held, name, touching)
-            pairs = [pair for pair in self.disabled_pairs if set(pair) & set(robot.links)]
-            robot = robot.replace(disabled_pairs=[*robot.disabled_pairs, *pairs])
-            return robot, start, [self._goal(goal, robot, poses) for goal in self.goals]
+            frames.move_robot(robot, self.start)
+            frames.check_planning_frame(self.state.frame)
+            self.state.attach(layout.held, frames, robot)
+            robot = self.scene.equipped(robot, layout)
+            goals: list[Floats | PoseGoal] = []
+            for goal in self.goals:
+                if isinstance(goal, FramedGoal):
+                    robot, link = _with_frame(robot, goal.goal.link, frames)
+                    goals.append(self._pose_goal(goal, link, frames))
+                else:
+                    goals.append(self._joint_goal(goal, robot))
+            return robot, start, goals
 
-    def _goal(
-        self, goal: Mapping[str, float] | FramedGoal, robot: Robot, poses: dict[str, Floats]
-    ) -> Floats | PoseGoal:
-        if not isinstance(goal, FramedGoal):
-            if not goal.keys() & set(robot.joints):
-                raise InputError("a goal names none of the planned joints")
-            for joint in robot.tree:
-                moved = (
-                    abs(goal.get(joint.name, 0) - robot.locked.get(joint.name, joint.rest)) > 1e-3
+    def _slowed(self, robot: Robot) -> Robot:
+        for what, factor, limits in (
+            ("velocity", self.speed_factor, robot.max_speed),
+            ("acceleration", self.acceleration_factor, robot.max_acceleration),
+        ):
+            if factor < 1 and np.isinf(limits).any():
+                warn(
+                    self.path,
+                    f"max_{what}_scaling_factor is {factor:g}, but the URDF has no {what} limit "
+                    f"for {robot.joints[int(limits.argmax())]!r}; one that you give is not scaled",
                 )
-                if moved and joint.name in goal.keys() - robot.joints and joint.is_independent:
-                    raise InputError(f"a goal moves joint {joint.name!r}, which is not planned")
-            return robot.configuration({**self.start, **goal}, "the goal")
-        (aim, frames), scene = goal, pose()
-        robot.require_link(aim.link)
+        tree = tuple(
+            joint._replace(
+                max_speed=self.speed_factor * joint.max_speed,
+                max_acceleration=self.acceleration_factor * joint.max_acceleration,
+            )
+            for joint in robot.tree
+        )
+        return robot.replace(tree=tree)
+
+    def _joint_goal(self, goal: Mapping[str, float], robot: Robot) -> Floats:
+        if not goal.keys() & {joint.name for joint in robot.tree if joint.kind != "fixed"}:
+            raise InputError("a goal names none of the planned joints")
+        joints = {joint.name for joint in robot.tree}
+        still = {n: self.state.variable(robot, n) for n in goal if n not in joints}
+        named = {name: value for name, value in goal.items() if still.get(name) is None}
+        values = robot.independent_values(named, "a goal")
+        if not values.keys() & set(robot.joints):
+            raise InputError("a goal names none of the planned joints")
+        still |= {name: robot.held_value(name) for name in values if name not in robot.joints}
+        for name, now in still.items():
+            if not math.isclose({**goal, **values}[name], now or 0.0, abs_tol=SAME_VALUE):
+                raise InputError(f"a goal moves joint {name!r}, which is not planned")
+        return robot.configuration({**self.start, **values}, "the goal")
+
+    def _pose_goal(self, goal: FramedGoal, link: str, frames: Frames) -> PoseGoal:
+        for frame in dict.fromkeys(goal.frames):
+            if frames.moving_joints(frame):
+                warn(
+                    self.path,
+                    f"a goal is in the frame {frame!r}, which the planned joints move; "
+                    "it is taken where it is at the start",
+                )
+        aim = goal.goal
+        position_frame, turn_frame = (frames.pose_of(frame, self.path) for frame in goal.frames)
         turn = aim.quaternion
         if turn is not None:
-            turn = quaternion_of(poses.get(frames[1], scene) @ pose(quaternion=turn))
-        position = transformed(poses.get(frames[0], scene), aim.position)
+            turn = quaternion_of(turn_frame @ pose(quaternion=turn))
+        position = transformed(position_frame, aim.position)
         tolerances = aim.position_tolerance, aim.angle_tolerance
-        return PoseGoal(aim.link, position, turn, *tolerances, offset=aim.offset)
+        return PoseGoal(link, position, turn, *tolerances, offset=aim.offset)
 
 
 def load_request(path: FilePath, scene: FilePath | None = None) -> Request:
-    """Read a MotionPlanRequest.
+    """Read a MotionPlanRequest, alone or within a service's request or a MoveGroup action's goal.
 
-    A planning `scene` adds its allowed collisions, and its robot state where the request has none.
+    A planning `scene` adds its frames, collision matrix and padding, and its robot state where
+    the request has none.
     """
-    start: dict[str, float] = {}
-    attachments: dict[str, Attachment] = {}
-    base, allowed = None, []
-    request = messages.read_message(path)
-    states = [(path, request, "start_state")]
-    if scene is not None:
-        states.insert(0, (scene, messages.read_message(scene), "robot_state"))
-        with naming(scene):
-            allowed = _allowed_pairs(part(states[0][1], "allowed_collision_matrix"))
-    for file, message, key in states:
-        with naming(file), naming(key):
-            state = part(message, key)
-            start |= _joint_state(part(state, "joint_state"))
-            for transform in parts(part(state, "multi_dof_joint_state"), "transforms")[:1]:
-                base = messages.pose_of(transform)
-            held = map(_attachment, parts(state, "attached_collision_objects"))
-            attachments |= {each.name: each for each in held}
+    message = read_message(path)
+    setting = (
+        PlanningScene(path, {}) if scene is None else PlanningScene(scene, read_message(scene))
+    )
     with naming(path):
-        if any(
-            entries(part(request, "path_constraints"), f"{k}_constraints") for k in _CONSTRAINTS
-        ):
-            raise InputError("it has path_constraints, which this planner cannot keep")
+        request = _unwrapped(message)
+        warn_of_unknown_fields(path, request, "MotionPlanRequest")
+        state = read_state(request, "start_state", path).over(setting.state)
+        _check_motion(request, path)
         goals = []
         for index, constraints in enumerate(parts(request, "goal_constraints")):
             with naming(f"goal_constraints[{index}]"):
-                goals.append(_goal(constraints))
+                goals += read_goals(constraints, path)
         if not goals:
             raise InputError("it has no goal_constraints, so it is not a motion plan request")
         limit = scalar(request, "allowed_planning_time", 0.0)
-        base = None if base is None or np.array_equal(base, pose()) else base
-        group, objects = word(request, "group_name") or None, list(attachments.values())
         return Request(
-            path, group, start, goals, limit if limit > 0 else None, base, objects, allowed
+            path,
+            word(request, "group_name") or None,
+            state,
+            goals,
+            limit if limit > 0 else None,
+            _factor(request, "max_velocity_scaling_factor"),
+            _factor(request, "max_acceleration_scaling_factor"),
+            setting,
         )
 
 
-def _names(message: Message, key: str) -> list[str]:
-    return [word({key: name}, key, required=True) for name in entries(message, key)]
+def _unwrapped(message: Message) -> Message:
+    for key in ("goal", "request", "motion_plan_request"):
+        if key not in message:
+            continue
+        diff = part(part(message, "planning_options"), "planning_scene_diff")
+        if _has_items(diff):
+            raise InputError("it has a planning_scene_diff; apply that, and save the whole scene")
+        message = part(message, key)
+    return message
 
 
-def _joint_state(message: Message) -> dict[str, float]:
-    names, values = _names(message, "name"), numbers(entries(message, "position"), "position", 1)
-    if len(names) != len(values):
-        raise InputError(f"joint_state has {len(names)} names, but {len(values)} positions")
-    return dict(zip(names, values.tolist(), strict=True))
-
-
-def _allowed_pairs(matrix: Message) -> list[tuple[str, str]]:
-    names = _names(matrix, "entry_names")
-    rows = [
-        row.get("enabled", []) if isinstance(row, dict) else row
-        for row in entries(matrix, "entry_values")
-    ]
-    if len(rows) != len(names) or any(
-        not isinstance(r, list) or len(r) != len(names) for r in rows
-    ):
-        raise InputError(f"allowed_collision_matrix must have {len(names)} rows and columns")
-    return [
-        (name, other)
-        for name, row in zip(names, rows, strict=True)
-        for other, allowed in zip(names, row, strict=True)
-        if name < other and str(allowed).lower() in ("true", "1")
-    ]
-
-
-def _attachment(message: Message) -> Attachment:
-    held = part(message, "object")
-    name = word(held, "id", required=True)
-    with naming(f"attached object {name!r}"):
-        if entries(held, "planes"):
-            raise InputError("a plane cannot be attached")
-        link, shapes = word(message, "link_name", True), messages.object_shapes(held, pose(), name)
-        return Attachment(name, link, frame_of(held), shapes, _names(message, "touch_links"))
-
-
-def _goal(message: Message) -> Mapping[str, float] | FramedGoal:
-    joints, positions, turns, views = (parts(message, f"{k}_constraints") for k in _CONSTRAINTS)
-    if joints and not (positions or turns or views):
-        return {word(joint, "joint_name", True): scalar(joint, "position") for joint in joints}
-    links = {word(each, "link_name", required=True) for each in positions + turns}
-    if joints or views or len(positions) != 1 or len(turns) > 1 or len(links) > 1:
-        raise InputError(
-            "a goal must be joint_constraints, or one link's position and perhaps its orientation"
-        )
-    regions = messages.object_shapes(part(positions[0], "constraint_region"), pose(), None)
-    if not regions or not isinstance(regions[0], Ball | Cuboid | Cylinder):
-        raise InputError("constraint_region must begin with a sphere, a box or a cylinder")
-    offset = positions[0].get("target_point_offset", (0, 0, 0))
-    turn, angles = None, [math.pi] * 3
-    if turns:
-        turn = messages.coordinates(turns[0].get("orientation", UNTURNED), "orientation", "xyzw")
-        angles = [scalar(turns[0], f"absolute_{axis}_axis_tolerance", 0.0) for axis in "xyz"]
-    goal = PoseGoal(
-        links.pop(),
-        regions[0].center,
-        turn,
-        _inner_radius(regions[0]),
-        angles,
-        offset=messages.coordinates(offset, "target_point_offset"),
+def _has_items(message: Message) -> bool:
+    """Whether any list in a message, at any depth, has an item."""
+    return any(
+        _has_items(value) if isinstance(value, dict) else isinstance(value, list) and bool(value)
+        for value in message.values()
     )
-    return FramedGoal(goal, (frame_of(positions[0]), frame_of(turns[0]) if turns else ""))
 
 
-def _inner_radius(region: Shape) -> float:
-    if isinstance(region, Cuboid):
-        return float(region.size.min()) / 2
-    return float(min(region.radius, getattr(region, "length", math.inf) / 2))
+def _check_motion(request: Message, path: FilePath) -> None:
+    """Refuse or warn of what a request asks of the way between its ends."""
+    if not is_empty(part(request, "path_constraints")):
+        raise InputError("it has path_constraints, which this planner cannot keep")
+    if not all(map(is_empty, parts(part(request, "trajectory_constraints"), "constraints"))):
+        raise InputError("it has trajectory_constraints, which this planner cannot keep")
+    if (planner := word(request, "planner_id")) in _CARTESIAN_PLANNERS:
+        warn(path, f"its planner_id is {planner}, but the path is a shortest one in joint space")
+    if scalar(request, "max_cartesian_speed", 0.0) > 0:
+        warn(path, "its max_cartesian_speed is not kept; only the joints' speeds are limited")
+    speeds = entries(part(part(request, "start_state"), "joint_state"), "velocity")
+    speeds = [speed for speed in speeds if "nan" not in str(speed).lower()]  # not measured
+    if (np.abs(numbers(speeds, "velocity", 1)) > _AT_REST).any():
+        warn(path, "its start has a velocity, but a motion begins at rest unless you give one")
+
+
+def _factor(request: Message, key: str) -> float:
+    """As in MoveIt, one that is not above 0 and at most 1 counts as 1."""
+    factor = scalar(request, key, 1.0)
+    return factor if 0 < factor <= 1 else 1.0
+
+
+def _with_frame(robot: Robot, name: str, frames: Frames) -> tuple[Robot, str]:
+    """The robot with a link at the frame that a goal is for, and that link's name.
+
+    An attached object's shapes are in the frame of the link that holds it, so the object's own
+    frame, or a subframe, becomes a further link.
+    """
+    if name not in frames.held:
+        robot.require_link(name)
+        return robot, name
+    link, place = frames.held[name]
+    label = f"{name} (frame)"
+    if label not in robot.links:
+        tree = (*robot.tree, Joint(label, "fixed", link, label, place))
+        robot = robot.replace(tree=tree, shapes={**robot.shapes, label: ()})
+    return robot, label

@@ -1,15 +1,28 @@
 """SRDF: groups of joints, named states, and pairs of links that may touch."""
 
+from collections import ChainMap
 from xml.etree.ElementTree import Element
 
+from hzmp_ompl.arrays import as_array, brief
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.formats.robots.markup import attribute, number
+from hzmp_ompl.formats.robots.markup import attribute, number, warn_of_misspelt
 from hzmp_ompl.formats.text import MAX_NESTING, FilePath, naming, warn
 from hzmp_ompl.robot import Robot
+from hzmp_ompl.robot.kinematics import VirtualJoint
+from hzmp_ompl.scene.fields import suggestion
+
+_TAGS = [
+    *("name", "group", "group_state", "virtual_joint", "passive_joint", "end_effector"),
+    *("disable_collisions", "enable_collisions", "disable_default_collisions"),
+    *("joint_property", "link_sphere_approximation"),
+]
+_MEMBERS = ["name", "joint", "link", "chain", "group", "passive_joint"]
+_VIRTUAL_KINDS = ("fixed", "floating", "planar")
+_UNMOVED = ([0.0], [0.0] * 3, [0.0] * 6 + [1.0])  # the values of each of those at its origin
 
 
 def with_srdf(robot: Robot, root: Element, path: FilePath) -> Robot:
-    """The robot with the groups, states and disabled pairs of a <robot> element.
+    """The robot with the groups, virtual joint and disabled pairs of a <robot> element.
 
     One SRDF often serves several variants of a robot, so names that this one lacks are skipped.
     """
@@ -38,12 +51,47 @@ def with_srdf(robot: Robot, root: Element, path: FilePath) -> Robot:
 
     for name in elements:
         joints_of(name, ())
+    warn_of_misspelt(path, [root], _TAGS)
+    warn_of_misspelt(path, elements.values(), _MEMBERS)
     return robot.replace(
         joints=active or robot.joints,
         groups=groups,
-        states=_states(robot, root),
         disabled_pairs=_disabled_pairs(robot, root, path),
+        virtual_joint=_virtual_joint(robot, root, path),
     )
+
+
+def warn_of_group(robot: Robot, root: Element, group: str, path: FilePath) -> None:
+    """Warn of the members of a group, and of its subgroups, that are not planned for."""
+    virtual = robot.virtual_joint
+    passive = {joint.get("name") for joint in root.iter("passive_joint")}
+    known = {*robot.links, *(joint.name for joint in robot.tree)}
+    known |= {joint.get("name", "") for joint in root.findall("virtual_joint")}
+    elements = {attribute(each, "name"): each for each in root.findall("group")}
+    groups = [group]
+    for name in groups:
+        for part in elements[name]:
+            members = [part.get(key, "").strip() for key in ("name", "base_link", "tip_link")]
+            if part.tag == "group":
+                groups += [members[0]] if members[0] not in groups else []
+            elif lacking := [member for member in members if member and member not in known]:
+                warn(path, f"group {name!r} names {lacking[0]!r}, which this robot does not have")
+            elif virtual and virtual.kind != "fixed" and virtual.name in set(members) - passive:
+                warn(path, f"group {name!r} has the virtual joint {virtual.name!r}, which is held")
+
+
+def _virtual_joint(robot: Robot, root: Element, path: FilePath) -> VirtualJoint | None:
+    """As in MoveIt, the first one that carries the root link counts."""
+    for element in root.findall("virtual_joint"):
+        name, kind = attribute(element, "name"), attribute(element, "type").lower()
+        if kind not in _VIRTUAL_KINDS:
+            hint = suggestion(kind, _VIRTUAL_KINDS)
+            raise InputError(f"virtual joint {name!r}: the type {brief(kind)} is unknown; {hint}")
+        if attribute(element, "child_link") == robot.root:
+            return VirtualJoint(name, kind, attribute(element, "parent_frame").lstrip("/"))
+        if kind != "fixed":
+            warn(path, f"the virtual joint {name!r} does not carry the root link, and is ignored")
+    return None
 
 
 def _joints_named(robot: Robot, part: Element) -> list[str]:
@@ -67,18 +115,43 @@ def _joints_named(robot: Robot, part: Element) -> list[str]:
     return [name for name in up if name not in down] + [n for n in down[::-1] if n not in up]
 
 
-def _states(robot: Robot, root: Element) -> dict[str, dict[str, float]]:
-    """States of one name in several groups are merged; "group/name" means only that group's."""
-    states: dict[str, dict[str, float]] = {}
+def read_states(
+    robot: Robot, root: Element, group: str | None, path: FilePath
+) -> dict[str, dict[str, float]]:
+    """The named states. Where several groups have one name, "group/name" is only that group's.
+
+    The bare name then joins those that set a planned joint, and that of `group` has the say.
+    """
+    by_name: dict[str, dict[str, dict[str, float]]] = {}
     for state in root.findall("group_state"):
         name = attribute(state, "name")
         with naming(f"group_state {name!r}"):
-            joints = {attribute(joint, "name"): joint for joint in state.findall("joint")}
-            values = {n: number(part, "value") for n, part in joints.items() if n in robot.joints}
-        if name in states:
-            states[f"{state.get('group')}/{name}"] = values
-        states[name] = values | states.get(name, {})
+            values = _state_values(robot, state, path)
+        by_name.setdefault(name, {}).setdefault(state.get("group", ""), values)
+    states = {}
+    for name, by_group in by_name.items():
+        ordered = [by_group[owner] for owner in sorted(by_group, key=lambda owner: owner != group)]
+        planned = [values for values in ordered if values.keys() & set(robot.joints)]
+        states[name] = dict(ChainMap(*(planned or ordered)))
+        if len(by_group) > 1:
+            states |= {f"{owner}/{name}": values for owner, values in by_group.items()}
     return states
+
+
+def _state_values(robot: Robot, state: Element, path: FilePath) -> dict[str, float]:
+    independent = {joint.name for joint in robot.tree if joint.is_independent}
+    multi_dof = {joint.name for joint in robot.tree if joint.multi_dof}
+    multi_dof |= {robot.virtual_joint.name} if robot.virtual_joint else set()
+    values = {}
+    for part in state.findall("joint"):
+        name = attribute(part, "name")
+        if name in independent:
+            values[name] = number(part, "value")
+        elif name in multi_dof:
+            given = as_array(part.get("value", "0").split(), f"the value of {name!r}", 1)
+            if given.tolist() not in _UNMOVED:
+                warn(path, f"the state {state.get('name')!r} moves joint {name!r}, which is held")
+    return values
 
 
 def _disabled_pairs(robot: Robot, root: Element, path: FilePath) -> set[frozenset[str]]:

@@ -4,12 +4,11 @@ import contextlib
 import json
 import resource
 import sys
-from pathlib import Path
 from typing import Any
 from xml.dom import minidom
 
 from hzmp_ompl.formats.robots.markup import MAX_XML_BYTES, parse
-from hzmp_ompl.formats.robots.packages import find_package
+from hzmp_ompl.formats.robots.packages import Finder
 from hzmp_ompl.formats.text import naming, read_text
 
 _MAX_MEMORY = 4 << 30
@@ -26,8 +25,9 @@ def expand(path: str, packages: dict[str, str], arguments: dict[str, str]) -> st
             parse(text)
         return minidom.parseString(text.lstrip())
 
+    finder = Finder(path, packages)
     xacro.parse = checked_document
-    substitution_args._eval_find = lambda name: str(find_package(name, Path(path).parent, packages))
+    substitution_args._eval_find = lambda name: str(finder.package(name))
     return str(xacro.process_file(path, mappings=arguments).toxml())
 
 
