@@ -14,6 +14,7 @@ from hzmp_ompl.atomic import replacing
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats import maps, solids
 from hzmp_ompl.formats.maps.arrays import read_npy
+from hzmp_ompl.formats.maps.cells import as_mask
 from hzmp_ompl.formats.solids.limits import check_unpacked
 from hzmp_ompl.formats.text import FilePath, naming, read_bytes, read_json
 from hzmp_ompl.scene import Scene
@@ -41,6 +42,7 @@ def load_scene(
     low: ArrayLike | None = None,
     high: ArrayLike | None = None,
     crs: str | int | None = None,
+    mask: bool = False,
 ) -> Scene:
     """Read a scene, in the file's own coordinates.
 
@@ -57,6 +59,8 @@ def load_scene(
         low, high: Bounds to use instead of the file's.
         crs: The reference system of a GeoJSON or WKT file, such as "EPSG:4326". The scene is then
             in metres; see `Scene.projection`.
+        mask: Only a grid's blocked cells block, and not all outside it, so that its obstacles
+            can be added to a larger map's.
 
     Raises `InputError` with one line that names the file, the item and the cause. What was
     repaired or looks wrong is reported as a `UserWarning`.
@@ -84,6 +88,7 @@ def load_scene(
         source = source if content is None else content
         return solids.read_solid(kind, source, name, radius or 0.0, bounds, **options)
     scene = _read(kind, source, content, radius or 0.0, options)
+    scene = as_mask(scene) if mask else scene
     changes = _given(robot_radius=radius) | bounds | maps.projected_bounds(scene, low, high)
     return scene.replace(**changes) if changes else scene
 

@@ -23,9 +23,23 @@ _MOST_SAMPLES = 1_000_000
 _FORMULA = re.compile(r"[=@＝＋－＠]|[-+](?!\d*\.?\d+(?:[eE][-+]?\d+)?$)")
 
 
+def states_of(job: Job, result: PlanResult) -> Floats:
+    """The waypoints, or with `--sample-step` the samples of the path."""
+    step = job.options.sample_step
+    return result.waypoints if step is None else result.sample(step)
+
+
+def path_document(job: Job, result: PlanResult) -> dict[str, Any]:
+    """The fields of a result, and the `samples` that were asked for."""
+    document = result.to_dict()
+    if job.options.sample_step is not None:
+        document["samples"] = states_of(job, result).tolist()
+    return document
+
+
 def result_document(job: Job, result: PlanResult, motion: Any = None) -> dict[str, Any]:
     """A result as JSON. With a motion it has the fields of ROS's `JointTrajectory` too."""
-    document = result.to_dict()
+    document = path_document(job, result)
     if job.robot is not None or motion is not None:
         document["joint_names"] = job.names
     if job.scene.projection is not None:
@@ -50,7 +64,7 @@ def write_result(job: Job, result: PlanResult, motion: Any) -> None:
         case ".geojson":
             text = geojson_text(job, [result_document(job, result)])
         case _ if not job.is_timed:
-            text = csv_text([job.names, *result.waypoints.tolist()])
+            text = csv_text([job.names, *states_of(job, result).tolist()])
         case _:
             rates = [
                 f"{name}_{rate}" for rate in ("velocity", "acceleration") for name in job.names
@@ -83,9 +97,11 @@ def geojson_text(job: Job, documents: Iterable[dict[str, Any]]) -> str:
         collection["crs"] = {"type": "name", "properties": {"name": projection.crs}}
     collection["features"] = []
     for document in documents:
-        points = document["waypoints"]
+        path = "waypoints" if job.options.sample_step is None else "samples"
+        points = document[path]
         line = {"type": "LineString", "coordinates": points * (2 if len(points) == 1 else 1)}
-        fields = {k: v for k, v in document.items() if k not in ("version", "waypoints", "history")}
+        left_out = ("version", "waypoints", "history", path)
+        fields = {name: value for name, value in document.items() if name not in left_out}
         feature = {"type": "Feature", "geometry": line if points else None, "properties": fields}
         collection["features"].append(feature)
     return json.dumps(collection) + "\n"

@@ -46,10 +46,19 @@ def _query(add: Any) -> None:
     add("--queries", metavar="FILE", help="answer each row of a CSV, .scen or .3dscen file")
     add("--time", type=float, metavar="SECONDS", help="the limit for a query (default: 1)")
     add("--iterations", type=int, metavar="N", help="stop after N steps, for a repeatable result")
+    add(
+        "--converged-after",
+        type=float,
+        metavar="SECONDS",
+        help="stop once the path has hardly grown shorter for this long",
+    )
     add("--seed", type=int, default=0, metavar="N", help="of the search and of a random scene")
     add("--variant", choices=("default", "paper"), default="default", help="the search to use")
     add(
-        "--tolerance", type=float, metavar="SHARE", help="of the length; more gives fewer waypoints"
+        "--tolerance",
+        type=float,
+        metavar="FRACTION",
+        help="of the length; more gives fewer waypoints",
     )
     add("--prepare", action="store_true", help="spend seconds on a 2-D map, for faster queries")
 
@@ -109,6 +118,12 @@ def _motion(add: Any) -> None:
 def _output(add: Any) -> None:
     add("--json", action="store_true", help="print one JSON object and nothing else")
     add("--output", metavar="FILE", help="write the path, motion or table: .json, .csv, .geojson")
+    add(
+        "--sample-step",
+        type=float,
+        metavar="STEP",
+        help="give states along the path at most this far apart, the waypoints among them",
+    )
     add("--plot", metavar="FILE", help="draw a .png, .svg, .pdf or .jpg, or play it in an .html")
     add("--up", choices=("x", "y", "z", "-x", "-y", "-z"), help="the axis that is up in a picture")
     add("--save", metavar="FILE", help="write the built free space as .hzmp, to plan on later")

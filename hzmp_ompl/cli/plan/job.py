@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -61,6 +62,8 @@ class Job:
             self._read_points()
         elif self.scene.projection is not None:
             raise InputError("a scene with a crs is for a point or a disc; give --robot-radius")
+        elif unmatched := self.robot.unmatched_names(self.scene):
+            warnings.warn(unmatched, stacklevel=1)
         self._check_outputs()
 
     @property
@@ -76,6 +79,14 @@ class Job:
             return poses.get(self.robot.space, "").split() or list(self.robot.joints)
         count = self.scene.dimension
         return list("xyz"[:count]) if count <= 3 else [f"x{i}" for i in range(count)]
+
+    @property
+    def units(self) -> list[str]:
+        """Of a robot's coordinates, as `read_queries` takes them. Only a URDF fixes the metre."""
+        if self.robot.space != "joints":
+            return ["rad" if name == "yaw" else "" for name in self.names]
+        kinds = {joint.name: joint.kind for joint in self.robot.tree}
+        return ["m" if kinds[name] == "prismatic" else "rad" for name in self.names]
 
     def build(self) -> FreeSpace:
         """The free space, which is prepared and saved if the options ask for that."""
@@ -117,17 +128,25 @@ class Job:
             refuse(given(options, MOTION_OPTIONS), "GeoJSON; write a motion as .json or .csv")
         if options.sample_time is not None:
             as_length(options.sample_time, "--sample-time", positive=True)
+        if options.sample_step is not None:
+            as_length(options.sample_step, "--sample-step", positive=True)
+            if self.is_timed:
+                raise InputError("--sample-step is for a path; a motion takes --sample-time")
+            has_paths = options.json or Path(options.output or ".csv").name[-4:].lower() != ".csv"
+            if options.queries and not has_paths:
+                raise InputError("a CSV table has no paths for --sample-step; ask for JSON")
 
 
 def _search_options(options: argparse.Namespace) -> dict[str, Any]:
     """With `--iterations` alone, the clock has no say, so that the result can be repeated."""
     counted = options.iterations is not None
     limit = (math.inf if counted else 1.0) if options.time is None else options.time
-    tolerance: dict[str, Any] = {
-        name: as_length(value, "--tolerance", positive=True)
-        for name, value in given(options, ["tolerance"]).items()
-    }
-    return tolerance | {
+    optional: dict[str, Any] = {}
+    if options.tolerance is not None:
+        optional["tolerance"] = as_length(options.tolerance, "--tolerance", positive=True)
+    if options.converged_after is not None:
+        optional["converged_after"] = as_length(options.converged_after, "--converged-after")
+    return optional | {
         "time_limit": limit if limit == math.inf else as_length(limit, "--time"),
         "seed": as_count(options.seed, "--seed"),
         "iterations": as_count(options.iterations, "--iterations") if counted else None,

@@ -1,9 +1,12 @@
 """The scene of `hzmp plan`: from a file or by name, with the obstacles of further files."""
 
 import argparse
+import itertools
 import os
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from hzmp_ompl import progress
 from hzmp_ompl.arrays import brief
@@ -12,8 +15,10 @@ from hzmp_ompl.cli.plan.flags import EXAMPLES
 from hzmp_ompl.cli.plan.options import SCENE_OPTIONS, given, refuse
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats import load_scene, maps, solids
+from hzmp_ompl.formats.maps.cells import as_mask
 from hzmp_ompl.formats.scenes import kind_of
-from hzmp_ompl.scene import Scene
+from hzmp_ompl.formats.text import warn
+from hzmp_ompl.scene import OccupancyGrid, Scene
 from hzmp_ompl.scene.fields import suggestion
 from hzmp_ompl.search.base import Query
 
@@ -70,12 +75,23 @@ def _joined(scene: Scene, other: Scene, path: str) -> Scene:
         raise InputError(f"--add {path} is {other.dimension}-D, but the scene {scene.dimension}-D")
     if other.openings:
         raise InputError(f"--add {path} has openings, which would open the scene's obstacles too")
+    if other.robot_radius > scene.robot_radius:
+        warn(path, f"its robot_radius is not used; give --robot-radius {other.robot_radius:g}")
+    grids = [shape for shape in other.obstacles if isinstance(shape, OccupancyGrid)]
+    if not all(_covers(grid, scene) for grid in grids):
+        other = as_mask(other)
     obstacles = other.obstacles
     if scene.projection is not None or other.projection is not None:
         from hzmp_ompl.formats.maps.geographic import moved_onto
 
         obstacles = moved_onto(scene.projection, other, f"--add {path}")
     return scene.replace(obstacles=[*scene.obstacles, *obstacles])
+
+
+def _covers(grid: OccupancyGrid, scene: Scene) -> bool:
+    """Whether none of a scene is outside a grid, where that would block it."""
+    cells = grid.to_cells(np.array(list(itertools.product(*scene.bounds.T))))
+    return bool((np.abs(cells - cells.clip(0, grid.blocked.shape[::-1])) < 1e-9).all())
 
 
 def _named(name: str, seed: int) -> tuple[Scene, Query | None]:

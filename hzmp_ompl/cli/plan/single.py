@@ -91,10 +91,17 @@ def _plan_among(free_space: FreeSpace, query: Query, settings: dict[str, Any]) -
 
     def outcome() -> PlanResult:
         path = query.starts[:0] if search.path is None else search.path
-        return run.result(path, free_space.build_time, free_space.scene.margin)
+        end = query.starts[0] if search.path is None else path[-1]
+        gaps = np.linalg.norm(end - end.clip(query.goal_low, query.goal_high), axis=1)
+        margin = free_space.scene.margin
+        return run.result(path, free_space.build_time, margin, goal_index=int(gaps.argmin()))
 
     try:
-        run.drive(lambda: time.perf_counter() >= deadline, settings["iterations"])
+        run.drive(
+            lambda: time.perf_counter() >= deadline,
+            settings["iterations"],
+            converged_after=settings.get("converged_after"),
+        )
     except KeyboardInterrupt as stop:
         vars(stop)["result"] = outcome()
         raise
@@ -121,3 +128,6 @@ def _print(job: Job, free_space: FreeSpace, result: PlanResult | None, motion: A
             print(f"hzmp: {result.status}: {result.message}", file=sys.stderr)
     else:
         print("\n".join(describe(job, free_space, result, motion)))
+        if len(job.goals) > 1 and result.goal_index is not None:
+            reached = f"goal_index {result.goal_index}, of {len(job.goals)} goals counted from 0"
+            print(f"hzmp: the path ends at {reached}", file=sys.stderr)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hzmp_ompl.arrays import format_point
-from hzmp_ompl.cli.plan.documents import distortion
+from hzmp_ompl.cli.plan.documents import distortion, states_of
 from hzmp_ompl.cli.plan.job import Job
 from hzmp_ompl.free_space import FreeSpace, PlanResult, Status
 
@@ -23,7 +23,7 @@ def describe(job: Job, free_space: FreeSpace, result: PlanResult, motion: Any) -
     times = f"first path in {duration(result.history[0][0])}"
     if len(result.history) > 1:
         times += f", this one in {duration(result.history[-1][0])}"
-    lines = [f"solved: length {result.cost:.7g}{unit}, {proof}"]
+    lines = [f"solved: length {result.length:.7g}{unit}, {proof}"]
     lines += [f"{describe_build(free_space)}; {times}", *describe_projection(job, [result])]
     if motion is not None:
         speed = np.linalg.norm(motion(np.linspace(0, motion.duration, 2000), 1), axis=1).max()
@@ -33,10 +33,11 @@ def describe(job: Job, free_space: FreeSpace, result: PlanResult, motion: Any) -
     # Rounded to hide the margin, which is a billionth of the scene.
     digits = -int(np.ceil(np.log10(8 * job.scene.margin)))
     digits = 8 if job.scene.projection else 4 if job.robot else digits
-    rounded = (f"  {format_point(point.round(digits) + 0.0)}" for point in result.waypoints)
+    states = states_of(job, result)
+    rounded = (f"  {format_point(point.round(digits) + 0.0)}" for point in states)
     points = [line for line, _ in itertools.groupby(rounded)]  # a sharp corner has two waypoints
     if len(points) > _MOST_PRINTED:
-        points[8:-8] = [f"  ... {len(result.waypoints) - 16} more; --output writes them all"]
+        points[8:-8] = [f"  ... {len(states) - 16} more; --output writes them all"]
     return lines + points
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hzmp_ompl import progress
-from hzmp_ompl.cli.plan.documents import csv_text, geojson_text, write_text
+from hzmp_ompl.cli.plan.documents import csv_text, geojson_text, path_document, write_text
 from hzmp_ompl.cli.plan.job import Job
 from hzmp_ompl.cli.plan.summary import describe_build, describe_projection, duration
 from hzmp_ompl.errors import InputError
@@ -69,7 +69,8 @@ def answer_queries(job: Job) -> int:
 def _queries(job: Job) -> Queries:
     """The queries in the scene's coordinates. One that a robot cannot take is refused by number."""
     path, names = job.options.queries, job.names
-    queries = _on_map(read_queries(path, len(names), names if job.robot else ()), job)
+    of_robot = (names, job.units) if job.robot else ()
+    queries = _on_map(read_queries(path, len(names), *of_robot), job)
     for end, points in (("start", queries.starts), ("goal", queries.goals)):
         for index, point in enumerate(points if job.robot else ()):
             job.robot.configuration(point, f"{path}: the {end} of query {index}")
@@ -94,8 +95,9 @@ def _on_map(queries: Queries, job: Job) -> Queries:
 
 def _text(suffix: str, job: Job, queries: Queries, done: list[Answer]) -> str:
     ends = [f"{end}_{axis}" for end in ("start", "goal") for axis in job.names]
-    labels = _labels(queries, {*ends, *_COLUMNS, *_OTHER_FIELDS})
-    rows = _rows(queries, labels, done)
+    samples = [] if job.options.sample_step is None else ["samples"]
+    labels = _labels(queries, {*ends, *_COLUMNS, *_OTHER_FIELDS, *samples})
+    rows = _rows(job, queries, labels, done)
     if suffix == ".geojson":
         return geojson_text(job, ({"query": index} | row for index, row in enumerate(rows)))
     if suffix == ".json":
@@ -119,12 +121,14 @@ def _labels(queries: Queries, taken: set[str]) -> dict[str, list[str]]:
 
 
 def _rows(
-    queries: Queries, labels: dict[str, list[str]], done: list[Answer]
+    job: Job, queries: Queries, labels: dict[str, list[str]], done: list[Answer]
 ) -> Iterator[dict[str, Any]]:
+    """A column of the user's called length or goal_index takes the place of the result's."""
     for index, (result, seconds) in enumerate(done):
         row: dict[str, Any] = {heading: cells[index] for heading, cells in labels.items()}
         row |= {"start": queries.starts[index].tolist(), "goal": queries.goals[index].tolist()}
-        row |= result.to_dict() | {"seconds": seconds}
+        fields = path_document(job, result) | {"seconds": seconds}
+        row |= {name: value for name, value in fields.items() if name not in labels}
         if queries.listed_lengths is not None:
             row["listed_length"] = float(queries.listed_lengths[index])
         yield row

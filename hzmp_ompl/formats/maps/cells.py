@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from hzmp_ompl.arrays import Bools
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats.text import FilePath, naming, warn
-from hzmp_ompl.scene import OccupancyGrid, Scene
+from hzmp_ompl.scene import OccupancyGrid, Scene, Shape
 
 Cells = NDArray[np.int8]
 
@@ -42,6 +42,24 @@ def blocking(cells: Cells, unknown: str) -> Bools:
     if unknown == "blocked":
         blocked |= cells == UNKNOWN
     return blocked
+
+
+def as_mask(scene: Scene) -> Scene:
+    """The scene with each grid's blocked cells as polygons, so that nothing outside it blocks."""
+    shapes: list[Shape] = []
+    for shape in scene.obstacles:
+        shapes += _blocked_areas(shape) if isinstance(shape, OccupancyGrid) else [shape]
+    return scene.replace(obstacles=shapes)
+
+
+def _blocked_areas(grid: OccupancyGrid) -> list[Shape]:
+    """The runs of each row are joined in whole cells, where no rounding can open a seam."""
+    import shapely
+
+    rows, columns = np.nonzero(np.diff(grid.blocked, axis=1, prepend=False, append=False))
+    runs = shapely.box(columns[::2], rows[::2], columns[1::2], rows[::2] + 1)
+    areas = shapely.get_parts(shapely.union_all(runs))
+    return list(shapely.transform(shapely.simplify(areas, 0), grid.to_scene))
 
 
 def check_size(rows: int, columns: int) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats.maps.layers import Layer
-from hzmp_ompl.formats.text import FilePath, naming
+from hzmp_ompl.formats.text import FilePath, naming, warn
 from hzmp_ompl.scene.fields import items
 from hzmp_ompl.scene.geojson import geometry_from_geojson
 
@@ -14,6 +14,9 @@ def read_geojson(document: Any, path: FilePath) -> Layer:
     """The geometries of a FeatureCollection, a Feature or a bare geometry."""
     with naming(path):
         found = {name: geometry_from_geojson(part, name) for name, part in _features(document)}
+    features = document.get("features", [document]) if isinstance(document, dict) else []
+    if circles := sum(map(_is_circle, features if isinstance(features, list) else [])):
+        warn(path, f"{circles} points have a radius, which GeoJSON does not define; it is ignored")
     return Layer(found, _declared_crs(document))
 
 
@@ -32,6 +35,14 @@ def _features(document: Any) -> Iterator[tuple[str, Any]]:
             raise InputError(f"{prefix}geometry is missing")
         elif feature["geometry"] not in (None, {}):
             yield f"{prefix}geometry", feature["geometry"]
+
+
+def _is_circle(feature: Any) -> bool:
+    """Map editors save a circle as a point, with its radius among the properties."""
+    match feature:
+        case {"geometry": {"type": "Point"}, "properties": {"radius": radius}}:
+            return bool(radius)
+    return False
 
 
 def _declared_crs(document: Any) -> str:

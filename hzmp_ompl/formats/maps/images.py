@@ -23,10 +23,11 @@ from hzmp_ompl.formats.maps.cells import (
     Cells,
     check_size,
 )
-from hzmp_ompl.formats.text import FilePath, decode, naming, read_bytes
+from hzmp_ompl.formats.text import FilePath, decode, naming, read_bytes, warn
 
 Grey = NDArray[np.uint8]
 
+_ORIENTATION = 0x0112  # EXIF's tag; Pillow itself applies a TIFF's
 _FORMATS = ("PNG", "PPM", "BMP", "GIF", "JPEG", "TIFF", "WEBP")
 _PLAIN_NETPBM = re.compile(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*P\0*[123]")
 _GAP = rb"(?:\s|#[^\r\n]*[\r\n])+"
@@ -99,7 +100,8 @@ def read_pixels(path: FilePath) -> Pixels:
         try:
             with _own_size_limit(), Image.open(io.BytesIO(data), formats=_FORMATS) as image:
                 check_size(image.height, image.width)
-                return _pixels(image)
+                pixels = _pixels(image)
+                is_turned = image.format != "TIFF" and image.getexif().get(_ORIENTATION, 1) > 1
         except (InputError, MemoryError):
             raise
         except Image.DecompressionBombError:
@@ -110,6 +112,9 @@ def read_pixels(path: FilePath) -> Pixels:
         except Exception as error:  # Pillow's decoders raise whatever their parsing runs into
             cause = " ".join(str(error).split())[:100]
             raise InputError(f"the image is damaged or truncated: {cause}") from None
+    if is_turned:
+        warn(path, "its EXIF orientation is not applied, so a viewer shows it turned or mirrored")
+    return pixels
 
 
 @contextlib.contextmanager

@@ -13,8 +13,13 @@ __all__ = ["Queries", "read_queries"]
 MAX_QUERY_BYTES = 64 << 20
 
 
-def read_queries(path: FilePath, dimension: int, axes: Sequence[str] = ()) -> Queries:
+def read_queries(
+    path: FilePath, dimension: int, axes: Sequence[str] = (), units: Sequence[str] = ()
+) -> Queries:
     """The queries of a file. `axes` are further names of the coordinates, such as joints'.
+
+    `units` has "rad" or "m" for each coordinate, to which a heading's unit is converted; or ""
+    for one in the scene's own unit, which may be any.
 
     Raises `InputError` that names the file, the line and the cause.
     """
@@ -25,4 +30,4 @@ def read_queries(path: FilePath, dimension: int, axes: Sequence[str] = ()) -> Qu
                 return read_scenario(text, dimension)
             case ".3dscen":
                 return read_voxel_scenario(text, dimension)
-        return read_table(text, path, dimension, axes)
+        return read_table(text, path, dimension, axes, units)

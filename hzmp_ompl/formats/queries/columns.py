@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from hzmp_ompl.arrays import brief
 from hzmp_ompl.errors import InputError
+from hzmp_ompl.formats.units import Unit, split_unit
 
 _START = "start|s|from|source|src|origin|orig|begin|init|initial|pickup|departure"
 _GOAL = "goal|g|to|end|e|target|tgt|t|destination|dest|dst|finish|final|stop|dropoff|arrival"
@@ -22,7 +23,6 @@ _NAMED = (
     re.compile(f"(?P<axis>{_ANY_AXIS}){_FILLER}{_END}(?:m|deg)?"),
 )
 _NUMBERED = re.compile(f"(?P<axis>{_ANY_AXIS})(?P<end>[012])")
-_OTHER_UNIT = re.compile(r"[(\[] *(mm|cm|km|ft|feet|in|inch|px|pixels?) *[)\]]", re.IGNORECASE)
 
 
 class Columns(NamedTuple):
@@ -58,11 +58,20 @@ def named_columns(cells: list[str], dimension: int, axes: Sequence[str]) -> Colu
 
 def coordinate(cell: str, axes: Sequence[str] = ()) -> tuple[int, int] | None:
     """The end (the start has the lower number) and the axis that a column's name stands for."""
-    name = _plain(cell)
+    names = _plain(cell), _plain(split_unit(cell)[0])
+    places = [_of_axes(name, axes) for name in names] + [_of_space(name) for name in names]
+    return next(filter(None, places), None)
+
+
+def _of_axes(name: str, axes: Sequence[str]) -> tuple[int, int] | None:
     for index, axis in enumerate(map(_plain, axes)):
         for rest in {name.removeprefix(axis), name.removesuffix(axis)} - {name}:
             if match := re.fullmatch(_END, rest):
                 return int(not match["start"]), index
+    return None
+
+
+def _of_space(name: str) -> tuple[int, int] | None:
     if match := _NUMBERED.fullmatch(name):
         return int(match["end"]), _axis(match["axis"])
     if match := _NAMED[0].fullmatch(name) or _NAMED[1].fullmatch(name):
@@ -75,9 +84,10 @@ def mentions_axes(words: list[str]) -> bool:
     return sum(bool(re.search(f"(?:{_ANY_AXIS})[0-9]?$", _plain(word))) for word in words) >= 2
 
 
-def other_unit(cell: str) -> str:
-    """The unit that a column's name states, unless it is the metre."""
-    return found[1] if (found := _OTHER_UNIT.search(cell)) else ""
+def unit_of(cell: str, axes: Sequence[str]) -> Unit | None:
+    """The unit that the name of a coordinate's column states. A joint's name may end like one."""
+    is_bare = not re.search(r"[(\[°º]", cell) and _of_axes(_plain(cell), axes)
+    return None if is_bare else split_unit(cell)[1]
 
 
 def wanted(dimension: int, axes: Sequence[str]) -> str:
@@ -87,7 +97,7 @@ def wanted(dimension: int, axes: Sequence[str]) -> str:
 
 
 def _plain(cell: str) -> str:
-    return re.sub(r"[(\[].*|[\W_]", "", cell[:100].lower())
+    return re.sub(r"[(\[].*|[\W_º]", "", cell[:100].lower())
 
 
 def _axis(name: str) -> int:

@@ -4,14 +4,16 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 
-from hzmp_ompl.arrays import brief
+import numpy as np
+
+from hzmp_ompl.arrays import Floats, brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats.queries.columns import (
     Columns,
     coordinate,
     mentions_axes,
     named_columns,
-    other_unit,
+    unit_of,
     wanted,
 )
 from hzmp_ompl.formats.queries.rows import Queries, Row, as_numbers
@@ -24,10 +26,13 @@ _QUOTED = r'(?<![^\n,;\t|])"[^"]*(?:""[^"]*)*"(?![^\n,;\t|])'
 _RECORD = re.compile(rf'(?:{_QUOTED}|[^\n"]+|")+')
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #N/A or #DIV/0!
 _TOTAL = re.compile(r"(?:grand )?totals?:?|sum:?", re.IGNORECASE)
+_MOST_RADIANS = 13.0  # past two whole turns, which few joints allow
 _SEPARATORS = "\t;| ,"  # decimal commas split into too many numbers, so rarer ones go first
 
 
-def read_table(text: str, path: FilePath, dimension: int, axes: Sequence[str]) -> Queries:
+def read_table(
+    text: str, path: FilePath, dimension: int, axes: Sequence[str], units: Sequence[str]
+) -> Queries:
     """Columns are found by the names in a header, or by position if there is none."""
     lines = [(n, _uncommented_header(line, axes)) for n, line in _records(text)]
     rows = [row for row in _split(lines, _separator(lines)) if any(row[1])]
@@ -44,14 +49,46 @@ def read_table(text: str, path: FilePath, dimension: int, axes: Sequence[str]) -
     cells_of = [[(cells + [""] * len(header))[i] for _, cells in rows] for i in range(len(header))]
     if len({cell for column in columns.heights for cell in cells_of[column]}) > 1:
         warn(path, "the heights differ, but the scene is 2-D, so they are ignored")
-    if unit := max(other_unit(header[column]) for column in columns.coordinates):
-        warn(path, f"the header says {unit}, but the numbers are taken in the scene's own unit")
+    headings = [header[column] for column in columns.coordinates]
+    table = _converted(table, headings, path, axes, 2 * list(units or [""] * dimension))
     labels = tuple(
         (heading or "name", cells_of[column])
         for column, heading in enumerate(header)
         if column not in columns.coordinates and (heading or any(cells_of[column]))
     )
     return Queries(table[:, :dimension], table[:, dimension:], labels=labels)
+
+
+def _converted(
+    table: Floats, headings: list[str], path: FilePath, axes: Sequence[str], units: list[str]
+) -> Floats:
+    """The columns in the `units` that are wanted of them, from those that their headings state."""
+    factors, doubts = [], []
+    for heading, needed, values in zip(headings, units, table.T, strict=True):
+        unit, factor = unit_of(heading, axes), 1.0
+        if unit is None:
+            if needed and (remark := re.search(r"[(\[].*", heading)):
+                doubts.append(f"{brief(remark[0])} is no known unit, so it is read as {needed}")
+            elif needed == "rad" and np.abs(values).max() > _MOST_RADIANS:
+                doubts.append(
+                    "its angles look like degrees, but are read as radians; "
+                    "if they are degrees, say (deg) in the header"
+                )
+        elif not needed:
+            if unit.size != 1 and not unit.is_angle:
+                doubts.append(
+                    f"the header says {unit.name}, "
+                    "but the numbers are taken in the scene's own unit"
+                )
+        elif unit.is_angle != (needed == "rad") or np.isnan(unit.size):
+            kind = "an angle" if needed == "rad" else "a length"
+            raise InputError(f"the column {brief(heading)} is {kind}, and cannot be in {unit.name}")
+        else:
+            factor = unit.size
+        factors.append(factor)
+    for doubt in dict.fromkeys(doubts):
+        warn(path, doubt)
+    return np.asarray(table * factors)
 
 
 def _records(text: str) -> Iterator[Line]:

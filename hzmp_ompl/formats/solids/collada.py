@@ -1,6 +1,7 @@
 """COLLADA meshes, in metres. The up axis is not acted on: files often misstate it."""
 
 import math
+from collections.abc import Iterator
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -20,7 +21,7 @@ from hzmp_ompl.formats.solids.surface import (
     strip,
 )
 from hzmp_ompl.formats.solids.words import count, floats, number, whole
-from hzmp_ompl.formats.text import FilePath, decode
+from hzmp_ompl.formats.text import FilePath, decode, warn
 from hzmp_ompl.scene.solids import rotation_matrix
 
 _TRANSFORMS = {"matrix": 16, "bind_shape_matrix": 16, "translate": 3, "scale": 3, "rotate": 4}
@@ -43,6 +44,8 @@ def read_collada(data: bytes, path: FilePath) -> Surface:
         raise InputError(f"its root element is {brief(root.tag)}, not COLLADA")
     unit = root.find("asset/unit")
     metres = 1.0 if unit is None else number(unit.get("meter", "1"), "the unit")
+    for unread in _unread(root, metres):
+        warn(path, unread)
     reader, chosen = _Reader(root), root.find("scene/instance_visual_scene")
     if chosen is not None:
         tops = [reader.named(chosen.get("url"), "visual_scene")]
@@ -50,6 +53,17 @@ def read_collada(data: bytes, path: FilePath) -> Surface:
         tops = [*root.iter("visual_scene")][:1] or [*root.iter("geometry")]
     scale = np.eye(4) * as_length(metres, "the unit", positive=True)
     return Node([*map(reader.node, tops)], scale).surface()
+
+
+def _unread(root: Element, metres: float) -> Iterator[str]:
+    """What a file has that may change its shape, and that is not applied."""
+    if root.find("library_controllers/controller") is not None:
+        yield "its skins and morphs are in their bind pose, wherever their joints and weights are"
+    if root.find("library_animations/animation") is not None:
+        yield "its animations are not read, so all stays where it is at rest"
+    inner = root.findall("*//asset/unit")
+    if any(number(unit.get("meter", "1"), "a unit") != metres for unit in inner):
+        yield "a part of it has a unit of its own, but that of the whole file is applied"
 
 
 class _Reader:

@@ -1,5 +1,6 @@
 """LAS 1.0 to 1.4 clouds. Every point format begins with x, y and z, and no more is needed."""
 
+import re
 import struct
 
 import numpy as np
@@ -7,9 +8,13 @@ import numpy as np
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats.solids.limits import check_count, compressed
 from hzmp_ompl.formats.solids.surface import Surface
-from hzmp_ompl.formats.text import FilePath
+from hzmp_ompl.formats.text import FilePath, warn
 
 _HEADER, _HEADER_1_4 = 227, 375  # bytes
+# A unit in well-known text, or GeoTIFF's key for the level or the upright unit with a foot's code.
+_IN_FEET = re.compile(
+    rb'(?i:UNIT\["[^"]{0,20}f(?:oo|ee)t)|(?:\x04\x0c|\x03\x10)\0\0\x01\0[\x2a\x2b]\x23'
+)
 
 
 def read_las(data: bytes, path: FilePath) -> Surface:
@@ -28,4 +33,6 @@ def read_las(data: bytes, path: FilePath) -> Surface:
     if first + rows * stride > len(data):
         there = max(len(data) - first, 0) // stride
         raise InputError(f"it is truncated: {there:,} of {rows:,} points are there")
+    if _IN_FEET.search(data, _HEADER, first):
+        warn(path, "its coordinates are in feet, and are not converted")
     return Surface(np.ndarray((rows, 3), "<i4", data, first, (stride, 4)) * scale + offset)

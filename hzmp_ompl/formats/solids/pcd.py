@@ -9,8 +9,8 @@ from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats.solids.limits import check_count, compressed
 from hzmp_ompl.formats.solids.surface import Surface
 from hzmp_ompl.formats.solids.tables import read_rows
-from hzmp_ompl.formats.solids.words import count, header_lines, narrowed
-from hzmp_ompl.formats.text import FilePath, decode
+from hzmp_ompl.formats.solids.words import count, floats, header_lines, narrowed
+from hzmp_ompl.formats.text import FilePath, decode, warn
 
 _NUMBERS = {f"{kind}{size}" for kind in "iu" for size in (1, 2, 4, 8)} | {"f4", "f8"}
 _MOST_EXPANSION = 88  # LZF's longest copy makes 264 bytes of 3
@@ -23,6 +23,9 @@ def read_pcd(data: bytes, path: FilePath) -> Surface:
     names = header.get("fields") or header.get("columns", [])
     if not {"x", "y", "z"} <= set(names):
         raise InputError(f"its FIELDS must include x, y and z, not only {brief(' '.join(names))}")
+    viewpoint = floats(header.get("viewpoint", []), "VIEWPOINT")
+    if viewpoint[:3].any() or viewpoint[4:].any():  # a position, and a quaternion with w first
+        warn(path, "its VIEWPOINT is not applied: the points are taken as they are stored")
     defaults = {"size": "4", "type": "f", "count": "1"}
     sizes, types, counts = (
         header.get(k, [default] * len(names)) for k, default in defaults.items()
