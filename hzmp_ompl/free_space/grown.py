@@ -9,21 +9,22 @@ from hzmp_ompl.compiled import warm
 from hzmp_ompl.decomposition.mesh import Mesh, stored
 from hzmp_ompl.decomposition.spatial.faces import face_points, overlapping
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.free_space.placed import PlacedSearch
+from hzmp_ompl.free_space.placed import PlacedSearch, placed
 from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Query, Search
-from hzmp_ompl.search.spatial.finding.sampling import find_by_sampling
-from hzmp_ompl.search.spatial.grown import Corridors, GrownSearch, follow, new_problem
+from hzmp_ompl.search.spatial.finding.sampling import adopt, find_by_sampling
+from hzmp_ompl.search.spatial.grown import Corridors, GrownSearch, new_problem
 from hzmp_ompl.search.spatial.problem import Problem
+from hzmp_ompl.search.spatial.shortening.shortcuts import skip_waypoints
 from hzmp_ompl.search.spatial.warming import engine_example
 from hzmp_ompl.worlds import solid
+from hzmp_ompl.worlds.solid.anchors import anchors_of
 from hzmp_ompl.worlds.solid.thinning import thinned
 from hzmp_ompl.worlds.world import World
 
 _TOLERANCE = 3e-4  # of the cost; a path through a building then has some tens of waypoints
 _PATIENCE = 100  # slices; among solids the lattices nearly always find a path before trees do
-_NUDGES = 4  # planes that an end on the edge of free space may be pushed off, one after another
 
 
 class GrownModel:
@@ -83,6 +84,20 @@ class _ThinnedSearch(GrownSearch):
         return self.cost < cost
 
 
+def _find_on_lattices(space: solid.SolidSpace, seed: int, problem: Problem) -> Job[None]:
+    """Take the routes that the space finds, and its bounds if the goal is just points."""
+    world, starts, goals = problem.world, problem.query.starts, problem.goals
+    if world is None or not len(goals):
+        return
+    for found in space.routes_between(starts, goals, lambda: problem.cost, seed):
+        if isinstance(found, np.ndarray):
+            yield from adopt(problem, (yield from skip_waypoints(world, found)))
+        elif not isinstance(found, float):
+            yield found
+        elif problem.goal.sample is None:
+            problem.raise_bound(found)
+
+
 def _find_later(problem: Problem) -> Job[None]:
     """`find_by_sampling`, which gives its turns away until there is a first path."""
     for _ in range(_PATIENCE if len(problem.goals) else 0):
@@ -117,25 +132,19 @@ class SolidModel(GrownModel):
         return self._space.world()
 
     def search(self, query: Query, seed: int) -> Search:
-        world, moved = self.world(), query._replace(starts=self._off_the_edge(query.starts))
-        if not query.radius and (query.goal_low == query.goal_high).all():
-            goals = self._off_the_edge(query.goal_low)
-            moved = moved._replace(goal_low=goals, goal_high=goals)
-        problem = new_problem(world, moved.starts, moved, seed, _TOLERANCE)
-        routes = follow(functools.partial(self._space.routes, cost=lambda: problem.cost, seed=seed))
-        search = _ThinnedSearch(problem, self.corridors, [routes, _find_later])
-        if moved.starts is query.starts and moved.goal_low is query.goal_low:
-            return search
-        return PlacedSearch(search, query, moved, np.zeros(3), self._space.scene)
+        world, scene = self.world(), self._space.scene
+        ends = np.vstack([query.starts, query.goal_low])
+        if (world.blocked(ends, ends) > 1).all():
+            return self._search(world, query, seed)
+        placement = placed(query, np.zeros(3), functools.partial(anchors_of, scene, world))
+        return PlacedSearch(self._search(world, placement.searched, seed), placement, scene)
 
-    def _off_the_edge(self, points: Floats) -> Floats:
-        """Free points, of which those that touch an obstacle are moved by the world's margin."""
-        world = self.world()
-        for _ in range(_NUDGES):
-            rows = np.flatnonzero(world.blocked(points, points) <= 1)
-            if not len(rows):
-                break
-            planes = world.half_spaces(points[rows], points[rows], world.margin, 1)
-            points = points.copy()
-            points[rows[planes.segments]] += planes.normals * (world.margin - planes.gaps[:, None])
-        return points
+    def _search(self, world: World, query: Query, seed: int) -> Search:
+        """The search between ends that keep the margin."""
+        if not len(query.starts) or not len(query.goal_low):
+            search = Search()
+            search.block("goal" if len(query.starts) else "start")
+            return search
+        problem = new_problem(world, query.starts, query, seed, _TOLERANCE)
+        lattices = functools.partial(_find_on_lattices, self._space, seed)
+        return _ThinnedSearch(problem, self.corridors, [lattices, _find_later])

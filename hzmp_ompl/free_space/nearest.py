@@ -1,4 +1,4 @@
-"""The free point that is nearest to a given one."""
+"""The free points that are nearest to a given one."""
 
 import math
 
@@ -9,33 +9,118 @@ from hzmp_ompl.decomposition.mesh import Mesh, leaf_polytope
 from hzmp_ompl.scene.measures import polytope_projection
 from hzmp_ompl.worlds.world import World
 
-_PUSHES = 16
+_TOUCHING = 1.5  # margins: the edge of free space is one beyond a leaf's sides, give or take
+_LONGEST_STUB = 1e5  # margins; the sharper a notch, the farther off its leaves begin
+
+_RAYS = 96  # random directions of a shell, besides the axes: in 3-D about 20 degrees apart
+_SHELL_GROWTH = 1.3
+_FIRST_SHELL = 1e-3  # of the diagonal; a shallower point is freed by pushing it
+_PUSHES = 3  # out of the deepest obstacle: enough for a corner, and finds pockets between rays
+_CANDIDATES = 4  # free samples that are drawn in, since the nearest may be at the wrong surface
+_ROUNDS = 12  # of drawing one in; among flat obstacles two or three settle it
+_LEAST_GAIN = 1e-3  # of the distance, for another round
+_PLANES = 6  # about a candidate
 
 
 def nearest_in_mesh(mesh: Mesh, point: Floats) -> Floats | None:
     """The nearest point of any leaf, or None if there are no leaves."""
-    in_boxes = np.clip(point, mesh.low, mesh.high)
-    at_least = np.sqrt(np.square(in_boxes - point).sum(axis=1))
+    at_least = _box_distances(mesh, point)
     best, best_gap = None, math.inf
     for leaf in np.argsort(at_least):
         if at_least[leaf] >= best_gap:
             break
-        found = in_boxes[leaf]
-        if mesh.row_start[leaf] < mesh.row_start[leaf + 1]:
-            polytope = leaf_polytope(mesh, leaf)
-            found = polytope_projection(polytope.A, polytope.b, point)
+        found = _nearest_in_leaf(mesh, leaf, point)
         if found is not None and math.dist(found, point) < best_gap:
             best, best_gap = found, math.dist(found, point)
     return best
 
 
-def pushed_out(world: World, point: Floats) -> Floats | None:
-    """A free point near a blocked one, found by leaving the deepest obstacle again and again."""
-    row = point[None]
-    for _ in range(_PUSHES):
-        row = np.clip(row, world.metric.low, world.metric.high)
-        if world.blocked(row, row)[0] > 1:
-            return np.asarray(row[0])
-        planes = world.half_spaces(row, row, world.margin, 1)
-        row = row + (world.margin - planes.gaps) @ planes.normals
-    return None
+def anchors_in_mesh(mesh: Mesh, margin: float, point: Floats) -> Floats:
+    """Where a free point joins the leaves, which stop a margin short of the edge of free space.
+
+    On a thin wall, or where two obstacles meet in a point, it joins those on every side.
+    """
+    nearest = nearest_in_mesh(mesh, point)
+    if nearest is None or (nearest == point).all():
+        return point[None]
+    anchors = [nearest]
+    for leaf in np.flatnonzero(_box_distances(mesh, point) <= _LONGEST_STUB * margin):
+        rows = slice(*mesh.row_start[leaf : leaf + 2])
+        heights = mesh.normals[rows] @ point - mesh.offsets[rows]
+        if len(heights) < len(point):  # then the tip of a notch is not what cuts its box short
+            heights = np.hstack([heights, mesh.low[leaf] - point, point - mesh.high[leaf]])
+        if heights.max() <= _TOUCHING * margin:
+            anchors.append(_nearest_in_leaf(mesh, leaf, point))
+    return np.unique([anchor for anchor in anchors if anchor is not None], axis=0)
+
+
+def _box_distances(mesh: Mesh, point: Floats) -> Floats:
+    return np.asarray(np.linalg.norm(np.clip(point, mesh.low, mesh.high) - point, axis=1))
+
+
+def _nearest_in_leaf(mesh: Mesh, leaf: int, point: Floats) -> Floats | None:
+    if mesh.row_start[leaf] == mesh.row_start[leaf + 1]:
+        return np.asarray(np.clip(point, mesh.low[leaf], mesh.high[leaf]))
+    polytope = leaf_polytope(mesh, leaf)
+    return polytope_projection(polytope.A, polytope.b, point)
+
+
+def nearest_in_world(world: World, point: Floats) -> Floats | None:
+    """The nearest free point that sampling finds, or None. It is exact within its neighbourhood.
+
+    Shells of samples grow about the point until they are past the nearest free one. The best
+    samples are then drawn towards the point, until obstacles stop them.
+    """
+    low, high = world.metric.low, world.metric.high
+    center, diagonal = np.clip(point, low, high), math.dist(low, high)
+    random, axes = np.random.default_rng(0), np.eye(len(point))
+    free = _pushed_free(world, center[None])
+    depth = -world.half_spaces(center[None], center[None], world.margin, 1).gaps.min(initial=0.0)
+    if len(free) and math.dist(free[0], point) <= depth + 2 * world.margin:
+        return np.asarray(free[0])  # nothing nearer is out of the deepest obstacle
+    radius = max(_FIRST_SHELL * diagonal, depth, world.margin)
+    while radius < _SHELL_GROWTH * np.linalg.norm(free - center, axis=1).min(initial=diagonal):
+        rays = np.vstack([axes, -axes, random.normal(size=(_RAYS, len(point)))])
+        rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+        free = np.vstack([free, _pushed_free(world, center + radius * rays)])
+        radius *= _SHELL_GROWTH
+    candidates = free[np.argsort(np.linalg.norm(free - point, axis=1))[:_CANDIDATES]]
+    found = [_drawn_in(world, candidate, point) for candidate in candidates]
+    return min(found, key=lambda each: math.dist(each, point), default=None)
+
+
+def _pushed_free(world: World, samples: Floats) -> Floats:
+    """The samples that are free, or become so by leaving the deepest obstacle a few times."""
+    found = []
+    for _ in range(_PUSHES + 1):
+        samples = np.clip(samples, world.metric.low, world.metric.high)
+        is_free = world.blocked(samples, samples, False) > 1
+        found.append(samples[is_free])
+        samples = samples[~is_free]
+        planes = world.half_spaces(samples, samples, world.margin, 1)
+        samples[planes.segments] += planes.normals * (world.margin - planes.gaps[:, None])
+    return np.vstack(found)
+
+
+def _drawn_in(world: World, free: Floats, point: Floats) -> Floats:
+    """Project the point onto the half-spaces about a free one, and again about the result."""
+    low, high, axes = world.metric.low, world.metric.high, np.eye(len(point))
+    for _ in range(_ROUNDS):
+        distance = math.dist(free, point)
+        planes = world.half_spaces(free[None], free[None], distance, _PLANES)
+        normals = np.vstack([-planes.normals, axes, -axes])
+        room = np.hstack([planes.gaps - world.margin, high - free, free - low])
+        step = polytope_projection(normals, room, point - free)
+        if step is None:
+            break
+        target = np.clip(free + step, low, high)
+        fraction = world.blocked(free[None], target[None])[0]
+        if fraction <= 1:  # an obstacle that had no plane is in the way
+            target = free + 0.9 * fraction * step
+        if world.blocked(target[None], target[None])[0] <= 1:
+            break
+        gain = distance - math.dist(target, point)
+        free = target if gain > 0 else free
+        if gain < _LEAST_GAIN * distance:
+            break
+    return free

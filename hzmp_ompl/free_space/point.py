@@ -1,17 +1,18 @@
 """Queries for a point, or a ball: from the user's coordinates to those of a model, and back."""
 
+import functools
 import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hzmp_ompl.arrays import LARGEST, Floats, as_point, format_point
+from hzmp_ompl.arrays import LARGEST, Floats, as_point, brief, format_point
 from hzmp_ompl.decomposition.mesh import Frame
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space.models import Model, model_class
-from hzmp_ompl.free_space.placed import PlacedSearch
-from hzmp_ompl.scene import Scene
+from hzmp_ompl.free_space.placed import PlacedSearch, placed
+from hzmp_ompl.scene import OccupancyGrid, Scene
 from hzmp_ompl.scene.scene import is_curved
 from hzmp_ompl.search.base import Query, Search
 
@@ -34,6 +35,8 @@ class PointMover:
             _ = scene.membership  # every query there needs it, and the first is not to wait
 
     def with_scene(self, scene: Scene) -> "PointMover":
+        if not isinstance(scene, Scene):
+            raise InputError(f"scene must be a Scene, not {brief(scene)}")
         mover, kind, model = PointMover(scene), model_class(scene), self.model
         kind.warm_up(scene)
         alike = isinstance(model, kind) and hasattr(model, "updated")
@@ -78,16 +81,12 @@ class PointMover:
                 search = Search()
                 search.block("goal" if len(query.starts) else "start")
                 return search
-        origin = self._frame.origin
-        moved = Query(
-            query.starts - origin, query.goal_low - origin, query.goal_high - origin, query.radius
-        )
         if variant == "paper":
-            return self._paper_search(query, moved, seed, options)
-        search = self.model.search(moved, seed)
+            return self._paper_search(query, seed, options)
         if self.origin is None:
-            return search
-        return PlacedSearch(search, query, moved, origin, self.scene)
+            return self.model.search(query, seed)
+        placement = placed(query, self.origin)
+        return PlacedSearch(self.model.search(placement.searched, seed), placement, self.scene)
 
     def _free_ends(self, query: Query) -> Query:
         """The query without its blocked starts and goal points."""
@@ -99,30 +98,21 @@ class PointMover:
             query.starts[starts], query.goal_low[goals], query.goal_high[goals], query.radius
         )
 
-    def _paper_search(
-        self, query: Query, moved: Query, seed: int, options: dict[str, int]
-    ) -> Search:
+    def _paper_search(self, query: Query, seed: int, options: dict[str, int]) -> Search:
         from hzmp_ompl.decomposition.zonotope import hybrid_zonotope
-        from hzmp_ompl.free_space.nearest import nearest_in_mesh
+        from hzmp_ompl.free_space.nearest import anchors_in_mesh
         from hzmp_ompl.search.paper import PaperSearch
 
         if not self.model.complete or self.scene.has_solids:
             raise InputError(
                 "variant='paper' needs every leaf, and this scene has too many; use the default"
             )
-        points = (moved.goal_low == moved.goal_high).all(axis=1) & (not query.radius)
-        for ends, rows in (
-            (moved.starts, range(len(moved.starts))),
-            (moved.goal_low, points.nonzero()[0]),
-        ):
-            for row in rows:
-                nearest = nearest_in_mesh(self.model.mesh, ends[row])
-                ends[row] = ends[row] if nearest is None else nearest
-        moved.goal_high[points] = moved.goal_low[points]
-        zonotope = hybrid_zonotope(self.model.mesh, None, self.scene.margin)
-        search = PaperSearch(zonotope, moved, margin=self.scene.margin, seed=seed, **options)
-        proofs = not is_curved(self.scene)
-        return PlacedSearch(search, query, moved, self._frame.origin, self.scene, proofs)
+        mesh, margin = self.model.mesh, self.scene.margin
+        anchors = functools.partial(anchors_in_mesh, mesh, margin)
+        placement = placed(query, self._frame.origin, anchors)
+        zonotope = hybrid_zonotope(mesh, None, margin)
+        search = PaperSearch(zonotope, placement.searched, margin=margin, seed=seed, **options)
+        return PlacedSearch(search, placement, self.scene, proofs=not is_curved(self.scene))
 
     @property
     def _frame(self) -> Frame:
@@ -137,28 +127,24 @@ class PointMover:
         return nearest if nearest is None or projection is None else projection.to_file(nearest)
 
     def _nearest_free(self, place: Floats) -> Floats | None:
-        from hzmp_ompl.free_space.nearest import nearest_in_mesh, pushed_out
+        from hzmp_ompl.free_space.nearest import nearest_in_mesh, nearest_in_world
 
-        if self.scene.has_solids:
-            nearest = pushed_out(self.model.world(), place)
+        scene, local = self.scene, self._frame.to_mesh(place)
+        leaves_fill_it = self.model.complete and not (scene.has_solids or is_curved(scene))
+        if scene.dimension == 2 or leaves_fill_it:
+            nearest = nearest_in_mesh(self.model.mesh, local)
         else:
-            nearest = nearest_in_mesh(self.model.mesh, self._frame.to_mesh(place))
+            nearest = nearest_in_world(self.model.world(), local)
         if nearest is None:
             return None
-        nearest = np.clip(self._frame.to_scene(nearest), self.scene.low, self.scene.high)
-        return nearest if self.scene.contains(nearest) else None
+        nearest = np.clip(self._frame.to_scene(nearest), scene.low, scene.high)
+        return nearest if scene.contains(nearest) else None
 
     def why_blocked(self, name: str, ends: Floats) -> str:
         scene, given = self.scene, ends[0 if name == "start" else 1]
         to_plane = np.asarray if scene.projection is None else scene.projection.to_plane
-        point = to_plane(given)
-        if (point < scene.low).any() or (point > scene.high).any():
-            cause = "is outside the bounds"
-        elif scene.robot_radius:
-            cause = f"leaves no room for a robot of radius {scene.robot_radius:g}"
-        else:
-            cause = "is in an obstacle"
-        message, nearest = f"the {name} {format_point(given)} {cause}", self.nearest_free(given)
+        message = f"the {name} {format_point(given)} {_why_not_free(scene, to_plane(given))}"
+        nearest = self.nearest_free(given)
         if nearest is None or nearest.tolist() == given.tolist():
             return message
         # Few digits, but enough that the point as printed is free.
@@ -168,3 +154,28 @@ class PointMover:
         shown = next((each for each in rounded if scene.contains(to_plane(each))), nearest.tolist())
         text = ", ".join(repr(x + 0.0).removesuffix(".0") for x in shown)
         return f"{message}; the nearest free point is ({text})"
+
+
+def _why_not_free(scene: Scene, point: Floats) -> str:
+    if (point < scene.low).any() or (point > scene.high).any():
+        return "is outside the bounds"
+    cause = "is in an obstacle"
+    if scene.robot_radius:
+        cause = f"leaves no room for a robot of radius {scene.robot_radius:g}"
+    name = _name_of_obstacle_at(scene, point)
+    return cause if name is None else f"{cause} ({name})"
+
+
+def _name_of_obstacle_at(scene: Scene, point: Floats) -> str | None:
+    """The name of the solid that blocks a point, if it has one, or that its cell is unknown."""
+    if scene.has_solids:
+        owner = int(scene.index.nearest([point], scene.robot_radius + scene.margin)[0, -1])
+        shape = scene.obstacles[scene.index.owners.index(owner)] if owner >= 0 else None
+        return scene.index.label(owner) if getattr(shape, "name", None) else None
+    for grid in scene.obstacles:
+        if isinstance(grid, OccupancyGrid) and grid.unknown is not None:
+            column, row = np.floor(grid.to_cells(point)).astype(int)
+            on_grid = 0 <= row < grid.blocked.shape[0] and 0 <= column < grid.blocked.shape[1]
+            if on_grid and grid.unknown[row, column] and grid.blocked[row, column]:
+                return "an unknown cell"
+    return None

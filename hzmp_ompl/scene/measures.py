@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from hzmp_ompl.arrays import Floats
+from hzmp_ompl.arrays import Floats, frozen
 from hzmp_ompl.scene.shapes import Ball, Box, BoxLattice, OccupancyGrid, Shape
 from hzmp_ompl.scene.solids import Solid
 from hzmp_ompl.sets.polytope import Polytope
@@ -15,6 +15,12 @@ from hzmp_ompl.sets.polytope import Polytope
 
 def translated(shape: Shape, shift: Floats) -> Shape:
     """The shape moved by `shift`."""
+    if isinstance(shape, Polytope) and shape.hull_of is not None:
+        # A new hull would take the rounding of a flat one, far from the origin, for a thickness.
+        points = shape.hull_of + shift
+        moved = Polytope(shape.A, (points @ shape.A.T).max(axis=0))
+        moved.hull_of = frozen(points)
+        return moved
     if hasattr(shape, "translated"):
         return shape.translated(shift)
     import shapely

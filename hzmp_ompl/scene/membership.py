@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from hzmp_ompl.scene.measures import (
     polytope_distance,
 )
 from hzmp_ompl.scene.shapes import Ball, Box, BoxLattice, Shape
+from hzmp_ompl.scene.surroundings import Nearest, ways_out
 
 _MOST_MASKED = 4096  # the masks take memory in proportion to the square of this
 _PROBE_MARGINS = 64
@@ -72,7 +73,7 @@ class Geometry(NamedTuple):
 class Membership:
     """The test behind `Scene.contains`.
 
-    A scene with solids gives `signed_distance`: from a point to its obstacles, up to a reach.
+    A scene with solids gives `nearest`, which measures the distance to its obstacles.
 
     Attributes:
         near: Bounding boxes of the obstacles, grown a little: outside them all, a point is free.
@@ -80,16 +81,12 @@ class Membership:
         open: Bounding boxes of the openings, grown a little.
     """
 
-    def __init__(
-        self,
-        scene: Geometry,
-        signed_distance: Callable[[Sequence[float], float], float] | None = None,
-    ) -> None:
-        self._scene, self._signed_distance = scene, signed_distance
+    def __init__(self, scene: Geometry, nearest: Nearest | None = None) -> None:
+        self._scene, self._nearest = scene, nearest
         radius, snap = scene.robot_radius, scene.snap
         self.low: list[float] = (scene.low + radius - snap).tolist()
         self.high: list[float] = (scene.high - radius + snap).tolist()
-        indexed = scene.obstacles if signed_distance is None else (Box(scene.low, scene.high),)
+        indexed = scene.obstacles if nearest is None else (Box(scene.low, scene.high),)
         self.near = _index(indexed, scene.dimension, radius + snap)
         self.open = _index(scene.openings, scene.dimension, radius + 2 * snap)
         cores = scene.box_obstacles + np.array([[snap], [-snap]])
@@ -105,26 +102,24 @@ class Membership:
             return True
         if self.solid.holding(point) and not self.open.holding(point):
             return False
-        if self._signed_distance is not None:
-            return self._clears_solids(point, self._signed_distance)
         place, snap = np.array(point, dtype=np.float64), self._scene.snap
+        if self._nearest is not None:
+            return self._clears_solids(place, self._nearest)
         if self._scene.robot_radius > self._scene.margin:
             return self._fits(place)
         blocked = self._blocked_depth(place)
         return blocked < -snap or (blocked <= snap and self._borders_free_space(place))
 
-    def _clears_solids(
-        self, point: Sequence[float], measure: Callable[[Sequence[float], float], float]
-    ) -> bool:
+    def _clears_solids(self, point: Floats, nearest: Nearest) -> bool:
         scene = self._scene
         radius, step = scene.robot_radius, _PROBE_MARGINS * scene.margin
-        gap = measure(point, radius + step) - radius
+        gap = float(nearest(point[None], radius + step)[0, 0]) - radius
         if abs(gap) > scene.snap or radius > scene.margin:
             return gap >= -scene.snap
         # On a surface: it is an edge of free space, not a seam, if a probe nearby is free.
-        probes = np.array(point) + step * np.array([*itertools.product((-1, 0, 1), repeat=3)])
-        inside = ((scene.low <= probes) & (probes <= scene.high)).all(axis=1)
-        return any(measure(probe, step) > scene.margin for probe in probes[inside].tolist())
+        bounds = np.array([scene.low, scene.high])
+        probes = np.clip(point + step * ways_out(nearest, point, bounds, radius, step), *bounds)
+        return bool((nearest(probes, step)[:, 0] > radius + 2 * scene.snap).any())
 
     def _shapes_at(self, point: Floats) -> tuple[list[Shape], list[Shape]]:
         """The obstacles and the openings that may matter at a point."""
@@ -173,8 +168,9 @@ class Membership:
 
         scene, sides = self._scene, 1024
         window = scene.low - scene.robot_radius, scene.high + scene.robot_radius
-        solids = as_geometries(scene.obstacles, *window, sides, enclose=False)
-        holes = as_geometries(scene.openings, *window, sides, enclose=True)
+        size = math.dist(scene.low, scene.high)
+        solids = as_geometries(scene.obstacles, *window, sides, enclose=False, scene_size=size)
+        holes = as_geometries(scene.openings, *window, sides, enclose=True, scene_size=size)
         return shapely.GeometryCollection(list(less_openings(solids, holes, scene.snap)))
 
 

@@ -130,18 +130,56 @@ def disc(center: Floats, radius: float, sides: int, enclose: bool) -> Shape:
     """The regular polygon about a disc, or inside it. Both touch it where the axes cross it."""
     if radius == 0:
         return shapely.points(center)
-    angles = (np.arange(sides) + 0.5 * enclose) * (2 * math.pi / sides)
+    return shapely.polygons(_disc_corners(center, radius, np.arange(sides), sides, enclose))
+
+
+def _disc_corners(
+    center: Floats, radius: float, numbers: np.ndarray, sides: int, enclose: bool
+) -> Floats:
+    angles = (numbers + 0.5 * enclose) * (2 * math.pi / sides)
     reach = radius / math.cos(math.pi / sides) if enclose else radius
-    return shapely.polygons(center + reach * np.column_stack([np.cos(angles), np.sin(angles)]))
+    return np.asarray(center + reach * np.column_stack([np.cos(angles), np.sin(angles)]))
+
+
+def _disc_within(
+    ball: Ball, low: Floats, high: Floats, sides: int, enclose: bool, scene_size: float
+) -> Shape:
+    """What a box holds of `disc`, and maybe more.
+
+    A disc that is larger than the scene gets more sides, so that they stand off no farther than
+    those of one whose radius is `scene_size`. Only the sector that faces the box is made.
+    """
+    center, radius = ball.center, ball.radius
+    if radius <= scene_size:
+        return disc(center, radius, sides, enclose)
+    sides *= math.ceil(math.sqrt(radius / scene_size))
+    x, y = (low + high) / 2 - center
+    distance, half_diagonal = math.hypot(x, y), math.dist(low, high) / 2
+    if distance + half_diagonal < radius - scene_size:
+        return shapely.box(*low, *high)
+    if distance - half_diagonal > radius + scene_size:
+        return shapely.Polygon()
+    if distance < 2 * half_diagonal:
+        return disc(center, radius, sides, enclose)
+    spread, step = math.asin(half_diagonal / distance), 2 * math.pi / sides
+    first = math.floor((math.atan2(y, x) - spread) / step) - 1
+    numbers = first + np.arange(math.ceil(2 * spread / step) + 4.0)
+    return shapely.polygons([center, *_disc_corners(center, radius, numbers, sides, enclose)])
 
 
 @memory_errors()
 def as_geometries(
-    shapes: tuple[Shape, ...], low: Floats, high: Floats, sides: int = 128, enclose: bool = True
+    shapes: tuple[Shape, ...],
+    low: Floats,
+    high: Floats,
+    sides: int = 128,
+    enclose: bool = True,
+    scene_size: float = math.inf,
 ) -> np.ndarray:
     """The parts of 2-D shapes that are in a box, as an array of non-empty shapely geometries.
 
-    Discs become polygons of `sides` sides that enclose them, or else lie inside them.
+    Discs become polygons of `sides` sides that enclose them, or else lie inside them. Those with
+    a radius above `scene_size` get more.
     """
     window = shapely.box(*low, *high)
     boxes = [np.empty((0, 2, 2))]
@@ -152,7 +190,7 @@ def as_geometries(
         elif isinstance(shape, BoxLattice):
             boxes.append(shape.boxes_within(low, high, MOST_LATTICE_BOXES))
         elif isinstance(shape, Ball):
-            others.append(disc(shape.center, shape.radius, sides, enclose))
+            others.append(_disc_within(shape, low, high, sides, enclose, scene_size))
         elif isinstance(shape, Polytope):
             others.append(_polytope_geometry(shape, low, high))
         elif isinstance(shape, OccupancyGrid):

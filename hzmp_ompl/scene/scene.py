@@ -16,6 +16,7 @@ from hzmp_ompl.scene.membership import Geometry, Membership
 from hzmp_ompl.scene.projection import Projection
 from hzmp_ompl.scene.shapes import Ball, Box, BoxLattice, OccupancyGrid, Shape, label
 from hzmp_ompl.scene.solids import PointCloud, Solid
+from hzmp_ompl.scene.tolerances import tolerances
 from hzmp_ompl.scene.voxels import Voxels
 from hzmp_ompl.sets.polytope import Polytope
 
@@ -23,11 +24,8 @@ if TYPE_CHECKING:
     from hzmp_ompl.scene.index import Index
 
 MAX_DIMENSION = 256
-_MARGIN, _SNAP = 1e-9, 2e-11  # of the diagonal
-_MARGIN_ULPS, _SNAP_ULPS = 16, 4
 _PATCH = "added points"
 _FAR = 4  # diagonals from the origin
-_MARGIN_CELLS = 8  # a grid's paths have many corners, so there the diagonal counts as 8 cells
 
 
 class Scene:
@@ -102,7 +100,7 @@ class Scene:
 
     def _set_obstacles(self, obstacles: tuple[Shape, ...], boxes: Floats) -> None:
         kinds = set(map(type, obstacles))
-        margin, snap = _tolerances(self.low, self.high, obstacles if OccupancyGrid in kinds else ())
+        margin, snap = tolerances(self.bounds, obstacles, kinds)
         vars(self).update(
             obstacles=obstacles,
             box_obstacles=boxes,
@@ -206,7 +204,7 @@ class Scene:
     def membership(self) -> Membership:
         """The test behind `contains`, for callers whose points need no checking."""
         geometry = Geometry(*(getattr(self, name) for name in Geometry._fields))
-        return Membership(geometry, self.index.signed_distance if self.has_solids else None)
+        return Membership(geometry, self.index.nearest if self.has_solids else None)
 
     @functools.cached_property
     def index(self) -> "Index":
@@ -286,13 +284,3 @@ def _checked_shapes(shapes: Iterable[Shape], name: str, dimension: int) -> tuple
 def _pack(shapes: Iterable[Shape], dimension: int) -> Floats:
     corners = [(shape.low, shape.high) for shape in shapes if isinstance(shape, Box)]
     return np.array(corners, dtype=np.float64).reshape(-1, 2, dimension)
-
-
-def _tolerances(low: Floats, high: Floats, obstacles: Iterable[Shape]) -> tuple[float, float]:
-    """The margin and the snapping distance."""
-    size = math.dist(low, high)
-    for shape in obstacles:
-        if isinstance(shape, OccupancyGrid):
-            size = min(size, max(_MARGIN_CELLS * shape.resolution, size / 1024))
-    ulp = math.ulp(max(-low.min(), high.max()))
-    return max(_MARGIN * size, _MARGIN_ULPS * ulp), max(_SNAP * size, _SNAP_ULPS * ulp)

@@ -13,6 +13,7 @@ Shape = Any
 """A `Box`, `Ball`, `Polytope`, `OccupancyGrid`, `BoxLattice`, `Solid` or shapely geometry."""
 
 MOST_LATTICE_BOXES = 1_000_000  # that a 2-D scene may list
+MOST_GRID_CELLS = 400_000_000
 
 
 def as_name(name: object) -> str | None:
@@ -74,7 +75,7 @@ class OccupancyGrid:
 
     Cell (row, column) is the square from (column, row) to (column + 1, row + 1), scaled by
     `resolution`, turned anticlockwise by `yaw` radians and moved to `origin`. `unknown` marks,
-    for pictures only, the cells that the map did not know, be they blocked or not.
+    for pictures and messages, the cells that the map did not know, be they blocked or not.
     """
 
     __slots__ = ("blocked", "origin", "resolution", "unknown", "yaw")
@@ -88,6 +89,9 @@ class OccupancyGrid:
         yaw: float = 0.0,
         unknown: ArrayLike | None = None,
     ) -> None:
+        if isinstance(blocked, np.ndarray) and blocked.size > MOST_GRID_CELLS:
+            cells = " x ".join(map(str, blocked.shape[::-1]))
+            raise InputError(f"{cells} cells are more than the limit of {MOST_GRID_CELLS:,}")
         if not (isinstance(blocked, np.ndarray) and blocked.dtype.kind in "biu"):
             blocked = as_array(blocked, "grid", 2)
         if blocked.ndim != 2 or not blocked.size:

@@ -81,14 +81,14 @@ def _grown_solids(
     enclose: bool,
 ) -> np.ndarray:
     """The obstacles less the openings, grown by the robot's radius and the margin."""
-    radius = scene.robot_radius
+    radius, size = scene.robot_radius, math.dist(scene.low, scene.high)
     discs: tuple[Ball, ...] = ()
     if radius and not scene.openings:  # a disc grows into a disc, with no more sides
         discs = tuple(Ball(s.center, s.radius + radius) for s in obstacles if isinstance(s, Ball))
         obstacles = tuple(s for s in obstacles if not isinstance(s, Ball))
-    solids = as_geometries(obstacles, *window, sides, enclose)
+    solids = as_geometries(obstacles, *window, sides, enclose, size)
     if scene.openings:
-        holes = as_geometries(scene.openings, *window, sides, not enclose)
+        holes = as_geometries(scene.openings, *window, sides, not enclose, size)
         solids = less_openings(solids, holes, scene.snap)
     if not radius:
         return grown(solids, margin)
@@ -98,7 +98,8 @@ def _grown_solids(
         rounded = shapely.buffer(solids, radius + margin, quad_segs=sides // 4)
     if not discs:
         return np.asarray(rounded)
-    return np.concatenate([rounded, grown(as_geometries(discs, *window, sides, enclose), margin)])
+    polygons = as_geometries(discs, *window, sides, enclose, size)
+    return np.concatenate([rounded, grown(polygons, margin)])
 
 
 def _walls(low: Floats, high: Floats, solids: np.ndarray) -> Floats:

@@ -83,6 +83,8 @@ def bevelled(cells: Cells) -> Job[Cells]:
         offsets = np.concatenate([cells.offsets[rows], high, -low])
         first, second = np.nonzero(np.triu(normals @ normals.T < _SHARP))
         sums, heights = normals[first] + normals[second], offsets[first] + offsets[second]
+        # The sharper the edge, the more the sum magnifies rounding, which must not cut it back.
+        heights += 4 * np.spacing(np.abs([low, high]).max(axis=0).sum())
         lengths = np.linalg.norm(sums, axis=1)
         useful = (lengths > 1e-13) & (np.maximum(sums * low, sums * high).sum(axis=1) > heights)
         normals = np.vstack([cells.normals[rows], sums[useful] / lengths[useful, None]])

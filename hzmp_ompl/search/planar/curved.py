@@ -1,13 +1,14 @@
 """Scenes with arcs: a path round polygons that enclose them, a bound from polygons inside them."""
 
+import math
 import threading
-from collections.abc import Callable
 from concurrent.futures import Future, wait
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.decomposition.planar import decompose
 from hzmp_ompl.decomposition.planar.leaves import PlanarMesh
+from hzmp_ompl.jobs import in_background
 from hzmp_ompl.scene import Ball, Scene
 from hzmp_ompl.search.base import Query, Search
 from hzmp_ompl.search.planar.anchoring import Anchoring
@@ -17,8 +18,6 @@ _DISC_SIDES, _ROBOT_SIDES = 128, 64
 _FINER = 8
 _MOST_SIDES = 8192
 _MOST_POINTS = 300_000  # in a mesh that is to be made finer still
-
-Result = TypeVar("Result")
 
 
 class Level(NamedTuple):
@@ -39,14 +38,15 @@ class Levels:
     def __init__(self, scene: Scene, first: list[PlanarMesh] | None = None) -> None:
         self.scene, self.sides = scene, first_sides(scene)
         radii = [s.radius for s in scene.obstacles + scene.openings if isinstance(s, Ball)]
-        self.radius = scene.robot_radius + max(radii, default=0.0)
+        size = math.dist(scene.low, scene.high)  # a larger disc stands off no farther than this one
+        self.radius = scene.robot_radius + min(max(radii, default=0.0), size)
         self.first = self._level(self.sides, first)
         self._finer: dict[int, Future[Level]] = {}
         self._lock = threading.Lock()
 
     def _level(self, sides: int, meshes: list[PlanarMesh] | None = None) -> Level:
         if meshes is None:
-            relaxed = _in_background(lambda: decompose(self.scene, sides, False))
+            relaxed = in_background(lambda: decompose(self.scene, sides, False))
             meshes = [decompose(self.scene, sides, True), relaxed.result()]
         slack = _arc_slack(sides) * self.radius
         return Level(*(Anchoring(self.scene, planar, slack) for planar in meshes))
@@ -54,7 +54,7 @@ class Levels:
     def finer(self, sides: int) -> "Future[Level]":
         with self._lock:
             if sides not in self._finer:
-                self._finer[sides] = _in_background(lambda: self._level(sides))
+                self._finer[sides] = in_background(lambda: self._level(sides))
             return self._finer[sides]
 
     def explained(self, sides: int, bound: "float | Floats") -> "float | Floats":
@@ -72,20 +72,6 @@ def _arc_slack(sides: int) -> float:
     from hzmp_ompl.scene.polygons import arc_slack
 
     return arc_slack(sides)
-
-
-def _in_background(work: Callable[[], Result]) -> "Future[Result]":
-    """Unlike an executor's, this thread does not keep the process from ending."""
-    future: Future[Result] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return future
 
 
 class CurvedSearch(Search):

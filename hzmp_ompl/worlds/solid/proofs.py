@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.jobs import SLICE, Job, elsewhere
+from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.scene import Scene, TriangleMesh, Voxels
 from hzmp_ompl.worlds.solid.ball import Ball
 from hzmp_ompl.worlds.solid.chamfer import rising_bounds
 from hzmp_ompl.worlds.solid.flood import is_sealed
 from hzmp_ompl.worlds.solid.grid import new_grid
-from hzmp_ompl.worlds.surfaces import are_parted
+from hzmp_ompl.worlds.surfaces import prove_parted
 
 _MOST_CELLS = 1 << 24  # of one grid, which then takes up to 80 MB
 _FEW_CELLS = 1 << 15  # a search of a few milliseconds
@@ -59,8 +59,8 @@ def _sealing(
     sizes, origin = bounds[1] - bounds[0], voxels.origin if voxels else bounds[0]
     meshes = [shape for shape in scene.obstacles if isinstance(shape, TriangleMesh)]
     is_thin = meshes and not scene.openings and ball.radius < sizes.max() / _THIN
-    corners = (mesh.vertices[mesh.triangles] for mesh in meshes)
-    if is_thin and (yield from elsewhere(lambda: are_parted(np.vstack([*corners]), bounds, ends))):
+    surfaces = [(mesh.vertices, mesh.triangles) for mesh in meshes]
+    if is_thin and (yield from prove_parted(surfaces, bounds, ends)):
         return True
     for side in _sides(sizes, ball.radius, voxels):
         windows = [bounds]
