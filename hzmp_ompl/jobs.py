@@ -63,11 +63,12 @@ if hasattr(os, "register_at_fork"):  # a child has none of those threads
     os.register_at_fork(after_in_child=_abandoned.clear)
 
 
-def elsewhere(call: Callable[[], Result]) -> Job[Result]:
-    """Wait while another thread makes a short call that cannot be sliced, and that frees the GIL.
+def elsewhere(call: Callable[[], Result], cancel: Callable[[], None] | None = None) -> Job[Result]:
+    """Wait while another thread makes a call that cannot be sliced, and that frees the GIL.
 
-    A thread cannot be stopped, so the call runs to its end even if the job does not. None begins
-    until such calls have ended: queries that time out never pile up threads or memory.
+    If the job is dropped meanwhile, `cancel` is to make the call return soon. Only a short call
+    may go without. None begins until those that were dropped have ended, so queries that time out
+    never pile up threads or memory.
     """
     while wait(_abandoned.copy(), timeout=_PATIENCE).not_done:
         yield WAITING
@@ -76,6 +77,8 @@ def elsewhere(call: Callable[[], Result]) -> Job[Result]:
         while not wait([future], timeout=_PATIENCE).done:
             yield WAITING
     finally:
+        if cancel is not None and not future.done():
+            cancel()
         _abandoned.add(future)
         future.add_done_callback(_abandoned.discard)
     return future.result()

@@ -5,6 +5,8 @@ the children 2 k and 2 k + 1, and leaf i is node P + i. It is quick if leaves th
 number are close in space.
 """
 
+import functools
+
 import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
@@ -12,22 +14,48 @@ from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.buffers import grown
 
 Point = Floats | tuple[float, ...]
-_SPREAD = np.array([int(f"{number:b}", 4) for number in range(1024)])  # a 0 before each bit
+_CURVE_AXES = 4  # that a Morton code takes in; with more, each would get too few bits to matter
+_CODE_BITS = 40  # of all axes together; the rest of a 64-bit key numbers the point
+_TABLE_BITS = 10
 
 
-def planar_extent(points: Floats) -> tuple[Floats, Floats]:
-    """The corners of the box round some 2-D points."""
-    x, y = points.T  # numpy is ten times slower along the first axis of the whole
-    return np.array([x.min(), y.min()]), np.array([x.max(), y.max()])
+def bounding_box(points: Floats) -> tuple[Floats, Floats]:
+    """The corners of the box round some points."""
+    columns = points.T  # numpy is ten times slower along the first axis of the whole
+    return np.array([x.min() for x in columns]), np.array([x.max() for x in columns])
 
 
-def curve_order(points: Floats) -> Ints:
-    """The order of some 2-D points along the Morton curve."""
-    low, high = planar_extent(points)
-    scale = (2**20 - 1) / ((high - low).max() or 1.0)
-    cells = ((points - low) * scale).astype(np.int64)
-    cells = _SPREAD[cells & 1023] | _SPREAD[cells >> 10] << 20
-    return np.argsort(cells[:, 0] | cells[:, 1] << 1)
+def curve_order(points: Floats, window: Floats | None = None) -> Ints:
+    """The order of points along the Morton curve, in which those close in space mostly stay close.
+
+    The curve fills the cube that holds `window`, by default the points' own box, and a point
+    beyond that counts as on its side. Above four dimensions, the four widest axes decide.
+    """
+    if not len(points):
+        return np.empty(0, np.int64)
+    low, high = bounding_box(points) if window is None else window
+    axes = np.sort(np.argsort(low - high, kind="stable")[:_CURVE_AXES])
+    number_bits = (len(points) - 1).bit_length()
+    bits = min(_CODE_BITS, 63 - number_bits) // len(axes)
+    scale = (2**bits - 1) / ((high - low).max() or 1.0)
+    spread = _spread_table(len(axes))
+    codes = np.zeros(len(points), np.int64)
+    for place, axis in enumerate(axes):
+        cells = np.clip((points[:, axis] - low[axis]) * scale, 0, 2**bits - 1).astype(np.int64)
+        for shift in range(0, bits, _TABLE_BITS):
+            digits = (cells >> shift) & (len(spread) - 1)
+            codes |= spread.take(digits) << (shift * len(axes) + place)
+    # Sorting keys that end in the points' numbers is quicker than `argsort`, and stable.
+    keys = (codes << number_bits) | np.arange(len(points))
+    keys.sort()
+    return keys & ((1 << number_bits) - 1)
+
+
+@functools.cache
+def _spread_table(axes: int) -> Ints:
+    """Each small number with its bits moved apart, to leave room for those of the other axes."""
+    bits = np.arange(_TABLE_BITS)
+    return np.asarray((np.arange(2**_TABLE_BITS)[:, None] >> bits & 1) @ (1 << axes * bits))
 
 
 @kernel
@@ -78,10 +106,10 @@ def _skip(node: int) -> int:
 
 
 @kernel
-def touching_pairs(tree: Floats, most: int) -> tuple[Ints, bool]:
+def touching_pairs(tree: Floats, most: Ints) -> tuple[Ints, bool]:
     """Pairs (i, j), i < j, whose boxes overlap or share part of a facet, and whether that is all.
 
-    Boxes that meet in less than that are no pair. It gives up beyond `most` pairs.
+    Boxes that meet in less than that are no pair. It gives up beyond ``most[0]`` pairs.
     """
     size = len(tree) // 2
     pairs = np.empty((2 * size, 2), np.int64)
@@ -96,7 +124,7 @@ def touching_pairs(tree: Floats, most: int) -> tuple[Ints, bool]:
             if a < size:
                 top = _push_children(tree, a, b, stack, top)
                 continue
-            if count >= most:
+            if count >= most[0]:
                 return pairs[:count], False
             if count == len(pairs):
                 pairs = grown(pairs, count)

@@ -14,6 +14,18 @@ from hzmp_ompl.decomposition.mesh import Mesh, assemble
 UNLIMITED = 1 << 60
 
 
+class Budget:
+    """The most leaves and faces of a mesh. Kernels read them anew as they go, from arrays."""
+
+    def __init__(self, leaves: int = UNLIMITED, faces: int = UNLIMITED) -> None:
+        self.leaves: Ints = np.array([leaves], np.int64)
+        self.faces: Ints = np.array([faces], np.int64)
+
+    def withdraw(self) -> None:
+        """Make a split that is running on another thread give up at once."""
+        self.leaves[0] = self.faces[0] = 0
+
+
 def split_boxes(
     low: Floats,
     high: Floats,
@@ -23,12 +35,17 @@ def split_boxes(
     most_faces: int = UNLIMITED,
 ) -> Mesh | None:
     """The mesh of the bounds less `solids` grown by `margin`, or None if it is over budget."""
-    leaf_low, leaf_high, whole = split_cells(np.array((low, high)), solids, margin, most_leaves)
+    return split_within(np.array((low, high)), solids, margin, Budget(most_leaves, most_faces))
+
+
+def split_within(bounds: Floats, solids: Floats, margin: float, budget: Budget) -> Mesh | None:
+    """`split_boxes`, with a budget that may be withdrawn."""
+    low, high, whole = split_cells(bounds, solids, margin, budget.leaves)
     if not whole:
         return None
-    tree = build_tree(leaf_low, leaf_high)
-    pairs, whole = touching_pairs(tree, most_faces)
-    return assemble(leaf_low, leaf_high, pairs, tree=tree) if whole else None
+    tree = build_tree(low, high)
+    pairs, whole = touching_pairs(tree, budget.faces)
+    return assemble(low, high, pairs, tree=tree) if whole else None
 
 
 def subtract_boxes(obstacles: Floats, openings: Floats, snap: float) -> Floats:
@@ -40,7 +57,8 @@ def subtract_boxes(obstacles: Floats, openings: Floats, snap: float) -> Floats:
     for box in obstacles:
         met = ((holes[:, 0] < box[1]) & (holes[:, 1] > box[0])).all(axis=1)
         if met.any():
-            pieces.append(np.stack(split_cells(box, openings[met], snap, UNLIMITED)[:2], axis=1))
+            low, high, _ = split_cells(box, openings[met], snap, Budget().leaves)
+            pieces.append(np.stack([low, high], axis=1))
         else:
             pieces.append(box[None])
     return np.concatenate(pieces) if pieces else obstacles
@@ -48,11 +66,11 @@ def subtract_boxes(obstacles: Floats, openings: Floats, snap: float) -> Floats:
 
 @kernel
 def split_cells(
-    bounds: Floats, solids: Floats, growth: float, most: int
+    bounds: Floats, solids: Floats, growth: float, most: Ints
 ) -> tuple[Floats, Floats, bool]:
     """Cut `bounds` until each cell is inside a grown solid, or meets none and is a leaf.
 
-    Returns the leaves' corners, and False if it stopped at `most` leaves. Cells wait on a stack;
+    Returns the leaves' corners, and False if it stopped at ``most[0]`` leaves. Cells wait on a stack;
     the solids that meet cell c are ``members[ends[c] : ends[c + 1]]``.
     """
     count, _, n = solids.shape
@@ -65,7 +83,7 @@ def split_cells(
     while top >= 0:
         begin, end = ends[top], ends[top + 1]
         if begin == end:
-            if leaves >= most:
+            if leaves >= most[0]:
                 return low[:leaves], high[:leaves], False
             if leaves == len(low):
                 low, high = grown(low, leaves), grown(high, leaves)

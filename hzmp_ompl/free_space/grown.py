@@ -10,7 +10,7 @@ from hzmp_ompl.decomposition.mesh import Mesh, stored
 from hzmp_ompl.decomposition.spatial.faces import face_points, overlapping
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space.placed import PlacedSearch, placed
-from hzmp_ompl.jobs import SLICE, Job
+from hzmp_ompl.jobs import SLICE, Job, finish_within
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Query, Search
 from hzmp_ompl.search.spatial.finding.sampling import adopt, find_by_sampling
@@ -20,7 +20,7 @@ from hzmp_ompl.search.spatial.shortening.shortcuts import skip_waypoints
 from hzmp_ompl.search.spatial.warming import engine_example
 from hzmp_ompl.worlds import solid
 from hzmp_ompl.worlds.solid.anchors import anchors_of
-from hzmp_ompl.worlds.solid.thinning import thinned
+from hzmp_ompl.worlds.solid.thinning import thin
 from hzmp_ompl.worlds.world import World
 
 _TOLERANCE = 3e-4  # of the cost; a path through a building then has some tens of waypoints
@@ -67,21 +67,44 @@ class GrownModel:
 
 
 class _ThinnedSearch(GrownSearch):
-    """It shows its best path with the fewest waypoints that the tolerance allows."""
+    """It shows its best path with the fewest waypoints that the tolerance allows.
+
+    Thinning takes a slice or so. Where it takes more, the search waits for it.
+    """
+
+    _thinning: Job[Floats] | None = None
+    _ends_after_thinning = False
+
+    def step(self) -> bool:
+        return super().step() if self._thinning is None else self._thin(self._thinning)
 
     def _follow(self) -> bool:
-        shown, cost = self.path, self.cost
-        if not super()._follow():
+        shown, cost, problem = self.path, self.cost, self.problem
+        improved = super()._follow()
+        if not improved or shown is None or problem.solved:  # the first path is not to wait
+            return improved and self.cost < cost
+        assert problem.world is not None and self.path is not None
+        self._thinning = thin(problem.world, self.path, problem.tolerance * self.cost / 2)
+        self._ends_after_thinning, self.finished = self.finished, False
+        self.path, self.cost = shown, cost
+        self._corridors.keep(self._key, shown)
+        return self._thin(self._thinning)
+
+    def _thin(self, thinning: Job[Floats]) -> bool:
+        """Go on thinning, and at the end show the path if it gains enough for its waypoints."""
+        path, world, shown = finish_within(thinning, SLICE), self.problem.world, self.path
+        self.waiting = path is None
+        if path is None:
             return False
-        world, allowance = self.problem.world, self.problem.tolerance * self.cost
-        assert world is not None and self.path is not None
-        if shown is not None and not self.problem.solved:  # the first path is not to wait
-            self.path = thinned(world.probe, np.array(self.path), allowance / 2)
-            self.cost = world.metric.cost(self.path)
-            if self.cost >= cost - allowance / 4 * (len(self.path) > len(shown)):
-                self.path, self.cost = shown, cost
-            self._corridors.keep(self._key, self.path)
-        return self.cost < cost
+        assert world is not None and shown is not None
+        self._thinning, self.finished = None, self._ends_after_thinning
+        cost = world.metric.cost(path)
+        least_gain = self.problem.tolerance * cost / 4 if len(path) > len(shown) else 0.0
+        if cost >= self.cost - least_gain:
+            return False
+        self.path, self.cost = path, cost
+        self._corridors.keep(self._key, path)
+        return True
 
 
 def _find_on_lattices(space: solid.SolidSpace, seed: int, problem: Problem) -> Job[None]:

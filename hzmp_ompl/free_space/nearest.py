@@ -16,6 +16,7 @@ _RAYS = 96  # random directions of a shell, besides the axes: in 3-D about 20 de
 _SHELL_GROWTH = 1.3
 _FIRST_SHELL = 1e-3  # of the diagonal; a shallower point is freed by pushing it
 _PUSHES = 3  # out of the deepest obstacle: enough for a corner, and finds pockets between rays
+_POCKET_SAMPLES = 3000  # in 3-D they find a pocket a tenth as wide as it is far, in 10 ms
 _CANDIDATES = 4  # free samples that are drawn in, since the nearest may be at the wrong surface
 _ROUNDS = 12  # of drawing one in; among flat obstacles two or three settle it
 _LEAST_GAIN = 1e-3  # of the distance, for another round
@@ -68,8 +69,8 @@ def _nearest_in_leaf(mesh: Mesh, leaf: int, point: Floats) -> Floats | None:
 def nearest_in_world(world: World, point: Floats) -> Floats | None:
     """The nearest free point that sampling finds, or None. It is exact within its neighbourhood.
 
-    Shells of samples grow about the point until they are past the nearest free one. The best
-    samples are then drawn towards the point, until obstacles stop them.
+    Shells of samples grow about the point until they are past the nearest free one. More look
+    for pockets within those. The best are then drawn towards the point, until obstacles stop them.
     """
     low, high = world.metric.low, world.metric.high
     center, diagonal = np.clip(point, low, high), math.dist(low, high)
@@ -84,6 +85,12 @@ def nearest_in_world(world: World, point: Floats) -> Floats | None:
         rays /= np.linalg.norm(rays, axis=1, keepdims=True)
         free = np.vstack([free, _pushed_free(world, center + radius * rays)])
         radius *= _SHELL_GROWTH
+    reach = np.linalg.norm(free - center, axis=1).min(initial=diagonal)
+    if reach > _SHELL_GROWTH * depth:  # there is room for a pocket that is nearer
+        corners = np.clip([center - reach, center + reach], low, high)
+        samples = random.uniform(*corners, (_POCKET_SAMPLES, len(point)))
+        samples = samples[np.linalg.norm(samples - center, axis=1) < reach]
+        free = np.vstack([free, _pushed_free(world, samples)])
     candidates = free[np.argsort(np.linalg.norm(free - point, axis=1))[:_CANDIDATES]]
     found = [_drawn_in(world, candidate, point) for candidate in candidates]
     return min(found, key=lambda each: math.dist(each, point), default=None)

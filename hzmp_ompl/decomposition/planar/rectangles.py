@@ -13,12 +13,14 @@ from hzmp_ompl.decomposition.planar.leaves import BEYOND, CORNER, Indices, Rings
 @kernel
 def split_rectangle(bounds: Floats, solids: Floats, margin: float) -> tuple[Floats, int, int]:
     """The packed mesh of the bounds less `solids` grown by `margin`."""
-    low, high, _ = split_cells(bounds, solids, margin, UNLIMITED)
-    pairs, _ = touching_pairs(build_tree(low, high), UNLIMITED)
+    most = np.empty(1, np.int64)
+    most[0] = UNLIMITED
+    low, high, _ = split_cells(bounds, solids, margin, most)
+    pairs, _ = touching_pairs(build_tree(low, high), most)
     first, neighbours = faces_by_leaf(pairs, len(low))
-    most = 4 * len(low) + 2 * len(neighbours)
-    start, sides = np.zeros(len(low) + 1, np.int32), np.empty((most, 2), np.int32)
-    places, order, count = np.empty(2 * most), np.empty(len(low), np.int32), 0
+    room = 4 * len(low) + 2 * len(neighbours)
+    start, sides = np.zeros(len(low) + 1, np.int32), np.empty((room, 2), np.int32)
+    places, order, count = np.empty(2 * room), np.empty(len(low), np.int32), 0
     for leaf in range(len(low)):
         beside = neighbours[first[leaf] : first[leaf + 1]]
         for i in range(len(beside)):

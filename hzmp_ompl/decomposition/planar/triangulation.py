@@ -11,7 +11,7 @@ import numpy as np
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.compiled.inlining import inlined
-from hzmp_ompl.decomposition.box_tree import curve_order, planar_extent
+from hzmp_ompl.decomposition.box_tree import bounding_box, curve_order
 from hzmp_ompl.decomposition.planar.leaves import Indices, wide
 from hzmp_ompl.decomposition.planar.predicates import in_circle, on_lattice, turn
 
@@ -42,7 +42,7 @@ def triangulate(points: Floats, segments: Ints, step: float) -> tuple[Triangles,
     are close in space, and equal ones become one; a segment between such has the half-edge -1.
     Returns None if two segments meet other than end to end.
     """
-    low, high = planar_extent(points)
+    low, high = bounding_box(points)
     size = max((high - low).max(), 8 * step)
     outer = on_lattice((low + high) / 2 + size * np.array([[-3.0, -1], [3, -1], [0, 3]]), step)
     order = curve_order(points)

@@ -12,7 +12,7 @@ import numpy as np
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel
 from hzmp_ompl.decomposition.box_tree import build_tree, curve_order, touching_pairs
-from hzmp_ompl.decomposition.boxes import UNLIMITED
+from hzmp_ompl.decomposition.boxes import Budget
 from hzmp_ompl.decomposition.planar.grid_offset import Curves
 from hzmp_ompl.decomposition.planar.leaves import following
 from hzmp_ompl.decomposition.planar.predicates import on_lattice, turn
@@ -62,7 +62,7 @@ def _near(tails: Floats, heads: Floats, step: float) -> Ints:
     order = curve_order(tails + heads)
     low, high = (pick(tails, heads).take(order, axis=0) for pick in (np.minimum, np.maximum))
     low -= step
-    return order[touching_pairs(build_tree(low, high), UNLIMITED)[0]]
+    return order[touching_pairs(build_tree(low, high), Budget().faces)[0]]
 
 
 @kernel

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.decomposition.boxes import split_boxes
+from hzmp_ompl.decomposition.boxes import Budget, split_boxes, split_within
 from hzmp_ompl.decomposition.mesh import Mesh, assemble
 from hzmp_ompl.decomposition.spatial.faces import carve
 from hzmp_ompl.decomposition.spatial.subtraction import Tolerance
@@ -74,9 +74,9 @@ class Carving:
         """
         n = self.bounds.shape[1]
         face_work = 50 + 30 * min(n, 16)
-        split = functools.partial(split_boxes, self.bounds[0], self.bounds[1], boxes, self.margin)
+        split = functools.partial(split_within, np.array(self.bounds), boxes, self.margin)
         if len(boxes) <= _QUICK_SOLIDS and len(self.mesh.faces) <= _QUICK_FACES:
-            mesh = split(_QUICK_LEAVES, _QUICK_FACES)
+            mesh = split(Budget(_QUICK_LEAVES, _QUICK_FACES))
             yield 100_000 + face_work * (_QUICK_FACES if mesh is None else len(mesh.faces))
             if mesh is not None:
                 return mesh
@@ -89,7 +89,8 @@ class Carving:
                 if faces == _MOST_FACES
                 else min(faces, _MOST_COORDINATES) // n
             )
-            mesh = yield from elsewhere(functools.partial(split, leaves, faces))
+            budget = Budget(leaves, faces)
+            mesh = yield from elsewhere(functools.partial(split, budget), budget.withdraw)
             if mesh is not None or faces == _MOST_FACES:
                 return mesh
             faces *= 4

@@ -19,6 +19,7 @@ from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.jobs import SLICE
 from hzmp_ompl.worlds.solid.ball import Ball
 from hzmp_ompl.worlds.solid.grid import CELL_WORK, OPEN, UNSEEN, Grid, look_at
+from hzmp_ompl.worlds.solid.prices import slowdown
 
 _EDGE, _DIAGONAL = 5, 7
 _BUCKETS = 16  # of the queue, used in a circle: a step adds at most two diagonals to an estimate
@@ -49,9 +50,9 @@ def rising_bounds(ball: Ball, grid: Grid, ends: Floats) -> Iterator[float]:
     level = _EDGE * most + (_DIAGONAL - _EDGE) * middle
     start = np.ravel_multi_index(tuple(corners[0]), grid.cells.shape)
     costs[start], buckets[0, level % _BUCKETS], sizes[level % _BUCKETS] = 1, start, 1
-    ended = False
+    ended, budget = False, SLICE // slowdown(ball)
     while not ended:
-        level, ended = _advance(ball, grid, _STEPS, costs, buckets, sizes, goal, level)
+        level, ended = _advance(ball, grid, _STEPS, costs, buckets, sizes, goal, level, budget)
         yield level * side / math.hypot(_EDGE, _DIAGONAL - _EDGE) - slack
 
 
@@ -72,6 +73,7 @@ def _advance(
     sizes: Ints,
     goal: tuple[int, int, int],
     level: int,
+    budget: int,
 ) -> tuple[int, bool]:
     """Search for a slice. Returns the least estimate in the queue, and whether that is the last.
 
@@ -79,7 +81,7 @@ def _advance(
     """
     _, rows, columns = grid.cells.shape
     cells, work, empty = grid.cells.reshape(-1), 0, 0
-    while work < SLICE:
+    while work < budget:
         bucket = level % _BUCKETS
         if not sizes[bucket]:
             if empty == _BUCKETS:

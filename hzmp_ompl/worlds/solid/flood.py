@@ -7,6 +7,7 @@ from hzmp_ompl.compiled import kernel
 from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.worlds.solid.ball import Ball
 from hzmp_ompl.worlds.solid.grid import CELL_WORK, FULL, OPEN, UNSEEN, Grid, look_at, new_grid
+from hzmp_ompl.worlds.solid.prices import slowdown
 
 _REACHED = OPEN + 1  # from the start; one more from the goal
 _NEXT, _END = range(2)  # columns of `fronts`
@@ -29,18 +30,19 @@ def is_sealed(
     queue = np.empty(grid.cells.size, np.int32)  # filled from its two ends
     queue[[0, -1]], grid.cells.flat[[start, goal]] = (start, goal), (_REACHED, _REACHED + 1)
     fronts = np.array([[0, 1], [0, 1]])
-    while (outcome := _advance(ball, grid, queue, fronts)) == _GOING:
+    budget = SLICE // slowdown(ball)
+    while (outcome := _advance(ball, grid, queue, fronts, budget)) == _GOING:
         yield SLICE
     yield SLICE // 2
     return outcome == _SEALED
 
 
 @kernel
-def _advance(ball: Ball, grid: Grid, queue: np.ndarray, fronts: Ints) -> int:
+def _advance(ball: Ball, grid: Grid, queue: np.ndarray, fronts: Ints, budget: int) -> int:
     """Flood breadth first, from the end that has reached fewer cells."""
     _, rows, columns = grid.cells.shape
     cells, strides, work = grid.cells.reshape(-1), (rows * columns, columns, 1), 0
-    while work < SLICE:
+    while work < budget:
         side = int(fronts[1, _NEXT] < fronts[0, _NEXT])
         at = fronts[side, _NEXT]
         cell = int(queue[len(queue) - 1 - at if side else at])

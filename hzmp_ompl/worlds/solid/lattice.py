@@ -14,11 +14,12 @@ import numpy as np
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.heap import Heap, new_heap, pop, push
-from hzmp_ompl.jobs import SLICE, Job
+from hzmp_ompl.jobs import SLICE, Job, copy_rows, filled, slices
 from hzmp_ompl.scene.index.distances import entry
 from hzmp_ompl.scene.index.queries import nearest_primitive
 from hzmp_ompl.scene.index.vectors import Vector, along, minus, norm, put_vector, vector_at
 from hzmp_ompl.worlds.solid.ball import Ball, hit
+from hzmp_ompl.worlds.solid.prices import slowdown
 
 BITS = 21  # of a coordinate, so that three make a key
 _FINEST = 3  # the least exponent of a stride
@@ -28,6 +29,9 @@ _SIDE, _PARENT, _CLOSED, _TREE, _ROW = range(5)  # of `links`; the last two: the
 _UNREACHED, _BLOCKED = 2, 3  # sides besides the start's and the goal's
 _POINTS, _LENGTH, _MEETING, _TURNS = 0, 1, 2, 4  # of `tally`; the last two have one a side
 _ROOM = 32  # rows that one expansion may need
+_FIRST_CAPACITY = 2048  # points
+_REHASHED_ROWS = 1 << 15  # in a slice of work
+_PAUSED, _OUT_OF_ROOM, _ENDED = range(3)  # why `_advance` returns
 _NEAREST_WORK, _EDGE_WORK, _SIGHT_WORK, _EXPANSION_WORK = 700, 400, 2000, 700  # measured, in ns
 
 
@@ -69,16 +73,17 @@ def find_route(
     ball: Ball, lattice: Lattice, settings: Settings, ends: Floats, most: int
 ) -> Job[tuple[Floats | None, int]]:
     """Return a free polyline between two free points, or None, and the points looked at."""
-    state = _new_state(2048)
+    state = _new_state(np.zeros((2 * _FIRST_CAPACITY, 2), np.int64))
     state.points[:2, :3] = ends
+    factor = slowdown(ball)
     while True:
-        work = _advance(ball, lattice, settings, state)
-        yield abs(work)
+        work, outcome = _advance(ball, lattice, settings, state, SLICE // factor)
+        yield work * factor
         count = int(state.tally[_POINTS])
-        if work < 0 or count > most:
+        if outcome == _ENDED or count > most:
             break
-        if work < SLICE:
-            state = _grown(state)
+        if outcome == _OUT_OF_ROOM:
+            state = yield from _grown(state)
     if state.tally[_LENGTH] == math.inf:
         return None, count
     route = _route(ball, state)
@@ -86,21 +91,26 @@ def find_route(
     return np.vstack([ends[:1][moved[:1]], route, ends[1:][moved[1:]]]), count
 
 
-def _new_state(size: int) -> _State:
-    table, heaps = np.zeros((2 * size, 2), np.int64), (new_heap(size), new_heap(size))
+def _new_state(table: Ints) -> _State:
+    """Room for so many points that they fill half of an empty table."""
+    size = len(table) // 2
+    heaps = new_heap(size), new_heap(size)
     return _State(np.empty((size, 5)), np.empty((size, 5), np.int64), table, heaps, np.zeros(6))
 
 
-def _grown(old: _State) -> _State:
-    size = len(old.points)
-    new = _new_state(4 * size if size < 100_000 else 2 * size)
+def _grown(old: _State) -> Job[_State]:
+    """Return the state with more room. A large one takes a tenth of a second, so this is sliced."""
+    factor = 4 if len(old.points) < 100_000 else 2
+    new = _new_state((yield from filled((factor * len(old.table), 2), 0, np.int64)))
     for before, after in zip(
         (old.points, old.links, old.tally, *old.heaps[0], *old.heaps[1]),
         (new.points, new.links, new.tally, *new.heaps[0], *new.heaps[1]),
         strict=True,
     ):
-        after[: len(before)] = before
-    _rehash(old.table, new.table)
+        yield from copy_rows(before, after)
+    for rows in slices(len(old.table), _REHASHED_ROWS):
+        _rehash(old.table[rows], new.table)
+        yield SLICE * (rows.stop - rows.start) // _REHASHED_ROWS
     return new
 
 
@@ -257,8 +267,10 @@ def _straighten(ball: Ball, state: _State, point: int) -> None:
 
 
 @kernel
-def _advance(ball: Ball, lattice: Lattice, settings: Settings, state: _State) -> int:
-    """Search for a slice of work, or until room runs out. The work is negated at the end."""
+def _advance(
+    ball: Ball, lattice: Lattice, settings: Settings, state: _State, budget: int
+) -> tuple[int, int]:
+    """Search until a budget of work is spent. Returns the work, and why it has stopped."""
     points, links, _, heaps, tally = state
     work, shortest = 1, settings.longest < math.inf
     for side in range(int(tally[_POINTS]), 2):
@@ -268,15 +280,15 @@ def _advance(ball: Ball, lattice: Lattice, settings: Settings, state: _State) ->
         links[side, _SIDE], links[side, _PARENT] = side, side
         points[side, _COST], tally[_LENGTH] = 0.0, math.inf
         _queue(lattice, settings, state, side, 0)
-    while work < SLICE:
+    while work < budget:
         if max(int(tally[_POINTS]), heaps[0].size[0], heaps[1].size[0]) + _ROOM > len(points):
-            break
+            return work, _OUT_OF_ROOM
         side = int(tally[_TURNS + 1] < tally[_TURNS])
         heap = heaps[side]
         if not heap.size[0] or (tally[_LENGTH] < math.inf and not shortest):
-            return -work
+            return work, _ENDED
         if heap.keys[0] >= settings.greed * min(tally[_LENGTH], 1.1 * settings.longest):
-            return -work
+            return work, _ENDED
         item = pop(heap)
         point, exponent = item // _EXPONENTS, item % _EXPONENTS
         if not links[point, _CLOSED]:
@@ -289,7 +301,7 @@ def _advance(ball: Ball, lattice: Lattice, settings: Settings, state: _State) ->
         spent = _expand(ball, lattice, settings, state, point, exponent)
         tally[_TURNS + side] += spent
         work += spent
-    return work
+    return work, _PAUSED
 
 
 @kernel

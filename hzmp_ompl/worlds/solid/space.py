@@ -10,6 +10,7 @@ from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene import PointCloud, Scene, Voxels
 from hzmp_ompl.worlds.metric import Metric
 from hzmp_ompl.worlds.solid.ball import Ball, bind
+from hzmp_ompl.worlds.solid.prices import slowdown
 from hzmp_ompl.worlds.solid.proofs import proofs
 from hzmp_ompl.worlds.solid.routes import routes
 from hzmp_ompl.worlds.world import World
@@ -42,10 +43,11 @@ class SolidSpace:
             [np.minimum(scene.low + radius, middle), np.maximum(scene.high - radius, middle)]
         )
         self.metric = Metric.euclidean(*self.bounds)
+        self._price = _PRICE * slowdown(self.ball)
         self._voxels = next((shape for shape in scene.obstacles if isinstance(shape, Voxels)), None)
 
     def world(self) -> World:
-        return World(bind, self.ball, self.metric, 4 * self.ball.margin, _PRICE)
+        return World(bind, self.ball, self.metric, 4 * self.ball.margin, self._price)
 
     def routes(
         self, start: Floats, goal: Floats, cost: Callable[[], float], seed: int = 0

@@ -6,9 +6,10 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import kernel, lean
+from hzmp_ompl.jobs import Job
 from hzmp_ompl.scene.index.vectors import along, cross, dot, minus, norm, put_vector, vector_at
 from hzmp_ompl.worlds.metric import HIGH, LOW
-from hzmp_ompl.worlds.world import Probe, blocked_share
+from hzmp_ompl.worlds.world import Probe, World, blocked_share
 
 _PASSES = 7  # each may spend twice as much on a merger as the one before, so cheap ones come first
 _OVERSHOOTS = (1.0, 1.3, 2.0)  # two lines in space seldom meet, so a corner may need to stand off
@@ -53,24 +54,29 @@ def _merge(probe: Probe, rows: Floats, most: float) -> float:
     return math.inf
 
 
-@kernel
-def thinned(probe: Probe, path: Floats, allowance: float) -> Floats:
-    """A free path with waypoints left out or merged, which is longer by at most `allowance`."""
-    points, rows, count = path.copy(), np.empty((5, 3)), len(path)
-    most = allowance / 2**_PASSES
+def thin(world: World, path: Floats, allowance: float) -> Job[Floats]:
+    """Return a free path with waypoints left out or merged, and longer by at most `allowance`."""
+    points, most = path.copy(), allowance / 2**_PASSES
     for _ in range(_PASSES):
-        kept, most = 1, 2 * most
-        for k in range(1, count):
-            if kept > 1 and blocked_share(probe, points[kept - 2], points[k], False) > 1:
-                kept -= 1
-            elif kept > 2:
-                for row in range(4):
-                    put_vector(rows, row, 0, vector_at(points, kept - 3 + row if row < 3 else k, 0))
-                added = _merge(probe, rows, min(most, allowance))
-                if added < math.inf:
-                    put_vector(points, kept - 2, 0, vector_at(rows, 4, 0))
-                    kept, allowance = kept - 1, allowance - added
-            put_vector(points, kept, 0, vector_at(points, k, 0))
-            kept += 1
-        count = kept
-    return points[:count]
+        most *= 2
+        points, allowance = yield from world.run(_thin_once, points, most, allowance)
+    return points
+
+
+@kernel
+def _thin_once(probe: Probe, path: Floats, most: float, allowance: float) -> tuple[Floats, float]:
+    """One pass, in which no merger adds more than `most`. Also returns what is left to spend."""
+    points, rows, kept = path.copy(), np.empty((5, 3)), 1
+    for k in range(1, len(points)):
+        if kept > 1 and blocked_share(probe, points[kept - 2], points[k], False) > 1:
+            kept -= 1
+        elif kept > 2:
+            for row in range(4):
+                put_vector(rows, row, 0, vector_at(points, kept - 3 + row if row < 3 else k, 0))
+            added = _merge(probe, rows, min(most, allowance))
+            if added < math.inf:
+                put_vector(points, kept - 2, 0, vector_at(rows, 4, 0))
+                kept, allowance = kept - 1, allowance - added
+        put_vector(points, kept, 0, vector_at(points, k, 0))
+        kept += 1
+    return points[:kept], allowance
