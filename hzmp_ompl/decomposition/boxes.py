@@ -70,8 +70,8 @@ def split_cells(
 ) -> tuple[Floats, Floats, bool]:
     """Cut `bounds` until each cell is inside a grown solid, or meets none and is a leaf.
 
-    Returns the leaves' corners, and False if it stopped at ``most[0]`` leaves. Cells wait on a stack;
-    the solids that meet cell c are ``members[ends[c] : ends[c + 1]]``.
+    Returns the leaves' corners, and False if it stopped at ``most[0]`` leaves. Cells wait on a
+    stack; the solids that meet cell c are ``members[ends[c] : ends[c + 1]]``.
     """
     count, _, n = solids.shape
     boxes = np.empty((count, 2, n))

@@ -44,8 +44,8 @@ def anchors_in_mesh(mesh: Mesh, margin: float, point: Floats) -> Floats:
     nearest = nearest_in_mesh(mesh, point)
     if nearest is None or (nearest == point).all():
         return point[None]
-    anchors = [nearest]
-    for leaf in np.flatnonzero(_box_distances(mesh, point) <= _LONGEST_STUB * margin):
+    anchors: list[Floats | None] = [nearest]
+    for leaf in np.flatnonzero(_box_distances(mesh, point) <= _LONGEST_STUB * margin).tolist():
         rows = slice(*mesh.row_start[leaf : leaf + 2])
         heights = mesh.normals[rows] @ point - mesh.offsets[rows]
         if len(heights) < len(point):  # then the tip of a notch is not what cuts its box short
@@ -69,8 +69,8 @@ def _nearest_in_leaf(mesh: Mesh, leaf: int, point: Floats) -> Floats | None:
 def nearest_in_world(world: World, point: Floats) -> Floats | None:
     """The nearest free point that sampling finds, or None. It is exact within its neighbourhood.
 
-    Shells of samples grow about the point until they are past the nearest free one. More look
-    for pockets within those. The best are then drawn towards the point, until obstacles stop them.
+    Shells of samples grow about the point until they are past the nearest free one. The best are
+    drawn towards the point until obstacles stop them. More samples then look for a nearer pocket.
     """
     low, high = world.metric.low, world.metric.high
     center, diagonal = np.clip(point, low, high), math.dist(low, high)
@@ -85,15 +85,36 @@ def nearest_in_world(world: World, point: Floats) -> Floats | None:
         rays /= np.linalg.norm(rays, axis=1, keepdims=True)
         free = np.vstack([free, _pushed_free(world, center + radius * rays)])
         radius *= _SHELL_GROWTH
-    reach = np.linalg.norm(free - center, axis=1).min(initial=diagonal)
-    if reach > _SHELL_GROWTH * depth:  # there is room for a pocket that is nearer
-        corners = np.clip([center - reach, center + reach], low, high)
-        samples = random.uniform(*corners, (_POCKET_SAMPLES, len(point)))
-        samples = samples[np.linalg.norm(samples - center, axis=1) < reach]
-        free = np.vstack([free, _pushed_free(world, samples)])
-    candidates = free[np.argsort(np.linalg.norm(free - point, axis=1))[:_CANDIDATES]]
-    found = [_drawn_in(world, candidate, point) for candidate in candidates]
-    return min(found, key=lambda each: math.dist(each, point), default=None)
+    best = _best_of(world, free, point, None)
+
+    # Whatever is in the bounds and nearer to the point than `best` is this near to `center`.
+    reach = (
+        diagonal
+        if best is None
+        else math.sqrt(max((best - center) @ (best + center - 2 * point), 0))
+    )
+    if reach < _SHELL_GROWTH * depth:  # there is no room for a pocket
+        return best
+    first, last = np.clip([center - reach, center + reach], low, high)
+    samples = random.uniform(first, last, (_POCKET_SAMPLES, len(point)))
+    samples = samples[np.linalg.norm(samples - center, axis=1) < reach]
+    return _best_of(world, _pushed_free(world, samples), point, best)
+
+
+def _best_of(world: World, free: Floats, point: Floats, best: Floats | None) -> Floats | None:
+    """The nearest of `best` and some free samples, once they are drawn in.
+
+    Of samples that see each other, only the nearest is tried.
+    """
+    free = free[np.argsort(np.linalg.norm(free - point, axis=1))]
+    for _ in range(_CANDIDATES):
+        if not len(free):
+            break
+        found = _drawn_in(world, free[0], point)
+        if best is None or math.dist(found, point) < math.dist(best, point):
+            best = found
+        free = free[1:][world.blocked(np.tile(free[0], (len(free) - 1, 1)), free[1:], False) <= 1]
+    return best
 
 
 def _pushed_free(world: World, samples: Floats) -> Floats:

@@ -27,7 +27,7 @@ class Numbering:
         return cls(np.empty((capacity, width), np.int64), slots)
 
     def add(self, rows: Ints) -> Ints:
-        """The number of each row: where it, or one equal to it, stands among all that were added."""
+        """The number of each row: where one that equals it stands among all that were added."""
         numbers = self._count + np.arange(len(rows))
         self._rows[self._count : self._count + len(rows)] = rows
         self._count += len(rows)

@@ -144,7 +144,7 @@ def _numbered_edges(surfaces: Sequence[Surface], bounds: Floats) -> Job[np.ndarr
             numbers = edge_table.add(rows).reshape(-1, n)
             sides = beyond.take(corners, axis=0)
             if sides.any():
-                numbers[sides[:, corners_of_edge].all(axis=2).any(axis=2)] = _NO_EDGE
+                numbers[np.any(sides[:, corners_of_edge].all(axis=2), axis=2)] = _NO_EDGE
             numbers[(np.diff(place[corners]) == 0).any(axis=1)] = _NO_EDGE
             edges[first : first + len(numbers)] = numbers
             first += len(numbers)

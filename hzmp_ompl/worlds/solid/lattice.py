@@ -19,6 +19,7 @@ from hzmp_ompl.scene.index.distances import entry
 from hzmp_ompl.scene.index.queries import nearest_primitive
 from hzmp_ompl.scene.index.vectors import Vector, along, minus, norm, put_vector, vector_at
 from hzmp_ompl.worlds.solid.ball import Ball, hit
+from hzmp_ompl.worlds.solid.clearance import least_distance
 from hzmp_ompl.worlds.solid.prices import slowdown
 
 BITS = 21  # of a coordinate, so that three make a key
@@ -29,6 +30,8 @@ _SIDE, _PARENT, _CLOSED, _TREE, _ROW = range(5)  # of `links`; the last two: the
 _UNREACHED, _BLOCKED = 2, 3  # sides besides the start's and the goal's
 _POINTS, _LENGTH, _MEETING, _TURNS = 0, 1, 2, 4  # of `tally`; the last two have one a side
 _ROOM = 32  # rows that one expansion may need
+_LARGE = 100_000  # primitives, from which a long stride is content with a rough clearance
+_LONG_STRIDE = 1 << (BITS - 8)  # units; a 64th of the bounds
 _FIRST_CAPACITY = 2048  # points
 _REHASHED_ROWS = 1 << 15  # in a slice of work
 _PAUSED, _OUT_OF_ROOM, _ENDED = range(3)  # why `_advance` returns
@@ -139,6 +142,13 @@ def _new_point(ball: Ball, lattice: Lattice, state: _State, p: Vector, stride: f
     """Add a point. One that is blocked is moved out by up to half a stride, into narrow gaps."""
     point, moved, lift, free = int(state.tally[_POINTS]), 0.0, stride / 16, False
     state.tally[_POINTS] += 1
+    if stride >= _LONG_STRIDE * lattice.unit and len(ball.trees[0].primitives) > _LARGE:
+        gap = least_distance(ball.trees, p, ball.radius + 2 * stride) - ball.radius - ball.margin
+        if gap > max(stride / 4, ball.margin):
+            put_vector(state.points, point, 0, p)
+            state.points[point, _GAP], state.links[point, _ROW] = gap, -1
+            state.links[point, _SIDE], state.links[point, _CLOSED] = _UNREACHED, 0
+            return point
     for _ in range(3):
         distance, away, tree, row = nearest_primitive(ball.trees, p, ball.radius + 2 * stride)
         gap = distance - ball.radius - ball.margin
