@@ -1,35 +1,63 @@
 """Two ways to keep numba from compiling a function several times over.
 
-They take numba's internals, so they are used only on versions where those are known.
+They take numba's internals, so they are used only on versions where those are known, and give way
+to numba's ordinary compilation if they fail even there.
 """
 
+import contextlib
+import re
 from typing import Any
 
 import numba
-from numba.core.compiler import Compiler
 
-_KNOWN = (0, 61) <= tuple(numba.version_info.short) <= (0, 68)
+_VERSION = tuple(map(int, re.findall(r"\d+", numba.__version__)[:2]))
+_KNOWN = (0, 61) <= _VERSION <= (0, 68)
+_OPTIONS_FOR_SPEED = ("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper", "forceinline")
 
 
 def ignoring_constants(dispatcher: Any) -> Any:
-    """numba compiles a function anew for each integer constant that a caller passes to it."""
-    if _KNOWN and not numba.config.DISABLE_JIT:
-        template = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda args, keywords: template(
-            tuple(map(numba.types.unliteral, args)), keywords
-        )
+    """numba compiles a function anew for each integer constant that a caller passes to it.
+
+    Every decorator ends here, so this also takes off the options that numba would refuse.
+    """
+    drop_unknown_options(dispatcher)
+    template = getattr(dispatcher, "get_call_template", None)
+    if not _KNOWN or template is None:
+        return dispatcher
+
+    def template_without_constants(types: Any, *rest: Any, **keywords: Any) -> Any:
+        with contextlib.suppress(Exception):
+            types = tuple(map(numba.types.unliteral, types))
+        return template(types, *rest, **keywords)
+
+    with contextlib.suppress(AttributeError):
+        dispatcher.get_call_template = template_without_constants
     return dispatcher
 
 
-def helper_compiler() -> type:
-    """The `pipeline_class` for a function that Python never calls.
+def drop_unknown_options(dispatcher: Any) -> None:
+    """Do without those options that only gain speed, and that this numba lacks."""
+    with contextlib.suppress(AttributeError, TypeError):
+        for name in _OPTIONS_FOR_SPEED:
+            if not hasattr(dispatcher.targetdescr.options, name):
+                dispatcher.targetoptions.pop(name, None)
+
+
+def helper_compiler() -> type | None:
+    """The `pipeline_class` for a function that Python never calls; None is numba's own.
 
     numba would optimise it with all that it calls, and emit machine code. This leaves both to
     the kernel that it ends up in.
     """
-    if not _KNOWN:
-        return Compiler
+    try:
+        return _linking_compiler() if _KNOWN else None
+    except Exception:
+        return None
+
+
+def _linking_compiler() -> type:
     from numba.core.codegen import JITCodeLibrary
+    from numba.core.compiler import Compiler
 
     class LinkedOnly(JITCodeLibrary):
         def _optimize_final_module(self) -> None:
@@ -40,11 +68,25 @@ def helper_compiler() -> type:
             self._finalized = True
 
     class HelperCompiler(Compiler):
+        def __init__(self, *arguments: Any, **keywords: Any) -> None:
+            super().__init__(*arguments, **keywords)
+            self._ordinary = lambda: Compiler(*arguments, **keywords)
+
         def compile_extra(self, function: Any) -> Any:
+            try:
+                return self._compile_for_linking(function)
+            except numba.TypingError:  # the function is at fault
+                raise
+            except Exception:
+                return self._ordinary().compile_extra(function)
+
+        def _compile_for_linking(self, function: Any) -> Any:
             state = self.state
             state.library = LinkedOnly(state.targetctx.codegen(), function.__qualname__)
+            state.flags = state.flags.copy()  # the ordinary compiler may yet need the original
             state.flags.no_compile = True
             result = super().compile_extra(function)
+            result.library._ensure_finalized()  # here a failure is caught; in the caller it is not
             handle = list[None]().append  # numba files a function under a new builtin
             state.targetctx.insert_user_function(handle, result.fndesc, [result.library])
             return result._replace(entry_point=handle)

@@ -1,7 +1,8 @@
 """Compiled kernels on disk, one file each.
 
 numba's own cache overlooks the files of a kernel's callees, ignores a folder that it cannot write
-to, and lets two processes compile the same kernel at once.
+to, and lets two processes compile the same kernel at once. This one rests on numba's internals.
+They are imported only where a failure is caught, and a kernel whose cache fails does without it.
 """
 
 import contextlib
@@ -20,13 +21,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 import numba
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.dispatcher import Dispatcher
-from numba.core.extending import _Intrinsic
-from numba.core.serialize import dumps
-from numba.core.sigutils import normalize_signature
+from numba.extending import intrinsic
 
 from hzmp_ompl import progress
 
@@ -36,48 +31,87 @@ PORTABLE: set[object] = set()
 KERNELS: list[Any] = []
 """The kernels of the modules that have been imported."""
 
+CACHES: dict[Any, "KernelCache"] = {}
+"""The cache of each of those that has one."""
+
 ON_FIRST_MISS: list[Callable[[], None]] = []
 """What to call, once, before a kernel that is in no file is compiled."""
 
 _PACKAGE = __name__.partition(".")[0]
 _ROOT = Path(__file__).parents[1]
 _LONGEST_WAIT = 120.0  # seconds for another process to compile a kernel; it may have been stopped
+_DIGEST = hashlib.sha256().digest_size  # bytes at the head of a file, which vouch for the rest
+_DISPATCHER = type(numba.njit(lambda: None))  # numba does not export these two classes
+_INTRINSIC = type(intrinsic(lambda context: None))
 
 
 def attach_cache(kernel: Any) -> None:
     """Give a numba dispatcher its cache, and make it wait for whoever is compiling it."""
-    cache = kernel._cache = KernelCache(kernel)
-    compile_now = kernel.compile
-
-    def compile_once(signature: Any) -> Any:
-        if ON_FIRST_MISS and not cache.find(signature):
-            with contextlib.suppress(IndexError):  # another thread was first
-                ON_FIRST_MISS.pop()()
-        with cache.claim(signature, _LONGEST_WAIT):
-            return compile_now(signature)
-
-    kernel.compile = compile_once
     KERNELS.append(kernel)
+    try:
+        cache = KernelCache(kernel)
+        kernel.compile = cache.compile
+        kernel._cache = cache
+    except Exception:
+        _report_no_cache()
+    else:
+        CACHES[kernel] = cache
 
 
-class KernelCache(NullCache):
+class KernelCache:
     """The files of one kernel. A file's name covers all that its machine code depends on."""
 
     def __init__(self, kernel: Any) -> None:
-        self._kernel, self._claimed = kernel, set[str]()
+        self._kernel = kernel
+        self._numba_cache = kernel._cache  # it keeps nothing
+        self._numba_compile = kernel.compile
+        self._claimed = set[str]()
         modules = _modules_used(kernel.py_func.__module__, {f"{_PACKAGE}.compiled"})
         self._sources = b"".join(map(_source_digest, sorted(modules)))
         self._home = Path(kernel.py_func.__code__.co_filename).parent
 
+    def __getattr__(self, name: str) -> Any:
+        """Whatever else numba asks of a cache."""
+        return getattr(self._numba_cache, name)
+
+    def compile(self, *arguments: Any, **keywords: Any) -> Any:
+        """Stands in for the dispatcher's `compile`, whose argument is the signature."""
+        try:
+            return self._compile_once(*arguments, **keywords)
+        except numba.TypingError:  # the kernel is at fault
+            raise
+        except Exception:
+            self._kernel._cache = self._numba_cache
+        try:
+            compiled = self._numba_compile(*arguments, **keywords)
+        finally:
+            self._kernel._cache = self
+        _report_no_cache()
+        return compiled
+
+    def _compile_once(self, signature: Any) -> Any:
+        if ON_FIRST_MISS and not self.find(signature):
+            with contextlib.suppress(IndexError):  # another thread was first
+                ON_FIRST_MISS.pop()()
+        with self.claim(signature, _LONGEST_WAIT):
+            return self._numba_compile(signature)
+
     def find(self, signature: Any) -> Path | None:
         """The file that holds the kernel, if there is one."""
-        paths = (folder / self._name(signature) for folder in folders(self._home)[0])
+        try:
+            name = self._name(signature)
+        except Exception:
+            return None
+        paths = (folder / name for folder in folders(self._home)[0])
         return next((path for path in paths if os.path.isfile(path)), None)
 
     @contextlib.contextmanager
     def claim(self, signature: Any, patience: float) -> Iterator[bool]:
         """Keep other processes from compiling the kernel. False if one is at it for too long."""
-        name, folder = self._name(signature), folders(self._home)[1]
+        from numba.core.compiler_lock import global_compiler_lock
+
+        name = self._name(signature)
+        folder = folders(self._home)[1]
         with global_compiler_lock, contextlib.ExitStack() as held:
             free = True
             if folder is not None and name not in self._claimed and not self.find(signature):
@@ -87,20 +121,28 @@ class KernelCache(NullCache):
             yield free
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Called by numba: the compiled kernel, or None."""
+        from numba.core.compiler import CompileResult
+
         context.refresh()
         for folder in folders(self._home)[0]:
             with contextlib.suppress(Exception):  # absent or damaged: compiling cures both
-                data = (folder / self._name(signature)).read_bytes()
-                if hashlib.sha256(data[32:]).digest() == data[:32]:
-                    return CompileResult._rebuild(context, *pickle.loads(data[32:]))
+                content = (folder / self._name(signature)).read_bytes()
+                data = content[_DIGEST:]
+                if hashlib.sha256(data).digest() == content[:_DIGEST]:
+                    return CompileResult._rebuild(context, *pickle.loads(data))
         announce()
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        """Called by numba with a kernel that it has compiled."""
+        from numba.core.serialize import dumps
+
         folder = folders(self._home)[1]
         if folder is None or result.library.has_dynamic_globals:
             return
-        data, draft = dumps(result._reduce()), folder / f"{secrets.token_hex(8)}.draft"
+        data = dumps(result._reduce())
+        draft = folder / f"{secrets.token_hex(8)}.draft"
         with contextlib.suppress(OSError):
             try:
                 draft.write_bytes(hashlib.sha256(data).digest() + data)
@@ -109,9 +151,11 @@ class KernelCache(NullCache):
                 draft.unlink(missing_ok=True)
 
     def _name(self, signature: Any) -> str:
+        from numba.core.serialize import dumps
+
         function = self._kernel.py_func
         facts = (
-            [str(argument) for argument in normalize_signature(signature)[0]],
+            [str(argument) for argument in getattr(signature, "args", signature)],
             function.__qualname__,
             [dumps(cell.cell_contents) for cell in function.__closure__ or ()],
             self._kernel.targetctx.codegen().magic_tuple(),
@@ -132,7 +176,7 @@ def folders(home: Path = _ROOT) -> tuple[list[Path], Path | None]:
     user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(
         "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
     )
-    choices = [Path(numba.config.CACHE_DIR, name)] if numba.config.CACHE_DIR else []
+    choices = [Path(chosen_folder(), name)] if chosen_folder() else []
     choices.append(installed := home / "__pycache__")
     choices += [Path(user, "numba", name)] if os.path.isabs(user) else []
     written = next(filter(_can_write, choices), None)
@@ -140,6 +184,19 @@ def folders(home: Path = _ROOT) -> tuple[list[Path], Path | None]:
     if installed not in read and os.path.isdir(installed) and not _can_write(installed):
         read.append(installed)
     return read, written
+
+
+def chosen_folder() -> str:
+    """NUMBA_CACHE_DIR, which numba's own file of settings may also give; or ""."""
+    return str(getattr(numba.config, "CACHE_DIR", os.environ.get("NUMBA_CACHE_DIR")) or "")
+
+
+@functools.cache
+def _report_no_cache() -> None:
+    progress.say(
+        f"kernels cannot be cached with numba {numba.__version__}, so each process compiles "
+        "them; upgrade hzmp-ompl, or install an earlier numba"
+    )
 
 
 @functools.cache
@@ -201,7 +258,7 @@ def _home(value: Any) -> str:
     if isinstance(value, ModuleType):
         return "" if hasattr(value, "__path__") else value.__name__
     usable = (
-        isinstance(value, Dispatcher | _Intrinsic | numba.types.Type)
+        isinstance(value, _DISPATCHER | _INTRINSIC | numba.types.Type)
         or (issubclass(type(value), type) and issubclass(value, tuple | numba.types.Type))
         or (isinstance(value, FunctionType) and value in PORTABLE)
     )

@@ -15,6 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import from_dtype, types
 
+from hzmp_ompl.compiled.cache import CACHES
+
 FILE = Path(__file__).with_name("kernels.json")
 
 
@@ -27,11 +29,18 @@ class Job(NamedTuple):
     @property
     def is_ready(self) -> bool:
         """Whether it is in memory or on disk."""
-        return self.signature in self.kernel.overloads or bool(self.cache.find(self.signature))
+        return self.signature in self.kernel.signatures or bool(self.cache.find(self.signature))
 
     @property
     def cache(self) -> Any:
-        return self.kernel._cache
+        return CACHES.get(self.kernel) or _NoCache()
+
+
+class _NoCache:
+    """Of a kernel that this numba would not let have one."""
+
+    def find(self, signature: Any) -> None:
+        return None
 
 
 @functools.cache
@@ -48,8 +57,8 @@ def jobs_of(examples: Iterable[str]) -> list[Job]:
         if wanted.intersection(entry["examples"]):
             try:
                 job = Job(named(entry["kernel"]), tuple(map(type_from_json, entry["arguments"])))
-                jobs += [job] if hasattr(job.cache, "claim") else []
-            except (AttributeError, ImportError, TypeError):  # the list is out of date
+                jobs += [job] if job.kernel in CACHES else []
+            except Exception:  # the list is out of date, or numba makes its types in another way
                 continue
     return jobs
 

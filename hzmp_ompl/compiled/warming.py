@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 import numba
 
 from hzmp_ompl import progress
-from hzmp_ompl.compiled.cache import ON_FIRST_MISS, announce, folders
+from hzmp_ompl.compiled.cache import ON_FIRST_MISS, announce, chosen_folder, folders
 from hzmp_ompl.compiled.catalogue import Job, jobs_of, name_of
 
 _MOST_HELPERS = 3  # each takes some 300 MB, and the largest kernel sets the time anyway
@@ -68,7 +68,8 @@ def _compile_listed(examples: list[str], running: contextlib.ExitStack) -> None:
         return f"{done} of {len(jobs)} kernels compiled" if jobs else "compiling"
 
     running.enter_context(progress.task(status))
-    count = min(numba.config.NUMBA_NUM_THREADS, len(jobs), _MOST_HELPERS + 1) - 1
+    cores = getattr(numba.config, "NUMBA_NUM_THREADS", 1)
+    count = min(cores, len(jobs), _MOST_HELPERS + 1) - 1
     for _ in range(count if folders()[1] and _can_start_python() else 0):
         with contextlib.suppress(OSError):
             helper = running.enter_context(_start_helper(examples))
@@ -79,7 +80,7 @@ def _compile_listed(examples: list[str], running: contextlib.ExitStack) -> None:
 def _compile_unclaimed(jobs: list[Job]) -> None:
     for job in jobs:
         # A failure means that the list is out of date, or else the example will show it.
-        with job.cache.claim(job.signature, 0) as free, contextlib.suppress(Exception):
+        with contextlib.suppress(Exception), job.cache.claim(job.signature, 0) as free:
             if free and not job.is_ready:
                 job.kernel.compile(job.signature)
 
@@ -92,7 +93,7 @@ def _can_start_python() -> bool:
 def _start_helper(examples: list[str]) -> "subprocess.Popen[bytes]":
     return subprocess.Popen(
         [sys.executable, "-c", _HELPER, json.dumps(list(map(str, sys.path))), *examples],
-        env=os.environ | {"NUMBA_CACHE_DIR": numba.config.CACHE_DIR},
+        env=os.environ | {"NUMBA_CACHE_DIR": chosen_folder()},
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
