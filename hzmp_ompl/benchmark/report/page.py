@@ -12,7 +12,7 @@ from typing import Any
 from hzmp_ompl.benchmark.config.planners import PlannerSpec
 from hzmp_ompl.benchmark.report import charts
 from hzmp_ompl.benchmark.results.records import SCENE_FILE, VERSION, Conditions, Results
-from hzmp_ompl.benchmark.results.statistics import summarize
+from hzmp_ompl.benchmark.results.statistics import WHOLE_CORE, is_starved, summarize
 from hzmp_ompl.formats import load_scene
 from hzmp_ompl.plot.figure import is_drawn_in_space
 from hzmp_ompl.scene import Scene
@@ -30,14 +30,15 @@ _TABLE_CAPTION = (
     "counts as ∞. A run collides if its last path fails an exact check; its costs still "
     "count, and can be below the true optimum. Small figures are 99 % intervals (from 8 runs up); "
     "of two middle values, the median is the upper. No path is shorter than the lower bound (a "
-    "median), and a run is proved if it met that in time, or showed that there is no path. The "
-    "best of each column is bold."
+    "median), and a run is proved if it met that in time, or showed that there is no path. Among "
+    "planners that were given the same, the best of each column is bold."
 )
 _TIME_CAPTION = (
     "Success with Clopper–Pearson 99 % intervals. Median cost with order-statistic 99 % intervals, "
     "shaded where finite (from 8 runs up). Squares mark the median first path, and a dashed line "
     "the lower bound."
 )
+_GIVEN = {True: "Given the geometry", False: "Given only a checker"}
 Row = tuple[PlannerSpec, dict[str, Any]]
 
 
@@ -79,6 +80,33 @@ def table_rows(results: Results) -> list[Row]:
     return [(e, planners[e.name]) for e in results.planners]
 
 
+def by_what_was_given(rows: list[Row]) -> dict[str, list[Row]]:
+    """Return the rows that compete on equal terms, under a heading for each kind."""
+    groups = {
+        heading: [row for row in rows if row[0].has_geometry == has_geometry]
+        for has_geometry, heading in _GIVEN.items()
+    }
+    return {heading: group for heading, group in groups.items() if group}
+
+
+def starvation(results: Results) -> str:
+    """Return a warning if some runs did not get a whole core, and else ""."""
+    counts = [
+        f"{len(row['starved_runs'])} of {row['runs']} of {spec.label}"
+        for spec, row in table_rows(results)
+        if row["starved_runs"]
+    ]
+    if not counts:
+        return ""
+    starved = (o for run in results.runs for o in run.outcomes if is_starved(o))
+    least = min((outcome.cpu_time or 0.0) / outcome.time for outcome in starved)
+    return (
+        f"Some runs did not get a whole core: {', '.join(counts)}. Their CPU time was below "
+        f"{100 * WHOLE_CORE:.0f} % of their wall time, and as little as {100 * least:.0f} %, so "
+        "their times and costs are too high. Use an idle machine, and fewer --jobs."
+    )
+
+
 def figure_text(measure: str, value: float | None) -> str:
     """Return a time (in ms) or a cost of the summary as the tables show it."""
     if value is None:
@@ -116,6 +144,7 @@ def _experiment(results: Results) -> str:
         f"{conditions.runs} runs of each planner, {queries}{conditions.max_time:g} s a query, "
         f"seed {conditions.seed}</p>\n{_list('given', _who_was_given_what(conditions))}"
     )
+    head += _list("notes", [starvation(results)])
     foot = _list("notes", conditions.notes + findings(results)) + _settings(conditions.planners)
     if not rows:
         return head + foot
@@ -208,27 +237,35 @@ def _table(rows: list[Row], caption: str) -> str:
     ranks = "".join(f"<th>{rank}</th>" for _ in _MEASURES for rank in _RANKS)
     words = ("Lower<br>bound", "Proved", "Success", "Collide", "Crash")
     tallies = "".join(f'<th rowspan="2">{word}</th>' for word in words)
-    body = "".join(f'<tr><th scope="row">{_name(p)}</th>{_cells(r, rows)}</tr>\n' for p, r in rows)
+    width = 1 + len(_MEASURES) * len(_RANKS) + len(words)
+    body = ""
+    for heading, group in by_what_was_given(rows).items():
+        body += f'<tbody>\n<tr><th scope="rowgroup" colspan="{width}">{heading}</th></tr>\n'
+        for spec, row in group:
+            body += f'<tr><th scope="row">{_name(spec)}</th>{_cells(row, group)}</tr>\n'
+        body += "</tbody>\n"
     return (
         '<div class="scroll"><table>\n<thead><tr><th class="first" rowspan="2">Planner</th>'
-        f"{groups}{tallies}</tr><tr>{ranks}</tr></thead>\n<tbody>\n{body}</tbody></table></div>\n"
+        f"{groups}{tallies}</tr><tr>{ranks}</tr></thead>\n{body}</table></div>\n"
         f'<p class="caption">{caption}</p>\n'
     )
 
 
 def _cells(row: dict[str, Any], rows: list[Row]) -> str:
+    """`rows` are those that it competes with, and itself. One that is alone is not the best."""
     cells = []
+    competes = len(rows) > 1
     for measure, rank in itertools.product(_MEASURES, _RANKS):
         column = [other[measure][rank] for _, other in rows]
         best = min((value for value in column if value is not None), default=math.nan)
         text, ends = figure_text(measure, row[measure][rank]), row[measure]["median_interval"]
         has_interval = rank == "median" and ends[0] is not None
         interval = [figure_text(measure, end) for end in ends] * has_interval
-        cells.append(_cell(text, text == figure_text(measure, best), interval))
+        cells.append(_cell(text, competes and text == figure_text(measure, best), interval))
     has_bound = row["lower_bound"]["max"] != 0
     bound = figure_text("lower_bound", row["lower_bound"]["median"]), f"{row['proved']:.2f}"
     cells += [_cell(text if has_bound else "–") for text in bound]
-    is_best = 0 < row["success"] == max(other["success"] for _, other in rows)
+    is_best = competes and 0 < row["success"] == max(other["success"] for _, other in rows)
     success, *interval = (f"{x:.2f}" for x in (row["success"], *row["success_interval"]))
     cells.append(_cell(success, is_best, interval))
     cells += [_cell(str(len(row[key]))) for key in ("colliding_runs", "crashed_runs")]

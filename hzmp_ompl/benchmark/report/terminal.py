@@ -8,7 +8,13 @@ from rich.table import Table
 from rich.text import Text
 
 from hzmp_ompl.benchmark.config.fields import printable
-from hzmp_ompl.benchmark.report.page import figure_text, findings, table_rows
+from hzmp_ompl.benchmark.report.page import (
+    by_what_was_given,
+    figure_text,
+    findings,
+    starvation,
+    table_rows,
+)
 from hzmp_ompl.benchmark.results.records import Conditions, Results, Run
 
 _console = functools.partial(Console, markup=False, emoji=False, highlight=False)  # names stay text
@@ -59,13 +65,19 @@ def print_summary(results: Results) -> None:
     table = Table("planner", "given", box=box.SIMPLE_HEAD, show_edge=False)
     for heading in ("success", "first [ms]", "first cost", "final cost"):
         table.add_column(heading, justify="right")
-    for spec, row in table_rows(results):
-        measures = ("first_time", "first_cost", "final_cost")
-        medians = [figure_text(m, row[m]["median"]).replace("∞", "inf") for m in measures]
-        table.add_row(Text(printable(spec.label)), row["given"], f"{row['success']:.2f}", *medians)
+    measures = ("first_time", "first_cost", "final_cost")
+    groups = by_what_was_given(table_rows(results))
+    for group in groups.values():
+        for spec, row in group:
+            medians = [figure_text(m, row[m]["median"]).replace("∞", "inf") for m in measures]
+            label = Text(printable(spec.label))
+            table.add_row(label, row["given"], f"{row['success']:.2f}", *medians)
+        table.add_section()
     console = _console(stderr=False)
     title = f"{printable(conditions.context)}, seed {conditions.seed}: medians{sums}"
     console.print(f"\n{title}", soft_wrap=True)
     console.print(table)
-    for finding in filter(None, [conditions.context_note, *findings(results)]):
+    if len(groups) > 1:
+        console.print("Only planners that were given the same compete on equal terms.")
+    for finding in filter(None, [starvation(results), conditions.context_note, *findings(results)]):
         console.print(printable(finding), soft_wrap=True)

@@ -36,6 +36,7 @@ class Outcome:
         collides: Whether that path fails the exact check.
         columns: Further figures, by their heading in an OMPL log.
         trace: For an arm, the places that its tip passes on that path.
+        cpu_time: The processor time that its process got until then; None if it is not known.
     """
 
     status: str
@@ -46,6 +47,7 @@ class Outcome:
     columns: dict[str, float] = field(default_factory=dict)
     message: str = ""
     trace: list[list[float]] = field(default_factory=list)
+    cpu_time: float | None = None
 
 
 @dataclass(frozen=True)
@@ -196,6 +198,7 @@ def _outcome(section: Fields) -> Outcome:
         return section.vectors(key, length).tolist() if items else []
 
     columns = section.section("columns")
+    has_cpu_time = section.values.get("cpu_time") is not None
     return Outcome(
         status=section.choice("status", STATUSES),
         time=section.number("time", least=0.0),
@@ -205,4 +208,5 @@ def _outcome(section: Fields) -> Outcome:
         columns={key: columns.number(key) for key in columns.values},
         message=section.text("message"),
         trace=rows("trace", 3) if "trace" in section else [],
+        cpu_time=section.number("cpu_time", least=0.0) if has_cpu_time else None,
     )

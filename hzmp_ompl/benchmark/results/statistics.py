@@ -13,6 +13,10 @@ from hzmp_ompl.benchmark.results.records import Outcome, Results, Run
 
 CONFIDENCE = 0.99
 SUMMARY_VERSION = 1
+WHOLE_CORE = 0.9
+"""A run whose processor time is below this fraction of its wall time did not have a whole core."""
+
+_LEAST_WAIT = 1e-3  # seconds; even an idle machine's interrupts take some part of a shorter run
 _TAIL = (1 - CONFIDENCE) / 2
 
 
@@ -130,7 +134,15 @@ def _summarize(runs: list[Run], max_time: float, queries: Sequence[int]) -> dict
         "crashed_runs": having(lambda o: o.status == "crash"),
         "infeasible_runs": having(lambda o: o.status == "infeasible"),
         "late_runs": sorted(set(late) - set(unsolved)),
+        "starved_runs": having(is_starved),
     }
+
+
+def is_starved(outcome: Outcome) -> bool:
+    """Whether a run is known to have waited for a processor."""
+    if outcome.cpu_time is None or outcome.time - outcome.cpu_time < _LEAST_WAIT:
+        return False
+    return outcome.cpu_time < WHOLE_CORE * outcome.time
 
 
 def _lower_bound(outcome: Outcome) -> float:

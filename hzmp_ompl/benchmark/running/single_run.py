@@ -6,7 +6,7 @@ import functools
 import itertools
 import time
 from random import Random
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from ompl import base as ob
@@ -36,6 +36,21 @@ _ROUNDING = 1e-5  # some planners give their cost as text, with six digits
 _TRACE_POINTS = 60  # of an arm's tip, for a smooth line in the report
 
 
+class _Clocks(NamedTuple):
+    """Readings of the clock on the wall, and of this process's time on a processor."""
+
+    wall: float
+    cpu: float
+
+    @classmethod
+    def now(cls) -> "_Clocks":
+        cpu = time.process_time()  # first, since it is the slower to read
+        return cls(time.perf_counter(), cpu)
+
+    def since(self) -> tuple[float, float]:
+        return time.perf_counter() - self.wall, time.process_time() - self.cpu
+
+
 class Runner:
     """A context in which planners are run. Making one silences OMPL's messages."""
 
@@ -56,7 +71,7 @@ class Runner:
             peers.set_query(setup, query)
             problem = setup.getProblemDefinition().clone()  # EIRM* takes starts only from a new one
             is_new = not outcomes or spec.class_name == "AORRTC"  # its best cost outlives `clear`
-            began = time.perf_counter()
+            began = _Clocks.now()
             if is_new:
                 planner = _make(spec, setup.getSpaceInformation(), request.seed)
             peers.hand_over(planner, problem, len(query.goal_low), is_new)
@@ -89,18 +104,18 @@ class Runner:
             set_checker_function(setup, setup.getStateValidityChecker().isValid)
         return peers.with_objective(setup, context.resolution)
 
-    def _solve_peer(self, planner: Any, anytime: bool, began: float, seconds: float) -> Outcome:
+    def _solve_peer(self, planner: Any, anytime: bool, began: _Clocks, seconds: float) -> Outcome:
         problem, period = planner.getProblemDefinition(), self._log_period
-        status, history = peers.solve_peer(planner, problem, anytime, began, seconds, period)
-        elapsed = time.perf_counter() - began
+        status, history = peers.solve_peer(planner, problem, anytime, began.wall, seconds, period)
+        elapsed, cpu_time = began.since()
         if not problem.hasExactSolution():
             code = status.getStatus()
             named = (s for s in _FAILURES if code == getattr(ob.PlannerStatus, s.upper()))
-            return Outcome(next(named, "timeout"), elapsed)
+            return Outcome(next(named, "timeout"), elapsed, cpu_time=cpu_time)
         path, space = problem.getSolutionPath(), problem.getSpaceInformation().getStateSpace()
         waypoints = [state_values(space, path.getState(k)) for k in range(path.getStateCount())]
         history = _ending_with(history, elapsed, path.length())
-        return Outcome("solved", elapsed, history, waypoints)
+        return Outcome("solved", elapsed, history, waypoints, cpu_time=cpu_time)
 
     def _judged(self, outcome: Outcome, query: Query) -> Outcome:
         if not outcome.waypoints:
@@ -129,13 +144,16 @@ def _arm_path(context: Context, path: Floats) -> tuple[bool, list[list[float]]]:
     return hits, links[:, np.linalg.norm(links[-1] - links[0], axis=1).argmax()].round(5).tolist()
 
 
-def _solve_own(planner: Any, began: float, seconds: float) -> Outcome:
-    before = time.perf_counter() - began
+def _solve_own(planner: Any, began: _Clocks, seconds: float) -> Outcome:
+    before = time.perf_counter() - began.wall
     planner.solve(max(0.0, seconds - before))
-    elapsed, result = time.perf_counter() - began, planner.result
+    elapsed, cpu_time = began.since()
+    result = planner.result
     history = [(before + moment, cost) for moment, cost in result.history]
     waypoints, columns = result.waypoints.tolist(), planner_columns(planner)
-    return Outcome(str(result.status), elapsed, history, waypoints, False, columns)
+    return Outcome(
+        str(result.status), elapsed, history, waypoints, False, columns, cpu_time=cpu_time
+    )
 
 
 def _make(spec: PlannerSpec, si: Any, seed: int) -> Any:
