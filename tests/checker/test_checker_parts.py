@@ -53,7 +53,7 @@ def test_an_outline_agrees_with_a_random_bitmap(seed):
 
 
 @pytest.mark.parametrize("depth", [1e-3, 1e-5, 1e-7, 1e-9])
-def test_a_corner_between_two_checks_is_felt(depth):
+def test_a_corner_between_two_checks_is_found(depth):
     a, b = np.array([[[0.0, 0.5]], [[1.0, 0.5]]])
     for x in np.random.default_rng(0).uniform(0.1, 0.9, 20):
         for sign in 1, -1:

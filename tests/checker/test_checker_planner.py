@@ -146,7 +146,7 @@ def test_a_seed_and_a_count_give_one_path_however_time_is_sliced(scene, monkeypa
         return first
 
     usual = path(1)
-    monkeypatch.setattr("hzmp_ompl.worlds.checker.oracle._SLICE", 0.0)
+    monkeypatch.setattr("hzmp_ompl.worlds.checker.caller._SLICE", 0.0)
     assert path(1) == usual != path(2)
 
 

@@ -1,5 +1,7 @@
 """Obstacles as boxes, in any dimension, each grown about an invalid point."""
 
+import math
+
 import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats
@@ -12,10 +14,14 @@ from hzmp_ompl.worlds.random import uniform
 from hzmp_ompl.worlds.world import Probe, probing
 
 MOST_BOXES = 1024
+"""Round obstacles would take any number, and carving more takes longer than sampling."""
 
 _STRIDE = 0.015  # the span between two looks along an axis; a narrower gap is found by sampling
 _PRECISION = 1e-6  # the span to which a side is placed, on the valid side of the surface
 _SAMPLES = 16  # in a new box, and again after each that has cut it
+_MOST_SAMPLES = 8 * _SAMPLES  # a box about a round obstacle could be cut for ever
+_CORNER = 0.02  # of a box's sides: how far inside its corners every other sample lies
+_UNCOVER_WORK = 10 * CALL  # of finding the boxes that hold some points
 
 
 class DerivedBoxes:
@@ -27,7 +33,8 @@ class DerivedBoxes:
     """
 
     def __init__(self, size: int) -> None:
-        self.boxes, self.seeds = np.empty((0, 2, size)), np.empty((0, size))
+        self.boxes = np.empty((0, 2, size))
+        self.seeds = np.empty((0, size))
 
     def holding(self, points: Floats) -> Bools:
         """Whether each point, by row, is inside each box."""
@@ -52,7 +59,7 @@ class DerivedBoxes:
                 box = yield from world.run(_cut, world.data.oracle, box, self.seeds[index], point)
                 self.boxes = self.boxes.copy()
                 self.boxes[index] = box
-        yield 10 * CALL
+        yield _UNCOVER_WORK
 
     def explain(self, world: CheckerWorld, points: Floats) -> Job[None]:
         """Ask about some points, and change the boxes to agree."""
@@ -67,21 +74,29 @@ class DerivedBoxes:
 @probing
 def _grow(probe: Probe, oracle: Oracle, seed: Floats, number: int) -> Floats:
     """Reach along each axis from the seed, and then cut off the valid samples that are inside."""
-    n, table = len(seed), oracle.table
-    box, rows, stream = np.empty((2, n)), np.empty((3, n)), np.empty(1, np.uint64)
-    stream[0], sample, left = number, rows[2], _SAMPLES
+    table = oracle.table
+    n = len(seed)
+    box = np.empty((2, n))
+    sample, here, way = np.empty(n), np.empty(n), np.empty(n)
+    stream = np.empty(1, np.uint64)
+    stream[0] = number
     for k in range(n):
         for side in range(2):
             bound = table[k, HIGH if side else LOW]
-            beyond = bound + (2 * side - 1) * _PRECISION * (table[k, HIGH] - table[k, LOW])
-            box[side, k] = _leave(oracle, seed, k, bound, beyond, rows[1])
-    for _ in range(8 * _SAMPLES):
-        for k in range(n):  # a box that is too large is wrong near its corners first
-            share = uniform(stream) if left & 1 else 0.02 + 0.96 * (uniform(stream) < 0.5)
-            sample[k] = box[0, k] + share * (box[1, k] - box[0, k])
+            box[side, k] = _first_valid(oracle, seed, k, bound, way)
+            if math.isnan(box[side, k]):  # reach past the bound, so as to leave no slit along it
+                overhang = _PRECISION * (table[k, HIGH] - table[k, LOW])
+                box[side, k] = bound + overhang if side else bound - overhang
+    left = _SAMPLES
+    for _ in range(_MOST_SAMPLES):
+        for k in range(n):
+            fraction = uniform(stream)
+            if left % 2 == 0:  # a box that is too large is wrong near its corners first
+                fraction = 1 - _CORNER if fraction < 0.5 else _CORNER
+            sample[k] = box[0, k] + fraction * (box[1, k] - box[0, k])
         left -= 1
         if is_valid_at(oracle, sample, sample, 0.0):
-            _cut_off(oracle, box, seed, sample, rows)
+            _cut_off(oracle, box, seed, sample, here, way)
             left = _SAMPLES
         if not left:
             break
@@ -90,36 +105,46 @@ def _grow(probe: Probe, oracle: Oracle, seed: Floats, number: int) -> Floats:
 
 @probing
 def _cut(probe: Probe, oracle: Oracle, given: Floats, seed: Floats, valid: Floats) -> Floats:
-    box = np.empty((2, len(seed)))
-    for k in range(len(seed)):
-        box[0, k], box[1, k] = given[0, k], given[1, k]
-    _cut_off(oracle, box, seed, valid, np.empty((2, len(seed))))
+    """A copy of a box, without a valid point."""
+    n = len(seed)
+    box = np.empty((2, n))
+    for k in range(n):
+        box[0, k] = given[0, k]
+        box[1, k] = given[1, k]
+    _cut_off(oracle, box, seed, valid, np.empty(n), np.empty(n))
     return box
 
 
 @lean
-def _cut_off(oracle: Oracle, box: Floats, seed: Floats, valid: Floats, rows: Floats) -> None:
-    """Walk from the seed to a valid point, axis by axis. The box ends where that turns valid."""
-    here = rows[0]
+def _cut_off(
+    oracle: Oracle, box: Floats, seed: Floats, valid: Floats, here: Floats, way: Floats
+) -> None:
+    """Walk from the seed to a valid point, axis by axis. The box ends where that turns valid.
+
+    `here` and `way` are room to work in.
+    """
     for k in range(len(seed)):
         here[k] = seed[k]
     for k in range(len(seed)):
         here[k] = valid[k]
         if k == len(seed) - 1 or is_valid_at(oracle, here, here, 0.0):
             here[k] = seed[k]
-            box[int(valid[k] > seed[k]), k] = _leave(oracle, here, k, valid[k], valid[k], rows[1])
+            surface = _first_valid(oracle, here, k, valid[k], way)
+            box[int(valid[k] > seed[k]), k] = valid[k] if math.isnan(surface) else surface
             return
 
 
 @lean
-def _leave(oracle: Oracle, point: Floats, axis: int, end: float, none: float, way: Floats) -> float:
-    """Where the way along an axis from an invalid point to `end` first is valid, or else `none`."""
+def _first_valid(oracle: Oracle, point: Floats, axis: int, end: float, way: Floats) -> float:
+    """Where the way along an axis from an invalid point to `end` first is valid, or else NaN."""
     for k in range(len(way)):
         way[k] = end - point[k] if k == axis else 0.0
     span = abs(way[axis]) * oracle.table[axis, SCALE]
     steps = int(span / _STRIDE) + 1
     for step in range(1, steps + 1 if span else 0):
         if is_valid_at(oracle, point, way, step / steps):
-            shares = bisect(oracle, point, way, step / steps, (step - 1) / steps, _PRECISION / span)
-            return point[axis] + shares[0] * way[axis]
-    return none
+            valid, _ = bisect(
+                oracle, point, way, step / steps, (step - 1) / steps, _PRECISION / span
+            )
+            return point[axis] + valid * way[axis]
+    return math.nan

@@ -7,103 +7,156 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import lean
 from hzmp_ompl.sets.cells import dot
-from hzmp_ompl.worlds.checker.motion_check import FACETS, OFFSET, TILT, Checking
+from hzmp_ompl.worlds.checker.data import BOX_SIDE_NEARNESS, FACET_COUNT, OFFSET, TILT, Checking
 from hzmp_ompl.worlds.checker.oracle import Oracle, bisect, is_valid_at
 from hzmp_ompl.worlds.metric import HIGH, LOW, SCALE, SIZE, span_of
 from hzmp_ompl.worlds.world import Probe, probing
 
 NONE, KNOWN, NEW = range(3)
+"""What was found between two points."""
 
-_WIDEST = 1e-3  # the span of the patch on which a normal is measured, at most
+_PATCH = 4  # the radius of the patch on which a normal is measured, in details
+_WIDEST_PATCH = 1e-3  # a wider one would feel the curvature of ordinary obstacles
 _FLAT = 0.05  # a patch whose slopes contradict each other by more has an edge in it
+_SHRINKING = 16  # such a patch is then made this many times smaller
+_PATCHES = 3  # at most
+_LEAST_BITS = 6  # of a normal's angles, at a call each for every axis; a finer detail gets more
+_MOST_BITS = 18
+_SPARED_BITS = 3  # a facet is used within about 2⁻³ of the space from where it was found
+_TILT_IN_BITS = 4  # the error of a normal, in units of its last bit: π for the range, and a little
 _CANDIDATES = 3  # known facets that are tried, at two calls each, before a new one at some fifty
+_FARTHEST_CANDIDATE = 0.2  # from where it was found
 
 
 @probing
 def facet_between(
-    probe: Probe, data: Checking, free: Floats, blocked: Floats, fine: float
+    probe: Probe, data: Checking, free: Floats, blocked: Floats, detail: float
 ) -> tuple[int, Floats]:
     """What was found, and the row of the facet that the way from one point to another crosses."""
-    oracle, table, n = data.oracle, probe.table, len(free)
-    facet, way, ray = np.empty(2 * n + 2), np.empty(n), np.empty(n)
+    oracle = data.oracle
+    n = len(free)
+    facet = np.empty(2 * n + 2)
+    way = np.empty(n)
     for k in range(n):
         way[k] = blocked[k] - free[k]
-    span = span_of(table, way)
+    span = span_of(probe.table, way)
     if not span or not is_valid_at(oracle, free, way, 0.0) or is_valid_at(oracle, free, way, 1.0):
         return NONE, facet
-    known = _known_facet(data, free, way, fine / 4 / span)
+    known = _known_facet(data, free, way, detail / _PATCH / span)
     if known >= 0:
         return KNOWN, data.facets[known]
-    bits = min(max(int(-math.log2(fine)) - 3, 6), 18)
-    valid, invalid, size, point = 0.0, 1.0, min(4 * fine, _WIDEST), facet[n : 2 * n]
-    for _ in range(3):
-        valid, invalid = bisect(oracle, free, way, valid, invalid, size * 0.5**bits / 2 / span)
+    bits = min(max(int(-math.log2(detail)) - _SPARED_BITS, _LEAST_BITS), _MOST_BITS)
+    radius = min(_PATCH * detail, _WIDEST_PATCH)
+    normal = facet[:n]
+    point = facet[n : 2 * n]
+    outward = np.empty(n)
+    valid, invalid = 0.0, 1.0
+    for _ in range(_PATCHES):
+        # The point must be nearer to the surface than the last bit of an angle can tell.
+        valid, invalid = bisect(oracle, free, way, valid, invalid, radius * 0.5**bits / 2 / span)
         for k in range(n):
-            point[k], ray[k] = free[k] + invalid * way[k], -way[k] / span
-        if abs(_slopes(oracle, point, ray, size, bits, facet, data.rows[0]) - 1) < _FLAT:
+            point[k] = free[k] + invalid * way[k]
+            outward[k] = -way[k] / span
+        _measure_normal(oracle, point, outward, radius, bits, normal, data.side)
+        if abs(dot(outward, normal) - 1) < _FLAT:
             break
-        size /= 16
-    if not dot(ray, facet) > 0:
+        radius /= _SHRINKING
+    if not dot(outward, normal) > 0:  # the slopes make no sense, so face the free point
         for k in range(n):
-            facet[k] = ray[k] * table[k, SCALE] ** 2
-    length, axes = math.sqrt(dot(facet[:n], facet)), 0
+            normal[k] = outward[k] * probe.table[k, SCALE] ** 2
+    length = math.sqrt(dot(normal, normal))
+    axes = 0
     for k in range(n):
-        facet[k], axes = facet[k] / length, axes + (facet[k] != 0)
-    facet[OFFSET], facet[TILT] = dot(point, facet), 0.0 if axes == 1 else 4 * 0.5**bits
+        normal[k] /= length
+        axes += normal[k] != 0
+    facet[OFFSET] = dot(point, normal)
+    facet[TILT] = 0.0 if axes == 1 else _TILT_IN_BITS * 0.5**bits
     return NEW, facet
 
 
 @lean
 def _known_facet(data: Checking, free: Floats, way: Floats, precision: float) -> int:
     """The number of a known facet at which the way turns invalid, or -1."""
-    table, n, tried = data.oracle.table, len(free), -1.0
+    tried = -1.0  # the distance of the last candidate
     for _ in range(_CANDIDATES):
-        best, least, best_share = -1, 0.2**2, 0.0
-        for row in range(int(data.settings[FACETS])):
-            facet = data.facets[row]
-            height, rate = dot(free, facet) - facet[OFFSET], dot(way, facet)
-            if height < 0 or height + rate > 0 or rate == 0:
-                continue
-            square = 0.0
-            for k in range(n):
-                square += ((free[k] - height / rate * way[k] - facet[n + k]) * table[k, SCALE]) ** 2
-            square *= 1.0 if facet[TILT] else 0.01
-            if tried < square < least:
-                best, least, best_share = row, square, -height / rate
-        if best < 0:
+        row, crossing, tried = _next_crossed(data, free, way, tried)
+        if row < 0:
             break
-        before, behind = max(best_share - precision, 0.0), min(best_share + precision, 1.0)
-        if not is_valid_at(data.oracle, free, way, behind) and is_valid_at(
-            data.oracle, free, way, before
-        ):
-            return best
-        tried = least
+        is_blocked = not is_valid_at(data.oracle, free, way, min(crossing + precision, 1.0))
+        if is_blocked and is_valid_at(data.oracle, free, way, max(crossing - precision, 0.0)):
+            return row
     return -1
 
 
 @lean
-def _slopes(
-    oracle: Oracle, point: Floats, ray: Floats, size: float, bits: int, normal: Floats, arm: Floats
-) -> float:
-    """Measure the normal at a point of the surface, from which `ray`, of span 1, leads out.
+def _next_crossed(
+    data: Checking, free: Floats, way: Floats, beyond: float
+) -> tuple[int, float, float]:
+    """The facet that the way enters nearest to where it was found, but further than `beyond`.
 
-    For each axis an arm of the span `size` turns from that axis toward the ray, or away, until it
-    lies in the surface. Returns the normal's product with the ray, which is 1 on a plane.
+    Returns its number or -1, the fraction of the way at which it is entered, and that distance.
     """
-    table, least, total = oracle.table, 2 * 0.5**bits, 0.0
+    table = data.oracle.table
+    n = len(free)
+    best = -1
+    best_crossing = 0.0
+    least = _FARTHEST_CANDIDATE
+    for row in range(int(data.settings[FACET_COUNT])):
+        facet = data.facets[row]
+        height = dot(free, facet) - facet[OFFSET]
+        rate = dot(way, facet)
+        if height < 0 or height + rate > 0 or rate == 0:
+            continue
+        crossing = -height / rate
+        square = 0.0
+        for k in range(n):
+            square += ((free[k] + crossing * way[k] - facet[n + k]) * table[k, SCALE]) ** 2
+        distance = math.sqrt(square) * (1.0 if facet[TILT] else BOX_SIDE_NEARNESS)
+        if beyond < distance < least:
+            best = row
+            best_crossing = crossing
+            least = distance
+    return best, best_crossing, least
+
+
+@lean
+def _measure_normal(
+    oracle: Oracle,
+    point: Floats,
+    outward: Floats,
+    radius: float,
+    bits: int,
+    normal: Floats,
+    tangent: Floats,
+) -> None:
+    """Set `normal` at a point of the surface, from which `outward`, of span 1, leads out.
+
+    For each axis e, bisection finds the angle θ at which cos θ · e + sin θ · outward lies in the
+    surface. Then normal · e = -tan θ, if the normal is scaled so that normal · outward = 1. On a
+    flat patch the result meets that condition. The first two tests are just either side of θ = 0,
+    which settles the side of a box at once.
+    """
+    table = oracle.table
+    least = 2 * 0.5**bits
     for axis in range(len(point)):
-        sign = 1.0 if 2 * point[axis] < table[axis, LOW] + table[axis, HIGH] else -1.0
-        low, high = -math.pi / 2, math.pi / 2
-        for turn in range(bits + 2 if table[axis, SIZE] else 0):
-            if turn == 1 and low == least:
+        is_low = 2 * point[axis] < table[axis, LOW] + table[axis, HIGH]
+        sign = 1.0 if is_low else -1.0  # away from the nearer bound
+        invalid, valid = -math.pi / 2, math.pi / 2
+        for test in range(bits + 2 if table[axis, SIZE] else 0):
+            angle = (invalid + valid) / 2
+            if test == 0:
+                angle = least
+            elif test == 1:
+                angle = -least
+            if angle <= invalid:  # the first test has answered the second
                 continue
-            angle = least if turn == 0 else -least if turn == 1 else (low + high) / 2
             for k in range(len(point)):
-                arm[k] = math.sin(angle) * ray[k]
-            arm[axis] += math.cos(angle) * sign * table[axis, SIZE]
-            low, high = (low, angle) if is_valid_at(oracle, point, arm, size) else (angle, high)
-            if high == -low:  # the surface runs along this axis
+                tangent[k] = math.sin(angle) * outward[k]
+            tangent[axis] += math.cos(angle) * sign * table[axis, SIZE]
+            if is_valid_at(oracle, point, tangent, radius):
+                valid = angle
+            else:
+                invalid = angle
+            if valid == -invalid:  # the surface runs along this axis
                 break
-        normal[axis] = -sign * math.tan((low + high) / 2) * table[axis, SCALE]
-        total += normal[axis] * ray[axis]
-    return total
+        normal[axis] = -sign * math.tan((invalid + valid) / 2) * table[axis, SCALE]

@@ -1,217 +1,179 @@
 """Checking a motion with nothing but verdicts on points.
 
 The quick check samples it sparsely, but closely where a taut path fails: near its ends, and just
-behind facets that are known. The strict check has the promised spacing, and feelers that look for
-corners which poke in between two of its points.
+behind facets that are known. The strict check has the promised spacing, and then looks for corners
+which poke in between two of its points.
 """
 
 import math
-from typing import NamedTuple
 
-from hzmp_ompl.arrays import Floats, Ints
+from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import lean
 from hzmp_ompl.sets.cells import dot
+from hzmp_ompl.worlds.checker.corners import poking_corner
+from hzmp_ompl.worlds.checker.data import (
+    BOX_SIDE_NEARNESS,
+    DETAIL,
+    FACET_COUNT,
+    OFFSET,
+    SPACING,
+    TILT,
+    Checking,
+    first_invalid,
+)
 from hzmp_ompl.worlds.checker.oracle import (
     CALL,
     CURSOR,
-    MOTION,
-    ROOM,
-    SEGMENT_COUNT,
-    Oracle,
-    ask,
-    ask_of_motion,
+    MOST_POINTS,
+    UNKNOWN,
     checksum,
+    is_allowed,
     recall,
     record,
+    segment_count,
 )
-from hzmp_ompl.worlds.metric import SCALE, SIZE, advance, span_of
-from hzmp_ompl.worlds.random import Stream, normal
+from hzmp_ompl.worlds.metric import SCALE, span_of
 
-SPACING, FINE, FACETS = range(3)
-"""Of `settings`: the span between quick checks, the least detail, and the number of facets."""
+STRICT_FACETS = 10
+"""Behind how many of the nearest facets the strict check tests a motion."""
 
-OFFSET, TILT = -2, -1
-"""A facet's row has its unit normal, a point on it, and these: `TILT` is its error in radians."""
-
-_LEAST_CHECKS = 6  # of a motion, however short it is; half as many for the edge of a tree
-_GRADE = 5.0  # from one distance to an end to the next
-_SUSPECTS, _STRICT_SUSPECTS = 2, 10  # facets behind which a motion is tested
-_ZOOM = 3
-_RAGGED = 1 / 20  # of the spacing: finer feelers in a row feel a wall: its ends and middle matter
-_MOST_FOLLOWED = ROOM // (2 * _ZOOM)
-_LEAST_FEELER = 1e-10  # far below any clearance that tightening leaves
-_GOLDEN = 0.6180339887498949
-
-
-class Checking(NamedTuple):
-    """The data of a checker's world. `shares`, `marks` and `rows` are room to work in."""
-
-    oracle: Oracle
-    settings: Floats
-    facets: Floats
-    validates_motions: bool
-    stream: Stream
-    shares: Floats
-    marks: Ints
-    rows: Floats
+_QUICK_FACETS = 2  # the same for the quick check: a segment of a taut path rests on about two
+_STRICT_REACH = 16  # in spacings: how far from where it was found a facet still suggests a test
+_QUICK_REACH = 4
+_BEHIND = 1e-12  # of a motion: enough to be past a facet that is exact
+_LEAST_PARTS = 6  # of a motion of a taut path, however short it is
+_LEAST_TREE_PARTS = 3  # of one that grazes nothing, such as the edge of a tree
+_GRADING = 5.0  # each test near an end is this many times nearer to it than the last
+_BATCH = MOST_POINTS // 4  # points in one request
+_FIRST_BATCH = 8  # most motions that are blocked fail by then, and a batch checker tests all
+_GOLDEN = 0.6180339887498949  # strides of this fraction leave the evenest gaps at every count
 
 
 @lean
 def check(data: Checking, starts: Floats, ends: Floats, certify: bool, out: Floats) -> None:
-    """As the world's interface asks, but that a share is never sure to be the first."""
-    oracle, step = data.oracle, data.rows[0]
+    """As the world's interface asks, except that a fraction is never sure to be the first."""
     for i in range(len(starts)):
-        a = starts[i]
-        for k in range(len(a)):
-            step[k] = ends[i, k] - a[k]
-        span = span_of(oracle.table, step)
-        share = _first_invalid(data, a, step, _likely_faults(data, a, step, span, certify))
-        least = _LEAST_CHECKS if data.settings[FINE] < 1 else _LEAST_CHECKS // 2
-        count = max(int(span / data.settings[SPACING]) + 1, least)
-        if share > 1 and span and certify:
-            parts = max(ask_of_motion(oracle, SEGMENT_COUNT, a, ends[i]), 1)
-            count = parts * -(-count // parts)  # OMPL's own points are among them
-        if share > 1 and span:
-            share = _evenly(data, a, step, count)
-        if share > 1 and span and certify and data.settings[FINE] < 1:
-            share = _feel(data, a, step, span)
-        if share > 1 and span and data.validates_motions:
-            share = math.inf if ask_of_motion(oracle, MOTION, a, ends[i]) == 2 else 0.5
-        out[i] = share
+        out[i] = _blocked_at(data, starts[i], ends[i], certify)
 
 
 @lean
 def no_contacts(
     data: Checking, a: Floats, b: Floats, reach: float, at: Floats, normals: Floats, gaps: Floats
 ) -> int:
+    """A checker gives no distances. Its half-spaces come from `facets.py`."""
     return 0
 
 
 @lean
-def _first_invalid(data: Checking, a: Floats, step: Floats, count: int) -> float:
-    """The first of `count` listed shares at which a motion is invalid, or infinity."""
-    oracle = data.oracle
-    for j in range(count):
-        advance(oracle.table, a, step, data.shares[j], oracle.points[j])
-    first = ask(oracle, count, False)
-    return data.shares[first] if first < count else math.inf
+def _blocked_at(data: Checking, start: Floats, end: Floats, certify: bool) -> float:
+    """A fraction of the motion at which it is invalid, or infinity."""
+    for k in range(len(start)):
+        data.step[k] = end[k] - start[k]
+    span = span_of(data.oracle.table, data.step)
+    if span == 0:
+        data.fractions[0] = 1.0
+        return first_invalid(data, start, 1)
+    is_taut = data.settings[DETAIL] < 1
+    parts = int(span / data.settings[SPACING]) + 1
+    parts = max(parts, _LEAST_PARTS if is_taut else _LEAST_TREE_PARTS)
+    if certify:
+        promised = segment_count(data.oracle, start, end)
+        parts = promised * math.ceil(parts / promised)  # so OMPL's own points are among them
+    listed = _list_behind_facets(data, start, certify)
+    listed = _list_near_ends(data, span, listed)
+    fraction = _check_evenly(data, start, parts, listed)
+    if fraction > 1 and certify and is_taut:
+        fraction = poking_corner(data, start, span)
+    if fraction > 1 and data.validates_motions and not is_allowed(data.oracle, start, end):
+        return 0.5  # a validator does not say where
+    return fraction
 
 
 @lean
-def _likely_faults(data: Checking, a: Floats, step: Floats, span: float, certify: bool) -> int:
-    """List the end, the shares just behind the nearest facets, and some near both ends."""
-    table, shares, fine, n = data.oracle.table, data.shares, data.settings[FINE], len(a)
-    most, count = _STRICT_SUSPECTS if certify else _SUSPECTS, 0
-    distances, reach = shares[ROOM // 2 :], data.settings[SPACING] * (16 if certify else 4)
-    for facet in data.facets[: int(data.settings[FACETS]) if span else 0]:
-        height, rate = dot(a, facet) - facet[OFFSET], dot(step, facet)
+def _list_behind_facets(data: Checking, start: Floats, certify: bool) -> int:
+    """List where the motion is just behind the nearest facets that it crosses. Returns how many."""
+    table = data.oracle.table
+    n = len(start)
+    most = STRICT_FACETS if certify else _QUICK_FACETS
+    reach = data.settings[SPACING] * (_STRICT_REACH if certify else _QUICK_REACH)
+    count = 0
+    for facet in data.facets[: int(data.settings[FACET_COUNT])]:
+        height = dot(start, facet) - facet[OFFSET]
+        rate = dot(data.step, facet)
         if height * (height + rate) >= 0:
             continue
-        share, square, raw = -height / rate, 0.0, 0.0
+        crossing = -height / rate
+        square = 0.0  # of the distance from the crossing to the facet's own point
+        scaled_square = 0.0
         for k in range(n):
-            gap = a[k] + share * step[k] - facet[n + k]
-            square, raw = square + (gap * table[k, SCALE]) ** 2, raw + gap * gap
-        distance = math.sqrt(square) * (1.0 if facet[TILT] else 0.1)  # a box's side reaches far
-        j, count = count, min(count + (distance < reach), most)
-        while distance < reach and j and distances[j - 1] > distance:
-            shares[j], distances[j], j = shares[j - 1], distances[j - 1], j - 1
-        if distance < reach and j < most:
-            behind = share - facet[TILT] * math.sqrt(raw) / rate - math.copysign(1e-12, rate)
-            shares[j], distances[j] = min(max(behind, 0.0), 1.0), distance
-    shares[count], gap = 1.0, min(data.settings[SPACING], span / _LEAST_CHECKS) / _GRADE
-    while gap > 2 * fine and count < ROOM // 4:
-        shares[count + 1], shares[count + 2] = gap / span, 1 - gap / span
-        count, gap = count + 2, gap / _GRADE
-    return count + 1
+            gap = start[k] + crossing * data.step[k] - facet[n + k]
+            square += gap * gap
+            scaled_square += (gap * table[k, SCALE]) ** 2
+        distance = math.sqrt(scaled_square) * (1.0 if facet[TILT] else BOX_SIDE_NEARNESS)
+        if distance < reach:
+            error = facet[TILT] * math.sqrt(square)  # of the facet's place, that far from its point
+            behind = crossing - error / rate - math.copysign(_BEHIND, rate)
+            _insert(data, count, min(max(behind, 0.0), 1.0), distance)
+            count = min(count + 1, most)
+    return count
 
 
 @lean
-def _evenly(data: Checking, a: Floats, step: Floats, parts: int) -> float:
-    """Check between the `parts` of a motion, in an order that soon covers all of it."""
-    oracle, stride, index = data.oracle, max(int(parts * _GOLDEN), 1), 0
-    while math.gcd(stride, parts) > 1:
-        stride += 1
-    key, begin, count = checksum(step, checksum(a, parts)), 1, 8
-    while begin < parts:
-        count, cursor = min(count, parts - begin), oracle.state[CURSOR]
-        if recall(oracle, key + begin) > 0:
-            index, oracle.work[0] = (index + count * stride) % parts, oracle.work[0] + count * CALL
-        else:
-            for j in range(count):
-                index = (index + stride) % parts
-                data.shares[j] = index / parts
-            share = _first_invalid(data, a, step, count)
-            if share <= 1:
-                return share
-            oracle.state[CURSOR] = cursor  # one entry for them all, so that a replay is quick
-            record(oracle, key + begin, 1.0)
-        begin, count = begin + count, ROOM // 4
-    return math.inf
+def _insert(data: Checking, count: int, fraction: float, distance: float) -> None:
+    """Add to the `count` listed fractions, which are in the order of their distances."""
+    place = count
+    while place and data.distances[place - 1] > distance:
+        data.fractions[place] = data.fractions[place - 1]
+        data.distances[place] = data.distances[place - 1]
+        place -= 1
+    data.fractions[place] = fraction
+    data.distances[place] = distance
 
 
 @lean
-def _feel(data: Checking, a: Floats, step: Floats, span: float) -> float:
-    """Look for a corner that pokes through a motion between two checks.
+def _list_near_ends(data: Checking, span: float, count: int) -> int:
+    """Add the end to `count` listed fractions, and places ever nearer to both ends."""
+    data.fractions[count] = 1.0
+    count += 1
+    gap = min(data.settings[SPACING], span / _LEAST_PARTS) / _GRADING
+    while gap > 2 * data.settings[DETAIL] and count < _BATCH:
+        data.fractions[count] = gap / span
+        data.fractions[count + 1] = 1 - gap / span
+        count += 2
+        gap /= _GRADING
+    return count
 
-    At marks along it a feeler goes out to one side. Where something is felt, marks and feelers
-    shrink, until nothing is.
+
+@lean
+def _check_evenly(data: Checking, start: Floats, parts: int, listed: int) -> float:
+    """Check the `listed` fractions, then between the `parts` in an order that soon covers them.
+
+    The listed ones share the first request, which costs as much as several calls of a checker.
+    A batch that is all valid leaves one row in the journal, so that long motions replay quickly.
     """
-    table, across, side, n = data.oracle.table, data.rows[1], data.rows[2], len(a)
-    parts = min(int(span / data.settings[SPACING]) + 2, ROOM - 1)
-    for turn in range(2 if n > 1 else 0):
-        along = 0.0
-        for k in range(0 if turn else n):
-            across[k] = normal(data.stream) * table[k, SIZE]
-            along += across[k] * step[k] * (table[k, SCALE] / span) ** 2
-        for k in range(n):
-            across[k] = -across[k] if turn else across[k] - along * step[k]
-        size = 0.7 * span / parts * math.sqrt(n - 1) / (span_of(table, across) + 1e-300)
-        for k in range(n):
-            side[k] = size * across[k]
-        share = _zoom(data, a, step, parts, span)
-        if share <= 1:
-            return share
-    return math.inf
-
-
-@lean
-def _zoom(data: Checking, a: Floats, step: Floats, parts: int, span: float) -> float:
-    oracle, side, count = data.oracle, data.rows[2], parts + 1
-    marks, felt = data.marks[0], data.marks[1]
-    for j in range(count):
-        marks[j] = j
-    while span / parts > _LEAST_FEELER:
-        for j in range(count):
-            advance(oracle.table, a, step, marks[j] / parts, oracle.points[j])
-            for k in range(len(a)):
-                oracle.points[j, k] += side[k]
-        ask(oracle, count, True)
-        total, followed = 0, 0
-        for j in range(count):
-            felt[total], total = marks[j], total + (not oracle.verdicts[j])
-        walls = total > _MOST_FOLLOWED or (
-            total > 2 * _ZOOM and span / parts < _RAGGED * data.settings[SPACING]
-        )
-        first = last = -1  # of the run that j is in
-        for j in range(total):
-            if j > last:
-                first = last = j
-                while last + 1 < total and felt[last + 1] == felt[last] + 1:
-                    last += 1
-            wanted = not walls or j in (first, last, (first + last) // 2)
-            if wanted and followed < _MOST_FOLLOWED:
-                marks[followed], data.shares[followed] = felt[j], felt[j] / parts
-                followed += 1
-        share = _first_invalid(data, a, step, followed)
-        if share <= 1 or not followed:
-            return share
-        parts, count = parts * _ZOOM, 0
-        for j in range(followed):
-            felt[j] = _ZOOM * marks[j]
-        for j in range(followed):
-            first = max(felt[j] - _ZOOM + 1, marks[count - 1] + 1 if count else 0)
-            for mark in range(first, min(felt[j] + _ZOOM, parts + 1)):
-                marks[count], count = mark, count + 1
-        for k in range(len(a)):
-            side[k] /= _ZOOM
+    oracle = data.oracle
+    stride = max(int(parts * _GOLDEN), 1)
+    while math.gcd(stride, parts) > 1:  # or it would not visit every point
+        stride += 1
+    key = checksum(data.step, checksum(start, parts))
+    index = 0
+    done = 1
+    batch = _FIRST_BATCH
+    while done < parts:
+        batch = min(batch, parts - done)
+        for j in range(batch):
+            index = (index + stride) % parts
+            data.fractions[listed + j] = index / parts
+        cursor = oracle.state[CURSOR]
+        if recall(oracle, key + done) != UNKNOWN:
+            oracle.work[0] += (listed + batch) * CALL
+        else:
+            fraction = first_invalid(data, start, listed + batch)
+            if fraction <= 1:
+                return fraction
+            oracle.state[CURSOR] = cursor
+            record(oracle, key + done, 1.0)
+        done += batch
+        batch = _BATCH
+        listed = 0
     return math.inf

@@ -1,0 +1,77 @@
+"""The Python side of a checker's world: it calls the user's functions, and watches the clock."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from hzmp_ompl.arrays import Bools, Floats
+
+_SLICE = 5e-4  # seconds between two looks at the termination condition
+_LEAST_BATCH = 6  # a call of numpy costs about as much as so many states one by one
+
+
+class Checker(NamedTuple):
+    """What is known of the user's checks.
+
+    Attributes:
+        is_valid: The validity of a point.
+        checks: Into how many parts the strict check divides the motion between two points.
+        allows: The user's own verdict on such a motion, if there is a motion validator.
+        batch: The validity of each row of an array, if the user has a function for that.
+        resolution: The fraction of the space's extent between two of OMPL's own checks.
+    """
+
+    is_valid: Callable[[list[float]], object]
+    checks: Callable[[list[float], list[float]], int] = lambda a, b: 1
+    allows: Callable[[list[float], list[float]], bool] | None = None
+    batch: Callable[[Floats], Bools] | None = None
+    resolution: float = 0.01
+
+
+class Caller:
+    """Calls a checker in slices of time.
+
+    Attributes:
+        calls: How many states the checker has been asked about. It stops at `limit`.
+        deadline: The time of `perf_counter` at which the slice ends; None until the next call.
+        error: What the checker has raised inside a kernel, until it is raised again.
+    """
+
+    def __init__(self, checker: Checker) -> None:
+        self.checker = checker
+        self.calls = 0
+        self.limit = math.inf
+        self.deadline: float | None = math.inf
+        self.error: BaseException | None = None
+
+    def may_call(self) -> bool:
+        """If not, whoever asks must pause, and the next call begins a new slice."""
+        now = time.perf_counter()
+        if self.deadline is None:
+            self.deadline = now + _SLICE
+        elif now > self.deadline:
+            self.deadline = None
+            return False
+        return self.calls < self.limit
+
+    def verdicts(self, points: Floats, every: bool) -> bytes | list[bool]:
+        """Of some points in order, till time is up or, unless `every` is wanted, one is invalid."""
+        if self.checker.batch is not None and len(points) >= _LEAST_BATCH:
+            self.calls += len(points)
+            return self.checker.batch(points.copy()).tobytes()
+        is_valid = self.checker.is_valid
+        clock = time.perf_counter
+        deadline = self.deadline or 0.0
+        found = []
+        for point in points.tolist():
+            if is_valid(point):
+                found.append(True)
+            else:
+                found.append(False)
+                if not every:
+                    break
+            if clock() > deadline:
+                break
+        self.calls += len(found)
+        return found
