@@ -151,12 +151,18 @@ def own_motion_validator(si: Any) -> Any:
     return validator if overrides(validator, "checkMotion") else None
 
 
-def has_stock_validator(si: Any, state: Any) -> bool:
-    """On 1.7, which hides the motion validator: only OMPL's own counts the motions it checks."""
+def has_stock_validator(si: Any, first: Any, last: Any) -> bool:
+    """On 1.7, which hides the motion validator: only OMPL's own counts the motions it checks.
+
+    It is asked about the beginning of the motion from `first` to `last`, which takes OMPL's own
+    one call of the checker.
+    """
     if not OLD or ob.DiscreteMotionValidator.__subclasses__():
         return False
+    space, near = si.getStateSpace(), new_state(si)
+    space.interpolate(first, last, 1 / max(space.validSegmentCount(first, last), 1), near.raw)
     before = si.getCheckedMotionCount()
-    si.checkMotion(state, state)
+    si.checkMotion(first, near.raw)
     return bool(si.getCheckedMotionCount() > before)
 
 

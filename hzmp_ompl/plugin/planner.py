@@ -12,15 +12,16 @@ from ompl import base as ob
 from hzmp_ompl.arrays import Floats, as_count, as_length, brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace, PlanResult, Status
+from hzmp_ompl.free_space.result import Stop, or_when_stalled
 from hzmp_ompl.free_space.variants import prepare_variant
 from hzmp_ompl.plugin import bindings
 from hzmp_ompl.plugin.engine.sources import Sources
-from hzmp_ompl.plugin.settings import CHECK_FACTOR, PlannerWithSetters, Settings
-from hzmp_ompl.plugin.solutions import Solutions
+from hzmp_ompl.plugin.settings import CHECK_FACTOR, PlannerWithSetters, Settings, as_flag
+from hzmp_ompl.plugin.solutions.registry import Solutions
 from hzmp_ompl.plugin.solutions.reporting import Callback
 from hzmp_ompl.plugin.solving.problem import path_length_objective, valid_starts, why_blocked
 from hzmp_ompl.plugin.solving.query import Query
-from hzmp_ompl.plugin.solving.stopping import Stop, or_when_stalled, stop_function
+from hzmp_ompl.plugin.solving.stopping import stop_function
 from hzmp_ompl.plugin.states import Point
 from hzmp_ompl.scene import Scene
 
@@ -79,7 +80,7 @@ class HZMP(PlannerWithSetters):
             scene = as_hybrid_zonotope(scene)
         if batch_checker is not None and not callable(batch_checker):
             raise InputError(f"batch_checker must be a function, not {brief(batch_checker)}")
-        self._si, self._given, self._approximate = si, scene, bool(approximate)
+        self._si, self._given, self._approximate = si, scene, as_flag(approximate, "approximate")
         self._seed = None if seed is None else as_count(seed, "seed")
         self._iterations = None if iterations is None else as_count(iterations, "iterations")
         self._patience = (
@@ -91,7 +92,7 @@ class HZMP(PlannerWithSetters):
             as_count(check_factor, "check_factor", 1),
             batch_checker,
         )
-        self._sources, self._solutions = Sources(si, scene, self._settings, None), Solutions()
+        self._sources, self._solutions = Sources(si, scene, self._settings, None), Solutions(si)
 
     @property
     def seed(self) -> int | None:
@@ -104,7 +105,10 @@ class HZMP(PlannerWithSetters):
         if isinstance(query := self._result, Query):
             sources, path = self._sources, query.search.path
             found = self._no_waypoints() if path is None else path
-            self._result = query.run.result(found, self._build_time, sources.proof_margin)
+            engine = sources.engine
+            self._result = query.run.result(
+                found, self._build_time, engine.margin, engine.path_space(), query.goal_index()
+            )
             self._result.checker_calls = sources.validity.calls if sources.validity else 0
             return self._result
         return query
@@ -212,8 +216,6 @@ class HZMP(PlannerWithSetters):
             callback.send(self, path, search.cost)
             return bool(search.cost < enough)
 
-        if self._patience is not None:
-            stop = or_when_stalled(stop, search, self._patience, lambda: True)
         if callback.awaits_convergence:  # it counts solutions, so it must hear of the best again
             stop = or_when_stalled(
                 stop, search, _REPEAT, lambda: callback.send(self, search.solution, search.cost)
@@ -222,7 +224,7 @@ class HZMP(PlannerWithSetters):
         if run.history and solutions.are_behind(problem, search.cost, enough):
             register()
         if not (run.history and search.cost < enough):
-            run.drive(stop, self._iterations, register)
+            run.drive(stop, self._iterations, register, self._patience)
         if solutions.drop_disproved(problem, search) and run.history:
             solutions.add(problem, query, self.getName(), objective)
 

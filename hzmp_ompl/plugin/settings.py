@@ -1,13 +1,15 @@
 """What the user has chosen for a planner, and the setters that scripts call on one."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from ompl import base as ob
 
-from hzmp_ompl.arrays import Floats, as_length
+from hzmp_ompl.arrays import Floats, as_length, brief
 from hzmp_ompl.errors import InputError
 
 CHECK_FACTOR = 4
@@ -37,6 +39,13 @@ class Settings:
     intermediate_states: bool = False
 
 
+def as_flag(value: Any, name: str) -> bool:
+    """Any text would count as true, "no" and "false" too."""
+    if value is not None and not isinstance(value, int | np.bool_ | np.integer):
+        raise InputError(f"{name} must be True or False, not {brief(value)}")
+    return bool(value)
+
+
 class UnknownSetterError(InputError, AttributeError):
     """A script has called an option of another planner."""
 
@@ -48,7 +57,7 @@ class PlannerWithSetters(ob.Planner):
 
     def setRange(self, distance: float) -> None:
         """The longest motion of a path, and the longest edge of a tree; 0 for any."""
-        unlimited = distance == float("inf")
+        unlimited = isinstance(distance, float) and distance == math.inf
         self._settings.range = 0.0 if unlimited else as_length(distance, "the range")
 
     def getRange(self) -> float:
@@ -65,7 +74,7 @@ class PlannerWithSetters(ob.Planner):
 
     def setIntermediateStates(self, addIntermediateStates: bool) -> None:
         """Whether a path has a state at every step of the checking resolution."""
-        self._settings.intermediate_states = bool(addIntermediateStates)
+        self._settings.intermediate_states = as_flag(addIntermediateStates, "addIntermediateStates")
 
     def getIntermediateStates(self) -> bool:
         return self._settings.intermediate_states

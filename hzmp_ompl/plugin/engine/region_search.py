@@ -10,7 +10,7 @@ import numpy as np
 
 from hzmp_ompl.plugin.bindings import new_state
 from hzmp_ompl.plugin.engine.pose_search import PoseSearcher, RoutedSearch
-from hzmp_ompl.plugin.goals import Goal
+from hzmp_ompl.plugin.goals.goal import Goal
 from hzmp_ompl.plugin.positions import Pose
 
 _BATCH = 16  # goal states a round

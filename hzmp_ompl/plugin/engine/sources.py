@@ -3,7 +3,7 @@
 import contextlib
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from ompl import base as ob
@@ -13,17 +13,15 @@ from hzmp_ompl.free_space import FreeSpace
 from hzmp_ompl.free_space.models import warm_up
 from hzmp_ompl.plugin.bindings import is_ours, own_motion_validator, same_checker
 from hzmp_ompl.plugin.checker import CarryingChecker
-from hzmp_ompl.plugin.engine import Engine
-from hzmp_ompl.plugin.engine.scene import SceneEngine
+from hzmp_ompl.plugin.engine.engine import Engine
+from hzmp_ompl.plugin.engine.in_scene import point_free_space
 from hzmp_ompl.plugin.engine.validity import Validity, ask_batch
 from hzmp_ompl.plugin.positions import Positions
 from hzmp_ompl.plugin.settings import Settings
 from hzmp_ompl.plugin.spaces import require_served, space_shape, state_values
 from hzmp_ompl.plugin.states import Coordinates, Point
 from hzmp_ompl.scene import Scene
-
-if TYPE_CHECKING:
-    from hzmp_ompl.plugin.robot.engine import RobotEngine
+from hzmp_ompl.worlds.metric import Metric
 
 
 class Sources:
@@ -40,7 +38,7 @@ class Sources:
     coordinates: Coordinates
     engine: Engine
     validity: Validity | None = None
-    known: "SceneEngine | RobotEngine | None" = None
+    known: Engine | None = None
     _earlier: FreeSpace | None = None
     built = unchecked_starts = _warned = False
 
@@ -67,11 +65,9 @@ class Sources:
         if isinstance(scene, Scene) and self._robot is None:
             warm_up(scene)
         if foreign or not validated:
-            from hzmp_ompl.plugin.engine import checker as checker_engine
-
             with contextlib.suppress(UnsupportedProblemError):  # `build` says so
                 require_served(si)
-                checker_engine.warm_up(Coordinates(si))
+                _warm_up_probing(Coordinates(si))
         elif self._robot is not None:
             from hzmp_ompl.free_space.robot import RobotModel
 
@@ -88,7 +84,9 @@ class Sources:
             accepts = self._stand_in() if self.has_no_checker else None
             self.validity = Validity(self.coordinates, accepts, self.settings.batch_checker)
             self.unchecked_starts = accepts is not None
-        if self.settings.variant["variant"] != "default" and type(self.known) is not SceneEngine:
+        if self.settings.variant["variant"] != "default" and not (
+            self.known and self.known.positions
+        ):
             raise InputError(
                 "variant='paper' needs a scene; it cannot work from a checker or robot"
             )
@@ -97,23 +95,27 @@ class Sources:
             self.validity.forget()
         self.built = True
 
-    def _known_engine(self) -> "SceneEngine | RobotEngine | None":
+    def _known_engine(self) -> Engine | None:
         """None if there is no scene, or if it can only serve as a checker or as a first guess."""
         coordinates, source, robot = self.coordinates, self._source, self._robot
         if source is None:
             return None
         if robot is not None:
-            from hzmp_ompl.plugin.robot.engine import RobotEngine
+            from hzmp_ompl.plugin.robot.model import robot_free_space
 
             if coordinates.locked and robot.space != "joints":
                 return None
-            return RobotEngine(coordinates, source, robot, self.settings, self._earlier)
+            free_space = robot_free_space(coordinates, source, robot, self._earlier)
+            return Engine(coordinates, self.settings, free_space, source)
         if coordinates.locked or not coordinates.plain:
             if self.audited and self._scene.dimension == coordinates.size:
                 return None  # it was derived in this space, and so has an axis for each angle
             if any(axis < Positions(self._si).dimension for axis in coordinates.locked):
                 return None  # no volume is left to decompose
-        return SceneEngine(coordinates, source, self.settings, self._earlier)
+        if not isinstance(source, Scene | FreeSpace):  # a hybrid zonotope
+            source = FreeSpace(source)
+        free_space = point_free_space(coordinates, source, self._earlier)
+        return Engine(coordinates, self.settings, free_space, source)
 
     def _stand_in(self) -> Callable[[Any], object] | None:
         """The test of a state, where the space has no checker."""
@@ -128,13 +130,17 @@ class Sources:
         return lambda state: scene.contains(read(state))
 
     def _probe(self, budget: int | None) -> Engine:
-        from hzmp_ompl.plugin.engine.checker import CheckerEngine, warm_up
+        """An engine that learns the obstacles from the checker. A scene is its first guess."""
+        from hzmp_ompl.free_space.derived.model import DerivedModel
 
         assert self.validity is not None
-        warm_up(self.coordinates)
+        coordinates = self.coordinates
+        _warm_up_probing(coordinates)
         scene = self._scene if self.known is None else self.known.scene
         prior = scene if isinstance(scene, Scene) and self._robot is None else None
-        return CheckerEngine(self.coordinates, self.validity, self.settings, prior, budget)
+        checker = self.validity.as_checker(self.settings.check_factor)
+        model = DerivedModel(Metric(coordinates.factors), checker, budget or 0, prior)
+        return Engine(coordinates, self.settings, model)
 
     def give_up_scene(self, fault: str) -> None:
         """Go on from the checker, with the scene as a first guess. `fault` says what it did."""
@@ -148,8 +154,7 @@ class Sources:
 
     def is_free(self, point: Point) -> bool:
         """By the checker; or, if that is trusted, by the robot's engine."""
-        known: Any = self.known
-        return self.validity.is_valid(point) if self.validity else bool(known.is_free(point))
+        return self.validity.is_valid(point) if self.validity else self.engine.is_free(point)
 
     def forget(self) -> None:
         """Go back to what `build` knew."""
@@ -157,12 +162,6 @@ class Sources:
         self.engine.forget()
         if self.validity is not None:
             self.validity.forget()
-
-    @property
-    def proof_margin(self) -> float:
-        """The margin of the engine's scene, or 0 if that is derived, and so proves nothing."""
-        known = self.known
-        return known.margin if known is not None and known is self.engine else 0.0
 
     def are_current(self) -> bool:
         """Whether nothing has been replaced, nor changed since `build`."""
@@ -179,6 +178,13 @@ class Sources:
             space_shape(si.getStateSpace()) == self.coordinates.shape
             and (not self.validity or si.getStateValidityCheckingResolution() == self._resolution)
         )
+
+
+def _warm_up_probing(coordinates: Coordinates) -> None:
+    """Compile, or load from the cache, every kernel that probing in this space needs."""
+    from hzmp_ompl.free_space.derived.warming import warm_up
+
+    warm_up(planar=coordinates.plain and coordinates.size == 2)
 
 
 def _carried_by(checker: Any) -> tuple[Any, Any]:

@@ -1,7 +1,7 @@
 """Asking the user's validity checker and motion validator."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from hzmp_ompl.arrays import Bools, Floats, brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.plugin.bindings import has_stock_validator, overrides, own_motion_validator
 from hzmp_ompl.plugin.states import Coordinates, Point
+
+if TYPE_CHECKING:
+    from hzmp_ompl.worlds.checker import Checker
 
 _WITNESSES = 16  # at least, and at most twice as many: a tenth of the calls that check one path
 
@@ -46,6 +49,18 @@ class Validity:
         self._stride = self._until_witness = 1
         self._stock: bool | None = None
 
+    def as_checker(self, check_factor: int) -> "Checker":
+        """All of this, as a checker's world takes it."""
+        from hzmp_ompl.worlds.checker import Checker
+
+        return Checker(
+            self.is_valid,
+            lambda first, last: check_factor * max(self.segment_count(first, last), 1),
+            self.allows if self.has_validator else None,
+            self.are_valid if self.batched else None,
+            self._si.getStateValidityCheckingResolution(),
+        )
+
     def accepts(self, state: Any) -> bool:
         self.calls += 1
         if self._accepts(state):
@@ -81,8 +96,11 @@ class Validity:
         return self.allows_states(self._write(first), self._write_other(last))
 
     def allows_states(self, first: Any, last: Any) -> bool:
+        """As `allows`. A validator may divide by a motion's length, so it hears of none of 0."""
+        if not self.has_validator or self._si.equalStates(first, last):
+            return True
         if self._stock is None:
-            self._stock = not self.has_validator or has_stock_validator(self._si, first)
+            self._stock = has_stock_validator(self._si, first, last)
         return self._stock or bool(self._si.checkMotion(first, last))
 
     def has_opened(self) -> bool:

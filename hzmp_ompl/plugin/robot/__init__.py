@@ -1,1 +1,1 @@
-"""A robot in OMPL: its setup, checker and engine."""
+"""A robot in OMPL: its setup, its checker, and its free space within OMPL's bounds."""

@@ -8,6 +8,7 @@ import numpy as np
 from ompl import base as ob
 from scipy.spatial.transform import Rotation
 
+from hzmp_ompl.arrays import brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.plugin.bindings import register_validator
 from hzmp_ompl.plugin.checker import CarryingChecker, as_scene
@@ -54,7 +55,7 @@ class RobotValidityChecker(CarryingChecker):
 
     @robot.setter
     def robot(self, robot: Robot) -> None:
-        tests = RobotChecker(self.scene, robot)
+        tests = RobotChecker(self.scene, as_robot(robot))
         if (robot.space, robot.joints) != (self.robot.space, self.robot.joints):
             raise InputError("the new robot has other joints; it needs a simple_setup of its own")
         self.tests = tests
@@ -69,6 +70,12 @@ class RobotValidityChecker(CarryingChecker):
     def take_fault(self) -> str | None:
         values, self._rejected = self._rejected, None
         return self.tests.fault(values) if values and math.isfinite(sum(values)) else None
+
+
+def as_robot(robot: Any) -> Robot:
+    if not isinstance(robot, Robot):
+        raise InputError(f"robot must be a Robot, not {brief(robot)}")
+    return robot
 
 
 class CertifiedMotionValidator(ob.MotionValidator):

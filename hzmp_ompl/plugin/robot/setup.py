@@ -1,6 +1,7 @@
 """The `SimpleSetup` of a robot."""
 
 import itertools
+import warnings
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from hzmp_ompl.plugin.robot.checker import (
     CertifiedMotionValidator,
     PoseRegion,
     RobotValidityChecker,
+    as_robot,
 )
 from hzmp_ompl.plugin.states import StateWriter
 from hzmp_ompl.robot import PoseGoal, Robot
@@ -23,6 +25,9 @@ from hzmp_ompl.worlds.robot import RobotChecker
 
 def robot_setup(scene: Scene, start: Any, goal: Any, robot: Robot) -> Any:
     """See `simple_setup`."""
+    robot = as_robot(robot).holding(start)
+    if warning := robot.unmatched_names(scene):
+        warnings.warn(warning, stacklevel=3)
     tests = RobotChecker(scene, robot)
     starts = [] if start is None else [robot.configuration(start, "the start")]
     goals = [] if goal is None or isinstance(goal, PoseGoal) else _configurations(robot, goal)
@@ -37,6 +42,7 @@ def robot_setup(scene: Scene, start: Any, goal: Any, robot: Robot) -> Any:
     def state(values: Floats) -> Any:
         beyond = robot.wraps & ((values < -np.pi) | (values >= np.pi))
         wrapped = np.where(beyond, (values + np.pi) % (2 * np.pi) - np.pi, values)
+        wrapped[beyond & (wrapped >= np.pi)] = -np.pi  # by rounding; OMPL's range ends before π
         return copied_state(si, write(wrapped.tolist())).owner
 
     if starts:

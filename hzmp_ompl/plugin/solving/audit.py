@@ -7,9 +7,9 @@ import numpy as np
 
 from hzmp_ompl.arrays import format_point
 from hzmp_ompl.plugin.bindings import copied_state
-from hzmp_ompl.plugin.engine.scene import SceneEngine
+from hzmp_ompl.plugin.engine.engine import Engine
 from hzmp_ompl.plugin.engine.validity import Validity
-from hzmp_ompl.plugin.goals import Goal
+from hzmp_ompl.plugin.goals.goal import Goal
 from hzmp_ompl.plugin.solving.last_check import Check, Fault
 from hzmp_ompl.plugin.states import Point
 from hzmp_ompl.scene.measures import extent
@@ -19,7 +19,8 @@ _PROBES_IF_CUT_OFF = 8192  # "there is no path" is the answer that does most har
 _BATCH = 32
 
 
-def audit_ends(engine: SceneEngine, validity: Validity, starts: list[Point], goal: Goal) -> Check:
+def audit_ends(engine: Engine, validity: Validity, starts: list[Point], goal: Goal) -> Check:
+    assert engine.scene is not None and engine.positions is not None
     contains, read = engine.scene.membership.contains, engine.positions.read
     for point in [*starts, *(center for center, _ in goal.balls())]:
         position = read(goal.coordinates.write(point))
@@ -30,9 +31,10 @@ def audit_ends(engine: SceneEngine, validity: Validity, starts: list[Point], goa
     return None
 
 
-def audit_obstacles(engine: SceneEngine, validity: Validity, start: Point, cut_off: bool) -> Check:
+def audit_obstacles(engine: Engine, validity: Validity, start: Point, cut_off: bool) -> Check:
     """Probe the bounds and the obstacles' boxes, in the orientation of `start`."""
     scene, positions, coordinates = engine.scene, engine.positions, engine.coordinates
+    assert scene is not None and positions is not None
     bounds, scratch = positions.bounds(), copied_state(coordinates.si, coordinates.write(start))
     random, count = np.random.default_rng(0), len(scene.obstacles)
     for _ in range((_PROBES_IF_CUT_OFF if cut_off else _PROBES) // _BATCH):

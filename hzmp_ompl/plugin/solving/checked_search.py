@@ -6,10 +6,9 @@ import time
 from collections.abc import Generator
 from typing import Any
 
-from hzmp_ompl.plugin.engine import Engine
-from hzmp_ompl.plugin.engine.scene import SceneEngine
+from hzmp_ompl.plugin.engine.engine import Engine
 from hzmp_ompl.plugin.engine.sources import Sources
-from hzmp_ompl.plugin.goals import Goal
+from hzmp_ompl.plugin.goals.goal import Goal
 from hzmp_ompl.plugin.solving.audit import audit_ends, audit_obstacles
 from hzmp_ompl.plugin.solving.last_check import Check, Fault, last_check, verdict
 from hzmp_ompl.plugin.solving.subdividing import subdivided
@@ -94,7 +93,7 @@ class CheckedSearch(Search):
         while True:
             engine = self._engine = sources.engine
             self._resumed, self.lower_bound = False, 0.0
-            if not isinstance(engine, SceneEngine) and not (yield from self._find_a_valid_goal()):
+            if engine.positions is None and not (yield from self._find_a_valid_goal()):
                 return
             self._inner = engine.begin(self.starts, self.goal, self._seed)
             fault = yield from self._follow(engine, self._inner)
@@ -136,7 +135,7 @@ class CheckedSearch(Search):
         doubted = engine is known and validity is not None
         unaudited = doubted and sources.audited
         if unaudited:
-            assert isinstance(known, SceneEngine) and validity is not None
+            assert known is not None and validity is not None
             if fault := (yield from audit_ends(known, validity, self.starts, self.goal)):
                 return fault
         while engine is sources.engine:
@@ -148,7 +147,7 @@ class CheckedSearch(Search):
                 if fault:
                     _LOG.debug("a path was dropped: it, or the checker, %s", fault.text)
             if unaudited and (inner.finished or self.path is not None):
-                assert isinstance(known, SceneEngine) and validity is not None
+                assert known is not None and validity is not None
                 unaudited, cut_off = False, self.path is None and not inner.blocked
                 if fault := (yield from audit_obstacles(known, validity, self.starts[0], cut_off)):
                     return fault

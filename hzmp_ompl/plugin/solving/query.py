@@ -7,7 +7,7 @@ from typing import Any
 
 from hzmp_ompl.free_space.result import Run
 from hzmp_ompl.plugin.engine.sources import Sources
-from hzmp_ompl.plugin.goals import goals_by_start
+from hzmp_ompl.plugin.goals.goal import goals_by_start
 from hzmp_ompl.plugin.solving.checked_search import CheckedSearch
 from hzmp_ompl.plugin.solving.last_check import verdict
 from hzmp_ompl.plugin.states import Point
@@ -27,7 +27,7 @@ class Query:
     run: Run
 
     def __init__(self, sources: Sources, starts: list[Point], source: Any, seed: int) -> None:
-        self._began, self._sources, self._source = time.perf_counter(), sources, source
+        self._began, self.sources, self._source = time.perf_counter(), sources, source
         self._seed, self._goals = seed, goals_by_start(sources.coordinates, source, starts, seed)
         settings = sources.settings
         options = settings.range, settings.goal_bias, settings.intermediate_states
@@ -35,7 +35,7 @@ class Query:
 
     def begin(self, last: "Query | None") -> "Query":
         """Return `last` if its search can go on; else this query, with a new one."""
-        sources, validity = self._sources, self._sources.validity
+        sources, validity = self.sources, self.sources.validity
         last = last if last is not None and last._key == self._key else None
         if (validity is not None and validity.has_opened()) or (
             last is not None and not all(part.still_holds(self._source) for part in last.parts)
@@ -62,10 +62,16 @@ class Query:
 
     def passes(self, path: Any) -> bool:
         """Whether a path from elsewhere passes the last check, or else the scene's own checker."""
-        sources = self._sources
+        sources = self.sources
         if sources.validity is None and (sources.has_no_checker or not path.check()):
             return False
         return any(verdict(part.check(path)) is None for part in self.parts)
+
+    def goal_index(self) -> int | None:
+        """Which of the goal's states the best path reaches."""
+        if (path := self.search.solution) is None:
+            return None
+        return self._goals[0][1].index_of(path.getState(path.getStateCount() - 1))
 
     def is_joined_by(self, path: Any) -> bool:
         """Whether a path begins at a start and ends in the goal."""

@@ -1,17 +1,12 @@
-"""When `solve` ends: OMPL's forms of a termination condition, and convergence."""
+"""When `solve` ends: OMPL's forms of a termination condition."""
 
 import math
 import time
-from collections.abc import Callable
 from typing import Any
 
 from hzmp_ompl.arrays import as_length, brief
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.search.base import Search
-
-Stop = Callable[[], bool]
-
-_PROGRESS = 1e-4  # of the cost: a millimetre in ten metres is not worth waiting for
+from hzmp_ompl.free_space.result import Stop
 
 
 def stop_function(limit: Any, interval: Any) -> Stop:
@@ -33,21 +28,3 @@ def stop_function(limit: Any, interval: Any) -> Stop:
         return stopped
 
     return stop
-
-
-def or_when_stalled(stop: Stop, search: Search, seconds: float, act: Callable[[], Any]) -> Stop:
-    """Call `act` whenever a path has hardly grown shorter for `seconds`; stop if it says to."""
-    cost, since = search.cost, time.perf_counter()
-
-    def stop_or_act() -> bool:
-        nonlocal cost, since
-        now = time.perf_counter()
-        stalled = cost < math.inf and now - since >= seconds
-        if search.cost < cost * (1 - _PROGRESS):
-            cost, since = search.cost, now
-        elif stalled:
-            since = now
-            return bool(act()) or stop()
-        return stop()
-
-    return stop_or_act

@@ -1,0 +1,60 @@
+"""The free space of a robot, with the bounds and the distance of OMPL's space."""
+
+from typing import Any
+
+import numpy as np
+
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.free_space import FreeSpace
+from hzmp_ompl.free_space.paths import PathSpace
+from hzmp_ompl.plugin.states import Coordinates
+from hzmp_ompl.robot import Robot
+from hzmp_ompl.robot.robot import ROUNDING
+from hzmp_ompl.scene import Scene
+from hzmp_ompl.worlds.metric import KIND, REAL, ROTATION, Metric
+
+
+def robot_free_space(
+    coordinates: Coordinates, source: Scene | FreeSpace, robot: Robot, earlier: FreeSpace | None
+) -> FreeSpace:
+    """`source` itself if it fits. The paths of `earlier`, the last scene's, are tried first."""
+    scene = source if isinstance(source, Scene) else source.scene
+    count = coordinates.size + len(coordinates.locked)
+    if count != robot.dimension:
+        raise InputError(f"a state has {count} numbers, but the robot needs {robot.dimension}")
+    if coordinates.locked:
+        locks = {robot.joints[axis]: value for axis, value in coordinates.locked.items()}
+        joints = [joint for joint in robot.joints if joint not in locks]
+        robot = robot.replace(joints=joints, locked={**robot.locked, **locks})
+    if isinstance(source, FreeSpace) and source.robot is robot:
+        free_space = source
+    elif earlier is not None and earlier.robot is robot:
+        free_space = earlier.with_scene(scene)
+    else:
+        free_space = FreeSpace(scene, robot=robot)
+    own = free_space.world().metric
+    metric = _within_limits(coordinates, own)
+    if not np.array_equal(metric.table, own.table):
+        if free_space is source:  # the user's own must stay as it is
+            free_space = FreeSpace(scene, robot=robot)
+        model: Any = free_space._model
+        model.place.metric = metric
+        free_space._space = PathSpace(metric, robot=robot)
+    return free_space
+
+
+def _within_limits(coordinates: Coordinates, own: Metric) -> Metric:
+    """The space's metric, with bounds that are no wider than those of the robot's `own`."""
+    kinds, own_kinds = Metric(coordinates.factors).table[:, KIND], own.table[:, KIND]
+    if ((kinds != own_kinds) & ((kinds != REAL) | (own_kinds == ROTATION))).any():
+        raise InputError("the state space turns where the robot does not; use simple_setup")
+    factors, first = [], 0
+    for factor in coordinates.factors:
+        axes = slice(first, first := first + len(factor.low))
+        limited = own_kinds[axes] == REAL
+        low = np.where(limited & (factor.low < own.low[axes] - ROUNDING), own.low[axes], factor.low)
+        high = np.where(
+            limited & (factor.high > own.high[axes] + ROUNDING), own.high[axes], factor.high
+        )
+        factors.append(factor._replace(low=low.tolist(), high=high.tolist()))
+    return Metric(factors)
