@@ -1,6 +1,7 @@
 """Array types, and the checks that turn a user's numbers into them."""
 
 import math
+import os
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,13 @@ def as_count(value: Any, name: str, least: int = 0) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {brief(value)}")
     return int(value)
+
+
+def as_path(value: Any, name: str) -> str:
+    """Return the name of a file."""
+    if not isinstance(value, str | bytes | os.PathLike) or "\0" in os.fsdecode(value):
+        raise InputError(f"{name} must be the name of a file, not {brief(value)}")
+    return os.fsdecode(value)
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hzmp_ompl.arrays import Floats, as_array, as_count, as_length
+from hzmp_ompl.arrays import Bools, Floats, Ints, as_array, as_count, as_length
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space.result import PlanResult, Status
 from hzmp_ompl.search.base import OPTIMALITY_GAP, margin_allowance
+from hzmp_ompl.validity.last_check import point_path_fault
 
 Answer = tuple[PlanResult, float]
 """A result, and the seconds that it took."""
@@ -37,6 +38,9 @@ def answers(
     if time_limit != math.inf:
         time_limit = as_length(time_limit, "time_limit")
     workers = _cores() if workers is None else as_count(workers, "workers", 1)
+    derived = free_space._checker is not None
+    if derived:  # a user's checker serves one thread
+        workers = 1
     as_count(search.get("seed", 0), "seed")
     usual = {
         "seed": search.get("seed"),
@@ -46,6 +50,7 @@ def answers(
     }
     together = (
         hasattr(free_space._model, "solve_many")
+        and not derived
         and free_space.scene.projection is None
         and firsts.shape[1] == free_space.scene.dimension  # else `plan` says what is wrong
         and all(name in usual and usual[name] == value for name, value in search.items())
@@ -94,6 +99,7 @@ def _together(free_space: Any, starts: Floats, goals: Floats, patience: float) -
             goals[solved],
         )
         bounds = np.maximum(bounds - margin_allowance(scene.margin / 16, scene.dimension, 2), 0.0)
+    costs = np.where(_pass_last_check(free_space, waypoints, first, starts, goals), costs, math.inf)
     slack = 2 * margin_allowance(scene.margin, scene.dimension, 1) * counts
     optimal = costs <= bounds + OPTIMALITY_GAP * costs + slack
     found: list[Any] = []
@@ -108,6 +114,26 @@ def _together(free_space: Any, starts: Floats, goals: Floats, patience: float) -
             )
         found.append((result, spent))
     return found
+
+
+def _pass_last_check(
+    free_space: Any, waypoints: Floats, first: Ints, starts: Floats, goals: Floats
+) -> Bools:
+    """Which paths pass it. Path i has the rows from `first[i]` to `first[i + 1]`.
+
+    Nearly all touch nothing, and one call shows that for them all.
+    """
+    validity, counts = free_space.validity(), np.diff(first)
+    owners = np.repeat(np.arange(len(counts)), counts)
+    rows = np.flatnonzero(owners[:-1] == owners[1:])
+    passed = counts > 1
+    passed[owners[rows[~validity.clear(waypoints[rows], waypoints[rows + 1])]]] = False
+    for ends, row in ((starts, first[:-1]), (goals, first[1:] - 1)):
+        passed[passed] = (waypoints[row[passed]] == ends[passed]).all(axis=1)
+    for i in np.flatnonzero(~passed & (counts > 0)).tolist():
+        path = waypoints[first[i] : first[i + 1]]
+        passed[i] = not point_path_fault(validity, np.array([starts[i], goals[i]]), path)
+    return passed
 
 
 def _paired(starts: ArrayLike, goals: ArrayLike) -> tuple[Floats, Floats]:

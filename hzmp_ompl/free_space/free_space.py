@@ -1,30 +1,48 @@
 """Free space, decomposed once and queried many times."""
 
+import functools
 import os
+import threading
 import time
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hzmp_ompl.arrays import Floats, as_count, as_length, brief
+from hzmp_ompl.arrays import Floats, as_array, as_count, as_length, as_path, brief
 from hzmp_ompl.decomposition.mesh import Frame, Mesh, leaf_polytope
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.free_space.models import Mover, model_class, model_of_leaves, scene_of_leaves
+from hzmp_ompl.free_space.models import (
+    Mover,
+    given_leaves,
+    model_class,
+    model_of_leaves,
+    scene_of_leaves,
+    shifted,
+    warm_up,
+)
 from hzmp_ompl.free_space.paths import PathSpace
 from hzmp_ompl.free_space.point import PointMover
 from hzmp_ompl.free_space.result import PlanResult, Run
 from hzmp_ompl.free_space.variants import prepare_variant
 from hzmp_ompl.scene import Polytope, Scene, Shape
 from hzmp_ompl.search.base import Query, Search
+from hzmp_ompl.validity import PointValidity, Validity, WorldValidity, path_fault, validity_of
+from hzmp_ompl.validity.last_check import point_path_fault
 
 if TYPE_CHECKING:
     from hzmp_ompl.robot import Robot
     from hzmp_ompl.sets.cells import Cells
     from hzmp_ompl.sets.hybrid_zonotope import HybridZonotope
-    from hzmp_ompl.trajectory import Corridor, Obstacles, Trajectory
+    from hzmp_ompl.trajectory import Corridor, Trajectory
     from hzmp_ompl.worlds.world import World
+
+_MOST_HOLDINGS = 8  # free spaces that are kept for other values of the unplanned joints
+_LONG_BUILD = 0.005  # seconds; after one, the first query is not to wait for its last check either
+
+Held = tuple[tuple[str, float], ...]
 
 
 class FreeSpace:
@@ -41,8 +59,10 @@ class FreeSpace:
     """
 
     _zonotope: "tuple[Mesh, HybridZonotope] | None" = None
-    _pieces: "Obstacles | None" = None
     _checker: "World | None" = None
+    _holdings: Mapping[
+        Held, "FreeSpace"
+    ] = {}  # replaced and never changed, so threads may share it
 
     def __init__(self, scene: "Scene | HybridZonotope", *, robot: "Robot | None" = None) -> None:
         if robot is not None:
@@ -53,10 +73,9 @@ class FreeSpace:
             RobotModel.warm_up()
             self._adopt(time.perf_counter(), RobotModel(scene, robot))
         elif isinstance(scene, Scene):
-            kind = model_class(scene)
-            kind.warm_up(scene)
+            warm_up(scene)
             began, mover = time.perf_counter(), PointMover(scene)
-            mover.model = kind(mover.local)
+            mover.model = model_class(scene)(mover.local)
             self._adopt(began, mover)
         else:
             from hzmp_ompl.decomposition.zonotope import as_hybrid_zonotope
@@ -70,10 +89,8 @@ class FreeSpace:
     def _adopt(self, began: float, mover: Mover) -> "FreeSpace":
         self._mover, self._model = mover, mover.model
         self.scene, self.robot = mover.scene, mover.robot
-        if self.robot is None:
-            self._space = PathSpace(projection=self.scene.projection)
-        else:
-            self._space = PathSpace(self._model.world().metric, robot=self.robot)
+        if time.perf_counter() - began > _LONG_BUILD:
+            self.validity()
         self.build_time = time.perf_counter() - began
         return self
 
@@ -83,16 +100,13 @@ class FreeSpace:
         from hzmp_ompl.search.spatial import SpatialModel
 
         began, mover = time.perf_counter(), PointMover(scene)
-        if (origin := mover.origin) is not None:
-            offsets = leaves.offsets - leaves.normals @ origin
-            leaves = leaves._replace(
-                low=leaves.low - origin, high=leaves.high - origin, offsets=offsets
-            )
+        if mover.origin is not None:
+            leaves = shifted(leaves, -mover.origin)
         mover.model = SpatialModel.from_cells(leaves)
         return cls.__new__(cls)._adopt(began, mover)
 
     def derived_from(self, checker: "World") -> "FreeSpace":
-        """Let corridors and motions ask the checker itself. Not part of the stable interface."""
+        """Let the checker itself pass paths and motions. Not part of the stable interface."""
         self._checker = checker
         return self
 
@@ -118,6 +132,8 @@ class FreeSpace:
         waypoints until more would gain less than the fraction `tolerance` of the cost.
         `variant="paper"` runs the paper's algorithm as written, and takes `options`.
 
+        Joints that are not planned stay where a start's mapping or named state has them.
+
         Raises `InputError` for a malformed argument; a blocked start or goal is a status. A
         `KeyboardInterrupt` carries what was found so far, as its `result`.
         """
@@ -128,32 +144,134 @@ class FreeSpace:
             as_count(iterations, "iterations")
         if converged_after is not None:
             converged_after = as_length(converged_after, "converged_after")
+        if tolerance is not None:
+            tolerance = as_length(tolerance, "tolerance", positive=True)
         if variant != "default" or options:
             prepare_variant(variant, options)
-        began = time.perf_counter()
-        search = self._mover.begin(ends, as_count(seed, "seed"), variant, options)
+        seed, began = as_count(seed, "seed"), time.perf_counter()
+        own = self if self.robot is None else self._for_ends(start, goal)
+        search = own._mover.begin(ends, seed, variant, options)
         if tolerance is not None:
-            search.set_tolerance(as_length(tolerance, "tolerance", positive=True))
-        run, deadline = Run(search, time.perf_counter() - began), began + time_limit
+            search.set_tolerance(tolerance)
+        run = Run(search, time.perf_counter() - began)
+        deadline = began + (time_limit if self._checker is None else time_limit / 2)
         try:
             run.drive(lambda: time.perf_counter() >= deadline, iterations, None, converged_after)
         except KeyboardInterrupt as stop:
-            vars(stop)["result"] = self._result(run, ends)
+            vars(stop)["result"] = own._result(run, ends)
             raise
-        return self._result(run, ends)
+        result = own._result(run, ends)
+        if self._checker is not None and search.path is not None and not len(result.waypoints):
+            return self._mended(search.path, seed, began, time_limit, iterations)
+        if self.robot is not None and (breach := self.robot.soft_limit_breach(result.waypoints)):
+            warnings.warn(breach, stacklevel=2)
+        return result
 
     def _result(self, run: Run, ends: Any) -> PlanResult:
-        search, mover = run.search, self._mover
-        margin = self.scene.margin if self.robot is None else 1e-15
-        waypoints, space = mover.waypoints(ends, search.path), self._space
-        result = run.result(waypoints, self.build_time, margin, space)
-        if space.robot is not None and space.metric is not None and len(waypoints):
-            from hzmp_ompl.free_space.goals import reached_goal
-
-            result.goal_index = reached_goal(space.robot, space.metric, ends[1], waypoints[-1])
-        if search.blocked:
-            result.message = mover.why_blocked(search.blocked, ends)
+        """The outcome of a run, whose path has passed the last check."""
+        if self.robot is None:
+            waypoints, goal_index, margin = self._checked_for_point(run, ends), 0, self.scene.margin
+        else:
+            waypoints, goal_index = self._checked_for_robot(run, *ends)
+            margin = 1e-15  # a robot's bound is the straight line, which no margin lengthens
+        if waypoints is None:
+            waypoints = self._mover.waypoints(ends, None)
+        result = run.result(waypoints, self.build_time, margin, self._space, goal_index)
+        if run.search.blocked:
+            result.message = self._mover.why_blocked(run.search.blocked, ends)
         return result
+
+    def _checked_for_point(self, run: Run, ends: Floats) -> Floats | None:
+        def fault(waypoints: Floats) -> str:
+            in_plane = self._space.in_plane
+            return point_path_fault(self.validity(True), in_plane(ends), in_plane(waypoints))
+
+        return run.checked(functools.partial(self._mover.waypoints, ends), fault)
+
+    def _checked_for_robot(
+        self, run: Run, start: Floats, goals: list[Any]
+    ) -> tuple[Floats | None, int]:
+        """The waypoints that pass, and the goal that they reach."""
+        from hzmp_ompl.free_space.robot_ends import reached_goal, with_given_ends
+
+        metric, reached = self._space.metric, None
+        assert metric is not None
+
+        def in_goal(state: Floats) -> bool:
+            nonlocal reached
+            reached = reached_goal(self.robot, metric, goals, state)
+            return reached is not None
+
+        waypoints = run.checked(
+            lambda path: with_given_ends(metric, path, start, goals),
+            lambda path: path_fault(self.validity(), path, start[None], in_goal),
+        )
+        return waypoints, reached or 0
+
+    def _mended(
+        self, rejected: Floats, seed: int, began: float, time_limit: float, iterations: int | None
+    ) -> PlanResult:
+        """The outcome of a search in the checker's own world, for the rest of a query's time."""
+        from hzmp_ompl.free_space.mending import PATIENCE, mending_search
+
+        validity: Any = self.validity()
+        run = Run(mending_search(validity, rejected, seed), time.perf_counter() - began)
+        run.drive(lambda: time.perf_counter() >= began + time_limit, iterations, None, PATIENCE)
+        ends = rejected[[0, -1]]
+        path = run.checked(np.copy, functools.partial(point_path_fault, validity, ends))
+        return run.result(rejected[:0] if path is None else path, self.build_time, 0.0, self._space)
+
+    def _for_ends(self, start: Any, goal: Any) -> "FreeSpace":
+        """The free space of the robot with its unplanned joints where a start has them."""
+        if isinstance(start, np.ndarray) and isinstance(goal, np.ndarray):
+            return self
+        from hzmp_ompl.free_space.held import held_joints
+
+        return self._holding(tuple(sorted(held_joints(self.robot, start, goal).items())))
+
+    def _holding(self, held: Held) -> "FreeSpace":
+        if not held or self.robot is None:
+            return self
+        recent = self._holdings
+        if (found := recent.get(held)) is None:
+            found = FreeSpace(self.scene, robot=self.robot.holding(dict(held)))
+            found._space = found._space._replace(held=held)
+            self._holdings = dict([*recent.items(), (held, found)][-_MOST_HOLDINGS:])
+        return found
+
+    def validity(self, finely: bool = False) -> Validity:
+        """What says whether a path is free, for this thread. Not part of the stable interface.
+
+        With `finely`, a user's checker is sampled as closely as for a path that a search finishes.
+        """
+        if self._checker is not None:
+            return validity_of(self._checker, finely)
+        if self.robot is None:
+            return self._point_validity
+        if not hasattr(self._by_thread, "validity"):
+            self._by_thread.validity = self._robot_validity()
+        validity: Validity = self._by_thread.validity
+        return validity
+
+    def _robot_validity(self) -> WorldValidity:
+        from hzmp_ompl.robot.robot import ROUNDING
+
+        return WorldValidity(self.world(), ROUNDING if self.robot.space == "joints" else 0.0)
+
+    @functools.cached_property
+    def _point_validity(self) -> PointValidity:
+        world = getattr(self._model, "world", None)
+        return PointValidity(self.scene, world, given_leaves(self._mover))
+
+    @functools.cached_property
+    def _by_thread(self) -> threading.local:
+        return threading.local()
+
+    @functools.cached_property
+    def _space(self) -> PathSpace:
+        if self.robot is not None:
+            return PathSpace(self.world().metric)
+        return PathSpace(projection=self.scene.projection)
 
     def plan_many(
         self,
@@ -192,17 +310,21 @@ class FreeSpace:
 
     def with_scene(self, scene: Scene) -> "FreeSpace":
         """The free space of another scene, which keeps what it can of this one's."""
-        return FreeSpace.__new__(FreeSpace)._adopt(
-            time.perf_counter(), self._mover.with_scene(scene)
-        )
+        if not isinstance(scene, Scene):
+            raise InputError(f"scene must be a Scene, not {brief(scene)}")
+        if self.robot is None:
+            warm_up(scene)
+        began = time.perf_counter()
+        return FreeSpace.__new__(FreeSpace)._adopt(began, self._mover.with_scene(scene))
 
     def corridor(
         self, result: PlanResult, *, reach: float | None = None, tolerance: float = 0.0
     ) -> "Corridor":
         """Few, large, overlapping polytopes that hold a result's path, in order."""
-        from hzmp_ompl.trajectory import corridor
+        from hzmp_ompl.trajectory import corridor, obstacles_in
 
-        return corridor(self._obstacles(), self._path(result), reach=reach, tolerance=tolerance)
+        validity, path = self._followed(result)
+        return corridor(obstacles_in(validity), path, reach=reach, tolerance=tolerance)
 
     def trajectory(
         self,
@@ -216,44 +338,56 @@ class FreeSpace:
     ) -> "Trajectory":
         """A smooth, quick motion beside a result's path, proved free and within its limits.
 
-        A number limits the norm, and a vector each axis. A robot's own limits are the default.
+        A number limits the norm, and a vector each axis. A robot's own limits hold as well.
         """
-        from hzmp_ompl.trajectory import trajectory
+        from hzmp_ompl.trajectory import obstacles_in, trajectory
 
-        if self.robot is not None:
-            max_speed = self.robot.max_speed if max_speed is None else max_speed
-            if max_acceleration is None:
-                max_acceleration = self.robot.max_acceleration
+        validity, path = self._followed(result)
         return trajectory(
-            self._obstacles(),
-            self._path(result),
+            obstacles_in(validity),
+            path,
             max_speed=max_speed,
             max_acceleration=max_acceleration,
             max_jerk=max_jerk,
             start_velocity=start_velocity,
             goal_velocity=goal_velocity,
+            robot=self.robot,
         )
 
-    def _path(self, result: Any) -> Any:
-        """A result's waypoints, or a path that was given, in the scene's metres."""
-        path, projection = getattr(result, "waypoints", result), self.scene.projection
-        return path if projection is None or not len(path) else projection.to_plane(path)
-
-    def _obstacles(self) -> "Obstacles":
-        from hzmp_ompl.trajectory import SceneObstacles, obstacles_of
-
-        if (checker := self._checker) is not None:
-            return obstacles_of(None, lambda: checker)
-        found = self._pieces or obstacles_of(self.scene if self.robot is None else None, self.world)
-        if isinstance(found, SceneObstacles):  # a world serves one thread, and is not kept
-            self._pieces = found
-        return found
+    def _followed(self, result: Any) -> tuple[Validity, Floats]:
+        """What a result's path was planned under, and that path or a given one in metres."""
+        path = as_array(getattr(result, "waypoints", result), "the path", 2)
+        if len(path) and path.shape[1] == 2:
+            path = self._space.in_plane(path)
+        if self.robot is None:
+            return self.validity(), path
+        held = result.space.held if isinstance(result, PlanResult) else ()
+        return self._holding(held)._robot_validity(), path
 
     def search(
         self, query: Query, *, seed: int = 0, variant: str = "default", **options: int
     ) -> Search:
         """The anytime search behind `plan`, for the planner. Not part of the stable interface."""
         return self._mover.search(query, seed, variant, options)
+
+    def result_of(self, run: Run, query: Query) -> PlanResult:
+        """The checked outcome of a point's `search`. Not part of the stable interface."""
+        validity = self.validity(finely=True)
+
+        def gaps(end: Floats) -> Floats:
+            nearest = end.clip(query.goal_low, query.goal_high)
+            return np.asarray(np.linalg.norm(end - nearest, axis=1))
+
+        def in_goal(end: Floats) -> bool:
+            return bool(gaps(end).min() <= query.radius + validity.tolerance)
+
+        path = run.checked(
+            np.asarray, lambda path: path_fault(validity, path, query.starts, in_goal)
+        )
+        if path is None:
+            return run.result(query.starts[:0], self.build_time, self.scene.margin)
+        goal_index = int(gaps(path[-1]).argmin())
+        return run.result(path, self.build_time, self.scene.margin, goal_index=goal_index)
 
     def world(self) -> "World":
         """A world for one thread, from 3-D up or with a robot. Not part of the stable interface."""
@@ -315,7 +449,7 @@ class FreeSpace:
         header: dict[str, Any] = {"scene": scene_to_document(self.scene, arrays=arrays)}
         if self.robot is not None:
             header["robot"] = {"name": self.robot.name, "joints": list(self.robot.joints)}
-        write_archive(path, header, arrays)
+        write_archive(as_path(path, "path"), header, arrays)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], *, robot: "Robot | None" = None) -> "FreeSpace":
@@ -328,20 +462,37 @@ class FreeSpace:
 
         began = time.perf_counter()
         try:
-            header, arrays = read_archive(path)
+            header, arrays = read_archive(as_path(path, "path"))
             require_robot(header, robot)
             scene = scene_from_document(header.get("scene"), arrays)
-            if robot is not None:
-                free_space: Any = cls(scene, robot=robot)
-                free_space._model.restore(arrays)
-                return free_space._adopt(began, free_space._mover)
-            kind = model_class(scene)
-            kind.warm_up(scene)
-            mover = PointMover(scene)
-            mover.model = kind.from_arrays(mover.local, arrays)
+            return cls._restored(scene, robot, arrays, began)
         except InputError as error:
             raise InputError(f"cannot load {path}: {error}") from error
+
+    @classmethod
+    def _restored(
+        cls,
+        scene: Scene,
+        robot: "Robot | None",
+        arrays: dict[str, np.ndarray],
+        began: float | None = None,
+    ) -> "FreeSpace":
+        """The inverse of the model's `to_arrays`."""
+        began = time.perf_counter() if began is None else began
+        if robot is not None:
+            free_space = cls(scene, robot=robot)
+            model: Any = free_space._model
+            model.restore(arrays)
+            return free_space._adopt(began, free_space._mover)
+        warm_up(scene)
+        mover = PointMover(scene)
+        mover.model = model_class(scene).from_arrays(mover.local, arrays)
         return cls.__new__(cls)._adopt(began, mover)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy is made of the arrays that `save` writes, so it too forgets a user's checker."""
+        parts = self.scene, self.robot, self._model.to_arrays()
+        return type(self)._restored, parts, {"build_time": self.build_time}
 
     def __repr__(self) -> str:
         return f"FreeSpace({self.leaf_count} leaves, {self.face_count} faces)"

@@ -6,11 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.decomposition.mesh import Mesh
+from hzmp_ompl.compiled import warm
+from hzmp_ompl.decomposition.mesh import Mesh, leaves_of
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene import Box, Polytope, Scene
 from hzmp_ompl.search.base import Query, Search
 from hzmp_ompl.search.planar import PlanarModel
+from hzmp_ompl.sets.cells import Cells
+from hzmp_ompl.validity.planar import planar_example
 
 if TYPE_CHECKING:
     from hzmp_ompl.worlds.world import World
@@ -80,6 +83,23 @@ def model_class(scene: Scene) -> Any:
 def warm_up(scene: Scene) -> None:
     """Compile, or load from the cache, every kernel that building and searching a scene needs."""
     model_class(scene).warm_up(scene)
+    if scene.dimension == 2:
+        warm(planar_example)
+
+
+def given_leaves(mover: Mover) -> Cells | None:
+    """The leaves in the scene's coordinates, if the model was made of them and has no obstacles."""
+    carved = getattr(mover.model, "_carved", None)
+    if carved is None or carved.obstacles is not None:
+        return None
+    leaves = leaves_of(mover.model.mesh)
+    return leaves if mover.origin is None else shifted(leaves, mover.origin)
+
+
+def shifted(leaves: Cells, shift: Floats) -> Cells:
+    """The leaves, moved by `shift`."""
+    offsets = leaves.offsets + leaves.normals @ shift
+    return leaves._replace(low=leaves.low + shift, high=leaves.high + shift, offsets=offsets)
 
 
 def scene_of_leaves(zonotope: Any) -> Scene:
@@ -100,7 +120,7 @@ def scene_of_leaves(zonotope: Any) -> Scene:
 def model_of_leaves(scene: Scene) -> Model:
     """The model of a scene from `scene_of_leaves`. In 2-D the leaves' union is split anew."""
     if scene.dimension == 2:
-        PlanarModel.warm_up(scene)
+        warm_up(scene)
         return model_class(scene)(scene)
     axes = np.vstack([np.eye(scene.dimension), -np.eye(scene.dimension)])
     leaves = [

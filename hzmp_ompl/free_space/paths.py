@@ -21,12 +21,14 @@ class PathSpace(NamedTuple):
     Attributes:
         metric: Its weights, angles and quaternions.
         projection: The plane in which a path of places on the Earth is straight.
-        robot: The robot that the path is for, with its unplanned joints as the start held them.
+        robot: The robot whose space it is, where the planner names one.
+        held: The values that the start gave to joints that are not planned.
     """
 
     metric: "Metric | None" = None
     projection: "Projection | None" = None
     robot: "Robot | None" = None
+    held: tuple[tuple[str, float], ...] = ()
 
     def segment_lengths(self, path: Floats) -> Floats:
         """The distance from each waypoint to the next."""
@@ -34,7 +36,7 @@ class PathSpace(NamedTuple):
             from hzmp_ompl.worlds.metric import marks
 
             return np.diff(marks(self.metric.table, np.array(path, np.float64, order="C"))[0])
-        return np.asarray(np.linalg.norm(np.diff(self._in_plane(path), axis=0), axis=1))
+        return np.asarray(np.linalg.norm(np.diff(self.in_plane(path), axis=0), axis=1))
 
     def sample(self, path: Floats, step: float) -> Floats:
         """The waypoints as they are, with each segment cut into equal parts of at most `step`."""
@@ -60,10 +62,11 @@ class PathSpace(NamedTuple):
             wound = (self.metric.table[:, KIND] == ANGLE) & (np.abs(states) > np.pi)
             return np.where(wound, (states + np.pi) % (2 * np.pi) - np.pi, states)
         indices = np.arange(len(path))
-        states = np.column_stack([np.interp(places, indices, x) for x in self._in_plane(path).T])
+        states = np.column_stack([np.interp(places, indices, x) for x in self.in_plane(path).T])
         return states if self.projection is None else self.projection.to_file(states)
 
-    def _in_plane(self, path: Floats) -> Floats:
+    def in_plane(self, path: Floats) -> Floats:
+        """States in the coordinates in which segments are straight."""
         return path if self.projection is None else self.projection.to_plane(path)
 
 

@@ -116,10 +116,13 @@ def or_when_stalled(stop: Stop, search: Search, seconds: float, act: Callable[[]
 class Run:
     """A search with its history. Its clock runs only while it is driven."""
 
+    _fault = ""  # of the search's best path, if the last check has rejected it
+
     def __init__(self, search: Search, elapsed: float = 0.0) -> None:
         self.search = search
         self.history: list[tuple[float, float]] = []
         self._elapsed = elapsed
+        self._paths: list[tuple[Floats | None, float]] = []  # those of `history`, with their costs
 
     def drive(
         self,
@@ -136,10 +139,12 @@ class Run:
             stop = or_when_stalled(stop, self.search, converged_after, lambda: True)
         search, began = self.search, time.perf_counter() - self._elapsed
         left = math.inf if iterations is None else iterations
+        self._fault = ""
         try:
             while True:
                 if search.cost < (self.history[-1][1] if self.history else math.inf):
                     self.history.append((time.perf_counter() - began, float(search.cost)))
+                    self._paths.append((search.path, float(search.cost)))
                     if on_improvement is not None and on_improvement():
                         return
                 if search.finished or (left <= 0 and not search.pending) or stop():
@@ -148,6 +153,30 @@ class Run:
                 left -= not search.waiting
         finally:
             self._elapsed = time.perf_counter() - began
+
+    def checked(
+        self, finished: Callable[[Floats], Floats], fault: Callable[[Floats], str]
+    ) -> Floats | None:
+        """The waypoints of the shortest path so far that has no fault, or None.
+
+        `finished` makes a path the waypoints that the user is to get, and `fault` is the last
+        check of those. Paths that fail it are dropped from the history, and from `result`.
+        """
+        best = self.search.path
+        if best is None:
+            return None
+        waypoints = finished(best)
+        self._fault = fault(waypoints)
+        if not self._fault:
+            return waypoints
+        while self._paths:
+            path, cost = self._paths[-1]
+            if path is not None and path is not best and not fault(waypoints := finished(path)):
+                self.history = [entry for entry in self.history if entry[1] >= cost]
+                return waypoints
+            self._paths.pop()
+        self.history = []
+        return None
 
     def result(
         self,
@@ -163,12 +192,20 @@ class Run:
         `goal_index` is dropped if there is no path.
         """
         search = self.search
-        cost = float(search.cost)
+        cost, found = float(search.cost), search.path is not None
+        if self._fault:
+            found = bool(self.history)
+            cost = self.history[-1][1] if found else math.inf
         bound = min(float(search.lower_bound), cost)
         status, message, optimal = Status.SOLVED, "", False
-        if search.path is not None:
+        if found:
             slack = 4 * margin * math.sqrt(waypoints.shape[1]) * len(waypoints)
             optimal = margin > 0 and cost - bound <= OPTIMALITY_GAP * cost + slack
+        elif self._fault:
+            status, message = (
+                Status.TIMEOUT,
+                f"no path passed the last check; the best {self._fault}",
+            )
         elif search.blocked:
             status = Status.INVALID_START if search.blocked == "start" else Status.INVALID_GOAL
             message = f"the {search.blocked} is not in free space"
@@ -179,7 +216,7 @@ class Run:
         else:
             status, message = Status.TIMEOUT, "no path was found in the time given"
         history = list(self.history)
-        reached = None if search.path is None else goal_index
+        reached = goal_index if found else None
         return PlanResult(
             status, waypoints, cost, bound, optimal, history, build_time, 0, message, reached, space
         )

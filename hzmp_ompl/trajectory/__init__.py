@@ -2,44 +2,60 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hzmp_ompl.arrays import Floats, as_array, as_length, as_point, format_point
 from hzmp_ompl.compiled import warm
-from hzmp_ompl.errors import InputError, UnsupportedProblemError
+from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene import Ball, Scene
 from hzmp_ompl.trajectory.corridors import Corridor, scene_corridor, widened, world_corridor
-from hzmp_ompl.trajectory.motion import Limits, Trajectory, as_limit, usage
+from hzmp_ompl.trajectory.motion import Trajectory
 from hzmp_ompl.trajectory.obstacles import Obstacles, SceneObstacles, WorldObstacles
-from hzmp_ompl.trajectory.pieces import pieces_of
-from hzmp_ompl.trajectory.timing import distinct, timed, timed_in_flight
+from hzmp_ompl.trajectory.timing import distinct, motions
+from hzmp_ompl.validity import PointValidity, Validity, WorldValidity, motion_fault, validity_of
+from hzmp_ompl.validity.pieces import pieces_of
+from hzmp_ompl.validity.rates import RateLimit, RateLimits, as_rate_limit
 from hzmp_ompl.worlds.world import World
 
-__all__ = ["Corridor", "Trajectory", "corridor", "obstacles_of", "trajectory", "warm_up"]
+if TYPE_CHECKING:
+    from hzmp_ompl.robot import Robot
+
+__all__ = [
+    "Corridor",
+    "Trajectory",
+    "corridor",
+    "obstacles_in",
+    "obstacles_of",
+    "trajectory",
+    "warm_up",
+]
 
 _WORLD_REACH = 0.1  # of the bounds' diagonal: further from the path, linearised contacts say little
 
 
 def obstacles_of(scene: Scene | None, world: Callable[[], World]) -> Obstacles:
-    """The pieces of a point's scene; or, without one or if they cannot be listed, its world."""
-    if scene is None:
-        warm(_trajectory_example)
-        own: Any = world()
-        if own.measures:
-            return WorldObstacles(own)
-        from hzmp_ompl.trajectory.checker import CheckerObstacles
+    """Those of a point in a scene, or without a scene those of a world."""
+    return obstacles_in(validity_of(world()) if scene is None else PointValidity(scene, world))
 
-        return CheckerObstacles(own)
-    warm_up()
-    try:
-        return SceneObstacles(pieces_of(scene))
-    except UnsupportedProblemError:
-        if scene.dimension == 2:
-            raise
-        return WorldObstacles(world(), scene)
+
+def obstacles_in(validity: Validity) -> Obstacles:
+    """The pieces of a point's scene if they can be listed, and else the contacts of a world."""
+    if isinstance(validity, PointValidity):
+        warm_up()
+        if validity.pieces is None:
+            return WorldObstacles(validity, validity.in_world().world)
+        return SceneObstacles(validity, validity.pieces)
+    warm(_trajectory_example)
+    assert isinstance(validity, WorldValidity)
+    if validity.world.measures:
+        return WorldObstacles(validity, validity.world)
+    from hzmp_ompl.trajectory.checker import CheckerObstacles, CheckerValidity
+
+    assert isinstance(validity, CheckerValidity)
+    return CheckerObstacles(validity)
 
 
 def corridor(
@@ -49,20 +65,15 @@ def corridor(
 
     Each stays within `reach`, on every axis, of the box around its stretch.
     """
-    points = _checked_path(obstacles, path)
-    if isinstance(obstacles, WorldObstacles) and obstacles.scene is not None:
-        obstacles = SceneObstacles(pieces_of(obstacles.scene, exact=False))
-        if not obstacles.segments_free(_segments(points)).all():
-            raise UnsupportedProblemError(
-                "no corridor is proved free where a path is this near the rim of a round opening, "
-                "or passes through an opening in a solid; use boxes or polytopes for both"
-            )
-    if as_length(tolerance, "tolerance"):
-        points = widened(obstacles, points, tolerance)
+    validity = obstacles.validity
+    points = _checked_path(validity, path)
+    if tolerance := as_length(tolerance, "tolerance"):
+        points = widened(validity, points, tolerance)
     points = points if len(points) > 1 else points.repeat(2, axis=0)
     reach = math.inf if reach is None else as_length(reach, "reach", positive=True)
-    if isinstance(obstacles, SceneObstacles):
-        return scene_corridor(obstacles, points, reach)
+    if isinstance(validity, PointValidity):
+        pieces = validity.pieces or pieces_of(validity.scene, exact=False)
+        return scene_corridor(SceneObstacles(validity, pieces), points, reach)
     assert isinstance(obstacles, WorldObstacles)
     if reach == math.inf:
         reach = _WORLD_REACH * math.dist(obstacles.world.metric.low, obstacles.world.metric.high)
@@ -78,27 +89,24 @@ def trajectory(
     max_jerk: ArrayLike | None = None,
     start_velocity: ArrayLike | None = None,
     goal_velocity: ArrayLike | None = None,
+    robot: "Robot | None" = None,
 ) -> Trajectory:
-    """A quick motion between the ends of a free path, proved free and within its limits."""
-    n = obstacles.bounds.shape[1]
-    jerk = None if max_jerk is None else as_limit(max_jerk, "max_jerk", n)
-    limits = Limits(
-        as_limit(max_speed, "max_speed", n),
-        as_limit(max_acceleration, "max_acceleration", n),
-        None if jerk is None or np.isinf(jerk).all() else jerk,
-    )
-    for name, limit in (("max_acceleration", limits.acceleration), ("max_jerk", limits.jerk)):
-        if limit is not None and np.isinf(limit).any():
-            raise InputError(f"{name} must be given, and finite, for every axis or joint")
+    """A quick motion between the ends of a free path, proved free and within its limits.
+
+    Those of a `robot` hold together with the given ones.
+    """
+    validity = obstacles.validity
+    n = validity.bounds.shape[1]
+    limits = _checked_limits(max_speed, max_acceleration, max_jerk, robot, n)
     early = _checked_velocity(start_velocity, "start_velocity", limits, n)
     late = _checked_velocity(goal_velocity, "goal_velocity", limits, n)
-    points = _checked_path(obstacles, path)
-    if early.any() or late.any():
-        ends = np.array([points[0], early, points[-1], late])
-        phases = timed_in_flight(obstacles, points, ends, limits)
-    else:
-        phases = timed(obstacles, points, limits)
-    return Trajectory(phases, points[-1], late, limits)
+    points = _checked_path(validity, path)
+    ends = np.array([points[0], early, points[-1], late])
+    for phases in motions(obstacles, points, ends, limits):
+        fault = motion_fault(validity, *phases, ends, limits, points)
+        if not fault:
+            return Trajectory(phases, points[-1], late, limits)
+    raise InputError(f"no motion was found: even the one that stops at every corner {fault}")
 
 
 def warm_up() -> None:
@@ -106,36 +114,55 @@ def warm_up() -> None:
     warm(_corridor_example, _trajectory_example)
 
 
-def _checked_velocity(value: ArrayLike | None, name: str, limits: Limits, n: int) -> Floats:
+def _checked_limits(
+    speed: ArrayLike | None,
+    acceleration: ArrayLike | None,
+    jerk: ArrayLike | None,
+    robot: "Robot | None",
+    n: int,
+) -> RateLimits:
+    def joined(value: ArrayLike | None, name: str) -> RateLimit:
+        if robot is None:
+            return as_rate_limit(value, name, n)
+        own = getattr(robot, name)
+        return as_rate_limit(own if value is None else value, name, n).and_axes(own)
+
+    limits = RateLimits(
+        joined(speed, "max_speed"),
+        joined(acceleration, "max_acceleration"),
+        None if jerk is None else as_rate_limit(jerk, "max_jerk", n),
+    )
+    if limits.jerk is not None and np.isinf(limits.jerk.stated).all():
+        limits = limits._replace(jerk=None)
+    for name, limit in (("max_acceleration", limits.acceleration), ("max_jerk", limits.jerk)):
+        if limit is not None and not limit.is_finite:
+            raise InputError(f"{name} must be given, and finite, for every axis or joint")
+    return limits
+
+
+def _checked_velocity(value: ArrayLike | None, name: str, limits: RateLimits, n: int) -> Floats:
     velocity = np.zeros(n) if value is None else as_point(value, name, n)
-    if usage(velocity, limits.speed) > 1 + 1e-9:
+    if limits.speed.usage(velocity) > 1 + 1e-9:
         raise InputError(f"{name} {format_point(velocity)} is beyond max_speed")
     return velocity if velocity @ velocity > 1e-200 else np.zeros(n)
 
 
-def _checked_path(obstacles: Obstacles, path: ArrayLike) -> Floats:
-    points, n = as_array(path, "the path", 2), obstacles.bounds.shape[1]
+def _checked_path(validity: Validity, path: ArrayLike) -> Floats:
+    """A free path, in coordinates that never jump."""
+    points, n = as_array(path, "the path", 2), validity.bounds.shape[1]
     if not len(points):
         raise InputError("there is no path to follow: the query was not solved")
     if points.shape[1] != n:
         raise InputError(f"the path has {points.shape[1]} coordinates, but the dimension is {n}")
-    points = distinct(obstacles.unwrapped(points))
-    segments = _segments(points)
-    free = obstacles.segments_free(segments)
-    if not free.all():
-        a, b = map(format_point, segments[free.argmin()])
-        raise InputError(f"the path is not free here, from {a} to {b}; plan it again")
-    return points
-
-
-def _segments(path: Floats) -> Floats:
-    """Those of a path. One that is a single point has one, without length."""
-    return np.stack([path[:-1], path[1:]] if len(path) > 1 else [path, path], axis=1)
+    if fault := validity.fault(distinct(points)):
+        raise InputError(f"the path {fault}; plan it again")
+    return distinct(validity.unwrapped(points))
 
 
 def _example() -> tuple[SceneObstacles, Floats]:
     scene = Scene([0, 0], [4, 4], [Ball([1, 3], 1.2)])
-    return SceneObstacles(pieces_of(scene)), np.array([[0.0, 1.7], [2.5, 1.7], [2.5, 4.0]])
+    path = np.array([[0.0, 1.7], [2.5, 1.7], [2.5, 4.0]])
+    return SceneObstacles(PointValidity(scene), pieces_of(scene)), path
 
 
 def _corridor_example() -> None:

@@ -1,6 +1,7 @@
 """Corridors: few, large, overlapping polytopes that hold a path."""
 
 import functools
+import itertools
 import math
 from typing import TYPE_CHECKING
 
@@ -12,9 +13,11 @@ from hzmp_ompl.sets.cells import Cells, cut_box, joined
 from hzmp_ompl.sets.polytope import Polytope
 from hzmp_ompl.sets.region import nearest_points
 from hzmp_ompl.trajectory.ellipsoid import Ellipsoid, inscribe
-from hzmp_ompl.trajectory.inflation import hull_planes, hulls_free
-from hzmp_ompl.trajectory.obstacles import Obstacles, SceneObstacles, WorldObstacles
-from hzmp_ompl.trajectory.pieces import Pieces
+from hzmp_ompl.trajectory.inflation import hull_planes
+from hzmp_ompl.trajectory.obstacles import SceneObstacles, WorldObstacles, segments_of
+from hzmp_ompl.validity import Validity
+from hzmp_ompl.validity.hulls import hulls_free
+from hzmp_ompl.validity.pieces import Pieces
 
 if TYPE_CHECKING:
     from hzmp_ompl.sets.hybrid_zonotope import HybridZonotope
@@ -46,10 +49,41 @@ class Corridor(list[Polytope]):
 
 
 def scene_corridor(obstacles: SceneObstacles, path: Floats, reach: float) -> Corridor:
-    """Each polytope is free. It holds its stretch of the path, and a point in each neighbour."""
-    pieces, spans = obstacles.pieces, _convex_spans(obstacles.pieces, path)
+    """Each polytope is free, and holds its stretch of the path.
+
+    A free segment may cut the pieces, which stand a little off round rims. It gets a sliver.
+    """
+    cells: list[Cells] = []
+    spans: list[tuple[int, int]] = []
+    for separable, group in itertools.groupby(obstacles.separable(segments_of(path)).tolist()):
+        first = spans[-1][1] if spans else 0
+        last = first + len(list(group))
+        if separable:
+            grown, rows = _grown_cells(obstacles.pieces, path[first : last + 1], reach)
+            cells += grown
+            spans += [(first + begin, first + end) for begin, end in rows]
+        else:
+            cells += [_sliver(path[i : i + 2], obstacles.pieces.margin) for i in range(first, last)]
+            spans += [(i, i + 1) for i in range(first, last)]
+    return Corridor(joined(cells), path, spans)
+
+
+def _sliver(segment: Floats, margin: float) -> Cells:
+    """A segment, thickened by a fraction of the margin."""
+    across = np.linalg.svd(segment[1:] - segment[:1])[2][1:]
+    normals = np.vstack([across, -across])
+    pad = margin / (4 * math.sqrt(segment.shape[1]))
+    low, high = segment.min(axis=0) - pad, segment.max(axis=0) + pad
+    return cut_box(low, high, normals, (segment @ normals.T).max(axis=0) + pad)
+
+
+def _grown_cells(
+    pieces: Pieces, path: Floats, reach: float
+) -> tuple[list[Cells], list[tuple[int, int]]]:
+    """Polytopes that each hold a point of their neighbours, and the rows of the path in each."""
+    spans = _convex_spans(pieces, path)
     seeds = [path[first : last + 1] for first, last in spans]
-    boxes = [_window(seed, reach, obstacles.bounds) for seed in seeds]
+    boxes = [_window(seed, reach, pieces.bounds) for seed in seeds]
     mean = path_length(path) / len(spans)
     for i, (_, bend) in enumerate(spans[:-1]):
         size = min(reach, max(mean, min(_size(seeds[i]), _size(seeds[i + 1]))) / 4)
@@ -59,7 +93,7 @@ def scene_corridor(obstacles: SceneObstacles, path: Floats, reach: float) -> Cor
         _cell(box, _grown(pieces, seed, reach, box), pieces.margin)
         for seed, box in zip(seeds, boxes, strict=True)
     ]
-    return Corridor(joined(cells), path, spans)
+    return cells, spans
 
 
 def world_corridor(obstacles: WorldObstacles, path: Floats, reach: float) -> Corridor:
@@ -69,7 +103,7 @@ def world_corridor(obstacles: WorldObstacles, path: Floats, reach: float) -> Cor
     while not cells or spans[-1][1] < len(path) - 1:
         first = spans[-1][1]
         segment = path[first : first + 2]
-        box = _window(segment, reach, obstacles.bounds)
+        box = _window(segment, reach, obstacles.validity.bounds)
         for _ in range(_ROUNDS):
             planes = obstacles.planes(segment[None], np.array([2 * reach]), _MOST_CONTACTS)[1]
             planes[:, -1] = np.minimum(planes[:, -1], (segment @ planes[:, :-1].T).min(axis=0))
@@ -82,7 +116,7 @@ def world_corridor(obstacles: WorldObstacles, path: Floats, reach: float) -> Cor
     return Corridor(joined(cells), path, spans[1:])
 
 
-def widened(obstacles: Obstacles, path: Floats, tolerance: float) -> Floats:
+def widened(validity: Validity, path: Floats, tolerance: float) -> Floats:
     """A free polyline with fewer segments, within `tolerance` of the path.
 
     Where a path hugs a round obstacle, a segment gives way to the corner in which its neighbours
@@ -100,9 +134,9 @@ def widened(obstacles: Obstacles, path: Floats, tolerance: float) -> Floats:
         corners += 0.05 * away  # outward, since in 3-D and up the two lines only nearly meet
         error = np.maximum(errors[i], errors[i + 1]) + 1.05 * np.linalg.norm(away, axis=1)
         good = (error <= tolerance) & (shares >= 0).all(axis=1)
-        good &= ((obstacles.bounds[0] <= corners) & (corners <= obstacles.bounds[1])).all(axis=1)
-        for end in (a, d):
-            good[good] = obstacles.segments_free(np.stack([end, corners], axis=1)[good])
+        good &= ((validity.bounds[0] <= corners) & (corners <= validity.bounds[1])).all(axis=1)
+        good[good] = validity.clear(a[good], corners[good])
+        good[good] = validity.clear(corners[good], d[good])
         path[i[good]], errors[i[good]] = corners[good], error[good]
         path, errors = (np.delete(array, i[good] + 1, axis=0) for array in (path, errors))
         idle = 0 if good.any() else idle + 1

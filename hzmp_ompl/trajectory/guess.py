@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
-from hzmp_ompl.trajectory.motion import Limits, usage
 from hzmp_ompl.trajectory.spline import Spline, make_spline
+from hzmp_ompl.validity.rates import RateLimits
 
 # On boxes, grids, mazes and arms, finer spans gain under 1 % and coarser ones need more rounds.
 _FINENESS = 0.08  # times the dimension: a span at a sharp corner, as a share of the turn's length
@@ -15,7 +15,7 @@ _GROWTH = 0.6  # a span is longer than its neighbour by at most this share
 _MOST_STATIONS = 20_000
 
 
-def first_guess(path: Floats, ends: Floats, limits: Limits) -> tuple[Spline, Floats, Ints]:
+def first_guess(path: Floats, ends: Floats, limits: RateLimits) -> tuple[Spline, Floats, Ints]:
     """The spline, the path cut into segments, and the span that each of those belongs to.
 
     Speeds come from the curvature of the path when it is smoothed over a length in which the
@@ -24,8 +24,9 @@ def first_guess(path: Floats, ends: Floats, limits: Limits) -> tuple[Spline, Flo
     steps = np.diff(path, axis=0)
     lengths = np.linalg.norm(steps, axis=1)
     marks, units = np.append(0.0, np.cumsum(lengths)), steps / lengths[:, None]
-    top, push = (1 / usage(units, limit).clip(1e-300) for limit in limits[:2])
-    jerk = math.inf if limits.jerk is None else 1 / max(usage(units, limits.jerk).max(), 1e-300)
+    top = 1 / limits.speed.usage(units).clip(1e-100)
+    push = 1 / limits.acceleration.usage(units)
+    jerk = math.inf if limits.jerk is None else 1 / limits.jerk.usage(units).max()
     speed = min(
         top.max(), math.sqrt(push.min() * marks[-1]), (marks[-1] ** 2 * jerk / 4) ** (1 / 3)
     )
@@ -81,7 +82,7 @@ def _envelope(values: Floats, places: Floats, slope: float) -> Floats:
     return np.minimum(forward, np.minimum.accumulate((values + rise)[::-1])[::-1] - rise)
 
 
-def _spaced(stations: Floats, sizes: Floats, limits: Limits) -> Floats:
+def _spaced(stations: Floats, sizes: Floats, limits: RateLimits) -> Floats:
     """Knots that are about `sizes` apart, which change linearly between the stations."""
     ratios = np.log(sizes[1:] / sizes[:-1])
     ratios[np.abs(ratios) < 1e-9] = 1e-9

@@ -9,18 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hzmp_ompl.arrays import Bools, Floats, Ints
+from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import inner, kernel, lean
-from hzmp_ompl.decomposition.box_tree import next_leaf
 from hzmp_ompl.decomposition.buffers import grown
 from hzmp_ompl.heap import Heap, new_heap, pop, push
 from hzmp_ompl.sets.cells import dot
 from hzmp_ompl.trajectory.ellipsoid import Ellipsoid
-from hzmp_ompl.trajectory.pieces import BUCKET, Pieces
-from hzmp_ompl.trajectory.separation import Simplex, new_simplex, search, separate, support
+from hzmp_ompl.validity.hulls import box_around, is_cut_off, may_meet
+from hzmp_ompl.validity.pieces import BUCKET, Pieces
+from hzmp_ompl.validity.separation import Simplex, new_simplex, search, separate, support
 
 _KEPT = 0.1  # a plane that turns toward the ellipsoid leaves each seed this share of its clearance
-_RECENT = 6  # planes that are tried on a piece before its own is sought, at thirty times the cost
 _TOUCHING = 4  # margins by which a path may seem to be inside a piece that it only touches
 _POINT, _TANGENT, _STEP = range(3)  # of `_Room.vectors`
 
@@ -32,40 +31,6 @@ class _Room(NamedTuple):
     simplex: Simplex
     vectors: Floats
     box: Floats
-
-
-@kernel
-def hulls_free(pieces: Pieces, hulls: Floats, gaps: Floats) -> Bools:
-    """For each hull of points, whether it is proved to keep its gap from every piece.
-
-    The plane that parts one piece from the hull mostly parts its neighbours too.
-    """
-    n, tree = hulls.shape[2], pieces.tree
-    free, simplex, point = np.empty(len(hulls), np.bool_), new_simplex(n), np.empty(n)
-    box, planes = np.empty((2, n)), np.empty((_RECENT, n + 1))
-    for j in range(len(hulls)):
-        _box_around(hulls[j], 0.0, box)
-        free[j], bucket, count = True, -1, 0
-        for k in range(n):
-            outside = max(pieces.bounds[0, k] - box[0, k], box[1, k] - pieces.bounds[1, k])
-            free[j] &= outside <= max(-gaps[j], pieces.margin * 1e-4)
-        while free[j]:
-            bucket = next_leaf(tree, box[0], box[1], pieces.radius + pieces.margin, bucket)
-            if bucket < 0:
-                break
-            low, high = tree[len(tree) // 2 + bucket, 0], tree[len(tree) // 2 + bucket, 1]
-            if _is_cut_off(pieces, -1, low, high, planes[:count], point):
-                continue
-            for i in pieces.order[BUCKET * bucket : BUCKET * (bucket + 1)]:
-                low, high, plane = pieces.low[i], pieces.high[i], planes[count % _RECENT]
-                if not (free[j] and _may_meet(low, high, box, pieces)):
-                    continue
-                if not _is_cut_off(pieces, i, low, high, planes[:count], point):
-                    free[j] = separate(pieces, i, hulls[j], gaps[j], simplex, plane[:n]) >= gaps[j]
-                    plane[n], count = math.inf, count + 1
-                    for row in range(hulls.shape[1]):
-                        plane[n] = min(plane[n], dot(hulls[j, row], plane) - gaps[j])
-    return free
 
 
 @kernel
@@ -81,7 +46,7 @@ def segment_planes(pieces: Pieces, segments: Floats, reaches: Floats) -> tuple[I
     for j in range(len(segments)):
         for k in range(n):
             ball.center[0, k] = (segments[j, 0, k] + segments[j, 1, k]) / 2
-        _box_around(segments[j], reaches[j], room.box)
+        box_around(segments[j], reaches[j], room.box)
         end = _cut(pieces, segments[j], ball, False, room, planes[count:])
         while end < 0:
             planes, owners = grown(planes, len(planes)), grown(owners, len(owners))
@@ -96,7 +61,7 @@ def segment_planes(pieces: Pieces, segments: Floats, reaches: Floats) -> tuple[I
 def hull_planes(pieces: Pieces, seed: Floats, reach: float, ellipsoid: Ellipsoid) -> Floats:
     """Like `segment_planes`, for one hull. The planes touch the ellipsoid where they can."""
     room, planes = _new_room(pieces), np.empty((128, seed.shape[1] + 1))
-    _box_around(seed, reach, room.box)
+    box_around(seed, reach, room.box)
     count = _cut(pieces, seed, ellipsoid, True, room, planes)
     while count < 0:
         planes = np.empty((4 * len(planes), planes.shape[1]))
@@ -109,24 +74,6 @@ def _new_room(pieces: Pieces) -> _Room:
     n = pieces.low.shape[1]
     heap = new_heap(len(pieces.low) + len(pieces.tree))
     return _Room(heap, new_simplex(n), np.empty((3, n)), np.empty((2, n)))
-
-
-@lean
-def _box_around(points: Floats, reach: float, box: Floats) -> None:
-    for k in range(points.shape[1]):
-        box[0, k], box[1, k] = math.inf, -math.inf
-        for row in range(len(points)):
-            box[0, k] = min(box[0, k], points[row, k] - reach)
-            box[1, k] = max(box[1, k], points[row, k] + reach)
-
-
-@lean
-def _may_meet(low: Floats, high: Floats, box: Floats, pieces: Pieces) -> bool:
-    reach = pieces.radius + pieces.margin
-    for k in range(len(low)):
-        if not (low[k] - reach <= box[1, k] and high[k] + reach >= box[0, k]):
-            return False
-    return True
 
 
 @lean
@@ -145,7 +92,7 @@ def _cut(
         item = pop(heap)
         i = abs(item) - len(tree)
         low, high = (tree[item, 0], tree[item, 1]) if i < 0 else (pieces.low[i], pieces.high[i])
-        if _is_cut_off(pieces, i, low, high, planes[:count], room.vectors[_POINT]):
+        if is_cut_off(pieces, i, low, high, planes[:count], room.vectors[_POINT]):
             continue
         if i >= 0:
             if count == len(planes):
@@ -169,7 +116,7 @@ def _queue(
     pieces: Pieces, item: int, low: Floats, high: Floats, ellipsoid: Ellipsoid, room: _Room
 ) -> None:
     """Queue a box that is in the window, by the ellipsoid's tangent plane toward its middle."""
-    if not _may_meet(low, high, room.box, pieces):
+    if not may_meet(low, high, room.box, pieces):
         return
     step, image, spread, steep = room.vectors[_STEP], room.vectors[_POINT], 0.0, 0.0
     for k in range(len(low)):
@@ -183,24 +130,6 @@ def _queue(
         spread, steep = spread + abs(slope) * (high[k] - low[k]) / 2, steep + slope**2
     square, spread = dot(image, image), spread + pieces.radius * math.sqrt(steep)
     push(room.heap, (square - spread) / math.sqrt(square) if square > spread else 0.0, item)
-
-
-@lean
-def _is_cut_off(
-    pieces: Pieces, i: int, low: Floats, high: Floats, planes: Floats, point: Floats
-) -> bool:
-    """Whether a box, or piece i unless that is negative, is wholly beyond one of the planes."""
-    n = len(low)
-    for row in range(len(planes)):
-        plane = planes[row]
-        reach, limit = 0.0, plane[n] - pieces.radius
-        for k in range(n):
-            reach += plane[k] * (high[k] if plane[k] > 0 else low[k])
-        if reach <= limit or (
-            0 <= i < len(pieces.rounding) and support(pieces, i, plane[:n], point) <= limit
-        ):
-            return True
-    return False
 
 
 @lean

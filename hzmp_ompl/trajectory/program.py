@@ -11,16 +11,17 @@ from typing import Any, NamedTuple
 import clarabel
 import numpy as np
 
-from hzmp_ompl.arrays import Bools, Floats, Ints
+from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import inner, kernel, lean
 from hzmp_ompl.sets.cells import apart, dot
-from hzmp_ompl.trajectory.motion import Limits
 from hzmp_ompl.trajectory.spline import Spline, complete
+from hzmp_ompl.validity.rates import RateLimits
 
 _RESERVE = 1e-3  # of each limit is left unused, for the error of the linearisation
 _BUFFER = 0.01  # of a span's size, which it keeps from a plane for that error too
 _NUDGE = 1e-6  # of a duration, for its derivative
 _PENALTY = 150.0  # a span that breaks a plane by its own size costs so many mean durations
+_LARGEST = 1e20  # entry of a program; beyond it the solver loses all digits, or panics
 _STIFFNESS = 0.01, 0.5  # against moves and changes of duration, so that neither wanders for nothing
 
 
@@ -35,18 +36,22 @@ class _Rows(NamedTuple):
 
 
 def improved(
-    spline: Spline, ends: Floats, limits: Limits, owners: Ints, planes: Floats, trust: float
+    spline: Spline, ends: Floats, limits: RateLimits, owners: Ints, planes: Floats, trust: float
 ) -> tuple[Floats, Floats] | None:
     """The control points and durations with which span `owners[r]` keeps to `planes[r]`.
 
     `trust` is up to 1; less makes a smaller step. None if the solver fails.
     """
     (count, n), d, h = spline.points.shape, spline.degree, spline.durations
-    inverses = np.array([np.full(n, 1.0) / limit for limit in limits.given])
-    is_norm = np.array([isinstance(limit, float) for limit in limits.given])
+    inverses = np.zeros((2, d, n))  # of the limits on each axis, and then of those on the norm
+    for order, limit in enumerate(limits.given):
+        inverses[0, order] = 0.0 if limit.axes is None else 1 / limit.axes
+        inverses[1, order] = 1 / limit.norm
     values, rows, starts, b, linear, units = _program(
-        spline, ends, inverses, is_norm, owners, planes, _BUFFER * trust, 0.5 * trust
+        spline, ends, inverses, owners, planes, _BUFFER * trust, 0.5 * trust
     )
+    if not max(np.abs(values).max(), np.abs(b).max()) < _LARGEST or np.isnan(b.sum()):
+        return None
     cones = [clarabel.NonnegativeConeT(linear)]
     cones += [clarabel.SecondOrderConeT(n + 1)] * ((len(b) - linear) // (n + 1))
     moves, shares = (count - 2 * d) * n, h / h.mean()
@@ -56,7 +61,12 @@ def improved(
     P = _matrix(len(cost), stiffness, index[: len(stiffness)], index)
     A = _matrix(len(b), values, rows, starts)
     solver = clarabel.DefaultSolver(P, cost.tolist(), A, b.tolist(), cones, _settings())
-    x = np.array(solver.solve().x)
+    try:
+        x = np.array(solver.solve().x)
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # Rust's class, which cannot be imported
+            raise
+        return None
     growth = 1 + x[moves : moves + len(h)]
     if not (np.isfinite(x).all() and growth.min() > 1 / 8 and growth.max() < 100):
         return None
@@ -100,7 +110,6 @@ def _program(
     spline: Spline,
     ends: Floats,
     inverses: Floats,
-    is_norm: Bools,
     owners: Ints,
     planes: Floats,
     buffer: float,
@@ -112,7 +121,7 @@ def _program(
     for j in range(count):
         units[j] = (sizes[max(j - d, 0)] + sizes[min(j, spans - 1)]) / 2
     curves, steps = _nudged(spline, ends, units)
-    height = 2 * spans + (d + 1) * len(planes) + 2 * n * d * count
+    height = 2 * spans + (d + 1) * len(planes) + (3 * n + 1) * d * count
     most = (d + 1) * len(planes) * ((d + 1) * n + 2 * d) + height * 3 * (d + 1)
     index = np.empty((2, most), np.int64)
     A = _Rows(index[0], index[1], np.empty(most), np.empty(height), np.zeros(2, np.int64))
@@ -132,9 +141,11 @@ def _program(
     for cones in range(2):
         linear = A.counts[0]
         for order in range(d):
-            for j in range(d - 1 - order, count - d if is_norm[order] == cones else 0):
-                span = min(j, spans - 1)
-                _limit(A, steps[order, j], span, inverses[order], cones, direction, d, moves)
+            inverse = inverses[cones, order]
+            if cones and not inverse[0]:
+                continue
+            for j in range(d - 1 - order, count - d):
+                _limit(A, steps[order, j], min(j, spans - 1), inverse, cones, direction, d, moves)
     values, rows, starts = _by_columns(A, moves + 2 * spans)
     return values, rows, starts, A.b[: A.counts[0]], linear, units
 

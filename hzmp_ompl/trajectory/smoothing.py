@@ -11,11 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats, Ints
+from hzmp_ompl.search.base import path_length
 from hzmp_ompl.trajectory.guess import first_guess
-from hzmp_ompl.trajectory.motion import Limits
 from hzmp_ompl.trajectory.obstacles import Obstacles
 from hzmp_ompl.trajectory.program import improved, span_sizes
-from hzmp_ompl.trajectory.spline import Spline, make_spline, refined, subdivided
+from hzmp_ompl.trajectory.spline import GOAL, GOAL_VELOCITY, Spline, make_spline, refined
+from hzmp_ompl.validity.bezier import subdivided
+from hzmp_ompl.validity.rates import RateLimits
 
 _STRETCHES = 8  # local slowdowns of a spline, which are far cheaper than a round
 _SPREAD = 0.3, 0.6, 0.3  # of one over the spans about it; a little more than all, to get there
@@ -23,6 +25,7 @@ _ROUNDS = 16
 _PATIENCE = 3  # rounds at full trust; after them each step is smaller, so that errors die out
 _CLOSE = 0.015  # a spline this near to what can be hoped for ends the search
 _REACH = 0.75  # of its size: obstacles that are further from a span get no plane
+_SHORTEST_RAMP = 1e-6  # of the path: reaching top speed sooner gains nothing, and spoils the scales
 _SAME = 0.9995  # the cosine between two planes of a span of which only the nearer is kept
 
 
@@ -57,9 +60,35 @@ class _Guides(NamedTuple):
 
 
 def smoothed(
-    obstacles: Obstacles, path: Floats, ends: Floats, limits: Limits, goal: float
+    obstacles: Obstacles, path: Floats, ends: Floats, limits: RateLimits, goal: float
 ) -> Smoothed:
-    """Search near a free path. A duration near `goal` is good enough."""
+    """Search near a free path. A duration near `goal` is good enough.
+
+    Limits and velocities whose scales are too far apart for floating point give no spline.
+    """
+    try:
+        with np.errstate(over="raise", divide="raise", invalid="raise"):
+            return _search(obstacles, path, ends, _tamed(limits, path), goal)
+    except ArithmeticError:
+        return Smoothed(None, path[len(path) // 2])
+
+
+def _tamed(limits: RateLimits, path: Floats) -> RateLimits:
+    """The limits, lowered where they are so high beside the speed that they hardly bind."""
+    cruise_time = float(limits.speed.usage(np.diff(path, axis=0)).sum())
+    if cruise_time < 1e-50:  # the speed has no limit to speak of
+        return limits
+    speed = path_length(path) / cruise_time
+    ramp_time = _SHORTEST_RAMP * cruise_time
+    acceleration = limits.acceleration.capped(speed / ramp_time)
+    jerk = limits.jerk and limits.jerk.capped(speed / ramp_time**2)
+    return RateLimits(limits.speed, acceleration, jerk)
+
+
+def _search(
+    obstacles: Obstacles, path: Floats, ends: Floats, limits: RateLimits, goal: float
+) -> Smoothed:
+    validity = obstacles.validity
     spline, segments, spans = first_guess(path, ends, limits)
     guides, trouble, trust = _Guides(segments, spans), path[len(path) // 2], 1.0
     best, least, hope = None, math.inf, math.inf
@@ -70,10 +99,11 @@ def smoothed(
         trust *= 0.5 if found is None else 1.0 if turn < _PATIENCE else 0.75
         if found is None:
             continue
-        spline = make_spline(found[0].clip(*obstacles.bounds), found[1], ends)
+        spline = make_spline(found[0].clip(*validity.bounds), found[1], ends)
         gain, hope = hope - spline.duration, spline.duration
         timed = _within_limits(spline, ends, limits)
-        free = obstacles.curves_free((timed or spline).curves)
+        cubics = (timed or spline).phases().cubics(ends[GOAL], ends[GOAL_VELOCITY])
+        free = validity.curves_clear(cubics)
         if not free.all():
             trouble = spline.curves[free.argmin(), 0]
         elif timed is not None and timed.duration < least:
@@ -88,12 +118,12 @@ def smoothed(
         else:
             was_free = free
         chords = np.ascontiguousarray(spline.curves[:, :: spline.degree])
-        clear = obstacles.segments_free(chords)
+        clear = obstacles.separable(chords)
         guides = guides.moved(chords, clear)
     return Smoothed(best, trouble)
 
 
-def _within_limits(spline: Spline, ends: Floats, limits: Limits) -> Spline | None:
+def _within_limits(spline: Spline, ends: Floats, limits: RateLimits) -> Spline | None:
     """The spline slowed where it breaks a limit, and then, if its ends are at rest, as a whole."""
     best, least = spline, math.inf
     for _ in range(_STRETCHES):
@@ -130,7 +160,7 @@ def _planes(
         owners, planes = owners[sound], planes[sound]
     if len(everyone) > len(curves):
         owners, planes = _distinct(owners, planes, curves, reaches)
-    low, high = obstacles.bounds
+    low, high = obstacles.validity.bounds
     near, side = np.nonzero(np.hstack([middles - low, high - middles]) < 2 * reaches[:, None])
     axes = np.eye(len(low))
     sides = np.column_stack([np.vstack([axes, -axes]), np.concatenate([low, -high])])

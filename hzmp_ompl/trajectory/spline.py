@@ -4,14 +4,15 @@ Any control points and durations give a motion whose velocity is continuous, and
 its acceleration. Each derivative lies in the hull of its own control points.
 """
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats
 from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.trajectory.motion import Limits, Phases, usage
+from hzmp_ompl.trajectory.motion import Phases
+from hzmp_ompl.validity.bezier import subdivided
+from hzmp_ompl.validity.rates import RateLimits
 
 START, START_VELOCITY, GOAL, GOAL_VELOCITY = range(4)
 """The rows of a motion's `ends`. A cubic has no acceleration there."""
@@ -39,11 +40,11 @@ class Spline(NamedTuple):
     def duration(self) -> float:
         return float(self.durations.sum())
 
-    def slowdowns(self, limits: Limits) -> Floats:
+    def slowdowns(self, limits: RateLimits) -> Floats:
         """For each span, the factor on the durations about it that just meets its limits."""
         count, found = len(self.durations), np.zeros(len(self.durations))
         for order, (steps, limit) in enumerate(zip(self.steps, limits.given, strict=True), 1):
-            factors = (usage(steps[:, :-1], limit) / steps[:, -1]) ** (1 / order)
+            factors = (limit.usage(steps[:, :-1]) / steps[:, -1]) ** (1 / order)
             for shift in range(self.degree + 1 - order):
                 found = np.maximum(found, factors[shift : shift + count])
         return found
@@ -68,23 +69,6 @@ def refined(spline: Spline, chosen: Bools, ends: Floats) -> Spline:
     if spline.degree == 3:
         points[2 : len(h) + 1] -= (curves[1:, 2] - curves[1:, 1]) * (h[:-1] / h[1:])[:, None]
     return make_spline(points, h, ends)
-
-
-def subdivided(curves: Floats, parts: int) -> Floats:
-    """Bézier curves, each cut into parts of equal time."""
-    return np.asarray(_subdivision(curves.shape[1], parts) @ curves).reshape(-1, *curves.shape[1:])
-
-
-@functools.cache
-def _subdivision(size: int, parts: int) -> Floats:
-    """The parts' control points as weights of the whole's: values of its blossom."""
-    rows = []
-    for part, late in np.ndindex(parts, size):
-        points = np.eye(size)
-        for t in (part + (np.arange(size - 1) < late)) / parts:
-            points = (1 - t) * points[:-1] + t * points[1:]
-        rows.append(points[0])
-    return np.array(rows)
 
 
 @kernel

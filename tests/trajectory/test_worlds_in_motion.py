@@ -10,7 +10,7 @@ from motion_examples import assert_sound
 from hzmp_ompl import Ball, Box, FreeSpace, InputError, Scene, load_robot, load_scene
 from hzmp_ompl.formats.robots import EXAMPLES
 from hzmp_ompl.trajectory import corridor, obstacles_of, trajectory
-from hzmp_ompl.trajectory.obstacles import WorldObstacles
+from hzmp_ompl.validity import WorldValidity
 from hzmp_ompl.worlds.checker import Checker, CheckerWorld
 from hzmp_ompl.worlds.metric import Metric
 from hzmp_ompl.worlds.robot import RobotChecker
@@ -43,13 +43,14 @@ def test_an_arm_keeps_its_own_speeds_and_does_not_stop(arm, jerk):
 
 def test_a_curve_that_bulges_into_the_shelf_is_not_certified(arm):
     space, result, checker = arm
-    rng, path, obstacles = np.random.default_rng(0), result.waypoints, WorldObstacles(space.world())
+    rng, path, validity = np.random.default_rng(0), result.waypoints, WorldValidity(space.world())
     a, b = np.repeat(path[:-1], 30, axis=0), np.repeat(path[1:], 30, axis=0)
     curves = np.stack([a, (a + b) / 2 + rng.normal(0, 0.05, a.shape), b], axis=1)
     t = np.linspace(0, 1, 41)[:, None]
     weights = np.hstack([(1 - t) ** 2, 2 * t * (1 - t), t**2])
     sampled = np.array([all(map(checker.is_free, weights @ curve)) for curve in curves])
-    proved = np.array([obstacles.curves_free(curve[None])[0] for curve in curves])
+    cubics = np.array([[3, 0, 0], [1, 2, 0], [0, 2, 1], [0, 0, 3]]) / 3 @ curves
+    proved = np.array([validity.curves_clear(cubic[None])[0] for cubic in cubics])
     assert not (proved & ~sampled).any() and not sampled.all()
     assert proved.sum() > 0.8 * sampled.sum()
 

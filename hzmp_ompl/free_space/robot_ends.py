@@ -1,4 +1,4 @@
-"""Which of a robot's goals a configuration is in."""
+"""The ends of a robot's path, held against those of its query."""
 
 from collections.abc import Sequence
 
@@ -7,10 +7,29 @@ from scipy.spatial.transform import Rotation
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.robot import PoseGoal, Robot
-from hzmp_ompl.worlds.metric import Metric
+from hzmp_ompl.worlds.metric import Metric, settled
 
 _ROUNDING = 1e-9  # radians or metres: what wrapping an angle or scaling a quaternion may change
 _SOLVER_ERROR = 3e-5  # radians or metres: inverse kinematics, in float32, is this exact
+
+
+def with_given_ends(
+    metric: Metric, path: Floats, start: Floats, goals: Sequence[Floats | PoseGoal]
+) -> Floats:
+    """A copy of a path with its ends as they were given.
+
+    An end may lie past a limit by rounding, and a search brings all of its path within them.
+    """
+    path = path.copy()
+    for row, given in ((0, [start]), (-1, goals)):
+        states = [state for state in given if not isinstance(state, PoseGoal)]
+        if any(state.tolist() == path[row].tolist() for state in states):
+            continue
+        for state in states:
+            if is_same_state(metric, settled(metric.table, np.array([state]))[0], path[row]):
+                path[row] = state
+                break
+    return path
 
 
 def reached_goal(

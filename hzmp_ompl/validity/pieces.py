@@ -83,7 +83,8 @@ def pieces_of(scene: Scene, exact: bool = True) -> Pieces:
 
 def _whole(scene: Scene, window: Floats) -> Iterator[_Hulls | Floats]:
     """Hulls, and boxes shaped (count, 2, n) or points shaped (count, 1, n)."""
-    yield scene.box_obstacles if len(scene.box_obstacles) else np.empty((0, 1, scene.dimension))
+    boxes = scene.box_obstacles.clip(*window)  # far corners would cost the planes their digits
+    yield boxes if len(boxes) else np.empty((0, 1, scene.dimension))
     for shape in () if scene.only_boxes else scene.obstacles:
         if not isinstance(shape, Box):
             yield from _parts(shape, window)
@@ -162,8 +163,9 @@ def _opened(scene: Scene, window: Floats, exact: bool) -> Iterator[_Hulls | Floa
     if scene.dimension == 2:
         from hzmp_ompl.scene.polygons import as_geometries, less_openings
 
-        blocked = as_geometries(scene.obstacles, window[0], window[1], _SIDES, True)
-        opened = as_geometries(scene.openings, window[0], window[1], _SIDES, False)
+        size = math.dist(scene.low, scene.high)
+        blocked = as_geometries(scene.obstacles, window[0], window[1], _SIDES, True, size)
+        opened = as_geometries(scene.openings, window[0], window[1], _SIDES, False, size)
         yield from _outlines(less_openings(blocked, opened, scene.snap))
         return
     from hzmp_ompl.decomposition.spatial.obstacles import Obstacles

@@ -13,7 +13,7 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import inner, lean
 from hzmp_ompl.sets.cells import dot
 from hzmp_ompl.sets.region import BASIS, NORMALS, TRIANGLE, orthogonalize
-from hzmp_ompl.trajectory.pieces import Pieces
+from hzmp_ompl.validity.pieces import Pieces
 
 _NEAREST, _DIRECTION, _POINT, _WEIGHTS, _SHARES, _FOUND = range(6)  # of `Simplex.vectors`
 _STEPS = 200  # polytopes take a few; a cylinder gains about a bit a step

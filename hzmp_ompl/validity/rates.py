@@ -1,0 +1,88 @@
+"""Limits on speed, acceleration and jerk."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hzmp_ompl.arrays import Floats, brief
+from hzmp_ompl.errors import InputError
+
+
+class RateLimit(NamedTuple):
+    """A bound on a vector's norm, and bounds on its entries. Both hold; either may be absent."""
+
+    norm: float = math.inf
+    axes: Floats | None = None
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether it bounds every direction."""
+        return self.norm < math.inf or (
+            self.axes is not None and bool(np.isfinite(self.axes).all())
+        )
+
+    @property
+    def stated(self) -> float | Floats:
+        """The bound on the norm if there is one, and else those on the entries."""
+        return self.norm if self.axes is None or self.norm < math.inf else self.axes
+
+    def usage(self, vectors: Floats) -> Floats:
+        """The fraction of the limit that each vector takes."""
+        if self.axes is not None:
+            by_axis = np.asarray((np.abs(vectors) / self.axes).max(axis=-1))
+            if self.norm == math.inf:
+                return by_axis
+        by_norm = np.asarray(np.sqrt(np.square(vectors).sum(axis=-1)) / self.norm)
+        return by_norm if self.axes is None else np.maximum(by_norm, by_axis)
+
+    def and_axes(self, axes: Floats | None) -> "RateLimit":
+        """The limit that keeps this one and some bounds on the entries."""
+        if axes is None or axes.min() >= self.norm:
+            return self
+        return RateLimit(
+            self.norm, axes.copy() if self.axes is None else np.minimum(self.axes, axes)
+        )
+
+    def capped(self, most: float) -> "RateLimit":
+        """The limit with no bound above `most`, but for those that are absent."""
+        norm = self.norm if self.norm == math.inf else min(self.norm, most)
+        return RateLimit(norm, None if self.axes is None else np.minimum(self.axes, most))
+
+
+class RateLimits(NamedTuple):
+    """The limits on the first three derivatives."""
+
+    speed: RateLimit
+    acceleration: RateLimit
+    jerk: RateLimit | None
+
+    @property
+    def given(self) -> tuple[RateLimit, ...]:
+        """Those that there are. Their number is the degree of a motion's pieces."""
+        return tuple(limit for limit in self if limit is not None)
+
+    def along(self, step: Floats) -> tuple[float, float, float]:
+        """The limits of a straight motion in a direction. That of the jerk may be infinite."""
+        unit = step / math.hypot(*step)
+        speed, acceleration, jerk = (
+            math.inf if limit is None else 1 / max(float(limit.usage(unit)), 1e-300)
+            for limit in self
+        )
+        return speed, acceleration, jerk
+
+
+def as_rate_limit(value: ArrayLike | None, name: str, dimension: int) -> RateLimit:
+    """A user's limit, checked: a number for the norm, or one for each axis. Infinity is none."""
+    try:
+        limit = np.array(value, np.float64)
+    except (TypeError, ValueError, OverflowError):
+        limit = np.empty((0, 0))
+    if value is None or limit.ndim > 1:
+        raise InputError(f"{name} must be a number or one for each axis, not {brief(value)}")
+    if limit.ndim and len(limit) != dimension:
+        raise InputError(f"{name} has {len(limit)} numbers, but the dimension is {dimension}")
+    if not ((limit >= 1e-50) & ((limit <= 1e50) | (limit == math.inf))).all():
+        raise InputError(f"{name} must be above 0, from 1e-50 to 1e50, not {brief(limit.tolist())}")
+    return RateLimit(axes=limit) if limit.ndim else RateLimit(float(limit))
