@@ -198,3 +198,74 @@ def test_a_failure_is_never_mistaken_for_no_path(plan, monkeypatch, error, statu
     monkeypatch.setattr(shapely, "is_valid", fail)
     found, _, err = plan(FENCE)
     assert (found, "Traceback" in err, "memory" in err) == (status, status == 3, status == 2)
+
+
+def test_samples_length_and_convergence(plan, tmp_path):
+    status, out, _ = plan(
+        "room.json --sample-step 0.25 --converged-after 0.01 --json --output p.csv"
+    )
+    result = json.loads(out)
+    steps = np.linalg.norm(np.diff(result["samples"], axis=0), axis=1)
+    assert (status, result["goal_index"], len(result["waypoints"])) == (0, 0, 4)
+    assert steps.max() <= 0.25
+    assert [steps.sum(), result["length"]] == pytest.approx([12, 12])
+    assert np.loadtxt(tmp_path / "p.csv", delimiter=",", skiprows=1).tolist() == result["samples"]
+    assert plan("room.json --sample-step 1 --queries names.csv")[0] == 2
+    assert plan("room.json --converged-after -1")[0] == 2
+
+
+def test_the_goal_that_is_reached_is_named(plan):
+    line = "shelf --start home --goal 0 1.4 0 0 0 0 --goal home --time inf --converged-after 0.01"
+    status, _, err = plan(line)
+    assert status == 0 and "goal_index 1" in err
+
+
+def test_a_column_called_length_is_carried_along(plan, tmp_path):
+    (tmp_path / "own.csv").write_text("sx,sy,gx,gy,length\n1,1,2,1,long\n")
+    assert (
+        next(csv.DictReader(plan("room.json --queries own.csv")[1].splitlines()))["length"]
+        == "long"
+    )
+
+
+def test_a_small_mask_blocks_only_its_own_cells(plan, tmp_path):
+    np.save(tmp_path / "mask.npy", np.array([[0, 0], [1, 1], [1, 1], [0, 0]]))
+    _, out, _ = plan("room.json --add mask.npy --origin 4 4 --json")
+    assert json.loads(out)["cost"] == pytest.approx(2 + 2 * math.hypot(3, 6))
+
+
+def test_a_yaw_in_degrees(plan, tmp_path):
+    (tmp_path / "q.csv").write_text("sx,sy,s_yaw (deg),gx,gy,g_yaw (deg)\n2,8,0,8,8,90\n")
+    _, out, _ = plan(TROLLEY.partition("--start")[0] + "--queries q.csv --iterations 5")
+    assert float(next(csv.DictReader(out.splitlines()))["cost"]) == pytest.approx(6 + math.pi / 4)
+
+
+SLIDER = """<robot name="r"><link name="root"/><link name="mount"/><link name="hand"/>
+<link name="finger"><collision><geometry><sphere radius="0.1"/></geometry></collision></link>
+<joint name="up" type="fixed"><parent link="root"/><child link="mount"/><origin xyz="0 0 1"/></joint>
+<joint name="x" type="prismatic"><parent link="mount"/><child link="hand"/>
+<limit lower="0" upper="2"/><safety_controller soft_upper_limit="1.5"/></joint>
+<joint name="y" type="prismatic"><parent link="hand"/><child link="finger"/><axis xyz="0 1 0"/>
+<limit lower="0" upper="1"/></joint></robot>"""
+POST = """robot_state: {joint_state: {name: [x], position: [0]}}
+world: {collision_objects: [{id: post, header: {frame_id: mount}, pose: {position: [1, 0, 0]},
+  primitives: [{type: 2, dimensions: [0.1]}]}]}"""
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "said"),
+    [
+        ("post.yaml --goal 1", 1, "touches object 'post'"),
+        ("lid.json --add post.yaml --goal 1", 1, "touches object 'post'"),
+        ("post.yaml --start x=0 y=0.5 --goal 1", 0, "length 1"),
+        ("post.yaml --goal x=0.5 y=0.5", 2, "'y' at 0.5, but it is not planned"),
+        ("post.yaml --goal 0.5 --allow finger psot", 0, "did you mean 'post'"),
+        ("post.yaml --goal 1.9 --lock y=1", 0, "outside its soft limits"),
+        ("post.yaml --goal 1.9 --soft-limits", 2, "outside its limits of 0 to 1.5"),
+    ],
+)
+def test_a_scene_and_a_start_shape_the_robot(plan, tmp_path, line, status, said):
+    (tmp_path / "slider.urdf").write_text(SLIDER)
+    (tmp_path / "post.yaml").write_text(POST)
+    got, out, err = plan(f"{line} --robot slider.urdf --joints x --iterations 5")
+    assert got == status and (out + err).count(said) == 1

@@ -15,15 +15,13 @@ _NO_RETURNS = 10  # so many points at exactly (0, 0, 0) are a sensor's "no retur
 def clean_mesh(surface: Surface) -> tuple[Floats, Ints, list[str]]:
     """Each vertex and triangle once, and remarks for the user."""
     vertices, triangles, has_lines = surface
-    sound = _is_finite(vertices)[triangles].all(axis=1)
+    finite = _is_finite(vertices)
+    sound = finite[triangles[:, 0]] & finite[triangles[:, 1]] & finite[triangles[:, 2]]
     if not sound.any():
         raise InputError("it holds no triangles" + " with finite corners" * bool(len(triangles)))
-    used = np.zeros(len(vertices), bool)
-    used[triangles[sound]] = True
-    firsts, ranks = distinct_rows(vertices[used])
-    vertices, triangles = vertices[used][firsts], ranks[(np.cumsum(used) - 1)[triangles[sound]]]
-    triangles = triangles[np.sort(distinct_rows(np.sort(triangles, axis=1))[0])]
-    a, b, c = vertices[triangles].transpose(1, 0, 2)
+    vertices, triangles = _welded(vertices, triangles if sound.all() else triangles[sound])
+    triangles = np.delete(triangles, _repeats(_sorted_corners(triangles)), axis=0)
+    a, b, c = (vertices.take(corners, axis=0) for corners in triangles.T)
     remarks = _dropped(
         {
             "triangles with a corner that is not finite": int((~sound).sum()),
@@ -32,7 +30,8 @@ def clean_mesh(surface: Surface) -> tuple[Floats, Ints, list[str]]:
     )
     if has_lines:
         remarks.append("dropped its lines or loose points, which are no surfaces")
-    if flat := int((~np.cross(b - a, c - a).any(axis=1)).sum()):
+    x, y, z = np.cross(b - a, c - a).T
+    if flat := np.count_nonzero((x == 0) & (y == 0) & (z == 0)):
         remarks.append(f"{flat:,} triangles have no area, and block as lines")
     return vertices, triangles, remarks
 
@@ -53,13 +52,48 @@ def clean_cloud(points: Floats) -> tuple[Floats, list[str]]:
 
 
 def without_repeats(points: Floats) -> Floats:
-    """Each point once. Only those need a full sort that look alike along one slanted axis."""
-    heights = points[:, 0] + math.e * points[:, 1] + math.pi * points[:, 2]
+    """Each point once."""
+    repeats = _repeats(points)
+    return np.delete(points, repeats, axis=0) if len(repeats) else points
+
+
+def _welded(vertices: Floats, triangles: Ints) -> tuple[Floats, Ints]:
+    """The vertices that are used, each once, and the triangles by those.
+
+    An STL file has each vertex some six times. One quick sort along a slanted axis brings the
+    copies together, so that the full sort, by three keys, has a sixth of the work.
+    """
+    is_used = np.zeros(len(vertices), bool)
+    is_used[triangles] = True
+    order = np.flatnonzero(is_used)
+    order = order[np.argsort(_slant(vertices)[order])]
+    rows = vertices.take(order, axis=0)
+    differs = rows[1:] != rows[:-1]
+    is_new = np.append(True, differs[:, 0] | differs[:, 1] | differs[:, 2])
+    rows = rows[is_new]
+    firsts, ranks = distinct_rows(rows)
+    places = np.empty(len(vertices), np.int64)
+    places[order] = ranks[np.cumsum(is_new) - 1]
+    return rows[firsts], places[triangles]
+
+
+def _sorted_corners(triangles: Ints) -> Ints:
+    a, b, c = triangles.T
+    least, most = np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)
+    return np.column_stack([least, a + b + c - least - most, most])
+
+
+def _repeats(rows: np.ndarray) -> Ints:
+    """The rows that equal an earlier one. Only those alike on a slanted axis need a full sort."""
+    heights = _slant(rows)
     order = np.argsort(heights)
     ties = np.diff(heights[order]) == 0
     alike = np.sort(order[np.append(ties, False) | np.append(False, ties)])
-    repeats = np.delete(alike, distinct_rows(points[alike])[0])
-    return np.delete(points, repeats, axis=0) if len(repeats) else points
+    return np.delete(alike, distinct_rows(rows[alike])[0])
+
+
+def _slant(rows: np.ndarray) -> Floats:
+    return np.asarray(rows[:, 0] + math.e * rows[:, 1] + math.pi * rows[:, 2])
 
 
 def _is_finite(points: Floats) -> np.ndarray:

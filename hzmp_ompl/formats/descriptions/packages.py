@@ -24,7 +24,7 @@ class Finder:
     """Finds packages and their files for the description at `path`.
 
     As for rospack, a package has the name in its package.xml, whatever its folder is called.
-    Only a folder without that file goes by its own name.
+    Only if none has the name is a folder taken that is so called.
     """
 
     def __init__(self, path: FilePath, packages: Packages) -> None:
@@ -71,7 +71,7 @@ class Finder:
     def _in_renamed(self, package: str, inside: str) -> Path | None:
         """A download is often renamed. Its folder can stand for one package only."""
         for home in self._above[:_NEARBY]:
-            if _declared_name(home) and home.name != package:
+            if _declared_name(home):
                 return None
             if found := _file_in(home, inside):
                 if home not in self._owners:
@@ -80,7 +80,7 @@ class Finder:
         return None
 
     def _homes(self, package: str) -> Iterator[Path]:
-        """Where a package may be: where it is declared, and then in plain folders of its name."""
+        """Where a package may be: where it is declared, and then in folders of its name."""
         if package in self._given:
             yield self._given[package]
             return
@@ -92,8 +92,11 @@ class Finder:
         yield from self._below(searched, package)
         yield from (home for home in shared + beside if _declared_name(home) == package)
         yield from self._below(_workspaces(self._above), package)
-        for home in self._above + beside + [entry / package for entry in searched] + shared:
-            if home.name == package and os.path.isdir(home) and not _declared_name(home):
+        yield from (home for home in self._above if home.name == package)
+        for home in beside + [entry / package for entry in searched] + shared:
+            if os.path.isdir(home):
+                if (declared := _declared_name(home)) not in (None, package):
+                    warn(self._path, f"{home} is taken for {package!r}, but declares {declared!r}")
                 yield home
 
     def _below(self, roots: list[Path], package: str) -> Iterator[Path]:

@@ -12,7 +12,7 @@ from xml.parsers import expat
 
 from hzmp_ompl.arrays import Floats, as_array, brief
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.formats.robots.packages import Packages
+from hzmp_ompl.formats.descriptions.packages import Packages
 from hzmp_ompl.formats.text import MAX_NESTING, FilePath, naming, read_text, warn
 
 MAX_XML_BYTES = 16 << 20
@@ -121,7 +121,7 @@ def _expanded(path: FilePath, packages: Packages, arguments: Mapping[str, str]) 
     }
     try:
         done = subprocess.run(
-            [sys.executable, "-m", "hzmp_ompl.formats.robots.xacro_process"],
+            [sys.executable, "-m", "hzmp_ompl.formats.descriptions.xacro_process"],
             input=json.dumps(job).encode(),
             capture_output=True,
             timeout=XACRO_SECONDS,
