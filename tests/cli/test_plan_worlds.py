@@ -242,7 +242,8 @@ def test_a_yaw_in_degrees(plan, tmp_path):
 
 SLIDER = """<robot name="r"><link name="root"/><link name="mount"/><link name="hand"/>
 <link name="finger"><collision><geometry><sphere radius="0.1"/></geometry></collision></link>
-<joint name="up" type="fixed"><parent link="root"/><child link="mount"/><origin xyz="0 0 1"/></joint>
+<joint name="up" type="fixed"><parent link="root"/><child link="mount"/>
+<origin xyz="0 0 1"/></joint>
 <joint name="x" type="prismatic"><parent link="mount"/><child link="hand"/>
 <limit lower="0" upper="2"/><safety_controller soft_upper_limit="1.5"/></joint>
 <joint name="y" type="prismatic"><parent link="hand"/><child link="finger"/><axis xyz="0 1 0"/>
@@ -260,12 +261,13 @@ world: {collision_objects: [{id: post, header: {frame_id: mount}, pose: {positio
         ("post.yaml --start x=0 y=0.5 --goal 1", 0, "length 1"),
         ("post.yaml --goal x=0.5 y=0.5", 2, "'y' at 0.5, but it is not planned"),
         ("post.yaml --goal 0.5 --allow finger psot", 0, "did you mean 'post'"),
-        ("post.yaml --goal 1.9 --lock y=1", 0, "outside its soft limits"),
+        ("post.yaml --queries grips.csv", 0, "'start_y' is not used"),
         ("post.yaml --goal 1.9 --soft-limits", 2, "outside its limits of 0 to 1.5"),
     ],
 )
 def test_a_scene_and_a_start_shape_the_robot(plan, tmp_path, line, status, said):
     (tmp_path / "slider.urdf").write_text(SLIDER)
     (tmp_path / "post.yaml").write_text(POST)
+    (tmp_path / "grips.csv").write_text("start_x,goal_x,start_y\n0,0.5,1\n")
     got, out, err = plan(f"{line} --robot slider.urdf --joints x --iterations 5")
     assert got == status and (out + err).count(said) == 1

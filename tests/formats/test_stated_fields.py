@@ -3,6 +3,7 @@
 import base64
 import json
 import math
+import struct
 
 import numpy as np
 import pytest
@@ -140,6 +141,35 @@ def test_a_surveyors_columns_are_known(write):
 def test_what_is_not_applied_is_warned_of(write, name, text, warning):
     with pytest.warns(UserWarning, match=warning):
         load_scene(write(name, text))
+
+
+@pytest.mark.parametrize(
+    "record", [struct.pack("<4H", 3076, 0, 1, 9003), b'UNIT["US survey foot",0.3048]']
+)
+def test_a_las_file_in_feet_is_warned_of(tmp_path, record):
+    header = bytearray(b"LASF".ljust(227, b"\0"))
+    struct.pack_into("<IIBHI", header, 96, len(header) + len(record), 1, 0, 20, 1)
+    struct.pack_into("<3d", header, 131, 1, 1, 1)
+    (tmp_path / "c.las").write_bytes(header + record + struct.pack("<5i", 1, 2, 3, 0, 0))
+    with pytest.warns(UserWarning, match="in feet"):
+        assert load_scene(tmp_path / "c.las").obstacles[0].points.tolist() == [[1, 2, 3]]
+
+
+@pytest.mark.parametrize(
+    ("library", "warning"),
+    [
+        ("<library_controllers><controller/></library_controllers>", "bind pose"),
+        ('<library_nodes><asset><unit meter="0.001"/></asset></library_nodes>', "unit of its own"),
+    ],
+)
+def test_what_collada_may_hold_besides_is_warned_of(write, library, warning):
+    text = (
+        f'<COLLADA>{library}<geometry><mesh><source id="p"><float_array>0 0 0 1 0 0 0 1 0'
+        '</float_array></source><vertices><input semantic="POSITION" source="#p"/></vertices>'
+        '<triangles><input semantic="VERTEX"/><p>0 1 2</p></triangles></mesh></geometry></COLLADA>'
+    )
+    with pytest.warns(UserWarning, match=warning):
+        read_mesh(write("m.dae", text))
 
 
 def test_a_photos_orientation_is_warned_of(tmp_path):

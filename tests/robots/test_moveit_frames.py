@@ -275,6 +275,13 @@ def test_a_scene_without_its_robot_says_what_it_needs_it_for(write, scene):
         load_scene(write("s.yaml", scene))
 
 
+def test_the_files_planning_frame_may_be_a_mounted_link(arm, write):
+    transforms = [fixed("mount", "mount", [0, 0, 0]), fixed("world", "mount", [0, 0, 2])]
+    scene = world(ball("a", "mount"), ball("b", "world"), fixed_frame_transforms=transforms)
+    placed = load_planning_scene(write("s.yaml", scene), arm())[0]
+    assert centres(placed) == [["a", 0, 0, 0.8], ["b", 0, 0, 2.8]]
+
+
 def test_a_goal_may_name_the_base_where_it_is(arm, write):
     start = state(moved={"virtual": MOVED}, turn=0)
     path = write(

@@ -16,6 +16,8 @@ from hzmp_ompl.cli.plan.job import Job
 from hzmp_ompl.cli.plan.summary import describe_build, describe_projection, duration
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats.queries import Queries, read_queries
+from hzmp_ompl.formats.queries.columns import names_axis
+from hzmp_ompl.formats.text import warn
 from hzmp_ompl.free_space import Status
 from hzmp_ompl.free_space.batch import Answer, answers
 from hzmp_ompl.scene import OccupancyGrid, Voxels
@@ -74,6 +76,11 @@ def _queries(job: Job) -> Queries:
     for end, points in (("start", queries.starts), ("goal", queries.goals)):
         for index, point in enumerate(points if job.robot else ()):
             job.robot.configuration(point, f"{path}: the {end} of query {index}")
+    joints = [joint.name for joint in job.robot.tree if joint.is_independent] if job.robot else []
+    unplanned = [joint for joint in joints if joint not in job.robot.joints]
+    for heading, _ in queries.labels:
+        if unplanned and names_axis(heading, unplanned):
+            warn(path, f"the column {heading!r} is not used, since that joint is not planned")
     return queries
 
 

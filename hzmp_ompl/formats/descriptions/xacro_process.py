@@ -7,8 +7,8 @@ import sys
 from typing import Any
 from xml.dom import minidom
 
-from hzmp_ompl.formats.descriptions.markup import MAX_XML_BYTES, parse
 from hzmp_ompl.formats.descriptions.packages import Finder
+from hzmp_ompl.formats.descriptions.xml_text import MAX_XML_BYTES, parse
 from hzmp_ompl.formats.text import naming, read_text
 
 _MAX_MEMORY = 4 << 30

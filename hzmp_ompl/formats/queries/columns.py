@@ -63,6 +63,11 @@ def coordinate(cell: str, axes: Sequence[str] = ()) -> tuple[int, int] | None:
     return next(filter(None, places), None)
 
 
+def names_axis(cell: str, axes: Sequence[str]) -> bool:
+    """Whether a column's name stands for the start or the goal of one of these very axes."""
+    return any(_of_axes(_plain(name), axes) for name in (cell, split_unit(cell)[0]))
+
+
 def _of_axes(name: str, axes: Sequence[str]) -> tuple[int, int] | None:
     for index, axis in enumerate(map(_plain, axes)):
         for rest in {name.removeprefix(axis), name.removesuffix(axis)} - {name}:

@@ -44,7 +44,9 @@ class Frames:
         """Take fixed_frame_transforms. MoveIt turns tf's names round: the child is the planning
         frame, and the transform is the pose in it of the header's frame."""
         ends = [(frame_of(each), word(each, "child_frame_id").lstrip("/")) for each in transforms]
-        self._planning |= {name for name, child in ends if name == child != ""}
+        mounted = self._robot.links[1:] if self._robot else ()
+        self._planning |= {name for name, child in ends if name == child and name not in mounted}
+        self._planning.discard("")
         for (name, child), transform in zip(ends, transforms, strict=True):
             place = pose_of(part(transform, "transform"))
             if not name and not is_identity(place):  # only the child is named, so it is the frame
@@ -96,7 +98,7 @@ class Frames:
         return [self._robot.joints[kinematics.frames[frame].coordinate] for frame in chain]
 
     def _is_planning(self, name: str) -> bool:
-        if name == "world" and name not in self._planning:
+        if name == "world" and not self._planning:
             is_root = self._robot is not None and self._robot.root == name
             return is_root or not (name in self._links or name in self._fixed)
         return name in ("", self._guessed, *self._planning)
@@ -114,7 +116,7 @@ class Frames:
                 f"the frames {self._guessed!r} and {name!r} are both unknown, and "
                 f"fixed_frame_transforms does not relate them{self._advice()}"
             )
-        if self._robot is not None and self._planning:
+        if self._robot is not None and self._planning and name != "world":
             known = [*self._planning, *self._links, *self.held, *self.objects, *self._fixed]
             hint = suggestion(name, known, otherwise="it is no link, object or fixed frame")
             raise InputError(f"the frame {name!r} is unknown; {hint}")

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from hzmp_ompl.arrays import brief
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.formats.descriptions.markup import read_robot_element
 from hzmp_ompl.formats.descriptions.packages import Packages
+from hzmp_ompl.formats.robots.markup import read_robot_element
 from hzmp_ompl.formats.robots.srdf import read_states, warn_of_group, with_srdf
 from hzmp_ompl.formats.robots.urdf import read_urdf
 from hzmp_ompl.formats.text import FilePath, naming, warn

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 
 from hzmp_ompl.arrays import as_array, brief
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.formats.descriptions.markup import attribute, number, warn_of_misspelt
+from hzmp_ompl.formats.robots.markup import attribute, number, warn_of_misspelt
 from hzmp_ompl.formats.text import MAX_NESTING, FilePath, naming, warn
 from hzmp_ompl.robot import Robot
 from hzmp_ompl.robot.kinematics import VirtualJoint

@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 
 from hzmp_ompl.arrays import Floats, Ints, brief
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.formats.descriptions.markup import attribute, child, number, vector, warn_of_misspelt
 from hzmp_ompl.formats.descriptions.packages import Finder, Packages
+from hzmp_ompl.formats.robots.markup import attribute, child, number, vector, warn_of_misspelt
 from hzmp_ompl.formats.solids import read_mesh
 from hzmp_ompl.formats.text import FilePath, naming, warn
 from hzmp_ompl.robot import Robot

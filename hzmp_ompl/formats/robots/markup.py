@@ -1,4 +1,4 @@
-"""The XML of URDF and SRDF files. Entities are never expanded."""
+"""The elements and attributes of URDF and SRDF files, with their xacro macros expanded."""
 
 import difflib
 import json
@@ -8,14 +8,13 @@ import subprocess
 import sys
 from collections.abc import Iterable, Mapping
 from xml.etree.ElementTree import Element
-from xml.parsers import expat
 
 from hzmp_ompl.arrays import Floats, as_array, brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats.descriptions.packages import Packages
-from hzmp_ompl.formats.text import MAX_NESTING, FilePath, naming, read_text, warn
+from hzmp_ompl.formats.descriptions.xml_text import MAX_XML_BYTES, parse
+from hzmp_ompl.formats.text import FilePath, naming, read_text, warn
 
-MAX_XML_BYTES = 16 << 20
 XACRO_SECONDS = 30
 _ALIKE = 0.66  # difflib's ratio for two letters swapped among three, as in 'ryp'
 
@@ -32,30 +31,6 @@ def read_robot_element(path: FilePath, packages: Packages, arguments: Mapping[st
         if root.tag != "robot":
             raise InputError(f"the top element must be <robot>, not <{root.tag[:40]}>")
     return root
-
-
-def parse(text: str) -> Element:
-    """The top element. Prefixes stay in the tags: many URDFs use some that they do not declare."""
-    open_elements = [Element("")]
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        if len(open_elements) > MAX_NESTING:
-            raise InputError(f"elements are nested deeper than the limit of {MAX_NESTING}")
-        open_elements.append(Element(tag, attributes))
-        open_elements[-2].append(open_elements[-1])
-
-    def refuse(name: str, *_: object) -> None:
-        raise InputError(f"it declares the XML entity {brief(name)}, and entities are not expanded")
-
-    parser = expat.ParserCreate()
-    parser.StartElementHandler, parser.EntityDeclHandler = start, refuse
-    parser.EndElementHandler = lambda _: open_elements.pop()
-    try:
-        parser.Parse(text.lstrip(), True)
-    except expat.ExpatError as error:
-        line = error.lineno + text[: -len(text.lstrip())].count("\n")
-        raise InputError(f"not valid XML at line {line}: {expat.ErrorString(error.code)}") from None
-    return open_elements[0][0]
 
 
 def attribute(element: Element, name: str) -> str:
