@@ -1,4 +1,4 @@
-"""HZMP with only a validity checker, beside OMPL's planners with the same one. About 6 minutes.
+"""HZMP with only a validity checker, beside OMPL's planners with the same one. About 15 minutes.
 
 Times count from constructing the planner, and so include our probing. Paths are judged by an exact
 test, or by one a hundred times finer; one that collides is counted, and keeps its cost.
@@ -24,6 +24,8 @@ from hzmp_ompl import HZMP
 
 FINER = 4  # HZMP checks its paths this many times more finely than the space asks
 FIRST_PATH_RUNS = 5  # times the runs of other tables: first paths are quick, and scatter widely
+LOOP_SECONDS = 0.002
+LOOP_TICKS = 30
 
 
 def chosen(families, options, runs=1):
@@ -88,8 +90,7 @@ def first(options):
     peers = [name for name, _ in among(options, "RRT-Connect", "BIT*")]
     groups = [[(name, finer) for name in peers] for finer in (FINER, 1) if peers]
     ours, planners = ("HZMP", 1), list(itertools.chain(*groups))
-    arms = {name: s for name, s in problems.pandas(options.data).items() if "small" in name}
-    families = problems.SIMPLE | problems.families(options.data) | problems.BOXES | arms
+    families = problems.SIMPLE | problems.families(options.data) | problems.BOXES
 
     def row(family, series):
         outcomes = compare(series, [ours, *planners], options, 2 * options.seconds, ANY_PATH)
@@ -106,11 +107,69 @@ def first(options):
 
 def length(options):
     """Length at the time limit. RRT-Connect simplifies its path until then."""
-    rows = (
-        length_rows(family, series, compare(series, among(options), options, options.seconds))
-        for family, series in chosen(problems.families(options.data), options)
+    lost = {}
+
+    def rows():
+        for family, series in chosen(problems.families(options.data), options):
+            outcomes = compare(series, among(options), options, options.seconds)
+            costs = {name: middle(found, "cost") for (name, _), found in outcomes.items()}
+            ours = costs.pop("HZMP", None)
+            if ours is not None and costs:
+                lost[family] = not ours < min(costs.values())
+            yield from length_rows(family, series, outcomes)
+
+    print_table(LENGTH_HEADER, rows())
+    if lost:
+        names = "; ".join(family for family in lost if lost[family]) or "none"
+        won = len(lost) - sum(lost.values())
+        print(f"Our median is the shortest in {won} of {len(lost)} families. The rest: {names}.\n")
+
+
+def loop(options):
+    """In a loop that allows 2 ms, among three discs with a numpy checker: one planner, cleared at
+    each tick as the discs move. A path counts if it is there in time. "Checks" says how many times
+    more finely than the space's resolution it is checked."""
+    series = list(itertools.islice(problems.three_discs(), LOOP_TICKS))
+    entries = [
+        ("HZMP", 1, FINER),
+        ("HZMP, batch", 1, FINER),
+        ("RRT-Connect", FINER, FINER),
+        ("HZMP, coarse", 1, 1),
+        ("RRT-Connect", 1, 1),
+    ]
+
+    def row(name, finer, checks):
+        found = ticks(series, name, finer, options)
+        in_time = sum(outcome.seconds <= LOOP_SECONDS for outcome in found)
+        calls = f"{middle(found, 'calls'):,.0f}"
+        return [name, f"×{checks}", f"{in_time}/{len(found)}", solved(found), calls]
+
+    rows = (row(*entry) for entry in entries if entry[0].partition(",")[0] in options.planners)
+    print_table("planner, checks, solved in 2 ms, solved on returning, calls", rows)
+
+
+def ticks(series, name, finer, options):
+    """The outcomes of one planner, whose checker sees each of these worlds in turn."""
+    now = series[0]
+    moving = replace(
+        now,
+        is_valid=lambda state: now.is_valid(state),
+        are_valid=lambda points: now.are_valid(points),
+        collides=lambda path: now.collides(path),
     )
-    print_table(LENGTH_HEADER, itertools.chain.from_iterable(rows))
+    bench = Bench(moving, options.clock, finer)
+    planner = bench.maker(name, None)()
+    bench.solve(lambda: planner, 0.1, ANY_PATH)  # loads code, and our kernels
+
+    def cleared():
+        planner.clear()
+        return planner
+
+    outcomes = []
+    for now in series:  # noqa: B007 - the checker reads it
+        bench.ask(moving)
+        outcomes.append(bench.solve(cleared, LOOP_SECONDS, ANY_PATH))
+    return outcomes
 
 
 def panda(options):
@@ -246,7 +305,9 @@ def batch(options):
     print_table(LENGTH_HEADER + ", first path", rows())
 
 
-TABLES = {table.__name__: table for table in (first, length, panda, slow, units, offline, batch)}
+TABLES = {
+    table.__name__: table for table in (first, loop, length, panda, slow, units, offline, batch)
+}
 
 
 def main():

@@ -1,6 +1,7 @@
 """Public meshes, scans and voxel maps: loading, first paths, lengths, clearance and updates.
 
-The peers are A* on an inflated 26-neighbour grid, BIT* and AORRTC; the last needs OMPL 2. Each path
+The peers are A* on an inflated 26-neighbour grid, BIT* and AORRTC; the last needs OMPL 2. Those two
+reach our exact test through Python, so they are given more time by what that costs them. Each path
 of ours is measured against every triangle or cube by a test that shares no code with the planner.
 The Panda among a cloud is in arms.py.
 """
@@ -79,7 +80,7 @@ def measure_world(name, peer_queries):
 
 
 def peer_cell(records, peer):
-    ratios = [r[peer] / r["cost"] for r in records if r.get(peer) is not None]
+    ratios = [r[peer][0] / r["cost"] for r in records if r.get(peer) is not None]
     return (
         ", ".join("none" if ratio == math.inf else f"{ratio:.3f}" for ratio in ratios) or "not run"
     )
@@ -126,7 +127,12 @@ def print_worlds(names, peer_queries):
     ]
     for peer in PLANNERS:
         run = [record for record in records if record.get(peer) is not None]
-        rows.append((f"Shorter than {peer}", share(lambda r, peer=peer: r["cost"] < r[peer], run)))
+        rows.append(
+            (f"Shorter than {peer}", share(lambda r, peer=peer: r["cost"] < r[peer][0], run))
+        )
+        if limits := [record[peer][1] for record in run]:
+            given = f"median {duration(statistics.median(limits))}; most {duration(max(limits))}"
+            rows.append((f"Time given to {peer} to make up for its calls of Python", given))
     rows.append(("Keeps the radius, by the exact test", share(lambda r: r["clear"])))
     rows.append(("Waypoints", spread("waypoints", "{:.0f}".format)))
     print_table(f"all queries at {SECONDS:g} s, result", rows)

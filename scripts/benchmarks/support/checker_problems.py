@@ -287,6 +287,26 @@ def one_wall() -> Iterator[Problem]:
     )
 
 
+def three_discs() -> Iterator[Problem]:
+    """Three discs that drift across the way, behind a checker as a user of numpy writes it."""
+    radii = np.array([0.9, 1.1, 0.8])
+
+    def make(tick: int) -> Problem:
+        sway = np.sin(0.2 * tick + np.arange(3) * math.tau / 3)
+        centers = np.column_stack([[3.0, 5.0, 7.0], 5 + 1.5 * sway])
+
+        def is_valid(state: Any) -> bool:
+            return bool((np.linalg.norm(centers - [state[0], state[1]], axis=1) > radii).all())
+
+        def are_valid(points: np.ndarray) -> np.ndarray:
+            return (np.linalg.norm(points[:, None] - centers, axis=2) > radii).all(axis=1)
+
+        scene = Scene([0, 0], [10, 10], list(map(Ball, centers, radii)), start=[1, 5], goal=[9, 5])
+        return replace(of_scene(scene, is_valid), resolution=OMPL_RESOLUTION, are_valid=are_valid)
+
+    return map(make, itertools.count())
+
+
 def rail(metre: float) -> Iterator[Problem]:
     """A rail of 5 m and two joints, which must be within 0.5 of (2, 2) between 2 and 3 m."""
     near, far = 2 * metre, 3 * metre
@@ -364,7 +384,7 @@ def pandas(data: Path, compiled: bool = False) -> Families:
 
 
 def families(data: Path) -> Families:
-    """Endless series of problems by name. Two need the public files in `data`."""
+    """Endless series of problems by name. The Panda's and two more need the files in `data`."""
     public = {"2-D, 70 discs": lambda: discs(data), "2-D, bitmap": lambda: bitmap(data)}
     return {
         "2-D, random boxes": random_boxes,
@@ -380,4 +400,5 @@ def families(data: Path) -> Families:
         "SE(2), bar and door": bar_and_door,
         "6 joints, arm": arm,
         "8-D, wall gap": lambda: wall_gap(8, 0.04),
+        **pandas(data),
     }

@@ -115,8 +115,12 @@ class Bench:
                 best = path
 
     def maker(self, name: str, seed: int) -> Callable[[], Any]:
-        """The constructor of "HZMP", "HZMP, batch" or one of `PEERS`."""
+        """The constructor of "HZMP", "HZMP, batch", "HZMP, coarse" or one of `PEERS`."""
         if name in PEERS:
             return lambda: getattr(og, PEERS[name])(self.si)
-        options = {"batch_checker": self.batch_checker} if name == "HZMP, batch" else {}
+        options = {
+            "HZMP": {},
+            "HZMP, batch": {"batch_checker": self.batch_checker},
+            "HZMP, coarse": {"check_factor": 1},
+        }[name]
         return lambda: HZMP(self.si, seed=seed, **options)

@@ -18,6 +18,8 @@ from hzmp_ompl.worlds.solid import SolidSpace
 
 STEPS = np.array([step for step in itertools.product((-1, 0, 1), repeat=3) if any(step)])
 PLANNERS = {"BIT*": "BITstar", "AORRTC": "AORRTC"}
+CALIBRATION_MOTIONS = 1000
+MOST_IN_PYTHON = 0.95  # of a run, which bounds how much longer it is made
 
 
 @numba.njit(cache=True)
@@ -105,38 +107,83 @@ def is_free(handle, rows, x, y, z, u, v, w):
     return rows[2, 0] > 1
 
 
-def sampled_length(name, scene, start, goal, seconds):
-    """What one of the `PLANNERS` finds, or None if these bindings lack it or it crashes.
+@numba.njit
+def tests_nothing(handle, rows, x, y, z, u, v, w):
+    """It is called as `is_free` is, so its time is that of getting there from OMPL and back."""
+    return True
 
-    It has a native space and objective, and each motion costs it one call of our exact test.
+
+def sampled_length(name, scene, start, goal, seconds):
+    """What one of the `PLANNERS` finds, and the seconds that it was given for that.
+
+    It has a native space and objective, and each state or motion costs it one call of our exact
+    test. OMPL can reach that only through Python, which we do not pay for. So a first run measures
+    the fraction of the time that this takes, and the run that counts is made longer by as much.
+    Returns None if these bindings lack the planner, or if it crashes.
     """
     if not hasattr(og, PLANNERS[name]):
         return None
     space = SolidSpace(scene)
     world = space.world()
-    is_free(world.probe.handle, np.empty((3, 3)), *start, *start)  # compiled once, not in each fork
-    return in_fork(lambda send: plan(name, world, space.bounds, start, goal, seconds, send))
+    for test in is_free, tests_nothing:  # compiled once, not in each fork
+        test(world.probe.handle, np.empty((3, 3)), *start, *start)
+
+    def run(limit):
+        return in_fork(lambda send: plan(name, world, space.bounds, start, goal, limit, send))
+
+    if (first := run(seconds)) is None:
+        return None
+    longer = seconds / (1 - min(first[1], MOST_IN_PYTHON))
+    second = run(longer)
+    return None if second is None else (second[0], longer)
 
 
-def plan(name, world, bounds, start, goal, seconds, send):
-    handle, rows = world.probe.handle, np.empty((3, 3))
+def counting_setup(test, world, bounds, exact_motions=True):
+    """A `SimpleSetup` that calls `test`, and its counts of states and of motions."""
+    handle, rows, counts = world.probe.handle, np.empty((3, 3)), [0, 0]
 
     class Exact(ob.MotionValidator):
         def checkMotion(self, a, b, *_):
-            return is_free(handle, rows, a[0], a[1], a[2], b[0], b[1], b[2])
+            counts[1] += 1
+            return test(handle, rows, a[0], a[1], a[2], b[0], b[1], b[2])
 
     def is_valid(state):
+        counts[0] += 1
         x, y, z = state[0], state[1], state[2]
-        return is_free(handle, rows, x, y, z, x, y, z)
+        return test(handle, rows, x, y, z, x, y, z)
 
     setup = og.SimpleSetup(bindings.native_space(*bounds.tolist()))
     si = setup.getSpaceInformation()
-    validator = Exact(si)
     bindings.set_checker_function(si, is_valid)
-    si.setMotionValidator(validator)
+    if exact_motions:
+        si.setMotionValidator(Exact(si))
+    return setup, counts
+
+
+def python_seconds(world, bounds, exact_motions):
+    """What the way through Python takes for a motion, or for a state, when OMPL's C++ asks."""
+    setup, counts = counting_setup(tests_nothing, world, bounds, exact_motions)
+    si = setup.getSpaceInformation()
+    si.setup()
+    path, corners = og.PathGeometric(si), [bindings.new_state(si, corner) for corner in bounds]
+    for state in corners * (CALIBRATION_MOTIONS // 2):
+        path.append(state.raw)
+    began = time.process_time()
+    path.check()
+    return (time.process_time() - began) / sum(counts)
+
+
+def plan(name, world, bounds, start, goal, seconds, send):
+    """Send the length, and the fraction of the time that went on the way through Python."""
+    prices = [python_seconds(world, bounds, of_motions) for of_motions in (False, True)]
+    setup, counts = counting_setup(is_free, world, bounds)
+    si = setup.getSpaceInformation()
     setup.setOptimizationObjective(bindings.native_path_length(si))
     setup.setStartAndGoalStates(*(bindings.new_state(si, end).owner for end in (start, goal)))
     setup.setPlanner(getattr(og, PLANNERS[name])(si))
+    began = time.process_time()
     setup.solve(seconds)
+    spent = time.process_time() - began
     solved = setup.haveExactSolutionPath()
-    send((setup.getSolutionPath().length() or math.inf) if solved else math.inf)
+    length = (setup.getSolutionPath().length() or math.inf) if solved else math.inf
+    send((length, np.dot(prices, counts) / spent))
