@@ -24,17 +24,24 @@ from hzmp_ompl.worlds.world import blocked_shares
 
 _PROBES = 256  # at a time
 _PATIENCE = 6 * SLICE  # of searching the leaves without a gain
-_BOXY = 8  # boxes derived in one query that halve its share: round obstacles take any number
+_BOXY = 8  # boxes derived in one query that halve its turns: round obstacles take any number
 _OBLIQUE = 16  # so where no facet is square to an axis, as for an arm, boxes get few calls
 _MOST_LEAVES, _MOST_FACES = 20_000, 400_000  # that are shown; past these, small boxes are left out
-_MOST_ENDS = 64
+_KEPT = 2 / 3  # of the boxes, each time that they give too many leaves to show
+_MOST_ENDS = 64  # goal points that are routed to at once
+_IDLE_STEP = 0.25  # each round that changes no box makes its work count for this much more
+_MOST_IDLE = 8.0  # so that a box which hides a gap is still found in the end
+_MARGIN = 1e-9  # of the shortest side of the bounds, kept from the boxes
+_LEAST_GAIN = 1e-4  # of the cost: a route that gains less is not worth checking
 
 
 class BoxSurvey:
     """The boxes that are known of one checker."""
 
     def __init__(self, world: CheckerWorld) -> None:
-        self._world, self.obstacles = world, DerivedBoxes(world.metric.size)
+        self._world = world
+        self.obstacles = DerivedBoxes(world.metric.size)
+        self._idle = 0.0
 
     def copy(self) -> "BoxSurvey":
         twin = copy.copy(self)
@@ -56,24 +63,25 @@ class BoxSurvey:
                 problem.forfeit = work * (piled + self._idle + _OBLIQUE * self._world.obliqueness)
             yield work
 
-    _idle = 0.0
-
     def _find(self, problem: Problem) -> Job[None]:
         world, obstacles, metric = self._world, self.obstacles, self._world.metric
-        weights, self._idle = metric.weights, 0.0
+        weights = metric.weights
+        self._idle = 0.0
         bounds = np.array([metric.low, metric.high]) * weights
         while metric.size > 1 and len(obstacles.boxes) < MOST_BOXES:
             goals = problem.goals[:_MOST_ENDS]
             starts, boxes = problem.query.starts, obstacles.boxes
             yield from obstacles.uncover(world, np.vstack([starts, goals]))
-            carving = Carving(bounds, 1e-9 * float(np.ptp(bounds, axis=0).min()))
+            carving = Carving(bounds, _MARGIN * float(np.ptp(bounds, axis=0).min()))
             if not (yield from carving.add(box_cells(obstacles.boxes * weights))):
                 return
             if len(goals):
                 yield from self._route(problem, carving, starts, goals)
             if obstacles.boxes is boxes:
-                yield from self._doubt(problem)
-            self._idle = min(self._idle + 0.25, 8.0) if obstacles.boxes is boxes else 0.0
+                yield from self._look_for_gaps(problem)
+            self._idle = (
+                min(self._idle + _IDLE_STEP, _MOST_IDLE) if obstacles.boxes is boxes else 0.0
+            )
 
     def _route(
         self, problem: Problem, carving: Carving, starts: Floats, goals: Floats
@@ -85,18 +93,24 @@ class BoxSurvey:
         world, metric = self._world, self._world.metric
         query = Query(starts * metric.weights, goals * metric.weights, goals * metric.weights)
         coarse = Problem(query, None, carving.margin, problem.next_seed())
-        seen, free, idle = None, None, 0
+        seen = None  # the last route that the search gave
+        free = None  # the last that passed the quick check
+        idle = 0  # the work since the search last gained
         for work in find_in(Terrain(coarse, carving.mesh, carving.solids)):
             yield work
             idle += max(work, 0)
             path = coarse.path
             if path is not None and path is not seen:
-                seen, idle, path = path, 0, path / metric.weights
+                seen = path
+                idle = 0
+                path = path / metric.weights
                 for end, given in ((0, starts), (-1, goals)):
                     path[end] = given[np.abs(given - path[end]).max(axis=1).argmin()]
-                if metric.cost(path) < problem.cost * (1 - 1e-4):
-                    shares = yield from world.run(blocked_shares, path[:-1], path[1:], False)
-                    hits = metric.at(path, np.flatnonzero(shares <= 1) + shares[shares <= 1])
+                if metric.cost(path) < problem.cost * (1 - _LEAST_GAIN):
+                    fractions = yield from world.run(blocked_shares, path[:-1], path[1:], False)
+                    hits = metric.at(
+                        path, np.flatnonzero(fractions <= 1) + fractions[fractions <= 1]
+                    )
                     if len(hits):
                         yield from self.obstacles.explain(world, hits)
                         break
@@ -104,9 +118,9 @@ class BoxSurvey:
             if path is not None and idle > _PATIENCE:
                 break
         if free is not None:
-            yield from adopt(problem, free, 1e-4)
+            yield from adopt(problem, free, _LEAST_GAIN)
 
-    def _doubt(self, problem: Problem) -> Job[None]:
+    def _look_for_gaps(self, problem: Problem) -> Job[None]:
         """Sample the boxes inside the ellipsotope, since one may hide a gap."""
         world, metric, boxes = self._world, self._world.metric, self.obstacles.boxes
         yield SLICE // 4
@@ -126,7 +140,7 @@ class BoxSurvey:
         boxes = boxes[(boxes[:, 0] < boxes[:, 1]).all(axis=1)]
         boxes = boxes[np.argsort(-np.log(boxes[:, 1] - boxes[:, 0]).sum(axis=1), kind="stable")]
         while (mesh := split_boxes(low, high, boxes, 0.0, _MOST_LEAVES, _MOST_FACES)) is None:
-            boxes = boxes[: len(boxes) * 2 // 3]
+            boxes = boxes[: int(len(boxes) * _KEPT)]
         leaves, openings = box_cells(np.stack([mesh.low, mesh.high], axis=1)), []
         if tubes is not None:
             leaves, openings = joined([leaves, tubes]), list(map(tubes.polytope, range(tubes.size)))

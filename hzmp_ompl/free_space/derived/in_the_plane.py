@@ -20,13 +20,24 @@ from hzmp_ompl.worlds.checker import CheckerWorld
 from hzmp_ompl.worlds.checker.outline import Focus, Outline
 from hzmp_ompl.worlds.metric import WEIGHT
 
-_FIRST_LEVEL, _LAST_LEVEL = 4, 28
+_FIRST_LEVEL = 4  # a lattice has 2**level cells an axis
+_LAST_LEVEL = 28  # keys of its points must fit in 64 bits
 _WHOLE_LEVELS = 6  # finer outlines are traced only where a shorter path can be
-_EAGER_LEVELS, _FEW = 8, 2500  # up to this level, and so many crossings, an outline is cheap
-_PLANS_A_LEVEL = 6
-_PROBES, _MOST_PROBES = 128, 16384  # more for each level, and in all
-_MOST_ENDS = 64
+_EAGER_LEVELS = 8  # up to this level an outline is cheap, if it has few crossings
+_FEW_CROSSINGS = 2500
+_DISCOUNT = 0.8  # of the work on a cheap outline, when turns are given out
+_PLANS_A_LEVEL = 6  # each may run into obstacles that were not traced yet
+_PROBES = 128  # more for each level
+_MOST_PROBES = 16384
+_PROBING_PART = 8  # an offline build probes with one in so many of its calls
+_MOST_ENDS = 64  # starts, and goal points, that are routed between at once
 _WALK = 0.01  # the span between two looks along a route
+_LEAST_LOOKS = 24  # along a route, however short it is
+_ANCHOR_LOOKS = 4  # on the way from a lattice point to an end in its cell
+_FOCUS_SLACK = 1.02  # so that the best path lies well inside the ellipse
+_LARGEST_FOCUS = 0.6  # of the plane's area; a larger ellipse would save too little
+_PLANAR_STEPS = 1000  # the exact search ends long before
+_SPATIAL_STEPS = 8  # that search may never end, and its first routes will do as a guess
 
 
 class PlaneSurvey:
@@ -41,7 +52,8 @@ class PlaneSurvey:
     detail: Outline | None = None
 
     def __init__(self, world: CheckerWorld) -> None:
-        self._world, self._probes = world, 0
+        self._world = world
+        self._probes = 0
         self._valid = self._invalid = np.empty((0, 2))
 
     def copy(self) -> "PlaneSurvey":
@@ -50,8 +62,8 @@ class PlaneSurvey:
         return twin
 
     def explore(self, budget: int) -> Job[None]:
-        """Probe with an eighth of the budget, and trace what that has hit ever more finely."""
-        yield from self._probe(min(budget // 8, _MOST_PROBES))
+        """Probe with a part of the budget, and trace what that has hit ever more finely."""
+        yield from self._probe(min(budget // _PROBING_PART, _MOST_PROBES))
         while (yield from self.refine()):
             pass
 
@@ -59,10 +71,8 @@ class PlaneSurvey:
         points = spread_points(self._world.metric, self._probes, count)
         valid = yield from self._world.labels(points)
         self._valid = np.vstack([self._valid, points[valid]])
-        self._invalid, self._probes = (
-            np.vstack([self._invalid, points[~valid]]),
-            self._probes + count,
-        )
+        self._invalid = np.vstack([self._invalid, points[~valid]])
+        self._probes += count
 
     def refine(self, old: Outline | None = None, focus: Focus | None = None) -> Job[Outline | None]:
         """Return the outline on a lattice twice as fine, or None if that is too large."""
@@ -86,8 +96,10 @@ class PlaneSurvey:
         """
         for work in self._find(problem):
             outline = self.outline
-            if outline is None or (outline.crossings < _FEW and outline.level < _EAGER_LEVELS):
-                problem.forfeit = -0.8 * max(work, 0)
+            if outline is None or (
+                outline.crossings < _FEW_CROSSINGS and outline.level < _EAGER_LEVELS
+            ):
+                problem.forfeit = -_DISCOUNT * max(work, 0)
             yield work
 
     def _find(self, problem: Problem) -> Job[None]:
@@ -116,9 +128,9 @@ class PlaneSurvey:
         starts, goal = problem.query.starts, problem.goal
         if len(starts) > 1 or len(goal.points) != 1 or goal.radius == math.inf:
             return None
-        length = 1.02 * (problem.cost + goal.radius) / self._world.metric.table[0, WEIGHT]
+        length = _FOCUS_SLACK * (problem.cost + goal.radius) / self._world.metric.table[0, WEIGHT]
         width = math.sqrt(max(length**2 - math.dist(starts[0], goal.points[0]) ** 2, 0.0))
-        if math.pi / 4 * length * width > 0.6 * np.prod(np.subtract(*self._bounds)):
+        if math.pi / 4 * length * width > _LARGEST_FOCUS * np.prod(np.subtract(*self._bounds)):
             return None
         return Focus(starts[0].tolist(), goal.points[0].tolist(), length)
 
@@ -151,16 +163,20 @@ class PlaneSurvey:
     def _anchor(self, outline: Outline, end: Floats) -> Job[Floats]:
         """Return a lattice point that `end` can see, or else `end`."""
         for corner in outline.corners(end):
-            if (yield from self._world.labels(np.linspace(corner, end, 4, endpoint=False))).all():
+            if (
+                yield from self._world.labels(
+                    np.linspace(corner, end, _ANCHOR_LOOKS, endpoint=False)
+                )
+            ).all():
                 return corner
         return end
 
     def _trace_what_is_hit(self, problem: Problem, outline: Outline, path: Floats) -> Job[None]:
         """Walk along a path, and account for each run of invalid points on it."""
         metric = self._world.metric
-        count = max(math.ceil(metric.span(path) / _WALK), 24)
-        shares = (np.arange(count) + problem.random.random()) / count
-        points = metric.at(path, metric.places(path, shares))
+        count = max(math.ceil(metric.span(path) / _WALK), _LEAST_LOOKS)
+        fractions = (np.arange(count) + problem.random.random()) / count
+        points = metric.at(path, metric.places(path, fractions))
         valid = yield from self._world.labels(points)
         hits = points[~valid & np.append(True, valid[:-1])]
         self._invalid = np.vstack([self._invalid[-_MOST_PROBES:], hits])
@@ -198,7 +214,7 @@ def route_in(
                 inside[k] = end if free is None else free
         targets = inside[len(starts) :]
         search = free_space.search(Query(inside[: len(starts)], targets, targets))
-        for _ in range(1000 if len(ends[0]) == 2 else 8):
+        for _ in range(_PLANAR_STEPS if len(ends[0]) == 2 else _SPATIAL_STEPS):
             if not search.finished:
                 search.step()
         if search.path is None:

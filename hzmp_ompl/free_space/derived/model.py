@@ -1,5 +1,6 @@
 """What is known of one checker, and the searches that learn more of it."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -22,6 +23,8 @@ from hzmp_ompl.worlds.checker import Checker, CheckerWorld
 from hzmp_ompl.worlds.metric import Metric
 from hzmp_ompl.worlds.world import blocked_shares
 
+Survey = PlaneSurvey | BoxSurvey
+
 _TOLERANCE = 5e-6  # of the cost; the clearance is then about a millionth of the path
 _BUILT_HEAD_START = 6 * HEAD_START  # enough to search built leaves, and check their path strictly
 _FINEST = 1e-6  # the span of the least corner that is looked for in a single motion
@@ -38,19 +41,30 @@ class DerivedModel:
     def __init__(
         self, metric: Metric, checker: Checker, budget: int = 0, prior: Scene | None = None
     ) -> None:
-        self.metric, self.world = metric, CheckerWorld(metric, checker)
+        self.metric = metric
+        self.world = CheckerWorld(metric, checker)
         usable = prior is not None and metric.flat and prior.dimension == metric.size
         self._prior = prior if usable else None
-        self._at_setup = _survey(self.world)
-        if budget and self._at_setup is not None:
-            caller = self.world.caller
-            caller.limit = budget
-            for work in self._at_setup.explore(budget):
-                if work == WAITING and caller.calls >= budget:
-                    break
-            caller.limit = math.inf
         self._offline = bool(budget)
+        self._at_setup = self._explored(budget) if budget and not metric.rotates else None
         self.forget()
+
+    def _explored(self, budget: int) -> Survey:
+        survey, caller = _new_survey(self.world), self.world.caller
+        caller.limit = budget
+        for work in survey.explore(budget):
+            if work == WAITING and caller.calls >= budget:
+                break
+        caller.limit = math.inf
+        return survey
+
+    @functools.cached_property
+    def _survey(self) -> Survey:
+        """The derived obstacles. Most first paths are found before they are needed."""
+        return _new_survey(self.world) if self._at_setup is None else self._at_setup.copy()
+
+    def _find_among_derived(self, problem: Problem) -> Job[None]:
+        yield from self._survey.find(problem)
 
     @property
     def calls(self) -> int:
@@ -58,7 +72,7 @@ class DerivedModel:
 
     def forget(self) -> None:
         """Go back to what was known on construction."""
-        self._survey = self._at_setup and self._at_setup.copy()
+        vars(self).pop("_survey", None)
         self._corridors = Corridors()
         self._shown: tuple[int, FreeSpace] | None = None
         self.world.forget()
@@ -71,9 +85,9 @@ class DerivedModel:
         if goal.contains is not None:
             problem.goal_region = CheckerWorld(self.metric, Checker(_on_lists(goal.contains)))
         finders: list[Finder] = [find_by_sampling]
-        if self._survey is not None:  # what is known already is the quicker way to a path
+        if not self.metric.rotates:  # what is known already is the quicker way to a path
             known = self._offline or bool(self._corridors.paths)
-            finders.insert(not known, self._survey.find)
+            finders.insert(not known, self._find_among_derived)
         if self._prior is not None:
             finders.insert(0, _guessing(self._prior))
         head_start = _BUILT_HEAD_START if self._offline else HEAD_START
@@ -90,7 +104,7 @@ class DerivedModel:
         None if the space has rotations, or an axis without room.
         """
         metric, paths = self.metric, self._corridors.paths
-        if self._survey is None or (metric.low >= metric.high).any():
+        if metric.rotates or (metric.low >= metric.high).any():
             return None
         if self._shown is None or self._shown[0] != self.calls:
             tubes = (
@@ -100,11 +114,12 @@ class DerivedModel:
         return self._shown[1]
 
 
-def _survey(world: CheckerWorld) -> PlaneSurvey | BoxSurvey | None:
+def _new_survey(world: CheckerWorld) -> Survey:
+    """For a space without rotations."""
     metric = world.metric
     if metric.flat and metric.size == 2 and (metric.low < metric.high).all():
         return PlaneSurvey(world)
-    return None if metric.rotates else BoxSurvey(world)
+    return BoxSurvey(world)
 
 
 def _on_lists(contains: Callable[[Floats], bool]) -> Callable[[list[float]], bool]:

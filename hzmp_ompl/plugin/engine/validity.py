@@ -1,5 +1,6 @@
 """Asking the user's validity checker and motion validator."""
 
+import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -59,6 +60,7 @@ class Validity:
             self.allows if self.has_validator else None,
             self.are_valid if self.batched else None,
             self._si.getStateValidityCheckingResolution(),
+            self.scan,
         )
 
     def accepts(self, state: Any) -> bool:
@@ -72,11 +74,26 @@ class Validity:
         self.calls += 1
         if self._accepts(self._write(point)):
             return True
-        if self._until_witness > 1:
-            self._until_witness -= 1
-        else:
-            self._note([point])
+        self._note_one(point)
         return False
+
+    def scan(self, points: list[Point], deadline: float) -> tuple[int, bool]:
+        """How many points in a row are valid by the deadline, and if an invalid one follows.
+
+        Nearly all calls of the checker come through this loop, so it has as few steps as can be.
+        """
+        accepts, write, clock = self._accepts, self._write, time.perf_counter
+        count = 0
+        for point in points:
+            if not accepts(write(point)):
+                self.calls += count + 1
+                self._note_one(point)
+                return count, True
+            count += 1
+            if clock() > deadline:
+                break
+        self.calls += count
+        return count, False
 
     def are_valid(self, points: Floats) -> Bools:
         if self._batch is None:
@@ -111,6 +128,12 @@ class Validity:
             if self._accepts(self._write(point)):
                 return True
         return False
+
+    def _note_one(self, rejected: Point) -> None:
+        if self._until_witness > 1:
+            self._until_witness -= 1
+        else:
+            self._note([rejected])
 
     def _note(self, rejected: Floats | list[Point]) -> None:
         """Keep every `_stride`th rejected point, and thin them out as they grow many."""

@@ -20,6 +20,7 @@ class Checker(NamedTuple):
         allows: The user's own verdict on such a motion, if there is a motion validator.
         batch: The validity of each row of an array, if the user has a function for that.
         resolution: The fraction of the space's extent between two of OMPL's own checks.
+        scan: What `Caller.scan` does with `is_valid`, if there is a quicker way to do that.
     """
 
     is_valid: Callable[[list[float]], object]
@@ -27,6 +28,7 @@ class Checker(NamedTuple):
     allows: Callable[[list[float], list[float]], bool] | None = None
     batch: Callable[[Floats], Bools] | None = None
     resolution: float = 0.01
+    scan: Callable[[list[list[float]], float], tuple[int, bool]] | None = None
 
 
 class Caller:
@@ -55,23 +57,27 @@ class Caller:
             return False
         return self.calls < self.limit
 
-    def verdicts(self, points: Floats, every: bool) -> bytes | list[bool]:
+    def verdicts(self, points: Floats, every: bool) -> bytes:
         """Of some points in order, till time is up or, unless `every` is wanted, one is invalid."""
         if self.checker.batch is not None and len(points) >= _LEAST_BATCH:
             self.calls += len(points)
             return self.checker.batch(points.copy()).tobytes()
-        is_valid = self.checker.is_valid
-        clock = time.perf_counter
-        deadline = self.deadline or 0.0
-        found = []
-        for point in points.tolist():
-            if is_valid(point):
-                found.append(True)
-            else:
-                found.append(False)
-                if not every:
-                    break
-            if clock() > deadline:
-                break
-        self.calls += len(found)
-        return found
+        rows = points.tolist()
+        scan = self.checker.scan or self.scan
+        found = b""
+        while True:
+            valid, stopped_at_invalid = scan(rows, self.deadline or 0.0)
+            found += b"\1" * valid + b"\0" * stopped_at_invalid
+            rows = rows[valid + stopped_at_invalid :] if every and stopped_at_invalid else []
+            if not rows or time.perf_counter() > (self.deadline or 0.0):
+                self.calls += len(found)
+                return found
+
+    def scan(self, points: list[list[float]], deadline: float) -> tuple[int, bool]:
+        """How many points in a row are valid by the deadline, and if an invalid one follows."""
+        for count, point in enumerate(points):
+            if not self.checker.is_valid(point):
+                return count, True
+            if time.perf_counter() > deadline:
+                return count + 1, False
+        return len(points), False
