@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -196,8 +197,16 @@ class HZMP(PlannerWithSetters):
             self._query = None  # a step that was cut short cannot be resumed
             raise
         if query.run.history:
+            self._warn_of_soft_limits(query)
             return bindings.planner_status("EXACT_SOLUTION")
         return self._without_a_path(query, problem, stop)
+
+    def _warn_of_soft_limits(self, query: Query) -> None:
+        robot, path = self._sources.robot, query.search.path
+        if robot is None or path is None or path.shape[1] != robot.dimension:
+            return
+        if warning := robot.soft_limit_breach(path):
+            warnings.warn(warning, stacklevel=3)
 
     def _starts(self) -> list[Point]:
         sources = self._sources

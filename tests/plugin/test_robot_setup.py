@@ -200,3 +200,21 @@ def test_a_robots_validator_does_not_slow_other_problems(arm):
     setup = simple_setup(POST, robot=arm)
     assert own_motion_validator(setup.getSpaceInformation()) is not None
     assert own_motion_validator(simple_setup(POST).getSpaceInformation()) is None
+
+
+def test_a_start_holds_the_unplanned_joints_that_it_names(arms):
+    arm = arms["revolute"].replace(joints=["shoulder"])  # straight, it cannot pass the post
+    start = {"shoulder": -1, "elbow": 2}
+    setup, _ = planned(simple_setup(POST, start, [1], robot=arm), iterations=20)
+    assert status(setup) == "EXACT_SOLUTION" and reached(setup) == pytest.approx(2)
+    with pytest.raises(InputError, match="elbow"):
+        simple_setup(POST, start, {"shoulder": 1, "elbow": 0}, robot=arm)
+
+
+def test_a_path_beyond_soft_limits_is_warned_of(tmp_path):
+    soft = '<safety_controller soft_lower_limit="-1" soft_upper_limit="1"/></joint>'
+    (tmp_path / "soft.urdf").write_text(ARM.format(kind="revolute").replace("</joint>", soft, 1))
+    arm = load_robot(tmp_path / "soft.urdf")
+    setup, _ = planned(simple_setup(EMPTY, [0, 0], [2, 0], robot=arm))
+    with pytest.warns(UserWarning, match="soft limits"):
+        assert status(setup) == "EXACT_SOLUTION"

@@ -123,3 +123,17 @@ def test_the_result_names_the_goal_and_measures_as_ompl_does():
     setup.solve(60.0)
     assert planner.result.goal_index == 1
     assert planner.result.length == pytest.approx(math.hypot(1, 2))
+
+
+def test_nothing_of_a_solution_outlives_its_problem():
+    def validators():
+        gc.collect()
+        return sum(type(each).__name__ == "_StrictValidator" for each in gc.get_objects())
+
+    before = validators()
+    setup, planner = known()
+    setup.solve(60.0)
+    setup.simplifySolution()
+    assert validators() == before + 1
+    del setup, planner
+    assert validators() == before

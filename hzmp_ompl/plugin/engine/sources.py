@@ -31,6 +31,7 @@ class Sources:
         validity: The checker, or None if it can reject nothing that the scene allows.
         known: The engine for the scene, with its robot, if there is one.
         engine: That one; or else, or once the checker has contradicted it, one that probes.
+        robot: That of the scene, or None.
         audited: Whether the checker may also accept what the scene blocks.
         unchecked_starts: Whether OMPL's own test of the starts leaves out `validity`.
     """
@@ -49,26 +50,26 @@ class Sources:
         self._validator = validator = own_motion_validator(si)
         self._carried = carried, robot = _carried_by(checker)
         self._source = given if given is not None or not isinstance(carried, Scene) else carried
-        self._robot = getattr(given, "robot", None) if isinstance(given, FreeSpace) else robot
+        self.robot = getattr(given, "robot", None) if isinstance(given, FreeSpace) else robot
         self._scene = scene = given.scene if isinstance(given, FreeSpace) else self._source
         # A checker that was handed another scene has most likely seen a small change.
         if last and last.known and last.checker is checker and given is None:
             unmoved = last.coordinates.shape == space_shape(si.getStateSpace())
             self._earlier = last.known.free_space if unmoved else None
         self.has_no_checker = checker is None or type(checker) is ob.AllValidStateValidityChecker
-        ours = is_ours(checker) and carried is scene and robot is self._robot
+        ours = is_ours(checker) and carried is scene and robot is self.robot
         foreign = settings.batch_checker is not None or not (self.has_no_checker or ours)
         validated = validator is None or (is_ours(validator) and validator.checker is checker)
         self._trusted = scene is not None and not foreign and validated
         # A hybrid zonotope may be only a part of free space, so what it leaves out is no fault.
-        self.audited = foreign and isinstance(scene, Scene) and self._robot is None
-        if isinstance(scene, Scene) and self._robot is None:
+        self.audited = foreign and isinstance(scene, Scene) and self.robot is None
+        if isinstance(scene, Scene) and self.robot is None:
             warm_up(scene)
         if foreign or not validated:
             with contextlib.suppress(UnsupportedProblemError):  # `build` says so
                 require_served(si)
                 _warm_up_probing(Coordinates(si))
-        elif self._robot is not None:
+        elif self.robot is not None:
             from hzmp_ompl.free_space.robot import RobotModel
 
             RobotModel.warm_up()
@@ -97,7 +98,7 @@ class Sources:
 
     def _known_engine(self) -> Engine | None:
         """None if there is no scene, or if it can only serve as a checker or as a first guess."""
-        coordinates, source, robot = self.coordinates, self._source, self._robot
+        coordinates, source, robot = self.coordinates, self._source, self.robot
         if source is None:
             return None
         if robot is not None:
@@ -124,7 +125,7 @@ class Sources:
             return lambda state: ask_batch(batch, np.array([state_values(space, state)]))[0]
         if scene is None or self.known is not None:
             return None
-        if self._robot is not None:
+        if self.robot is not None:
             raise InputError("a rigid body with a locked axis needs the checker of simple_setup")
         read = Positions(self._si).read
         return lambda state: scene.contains(read(state))
@@ -137,7 +138,7 @@ class Sources:
         coordinates = self.coordinates
         _warm_up_probing(coordinates)
         scene = self._scene if self.known is None else self.known.scene
-        prior = scene if isinstance(scene, Scene) and self._robot is None else None
+        prior = scene if isinstance(scene, Scene) and self.robot is None else None
         checker = self.validity.as_checker(self.settings.check_factor)
         model = DerivedModel(Metric(coordinates.factors), checker, budget or 0, prior)
         return Engine(coordinates, self.settings, model)

@@ -10,6 +10,7 @@ from ompl import geometric as og
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.errors import InputError, UnsupportedProblemError
+from hzmp_ompl.free_space.held import held_joints
 from hzmp_ompl.plugin.bindings import copied_state, native_space
 from hzmp_ompl.plugin.robot.checker import (
     CertifiedMotionValidator,
@@ -25,7 +26,7 @@ from hzmp_ompl.worlds.robot import RobotChecker
 
 def robot_setup(scene: Scene, start: Any, goal: Any, robot: Robot) -> Any:
     """See `simple_setup`."""
-    robot = as_robot(robot).holding(start)
+    robot = as_robot(robot).holding(held_joints(robot, start, goal))
     if warning := robot.unmatched_names(scene):
         warnings.warn(warning, stacklevel=3)
     tests = RobotChecker(scene, robot)
