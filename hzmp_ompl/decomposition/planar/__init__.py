@@ -4,9 +4,10 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.decomposition.boxes import subtract_boxes
-from hzmp_ompl.decomposition.planar.leaves import PlanarMesh
+from hzmp_ompl.decomposition.planar.leaves import WALL
 from hzmp_ompl.decomposition.planar.merging import convex_leaves
 from hzmp_ompl.decomposition.planar.outline import MARGIN_FACTORS, scene_outline
+from hzmp_ompl.decomposition.planar.planar_mesh import PlanarMesh
 from hzmp_ompl.decomposition.planar.predicates import lattice_step
 from hzmp_ompl.decomposition.planar.rectangles import split_rectangle
 from hzmp_ompl.errors import HZMPError
@@ -36,7 +37,9 @@ def decompose(scene: Scene, sides: int = 0, enclose: bool = True) -> PlanarMesh:
         segments = np.column_stack([np.arange(len(outline.points)), outline.onward])
         rings = convex_leaves(outline.points, segments, lattice_step(scene.bounds))
         if rings is not None:
-            np.maximum(rings.sides, -1, out=rings.sides)
+            np.maximum(
+                rings.sides, WALL, out=rings.sides
+            )  # which segment a wall is on is no matter
             return PlanarMesh.of(rings)
     raise HZMPError("the scene's outline crosses itself at every margin; please report this scene")
 

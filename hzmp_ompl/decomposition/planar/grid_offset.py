@@ -11,13 +11,16 @@ import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.decomposition.planar.triangulation import scrambled
 from hzmp_ompl.scene import OccupancyGrid
-from hzmp_ompl.scene.grids import framed_cells, grid_corners
+from hzmp_ompl.scene.grids import Corners, framed_cells, grid_corners
 
 _JITTER = 1 / 64  # of an arc's standoff: far above rounding, and within what `arc_slack` allows
 _NEIGHBOURS = 8  # cells; those farther from a corner seldom hide what nearer ones do not
-_BITS = 63
+_BITS = 63  # of a mask of an arc's segments; if those are more, neighbours share a bit
+_ALL_HIDDEN = -1
+_LONGEST_FIRST_EDGE = 0.4  # cells; a longer one could run along the next wall
 
 
 class Curves(NamedTuple):
@@ -32,7 +35,7 @@ class _Pen(NamedTuple):
     """The quarter of a polygon that stands for the robot's disc, clockwise from +y to +x.
 
     On a grid, three arcs often meet in one point, which rounding cannot be trusted with. So each
-    corner's arc is `vertices` plus its own share of `jitter`. A blocked cell at `near[i]` from
+    corner's arc is `vertices` plus its own fraction of `jitter`. A blocked cell at `near[i]` from
     the corner hides the segments whose `bits` are set in `hides[i]`.
     """
 
@@ -58,55 +61,68 @@ class GridOffset:
         sides: int,
         enclose: bool,
     ) -> None:
-        self._grid, self._margin = grid, margin / grid.resolution
+        self._grid = grid
+        self._margin = margin / grid.resolution  # in cells, like all lengths from here on
         self._reach = (radius + margin) / grid.resolution
         self._pen = _pen(self._reach, sides, enclose) if radius else None
-        self._cells, self._first = framed_cells(
-            grid, window[0] - 2 * radius, window[1] + 2 * radius
-        )
+        low, high = window[0] - 2 * radius, window[1] + 2 * radius
+        self._cells, self._first_cell = framed_cells(grid, low, high)
 
     def curves(self) -> Curves:
         """All of the grown grid's edge, and with a radius some more."""
-        places, facing, convex, onward = grid_corners(self._cells)
-        if self._pen is None:
-            points = self._grid.to_scene(places + self._first + self._reach * facing)
-            return Curves(points, points[onward], onward)
-        pen, last = self._pen, len(self._pen.vertices) - 1
-        kept = np.ones((len(places), last + 1), bool)  # a corner's arc, and then its wall
-        hidden = _hidden(self._cells, places, facing, convex, pen.near, pen.hides)
-        kept[:, :last] = (hidden[:, None] & pen.bits) == 0
-        corner, slot = np.nonzero(kept)
-        number = np.full(kept.shape, -1)
-        number[kept] = np.arange(len(corner))
-        is_wall = slot == last
-        ahead, ahead_slot = np.where(is_wall, onward[corner], corner), (slot + 1) * ~is_wall
+        corners = grid_corners(self._cells)
+        if self._pen is not None:
+            return self._rounded_curves(corners, self._pen)
+        places = corners.places + self._first_cell
+        points = self._grid.to_scene(places + self._reach * corners.facing)
+        return Curves(points, points[corners.onward], corners.onward)
 
-        places = places + self._first
-        shares = scrambled((2 * places + (facing > 0)) @ (1, 1 << 31))
-        upright = places[onward, :1] == places[:, :1]
-        moved = self._reach * facing * (upright == (True, False))
-        arcs = np.stack([pen.vertices, pen.jitter])
-        turned, arcs = (
-            (facing[:, 0] != facing[:, 1]) * (last + 1),
-            np.hstack([arcs, arcs[..., ::-1]]),
+    def _rounded_curves(self, corners: Corners, pen: _Pen) -> Curves:
+        """Each corner has a slot for each segment of its arc, and a last one for the wall after.
+
+        Segments that a cell nearby hides are left out, as is the whole arc of a concave corner.
+        """
+        wall_slot = len(pen.vertices) - 1
+        hidden = _hidden(
+            self._cells, corners.places, corners.facing, corners.convex, pen.near, pen.hides
         )
+        is_kept = np.ones((len(hidden), wall_slot + 1), bool)
+        is_kept[:, :wall_slot] = (hidden[:, None] & pen.bits) == 0
+        corner, slot = np.nonzero(is_kept)
+        numbers = np.full(is_kept.shape, -1)
+        numbers[is_kept] = np.arange(len(corner))
+        is_wall = slot == wall_slot
+        next_corner = np.where(is_wall, corners.onward[corner], corner)
+        next_slot = np.where(is_wall, 0, slot + 1)
 
-        def vertices(at: Ints, index: Ints) -> Floats:
-            base, jitter = arcs.take(turned[at] + index, axis=1)
-            offsets = (base + shares[at, None] * jitter) * facing.take(at, axis=0)
-            concave = ~convex[at]
-            offsets[concave] = moved[corner[concave]]
+        places = corners.places + self._first_cell
+        facing = corners.facing
+        jitters = scrambled((2 * places + (facing > 0)) @ (1, 1 << 31))  # the same in any window
+        wall_is_upright = places[corners.onward, :1] == places[:, :1]
+        wall_offsets = self._reach * facing * (wall_is_upright == (True, False))
+        # In two of the quadrants the pen is mirrored in its diagonal, so that it stays clockwise.
+        arcs = np.stack([pen.vertices, pen.jitter])
+        arcs = np.hstack([arcs, arcs[..., ::-1]])
+        arc_begins = np.where(facing[:, 0] != facing[:, 1], len(pen.vertices), 0)
+
+        def vertices(at: Ints, slots: Ints) -> Floats:
+            base, jitter = arcs.take(arc_begins[at] + slots, axis=1)
+            offsets = (base + jitters[at, None] * jitter) * facing.take(at, axis=0)
+            concave = ~corners.convex[at]  # there a wall just ends, moved out by the reach
+            offsets[concave] = wall_offsets[corner[concave]]
             return self._grid.to_scene(places.take(at, axis=0) + offsets)
 
-        tails, heads = vertices(corner, slot), vertices(ahead, ahead_slot)
-        return Curves(tails, heads, number[ahead, ahead_slot])
+        tails = vertices(corner, slot)
+        heads = vertices(next_corner, next_slot)
+        return Curves(tails, heads, numbers[next_corner, next_slot])
 
     def covers(self, points: Floats) -> Bools:
         """Which of some points are inside the grown grid, by more than rounding."""
         reach = self._reach
         arc = [(reach, reach)] if self._pen is None else self._pen.vertices[::-1]
-        pen = np.vstack([(reach, 0), arc, (0, reach)]) * (1 - self._margin / reach / 16)
-        return _covered(self._cells, self._grid.to_cells(points) - self._first, pen)
+        shrinking = 1 - self._margin / reach / 16  # by a sixteenth of the margin
+        quarter = np.vstack([(reach, 0), arc, (0, reach)]) * shrinking
+        return _covered(self._cells, self._grid.to_cells(points) - self._first_cell, quarter)
 
 
 @functools.lru_cache(maxsize=16)
@@ -116,30 +132,43 @@ def _pen(reach: float, sides: int, enclose: bool) -> _Pen:
     # a cell of the circle, so that it covers the ends of the walls beside it.
     steps = max(math.ceil(sides / 6 + 0.1), math.ceil(1.2 * math.sqrt(reach)))
     angles = np.linspace(0, math.pi / 2, steps + 1)
-    share = _JITTER * (1 / math.cos(angles[1] / 2) - 1)
+    standoff = 1 / math.cos(angles[1] / 2) - 1  # as a fraction of the reach
     if enclose:
-        first = 2 * math.atan(0.4 / reach)  # a longer first edge could run along the next wall
-        if first < angles[1]:
-            first = min(first, angles[1] / 2)
-            angles = np.concatenate([[0, first], angles[1:-1], angles[-1] - [first, 0]])
-        lengths = reach / np.cos(np.diff(angles) / 2)
-        angles = (angles[:-1] + angles[1:]) / 2
+        angles, lengths = _tangent_polygon(angles, reach)
     else:
-        lengths = np.full(steps + 1, reach * (1 - share))
+        lengths = np.full(steps + 1, reach * (1 - _JITTER * standoff))
     vertices = lengths[:, None] * np.column_stack([np.sin(angles), np.cos(angles)])
-    jitter = share * vertices
-    vertices[0, 1], jitter[0, 1] = reach, 0.0
-    vertices[-1], jitter[-1] = vertices[0, ::-1], jitter[0, ::-1]
+    jitter = _JITTER * standoff * vertices
+    # The two ends lie exactly on the walls that are moved out, and stay there.
+    vertices[0, 1] = reach
+    jitter[0, 1] = 0.0
+    vertices[-1] = vertices[0, ::-1]
+    jitter[-1] = jitter[0, ::-1]
+    return _Pen(vertices, jitter, *_hiding_cells(vertices, reach, standoff))
 
-    span = min(math.ceil(2 * reach), _NEIGHBOURS)
-    near = np.indices((2 * span, 2 * span)).reshape(2, -1).T - span
+
+def _tangent_polygon(angles: Floats, reach: float) -> tuple[Floats, Floats]:
+    """The angles and distances of the vertices between tangents to a circle at `angles`."""
+    first = 2 * math.atan(_LONGEST_FIRST_EDGE / reach)
+    if first < angles[1]:
+        first = min(first, angles[1] / 2)
+        angles = np.concatenate([[0, first], angles[1:-1], angles[-1] - [first, 0]])
+    return (angles[:-1] + angles[1:]) / 2, reach / np.cos(np.diff(angles) / 2)
+
+
+def _hiding_cells(vertices: Floats, reach: float, standoff: float) -> tuple[Ints, Ints, Ints]:
+    """The pen's `near`, `hides` and `bits`. A cell hides a segment if it covers both its ends."""
+    extent = min(math.ceil(2 * reach), _NEIGHBOURS)
+    near = np.indices((2 * extent, 2 * extent)).reshape(2, -1).T - extent
     near = near[np.argsort(np.square(near + 0.5).sum(axis=1), kind="stable")]
     gaps = np.maximum(np.abs(vertices - (near[:, None] + 0.5)) - 0.5, 0)
-    deep = reach * (1 - 2 * share / _JITTER) > np.hypot(*gaps.T).T
-    bits = 1 << np.arange(len(vertices) - 1) * _BITS // (len(vertices) - 1)
-    shown = np.bitwise_or.reduce(bits * ~(deep[:, 1:] & deep[:, :-1]), axis=1)
+    covers_vertex = np.hypot(gaps[..., 0], gaps[..., 1]) < reach * (1 - 2 * standoff)
+    covers_segment = covers_vertex[:, 1:] & covers_vertex[:, :-1]
+    segment_count = len(vertices) - 1
+    bits = 1 << (np.arange(segment_count) * _BITS // segment_count)
+    shown = np.bitwise_or.reduce(bits * ~covers_segment, axis=1)
     hides = np.bitwise_or.reduce(bits) & ~shown
-    return _Pen(vertices, jitter, np.ascontiguousarray(near[hides > 0]), hides[hides > 0], bits)
+    return np.ascontiguousarray(near[hides > 0]), hides[hides > 0], bits
 
 
 @kernel
@@ -148,35 +177,50 @@ def _hidden(
 ) -> Ints:
     """For each corner, the bits of the segments of its arc that a nearby cell covers."""
     hidden = np.empty(len(places), np.int64)
+    rows, columns = cells.shape
     for corner in range(len(places)):
-        sx, sy, found = facing[corner, 0], facing[corner, 1], 0 if convex[corner] else -1
-        turned = int(sx != sy)
-        for i in range(len(near) if convex[corner] else 0):
-            column = places[corner, 0] + sx * near[i, turned] - (sx < 0)
-            row = places[corner, 1] + sy * near[i, 1 - turned] - (sy < 0)
-            if 0 <= row < cells.shape[0] and 0 <= column < cells.shape[1] and cells[row, column]:
+        if not convex[corner]:
+            hidden[corner] = _ALL_HIDDEN
+            continue
+        sign_x, sign_y = facing[corner, 0], facing[corner, 1]
+        mirrored = int(sign_x != sign_y)
+        found = 0
+        for i in range(len(near)):
+            column = places[corner, 0] + sign_x * near[i, mirrored] - (sign_x < 0)
+            row = places[corner, 1] + sign_y * near[i, 1 - mirrored] - (sign_y < 0)
+            if 0 <= row < rows and 0 <= column < columns and cells[row, column]:
                 found |= hides[i]
         hidden[corner] = found
     return hidden
 
 
 @kernel
-def _covered(cells: Bools, points: Floats, pen: Floats) -> Bools:
-    """Whether the pen, a quarter polygon from +x to +y, meets a blocked cell from each point."""
-    covered, reach = np.zeros(len(points), np.bool_), pen[-1, 1]
+def _covered(cells: Bools, points: Floats, quarter: Floats) -> Bools:
+    """Whether a polygon about each point meets a blocked cell, or leaves the grid.
+
+    The polygon is given by its `quarter` from +x to +y. It is scanned a row of cells at a time.
+    """
+    covered = np.zeros(len(points), np.bool_)
+    reach = quarter[-1, 1]
     rows, columns = cells.shape
     for i in range(len(points)):
         x, y = points[i, 0], points[i, 1]
         found = not (reach < x < columns - reach and reach < y < rows - reach)
         row = int(y - reach)
         while not found and row < min(y + reach, rows):
-            gap, k = max(row - y, y - row - 1, 0.0), 1
-            while pen[k, 1] < gap and k < len(pen) - 2:
-                k += 1
-            share = (gap - pen[k - 1, 1]) / (pen[k, 1] - pen[k - 1, 1] + 1e-300)
-            half = pen[k - 1, 0] + min(share, 1.0) * (pen[k, 0] - pen[k - 1, 0])
+            half = _half_width(quarter, max(row - y, y - row - 1, 0.0))
             for column in range(int(x - half), min(int(x + half) + 1, columns)):
                 found |= cells[row, column]
             row += 1
         covered[i] = found
     return covered
+
+
+@inlined
+def _half_width(quarter: Floats, height: float) -> float:
+    """How far the polygon reaches to either side, at a height above its centre."""
+    k = 1
+    while quarter[k, 1] < height and k < len(quarter) - 2:
+        k += 1
+    fraction = (height - quarter[k - 1, 1]) / (quarter[k, 1] - quarter[k - 1, 1] + 1e-300)
+    return quarter[k - 1, 0] + min(fraction, 1.0) * (quarter[k, 0] - quarter[k - 1, 0])

@@ -43,7 +43,9 @@ def scene_outline(
     `sides` and `enclose` are those of `Overlay`. With a `window`, it is right only inside that,
     and `obstacles` may be just those that reach it.
     """
-    radius, step, grid = scene.robot_radius, lattice_step(scene.bounds), traced_grid(scene)
+    radius = scene.robot_radius
+    step = lattice_step(scene.bounds)
+    grid = traced_grid(scene)
     margin = factor * scene.margin * (1.0 if grid is None else _BESIDE_GRID)
     inset = radius + margin if radius else 0.0
     low, high = scene.low + inset, scene.high - inset
@@ -51,10 +53,10 @@ def scene_outline(
         low, high = np.maximum(low, window[0]), np.minimum(high, window[1])
     if (low >= high).any():
         return Outline(np.empty((0, 2)), np.empty(0, np.int64))
-    shapes = tuple(
-        s for s in (scene.obstacles if obstacles is None else obstacles) if s is not grid
-    )
-    walled = grid is None or not _is_within_bounds(grid, scene)
+
+    obstacles = scene.obstacles if obstacles is None else obstacles
+    shapes = tuple(shape for shape in obstacles if shape is not grid)
+    walled = grid is None or not _is_within_bounds(grid, scene)  # a grid blocks all outside it
     overlay = None
     if shapes or walled:
         from hzmp_ompl.decomposition.planar.overlay import Overlay
@@ -62,19 +64,25 @@ def scene_outline(
         overlay = Overlay(
             scene, shapes, (low, high), margin, sides, enclose, snapped=factor != 1, walled=walled
         )
-        if grid is None:
-            return Outline(on_lattice(overlay.points, step), overlay.onward)
-    assert grid is not None
+    if grid is None:
+        assert overlay is not None
+        return Outline(on_lattice(overlay.points, step), overlay.onward)
+
     offset = GridOffset(grid, (low, high), radius, factor * scene.margin, sides, enclose)
     curves = offset.curves()
-    own = len(curves.tails)
-    if overlay is not None:
-        more = overlay.points, overlay.points[overlay.onward], overlay.onward + own
-        curves = Curves._make(map(np.concatenate, zip(curves, more, strict=True)))
-    elif not radius:
+    if overlay is None and not radius:  # then no two curves cross
         return Outline(on_lattice(curves.tails, step), curves.follows)
-    others_cover = None if overlay is None else overlay.covers
-    found = trimmed(curves, own, offset.covers, others_cover, step, radius + grid.resolution / 2)
+    grid_count = len(curves.tails)
+    others_cover = None
+    if overlay is not None:
+        others_cover = overlay.covers
+        curves = Curves(
+            np.concatenate([curves.tails, overlay.points]),
+            np.concatenate([curves.heads, overlay.points[overlay.onward]]),
+            np.concatenate([curves.follows, overlay.onward + grid_count]),
+        )
+    shortest_ring = radius + grid.resolution / 2
+    found = trimmed(curves, grid_count, offset.covers, others_cover, step, shortest_ring)
     return None if found is None else Outline(*found)
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import shapely
 
-from hzmp_ompl.arrays import Bools, Floats
+from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.decomposition.planar.leaves import following
 from hzmp_ompl.scene import Ball, Scene, Shape
 from hzmp_ompl.scene.polygons import (
@@ -15,6 +15,9 @@ from hzmp_ompl.scene.polygons import (
     less_openings,
     memory_errors,
 )
+
+_SNAP = 1 / 1024  # margins: the grid of a snapped overlay, which costs no clearance that matters
+_SNAP_ULPS = 256
 
 
 class Overlay:
@@ -46,22 +49,21 @@ class Overlay:
         room = 2 * scene.robot_radius + math.dist(low, high) / 8
         pieces = _grown_solids(scene, obstacles, (low - room, high + room), margin, sides, enclose)
         pieces = pieces[~shapely.is_empty(pieces)]
-        self._window, far = window if walled else None, -math.inf
+        self._window = window if walled else None
+        far_left = -math.inf
         if walled:
             walls = _walls(low, high, pieces)
-            far = walls[0, 0, 0]
+            far_left = walls[0, 0, 0]
             pieces = np.concatenate([box_geometries(walls), pieces])
         if snapped:
-            step = max(margin / 1024, 256 * math.ulp(np.abs(window).max() + room))
+            step = max(_SNAP * margin, _SNAP_ULPS * math.ulp(np.abs(window).max() + room))
             blocked = shapely.union_all(pieces, grid_size=2.0 ** math.floor(math.log2(step)))
         else:
             blocked = _union(pieces) if len(pieces) > 1 else pieces
         self._blocked = shapely.orient_polygons(shapely.get_parts(blocked), exterior_cw=True)
         rings = shapely.get_rings(self._blocked)
-        rings = rings[shapely.bounds(rings)[:, 0] > far + (high - low).max() / 2]
-        ends = np.cumsum(shapely.get_num_coordinates(rings))
-        self.points: Floats = np.delete(shapely.get_coordinates(rings), ends - 1, axis=0)
-        self.onward = following(np.append(0, ends - np.arange(1, len(ends) + 1)))
+        is_inner = shapely.bounds(rings)[:, 0] > far_left + (high - low).max() / 2
+        self.points, self.onward = _linked(rings[is_inner])  # less the outside of the walls
 
     @memory_errors()
     def covers(self, points: Floats) -> Bools:
@@ -70,6 +72,14 @@ class Overlay:
         if self._window is not None:
             inside |= ((points < self._window[0]) | (points > self._window[1])).any(axis=1)
         return np.asarray(inside)
+
+
+def _linked(rings: np.ndarray) -> tuple[Floats, Ints]:
+    """The points of some rings, and the one that follows each."""
+    counts = shapely.get_num_coordinates(rings)
+    repeats = np.cumsum(counts) - 1  # shapely ends a ring with its first point
+    points = np.delete(shapely.get_coordinates(rings), repeats, axis=0)
+    return points, following(np.append(0, np.cumsum(counts - 1)))
 
 
 def _grown_solids(
@@ -111,14 +121,16 @@ def _walls(low: Floats, high: Floats, solids: np.ndarray) -> Floats:
     extent = shapely.total_bounds([shapely.box(*low, *high), *solids])
     size = (high - low).max()
     walls = np.array([(extent[:2] - size, extent[2:] + size)] * 4)
-    walls[[0, 1], 1, [0, 1]], walls[[2, 3], 0, [0, 1]] = low, high
+    left, bottom, right, top = walls  # each begins as the whole, and is cut back to its side
+    left[1, 0], bottom[1, 1] = low
+    right[0, 0], top[0, 1] = high
     return walls
 
 
 def _union(pieces: np.ndarray) -> list[shapely.Geometry]:
     """The union of each group of polygons that meet."""
     first, second = shapely.STRtree(pieces).query(pieces, predicate="intersects")
-    group = np.arange(len(pieces))
+    group = np.arange(len(pieces))  # each takes the least number that it is connected to
     while (group[first] != group[second]).any():
         np.minimum.at(group, group[first], group[second])
         while (group[group] != group).any():

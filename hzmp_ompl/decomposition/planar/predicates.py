@@ -11,7 +11,8 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import lean
 from hzmp_ompl.compiled.inlining import inlined
 
-_SPLITTER = 2.0**27 + 1
+_SPLITTER = 2.0**27 + 1  # parts a float into two halves, whose products are exact
+_CIRCLE_ROUNDING = 1e-14  # of the sum of a determinant's terms: some ten times what it can be
 
 
 def lattice_step(bounds: Floats) -> float:
@@ -51,6 +52,8 @@ def in_circle(points: Floats, a: int, b: int, c: int, d: int) -> bool:
     bx, by = points[b, 0] - points[d, 0], points[b, 1] - points[d, 1]
     cx, cy = points[c, 0] - points[d, 0], points[c, 1] - points[d, 1]
     aa, bb, cc = ax * ax + ay * ay, bx * bx + by * by, cx * cx + cy * cy
-    value = aa * (bx * cy - by * cx) + bb * (cx * ay - cy * ax) + cc * (ax * by - ay * bx)
-    size = aa * (abs(bx * cy) + abs(by * cx)) + bb * (abs(cx * ay) + abs(cy * ax))
-    return value > 1e-14 * (size + cc * (abs(ax * by) + abs(ay * bx)))
+    determinant = aa * (bx * cy - by * cx) + bb * (cx * ay - cy * ax) + cc * (ax * by - ay * bx)
+    terms = aa * (abs(bx * cy) + abs(by * cx))
+    terms += bb * (abs(cx * ay) + abs(cy * ax))
+    terms += cc * (abs(ax * by) + abs(ay * bx))
+    return determinant > _CIRCLE_ROUNDING * terms

@@ -7,26 +7,35 @@ from hzmp_ompl.compiled import inner, kernel, lean
 from hzmp_ompl.decomposition.box_tree import build_tree, touching_pairs
 from hzmp_ompl.decomposition.boxes import UNLIMITED, split_cells
 from hzmp_ompl.decomposition.mesh import faces_by_leaf
-from hzmp_ompl.decomposition.planar.leaves import BEYOND, CORNER, Indices, Rings, pack
+from hzmp_ompl.decomposition.planar.leaves import BEYOND, CORNER, WALL, Indices, Rings
+from hzmp_ompl.decomposition.planar.packing import pack
+
+_BOTTOM, _RIGHT, _TOP, _LEFT = range(4)  # the edges of a box
+_MIXER = 0x2545F4914F6CDD1D  # odd and irregular, to scatter the bits of a coordinate
 
 
 @kernel
 def split_rectangle(bounds: Floats, solids: Floats, margin: float) -> tuple[Floats, int, int]:
     """The packed mesh of the bounds less `solids` grown by `margin`."""
-    most = np.empty(1, np.int64)
-    most[0] = UNLIMITED
-    low, high, _ = split_cells(bounds, solids, margin, most)
-    pairs, _ = touching_pairs(build_tree(low, high), most)
-    first, neighbours = faces_by_leaf(pairs, len(low))
-    room = 4 * len(low) + 2 * len(neighbours)
-    start, sides = np.zeros(len(low) + 1, np.int32), np.empty((room, 2), np.int32)
-    places, order, count = np.empty(2 * room), np.empty(len(low), np.int32), 0
+    unlimited = np.empty(1, np.int64)
+    unlimited[0] = UNLIMITED
+    low, high, _ = split_cells(bounds, solids, margin, unlimited)
+    pairs, _ = touching_pairs(build_tree(low, high), unlimited)
+    face_start, faces = faces_by_leaf(pairs, len(low))
+
+    most_sides = 4 * len(low) + 2 * len(faces)
+    start = np.zeros(len(low) + 1, np.int32)
+    sides = np.empty((most_sides, 2), np.int32)
+    places = np.empty(2 * most_sides)  # the x and y at which each side begins
+    order = np.empty(len(low), np.int32)
+    count = 0
     for leaf in range(len(low)):
-        beside = neighbours[first[leaf] : first[leaf + 1]]
-        for i in range(len(beside)):
+        beside = faces[face_start[leaf] : face_start[leaf + 1]]
+        for i in range(len(beside)):  # each face gives way to the other leaf of its pair
             beside[i] = pairs[beside[i], 0] + pairs[beside[i], 1] - leaf
         count = _go_round(low, high, leaf, beside, places, sides, count)
-        start[leaf + 1], order[leaf] = count, leaf
+        start[leaf + 1] = count
+        order[leaf] = leaf
     return pack(Rings(_number_points(places, sides, count), start, sides), order)
 
 
@@ -34,40 +43,59 @@ def split_rectangle(bounds: Floats, solids: Floats, margin: float) -> tuple[Floa
 def _go_round(
     low: Floats, high: Floats, leaf: int, beside: Ints, places: Floats, sides: Indices, count: int
 ) -> int:
-    """List a leaf's sides from number `count` on, with where each begins, and return the count."""
-    for edge in range(4):  # bottom, right, top, left
-        along, across, sign = edge & 1, 1 - (edge & 1), 1.0 - (edge & 2)
-        near, far = (high, low) if edge == 1 or edge == 2 else (low, high)
-        tail, head = (low, high) if edge < 2 else (high, low)
-        level, at, end = near[leaf, across], sign * tail[leaf, along], sign * head[leaf, along]
+    """List a leaf's sides from number `count` on, with where each begins, and return the count.
+
+    Each edge of its box is cut into a face for each leaf `beside` it, and walls between those.
+    Coordinates along an edge are multiplied by `sign`, so that they grow anticlockwise.
+    """
+    for edge in range(4):
+        along = edge % 2
+        across = 1 - along
+        ascends = edge <= _RIGHT
+        sign = 1.0 if ascends else -1.0
+        tails, heads = (low, high) if ascends else (high, low)
+        own, facing = (high, low) if _RIGHT <= edge <= _TOP else (low, high)
+        level = own[leaf, across]
+        at, end = sign * tails[leaf, along], sign * heads[leaf, along]
         while at < end:
-            beyond, stop = -1, end
+            beyond = WALL
+            stop = end
             for other in beside:
-                if far[other, across] == level and sign * head[other, along] > at:
-                    if sign * tail[other, along] <= at:
-                        beyond, stop = other, min(sign * head[other, along], end)
+                if facing[other, across] == level and sign * heads[other, along] > at:
+                    if sign * tails[other, along] <= at:
+                        beyond = other
+                        stop = min(sign * heads[other, along], end)
                         break
-                    stop = min(stop, sign * tail[other, along])
+                    stop = min(stop, sign * tails[other, along])
             # Adding 0 turns -0.0, which has other bits, into 0.0.
-            places[2 * count + along], places[2 * count + across] = sign * at + 0.0, level + 0.0
-            sides[count, BEYOND], at = beyond, stop
+            places[2 * count + along] = sign * at + 0.0
+            places[2 * count + across] = level + 0.0
+            sides[count, BEYOND] = beyond
             count += 1
+            at = stop
     return count
 
 
 @inner
 def _number_points(places: Floats, sides: Indices, count: int) -> Floats:
-    """The points of `Rings`. Each side gets the first that has its place, through a hash table."""
+    """Give the sides their corners, and return the distinct `places`, which move to the front.
+
+    Equal places are found by their bits, in a hash table with linear probing.
+    """
     size = 16
     while size < 2 * count:
         size *= 2
-    slots, bits = np.zeros(size, np.int32), places.view(np.int64)
+    slots = np.zeros(size, np.int32)  # a point's number plus 1, or 0 if empty
+    bits = places.view(np.int64)
     found = 0
     for side in range(count):
         x, y = bits[2 * side], bits[2 * side + 1]
-        mixed = (x ^ (x >> 31)) * 0x2545F4914F6CDD1D + y
-        slot = (((mixed ^ (mixed >> 31)) * 0x2545F4914F6CDD1D) >> 32) & (size - 1)
-        while slots[slot] and (bits[2 * slots[slot] - 2] != x or bits[2 * slots[slot] - 1] != y):
+        mixed = (x ^ (x >> 31)) * _MIXER + y
+        slot = (((mixed ^ (mixed >> 31)) * _MIXER) >> 32) & (size - 1)
+        while slots[slot]:
+            point = slots[slot] - 1
+            if bits[2 * point] == x and bits[2 * point + 1] == y:
+                break
             slot = (slot + 1) & (size - 1)
         if not slots[slot]:
             bits[2 * found], bits[2 * found + 1] = x, y

@@ -4,10 +4,13 @@ The packed mesh is copied, which is quick, and nothing is renumbered: the old le
 unused rows until there are so many that it is worth packing anew.
 """
 
+import math
+
 import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.decomposition.box_tree import build_tree
 from hzmp_ompl.decomposition.planar.leaves import (
     AHEAD,
@@ -18,17 +21,18 @@ from hzmp_ompl.decomposition.planar.leaves import (
     CORNER,
     GROUP,
     OUTLET,
+    WALL,
     Indices,
     Leaves,
-    PlanarMesh,
     Rings,
-    new_block,
     sides_of,
-    unpack,
     wide,
 )
+from hzmp_ompl.decomposition.planar.packing import new_block, unpack
+from hzmp_ompl.decomposition.planar.planar_mesh import PlanarMesh
 
 _MOST_UNUSED = 1 / 8  # of the leaves: bounds memory, and shares the cost of packing widely
+_PARENT, _WAITING = range(2)  # the columns of `floods`
 
 
 def spliced(planar: PlanarMesh, taken: Ints, patch: Rings, faces: Ints, owners: Ints) -> PlanarMesh:
@@ -37,142 +41,212 @@ def spliced(planar: PlanarMesh, taken: Ints, patch: Rings, faces: Ints, owners: 
     The patch's points and leaves are numbered after the mesh's. The mesh's sides `faces` get the
     leaves `owners` beyond them.
     """
-    old, count = planar.leaves, planar.leaf_count
-    total, points = count + len(patch.start) - 1, planar.point_count + len(patch.points)
-    block = new_block(total, len(old.sides) + len(patch.sides), points)
+    old = planar.leaves
+    first_new = planar.leaf_count
+    leaf_count = first_new + len(patch.start) - 1
+    point_count = planar.point_count + len(patch.points)
+    block = new_block(leaf_count, len(old.sides) + len(patch.sides), point_count)
     new = unpack(block)
     np.concatenate([old.points, patch.points], out=new.points)
     np.concatenate([old.sides, patch.sides], out=new.sides)
     np.concatenate([old.start, patch.start[1:] + old.start[-1]], out=new.start)
-    new.walls[: planar.point_count], new.regions[:count] = (
-        old.walls[: planar.point_count],
-        old.regions,
-    )
-    new.sides[sides_of(old, taken)[0], BEYOND], new.regions[taken] = -1, -1
-    new.sides[faces, BEYOND], new.regions[count:] = owners, -1
+    new.walls[: planar.point_count] = old.walls[: planar.point_count]
+    new.regions[:first_new] = old.regions
+    new.regions[first_new:] = -1
 
-    groups, kept = -(-total // GROUP), -(-count // GROUP)
-    low, high = np.full((groups, 2), np.inf), np.full((groups, 2), -np.inf)
-    low[:kept], high[:kept] = old.tree[len(old.tree) // 2 :][:kept].transpose(1, 0, 2)
-    group = np.repeat(np.arange(count, total) // GROUP, np.diff(patch.start))
+    taken_sides, _ = sides_of(old, taken)
+    new.sides[taken_sides, BEYOND] = WALL
+    new.regions[taken] = -1
+    new.sides[faces, BEYOND] = owners
+    new.tree[1:] = _extended_tree(old, new, patch)[1:]
+    _mend(block, first_new)
+
+    changed = PlanarMesh(block, leaf_count, point_count, planar.unused + len(taken))
+    return changed.packed() if changed.unused > _MOST_UNUSED * leaf_count else changed
+
+
+def _extended_tree(old: Leaves, new: Leaves, patch: Rings) -> Floats:
+    """The tree of the old groups' boxes, and those of the patch's leaves."""
+    group_count = math.ceil(len(new.regions) / GROUP)
+    old_count = math.ceil(len(old.regions) / GROUP)
+    low = np.full((group_count, 2), np.inf)
+    high = np.full((group_count, 2), -np.inf)
+    old_boxes = old.tree[len(old.tree) // 2 :][:old_count]
+    low[:old_count] = old_boxes[:, 0]
+    high[:old_count] = old_boxes[:, 1]
+    new_leaves = np.arange(len(old.regions), len(new.regions))
+    groups = np.repeat(new_leaves // GROUP, np.diff(patch.start))
     corners = new.points[patch.sides[:, CORNER]]
-    np.minimum.at(low, group, corners)
-    np.maximum.at(high, group, corners)
-    new.tree[1:] = build_tree(low, high)[1:]
-
-    _mend(block, count)
-    changed = PlanarMesh(block, total, points, planar.unused + len(taken))
-    return changed.packed() if changed.unused > _MOST_UNUSED * total else changed
+    np.minimum.at(low, groups, corners)
+    np.maximum.at(high, groups, corners)
+    return build_tree(low, high)
 
 
 @kernel
-def _mend(block: Floats, first: int) -> None:
-    """Bring `regions` and `walls` up to date, where the leaves from `first` on are new."""
+def _mend(block: Floats, first_new: int) -> None:
+    """Bring `regions` and `walls` up to date, where the leaves from `first_new` on are new."""
     leaves = unpack(block)
     count = len(leaves.regions)
-    listed, marks = np.empty(count, np.int32), np.zeros(count, np.int32)
-    _relabel(leaves, first, listed, marks, np.empty((count - first, 2), np.int32))
-    for leaf in listed[: _peel_again(leaves, first, listed, np.zeros(count, np.int32))]:
+    listed = np.empty(count, np.int32)
+    floods = np.empty((count - first_new, 2), np.int32)
+    _relabel(leaves, first_new, listed, np.zeros(count, np.int32), floods)
+    changed_count = _peel_again(leaves, first_new, listed, np.zeros(count, np.int32))
+    for leaf in listed[:changed_count]:
         for side in range(leaves.start[leaf], leaves.start[leaf + 1]):
             _link_about(leaves, wide(leaf), wide(leaves.sides[side, CORNER]))
 
 
 @lean
-def _relabel(leaves: Leaves, first: int, queue: Indices, seeds: Indices, sets: Indices) -> None:
-    """Flood from all new leaves at once, until only one flood, with those it has met, goes on.
+def _relabel(
+    leaves: Leaves, first_new: int, queue: Indices, reached_by: Indices, floods: Indices
+) -> None:
+    """Find the components anew, without flooding the largest.
 
-    `seeds` is 1 more than the flood that reached each leaf. `sets` has each flood's parent, and
-    how many of its leaves are waiting. A component is named after one of its new leaves.
+    A flood spreads from each new leaf, and those that meet unite. A flood that dies out is a
+    whole component. Once only one goes on, all that it has not reached must be its own too.
+
+    `reached_by` is 1 more than the flood that reached each leaf. `floods` is a union-find forest,
+    with how many leaves each root has waiting. A component is named after one of its new leaves.
     """
-    regions, count, going = leaves.regions, len(sets), len(sets)
-    for seed in range(count):
-        queue[seed], seeds[first + seed], sets[seed, 0], sets[seed, 1] = (
-            first + seed,
-            seed + 1,
-            seed,
-            1,
-        )
+    regions = leaves.regions
+    for flood in range(len(floods)):
+        queue[flood] = first_new + flood
+        reached_by[first_new + flood] = flood + 1
+        floods[flood, _PARENT] = flood
+        floods[flood, _WAITING] = 1
+    queued = len(floods)
+    going = len(floods)
     done = 0
-    while done < count and (going > 1 or done < len(sets)):
-        leaf, done = queue[done], done + 1
-        own = _root(sets, seeds[leaf] - 1)
+    while done < queued and (going > 1 or done < len(floods)):
+        leaf = queue[done]
+        done += 1
+        own = _root(floods, reached_by[leaf] - 1)
         for side in range(leaves.start[leaf], leaves.start[leaf + 1]):
             beyond = leaves.sides[side, BEYOND]
-            if beyond >= 0 and not seeds[beyond]:
-                queue[count], seeds[beyond], count = beyond, own + 1, count + 1
-                sets[own, 1] += 1
-            elif beyond >= 0 and _root(sets, seeds[beyond] - 1) != own:
-                other = _root(sets, seeds[beyond] - 1)
-                going -= sets[other, 1] > 0
-                sets[other, 0], sets[own, 1] = own, sets[own, 1] + sets[other, 1]
-        sets[own, 1] -= 1
-        going -= sets[own, 1] == 0
-    # The leaves not reached, of a component that was, belong to the flood that goes on.
-    for i in range(done, count):
-        old, new = regions[queue[i], COMPONENT], first + _root(sets, seeds[queue[i]] - 1)
-        for other in range(first if old != new else 0):
-            if regions[other, COMPONENT] == old:
-                regions[other, COMPONENT] = new
-    for i in range(count):
-        regions[queue[i], COMPONENT] = first + _root(sets, seeds[queue[i]] - 1)
+            if beyond == WALL:
+                continue
+            if not reached_by[beyond]:
+                reached_by[beyond] = own + 1
+                queue[queued] = beyond
+                queued += 1
+                floods[own, _WAITING] += 1
+                continue
+            other = _root(floods, reached_by[beyond] - 1)
+            if other != own:
+                going -= floods[other, _WAITING] > 0
+                floods[other, _PARENT] = own
+                floods[own, _WAITING] += floods[other, _WAITING]
+        floods[own, _WAITING] -= 1
+        going -= floods[own, _WAITING] == 0
+
+    for i in range(done, queued):  # the old components that the last flood has entered
+        old = regions[queue[i], COMPONENT]
+        new = first_new + _root(floods, reached_by[queue[i]] - 1)
+        if old == new:
+            continue
+        for member in range(first_new):
+            if regions[member, COMPONENT] == old:
+                regions[member, COMPONENT] = new
+    for i in range(queued):
+        regions[queue[i], COMPONENT] = first_new + _root(floods, reached_by[queue[i]] - 1)
 
 
 @lean
-def _root(sets: Indices, seed: int) -> int:
-    while sets[seed, 0] != seed:
-        sets[seed, 0] = sets[sets[seed, 0], 0]
-        seed = wide(sets[seed, 0])
-    return seed
+def _root(floods: Indices, flood: int) -> int:
+    """The flood that this one has united with. The path to it is halved on the way."""
+    while floods[flood, _PARENT] != flood:
+        floods[flood, _PARENT] = floods[floods[flood, _PARENT], _PARENT]
+        flood = wide(floods[flood, _PARENT])
+    return flood
+
+
+@inlined
+def _note(changed: Indices, is_changed: Indices, count: int, leaf: int) -> int:
+    """Add a leaf to a list of `count`, unless it is there, and return the new count."""
+    if is_changed[leaf]:
+        return count
+    is_changed[leaf] = 1
+    changed[count] = leaf
+    return count + 1
 
 
 @lean
-def _peel_again(leaves: Leaves, first: int, changed: Indices, listed: Indices) -> int:
-    """Open the dead ends from the new leaves out, and peel anew. Returns how many are `changed`."""
-    start, sides, regions, count = leaves.start, leaves.sides, leaves.regions, 0
-    for leaf in range(first, len(regions)):
-        changed[count], listed[leaf], count = leaf, 1, count + 1
-    for side in range(start[first], start[-1]):
+def _peel_again(leaves: Leaves, first_new: int, changed: Indices, is_changed: Indices) -> int:
+    """Find the dead ends about the new leaves anew. Returns how many leaves it lists as changed."""
+    start, sides, regions = leaves.start, leaves.sides, leaves.regions
+    count = 0
+    for leaf in range(first_new, len(regions)):
+        count = _note(changed, is_changed, count, leaf)
+
+    # A dead end beside a new leaf may be a way through now: give it back to the core.
+    for side in range(start[first_new], start[-1]):
         leaf = wide(sides[side, BEYOND])
-        while leaf >= 0 and not listed[leaf] and regions[leaf, COMPONENT] >= 0:
-            changed[count], listed[leaf], count = leaf, 1, count + 1
-            outlet, regions[leaf, OUTLET] = regions[leaf, OUTLET], -1
-            leaf = wide(outlet)
+        while leaf >= 0 and not is_changed[leaf] and regions[leaf, COMPONENT] >= 0:
+            count = _note(changed, is_changed, count, leaf)
+            outlet = wide(regions[leaf, OUTLET])
+            regions[leaf, OUTLET] = -1
+            leaf = outlet
+
     for i in range(count):
         leaf = wide(changed[i])
         while regions[leaf, OUTLET] < 0:
-            ways, way = 0, -1
-            for side in range(start[leaf], start[leaf + 1]):
-                beyond = wide(sides[side, BEYOND])
-                if beyond >= 0 and regions[beyond, OUTLET] != leaf:
-                    ways, way = ways + 1, beyond
-            if ways != 1:
+            outlet = _only_way_out(leaves, leaf)
+            if outlet < 0:
                 break
-            regions[leaf, OUTLET], leaf = way, way
-            if not listed[leaf]:
-                changed[count], listed[leaf], count = leaf, 1, count + 1
+            regions[leaf, OUTLET] = outlet
+            leaf = outlet
+            count = _note(changed, is_changed, count, leaf)
     return count
+
+
+@inlined
+def _only_way_out(leaves: Leaves, leaf: int) -> int:
+    """A leaf's one neighbour besides the dead ends that open onto it; -1 if it has none or more."""
+    count = 0
+    found = -1
+    for side in range(leaves.start[leaf], leaves.start[leaf + 1]):
+        beyond = wide(leaves.sides[side, BEYOND])
+        if beyond != WALL and leaves.regions[beyond, OUTLET] != leaf:
+            count += 1
+            found = beyond
+    return found if count == 1 else -1
 
 
 @lean
 def _link_about(leaves: Leaves, leaf: int, point: int) -> None:
-    """Find a point's `walls`, going round it to either side from one of its leaves."""
-    start, sides, regions, walls = leaves.start, leaves.sides, leaves.regions, leaves.walls
+    """Find a point's `walls`, turning about it to either side from one of its leaves."""
+    regions, walls = leaves.regions, leaves.walls
     for column in range(4):
         walls[point, column] = -1
-    for end in (AHEAD, BEHIND):
+    for direction in (AHEAD, BEHIND):
+        opposite = AHEAD + BEHIND - direction
         inside = leaf
         for _ in range(len(regions)):
-            beyond, other, last = -1, -1, start[inside + 1] - 1
-            for side in range(start[inside], start[inside + 1]):
-                tail, head = sides[last, CORNER], sides[side, CORNER]
-                if (tail if end == AHEAD else head) == point:
-                    beyond, other = wide(sides[last, BEYOND]), head if end == AHEAD else tail
-                last = side
-            if regions[inside, OUTLET] < 0 and (beyond < 0 or regions[beyond, OUTLET] >= 0):
-                walls[point, CORE + end] = other
-            if beyond < 0:
-                walls[point, end] = other
+            far_end, beyond = _side_at(leaves, inside, point, direction)
+            is_core = regions[inside, OUTLET] < 0
+            core_is_beyond = beyond != WALL and regions[beyond, OUTLET] < 0
+            if is_core and not core_is_beyond:
+                walls[point, CORE + direction] = far_end
+            if core_is_beyond and not is_core:
+                walls[point, CORE + opposite] = far_end
+            if beyond == WALL:
+                walls[point, direction] = far_end
                 break
-            if regions[beyond, OUTLET] < 0 <= regions[inside, OUTLET]:  # the core's other edge
-                walls[point, CORE + 1 - end] = other
             inside = beyond
+
+
+@inlined
+def _side_at(leaves: Leaves, leaf: int, point: int, direction: int) -> tuple[int, int]:
+    """The far end of a leaf's side `AHEAD` of a corner or `BEHIND` it, and the leaf beyond."""
+    sides = leaves.sides
+    far_end = -1
+    beyond = WALL
+    previous = leaves.start[leaf + 1] - 1
+    for side in range(leaves.start[leaf], leaves.start[leaf + 1]):
+        tail, head = wide(sides[previous, CORNER]), wide(sides[side, CORNER])
+        near, far = (tail, head) if direction == AHEAD else (head, tail)
+        if near == point:
+            far_end = far
+            beyond = wide(sides[previous, BEYOND])
+        previous = side
+    return far_end, beyond

@@ -15,7 +15,9 @@ from hzmp_ompl.decomposition.box_tree import bounding_box, curve_order
 from hzmp_ompl.decomposition.planar.leaves import Indices, wide
 from hzmp_ompl.decomposition.planar.predicates import in_circle, on_lattice, turn
 
-_ROUNDS = 0.25 ** np.arange(12, 0, -1)  # the share of the points that is in before each round
+_ROUNDS = 0.25 ** np.arange(12, 0, -1)  # the fraction of the points that is in before each round
+_OUTER = np.array([[-3.0, -1], [3, -1], [0, 3]])  # a triangle round the unit square about 0
+_MIXER = 0x2545F4914F6CDD1D  # odd and irregular, to scatter the bits of a number
 
 
 class Triangles(NamedTuple):
@@ -44,7 +46,7 @@ def triangulate(points: Floats, segments: Ints, step: float) -> tuple[Triangles,
     """
     low, high = bounding_box(points)
     size = max((high - low).max(), 8 * step)
-    outer = on_lattice((low + high) / 2 + size * np.array([[-3.0, -1], [3, -1], [0, 3]]), step)
+    outer = on_lattice((low + high) / 2 + size * _OUTER, step)
     order = curve_order(points)
     edges = 6 * len(points) + 3
     mesh = Triangles(
@@ -58,18 +60,18 @@ def triangulate(points: Floats, segments: Ints, step: float) -> tuple[Triangles,
     rank[order] = np.arange(len(points))
     # Rounds of growing size, each along the curve: random enough for few flips, and short walks.
     rounds = _ROUNDS.searchsorted(scrambled(np.arange(len(points)))).astype(np.uint8)
-    halves = np.empty(len(segments), np.int32)
-    used = _build(mesh, np.argsort(rounds, kind="stable"), rank[segments], halves)
+    wall_edges = np.empty(len(segments), np.int32)
+    used = _build(mesh, np.argsort(rounds, kind="stable"), rank[segments], wall_edges)
     if not used:
         return None
     origin, twin, fixed = mesh.origin[:used], mesh.twin[:used], mesh.fixed[:used]
-    return Triangles(mesh.points, origin, twin, fixed, mesh.spoke), halves
+    return Triangles(mesh.points, origin, twin, fixed, mesh.spoke), wall_edges
 
 
 def scrambled(numbers: Ints) -> Floats:
     """For each whole number, one from 0 to 1 that looks random."""
-    mixed = (numbers + 1) * 0x2545F4914F6CDD1D
-    mixed = (mixed ^ (mixed >> 29)) * 0x2545F4914F6CDD1D
+    mixed = (numbers + 1) * _MIXER
+    mixed = (mixed ^ (mixed >> 29)) * _MIXER
     return np.asarray((mixed >> 11) * 2.0**-53 + 0.5)
 
 
@@ -86,24 +88,45 @@ def before(edge: int) -> int:
 
 
 @kernel
-def _build(mesh: Triangles, order: Ints, segments: Indices, halves: Indices) -> int:
-    """Fill `mesh` and `halves`, and return the number of half-edges, or 0 on a crossing."""
-    count = len(order)
-    work, same = np.empty(2 * len(mesh.origin) + 8, np.int32), np.empty(count, np.int32)
+def _build(mesh: Triangles, order: Ints, segments: Indices, wall_edges: Indices) -> int:
+    """Fill `mesh` and `wall_edges`, and return the number of half-edges, or 0 on a crossing."""
+    scratch = np.empty(2 * len(mesh.origin) + 8, np.int32)
+    kept_as = np.empty(len(order), np.int32)  # of equal points, the first stands for all
+    used = _insert_points(mesh, order, kept_as, scratch)
+    for i in range(len(segments)):
+        a, b = wide(kept_as[segments[i, 0]]), wide(kept_as[segments[i, 1]])
+        if a != b and not _insert_segment(mesh, a, b, scratch):
+            return 0
+    _restore_delaunay(mesh, used)
+    for i in range(len(segments)):
+        a, b = wide(kept_as[segments[i, 0]]), wide(kept_as[segments[i, 1]])
+        edge = _edge_between(mesh, a, b) if a != b else -1
+        wall_edges[i] = mesh.twin[edge] if a > b else edge
+    return used
+
+
+@inlined
+def _insert_points(mesh: Triangles, order: Ints, kept_as: Indices, stack: Indices) -> int:
+    """Begin with the outer triangle, and insert the points. Returns the number of half-edges."""
+    first_outer = len(order)
     for i in range(3):
-        mesh.origin[i], mesh.spoke[count + i] = count + i, i
-    last, used = count, 3
+        mesh.origin[i] = first_outer + i
+        mesh.spoke[first_outer + i] = i
+    used = 3
+    last = first_outer  # each walk begins at the point before, which is near
     for point in order:
         edge = _locate(mesh, point, wide(mesh.spoke[last]))
         last = _corner_at(mesh, edge, point)
         if last == point:
-            _insert_point(mesh, point, edge, used, work)
-            used += 6
-        same[point] = last
-    for i in range(len(segments)):
-        a, b = wide(same[segments[i, 0]]), wide(same[segments[i, 1]])
-        if a != b and not _insert_segment(mesh, a, b, work):
-            return 0
+            _insert_point(mesh, point, edge, used, stack)
+            used += 6  # two more triangles
+        kept_as[point] = last
+    return used
+
+
+@inlined
+def _restore_delaunay(mesh: Triangles, used: int) -> None:
+    """Flip edges that are not fixed, until none is illegal (Lawson)."""
     flipped = True
     while flipped:
         flipped = False
@@ -111,11 +134,6 @@ def _build(mesh: Triangles, order: Ints, segments: Indices, halves: Indices) -> 
             if mesh.twin[edge] > edge and not mesh.fixed[edge] and _is_illegal(mesh, edge):
                 _flip(mesh, edge)
                 flipped = True
-    for i in range(len(segments)):
-        a, b = wide(same[segments[i, 0]]), wide(same[segments[i, 1]])
-        edge = _edge_between(mesh, a, b) if a != b else -1
-        halves[i] = mesh.twin[edge] if a > b else edge
-    return used
 
 
 @inlined
@@ -137,14 +155,15 @@ def _locate(mesh: Triangles, point: int, edge: int) -> int:
     """
     shuffle = point
     while True:
-        shuffle = (shuffle * 1103515245 + 12345) & 0x7FFFFFFF
+        shuffle = (shuffle * 1103515245 + 12345) & 0x7FFFFFFF  # C's `rand`
         first = edge - edge % 3
         moved = False
         for i in range(3):
             side = first + (i + (shuffle >> 16)) % 3
             height = turn(mesh.points, mesh.origin[side], mesh.origin[after(side)], point)
             if height < 0:
-                edge, moved = mesh.twin[side], True
+                edge = mesh.twin[side]
+                moved = True
                 break
             if height == 0:
                 edge = side
@@ -165,7 +184,8 @@ def _insert_point(mesh: Triangles, point: int, edge: int, free: int, stack: Indi
     _make_edge(mesh, second, b, free + 2, point)
     _make_edge(mesh, free + 1, c, free + 5, point)
     _make_edge(mesh, free + 4, a, third, point)
-    stack[0], stack[1], stack[2], top = free, free + 3, edge, 3
+    stack[0], stack[1], stack[2] = free, free + 3, edge  # the edges that face the new point
+    top = 3
     flat = turn(mesh.points, a, b, point) == 0
     while top:
         top -= 1
@@ -179,20 +199,27 @@ def _insert_point(mesh: Triangles, point: int, edge: int, free: int, stack: Indi
 
 @inlined
 def _move_edge(mesh: Triangles, old: int, new: int) -> None:
-    mesh.origin[new], mesh.twin[new] = mesh.origin[old], mesh.twin[old]
-    mesh.fixed[new], mesh.spoke[mesh.origin[new]] = mesh.fixed[old], new
+    """Give a half-edge another number."""
+    mesh.origin[new] = mesh.origin[old]
+    mesh.twin[new] = mesh.twin[old]
+    mesh.fixed[new] = mesh.fixed[old]
+    mesh.spoke[mesh.origin[new]] = new
     if mesh.twin[new] >= 0:
         mesh.twin[mesh.twin[new]] = new
 
 
 @inlined
 def _make_edge(mesh: Triangles, edge: int, a: int, twin: int, b: int) -> None:
-    mesh.origin[edge], mesh.twin[edge], mesh.fixed[edge], mesh.spoke[a] = a, twin, False, edge
-    mesh.origin[twin], mesh.twin[twin], mesh.fixed[twin], mesh.spoke[b] = b, edge, False, twin
+    """Make `edge` lead from a to b, and `twin` back."""
+    mesh.origin[edge], mesh.origin[twin] = a, b
+    mesh.twin[edge], mesh.twin[twin] = twin, edge
+    mesh.fixed[edge] = mesh.fixed[twin] = False
+    mesh.spoke[a], mesh.spoke[b] = edge, twin
 
 
 @inlined
 def _is_illegal(mesh: Triangles, edge: int) -> bool:
+    """Whether the circle round an edge's triangle holds the far corner of the one across it."""
     a, b, c = mesh.origin[edge], mesh.origin[after(edge)], mesh.origin[before(edge)]
     return in_circle(mesh.points, a, b, c, mesh.origin[before(mesh.twin[edge])])
 
@@ -212,7 +239,7 @@ def _flip(mesh: Triangles, edge: int) -> None:
 
 @inlined
 def _edge_between(mesh: Triangles, a: int, b: int) -> int:
-    """The half-edge from a to b or its twin, or -1. One of the two must be an inner point."""
+    """The half-edge from the lower of two points to the higher, or -1. One must be inner."""
     a, b = min(a, b), max(a, b)
     edge = mesh.spoke[a]
     while mesh.origin[after(edge)] != b:
@@ -224,39 +251,51 @@ def _edge_between(mesh: Triangles, a: int, b: int) -> int:
 
 @lean
 def _insert_segment(mesh: Triangles, a: int, b: int, queue: Indices) -> bool:
-    """Flip the edges that cross a-b until it is an edge itself (Sloan), and fix it."""
-    points = mesh.points
+    """Make a-b an edge, and fix it. Returns False if it meets another segment, or repeats one."""
     if _edge_between(mesh, a, b) < 0:
-        size = _crossed_edges(mesh, a, b, queue)
-        if size <= 0:
+        count = _crossed_edges(mesh, a, b, queue)
+        if count <= 0:
             return False
-        head, waiting = 0, size
-        while waiting:
-            p, q = queue[2 * head], queue[2 * head + 1]
-            edge = _edge_between(mesh, p, q)
-            c, d = mesh.origin[before(edge)], mesh.origin[before(mesh.twin[edge])]
-            crosses = True
-            if turn(points, c, mesh.origin[edge], d) > 0 > turn(points, c, max(p, q), d):
-                _flip(mesh, edge)
-                p, q = c, d
-                left, right = turn(points, a, b, c), turn(points, a, b, d)
-                crosses = min(left, right) < 0 < max(left, right)
-            if crosses:
-                tail = (head + waiting) % size
-                queue[2 * tail], queue[2 * tail + 1] = p, q
-            else:
-                waiting -= 1
-            head = (head + 1) % size
+        _flip_away(mesh, a, b, queue, count)
     edge = _edge_between(mesh, a, b)
-    first_time = not mesh.fixed[edge]
-    mesh.fixed[edge], mesh.fixed[mesh.twin[edge]] = True, True
-    return first_time
+    is_new = not mesh.fixed[edge]
+    mesh.fixed[edge] = mesh.fixed[mesh.twin[edge]] = True
+    return is_new
+
+
+@inlined
+def _flip_away(mesh: Triangles, a: int, b: int, queue: Indices, count: int) -> None:
+    """Flip the edges that cross a-b until none does (Sloan).
+
+    `queue` is a ring of the ends of `count` such edges. One goes to its back if it still crosses
+    once flipped, or cannot be flipped yet because its two triangles make no convex shape.
+    """
+    points = mesh.points
+    front = 0
+    waiting = count
+    while waiting:
+        p, q = queue[2 * front], queue[2 * front + 1]
+        edge = _edge_between(mesh, p, q)
+        c, d = mesh.origin[before(edge)], mesh.origin[before(mesh.twin[edge])]
+        crosses = True
+        is_convex = turn(points, c, min(p, q), d) > 0 > turn(points, c, max(p, q), d)
+        if is_convex:
+            _flip(mesh, edge)
+            p, q = c, d
+            height_c, height_d = turn(points, a, b, c), turn(points, a, b, d)
+            crosses = min(height_c, height_d) < 0 < max(height_c, height_d)
+        if crosses:
+            back = (front + waiting) % count
+            queue[2 * back], queue[2 * back + 1] = p, q
+        else:
+            waiting -= 1
+        front = (front + 1) % count
 
 
 @lean
 def _crossed_edges(mesh: Triangles, a: int, b: int, pairs: Indices) -> int:
     """List the ends of the edges that a-b crosses. -1 if it meets a point or a fixed edge."""
-    edge = mesh.spoke[a]
+    edge = mesh.spoke[a]  # turn about a, to the triangle that the segment sets out through
     while not (
         turn(mesh.points, a, b, mesh.origin[after(edge)])
         < 0
@@ -265,7 +304,8 @@ def _crossed_edges(mesh: Triangles, a: int, b: int, pairs: Indices) -> int:
         edge = mesh.twin[before(edge)]
         if edge == mesh.spoke[a]:
             return -1
-    edge, count = after(edge), 0
+    edge = after(edge)
+    count = 0
     while not mesh.fixed[edge]:
         pairs[2 * count], pairs[2 * count + 1] = mesh.origin[edge], mesh.origin[after(edge)]
         count += 1

@@ -6,8 +6,9 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.decomposition.planar import is_rectilinear
-from hzmp_ompl.decomposition.planar.leaves import AHEAD, BEHIND, CORNER, PlanarMesh
+from hzmp_ompl.decomposition.planar.leaves import AHEAD, BEHIND, CORNER
 from hzmp_ompl.decomposition.planar.outline import traced_grid
+from hzmp_ompl.decomposition.planar.planar_mesh import PlanarMesh
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.planar.estimates import Distances
 from hzmp_ompl.search.planar.regions import ANCHOR_INDEX, ANCHOR_LEAF, find_anchors

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.decomposition.planar import decompose
-from hzmp_ompl.decomposition.planar.leaves import PlanarMesh
+from hzmp_ompl.decomposition.planar.planar_mesh import PlanarMesh
 from hzmp_ompl.jobs import in_background
 from hzmp_ompl.scene import Ball, Scene
 from hzmp_ompl.search.base import Query, Search

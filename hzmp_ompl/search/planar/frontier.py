@@ -7,7 +7,8 @@ import numpy as np
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import inner, lean, portable
 from hzmp_ompl.compiled.inlining import inlined
-from hzmp_ompl.decomposition.planar.leaves import Indices, table
+from hzmp_ompl.decomposition.planar.leaves import Indices
+from hzmp_ompl.decomposition.planar.packing import table
 from hzmp_ompl.heap import Heap, push
 
 
@@ -45,7 +46,10 @@ ROOT, LEAF, CAME, COST, RIGHT_X, RIGHT_Y, LEFT_X, LEFT_Y = range(8)
 BEGUN, STAMP, ROOTS, OPEN, USED, REACHED, OVERFLOWED, LAST_ROOT, GOAL_ROW, LANDMARKS = range(10)
 BEST, END_X, END_Y, GREED, RADIUS, TOLERANCE, UNIT = range(7)  # of `values`
 MOST_LANDMARKS = 64
-_COUNTS, _SCALARS = 10, 17
+_COUNTS = LANDMARKS + 1
+_SCALARS = _COUNTS + UNIT + 1
+_NODE_WIDTH = LEFT_Y + 1
+_NODE_SIZE = _NODE_WIDTH + 2  # with its key and its item in the heap
 
 Cone = tuple[float, float, float, float]
 """The right ray's direction, then the left ray's. They are less than half a turn apart."""
@@ -54,27 +58,37 @@ Cone = tuple[float, float, float, float]
 @portable
 def new_frontier(roots: int, leaves: int, capacity: int) -> Floats:
     """Room for a search that has not begun, as one array."""
-    block = np.empty(
-        _SCALARS + MOST_LANDMARKS + 2 * roots + (roots + leaves) // 2 + 1 + 10 * capacity
-    )
+    words = 2 * MOST_LANDMARKS + 3 * roots + leaves  # of 32 bits, in the order of `frontier_in`
+    block = np.empty(_SCALARS + roots + words // 2 + 1 + _NODE_SIZE * capacity)
     counts = block.view(np.int64)
-    counts[BEGUN], counts[STAMP], counts[ROOTS] = 0, 0, roots
+    counts[BEGUN] = 0
+    counts[STAMP] = 0
+    counts[ROOTS] = roots
     return block
 
 
 @inner
 def frontier_in(block: Floats, leaves: int) -> Frontier:
     """The views of an array from `new_frontier`."""
-    counts, words = block.view(np.int64), block.view(np.int32)
+    counts = block.view(np.int64)
+    values = block[_COUNTS:_SCALARS]
     roots = counts[ROOTS]
+    costs = block[_SCALARS : _SCALARS + roots]
+
+    words = block.view(np.int32)
     goal_range, at = table(words, 2 * (_SCALARS + roots), 2, MOST_LANDMARKS)
-    parents, reached = words[at : at + roots], words[at + roots : at + 2 * roots]
-    doors, at = words[at + 2 * roots : at + 3 * roots], at + 3 * roots
-    marks, at = words[at : at + leaves], (at + leaves) // 2 + 1
-    size = (len(block) - at) // 10
-    heap = Heap(block[at : at + size], counts[at + size : at + 2 * size], counts[OPEN : OPEN + 1])
-    nodes, at = table(block, at + 2 * size, size, 8)
-    costs, values = block[_SCALARS : _SCALARS + roots], block[_COUNTS:_SCALARS]
+    parents = words[at : at + roots]
+    reached = words[at + roots : at + 2 * roots]
+    doors = words[at + 2 * roots : at + 3 * roots]
+    at += 3 * roots
+    marks = words[at : at + leaves]
+
+    at = (at + leaves) // 2 + 1  # in floats again
+    capacity = (len(block) - at) // _NODE_SIZE
+    keys = block[at : at + capacity]
+    items = counts[at + capacity : at + 2 * capacity]
+    heap = Heap(keys, items, counts[OPEN : OPEN + 1])
+    nodes, _ = table(block, at + 2 * capacity, capacity, _NODE_WIDTH)
     return Frontier(costs, parents, reached, doors, marks, heap, nodes, goal_range, counts, values)
 
 
@@ -90,8 +104,9 @@ def reset(state: Frontier) -> None:
     else:
         for i in range(counts[REACHED]):
             state.costs[state.reached[i]] = np.inf
-    counts[STAMP] += 2
-    counts[BEGUN], state.values[BEST] = 1, np.inf
+    counts[STAMP] += 2  # which outdates all marks and doors
+    counts[BEGUN] = 1
+    state.values[BEST] = np.inf
     counts[OPEN] = counts[USED] = counts[REACHED] = counts[OVERFLOWED] = 0
 
 
@@ -107,7 +122,8 @@ def reach(state: Frontier, root: int, cost: float, parent: int) -> None:
 @inlined
 def open_node(state: Frontier, key: float, root: int, leaf: int, came: int, cone: Cone) -> None:
     """Open a node, unless it cannot beat the best path. A full queue sets `OVERFLOWED`."""
-    heap, nodes, place = state.heap, state.nodes, state.counts[OPEN]
+    heap, nodes = state.heap, state.nodes
+    place = state.counts[OPEN]
     if not key < state.values[BEST]:
         return
     if place == len(nodes):
@@ -119,6 +135,13 @@ def open_node(state: Frontier, key: float, root: int, leaf: int, came: int, cone
     nodes[row, COST] = state.costs[root]
     nodes[row, RIGHT_X], nodes[row, RIGHT_Y], nodes[row, LEFT_X], nodes[row, LEFT_Y] = cone
     push(heap, key, row)
+
+
+@inlined
+def cone_of(state: Frontier, row: int) -> Cone:
+    """The cone of a node."""
+    nodes = state.nodes
+    return nodes[row, RIGHT_X], nodes[row, RIGHT_Y], nodes[row, LEFT_X], nodes[row, LEFT_Y]
 
 
 def costs_in(block: Floats) -> Floats:

@@ -8,10 +8,11 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import warm
 from hzmp_ompl.decomposition.mesh import Mesh, stored
 from hzmp_ompl.decomposition.planar import decompose, is_rectilinear
-from hzmp_ompl.decomposition.planar.leaves import PlanarMesh, Rings
+from hzmp_ompl.decomposition.planar.differences import changed_boxes
 from hzmp_ompl.decomposition.planar.outline import traced_grid
+from hzmp_ompl.decomposition.planar.planar_mesh import PlanarMesh
 from hzmp_ompl.decomposition.planar.splicing import spliced
-from hzmp_ompl.decomposition.planar.updating import changed_boxes, updated_mesh
+from hzmp_ompl.decomposition.planar.updating import updated_mesh
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene import Box, Scene
 from hzmp_ompl.scene.scene import is_curved
@@ -160,4 +161,4 @@ def _trimming_example() -> None:
 
 def _splicing_example() -> None:
     planar, none = _square().planar, np.empty(0, np.int64)
-    spliced(planar, none, Rings(*planar.leaves[:3]), none, none)
+    spliced(planar, none, planar.rings, none, none)

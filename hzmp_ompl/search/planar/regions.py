@@ -13,7 +13,8 @@ from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.decomposition.box_tree import next_leaf
 from hzmp_ompl.decomposition.buffers import grown
-from hzmp_ompl.decomposition.planar.leaves import COMPONENT, CORNER, GROUP, Leaves, unpack, wide
+from hzmp_ompl.decomposition.planar.leaves import COMPONENT, CORNER, GROUP, Leaves, wide
+from hzmp_ompl.decomposition.planar.packing import unpack
 from hzmp_ompl.search.planar.frontier import Cone
 
 ANCHOR_LEAF, ANCHOR_INDEX = 4, 5
@@ -23,6 +24,7 @@ Region = tuple[float, float, float, float, float]
 EVERYWHERE = (0.0, 0.0, 0.0, 0.0)
 """The cone that holds every direction."""
 ANGLE_TOLERANCE = 1e-14
+_MOST_SETTLING = 16  # tolerances, which is a sixteenth of the margin
 
 Polygon = tuple[int, int, float, float, float, float]
 """A leaf: the number of its first side, how many it has, and its box as in an anchor."""
@@ -60,8 +62,10 @@ def polygon_of(leaves: Leaves, leaf: int) -> Polygon:
 @inlined
 def _segment(leaves: Leaves, leaf: Polygon, side: int) -> tuple[float, float, float, float]:
     """Where a leaf's side begins, and the step to its end."""
-    points, onward = leaves.points, side + 1 if side + 1 < leaf[1] else 0
-    a, b = leaves.sides[leaf[0] + side, CORNER], leaves.sides[leaf[0] + onward, CORNER]
+    points = leaves.points
+    first, side_count = leaf[:2]
+    a = leaves.sides[first + side, CORNER]
+    b = leaves.sides[first + (side + 1 if side + 1 < side_count else 0), CORNER]
     return points[a, 0], points[a, 1], points[b, 0] - points[a, 0], points[b, 1] - points[a, 1]
 
 
@@ -75,9 +79,11 @@ def _side(leaves: Leaves, leaf: Polygon, side: int) -> tuple[float, float, float
 
 @lean
 def _holds(leaves: Leaves, leaf: Polygon, x: float, y: float, tolerance: float) -> bool:
-    if max(leaf[2] - x, leaf[3] - y, x - leaf[4], y - leaf[5]) > tolerance:
+    """Whether a point is at most `tolerance` beyond each side of a leaf."""
+    _, side_count, x0, y0, x1, y1 = leaf
+    if max(x0 - x, y0 - y, x - x1, y - y1) > tolerance:
         return False
-    for side in range(leaf[1]):
+    for side in range(side_count):
         ax, ay, dx, dy = _segment(leaves, leaf, side)
         height = dy * (x - ax) - dx * (y - ay)
         if height > 0 and height > tolerance * norm(dx, dy):
@@ -117,8 +123,8 @@ def reach_region(
     x0, y0, x1, y1, radius = region
     ex, ey = min(max(x, x0), x1), min(max(y, y0), y1)
     if radius > 0:
-        share = radius / norm(x - ex, y - ey)
-        ex, ey = (x, y) if share >= 1 else (ex + share * (x - ex), ey + share * (y - ey))
+        fraction = radius / norm(x - ex, y - ey)
+        ex, ey = (x, y) if fraction >= 1 else (ex + fraction * (x - ex), ey + fraction * (y - ey))
     if in_cone(cone, ex - x, ey - y, tolerance) and _holds(leaves, leaf, ex, ey, tolerance):
         return norm(ex - x, ey - y), ex, ey
     best = np.inf, x, y
@@ -145,10 +151,12 @@ def _nearest_in_leaf(
     if _holds(leaves, leaf, x, y, tolerance):
         return 0.0, x, y
     best = np.inf, x, y
-    for side in range(leaf[1] if reach > 0 and _holds(leaves, leaf, x, y, reach) else 0):
+    if reach <= 0 or not _holds(leaves, leaf, x, y, reach):
+        return best
+    for side in range(leaf[1]):
         ax, ay, dx, dy = _segment(leaves, leaf, side)
-        share = min(max(((x - ax) * dx + (y - ay) * dy) / (dx * dx + dy * dy), 0.0), 1.0)
-        ex, ey = ax + share * dx, ay + share * dy
+        fraction = min(max(((x - ax) * dx + (y - ay) * dy) / (dx * dx + dy * dy), 0.0), 1.0)
+        ex, ey = ax + fraction * dx, ay + fraction * dy
         if norm(ex - x, ey - y) < best[0]:
             best = norm(ex - x, ey - y), ex, ey
     return best
@@ -162,23 +170,31 @@ def _settled(
 
     From behind a wall, the search would not see along it.
     """
-    x, y, depth = min(max(x, leaf[2]), leaf[4]), min(max(y, leaf[3]), leaf[5]), tolerance / 4
-    dx, dy, step = np.inf, np.inf, 0.0  # inward, between the close sides that differ most
-    slanted = False  # nothing is behind a side along an axis, now that the point is in the box
-    for side in range(leaf[1]):
+    _, side_count, x0, y0, x1, y1 = leaf
+    x, y = min(max(x, x0), x1), min(max(y, y0), y1)
+    depth = tolerance / 4  # a side is close if the point is less than this inside it
+
+    # The way in is between the two close sides that differ most.
+    dx = dy = np.inf
+    any_slanted = False  # nothing is behind a side along an axis, now that the point is in the box
+    for side in range(side_count):
         nx, ny, offset = _side(leaves, leaf, side)
         if nx * x + ny * y - offset > -depth:
-            slanted |= nx != 0 and ny != 0
-            for other in range(side, leaf[1]):
+            any_slanted |= nx != 0 and ny != 0
+            for other in range(side, side_count):
                 mx, my, limit = _side(leaves, leaf, other)
                 if mx * x + my * y - limit > -depth and norm(nx + mx, ny + my) < norm(dx, dy):
                     dx, dy = -nx - mx, -ny - my
-    for side in range(leaf[1] if slanted else 0):
+    if not any_slanted:
+        return x, y
+
+    step = 0.0  # along that way, until no side is close
+    for side in range(side_count):
         nx, ny, offset = _side(leaves, leaf, side)
         if nx * x + ny * y - offset > -depth:
             step = max(step, (offset - depth - nx * x - ny * y) / (nx * dx + ny * dy))
-    slight = 0 < step * norm(dx, dy) < 16 * tolerance
-    if slight and _holds(leaves, leaf, x + step * dx, y + step * dy, 0.0):
+    is_slight = 0 < step * norm(dx, dy) < _MOST_SETTLING * tolerance
+    if is_slight and _holds(leaves, leaf, x + step * dx, y + step * dy, 0.0):
         return x + step * dx, y + step * dy
     return x, y
 
@@ -204,19 +220,26 @@ def find_anchors(
     A point is also anchored, at the nearest point, in each leaf that is within `reach`. One on a
     wall of a grid is anchored in its own cell alone, which matters where cells meet diagonally.
     """
-    leaves, tolerance = unpack(block), rules[TOLERANCE]
-    anchors, count, missing = np.empty((4, 6)), 0, 0
+    leaves = unpack(block)
+    tolerance = rules[TOLERANCE]
+    anchors = np.empty((4, 6))
+    count = 0
+    missing = 0
     for index in range(len(low)):
         box = low[index, 0], low[index, 1], high[index, 0], high[index, 1], radius
         is_point = radius == 0 and box[0] == box[2] and box[1] == box[3]
-        first, near = count, reach
-        for attempt in range(2 if is_point and reach == 0 and rules[CELL] > 0 else 1):
-            if attempt and count == first:
+        has_cell = is_point and reach == 0 and rules[CELL] > 0
+        first = count
+        near = reach
+        for in_own_cell in (False, True):
+            if in_own_cell:
+                if count > first or not has_cell:
+                    break
                 x, y = _in_own_cell(rules, box[0], box[1])
-                box, near = (x, y, x, y, 0.0), 4 * tolerance
-            elif attempt:
-                break
-            pad, leaf = radius + near + tolerance, -1
+                box = x, y, x, y, 0.0
+                near = 4 * tolerance
+            pad = radius + near + tolerance
+            leaf = -1
             while True:
                 leaf, region = _next_anchor(leaves, box, is_point, near, pad, tolerance, leaf)
                 if leaf < 0:
