@@ -9,7 +9,7 @@ from hzmp_ompl.compiled import warm
 from hzmp_ompl.decomposition.mesh import Mesh, stored
 from hzmp_ompl.decomposition.spatial.faces import face_points, overlapping
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.free_space.placed import PlacedSearch, placed
+from hzmp_ompl.free_space.placed import PlacedSearch, placed, point_goals
 from hzmp_ompl.jobs import SLICE, Job, finish_within
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Query, Search
@@ -156,7 +156,7 @@ class SolidModel(GrownModel):
 
     def search(self, query: Query, seed: int) -> Search:
         world, scene = self.world(), self._space.scene
-        ends = np.vstack([query.starts, query.goal_low])
+        ends = np.vstack([query.starts, query.goal_low[point_goals(query)]])
         if (world.blocked(ends, ends) > 1).all():
             return self._search(world, query, seed)
         placement = placed(query, np.zeros(3), functools.partial(anchors_of, scene, world))

@@ -88,11 +88,9 @@ def nearest_in_world(world: World, point: Floats) -> Floats | None:
     best = _best_of(world, free, point, None)
 
     # Whatever is in the bounds and nearer to the point than `best` is this near to `center`.
-    reach = (
-        diagonal
-        if best is None
-        else math.sqrt(max((best - center) @ (best + center - 2 * point), 0))
-    )
+    reach = diagonal
+    if best is not None:
+        reach = math.sqrt(max(math.dist(best, point) ** 2 - math.dist(center, point) ** 2, 0.0))
     if reach < _SHELL_GROWTH * depth:  # there is no room for a pocket
         return best
     first, last = np.clip([center - reach, center + reach], low, high)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hzmp_ompl.arrays import Floats
+from hzmp_ompl.arrays import Bools, Floats
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Query, Search, margin_allowance, path_length
 
@@ -33,12 +33,17 @@ class Placement(NamedTuple):
         return float(sum(each.max(initial=0.0) for each in lengths))
 
 
+def point_goals(query: Query) -> Bools:
+    """Which goals are points, not boxes or balls."""
+    return np.asarray((query.goal_low == query.goal_high).all(axis=1) & (not query.radius))
+
+
 def placed(
     query: Query, origin: Floats, anchors_of: Callable[[Floats], Floats] = np.atleast_2d
 ) -> Placement:
     """A query less `origin`, with each point among its ends replaced by its anchors."""
     low, high = query.goal_low - origin, query.goal_high - origin
-    is_point = (low == high).all(axis=1) & (not query.radius)
+    is_point = point_goals(query)
     starts = [anchors_of(start) for start in query.starts - origin]
     goals = [anchors_of(low[i]) if is_point[i] else low[i : i + 1] for i in range(len(low))]
     start_rows = np.repeat(np.arange(len(starts)), [len(anchors) for anchors in starts])

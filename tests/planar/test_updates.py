@@ -78,7 +78,7 @@ def check_same_answers(changed, rng, count=8):
 def check_mended(planar):
     """Components, dead ends and walls are those that packing the whole mesh finds."""
     packed, mended = planar.packed().leaves, planar.leaves
-    order, points = planar._order() if planar.unused else slice(None), planar.packed_points()
+    order, points = planar._used_leaves() if planar.unused else slice(None), planar.packed_points()
     pairs = np.unique([mended.regions[order, 0], packed.regions[:, 0]], axis=1)
     assert len(set(pairs[0])) == len(set(pairs[1])) == pairs.shape[1]
     # In a component with no loop, any one leaf may be the one that is no dead end.
