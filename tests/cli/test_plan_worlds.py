@@ -246,8 +246,8 @@ SLIDER = """<robot name="r"><link name="root"/><link name="mount"/><link name="h
 <origin xyz="0 0 1"/></joint>
 <joint name="x" type="prismatic"><parent link="mount"/><child link="hand"/>
 <limit lower="0" upper="2"/><safety_controller soft_upper_limit="1.5"/></joint>
-<joint name="y" type="prismatic"><parent link="hand"/><child link="finger"/><axis xyz="0 1 0"/>
-<limit lower="0" upper="1"/></joint></robot>"""
+<joint name="grip" type="prismatic"><parent link="hand"/><child link="finger"/>
+<axis xyz="0 1 0"/><limit lower="0" upper="1"/></joint></robot>"""
 POST = """robot_state: {joint_state: {name: [x], position: [0]}}
 world: {collision_objects: [{id: post, header: {frame_id: mount}, pose: {position: [1, 0, 0]},
   primitives: [{type: 2, dimensions: [0.1]}]}]}"""
@@ -258,16 +258,17 @@ world: {collision_objects: [{id: post, header: {frame_id: mount}, pose: {positio
     [
         ("post.yaml --goal 1", 1, "touches object 'post'"),
         ("lid.json --add post.yaml --goal 1", 1, "touches object 'post'"),
-        ("post.yaml --start x=0 y=0.5 --goal 1", 0, "length 1"),
-        ("post.yaml --goal x=0.5 y=0.5", 2, "'y' at 0.5, but it is not planned"),
+        ("post.yaml --start x=0 grip=0.5 --goal 1", 0, "length 1"),
+        ("post.yaml --goal x=0.5 grip=0.5", 2, "'grip' at 0.5, but it is not planned"),
         ("post.yaml --goal 0.5 --allow finger psot", 0, "did you mean 'post'"),
-        ("post.yaml --queries grips.csv", 0, "'start_y' is not used"),
+        ("post.yaml --queries grips.csv", 0, "'start_grip' is not used"),
+        ("post.yaml --goal 1.9 --lock grip=1", 0, "outside its soft limits"),
         ("post.yaml --goal 1.9 --soft-limits", 2, "outside its limits of 0 to 1.5"),
     ],
 )
 def test_a_scene_and_a_start_shape_the_robot(plan, tmp_path, line, status, said):
     (tmp_path / "slider.urdf").write_text(SLIDER)
     (tmp_path / "post.yaml").write_text(POST)
-    (tmp_path / "grips.csv").write_text("start_x,goal_x,start_y\n0,0.5,1\n")
+    (tmp_path / "grips.csv").write_text("start_x,goal_x,start_grip\n0,0.5,1\n")
     got, out, err = plan(f"{line} --robot slider.urdf --joints x --iterations 5")
     assert got == status and (out + err).count(said) == 1
