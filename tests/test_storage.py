@@ -1,7 +1,9 @@
 """Saving and loading a built free space."""
 
+import copy
 import io
 import json
+import pickle
 import zipfile
 from pathlib import Path
 
@@ -9,7 +11,7 @@ import numpy as np
 import pytest
 import shapely
 
-from hzmp_ompl import Ball, Box, FreeSpace, InputError, Polytope, Scene
+from hzmp_ompl import Ball, Box, FreeSpace, InputError, Polytope, Scene, Voxels, rigid_body
 
 KEPT = Path(__file__).parent / "saved"
 TRIANGLE = shapely.Polygon([(2, 1), (8, 2), (5, 8)])
@@ -100,3 +102,34 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         FreeSpace(SCENES["boxes"]).save(target)
     assert target.read_bytes() == b"old" and list(tmp_path.iterdir()) == [target]
+
+
+def _other_kinds():
+    solid = Scene([0] * 3, [10] * 3, [Voxels([[1, 1, 1]], 3.0)], [], [1, 4, 5], [9, 4, 5])
+    yield FreeSpace(solid), {}
+    yield (
+        FreeSpace(solid, robot=rigid_body(Ball([0] * 3, 0.3))),
+        {
+            "start": [1, 4, 5, 0, 0, 0, 1],
+            "goal": [9, 4, 5, 0, 0, 0, 1],
+        },
+    )
+    leaves = FreeSpace(SCENES["boxes_3d"]).hybrid_zonotope
+    yield FreeSpace(leaves), {"start": [1, 1, 1], "goal": [9, 1, 5]}
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
+def test_every_kind_can_be_copied_after_use(duplicate):
+    for built, ends in [*((FreeSpace(scene), {}) for scene in SCENES.values()), *_other_kinds()]:
+        first = built.plan(**ends, time_limit=60.0, iterations=30)
+        twin = duplicate(built)
+        assert (twin.leaf_count, twin.build_time) == (built.leaf_count, built.build_time)
+        again = twin.plan(**ends, time_limit=60.0, iterations=30)
+        assert first.status == "solved" and again.cost == pytest.approx(first.cost, rel=0.01)
+
+
+@pytest.mark.parametrize("path", [None, 3, "a\0b"])
+def test_a_file_needs_a_name(path):
+    for method in (FreeSpace(SCENES["boxes"]).save, FreeSpace.load):
+        with pytest.raises(InputError, match="name of a file"):
+            method(path)

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from hzmp_ompl.arrays import Floats, as_count, as_length, brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.validity.bezier import cubics_through
-from hzmp_ompl.validity.last_check import derivative_after
 from hzmp_ompl.validity.rates import RateLimits
 
 
@@ -72,7 +71,11 @@ class Trajectory:
         when = when.clip(0.0, self.duration)
         piece = np.searchsorted(self.times, when, side="right") - 1
         elapsed = np.minimum(when - self.times[piece], self._durations[piece])
-        return derivative_after(self._states[piece], elapsed, order)
+        states = self._states[piece]
+        value = states[..., 3, :]
+        for k in range(2, order - 1, -1):
+            value = states[..., k, :] + value * (elapsed[..., None] / (k - order + 1))
+        return np.asarray(value)
 
     def sample(self, step: float) -> Floats:
         """Evenly spaced times from 0 to `duration`, at most `step` apart."""

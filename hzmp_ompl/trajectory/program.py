@@ -15,7 +15,7 @@ from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import inner, kernel, lean
 from hzmp_ompl.sets.cells import apart, dot
 from hzmp_ompl.trajectory.spline import Spline, complete
-from hzmp_ompl.validity.rates import RateLimits
+from hzmp_ompl.validity.rates import BY_AXIS, BY_NORM, RateLimits
 
 _RESERVE = 1e-3  # of each limit is left unused, for the error of the linearisation
 _BUFFER = 0.01  # of a span's size, which it keeps from a plane for that error too
@@ -43,12 +43,8 @@ def improved(
     `trust` is up to 1; less makes a smaller step. None if the solver fails.
     """
     (count, n), d, h = spline.points.shape, spline.degree, spline.durations
-    inverses = np.zeros((2, d, n))  # of the limits on each axis, and then of those on the norm
-    for order, limit in enumerate(limits.given):
-        inverses[0, order] = 0.0 if limit.axes is None else 1 / limit.axes
-        inverses[1, order] = 1 / limit.norm
     values, rows, starts, b, linear, units = _program(
-        spline, ends, inverses, owners, planes, _BUFFER * trust, 0.5 * trust
+        spline, ends, limits.inverses(n), owners, planes, _BUFFER * trust, 0.5 * trust
     )
     if not max(np.abs(values).max(), np.abs(b).max()) < _LARGEST or np.isnan(b.sum()):
         return None
@@ -138,7 +134,7 @@ def _program(
                 _add(A, moves + spans + i, 1.0)
                 _end_row(A, dot(curves[i, j, 0], direction) - planes[r, n] / sizes[i] - buffer)
     linear = 0
-    for cones in range(2):
+    for cones in (BY_AXIS, BY_NORM):
         linear = A.counts[0]
         for order in range(d):
             inverse = inverses[cones, order]

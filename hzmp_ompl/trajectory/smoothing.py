@@ -15,7 +15,7 @@ from hzmp_ompl.search.base import path_length
 from hzmp_ompl.trajectory.guess import first_guess
 from hzmp_ompl.trajectory.obstacles import Obstacles
 from hzmp_ompl.trajectory.program import improved, span_sizes
-from hzmp_ompl.trajectory.spline import GOAL, GOAL_VELOCITY, Spline, make_spline, refined
+from hzmp_ompl.trajectory.spline import GOAL, GOAL_VELOCITY, Spline, make_spline, refined, slowdowns
 from hzmp_ompl.validity.bezier import subdivided
 from hzmp_ompl.validity.rates import RateLimits
 
@@ -125,9 +125,9 @@ def _search(
 
 def _within_limits(spline: Spline, ends: Floats, limits: RateLimits) -> Spline | None:
     """The spline slowed where it breaks a limit, and then, if its ends are at rest, as a whole."""
-    best, least = spline, math.inf
+    best, least, inverses = spline, math.inf, limits.inverses(ends.shape[1])
     for _ in range(_STRETCHES):
-        factors = spline.slowdowns(limits)
+        factors = slowdowns(spline.steps, inverses)
         if factors.max() * spline.duration < least:
             best, least = spline, factors.max() * spline.duration
         if factors.max() < 1.002:

@@ -12,7 +12,7 @@ from hzmp_ompl.arrays import Bools, Floats
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.trajectory.motion import Phases
 from hzmp_ompl.validity.bezier import subdivided
-from hzmp_ompl.validity.rates import RateLimits
+from hzmp_ompl.validity.rates import usage_of
 
 START, START_VELOCITY, GOAL, GOAL_VELOCITY = range(4)
 """The rows of a motion's `ends`. A cubic has no acceleration there."""
@@ -40,15 +40,6 @@ class Spline(NamedTuple):
     def duration(self) -> float:
         return float(self.durations.sum())
 
-    def slowdowns(self, limits: RateLimits) -> Floats:
-        """For each span, the factor on the durations about it that just meets its limits."""
-        count, found = len(self.durations), np.zeros(len(self.durations))
-        for order, (steps, limit) in enumerate(zip(self.steps, limits.given, strict=True), 1):
-            factors = (limit.usage(steps[:, :-1]) / steps[:, -1]) ** (1 / order)
-            for shift in range(self.degree + 1 - order):
-                found = np.maximum(found, factors[shift : shift + count])
-        return found
-
     def phases(self) -> Phases:
         h, derivatives = self.durations, self.steps[..., :-1] / self.steps[..., -1:]
         states = np.zeros((len(h), 4, self.points.shape[1]))
@@ -69,6 +60,19 @@ def refined(spline: Spline, chosen: Bools, ends: Floats) -> Spline:
     if spline.degree == 3:
         points[2 : len(h) + 1] -= (curves[1:, 2] - curves[1:, 1]) * (h[:-1] / h[1:])[:, None]
     return make_spline(points, h, ends)
+
+
+@kernel
+def slowdowns(steps: Floats, inverses: Floats) -> Floats:
+    """For each span, the factor on the durations about it that just meets its limits."""
+    degree = len(steps)
+    factors = np.zeros(steps.shape[1] + 1 - degree)
+    for span in range(len(factors)):
+        for order in range(degree):
+            for j in range(span, span + degree - order):
+                usage = usage_of(steps[order, j], inverses, order) / steps[order, j, -1]
+                factors[span] = max(factors[span], usage ** (1 / (order + 1)))
+    return factors
 
 
 @kernel

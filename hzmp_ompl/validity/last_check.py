@@ -4,20 +4,28 @@ Each function returns what is wrong, as words that follow "the path" or "the mot
 """
 
 import itertools
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from hzmp_ompl.arrays import Floats, format_point
+from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.validity.base import Validity, first_false
 from hzmp_ompl.validity.bezier import cubics_through, off_chord
-from hzmp_ompl.validity.rates import RateLimits
+from hzmp_ompl.validity.rates import RateLimits, usage_of
 
-_NOISE_ULPS = 64  # of the largest coordinate: what rounding does to a piece of a motion
-_NOISE = 1e-11  # the same, as a fraction of the motion's extent
+_NOISE_OF_LARGEST = 1e-14  # of the largest coordinate: what rounding does to a piece of a motion
+_NOISE_OF_EXTENT = 1e-11  # the same, of the motion's extent
+_LEAST_EXTENT = 1e-50  # no scene is smaller
 _JUMP = 1e-6  # of the largest velocity or acceleration: a smaller jump is rounding
 _EXCESS = 1e-7  # of a limit, likewise
-_RATES = "speed", "acceleration", "jerk"
+
+_SOUND = -1
+_BREACHES = (
+    *(f"has a jump in its {name}" for name in ("position", "velocity", "acceleration")),
+    *(f"exceeds its limit of {name}" for name in ("speed", "acceleration", "jerk")),
+)
 
 
 def path_fault(
@@ -63,56 +71,79 @@ def motion_fault(
         ends: The rows are the start, its velocity, the goal and its velocity.
         free_path: Its segments have passed `validity` already, in these very numbers.
     """
-    if not (np.isfinite(states).all() and np.isfinite(durations).all() and (durations > 0).all()):
-        return "has numbers that are out of range"
-    positions = np.vstack([states[:, 0], ends[2]])
-    velocities = np.vstack([states[:, 1], ends[3]])
-    extent = max(np.ptp(positions, axis=0).max(), 1e-50)
-    noise = _NOISE_ULPS * np.spacing(np.abs(positions).max()) + _NOISE * extent
-    return (
-        _jump(durations, states, ends, len(limits.given), noise)
-        or _excess(durations, states, limits)
-        or _collision(validity, positions, velocities, durations, free_path, noise)
-    )
+    noise = _noise(states, ends)
+    code = _first_breach(durations, states, ends, limits.inverses(ends.shape[1]), noise)
+    if code != _SOUND:
+        return _BREACHES[code]
+    knots = np.concatenate([states[:, :2], ends[None, 2:]])
+    return _collision(validity, knots[:, 0].copy(), knots[:, 1], durations, free_path, noise)
 
 
-def derivative_after(states: Floats, elapsed: Floats, order: int) -> Floats:
-    """A derivative of pieces of constant jerk, some time after each began in its `states`."""
-    value = states[..., 3, :]
+@kernel
+def _noise(states: Floats, ends: Floats) -> float:
+    """How far rounding may move the positions of a motion."""
+    largest, extent = 0.0, _LEAST_EXTENT
+    for i in range(len(states) + 1):
+        position = states[i, 0] if i < len(states) else ends[2]
+        for k in range(len(position)):
+            largest = max(largest, abs(position[k]))
+            extent = max(extent, abs(position[k] - ends[0, k]))
+    return _NOISE_OF_LARGEST * largest + _NOISE_OF_EXTENT * extent
+
+
+@kernel
+def _first_breach(
+    durations: Floats, states: Floats, ends: Floats, inverses: Floats, noise: float
+) -> int:
+    """An index of `_BREACHES`, or `_SOUND`. A number that is not finite makes a jump."""
+    degree, control = inverses.shape[1], np.empty(ends.shape[1])
+    for order in range(degree):
+        if _jumps(durations, states, ends, order, noise):
+            return order
+    for i in range(len(durations)):
+        for order in range(1, degree + 1):
+            # A derivative lies in the hull of its Bézier points: its ends, and where their
+            # tangents meet.
+            for point in range(3):
+                for k in range(len(control)):
+                    control[k] = _after(states[i], durations[i] * (point == 2), order, k)
+                    if point == 1 and order < 3:
+                        control[k] += states[i, order + 1, k] * durations[i] / 2
+                if not usage_of(control, inverses, order - 1) <= 1 + _EXCESS:
+                    return 2 + order
+    return _SOUND
+
+
+@lean
+def _jumps(durations: Floats, states: Floats, ends: Floats, order: int, noise: float) -> bool:
+    """Whether a derivative jumps between two pieces, or at an end. There it has no acceleration."""
+    count, largest = len(durations), 0.0
+    for i in range(count if order else 0):
+        for k in range(ends.shape[1]):
+            at_end = _after(states[i], durations[i], order, k)
+            largest = max(largest, abs(states[i, order, k]), abs(at_end))
+    for knot in range(count + 1):
+        earlier = durations[knot - 1] if knot else math.inf
+        later = durations[knot] if knot < count else math.inf
+        allowed = noise / min(earlier, later) ** order + _JUMP * largest
+        for k in range(ends.shape[1]):
+            before, after = (ends[order, k], ends[2 + order, k]) if order < 2 else (0.0, 0.0)
+            if knot:
+                before = _after(states[knot - 1], earlier, order, k)
+            if knot < count:
+                after = states[knot, order, k]
+            if not (later > 0 and abs(after - before) <= allowed):
+                return True
+    return False
+
+
+@lean
+def _after(state: Floats, elapsed: float, order: int, axis: int) -> float:
+    """A derivative of one coordinate of a piece, some time after it began in `state`."""
+    value = state[3, axis]
     for k in range(2, order - 1, -1):
-        value = states[..., k, :] + value * (elapsed[..., None] / (k - order + 1))
-    return value
-
-
-def _jump(durations: Floats, states: Floats, ends: Floats, degree: int, noise: float) -> str:
-    """Each derivative below the highest limited one must be continuous, from end to end."""
-    at_ends = [ends[0::2], ends[1::2], np.zeros_like(ends[:2])]
-    shortest = np.minimum(np.append(np.inf, durations), np.append(durations, np.inf))
-    allowed = np.full(len(shortest), noise)
-    for order, name in enumerate(("position", "velocity", "acceleration")[:degree]):
-        first, last = at_ends[order]
-        before = np.vstack([first, derivative_after(states, durations, order)])
-        after = np.vstack([states[:, order], last])
-        relative = _JUMP * np.abs(after).max() if order else 0.0
-        if not (np.abs(after - before).max(axis=1) <= allowed + relative).all():
-            return f"has a jump in its {name}"
-        with np.errstate(over="ignore"):
-            allowed = allowed / shortest
-    return ""
-
-
-def _excess(durations: Floats, states: Floats, limits: RateLimits) -> str:
-    """Each derivative lies in the hull of its Bézier control points."""
-    halfway = states[:, 1] + states[:, 2] * (durations[:, None] / 2)
-    controls = (
-        [states[:, 1], halfway, derivative_after(states, durations, 1)],
-        [states[:, 2], derivative_after(states, durations, 2)],
-        [states[:, 3]],
-    )
-    for name, limit, points in zip(_RATES, limits.given, controls, strict=False):
-        if not limit.usage(np.concatenate(points)).max(initial=0.0) <= 1 + _EXCESS:
-            return f"exceeds its limit of {name}"
-    return ""
+        value = state[k, axis] + value * elapsed / (k - order + 1)
+    return float(value)
 
 
 def _collision(
@@ -128,7 +159,7 @@ def _collision(
         return validity.fault(positions)
     cubics = cubics_through(positions, velocities, durations)
     stops = np.flatnonzero(~velocities[1:-1].any(axis=1)) + 1
-    known = {np.hstack(segment).tobytes() for segment in itertools.pairwise(free_path)}
+    known = {free_path[i : i + 2].tobytes() for i in range(len(free_path) - 1)}
     for first, last in itertools.pairwise([0, *stops.tolist(), len(durations)]):
         curves, chord = cubics[first:last], positions[[first, last]]
         if np.abs(off_chord(curves, chord[0], chord[1])).max() <= noise:

@@ -7,7 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hzmp_ompl.arrays import Floats, brief
+from hzmp_ompl.compiled import lean
 from hzmp_ompl.errors import InputError
+
+BY_AXIS, BY_NORM = range(2)
+"""The first index of `RateLimits.inverses`."""
 
 
 class RateLimit(NamedTuple):
@@ -63,6 +67,15 @@ class RateLimits(NamedTuple):
         """Those that there are. Their number is the degree of a motion's pieces."""
         return tuple(limit for limit in self if limit is not None)
 
+    def inverses(self, dimension: int) -> Floats:
+        """For kernels: one over each limit, by its kind, its derivative and the axis. 0 is none."""
+        given = self.given
+        inverses = np.zeros((2, len(given), dimension))
+        for order, limit in enumerate(given):
+            inverses[BY_AXIS, order] = 0.0 if limit.axes is None else 1 / limit.axes
+            inverses[BY_NORM, order] = 1 / limit.norm
+        return inverses
+
     def along(self, step: Floats) -> tuple[float, float, float]:
         """The limits of a straight motion in a direction. That of the jerk may be infinite."""
         unit = step / math.hypot(*step)
@@ -71,6 +84,16 @@ class RateLimits(NamedTuple):
             for limit in self
         )
         return speed, acceleration, jerk
+
+
+@lean
+def usage_of(vector: Floats, inverses: Floats, order: int) -> float:
+    """`RateLimit.usage` for kernels, of limit `order` and the first entries of a vector."""
+    by_axis, square = 0.0, 0.0
+    for k in range(inverses.shape[2]):
+        by_axis = max(by_axis, abs(vector[k]) * inverses[BY_AXIS, order, k])
+        square += (vector[k] * inverses[BY_NORM, order, k]) ** 2
+    return max(math.sqrt(square), by_axis)
 
 
 def as_rate_limit(value: ArrayLike | None, name: str, dimension: int) -> RateLimit:
