@@ -3,6 +3,7 @@
 import math
 import warnings
 
+import numpy as np
 import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
@@ -27,6 +28,7 @@ from ompl_examples import (
 from hzmp_ompl import HZMP, Box, Scene, simple_setup
 from hzmp_ompl.plugin.bindings import native_space, new_state, set_checker_function
 from hzmp_ompl.plugin.checker import SceneChecker
+from hzmp_ompl.search.base import Search
 
 WORLDS = [[], [([4, 0], [6, 7])], [([4, 3], [6, 10])], [([4, 0], [6, 10])], [([7, 0], [10, 2])]]
 worlds = st.sampled_from(WORLDS)
@@ -223,6 +225,15 @@ def test_a_path_that_an_engine_gets_wrong_is_never_registered(monkeypatch):
         monkeypatch.setattr(engine, "to_path", lambda _, p=wrong: engine.positions.plain_path(p))
         assert status(setup) == "TIMEOUT" and not setup.haveSolutionPath()
         setup.clear()
+
+
+def test_a_path_through_a_trusted_scene_is_never_registered(monkeypatch):
+    setup, planner = known()
+    setup.setup()
+    wrong = Search()
+    wrong.path, wrong.cost, wrong.finished = np.array([[1.0, 1], [9, 1]]), 8.0, True
+    monkeypatch.setattr(planner._sources.engine, "begin", lambda *_: wrong)
+    assert status(setup) == "TIMEOUT" and not setup.haveSolutionPath()
 
 
 def test_runs_are_independent_unless_a_seed_is_given():

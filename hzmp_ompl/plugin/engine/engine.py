@@ -21,6 +21,7 @@ from hzmp_ompl.worlds.metric import KIND, REAL, Metric
 
 if TYPE_CHECKING:
     from hzmp_ompl.free_space.derived.model import DerivedModel
+    from hzmp_ompl.validity import Validity
 
 _ROBOT_MARGIN = 1e-15  # only a straight line is ever proved for a robot, and that keeps no margin
 
@@ -137,14 +138,23 @@ class Engine:
         path = search.approach(np.array(goal.valid), stop)
         return None if path is None else self.coordinates.path(path.tolist())
 
+    def fault(self, search: Search) -> str:
+        """What the known obstacles have against the search's best path, or ""."""
+        assert search.path is not None
+        return self._validity().fault(search.path) if isinstance(self._space, FreeSpace) else ""
+
     def certifies(self, first: Any, last: Any) -> bool:
         """Whether the motion between two states passes the test that the engine's paths pass."""
-        if self.positions is not None:
-            return in_scene.is_free(self._searcher(0), first, last)
-        a, b = (np.array([self.coordinates.read(state)]) for state in (first, last))
-        if not isinstance(self._space, FreeSpace):
-            return self._space.certifies(a, b)
-        return bool(self._world.blocked(a, b)[0] > 1)
+        read = (self.positions or self.coordinates).read
+        motion = np.array([read(first), read(last)])
+        if isinstance(self._space, FreeSpace):
+            return self._validity().blocked_segment(motion) is None
+        return self._space.certifies(motion[:1], motion[1:])
+
+    def _validity(self) -> "Validity":
+        """That of the scene itself, even if it was once derived from some checker."""
+        assert isinstance(self._space, FreeSpace)
+        return self._space._point_validity if self.positions else self._space.validity()
 
     def is_free(self, point: Point) -> bool:
         """Whether a robot is within its limits at a point, and touches nothing."""

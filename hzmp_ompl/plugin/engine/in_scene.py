@@ -20,7 +20,6 @@ from hzmp_ompl.search.base import Query, Search
 
 _HALVINGS = 20  # find the nearest reachable point to a millionth of the way
 _STEPS_A_TRY = 32  # a ball that is not reached by then counts as out of reach
-_STEPS_FOR_A_LINE = 8  # every search tries the straight line first
 
 
 def point_free_space(
@@ -128,16 +127,6 @@ def nearest_path(
     first = min(firsts, key=lambda pose: math.dist(pose.point, best[0]))
     last = min(lasts, key=lambda pose: math.dist(pose.point, best[-1]))
     return positions.path(best.tolist(), first, last, 1.0)
-
-
-def is_free(searcher: PoseSearcher, first: Any, last: Any) -> bool:
-    """Whether the shortest path between the positions of two states is the straight one."""
-    start, end = (np.array([searcher.positions.read(state)]) for state in (first, last))
-    search = searcher.free_space.search(Query(start, end, end))
-    for _ in range(_STEPS_FOR_A_LINE):
-        if search.path is None and not search.finished:
-            search.step()
-    return search.path is not None and len(search.path) <= 2
 
 
 def _within(scene: Scene, low: list[float], high: list[float]) -> Scene:

@@ -164,6 +164,8 @@ class CheckedSearch(Search):
     def _check_and_accept(
         self, engine: Engine, inner: Search, fully: bool
     ) -> Generator[None, None, Fault | None]:
+        if text := engine.fault(inner):
+            return Fault(text, of_checker=False)
         sources, corners = self._sources, engine.to_path(inner)
         self._candidate = path = subdivided(corners, sources.coordinates, sources.settings)
         # New states bring new places for `path.check()` to look at.
