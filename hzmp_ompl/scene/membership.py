@@ -19,10 +19,11 @@ from hzmp_ompl.scene.measures import (
     polytope_distance,
 )
 from hzmp_ompl.scene.shapes import Ball, Box, BoxLattice, Shape
-from hzmp_ompl.scene.surroundings import Nearest, ways_out
+from hzmp_ompl.scene.surroundings import Nearest, bisectors, distinct_planes, ways_out
 
 _MOST_MASKED = 4096  # the masks take memory in proportion to the square of this
 _PROBE_MARGINS = 64
+_MOST_PROBES = 2000  # of a corner where more planes meet than there are dimensions
 
 
 class BoxIndex:
@@ -188,7 +189,8 @@ def _bits(mask: int) -> Iterator[int]:
 def _directions(normals: Floats) -> Iterator[Floats]:
     """Unit vectors into the cells that planes with these normals make about their common point.
 
-    All cells are reached in 2-D, and for up to 10 independent planes; else a sample of them.
+    All cells are reached in 2-D, for up to 10 independent planes, and for up to 12 of any kind in
+    3-D; else a sample of them.
     """
     count = len(normals)
     if not count:
@@ -207,6 +209,9 @@ def _directions(normals: Floats) -> Iterator[Floats]:
         length = math.hypot(*vector)
         if length:
             yield vector / length
+    planes, n = distinct_planes(normals), normals.shape[1]
+    if len(planes) > n and math.comb(len(planes), n) * 2**n <= _MOST_PROBES:
+        yield from bisectors(planes, n)
 
 
 def _clears(shape: Shape, openings: list[Shape], point: Floats, radius: float, snap: float) -> bool:

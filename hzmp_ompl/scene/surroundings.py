@@ -34,19 +34,22 @@ def ways_out(nearest: Nearest, point: Floats, bounds: Floats, radius: float, ste
     """
     reach = radius + 2 * step
     found = nearest(point + step * _COMPASS, reach)
-    normals = _commonest(found[found[:, 0] < reach, 1:4])
+    normals = distinct_planes(found[found[:, 0] < reach, 1:4])
     sides = np.eye(3)[(np.abs(bounds - point) <= step).any(axis=0)]
     planes = np.vstack([sides, normals])[:_MOST_PLANES]
-    directions = [_COMPASS]
-    for count in range(1, min(len(planes), 3) + 1):
-        subsets = np.array([*itertools.combinations(planes, count)])
-        signs = np.array([*itertools.product((1.0, -1.0), repeat=count)])
-        bisectors = signs @ np.linalg.pinv(subsets, rcond=_SAME_NORMAL / 4).transpose(0, 2, 1)
-        directions.append(_unit(bisectors.reshape(-1, 3)))
-    return np.vstack(directions)
+    counts = range(1, min(len(planes), 3) + 1)
+    return np.vstack([_COMPASS, *(bisectors(planes, count) for count in counts)])
 
 
-def _commonest(normals: Floats) -> Floats:
+def bisectors(planes: Floats, count: int) -> Floats:
+    """The unit vectors that are equally far from any `count` of some planes, on either side."""
+    subsets = np.array([*itertools.combinations(planes, count)])
+    signs = np.array([*itertools.product((1.0, -1.0), repeat=count)])
+    vectors = signs @ np.linalg.pinv(subsets, rcond=_SAME_NORMAL / 4).transpose(0, 2, 1)
+    return _unit(vectors.reshape(-1, planes.shape[1]))
+
+
+def distinct_planes(normals: Floats) -> Floats:
     """The distinct planes' normals, the most frequent first: facets come before their edges."""
     if not len(normals):
         return normals

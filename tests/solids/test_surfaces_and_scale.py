@@ -23,11 +23,12 @@ from hzmp_ompl import (
 )
 
 SQUARE = [(0, 1, 2), (1, 2, 3)]
+KINDS_TRIED = [kind for kind in KINDS if kind != "hulls among solids"]
 
 
 @pytest.mark.parametrize("far", [False, True])
 @pytest.mark.parametrize("radius", [0, 0.25])
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "hulls among solids"])
+@pytest.mark.parametrize("kind", KINDS_TRIED)
 def test_answers_are_those_of_a_flood_of_the_cells(kind, radius, far):
     for seed in range(29, 32) if KINDS[kind][0] == 2 else [6]:
         random = np.random.default_rng(seed)
@@ -134,3 +135,9 @@ def test_a_flat_polytope_far_out_stays_flat():
     wall = Polytope.from_vertices(corners)
     moved = Scene(far - 1, far + 1, [wall]).translated(-far).obstacles[0]
     assert (moved.A == wall.A).all() and all(moved.contains(c, 1e-14) for c in corners - far)
+
+
+def test_a_sharp_corner_of_free_space_at_the_bounds_is_free():
+    world = cell_world("polytopes", np.random.default_rng(26))
+    corner = np.array([3.0, 3, 3])
+    assert world.parts_at(corner) and world.scene.contains(world.to_scene(corner))
