@@ -2,7 +2,6 @@
 
 import functools
 import os
-import threading
 import time
 import warnings
 from collections.abc import Iterable, Mapping
@@ -14,9 +13,9 @@ from numpy.typing import ArrayLike
 from hzmp_ompl.arrays import Floats, as_array, as_count, as_length, as_path, brief
 from hzmp_ompl.decomposition.mesh import Frame, Mesh, leaf_polytope
 from hzmp_ompl.errors import InputError
+from hzmp_ompl.free_space.checking import LastCheck
 from hzmp_ompl.free_space.models import (
     Mover,
-    given_leaves,
     model_class,
     model_of_leaves,
     scene_of_leaves,
@@ -29,8 +28,7 @@ from hzmp_ompl.free_space.result import PlanResult, Run
 from hzmp_ompl.free_space.variants import prepare_variant
 from hzmp_ompl.scene import Polytope, Scene, Shape
 from hzmp_ompl.search.base import Query, Search
-from hzmp_ompl.validity import PointValidity, Validity, WorldValidity, path_fault, validity_of
-from hzmp_ompl.validity.last_check import point_path_fault
+from hzmp_ompl.validity import Validity
 
 if TYPE_CHECKING:
     from hzmp_ompl.robot import Robot
@@ -41,6 +39,7 @@ if TYPE_CHECKING:
 
 _MOST_HOLDINGS = 8  # free spaces that are kept for other values of the unplanned joints
 _LONG_BUILD = 0.005  # seconds; after one, the first query is not to wait for its last check either
+_SOFT_LIMIT_SAMPLES = 100  # of a motion; they are for a warning, and prove nothing
 
 Held = tuple[tuple[str, float], ...]
 
@@ -108,6 +107,7 @@ class FreeSpace:
     def derived_from(self, checker: "World") -> "FreeSpace":
         """Let the checker itself pass paths and motions. Not part of the stable interface."""
         self._checker = checker
+        self._last_check = LastCheck(self._mover, checker)
         return self
 
     def plan(
@@ -148,12 +148,13 @@ class FreeSpace:
             tolerance = as_length(tolerance, "tolerance", positive=True)
         if variant != "default" or options:
             prepare_variant(variant, options)
-        seed, began = as_count(seed, "seed"), time.perf_counter()
         own = self if self.robot is None else self._for_ends(start, goal)
-        search = own._mover.begin(ends, seed, variant, options)
+        began = time.perf_counter()
+        search = own._mover.begin(ends, as_count(seed, "seed"), variant, options)
         if tolerance is not None:
             search.set_tolerance(tolerance)
         run = Run(search, time.perf_counter() - began)
+        # A derived scene gets half of the time, since the checker may reject its path.
         deadline = began + (time_limit if self._checker is None else time_limit / 2)
         try:
             run.drive(lambda: time.perf_counter() >= deadline, iterations, None, converged_after)
@@ -170,9 +171,10 @@ class FreeSpace:
     def _result(self, run: Run, ends: Any) -> PlanResult:
         """The outcome of a run, whose path has passed the last check."""
         if self.robot is None:
-            waypoints, goal_index, margin = self._checked_for_point(run, ends), 0, self.scene.margin
+            waypoints, goal_index = self._last_check.of_point(run, ends, self._space)
+            margin = self.scene.margin
         else:
-            waypoints, goal_index = self._checked_for_robot(run, *ends)
+            waypoints, goal_index = self._last_check.of_robot(run, ends, self._space)
             margin = 1e-15  # a robot's bound is the straight line, which no margin lengthens
         if waypoints is None:
             waypoints = self._mover.waypoints(ends, None)
@@ -180,33 +182,6 @@ class FreeSpace:
         if run.search.blocked:
             result.message = self._mover.why_blocked(run.search.blocked, ends)
         return result
-
-    def _checked_for_point(self, run: Run, ends: Floats) -> Floats | None:
-        def fault(waypoints: Floats) -> str:
-            in_plane = self._space.in_plane
-            return point_path_fault(self.validity(True), in_plane(ends), in_plane(waypoints))
-
-        return run.checked(functools.partial(self._mover.waypoints, ends), fault)
-
-    def _checked_for_robot(
-        self, run: Run, start: Floats, goals: list[Any]
-    ) -> tuple[Floats | None, int]:
-        """The waypoints that pass, and the goal that they reach."""
-        from hzmp_ompl.free_space.robot_ends import reached_goal, with_given_ends
-
-        metric, reached = self._space.metric, None
-        assert metric is not None
-
-        def in_goal(state: Floats) -> bool:
-            nonlocal reached
-            reached = reached_goal(self.robot, metric, goals, state)
-            return reached is not None
-
-        waypoints = run.checked(
-            lambda path: with_given_ends(metric, path, start, goals),
-            lambda path: path_fault(self.validity(), path, start[None], in_goal),
-        )
-        return waypoints, reached or 0
 
     def _mended(
         self, rejected: Floats, seed: int, began: float, time_limit: float, iterations: int | None
@@ -217,8 +192,7 @@ class FreeSpace:
         validity: Any = self.validity()
         run = Run(mending_search(validity, rejected, seed), time.perf_counter() - began)
         run.drive(lambda: time.perf_counter() >= began + time_limit, iterations, None, PATIENCE)
-        ends = rejected[[0, -1]]
-        path = run.checked(np.copy, functools.partial(point_path_fault, validity, ends))
+        path, _ = self._last_check.of_point(run, rejected[[0, -1]], self._space)
         return run.result(rejected[:0] if path is None else path, self.build_time, 0.0, self._space)
 
     def _for_ends(self, start: Any, goal: Any) -> "FreeSpace":
@@ -239,33 +213,13 @@ class FreeSpace:
             self._holdings = dict([*recent.items(), (held, found)][-_MOST_HOLDINGS:])
         return found
 
-    def validity(self, finely: bool = False) -> Validity:
-        """What says whether a path is free, for this thread. Not part of the stable interface.
-
-        With `finely`, a user's checker is sampled as closely as for a path that a search finishes.
-        """
-        if self._checker is not None:
-            return validity_of(self._checker, finely)
-        if self.robot is None:
-            return self._point_validity
-        if not hasattr(self._by_thread, "validity"):
-            self._by_thread.validity = self._robot_validity()
-        validity: Validity = self._by_thread.validity
-        return validity
-
-    def _robot_validity(self) -> WorldValidity:
-        from hzmp_ompl.robot.robot import ROUNDING
-
-        return WorldValidity(self.world(), ROUNDING if self.robot.space == "joints" else 0.0)
+    def validity(self) -> Validity:
+        """What says whether a path is free, for this thread. Not part of the stable interface."""
+        return self._last_check.validity()
 
     @functools.cached_property
-    def _point_validity(self) -> PointValidity:
-        world = getattr(self._model, "world", None)
-        return PointValidity(self.scene, world, given_leaves(self._mover))
-
-    @functools.cached_property
-    def _by_thread(self) -> threading.local:
-        return threading.local()
+    def _last_check(self) -> LastCheck:
+        return LastCheck(self._mover, self._checker)
 
     @functools.cached_property
     def _space(self) -> PathSpace:
@@ -343,7 +297,7 @@ class FreeSpace:
         from hzmp_ompl.trajectory import obstacles_in, trajectory
 
         validity, path = self._followed(result)
-        return trajectory(
+        motion = trajectory(
             obstacles_in(validity),
             path,
             max_speed=max_speed,
@@ -353,16 +307,19 @@ class FreeSpace:
             goal_velocity=goal_velocity,
             robot=self.robot,
         )
+        if self.robot is not None and not self.robot.soft_limit_breach(path):
+            states = motion(np.linspace(0.0, motion.duration, _SOFT_LIMIT_SAMPLES))
+            if breach := self.robot.soft_limit_breach(states):
+                warnings.warn(f"as the motion swings wide, {breach}", stacklevel=2)
+        return motion
 
     def _followed(self, result: Any) -> tuple[Validity, Floats]:
         """What a result's path was planned under, and that path or a given one in metres."""
         path = as_array(getattr(result, "waypoints", result), "the path", 2)
         if len(path) and path.shape[1] == 2:
             path = self._space.in_plane(path)
-        if self.robot is None:
-            return self.validity(), path
         held = result.space.held if isinstance(result, PlanResult) else ()
-        return self._holding(held)._robot_validity(), path
+        return self._holding(held)._last_check.validity_for_motion(), path
 
     def search(
         self, query: Query, *, seed: int = 0, variant: str = "default", **options: int
@@ -372,22 +329,9 @@ class FreeSpace:
 
     def result_of(self, run: Run, query: Query) -> PlanResult:
         """The checked outcome of a point's `search`. Not part of the stable interface."""
-        validity = self.validity(finely=True)
-
-        def gaps(end: Floats) -> Floats:
-            nearest = end.clip(query.goal_low, query.goal_high)
-            return np.asarray(np.linalg.norm(end - nearest, axis=1))
-
-        def in_goal(end: Floats) -> bool:
-            return bool(gaps(end).min() <= query.radius + validity.tolerance)
-
-        path = run.checked(
-            np.asarray, lambda path: path_fault(validity, path, query.starts, in_goal)
-        )
-        if path is None:
-            return run.result(query.starts[:0], self.build_time, self.scene.margin)
-        goal_index = int(gaps(path[-1]).argmin())
-        return run.result(path, self.build_time, self.scene.margin, goal_index=goal_index)
+        path, goal_index = self._last_check.of_regions(run, query)
+        waypoints = query.starts[:0] if path is None else path
+        return run.result(waypoints, self.build_time, self.scene.margin, goal_index=goal_index)
 
     def world(self) -> "World":
         """A world for one thread, from 3-D up or with a robot. Not part of the stable interface."""
