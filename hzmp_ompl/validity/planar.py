@@ -18,9 +18,10 @@ Point = tuple[float, float]
 Cells = NDArray[np.uint8]
 
 # A row of the table is two points, a radius and a kind. The points are the corners of a box, or
-# the ends of a segment that the radius sweeps. An edge's kind is its sign in the winding number.
+# the ends of a segment that the radius sweeps. A polygon's edge has the kind 1 or -1, for
+# whether the inside is on its left or its right.
 _RADIUS, _KIND = 4, 5
-_CLOCKWISE, _LINE, _ANTICLOCKWISE, _BOX = -1.0, 0.0, 1.0, 2.0
+_LINE, _BOX = 0.0, 2.0
 # The settings. The last five place the grid, and its cell size is 0 if there is none.
 _REACH, _LOW_X, _LOW_Y, _HIGH_X, _HIGH_Y, _GRID_X, _GRID_Y, _COS, _SIN, _CELL = range(10)
 
@@ -108,16 +109,31 @@ def _outlines(scene: Scene, shapes: list[Shape], low: Floats, high: Floats) -> F
         openings = as_geometries(scene.openings, low, high, _SIDES, enclose=True, scene_size=size)
         parts = less_openings(parts, openings, scene.snap)
     dimensions = shapely.get_dimensions(parts)
-    rings, polygons = shapely.get_rings(parts, return_index=True)
+    has_holes = shapely.get_num_interior_rings(parts) > 0
+    rings, polygons = shapely.get_rings(parts[has_holes], return_index=True)  # slow, so only these
     is_shell = np.diff(polygons, prepend=-1) > 0
-    signs = np.where(shapely.is_ccw(rings) == is_shell, _ANTICLOCKWISE, _CLOCKWISE)
-    lines = parts[dimensions == 1]
-    kinds = np.concatenate([signs, np.full(len(lines), _LINE)])
-    corners, owners = shapely.get_coordinates(np.concatenate([rings, lines]), return_index=True)
-    joined = owners[:-1] == owners[1:]
-    edges = _rows(np.hstack([corners[:-1], corners[1:]])[joined], kinds[owners[1:][joined]])
+    shells = np.concatenate([parts[(dimensions == 2) & ~has_holes], rings[is_shell]])
     points = shapely.get_coordinates(parts[dimensions == 0])
-    return np.concatenate([edges, _rows(np.hstack([points, points]), _LINE)])
+    return np.concatenate(
+        [
+            _edges(shells, 1.0),
+            _edges(rings[~is_shell], -1.0),
+            _edges(parts[dimensions == 1], _LINE),
+            _rows(np.hstack([points, points]), _LINE),
+        ]
+    )
+
+
+def _edges(chains: np.ndarray, weight: float) -> Floats:
+    """The rows of rings or lines. Inside a ring, its edges add `weight` to the winding number."""
+    import shapely
+
+    corners, owners = shapely.get_coordinates(chains, return_index=True)
+    x, y = (corners - corners[np.searchsorted(owners, owners)]).T
+    joined = owners[:-1] == owners[1:]
+    owners = owners[1:][joined]
+    areas = np.bincount(owners, (x[:-1] * y[1:] - x[1:] * y[:-1])[joined])
+    return _rows(np.hstack([corners[:-1], corners[1:]])[joined], weight * np.sign(areas)[owners])
 
 
 @kernel
