@@ -21,6 +21,11 @@ Checked = tuple[Floats | None, int]
 """The waypoints that pass, if any do, and the index of the goal that they reach."""
 
 
+def point_validity(mover: Mover) -> PointValidity:
+    """That of a point's scene itself."""
+    return PointValidity(mover.scene, getattr(mover.model, "world", None), given_leaves(mover))
+
+
 class LastCheck:
     """That of one free space. Any number of threads may share it, unless it has a `checker`.
 
@@ -33,8 +38,7 @@ class LastCheck:
         self._by_thread = threading.local()
         self._point: PointValidity | None = None
         if checker is None and mover.robot is None:
-            world = getattr(mover.model, "world", None)
-            self._point = PointValidity(mover.scene, world, given_leaves(mover))
+            self._point = point_validity(mover)
 
     def validity(self) -> Validity:
         """What judges the paths of this thread's searches."""

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from hzmp_ompl.arrays import Floats, as_array, as_count, as_length, as_path, brief
 from hzmp_ompl.decomposition.mesh import Frame, Mesh, leaf_polytope
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.free_space.checking import LastCheck
+from hzmp_ompl.free_space.checking import LastCheck, point_validity
 from hzmp_ompl.free_space.models import (
     Mover,
     model_class,
@@ -216,6 +216,11 @@ class FreeSpace:
     def validity(self) -> Validity:
         """What says whether a path is free, for this thread. Not part of the stable interface."""
         return self._last_check.validity()
+
+    @functools.cached_property
+    def _point_validity(self) -> Validity:
+        """For the planner: that of the scene, even if it was derived from another's checker."""
+        return self.validity() if self._checker is None else point_validity(self._mover)
 
     @functools.cached_property
     def _last_check(self) -> LastCheck:
