@@ -15,6 +15,7 @@ Nearest = Callable[[Floats, float], Floats]
 """`Index.nearest`: for each point, its signed distance up to a reach, and that one's gradient."""
 
 _MOST_PLANES = 7  # they give 378 directions; more meet only at the vertex of a mesh
+_ROUNDS = 3  # of probing: a plane may show only from within the wedge between two others
 _SAME_NORMAL = 1e-5  # radians; a sharper wedge is narrower than the margin for a long way
 
 
@@ -33,12 +34,18 @@ def ways_out(nearest: Nearest, point: Floats, bounds: Floats, radius: float, ste
     The planes are the sides of `bounds`, and those that a ball of `radius` meets, within `step`.
     """
     reach = radius + 2 * step
-    found = nearest(point + step * _COMPASS, reach)
-    normals = distinct_planes(found[found[:, 0] < reach, 1:4])
     sides = np.eye(3)[(np.abs(bounds - point) <= step).any(axis=0)]
-    planes = np.vstack([sides, normals])[:_MOST_PLANES]
-    counts = range(1, min(len(planes), 3) + 1)
-    return np.vstack([_COMPASS, *(bisectors(planes, count) for count in counts)])
+    directions, normals = _COMPASS, np.empty((0, 3))
+    for _ in range(_ROUNDS):
+        found = nearest(point + step * directions, reach)
+        known = len(normals)
+        normals = distinct_planes(np.vstack([normals, found[found[:, 0] < reach, 1:4]]), known)
+        planes = np.vstack([sides, normals])[:_MOST_PLANES]
+        counts = range(1, min(len(planes), 3) + 1)
+        directions = np.vstack([_COMPASS, *(bisectors(planes, count) for count in counts)])
+        if len(normals) == known or len(planes) == _MOST_PLANES:
+            break
+    return directions
 
 
 def bisectors(planes: Floats, count: int) -> Floats:
@@ -49,10 +56,14 @@ def bisectors(planes: Floats, count: int) -> Floats:
     return _unit(vectors.reshape(-1, planes.shape[1]))
 
 
-def distinct_planes(normals: Floats) -> Floats:
-    """The distinct planes' normals, the most frequent first: facets come before their edges."""
+def distinct_planes(normals: Floats, kept: int = 0) -> Floats:
+    """The distinct planes' normals, the most frequent first: facets come before their edges.
+
+    The first `kept` are distinct already, and stay in front.
+    """
     if not len(normals):
         return normals
     parallel = np.abs(normals @ normals.T) > 1 - _SAME_NORMAL**2 / 2
     firsts, counts = np.unique(parallel.argmax(axis=1), return_counts=True)
+    counts[:kept] = len(normals)
     return np.asarray(normals[firsts[np.argsort(-counts, kind="stable")]])

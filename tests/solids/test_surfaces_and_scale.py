@@ -23,7 +23,8 @@ from hzmp_ompl import (
 )
 
 SQUARE = [(0, 1, 2), (1, 2, 3)]
-KINDS_TRIED = [kind for kind in KINDS if kind != "hulls among solids"]
+ON_A_FACET = pytest.mark.xfail(reason="the index may misjudge a point exactly on a hull's facet")
+KINDS_TRIED = [pytest.param(k, marks=[ON_A_FACET] * (k == "hulls among solids")) for k in KINDS]
 
 
 @pytest.mark.parametrize("far", [False, True])
