@@ -19,6 +19,7 @@ from hzmp_ompl.validity.last_check import straight_fault
 from hzmp_ompl.validity.rates import RateLimits
 
 _SHORTEST = 1e-70  # step that is made at all; the powers of a shorter one underflow
+_QUICK_ENOUGH = 1.01  # times the least duration: no spline is sought beside such a straight run
 _PARTIAL_BRAKING = 0.75, 0.5, 0.25, 0.1, 0.01  # how far a guide follows braking that is blocked
 
 
@@ -70,13 +71,13 @@ def _rest_to_rest(obstacles: Obstacles, path: Floats, limits: RateLimits) -> Pha
     while waiting:
         path = waiting.pop()
         least = _least_duration(path, limits)
-        run = straight.run(path[0], path[1], limits)
-        if len(path) == 2 and run.durations.sum() <= 1.01 * least:
+        run = straight.run(path[0], path[1], limits) if len(path) == 2 else None
+        if run is not None and run.durations.sum() <= _QUICK_ENOUGH * least:
             parts.append(run)
             continue
         ends = np.array([path[0], rest, path[-1], rest])
         spline, trouble = smoothed(obstacles, path, ends, limits, least)
-        if len(path) == 2 and (spline is None or spline.duration > run.durations.sum()):
+        if run is not None and (spline is None or spline.duration > run.durations.sum()):
             parts.append(run)
         elif spline is not None:
             parts.append(spline.phases())

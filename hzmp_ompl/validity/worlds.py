@@ -48,8 +48,11 @@ class WorldValidity(Validity):
         return first_false(self._certified(path[:-1], path[1:]))
 
     def clear(self, starts: Floats, ends: Floats) -> Bools:
-        parts = np.maximum(np.ceil(self._turns(starts, ends) / _LONGEST_TURN), 1)
-        clear = self.in_bounds(starts) & self.in_bounds(ends) & (parts <= _MOST_CHORDS)
+        turns, inside = self._turns(starts, ends), self.in_bounds(np.array([starts, ends]))
+        if inside.all() and (turns <= _LONGEST_TURN).all():
+            return self._certified(starts, ends)
+        parts = np.maximum(np.ceil(turns / _LONGEST_TURN), 1)
+        clear = inside.all(axis=0) & (parts <= _MOST_CHORDS)
         short = clear & (parts == 1)
         clear[short] = self._certified(starts[short], ends[short])
         for i in np.flatnonzero(clear & ~short):
@@ -93,13 +96,12 @@ class WorldValidity(Validity):
             cubics, owners = subdivided(cubics, _SPLITS), np.repeat(owners, _SPLITS)
             starts, ends = cubics[:, 0].copy(), cubics[:, 3].copy()
             spread = deviations(cubics).max(axis=0)
-            doubtful = self._turns(starts, ends) > _LONGEST_TURN
-            doubtful |= self._blocked_within(starts, ends, spread)
-            hit = ~self.clear(starts[doubtful], ends[doubtful])
+            too_long = self._turns(starts, ends) > _LONGEST_TURN
+            doubtful = self._blocked_within(starts, ends, spread) & ~too_long
+            hit = ~self._certified(starts[doubtful], ends[doubtful])
             hopeless = spread.max() < self.world.margin / 16
-            hit |= hopeless & (self._turns(starts[doubtful], ends[doubtful]) <= _LONGEST_TURN)
-            clear[owners[doubtful][hit]] = False
-            again = doubtful & clear[owners]
+            clear[owners[doubtful][hit | hopeless]] = False
+            again = (doubtful | too_long) & clear[owners]
             cubics, owners = cubics[again], owners[again]
         clear[owners] = False
         return clear
