@@ -1,5 +1,6 @@
 """Queries for a robot: its ends are configurations, or poses of a link."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -19,11 +20,15 @@ from hzmp_ompl.search.spatial.grown import Corridors, Finder, GrownSearch, new_p
 from hzmp_ompl.search.spatial.problem import Problem
 from hzmp_ompl.search.spatial.warming import engine_example
 from hzmp_ompl.worlds.robot import InverseKinematics, RobotWorld, inverse
+from hzmp_ompl.worlds.robot.freeing import nearest_free
 from hzmp_ompl.worlds.robot.world import robot_example
 from hzmp_ompl.worlds.world import World
 
 _TOLERANCE = 1e-4  # of the cost; the margin that certifying needs costs about as much
 _FRUITLESS = 400  # batches of inverse kinematics, a fifth of a second, before a pose is given up
+_CONFIRMING = 60  # batches without a nearer solution, after which a straight move is final
+_SHORT_MOVE = 0.25  # radians; beside so short a move, one batch of other solutions is enough
+_GAIN = 0.01  # of the cost: a solution that is nearer by less is the same one
 
 
 class RobotModel(GrownModel):
@@ -127,8 +132,7 @@ class RobotModel(GrownModel):
         return f"at the {name}, {fault}"
 
     def nearest_free(self, point: ArrayLike) -> Floats | None:
-        configuration = self.robot.configuration(point, "point")
-        return None if self.place.fault(configuration) else configuration
+        return nearest_free(self.place, self.robot.configuration(point, "point"))
 
 
 def _reaching(poses: list[InverseKinematics]) -> Finder:
@@ -139,7 +143,8 @@ def _reaching(poses: list[InverseKinematics]) -> Finder:
         assert world is not None
         batches = [pose.solutions(problem.query.starts[0], problem.random) for pose in poses]
         owners: dict[bytes, InverseKinematics] = {}
-        for turn in range(1 << 62):
+        last_gain, cost = 0, problem.cost
+        for turn in itertools.count():
             if turn == _FRUITLESS and not len(problem.goals):
                 problem.solved = True
                 return
@@ -155,8 +160,24 @@ def _reaching(poses: list[InverseKinematics]) -> Finder:
                     owners[solution.tobytes()] = pose
                     yield from add_goal(problem, world, solution)
                     yield from adopt(problem, np.vstack([path[:-1], solution]))
+            if problem.cost < cost * (1 - _GAIN):
+                last_gain, cost = turn, problem.cost
+            if _is_final(problem, (turn - last_gain) // len(poses)):
+                problem.solved = True
+                return
             if len(owners) > 4 * len(problem.goals) + 64:
                 kept = (goal.tobytes() for goal in problem.goals)
                 owners = {key: owners[key] for key in kept if key in owners}
 
     return find
+
+
+def _is_final(problem: Problem, fruitless: int) -> bool:
+    """Whether the path is a straight move to the nearest solution that is likely to be found."""
+    if problem.path is None or len(problem.path) > 2 or problem.world is None:
+        return False
+    is_short = np.linalg.norm(problem.path[-1] - problem.path[0]) < _SHORT_MOVE
+    if fruitless < (1 if is_short else _CONFIRMING):
+        return False
+    costs = problem.world.metric.costs(problem.goals, problem.query.starts)
+    return bool(costs.min() >= problem.cost * (1 - _GAIN))

@@ -1,5 +1,6 @@
 """Rigid bodies, as robots whose base is free."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -13,8 +14,24 @@ from hzmp_ompl.robot.robot import Robot
 from hzmp_ompl.scene import Ball, Box, Polytope, Scene, Shape
 
 
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class RigidBody(Robot):
+    """What `rigid_body` makes, which also explains `padding`."""
+
+    padding: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.padding is not None:
+            vars(self)["padding"] = as_length(self.padding, "padding")
+
+
 def rigid_body(
-    shape: Shape, *, rotation_weight: float | None = None, clearance: float = 0.0
+    shape: Shape,
+    *,
+    rotation_weight: float | None = None,
+    clearance: float = 0.0,
+    padding: float | None = None,
 ) -> Robot:
     """A body that moves and turns freely about the origin of its shape's coordinates.
 
@@ -24,6 +41,10 @@ def rigid_body(
 
     The cost is OMPL's distance: the length that the origin travels, plus `rotation_weight` times
     the yaw (0.5 by default), or in SE(3) times half of the angle turned (1 by default).
+
+    Certifying counts the body as `padding` larger than it is, by default 0.05 % of its radius.
+    Less lets it through tighter passages, and takes longer where it grazes. Rounding needs at
+    least 0.0016 % of the radius, which is what 0 gives.
     """
     shape = shape.obstacles if isinstance(shape, Scene) else shape
     footprint = _footprint(shape)
@@ -37,7 +58,7 @@ def rigid_body(
     turn = ("yaw", "continuous") if flat else ("rotation", "ball")
     tree.append(Joint(*turn, links[-2], "body", pose(), lower=-math.pi, upper=math.pi))
     weight = (0.5 if flat else 1.0) if rotation_weight is None else rotation_weight
-    return Robot(
+    return RigidBody(
         "footprint" if flat else "rigid body",
         "scene",
         tuple(tree),
@@ -46,6 +67,7 @@ def rigid_body(
         clearance=clearance,
         weights=[1.0] * len(axes) + [as_length(weight, "rotation_weight", positive=True)],
         space="SE2" if flat else "SE3",
+        padding=padding,
     )
 
 

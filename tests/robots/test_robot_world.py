@@ -57,7 +57,7 @@ def test_link_poses_are_pinocchios(tmp_path, seed):
     robot, truth = robot_and_oracle(tmp_path, seed, **options)
     assert robot.joints == ("j1", "j3", "j5", "j6")
     assert robot.wraps.tolist() == [False, True, False, False]
-    assert robot.max_speed.tolist() == [1, 3, 5, 6]
+    assert robot.max_speed == pytest.approx([1, 3, 7 / 1.5, 6])  # j7 mimics j5
     values = np.random.default_rng(seed).uniform(-2, 2, 4)
     for name, matrix in pickle.loads(pickle.dumps(robot)).link_poses(values).items():
         assert matrix == pytest.approx(truth.pose(values, name), abs=1e-12)

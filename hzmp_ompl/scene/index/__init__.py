@@ -13,7 +13,7 @@ from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene.changes import Change
 from hzmp_ompl.scene.index.distances import FRAME, OWNER
 from hzmp_ompl.scene.index.openings import opened_rows
-from hzmp_ompl.scene.index.primitives import Rows, joined, selected
+from hzmp_ompl.scene.index.primitives import Rows, is_cut_off, joined, selected
 from hzmp_ompl.scene.index.queries import Trees, nearest_to
 from hzmp_ompl.scene.index.tree import Tree, build_tree, holders
 from hzmp_ompl.scene.shapes import Shape, label
@@ -21,6 +21,7 @@ from hzmp_ompl.scene.shapes import Shape, label
 # A change goes into the last tree, which is rebuilt. A tree that outgrows its limit moves into
 # the one before it. So most changes rebuild a few thousand primitives, whatever the scene's size.
 _LIMITS = (math.inf, 64_000, 4_000)
+_WINDOW = 100  # diagonals beyond the bounds, up to which endless shapes are kept
 
 
 class Index:
@@ -36,7 +37,7 @@ class Index:
     ) -> None:
         if bounds.shape[1] != 3:
             raise InputError(f"the scene must be 3-D here, not {bounds.shape[1]}-D")
-        reach = 100 * math.dist(*bounds)  # an arm may reach beyond the bounds
+        reach = _WINDOW * math.dist(*bounds)
         self._window = bounds + np.array([[-reach], [reach]])
         self._obstacles, self._openings, self._snap = obstacles, openings, snap
         self.owners = tuple(range(len(obstacles)))
@@ -50,6 +51,15 @@ class Index:
             parts.append(opened_rows(shape, self._openings, self._window, self._snap))
             parts[-1].primitives[:, OWNER] = owner
         return parts[0] if len(parts) == 1 else joined(parts)
+
+    def covering(self, box: Floats) -> "Index":
+        """An index that lacks nothing within a box: this one, unless it cut a shape off there."""
+        is_inside = (self._window[0] <= box[0]).all() and (box[1] <= self._window[1]).all()
+        if is_inside or not any(map(is_cut_off, self._obstacles)):
+            return self
+        if not np.isfinite(box).all():
+            raise InputError("a joint that slides needs limits, in a scene with endless obstacles")
+        return Index(self._obstacles, self._openings, box, self._snap)
 
     def updated(self, change: Change) -> "Index":
         """The index of the obstacles after a change."""

@@ -27,13 +27,12 @@ from hzmp_ompl.scene.index.vectors import (
 LOW, HIGH, FRAME, OWNER, PRIMITIVE_WIDTH = 0, 3, 6, 7, 8
 # A frame is an origin, three axes, three sizes, a radius that rounds the shape, and its kind.
 ORIGIN, AXES, SIZES, ROUNDING, KIND, FRAME_WIDTH = 0, 3, 12, 15, 16, 17
-TRIANGLE = (
-    0  # with the corners (0, 0), (sizes[0], 0) and (sizes[1], sizes[2]); the first side is longest
-)
+TRIANGLE = 0  # of (0, 0), (sizes[0], 0) and (sizes[1], sizes[2]); the first side is longest
 CUBOID = 1  # with half sides `sizes`. Rounded, it is also a ball or a capsule
 CYLINDER = 2  # of radius sizes[0] and half length sizes[2]
 POLYTOPE = 3  # bounded by the sizes[0] triangles that follow, whose third axes point out
 
+_TINY = 1e-60  # keeps a divisor above 0
 _MOST_STEPS = 64  # at worst a step halves the interval, so this reaches rounding
 
 
@@ -142,25 +141,42 @@ def box_support(boxes: Floats, row: int, n: Vector) -> float:
 
 
 @lean
+def farthest_in_core(kind: int, sizes: Vector, n: Vector) -> Vector:
+    """The point of a triangle, cuboid or cylinder, in its frame, that lies farthest along n."""
+    if kind == CUBOID:
+        x, y = math.copysign(sizes[0], n[0]), math.copysign(sizes[1], n[1])
+        return x, y, math.copysign(sizes[2], n[2])
+    if kind == CYLINDER:
+        scale = sizes[0] / math.sqrt(n[0] * n[0] + n[1] * n[1] + _TINY)
+        return n[0] * scale, n[1] * scale, math.copysign(sizes[2], n[2])
+    base, apex = sizes[0] * n[0], sizes[1] * n[0] + sizes[2] * n[1]
+    if apex > larger(base, 0.0):
+        return sizes[1], sizes[2], 0.0
+    return sizes[0] if base > 0 else 0.0, 0.0, 0.0
+
+
+@lean
+def farthest_in_frames(frames: Floats, first: int, count: int, n: Vector) -> Vector:
+    """The point that lies farthest along n in some frames' cores, such as a polytope's facets."""
+    best, highest = n, -math.inf
+    for row in range(first, first + count):
+        u, v = vector_at(frames, row, AXES), vector_at(frames, row, AXES + 3)
+        w, sizes = vector_at(frames, row, AXES + 6), vector_at(frames, row, SIZES)
+        x, y, z = farthest_in_core(int(frames[row, KIND]), sizes, (dot(n, u), dot(n, v), dot(n, w)))
+        point = along(along(along(vector_at(frames, row, ORIGIN), u, x), v, y), w, z)
+        if dot(point, n) > highest:
+            best, highest = point, dot(point, n)
+    return best
+
+
+@lean
 def support(primitives: Floats, frames: Floats, i: int, n: Vector) -> float:
     """The most that ``n . x`` is in primitive `i`, for a unit vector."""
-    first = int(primitives[i, FRAME])
-    if first < 0:
+    row = int(primitives[i, FRAME])
+    if row < 0:
         return box_support(primitives, i, n)
-    facets = int(frames[first, SIZES]) if frames[first, KIND] == POLYTOPE else 0
-    most = -math.inf
-    for row in range(first + (facets > 0), first + 1 + facets):
-        a, b, c = vector_at(frames, row, SIZES)
-        x, y = dot(n, vector_at(frames, row, AXES)), dot(n, vector_at(frames, row, AXES + 3))
-        z = dot(n, vector_at(frames, row, AXES + 6))
-        if frames[row, KIND] == TRIANGLE:
-            height = larger(larger(0.0, a * x), b * x + c * y)
-        elif frames[row, KIND] == CUBOID:
-            height = a * abs(x) + b * abs(y) + c * abs(z) + frames[row, ROUNDING]
-        else:
-            height = a * math.hypot(x, y) + c * abs(z)
-        most = larger(most, height + dot(n, vector_at(frames, row, ORIGIN)))
-    return most
+    first, count = (row + 1, int(frames[row, SIZES])) if frames[row, KIND] == POLYTOPE else (row, 1)
+    return dot(farthest_in_frames(frames, first, count, n), n) + frames[row, ROUNDING]
 
 
 @lean

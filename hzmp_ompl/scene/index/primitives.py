@@ -12,6 +12,7 @@ from hzmp_ompl.scene.measures import extent
 from hzmp_ompl.scene.shapes import MOST_LATTICE_BOXES, Ball, Box, BoxLattice, Shape
 from hzmp_ompl.scene.solids import Capsule, Cuboid, Cylinder, PointCloud, TriangleMesh
 from hzmp_ompl.scene.voxels import Voxels
+from hzmp_ompl.sets.polytope import Polytope
 
 
 class Rows(NamedTuple):
@@ -37,6 +38,11 @@ def rows_of(shape: Shape, window: Floats) -> Rows:
         return _framed(np.array([extent(shape)]), _frame(shape)[None])
     points = shape.hull_of
     return hull_rows(vertices_within(shape.A, shape.b, window) if points is None else points)
+
+
+def is_cut_off(shape: Shape) -> bool:
+    """Whether `rows_of` gives only the part of a shape that is in the window."""
+    return isinstance(shape, BoxLattice) or (isinstance(shape, Polytope) and shape.hull_of is None)
 
 
 def joined(parts: Sequence[Rows]) -> Rows:
@@ -72,9 +78,13 @@ def box_rows(boxes: np.ndarray) -> Rows:
 
 def triangle_rows(corners: Floats) -> Rows:
     """Triangles shaped (count, 3, 3)."""
+    return _framed(triangle_boxes(corners), _triangle_frames(corners))
+
+
+def triangle_boxes(corners: Floats) -> Floats:
+    """The bounding boxes, shaped (count, 2, 3), of triangles."""
     a, b, c = corners.transpose(1, 0, 2)
-    boxes = np.stack([np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)], axis=1)
-    return _framed(boxes, _triangle_frames(corners))
+    return np.stack([np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)], axis=1)
 
 
 def hull_rows(points: Floats) -> Rows:

@@ -29,11 +29,11 @@ class RobotChecker:
     def is_free(self, configuration: ArrayLike) -> bool:
         """Whether no link touches an obstacle or another link."""
         row = self._row(configuration)
-        return self._share(row, row) == math.inf
+        return self._fraction(row, row) == math.inf
 
     def first_blocked(self, start: ArrayLike, end: ArrayLike) -> float:
-        """Infinity if the straight motion is certified free, or else the share of it that is."""
-        return self._share(self._row(start), self._row(end))
+        """Infinity if the straight motion is certified free, or else the fraction of it that is."""
+        return self._fraction(self._row(start), self._row(end))
 
     def fault(self, configuration: ArrayLike) -> str | None:
         """Why a configuration is not free, or None."""
@@ -51,7 +51,7 @@ class RobotChecker:
             point[3:] = unit(point[3:], "the quaternion", 4)
         return point[None]
 
-    def _share(self, start: Floats, end: Floats) -> float:
+    def _fraction(self, start: Floats, end: Floats) -> float:
         a, b, inside = start[0].tolist(), end[0].tolist(), 1.0
         for k, low, high in self._limits:
             if not low <= a[k] <= high:
@@ -62,5 +62,5 @@ class RobotChecker:
         if inside < 1:
             end = self.place.metric.at(np.vstack([start, end]), [inside])
         with self._lock:
-            share = float(self._world.blocked(start, end)[0])
-        return share if inside == 1 else float(inside * min(share, 1.0))
+            fraction = float(self._world.blocked(start, end)[0])
+        return fraction if inside == 1 else float(inside * min(fraction, 1.0))

@@ -1,46 +1,51 @@
-"""Where a robot comes nearest to obstacles and to itself along a segment, as half-spaces."""
+"""Where a robot comes nearest to obstacles and to itself along a segment, as half-spaces.
+
+Samples make a shortlist of pairs. Each is then moved to the time at which its gap is least, where
+the gap over the length of its gradient is a distance in joint space.
+"""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.compiled import lean
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.scene.index.vectors import scaled
-from hzmp_ompl.worlds.robot.distance import signed_separation, touching_distance
-from hzmp_ompl.worlds.robot.lanes import (
-    EVERY_LANE,
-    WIDTH,
-    Pointer,
-    counting,
-    reference,
-    room,
-    spread,
-    with_lane,
-)
-from hzmp_ompl.worlds.robot.motion import add_gradient, aim, at_rest, measure_rates
+from hzmp_ompl.worlds.robot.cores import touching_distance
+from hzmp_ompl.worlds.robot.distance import signed_separation
+from hzmp_ompl.worlds.robot.lanes import EVERY_LANE, WIDTH, counting, spread, with_lane
+from hzmp_ompl.worlds.robot.motion import add_gradient, aim, at_rest, begin_segment, new_query
+from hzmp_ompl.worlds.robot.outlined import outlined
 from hzmp_ompl.worlds.robot.query import (
     ITSELF,
-    MIDDLE,
+    LISTED,
     MOST_FRAMES,
     NEAREST,
-    Candidate,
     Pair,
-    Query,
-    Shortlist,
+    Poses,
     room_for_frames,
 )
+from hzmp_ompl.worlds.robot.shortlist import Candidate, Shortlist, no_candidate
+from hzmp_ompl.worlds.robot.stack import Pointer, Reference, reference, room
 from hzmp_ompl.worlds.robot.sweep import sweep
 from hzmp_ompl.worlds.robot.transforms import pose_at, spread_pose
+from hzmp_ompl.worlds.robot.tree_search import nearest_neighbour
 
-_MOST = 64  # candidates
+_MOST_CANDIDATES = 64
 _SPARE = 4  # candidates beyond the rows asked for, as their scores are only estimates
-_ROUNDS = 8  # of the search for a nearest approach; 3 is usual
+_MOST_BATCHES = 256  # of samples; those of a longer segment lie farther apart
+_LONGEST_REACH = 1e6  # so that pads stay finite
+_MOST_ROUNDS = 8  # of the search for a nearest approach; 3 is usual
+_SETTLED = 0.02  # of a gap: the search ends when its next step would gain less
+_INSET = 0.02  # of a bracket: each step keeps this far from its ends, so that it shrinks
+_IMMOVABLE = 25  # in units of the noise: a gradient so short has no direction
 _PARALLEL = 0.9999  # the cosine above which two half-spaces at one place are the same
-_room_for_candidates = room(_MOST)
-_room_for_gradients = room((_MOST + 1) * MOST_FRAMES)
+_SAME_PLACE = 0.02  # of the segment
+
+_room_for_candidates = room(_MOST_CANDIDATES)
+_room_for_gradients = room(_MOST_CANDIDATES * MOST_FRAMES)  # a row for each candidate
 
 
-class Bracket(NamedTuple):
+class _Bracket(NamedTuple):
     """The times between which a pair is nearest, its gap's slopes there, and the time to try."""
 
     low: float
@@ -50,68 +55,93 @@ class Bracket(NamedTuple):
     time: float
 
 
-@lean
-def _shortlist(query: Pointer, a: Floats, b: Floats, fixed: bool) -> float:
-    """Fill the query's shortlist from samples, and return the time between them."""
-    world, rates = query[0].world, query[0].rates
-    speed = measure_rates(world, a, b, rates)
-    batches = 1 + int(min(speed / (WIDTH * world[0].stride), 256.0))
+@outlined
+def contacts(
+    world: Reference, a: Floats, b: Floats, reach: float, at: Floats, normals: Floats, gaps: Floats
+) -> int:
+    """See `worlds.world`."""
+    n = len(a)
+    candidates, gradients = _room_for_candidates(no_candidate()), _room_for_gradients(0.0)
+    capacity, reach = min(len(at) + _SPARE, _MOST_CANDIDATES), min(reach, _LONGEST_REACH)
+    shortlist = Shortlist(candidates, 0, capacity, reach)
+    count = _nearest_pairs(world, a, b, False, shortlist, gradients)
+    lengths, distances = _room_for_candidates(0.0), _room_for_candidates(0.0)
+    for k in range(count):
+        square = 0.0
+        for i in range(n):
+            square += gradients[k * n + i] ** 2
+        lengths[k] = math.sqrt(square)
+        is_movable = lengths[k] > _IMMOVABLE * world.noise
+        distances[k] = candidates[k].score / lengths[k] if is_movable else math.inf
+    rows = 0
+    for _ in range(count):
+        nearest = 0
+        for k in range(count):
+            nearest = k if distances[k] < distances[nearest] else nearest
+        if rows == len(at) or not distances[nearest] <= reach:
+            break
+        at[rows] = candidates[nearest].time
+        gaps[rows] = distances[nearest]
+        for i in range(n):
+            normals[rows, i] = gradients[nearest * n + i] / lengths[nearest]
+        distances[nearest] = math.inf
+        rows += not _repeats(at, normals, rows)
+    return rows
+
+
+@outlined
+def deepest(world: Reference, configuration: Floats, fixed: bool) -> Candidate:
+    """The pair that overlaps most, with its gap as the score, or a score of infinity."""
+    candidates, gradients = _room_for_candidates(no_candidate()), _room_for_gradients(0.0)
+    shortlist = Shortlist(candidates, 0, WIDTH, 0.0)
+    best = Candidate(no_candidate().pair, 0.0, math.inf)
+    count = _nearest_pairs(world, configuration, configuration, fixed, shortlist, gradients)
+    for k in range(count):
+        if candidates[k].score < best.score:
+            best = candidates[k]
+    return best
+
+
+@outlined
+def _nearest_pairs(
+    world: Reference, a: Floats, b: Floats, fixed: bool, empty: Shortlist, gradients: Pointer
+) -> int:
+    """Fill a shortlist and return its size. The scores are gaps, with a row of `gradients` each."""
+    poses = room_for_frames(spread_pose(pose_at(world.robot.origins, 0)))
+    rates, shortlist = room_for_frames(at_rest()), reference(empty)
+    query = reference(new_query(world, Poses(poses, poses, poses), rates, shortlist))
+    begin_segment(query, a, b)
+    speed = query.segment.speed
+    batches = 1 + int(min(speed / (WIDTH * world.stride), _MOST_BATCHES))
     step, live = (1 / (WIDTH * batches - 1), EVERY_LANE) if speed > 0 else (0.0, 1)
     for batch in range(batches):
-        times = (counting() + batch * WIDTH) * step
-        aim(query, a, b, times, spread(step / 2), NEAREST)
+        aim(query, a, b, (counting() + batch * WIDTH) * step, spread(step / 2), NEAREST)
         sweep(query, fixed, live)
-    return step
+    for first in range(0, shortlist.size, WIDTH):
+        _refine(query, a, b, step, first, gradients)
+    return shortlist.size
 
 
-@lean
-def _measure(
-    query: Pointer, pair: Pair, lane: int, a: Floats, b: Floats, time: float, gradient: Pointer
-) -> tuple[float, float]:
-    """A pair's gap and that gap's slope along the segment. It sets the gap's gradient."""
-    world, poses, slope = query[0].world, query[0].poses[MIDDLE], 0.0
-    found = signed_separation(query, pair, lane)
-    for k in range(len(a)):
-        gradient[k] = 0.0
-    state = a, b, time
-    add_gradient(world, poses, lane, pair.frame, found.point, found.normal, state, gradient)
-    if pair.level == ITSELF:
-        back = scaled(found.normal, -1.0)
-        add_gradient(world, poses, lane, pair.other_frame, found.point, back, state, gradient)
-    for k in range(len(a)):
-        slope += gradient[k] * (b[k] - a[k])
-    return found.distance - touching_distance(world, pair) - query[0].rates[0].play, slope
-
-
-@lean
-def _narrowed(bracket: Bracket, slope: float) -> Bracket:
-    """Take the side on which the gap falls, and try where its slope should be 0."""
-    low, low_slope, high, high_slope, time = bracket
-    if slope > 0:
-        high, high_slope = time, slope
-    else:
-        low, low_slope = time, slope
-    share = low_slope / (low_slope - high_slope) if low_slope < 0 < high_slope else 0.5
-    time = low + (high - low) * min(max(share, 0.02), 0.98)
-    return Bracket(low, low_slope, high, high_slope, time)
-
-
-@lean
+@outlined
 def _refine(
-    query: Pointer, a: Floats, b: Floats, step: float, first: int, gradients: Pointer
+    query: Reference, a: Floats, b: Floats, step: float, first: int, gradients: Pointer
 ) -> None:
-    """Move up to sixteen candidates, a lane each, to their nearest approach. Their scores become
-    their gaps, and row k + 1 of `gradients` that of candidate k."""
-    world, shortlist, n = query[0].world, query[0].shortlist, len(a)
-    count, candidates = min(shortlist.count[0] - first, WIDTH), shortlist.candidates
-    brackets, times = _room_for_candidates(Bracket(0.0, 0.0, 0.0, 0.0, 0.0)), spread(0.0)
+    """Move up to sixteen candidates, a lane each, to their nearest approach, which is within a
+    `step` of their times."""
+    n, noise = len(a), query.world.noise
+    candidates = query.shortlist.candidates
+    count = min(query.shortlist.size - first, WIDTH)
+    brackets = _room_for_candidates(_Bracket(0.0, 0.0, 0.0, 0.0, 0.0))
+    gradient = room_for_frames(0.0)
+    times = spread(0.0)
     for k in range(count):
         pair, time, _ = candidates[first + k]
-        time = min(time, 1.0) if time < 1 - step / 2 else 1.0
-        brackets[k] = Bracket(max(time - step, 0.0), 0.0, min(time + step, 1.0), 0.0, time)
-        candidates[first + k], times = Candidate(pair, time, math.inf), with_lane(times, k, time)
+        time = time if time < 1 - step / 2 else 1.0  # float32 may have missed the end
+        brackets[k] = _Bracket(max(time - step, 0.0), 0.0, min(time + step, 1.0), 0.0, time)
+        candidates[first + k] = Candidate(pair, time, math.inf)
+        times = with_lane(times, k, time)
     waiting = (1 << count) - 1
-    for _ in range(_ROUNDS):
+    for round_number in range(_MOST_ROUNDS):
         if not waiting:
             break
         aim(query, a, b, times, spread(0.0), NEAREST)
@@ -119,79 +149,58 @@ def _refine(
             if not waiting >> k & 1:
                 continue
             pair, time = candidates[first + k].pair, brackets[k].time
-            gap, slope = _measure(query, pair, k, a, b, time, gradients)
+            if round_number and pair.level > LISTED:
+                pair = nearest_neighbour(query, pair, k)
+            gap = _gap_and_gradient(query, pair, k, (a, b, time), gradient)
+            slope = 0.0
+            for i in range(n):
+                slope += gradient[i] * (b[i] - a[i])
             if gap < candidates[first + k].score:
                 candidates[first + k] = Candidate(pair, time, gap)
                 for i in range(n):
-                    gradients[(first + k + 1) * n + i] = gradients[i]
-            bracket = brackets[k] = _narrowed(brackets[k], slope)
-            times = with_lane(times, k, bracket.time)
-            if abs(slope * (bracket.time - time)) <= max(world[0].noise, 0.02 * abs(gap)):
+                    gradients[(first + k) * n + i] = gradient[i]
+            brackets[k] = _narrowed(brackets[k], slope)
+            times = with_lane(times, k, brackets[k].time)
+            if abs(slope * (brackets[k].time - time)) <= max(noise, _SETTLED * abs(gap)):
                 waiting &= ~(1 << k)
 
 
-@lean
-def _nearest_pairs(
-    data: Any, a: Floats, b: Floats, fixed: bool, shortlist: Shortlist, gradients: Pointer
-) -> None:
-    world, zero = reference(data), spread(0.0)
-    poses = room_for_frames(spread_pose(pose_at(data.robot.origins, 0)))
-    rates = room_for_frames(at_rest())
-    query = reference(Query(world, (poses, poses, poses), rates, shortlist, zero, zero, NEAREST))
-    step = _shortlist(query, a, b, fixed)
-    for first in range(0, shortlist.count[0], WIDTH):
-        _refine(query, a, b, step, first, gradients)
+@inlined
+def _gap_and_gradient(
+    query: Reference, pair: Pair, lane: int, state: tuple[Floats, Floats, float], gradient: Pointer
+) -> float:
+    """Return a pair's gap in a lane, and set that gap's gradient."""
+    world, poses = query.world, query.poses.middle
+    distance, normal, point, _ = signed_separation(query, pair, lane)
+    for i in range(len(state[0])):
+        gradient[i] = 0.0
+    add_gradient(world, poses, lane, pair.frame, point, normal, state, gradient)
+    if pair.level == ITSELF:
+        back = scaled(normal, -1.0)
+        add_gradient(world, poses, lane, pair.other_frame, point, back, state, gradient)
+    return distance - touching_distance(world, pair) - query.segment.rounding
 
 
-@lean
-def deepest(data: Any, configuration: Floats, fixed: bool) -> Candidate:
-    """The pair that overlaps most, with its gap as the score, or a score of infinity."""
-    best = Candidate(Pair(0, 0, 0, 0, 0), 0.0, math.inf)
-    shortlist = Shortlist(_room_for_candidates(best), reference(0), WIDTH, 0.0)
-    _nearest_pairs(data, configuration, configuration, fixed, shortlist, _room_for_gradients(0.0))
-    for k in range(shortlist.count[0]):
-        if shortlist.candidates[k].score < best.score:
-            best = shortlist.candidates[k]
-    return best
+@inlined
+def _narrowed(bracket: _Bracket, slope: float) -> _Bracket:
+    """Take the side on which the gap falls, and try where its slope should be 0."""
+    low, low_slope, high, high_slope, time = bracket
+    if slope > 0:
+        high, high_slope = time, slope
+    else:
+        low, low_slope = time, slope
+    fraction = low_slope / (low_slope - high_slope) if low_slope < 0 < high_slope else 0.5
+    time = low + (high - low) * min(max(fraction, _INSET), 1 - _INSET)
+    return _Bracket(low, low_slope, high, high_slope, time)
 
 
-@lean
-def contacts(
-    data: Any, a: Floats, b: Floats, reach: float, at: Floats, normals: Floats, gaps: Floats
-) -> int:
-    """See `worlds.world`."""
-    candidates = _room_for_candidates(Candidate(Pair(0, 0, 0, 0, 0), 0.0, 0.0))
-    shortlist = Shortlist(candidates, reference(0), min(len(at) + _SPARE, _MOST), min(reach, 1e6))
-    gradients, distances, n = _room_for_gradients(0.0), _room_for_candidates(0.0), len(a)
-    _nearest_pairs(data, a, b, False, shortlist, gradients)
-    for k in range(shortlist.count[0]):
-        square = 0.0
-        for i in range((k + 1) * n, (k + 2) * n):
-            square += gradients[i] ** 2
-        for i in range((k + 1) * n, (k + 2) * n):
-            gradients[i] /= math.sqrt(square)
-        movable = square > (25 * data.noise) ** 2
-        distances[k] = candidates[k].score / math.sqrt(square) if movable else math.inf
-    rows = 0
-    for _ in range(shortlist.count[0]):
-        k = 0
-        for other in range(shortlist.count[0]):
-            k = other if distances[other] < distances[k] else k
-        if rows == len(at) or not distances[k] <= shortlist.reach:
-            break
-        at[rows], gaps[rows], distances[k] = candidates[k].time, distances[k], math.inf
-        for i in range(n):
-            normals[rows, i] = gradients[(k + 1) * n + i]
-        rows += not _repeats(at, normals, rows)
-    return rows
-
-
-@lean
+@inlined
 def _repeats(at: Floats, normals: Floats, row: int) -> bool:
+    """Whether a row says what an earlier one does."""
     for other in range(row):
         cosine = 0.0
         for i in range(normals.shape[1]):
             cosine += normals[row, i] * normals[other, i]
-        if cosine > _PARALLEL and abs(at[row] - at[other]) < 0.02:
+        if cosine > _PARALLEL and abs(at[row] - at[other]) < _SAME_PLACE:
             return True
     return False

@@ -8,49 +8,61 @@ along it, but for the bend in their paths. So sliding along a face is certified 
 import math
 from typing import NamedTuple
 
-from hzmp_ompl.compiled import lean
 from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.scene.index import distances as layout
-from hzmp_ompl.scene.index.distances import signed_distance
-from hzmp_ompl.scene.index.vectors import along, dot, minus, norm, scaled, vector_at
-from hzmp_ompl.worlds.robot.gjk import Convex, Separation, separation, support
+from hzmp_ompl.scene.index.vectors import dot, minus, norm, scaled
+from hzmp_ompl.worlds.robot.bounds import center_of
+from hzmp_ompl.worlds.robot.cores import (
+    from_obstacle,
+    geometry_of,
+    obstacle_core,
+    obstacle_rounding,
+    part_core,
+    touching_distance,
+)
+from hzmp_ompl.worlds.robot.gjk import HULLS, Convex, Separation, separation, support
 from hzmp_ompl.worlds.robot.lanes import (
     Lanes,
-    Pointer,
     absolute,
     at_most,
     lane,
     larger,
     lowest_lane,
-    reference,
-    room,
     root,
     smaller,
     spread,
 )
-from hzmp_ompl.worlds.robot.parts import HULLS
-from hzmp_ompl.worlds.robot.query import AFTER, ANY, BEFORE, CELLS, ITSELF, MIDDLE, NEAREST, Pair
+from hzmp_ompl.worlds.robot.outlined import outlined
+from hzmp_ompl.worlds.robot.query import ANY, CELLS, ITSELF, NEAREST, Pair
+from hzmp_ompl.worlds.robot.stack import Pointer, Reference, pointer, reference, room
 from hzmp_ompl.worlds.robot.transforms import (
     Pose,
     Vector,
     carried,
+    carried_back,
     composed,
-    pose_at,
     pose_in_lane,
     relative,
     turned,
     turned_back,
 )
 
-_X, _Y, _Z = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
-_NONE = 0.0, 0.0, 0.0
+NO_PULL = 0.0, 0.0, 0.0
+
 # In units of the noise, which is 4 µm for an arm:
 _FAR = 2000  # from this gap on, the distance to a mesh's hull serves for that to the mesh
 _EQUAL = 10  # distances that differ by less are the same
-_FIRST_PULL = 256
+_FIRST_PULL = 256  # how far a part that overlaps is first pulled out
+
+_EQUAL_FRACTION = 0.05  # gaps that differ by less than this fraction are the same, too
+_PULL_GROWTH = 4  # while the two still overlap
+_MOST_PULLS = 32  # enough to grow from the noise to any depth
+_MOST_TURNS = 2  # of the pull towards the normal that it found
+_ALIGNED = 0.99  # the cosine at which the pull is along the normal
+_LEVEL = 1e-9  # the slope up to which a direction lies in the plane of a 2-D scene
+_ANY_DIRECTION = 1.0, 0.0, 0.0
 
 _room_for_hulls = room(1024)  # a tree is less than 100 deep, and a hull has at most 4 children
-_room_for_poses = room(3)
 
 
 class Approach(NamedTuple):
@@ -61,223 +73,241 @@ class Approach(NamedTuple):
     separation: Separation
 
 
-@lean
-def _part(world: Pointer, node: int) -> Convex:
-    """A leaf, in its frame."""
-    leaf, solids = world[0].robot.nodes[node], world[0].robot.solids
-    if leaf.solid < 0:
-        center = 1.0 * leaf.x, 1.0 * leaf.y, 1.0 * leaf.z
-        return Convex((center, _X, _Y, _Z), _NONE, layout.CUBOID, 0, 0)
-    x, y, z = vector_at(solids, leaf.solid, layout.SIZES)
-    pose = composed((_NONE, _X, _Y, _Z), pose_at(solids, leaf.solid))
-    return Convex(pose, (1.0 * x, 1.0 * y, 1.0 * z), int(solids[leaf.solid, layout.KIND]), 0, 0)
+class _Hulls(NamedTuple):
+    """A hull of each half of a pair, or -1, that wait to be measured in some lanes.
+
+    Attributes:
+        normal, bounds: The last direction between their parents, and the distances that it proved.
+    """
+
+    first: int
+    second: int
+    lanes: int
+    normal: Vector
+    bounds: Lanes
 
 
-@lean
-def _obstacle(world: Pointer, level: int, index: int) -> Convex:
-    primitives, frames = world[0].trees[level].primitives, world[0].trees[level].frames
-    row, origin = int(primitives[index, layout.FRAME]), world[0].origin
-    if row < 0:
-        low = vector_at(primitives, index, layout.LOW)
-        half = scaled(minus(vector_at(primitives, index, layout.HIGH), low), 0.5)
-        return Convex((along(minus(low, origin), half, 1.0), _X, _Y, _Z), half, layout.CUBOID, 0, 0)
-    kind, (o, x, y, z) = int(frames[row, layout.KIND]), pose_at(frames, row)
-    pose = (
-        (minus(o, origin), _X, _Y, _Z) if kind == layout.POLYTOPE else (minus(o, origin), x, y, z)
-    )
-    return Convex(pose, vector_at(frames, row, layout.SIZES), kind, level, row)
-
-
-@inlined
-def _rounding(world: Pointer, node: int) -> float:
-    leaf = world[0].robot.nodes[node]
-    return leaf.radius if leaf.solid < 0 else world[0].robot.solids[leaf.solid, layout.ROUNDING]
-
-
-@inlined
-def _obstacle_rounding(world: Pointer, pair: Pair) -> float:
-    row = int(world[0].trees[pair.level].primitives[pair.other, layout.FRAME])
-    return 0.0 if row < 0 else world[0].trees[pair.level].frames[row, layout.ROUNDING]
-
-
-@lean
-def touching_distance(world: Pointer, pair: Pair) -> float:
-    """The distance between the cores of a pair at which the two touch."""
-    if pair.level == ITSELF:
-        return _rounding(world, pair.node) + _rounding(world, pair.other)
-    return _rounding(world, pair.node) + _obstacle_rounding(world, pair) + world[0].clearance
-
-
-@lean
-def from_obstacle(world: Pointer, pair: Pair, point: Vector) -> tuple[float, Vector]:
-    """The signed distance from the core of a pair's obstacle to a point, and the way out."""
-    tree, point = world[0].trees[pair.level], along(point, world[0].origin, 1.0)
-    distance, away = signed_distance(tree.primitives, tree.frames, pair.other, point)
-    return distance + _obstacle_rounding(world, pair), away
-
-
-@lean
-def _away(world: Pointer, pair: Pair, center: Vector, other_center: Vector) -> Vector:
-    """The direction in which the centre of a part gets away from the other of its pair."""
-    offset = minus(center, other_center)
-    if pair.level != ITSELF:
-        away = from_obstacle(world, pair, center)[1]
-        if world[0].dimension == 3 or abs(away[2]) < 1e-9:
-            return away
-        offset = offset[0], offset[1], 0.0
-    return scaled(offset, 1 / norm(offset)) if norm(offset) > 0 else _X
-
-
-@lean
-def _lowest(world: Pointer, part: Pointer, hull: int, pose: Pose, normal: Vector) -> Lanes:
-    """In each lane, how far along a normal a part at `pose` begins."""
-    (x, y, z), sizes = turned_back(pose, normal), part[0].sizes
-    if part[0].kind == HULLS:
-        vertices, record = world[0].robot.vertices, world[0].robot.hulls[hull]
-        size, even = len(vertices) // 3, spread(math.inf)
-        odd = even
-        for k in range(record.first, record.first + record.count):
-            height = x * vertices[k] + y * vertices[size + k] + z * vertices[2 * size + k]
-            even, odd = odd, smaller(even, height)
-        return dot(pose[0], normal) + smaller(even, odd)
-    across = absolute(x) * sizes[0] + absolute(y) * sizes[1]
-    if part[0].kind == layout.CYLINDER:
-        across = root(x * x + y * y) * sizes[0]
-    return dot(pose[0], normal) - across - absolute(z) * sizes[2]
-
-
-@inlined
-def _size(world: Pointer, hull: int) -> float:
-    """That of a hull which can be opened, and else -1."""
-    hulls = world[0].robot.hulls
-    return hulls[hull].size if hull >= 0 and hulls[hull].children else -1.0
-
-
-@lean
+@outlined
 def approach(
-    query: Pointer, pair: Pair, lanes: int, bounds: Lanes, limits: Lanes, pull: Vector
+    query: Reference, pair: Pair, lanes: int, bounds: Lanes, limits: Lanes, pull: Vector
 ) -> Approach:
     """In which `lanes` the cores of a pair are within `limits`, with the first moved by `pull`.
 
     They are at least `bounds` apart. Directions and points are in the frame of the second. For
-    `NEAREST`, the last lane measured is the nearest.
+    `NEAREST`, the last lane measured is the nearest. For the box of a tree's node, the lanes
+    that were not yet ruled out all count as near once one is.
     """
-    world, mode, noise = query[0].world, query[0].mode, query[0].world[0].noise
-    own, nodes = _part(world, pair.node), world[0].robot.nodes
+    world, mode = query.world, query.mode
+    nodes, noise = world.robot.nodes, world.noise
+    own, touching = part_core(world, pair.node), touching_distance(world, pair)
     if pair.level == ITSELF:
-        other, other_hull = _part(world, pair.other), nodes[pair.other].hull
+        other, other_hull, bulk = part_core(world, pair.other), nodes[pair.other].hull, 0.0
     else:
-        other, other_hull = _obstacle(world, pair.level, pair.other), -1
-    first, second, poses = reference(own), reference(other), _room_for_poses(query[0].poses[0][0])
-    for when in range(3 if mode == CELLS else 1):
-        pose = query[0].poses[when][pair.frame]
-        if pair.level == ITSELF:
-            pose = relative(query[0].poses[when][pair.other_frame], pose)
-        o, x, y, z = composed(pose, own.pose)
-        poses[when] = (o[0] + pull[0], o[1] + pull[1], o[2] + pull[2]), x, y, z
-    k, touching = lowest_lane(bounds, lanes), touching_distance(world, pair)
-    normal = _away(world, pair, pose_in_lane(poses[MIDDLE], k)[0], other.pose[0])
+        other, other_hull, bulk = obstacle_core(query, pair), -1, obstacle_rounding(world, pair)[1]
+    is_node = pair.other < 0
+    finest_hull = 2 * norm(other.sizes) if is_node else 0.0  # the larger of the two is opened
+    geometry, first, second = reference(geometry_of(world, pair)), pointer(own), pointer(other)
+    middle = pointer(_placed(query.poses.middle, pair, own, pull))
+    before, after = pointer(middle[0]), pointer(middle[0])
+    if mode == CELLS:
+        before[0] = _placed(query.poses.before, pair, own, pull)
+        after[0] = _placed(query.poses.after, pair, own, pull)
+
+    k = lowest_lane(bounds, lanes)
+    normal = _away(query, pair, pose_in_lane(middle[0], k)[0], other.pose[0])
     result = Approach(0, k, Separation(math.inf, normal, normal, 0.0))
-    waiting, top = _room_for_hulls((nodes[pair.node].hull, other_hull, lanes, normal, bounds)), 1
+    waiting = _room_for_hulls(_Hulls(nodes[pair.node].hull, other_hull, lanes, normal, bounds))
+    top = 1
     while top:
         top -= 1
         i, j, lanes, normal, bounds = waiting[top]
         lanes &= at_most(bounds, limits) & (-1 if mode == NEAREST else ~result.near)
         size = max(_size(world, i), _size(world, j))
+        second[0] = _posed(world, other, j, other.pose)
         while lanes:
             k = lowest_lane(bounds, lanes)
-            first[0] = Convex(pose_in_lane(poses[MIDDLE], k), own.sizes, own.kind, 0, 0)
             limit = lane(limits, k)
-            found = separation(world, first, i, second, j, normal, limit, mode == NEAREST)
-            normal, near = found.normal, found.distance <= limit
-            if mode == CELLS and not near:
+            first[0] = _posed(world, own, i, pose_in_lane(middle[0], k))
+            found = separation(geometry, first, second, normal, limit + bulk, mode == NEAREST)
+            normal = found.normal
+            found = Separation(found.distance - bulk, normal, found.point, found.offset + bulk)
+            is_near = found.distance <= limit
+
+            # Try its plane on the other lanes.
+            if mode == CELLS and not is_near:
                 ends = smaller(
-                    _lowest(world, first, i, poses[BEFORE], normal),
-                    _lowest(world, first, i, poses[AFTER], normal),
+                    _lowest(geometry, first, before, normal),
+                    _lowest(geometry, first, after, normal),
                 )
                 bounds = larger(bounds, ends - found.offset)
-                near = lane(bounds, k) <= limit
-            elif mode != CELLS and lanes != 1 << k and (mode == NEAREST or not near):
-                bounds = larger(
-                    bounds, _lowest(world, first, i, poses[MIDDLE], normal) - found.offset
-                )
+                is_near = lane(bounds, k) <= limit
+            elif mode != CELLS and lanes != 1 << k and (mode == NEAREST or not is_near):
+                bounds = larger(bounds, _lowest(geometry, first, middle, normal) - found.offset)
+
             if mode == NEAREST:
-                opens = size > 0 and found.distance < touching + _FAR * noise
+                opens = size > finest_hull and found.distance < touching + _FAR * noise
             else:  # a hull that is smaller than the pad tells as much as its triangles would
-                opens = size > max(limit - touching, 0.0)
-            if near and opens:
-                top = _open(world, first, second, (i, j, lanes, normal, bounds), waiting, top)
+                opens = size > max(limit - touching, finest_hull)
+            if is_near and opens:
+                parents = _Hulls(i, j, lanes, normal, bounds)
+                top = _open(world, geometry, first, second, parents, waiting, top)
                 break
-            if near:
+            if is_near and is_node and mode != NEAREST:
+                result = Approach(
+                    result.near | (lanes & at_most(bounds, limits)) | 1 << k, k, found
+                )
+                break
+            if is_near:
                 result = Approach(result.near | 1 << k, k, found)
                 if mode == ANY or (mode == NEAREST and found.distance <= noise):
                     return result
                 if mode == NEAREST:
-                    same = max(_EQUAL * noise, 0.05 * (found.distance - touching))
+                    same = max(_EQUAL * noise, _EQUAL_FRACTION * (found.distance - touching))
                     limits = smaller(limits, spread(found.distance - same))
             lanes &= at_most(bounds, limits) & ~(1 << k)
     return result
 
 
+@outlined
+def _placed(poses: Pointer, pair: Pair, core: Convex, pull: Vector) -> Pose:
+    """The lanes of poses of a pair's first core, in the frame of the second."""
+    frame = poses[pair.frame]
+    if pair.level == ITSELF:
+        frame = relative(poses[pair.other_frame], frame)
+    position, x, y, z = composed(frame, core.pose)
+    return (position[0] + pull[0], position[1] + pull[1], position[2] + pull[2]), x, y, z
+
+
+@inlined
+def _posed(world: Reference, core: Convex, hull: int, pose: Pose) -> Convex:
+    """A core at a pose, with the vertices of one of its hulls if it has any."""
+    if hull < 0:
+        return Convex(pose, core.kind, core.sizes, core.first, core.count)
+    record = world.robot.hulls[hull]
+    return Convex(pose, core.kind, core.sizes, record.first, record.count)
+
+
+@inlined
+def _size(world: Reference, hull: int) -> float:
+    """That of a hull which can be opened, and else -1."""
+    hulls = world.robot.hulls
+    return hulls[hull].size if hull >= 0 and hulls[hull].children else -1.0
+
+
+@outlined
+def _away(query: Reference, pair: Pair, center: Vector, other_center: Vector) -> Vector:
+    """The direction in which the centre of a part gets away from the other of its pair."""
+    offset = minus(center, other_center)
+    if pair.level != ITSELF:
+        is_flat = query.world.position_size == 2
+        if pair.other >= 0:
+            away = from_obstacle(query, pair, center)[1]
+            if not is_flat or abs(away[2]) < _LEVEL:
+                return away
+        if is_flat:
+            offset = offset[0], offset[1], 0.0
+    return scaled(offset, 1 / norm(offset)) if norm(offset) > 0 else _ANY_DIRECTION
+
+
+@outlined
+def _lowest(geometry: Reference, part: Pointer, poses: Pointer, normal: Vector) -> Lanes:
+    """In each lane of `poses`, how far along a normal a part begins."""
+    _, kind, sizes, first, count = part[0]
+    x, y, z = turned_back(poses[0], normal)
+    height = dot(poses[0][0], normal)
+    if kind == HULLS:
+        vertices = geometry.vertices
+        size = len(vertices) // 3
+        even = odd = spread(math.inf)  # two running minima do not wait for each other
+        for k in range(first, first + count):
+            own = x * vertices[k] + y * vertices[size + k] + z * vertices[2 * size + k]
+            even, odd = odd, smaller(even, own)
+        return height + smaller(even, odd)
+    if kind == layout.CYLINDER:
+        across = root(x * x + y * y) * sizes[0]
+    else:
+        across = absolute(x) * sizes[0] + absolute(y) * sizes[1]
+    return height - across - absolute(z) * sizes[2]
+
+
 @inlined
 def _open(
-    world: Pointer, first: Pointer, second: Pointer, entry: tuple, waiting: Pointer, top: int
+    world: Reference,
+    geometry: Reference,
+    first: Pointer,
+    second: Pointer,
+    parents: _Hulls,
+    waiting: Pointer,
+    top: int,
 ) -> int:
     """Stack the children of the larger hull of a pair, the nearest on top. Return the new top."""
-    i, j, lanes, normal, bounds = entry
-    own, nearest, height = _size(world, i) > _size(world, j), top, -math.inf
-    opened, towards = world[0].robot.hulls[i if own else j], scaled(normal, -1.0 if own else 1.0)
+    i, j, lanes, normal, bounds = parents
+    opens_first = _size(world, i) > _size(world, j)
+    opened = world.robot.hulls[i if opens_first else j]
+    core = first[0] if opens_first else second[0]
+    towards = scaled(normal, -1.0 if opens_first else 1.0)
+    nearest, highest = top, -math.inf
     for child in range(opened.child, opened.child + opened.children):
-        reach = dot(support(world, first if own else second, child, towards), towards)
-        if reach > height:
-            nearest, height = top, reach
-        waiting[top], top = (
-            (child if own else i, j if own else child, lanes, normal, bounds),
-            top + 1,
-        )
+        solid = pointer(_posed(world, core, child, core.pose))
+        height = dot(support(geometry, solid, towards), towards)
+        if height > highest:
+            nearest, highest = top, height
+        i, j = (child, j) if opens_first else (i, child)
+        waiting[top] = _Hulls(i, j, lanes, normal, bounds)
+        top += 1
     waiting[nearest], waiting[top - 1] = waiting[top - 1], waiting[nearest]
     return top
 
 
-@lean
-def signed_separation(query: Pointer, pair: Pair, k: int) -> Separation:
-    """The distance between the cores of a pair in lane k, which is negative if they overlap."""
-    world, poses, noise = query[0].world, query[0].poses[MIDDLE], query[0].world[0].noise
-    leaf, frame = world[0].robot.nodes[pair.node], pose_in_lane(poses[pair.other_frame], k)
-    center = carried(pose_in_lane(poses[pair.frame], k), (leaf.x, leaf.y, leaf.z))
-    if leaf.solid < 0 and pair.level != ITSELF:
-        distance, away = from_obstacle(world, pair, center)
+@outlined
+def signed_separation(query: Reference, pair: Pair, k: int) -> Separation:
+    """The distance between the cores of a pair in lane k, which is negative if they overlap.
+
+    Its normal and point are in the scene, less the origin. It has no offset.
+    """
+    poses, nodes = query.poses.middle, query.world.robot.nodes
+    center = carried(pose_in_lane(poses[pair.frame], k), center_of(nodes[pair.node]))
+    is_sphere = nodes[pair.node].solid < 0
+    if pair.level != ITSELF:
+        if not is_sphere:
+            return _pulled_apart(query, pair, k, center)
+        distance, away = from_obstacle(query, pair, center)
         return Separation(distance, away, center, 0.0)
-    if leaf.solid < 0 and world[0].robot.nodes[pair.other].solid < 0:
-        leaf = world[0].robot.nodes[pair.other]
-        other = carried(frame, (leaf.x, leaf.y, leaf.z))
-        return Separation(
-            norm(minus(center, other)), _away(world, pair, center, other), center, 0.0
-        )
-    # If they overlap, pull the part out until there is a distance, and take the pull off that.
-    pull, out, turns = 0.0, _X, 0
-    for _ in range(32):
+    frame = pose_in_lane(poses[pair.other_frame], k)
+    if is_sphere and nodes[pair.other].solid < 0:
+        other = carried(frame, center_of(nodes[pair.other]))
+        away = _away(query, pair, center, other)
+        return Separation(norm(minus(center, other)), away, center, 0.0)
+    distance, normal, point, _ = _pulled_apart(query, pair, k, carried_back(frame, center))
+    return Separation(distance, turned(frame, normal), carried(frame, point), 0.0)
+
+
+@outlined
+def _pulled_apart(query: Reference, pair: Pair, k: int, center: Vector) -> Separation:
+    """`signed_separation` with a solid, in the frame of the second, as is the first's `center`.
+
+    GJK knows no depth. So a part that overlaps is pulled out until there is a distance, and the
+    pull is taken off that.
+    """
+    world = query.world
+    noise = world.noise
+    pull, turns = 0.0, 0
+    out = _ANY_DIRECTION
+    for _ in range(_MOST_PULLS):
         shift = scaled(out, pull)
         found = approach(query, pair, 1 << k, spread(-math.inf), spread(math.inf), shift).separation
-        distance, normal = found.distance - dot(shift, found.normal), found.normal
+        distance = found.distance - dot(shift, found.normal)
         if found.distance <= noise:
-            out = out if pull else _way_out(query, pair, k, center)
-            pull = max(4 * pull, _FIRST_PULL * noise)
-        elif pull and dot(out, normal) < 0.99 and turns < 2:
-            out, pull, turns = normal, _FIRST_PULL * noise - min(distance, 0.0), turns + 1
+            if not pull:
+                is_own = pair.level == ITSELF
+                other = part_core(world, pair.other) if is_own else obstacle_core(query, pair)
+                out = _away(query, pair, center, other.pose[0])
+            pull = max(_PULL_GROWTH * pull, _FIRST_PULL * noise)
+        elif pull and dot(out, found.normal) < _ALIGNED and turns < _MOST_TURNS:
+            out = found.normal
+            pull = _FIRST_PULL * noise - min(distance, 0.0)
+            turns += 1
         else:
             break
-    point, distance = minus(found.point, shift), min(distance, noise if pull else math.inf)
-    if pair.level == ITSELF:
-        return Separation(distance, turned(frame, normal), carried(frame, point), 0.0)
-    return Separation(distance, normal, point, 0.0)
-
-
-@inlined
-def _way_out(query: Pointer, pair: Pair, k: int, center: Vector) -> Vector:
-    world = query[0].world
-    if pair.level != ITSELF:
-        return _away(world, pair, center, _obstacle(world, pair.level, pair.other).pose[0])
-    frame = pose_in_lane(query[0].poses[MIDDLE][pair.other_frame], k)
-    inside = turned_back(frame, minus(center, frame[0]))
-    return _away(world, pair, inside, _part(world, pair.other).pose[0])
+    distance = min(distance, noise) if pull else distance
+    return Separation(distance, found.normal, minus(found.point, shift), 0.0)

@@ -1,18 +1,18 @@
 """The distance between two convex solids, by Gilbert, Johnson and Keerthi's method.
 
-What it returns is the width of a slab between them, so rounding never makes it too large.
+It walks a simplex of the solids' Minkowski difference towards the origin. What it returns is the
+width of a slab between them, so rounding never makes it too large.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from hzmp_ompl.compiled import lean
+from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled.inlining import inlined
-from hzmp_ompl.scene.index.distances import CUBOID, CYLINDER, SIZES, TRIANGLE
-from hzmp_ompl.scene.index.vectors import along, dot, minus, norm, scaled, vector_at
+from hzmp_ompl.scene.index.distances import POLYTOPE, farthest_in_core, farthest_in_frames
+from hzmp_ompl.scene.index.vectors import along, cross, dot, minus, norm, scaled
 from hzmp_ompl.worlds.robot.lanes import (
     WIDTH,
-    Pointer,
     at_most,
     counting,
     greatest,
@@ -20,30 +20,55 @@ from hzmp_ompl.worlds.robot.lanes import (
     larger,
     loaded,
     lowest_bit,
-    room,
     spread,
     where_less,
 )
-from hzmp_ompl.worlds.robot.parts import HULLS
-from hzmp_ompl.worlds.robot.transforms import Pose, Vector, carried, cross, pose_at, turned_back
+from hzmp_ompl.worlds.robot.outlined import outlined
+from hzmp_ompl.worlds.robot.stack import Pointer, Reference, room
+from hzmp_ompl.worlds.robot.transforms import Pose, Vector, carried, turned_back
+
+HULLS = 4
+"""The kind of a core that is the hull of some vertices, after those of `scene.index.distances`."""
 
 _MOST_STEPS = 48  # polytopes need about 6, and a cylinder's rim about 20
+_ROUNDING = 1e-15  # of a coordinate, in a point of the simplex
+_CONVERGED = 0.25  # of the noise: how close the two bounds on the distance must come
+_TOUCHING = 1e-3  # of the noise: a distance that has no direction
 _room_for_simplex = room(3)
 
 
 class Convex(NamedTuple):
-    """A solid without its rounding. A polytope is row `row` of the frames of tree `level`."""
+    """A core at a pose. Hulls and polytopes are `count` vertices or facets from `first` on."""
 
     pose: Pose
-    sizes: Vector
     kind: int
-    level: int
-    row: int
+    sizes: Vector
+    first: int
+    count: int
+
+
+class Geometry(NamedTuple):
+    """What hulls and polytopes refer to.
+
+    Attributes:
+        vertices: In float32: all x, then all y, then all z, each followed by `WIDTH` spare ones.
+        facets: The frames of a tree of `scene.index`.
+        noise: A length that is lost in rounding.
+    """
+
+    vertices: Any
+    facets: Floats
+    noise: float
 
 
 class Separation(NamedTuple):
-    """A distance, the unit direction from the second solid to the first, the first's nearest
-    point, and how far along that direction the second ends."""
+    """How two solids lie to each other.
+
+    Attributes:
+        normal: The unit direction from the second to the first.
+        point: The first's nearest point.
+        offset: How far along the normal the second ends.
+    """
 
     distance: float
     normal: Vector
@@ -51,131 +76,134 @@ class Separation(NamedTuple):
     offset: float
 
 
-@inlined
-def _hull_support(world: Pointer, hull: int, d: Vector) -> Vector:
-    vertices, record = world[0].robot.vertices, world[0].robot.hulls[hull]
-    size, stop = len(vertices) // 3, record.first + record.count
-    best, where = spread(-math.inf), spread(0.0)
-    for k in range(record.first, stop, WIDTH):
-        height = loaded(vertices, k) * d[0] + loaded(vertices, size + k) * d[1]
-        height = height + loaded(vertices, 2 * size + k) * d[2]
-        index = counting() + (k - record.first)
-        height = where_less(index, record.count, height, -math.inf)
-        best, where = larger(height, best), where_less(best, height, index, where)
-    top = lowest_bit(at_most(greatest(best), best) | 1 << (WIDTH - 1))
-    k = record.first + int(lane(where, top))
-    return 1.0 * vertices[k], 1.0 * vertices[size + k], 1.0 * vertices[2 * size + k]
+class _Corner(NamedTuple):
+    """A point of the first solid less one of the second, and that point of the first."""
+
+    difference: Vector
+    point: Vector
 
 
-@lean
-def _triangle_support(sizes: Vector, d: Vector) -> Vector:
-    second, third = sizes[0] * d[0], sizes[1] * d[0] + sizes[2] * d[1]
-    if third > max(second, 0.0):
-        return sizes[1], sizes[2], 0.0
-    return sizes[0] if second > 0 else 0.0, 0.0, 0.0
+class _Face(NamedTuple):
+    """The point ``w + s (p[i] - w) + t (p[j] - w)`` of a simplex with a new corner w."""
+
+    i: int
+    j: int
+    s: float
+    t: float
+    nearest: Vector
 
 
-@lean
-def _polytope_support(world: Pointer, level: int, row: int, d: Vector) -> Vector:
-    frames, best, height = world[0].trees[level].frames, d, -math.inf
-    for facet in range(row + 1, row + 1 + int(frames[row, SIZES])):
-        pose, sizes = pose_at(frames, facet), vector_at(frames, facet, SIZES)
-        corner = carried(pose, _triangle_support(sizes, turned_back(pose, d)))
-        if dot(corner, d) > height:
-            best, height = corner, dot(corner, d)
-    return best
-
-
-@lean
-def support(world: Pointer, solid: Pointer, hull: int, direction: Vector) -> Vector:
-    """The point of a solid that lies farthest in a direction."""
-    pose, sizes, kind, level, row = solid[0]
-    d = turned_back(pose, direction)
+@outlined
+def support(geometry: Reference, solid: Pointer, direction: Vector) -> Vector:
+    """The point of a `Convex` that lies farthest in a direction."""
+    pose, kind, sizes, first, count = solid[0]
+    local = turned_back(pose, direction)
     if kind == HULLS:
-        point = _hull_support(world, hull, d)
-    elif kind == CUBOID:
-        x, y = math.copysign(sizes[0], d[0]), math.copysign(sizes[1], d[1])
-        point = x, y, math.copysign(sizes[2], d[2])
-    elif kind == CYLINDER:
-        scale = sizes[0] / math.sqrt(d[0] * d[0] + d[1] * d[1] + 1e-60)
-        point = d[0] * scale, d[1] * scale, math.copysign(sizes[2], d[2])
-    elif kind == TRIANGLE:
-        point = _triangle_support(sizes, d)
+        point = _farthest_vertex(geometry.vertices, first, count, local)
+    elif kind == POLYTOPE:
+        point = farthest_in_frames(geometry.facets, first, count, local)
     else:
-        point = _polytope_support(world, level, row, d)
+        point = farthest_in_core(kind, sizes, local)
     return carried(pose, point)
 
 
-@lean
-def _nearest_face(w: Vector, simplex: Pointer, count: int) -> tuple[int, int, float, float]:
-    """The point ``w + s (p[i] - w) + t (p[j] - w)`` of a simplex that is nearest to the origin."""
-    best, least = (0, 0, 0.0, 0.0), dot(w, w)
-    for i in range(count):
-        u = minus(simplex[i][0], w)
-        uu, uw = dot(u, u), dot(u, w)
-        for j in range(i, count):
-            v = minus(simplex[j][0], w)
-            if i == j:
-                s, t = min(-uw / uu, 1.0), 0.0
-            else:
-                normal = cross(u, v)
-                scale = 1 / dot(normal, normal)
-                s, t = dot(cross(v, w), normal) * scale, dot(cross(w, u), normal) * scale
-            if s > 0 and t >= 0 and s + t <= 1:
-                point = along(along(w, u, s), v, t)
-                if dot(point, point) < least:
-                    best, least = (i, j, s, t), dot(point, point)
-    return best
+@inlined
+def _farthest_vertex(vertices: Any, first: int, count: int, direction: Vector) -> Vector:
+    size = len(vertices) // 3
+    highest, indices = spread(-math.inf), spread(0.0)
+    for k in range(first, first + count, WIDTH):
+        block = loaded(vertices, k), loaded(vertices, size + k), loaded(vertices, 2 * size + k)
+        index = counting() + (k - first)
+        height = where_less(index, count, dot(block, direction), -math.inf)
+        indices = where_less(highest, height, index, indices)
+        highest = larger(height, highest)
+    last_lane = 1 << (WIDTH - 1)  # in case the direction is NaN
+    k = first + int(lane(indices, lowest_bit(at_most(greatest(highest), highest) | last_lane)))
+    return 1.0 * vertices[k], 1.0 * vertices[size + k], 1.0 * vertices[2 * size + k]
 
 
-@lean
-def _holds_origin(w: Vector, simplex: Pointer) -> bool:
-    p, q, r = simplex[0][0], simplex[1][0], simplex[2][0]
-    pq, rw = cross(p, q), cross(r, w)
-    a, b, c, d = dot(q, rw), -dot(p, rw), dot(pq, w), -dot(pq, r)
-    noise = 1e-14 * norm(p) * norm(q) * (norm(r) + norm(w))
-    return min(a, b, c, d) > noise or max(a, b, c, d) < -noise
-
-
-@lean
+@outlined
 def separation(
-    world: Pointer,
-    first: Pointer,
-    first_hull: int,
-    second: Pointer,
-    second_hull: int,
-    guess: Vector,
-    limit: float,
-    exact: bool,
+    geometry: Reference, first: Pointer, second: Pointer, guess: Vector, limit: float, exact: bool
 ) -> Separation:
-    """How far apart two `Convex` are, starting from a unit normal.
+    """How far apart two `Convex` are, or 0 if they overlap, starting from a unit normal.
 
     Beyond `limit`, it stops at a plane that has most of the excess. Within the limit it stops at
     once, unless the distance must be `exact`.
     """
-    simplex = _room_for_simplex((guess, guess))  # points of the difference, and of the first
-    normal, best_normal, witness, count = guess, guess, guess, 0
-    lower, upper, offset, noise = -math.inf, math.inf, 0.0, world[0].noise
+    noise = geometry.noise
+    simplex, count = _room_for_simplex(_Corner(guess, guess)), 0
+    lower, upper = -math.inf, math.inf  # bounds on the distance
+    normal = best_normal = witness = guess
+    offset = 0.0
     for _ in range(_MOST_STEPS):
-        point = support(world, first, first_hull, scaled(normal, -1.0))
-        opposite = support(world, second, second_hull, normal)
+        point = support(geometry, first, scaled(normal, -1.0))
+        opposite = support(geometry, second, normal)
         w = minus(point, opposite)
         if dot(w, normal) > lower:
-            lower, best_normal, offset = dot(w, normal), normal, dot(opposite, normal)
-        if count and upper - lower <= max(lower - limit, noise / 4):
+            lower = dot(w, normal)
+            best_normal = normal
+            offset = dot(opposite, normal)
+        if count and upper - lower <= max(lower - limit, _CONVERGED * noise):
             break
         if count == 3 and _holds_origin(w, simplex):
             break
-        i, j, s, t = _nearest_face(w, simplex, count)
-        one, other = (simplex[i], simplex[j]) if count else ((w, point), (w, point))
-        nearest = along(along(w, minus(one[0], w), s), minus(other[0], w), t)
+        rounding = _ROUNDING * (abs(w[0]) + abs(w[1]) + abs(w[2]))
+        i, j, s, t, nearest = _nearest_face(w, simplex, count, rounding)
         length = norm(nearest)
-        if length >= upper:
+        if length > upper + rounding:
             break
         upper = length
-        witness = along(along(point, minus(one[1], point), s), minus(other[1], point), t)
-        if upper < 1e-3 * noise or upper - lower <= lower - limit or (upper <= limit and not exact):
+        new = _Corner(w, point)
+        one, other = (simplex[i], simplex[j]) if count else (new, new)
+        witness = along(along(point, minus(one.point, point), s), minus(other.point, point), t)
+        if upper < _TOUCHING * noise or upper - lower <= lower - limit:
             break
-        simplex[0], simplex[1], simplex[2] = (w, point), one, other
-        count, normal = 1 + (s > 0) + (t > 0), scaled(nearest, 1 / upper)
+        if upper <= limit and not exact:
+            break
+        simplex[0], simplex[1], simplex[2] = new, one, other
+        count = 1 + (s > 0) + (t > 0)
+        normal = scaled(nearest, 1 / upper)
     return Separation(max(lower, 0.0), best_normal, witness, offset)
+
+
+@inlined
+def _nearest_face(w: Vector, simplex: Pointer, count: int, rounding: float) -> _Face:
+    """Of the corner w and the edges and triangles at it, the one that is nearest to the origin.
+
+    Beside a solid that is kilometres wide, the nearest point is a small difference of large
+    vectors. It is made square to its face again, or its direction would be mostly rounding.
+    """
+    best, least = _Face(0, 0, 0.0, 0.0, w), norm(w)
+    for i in range(count):
+        u = minus(simplex[i].difference, w)
+        uu = dot(u, u)
+        s = min(-dot(u, w) / uu, 1.0)
+        if s > 0:
+            point = along(w, u, s)
+            if s < 1:
+                point = along(point, u, -dot(point, u) / uu)
+            if norm(point) < least:
+                best, least = _Face(i, i, s, 0.0, point), norm(point)
+        for j in range(i + 1, count):
+            v = minus(simplex[j].difference, w)
+            normal = cross(u, v)
+            area = dot(normal, normal)
+            s, t = dot(cross(v, w), normal) / area, dot(cross(w, u), normal) / area
+            if s > 0 and t >= 0 and s + t <= 1:
+                point = along(along(w, u, s), v, t)
+                if area > dot(point, point) * min(uu, dot(v, v)):  # no sliver: its normal is exact
+                    point = scaled(normal, dot(point, normal) / area)
+                if norm(point) - rounding < least:  # in a tie, a triangle beats its edges
+                    best, least = _Face(i, j, s, t, point), norm(point) - rounding
+    return best
+
+
+@inlined
+def _holds_origin(w: Vector, simplex: Pointer) -> bool:
+    """Whether the origin is inside the tetrahedron: its four volumes have one sign."""
+    p, q, r = simplex[0].difference, simplex[1].difference, simplex[2].difference
+    pq, rw = cross(p, q), cross(r, w)
+    a, b, c, d = dot(q, rw), -dot(p, rw), dot(pq, w), -dot(pq, r)
+    noise = 10 * _ROUNDING * norm(p) * norm(q) * (norm(r) + norm(w))
+    return min(a, b, c, d) > noise or max(a, b, c, d) < -noise

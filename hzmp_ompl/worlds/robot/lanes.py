@@ -1,7 +1,8 @@
 """`Lanes`: sixteen float32 numbers that kernels compute with at once.
 
 It is an LLVM vector, which becomes one AVX-512 register, two of AVX2 or four of NEON. It has
-``+``, ``-`` and ``*``, also with plain numbers. A *mask* is an integer with a bit for each lane.
+``+``, ``-``, ``*`` and ``/``, also with plain numbers. A *mask* is an integer with a bit for each
+lane.
 """
 
 import math
@@ -21,9 +22,9 @@ from hzmp_ompl.compiled.inlining import inlined
 WIDTH = 16
 EVERY_LANE = (1 << WIDTH) - 1
 SINGLE_ROUNDING = 5e-7  # of a coordinate: a few roundings of float32
+_SHORT_PI = 3.140625  # it has so few bits that its multiples are exact in float32
 
 Lanes = Any
-Pointer = Any
 
 _FLOAT, _INDEX, _WORD = ir.FloatType(), ir.IntType(32), ir.IntType(64)
 _VECTOR = ir.VectorType(_FLOAT, WIDTH)
@@ -75,6 +76,7 @@ def _operator(function: Any, instruction: str) -> None:
 _operator(operator.add, "fadd")
 _operator(operator.sub, "fsub")
 _operator(operator.mul, "fmul")
+_operator(operator.truediv, "fdiv")
 
 
 def _llvm(builder: Any, name: str, result: Any, *values: Any, flags: Any = ()) -> Any:
@@ -104,9 +106,12 @@ def _mask(builder: Any, bits: Any) -> Any:
     return builder.zext(builder.bitcast(bits, ir.IntType(WIDTH)), _WORD)
 
 
-spread = _unary(lambda _, a: a)
-absolute, root, rounded = _each("fabs"), _each("sqrt"), _each("rint")
-least, greatest = _across("fmin"), _across("fmax")
+spread = _unary(lambda _, a: a)  # one number in every lane
+absolute = _each("fabs")
+root = _each("sqrt")
+rounded = _each("rint")
+least = _across("fmin")  # of all lanes, as a plain number
+greatest = _across("fmax")
 larger = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 smaller = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 at_most = _binary(
@@ -156,7 +161,14 @@ def _zeros(name: str) -> Any:
     return intrinsic(lambda _, mask: (types.int64(types.int64), generate))
 
 
-lowest_bit, _leading_zeros = _zeros("cttz"), _zeros("ctlz")
+lowest_bit = _zeros("cttz")
+_leading_zeros = _zeros("ctlz")
+
+
+@intrinsic
+def bit_count(_: Any, mask: Any) -> Any:
+    """How many bits of a mask are set."""
+    return types.int64(types.int64), lambda _, builder, __, values: builder.ctpop(values[0])
 
 
 @intrinsic
@@ -170,34 +182,22 @@ def _where_set(_: Any, mask: Any, then: Any, otherwise: Any) -> Any:
     return _LANES(types.int64, _LANES, _LANES), generate
 
 
-def room(count: int) -> Any:
-    """A function that gives a pointer to `count` values on its caller's stack.
-
-    Its argument is the first value, and sets their type. With a count of 1, this passes a large
-    tuple by reference. Kernels that keep their scratch space so can run in several threads.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = cgutils.alloca_once(builder, values[0].type, size=count)
-        builder.store(values[0], pointer)
-        return pointer
-
-    return intrinsic(lambda _, first: (types.CPointer(types.unliteral(first))(first), generate))
-
-
-reference = room(1)
-
-
 @inlined
 def with_lane(lanes: Lanes, index: int, value: float) -> Lanes:
     """The lanes, with one changed."""
     return where_less(absolute(counting() - index), 0.5, value, lanes)
 
 
+@inlined
+def only(mask: int, lanes: Lanes) -> Lanes:
+    """The lanes of a mask, and infinity in the others."""
+    return _where_set(mask, lanes, spread(math.inf))
+
+
 @lean
 def lowest_lane(lanes: Lanes, mask: int) -> int:
     """The lane of a mask with the least number, or of several such, one in the middle."""
-    lanes = _where_set(mask, lanes, spread(math.inf))
+    lanes = only(mask, lanes)
     ties = at_most(lanes, least(lanes)) & mask or mask
     middle = (lowest_bit(ties) + 63 - _leading_zeros(ties)) // 2
     return middle + lowest_bit(ties >> middle)
@@ -207,7 +207,7 @@ def lowest_lane(lanes: Lanes, mask: int) -> int:
 def sine_and_cosine(angle: Lanes) -> tuple[Lanes, Lanes]:
     """Taylor's series about the nearest multiple of π, good to the rounding of float32."""
     turns = rounded(angle * (1 / math.pi))
-    x = angle - turns * 3.140625 - turns * (math.pi - 3.140625)  # the first product is exact
+    x = angle - turns * _SHORT_PI - turns * (math.pi - _SHORT_PI)
     sign = 1.0 - 2.0 * absolute(turns - 2.0 * rounded(turns * 0.5))
     s = x * x
     sine = 1 / 120 + s * (-1 / 5040 + s * (1 / 362880 - s * (1 / 39916800)))

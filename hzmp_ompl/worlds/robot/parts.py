@@ -7,26 +7,40 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.robot import Robot
 from hzmp_ompl.robot.poses import pose, transformed
+from hzmp_ompl.robot.rigid import RigidBody
 from hzmp_ompl.scene import Ball, Capsule, Cuboid, Cylinder, Polytope, Shape, TriangleMesh
 from hzmp_ompl.scene.index.convex import corners_of
 from hzmp_ompl.scene.index.distances import CUBOID, CYLINDER
 from hzmp_ompl.scene.measures import extent
+from hzmp_ompl.worlds.robot.gjk import HULLS
 from hzmp_ompl.worlds.robot.hulls import HullTree, convex_tree, mesh_trees
 from hzmp_ompl.worlds.robot.planar import convex_pieces
 
-HULLS = 4
-"""The kind of a solid that is a tree of hulls, after those of `scene.index.distances`."""
-
 SKIN = 5e-4
-"""What rounds sharp edges, as a share of the robot's size. A rounded edge that grazes an obstacle
-is certified in steps of the square root of the gap, and a sharp one only in steps of the gap."""
+"""The usual `Scale.skin`, as a fraction of the robot's size."""
 
-NOISE = 4e-6
-"""What covers the rounding of float32 along a chain, likewise."""
-
-_CONVEXITY = 1e-3  # how far a hull may exceed a nearly convex mesh that it stands for, likewise
+_NOISE = 4e-6  # likewise
+_THINNEST_SKIN = 4  # in units of the noise
+_CONVEXITY = 2  # in skins: how far a hull may exceed a nearly convex mesh that it stands for
+_HULLS_A_ROBOT = 256  # true hulls in the trees of all its meshes, which take 0.3 s to find
+_LEAST_HULLS = 7  # in the tree of one mesh: three levels
 _RIM = np.array([[np.cos(angle), np.sin(angle)] for angle in np.arange(16) * np.pi / 8])
 _RIM /= np.cos(np.pi / 16)  # so that the polygon holds the unit circle
+
+
+class Scale(NamedTuple):
+    """The lengths that a robot's tolerances go by.
+
+    Attributes:
+        size: A rigid body's radius. An arm's is 1 m, or its extent if it is much larger or smaller.
+        skin: What rounds sharp edges. A rounded edge that grazes an obstacle is certified in steps
+            of the square root of the gap, and a sharp one only in steps of the gap.
+        noise: What covers the rounding of float32 along a chain.
+    """
+
+    size: float
+    skin: float
+    noise: float
 
 
 class Part(NamedTuple):
@@ -38,10 +52,17 @@ class Part(NamedTuple):
     tree: HullTree | None = None
 
 
-def robot_size(robot: Robot) -> float:
-    """A rigid body's radius. An arm's is 1 m, or its extent if it is much larger or smaller."""
+def scale_of(robot: Robot) -> Scale:
+    """A robot's size, and what follows from it."""
+    size = _size(robot)
+    padding = robot.padding if isinstance(robot, RigidBody) else None
+    skin = SKIN * size if padding is None else max(padding, _THINNEST_SKIN * _NOISE * size)
+    return Scale(size, skin, _NOISE * size)
+
+
+def _size(robot: Robot) -> float:
     shapes = [shape for own in robot.shapes.values() for shape in own]
-    radius = max((float(np.abs(extent(shape)).max()) for shape in shapes), default=0.0)
+    radius = max((_radius(shape) for shape in shapes), default=0.0)
     if robot.space != "joints":
         return radius or 1.0
     reach = radius + max(
@@ -51,9 +72,20 @@ def robot_size(robot: Robot) -> float:
     return float(np.clip(1.0, reach / 4, reach * 2)) or 1.0
 
 
-def link_parts(robot: Robot, link: str, place: Floats, size: float) -> list[Part]:
-    """The parts of a link that is mounted at `place` in its frame."""
-    return [part for shape in robot.shapes.get(link, ()) for part in _parts(shape, place, size)]
+def _radius(shape: Shape) -> float:
+    """The largest coordinate of a shape. `extent` knows none for a polytope of half-spaces."""
+    return float(np.abs(shape.vertices if isinstance(shape, Polytope) else extent(shape)).max())
+
+
+def link_parts(robot: Robot, scale: Scale) -> dict[str, list[Part]]:
+    """The parts of each link that has any, in the frame that it is mounted on."""
+    meshes = sum(isinstance(s, TriangleMesh) for own in robot.shapes.values() for s in own)
+    most_hulls = max(_HULLS_A_ROBOT // max(meshes, 1), _LEAST_HULLS)
+    return {
+        link: [part for shape in shapes for part in _parts(shape, place, scale, most_hulls)]
+        for link, (_, place) in robot.kinematics.mounts.items()
+        if (shapes := robot.shapes.get(link))
+    }
 
 
 def pose_row(matrix: Floats) -> Floats:
@@ -61,38 +93,35 @@ def pose_row(matrix: Floats) -> Floats:
     return matrix[:3, [3, 0, 1, 2]].T.ravel()
 
 
-def _trees(shape: Shape, size: float) -> list[HullTree]:
-    if isinstance(shape, TriangleMesh):
-        return mesh_trees(shape, _CONVEXITY * size)
-    if isinstance(shape, Polytope):
-        return [convex_tree(shape.vertices)]
-    return [convex_tree(corners) for corners in convex_pieces(shape)]
-
-
-def _parts(shape: Shape, place: Floats, size: float) -> list[Part]:
-    skin, noise = SKIN * size, NOISE * size
+def _parts(shape: Shape, place: Floats, scale: Scale, most_hulls: int) -> list[Part]:
     if isinstance(shape, Ball):
-        return [Part(transformed(place, shape.center[None]), shape.radius + noise)]
-    if not isinstance(shape, Cuboid | Cylinder | Capsule):
-        return [
-            Part(
-                transformed(place, tree.corners),
-                skin,
-                np.array([*pose_row(place @ tree.pose), *tree.half, skin, HULLS]),
-                tree,
-            )
-            for tree in _trees(shape, size)
-        ]
-    frame, radius, kind = place @ pose(shape.center, shape.quaternion), skin, CUBOID
-    if isinstance(shape, Cuboid):
-        half = shape.size / 2
-    elif isinstance(shape, Capsule):
-        half, radius = np.array([0, 0, shape.length / 2]), max(shape.radius + noise, skin)
+        return [Part(transformed(place, shape.center[None]), shape.radius + scale.noise)]
+    if isinstance(shape, Cuboid | Cylinder | Capsule):
+        return [_primitive_part(shape, place, scale)]
+    if isinstance(shape, TriangleMesh):
+        trees = mesh_trees(shape, _CONVEXITY * min(scale.skin, SKIN * scale.size), most_hulls)
+    elif isinstance(shape, Polytope):
+        trees = [convex_tree(shape.vertices)]
     else:
-        half, kind = np.array([shape.radius, shape.radius, shape.length / 2]), CYLINDER
-    points = corners_of(np.array([-half, half]))
+        trees = [convex_tree(corners) for corners in convex_pieces(shape)]
+    return [_hull_part(tree, place, scale.skin) for tree in trees]
+
+
+def _hull_part(tree: HullTree, place: Floats, skin: float) -> Part:
+    row = np.array([*pose_row(place @ tree.pose), *tree.half, skin, HULLS])
+    return Part(transformed(place, tree.corners), skin, row, tree)
+
+
+def _primitive_part(shape: Cuboid | Cylinder | Capsule, place: Floats, scale: Scale) -> Part:
+    radius, kind = scale.skin, CUBOID
     if isinstance(shape, Cylinder):
+        half, kind = np.array([shape.radius, shape.radius, shape.length / 2]), CYLINDER
         points = np.array([[x, y, z] for x, y in _RIM for z in (-1, 1)]) * half
-    return [
-        Part(transformed(frame, points), radius, np.array([*pose_row(frame), *half, radius, kind]))
-    ]
+    else:
+        half = shape.size / 2 if isinstance(shape, Cuboid) else np.array([0, 0, shape.length / 2])
+        points = corners_of(np.array([-half, half]))
+    if isinstance(shape, Capsule):
+        radius = max(shape.radius + scale.noise, scale.skin)
+    frame = place @ pose(shape.center, shape.quaternion)
+    row = np.array([*pose_row(frame), *half, radius, kind])
+    return Part(transformed(frame, points), radius, row)

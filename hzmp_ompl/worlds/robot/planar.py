@@ -8,11 +8,16 @@ from hzmp_ompl.scene import Ball, Box, OccupancyGrid, Scene, Shape, TriangleMesh
 from hzmp_ompl.scene.polygons import as_geometries, less_openings, simple_parts
 
 _MOST_MERGED = 200  # triangles of a footprint; merging takes the square of their number
+_WALL = 4  # its thickness, in units of the footprint's reach
 
 
-def lifted(scene: Scene) -> tuple[Scene, list[int]]:
-    """The 3-D scene, walled in at the bounds, and which obstacle, or -1, each shape comes from."""
-    size = float((scene.high - scene.low).max())
+def lifted(scene: Scene, reach: float) -> tuple[Scene, list[int]]:
+    """The 3-D scene, walled in at the bounds, and which obstacle, or -1, each shape comes from.
+
+    The footprint gets no farther than `reach` beyond the bounds. The walls are more than twice as
+    thick, so that its way out of one leads inward.
+    """
+    size = _WALL * reach
     low, high = scene.low - size, scene.high + size
     openings = as_geometries(scene.openings, low, high, enclose=False)
     shapes = [(wall, -1) for wall in _walls(scene.low, scene.high, low, high)]

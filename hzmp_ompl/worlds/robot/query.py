@@ -1,29 +1,37 @@
-"""What the kernels pass around while they work on one segment. All of it lives on the stack."""
+"""What the kernels pass around while they work on one segment. All of it lives on the stack.
+
+*Time* is the fraction of the segment, from 0 to 1. Each lane stands for a *cell* of it: a time,
+and `half` to either side.
+"""
 
 from typing import NamedTuple
 
-from hzmp_ompl.compiled import lean
 from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.robot.robot import MAX_MOVING_JOINTS
-from hzmp_ompl.scene.index.distances import OWNER
-from hzmp_ompl.worlds.robot.lanes import Lanes, Pointer, room
+from hzmp_ompl.worlds.robot.lanes import Lanes
+from hzmp_ompl.worlds.robot.stack import Pointer, Reference, room
+from hzmp_ompl.worlds.robot.transforms import Vector
 
-ANY, EACH, CELLS, NEAREST = range(4)
-"""What a sweep is for: any lane that is blocked, each of them, each that cannot be proved free
-throughout its cell, or a shortlist of the nearest pairs."""
+# What a sweep is for:
+ANY = 0  # any lane that is blocked at its time
+EACH = 1  # each of them
+CELLS = 2  # each lane that cannot be proved free throughout its cell
+NEAREST = 3  # a shortlist of the nearest pairs
 
-MIDDLE, BEFORE, AFTER = range(3)
-"""The poses at a lane's own time, and at the two ends of its cell."""
-
-ITSELF = -1
-"""The level of a pair whose other half is a node of the robot."""
+# The levels of a pair that are no tree of the scene:
+ITSELF = -1  # its other half is a part of the robot
+LISTED = 0  # its other half is a listed obstacle
 
 MOST_FRAMES = MAX_MOVING_JOINTS + 1
 room_for_frames = room(MOST_FRAMES)
 
 
 class Pair(NamedTuple):
-    """Leaf `node` of `frame`, and primitive `other` of tree `level` or leaf of `other_frame`."""
+    """Leaf `node` of the robot's `frame`, and what it may touch.
+
+    That is leaf `other` of `other_frame`, or primitive `other` of tree `level`. A negative
+    `other` stands for the box of that tree's node ``~other``, and so for all that is in it.
+    """
 
     frame: int
     node: int
@@ -32,73 +40,49 @@ class Pair(NamedTuple):
     other: int
 
 
-class Candidate(NamedTuple):
-    """A pair, when it was seen nearest, and its gap over its lever, in joint space."""
+class Poses(NamedTuple):
+    """Each frame's lanes of poses: at the lanes' own times, and at the ends of their cells."""
 
-    pair: Pair
-    time: float
-    score: float
+    middle: Pointer
+    before: Pointer
+    after: Pointer
 
 
-class Shortlist(NamedTuple):
-    """At most `capacity` candidates, the lowest score first. ``count[0]`` is how many there are."""
+class Segment(NamedTuple):
+    """What holds all along a segment.
 
-    candidates: Pointer
-    count: Pointer
-    capacity: int
-    reach: float
+    Attributes:
+        origin: Lanes hold positions less this point, so that float32 serves in a large scene.
+        rounding: The length by which float32 may miss a point because joint values are large.
+        speed, play: The greatest of any frame's `Travel`.
+    """
+
+    origin: Vector
+    rounding: float
+    speed: float
+    play: float
 
 
 class Query(NamedTuple):
-    """Sixteen cells of a segment, each `half` to either side of its time.
+    """Sixteen cells of a segment.
 
     Attributes:
         world: The `Data`.
-        poses: Each frame's lanes of poses, at `MIDDLE`, `BEFORE` and `AFTER`.
         rates: Each frame's `Rate`.
+        shortlist: The `Shortlist` that a sweep for the `NEAREST` fills.
     """
 
-    world: Pointer
-    poses: tuple[Pointer, Pointer, Pointer]
+    world: Reference
+    poses: Poses
     rates: Pointer
-    shortlist: Shortlist
+    shortlist: Reference
+    segment: Segment
     times: Lanes
     half: Lanes
     mode: int
 
 
 @inlined
-def worst_score(shortlist: Shortlist) -> float:
-    """The score above which a pair is of no interest."""
-    count = shortlist.count[0]
-    if count == 0 or count < shortlist.capacity:
-        return shortlist.reach
-    return max(min(shortlist.candidates[count - 1].score, shortlist.reach), 0.0)
-
-
-@lean
-def enter(query: Pointer, pair: Pair, time: float, score: float) -> None:
-    """Put a pair on the shortlist, in place of its earlier entry or of the last, if it is nearer.
-
-    To a sphere, all the points or triangles of one obstacle count as the same pair.
-    """
-    world, (candidates, count, capacity, _) = query[0].world, query[0].shortlist
-    primitives, place = world[0].trees[max(pair.level, 0)].primitives, 0
-    by_owner = pair.level > 0 and world[0].robot.nodes[pair.node].solid < 0
-    while place < count[0]:
-        old = candidates[place].pair
-        if old.node == pair.node and old.level == pair.level:
-            if old.other == pair.other:
-                break
-            if by_owner and primitives[old.other, OWNER] == primitives[pair.other, OWNER]:
-                break
-        place += 1
-    if place == count[0] < capacity:
-        count[0] += 1
-    else:
-        place = min(place, capacity - 1)
-        if candidates[place].score <= score:
-            return
-    while place and candidates[place - 1].score > score:
-        candidates[place], place = candidates[place - 1], place - 1
-    candidates[place] = Candidate(pair, time, score)
+def is_done(query: Reference, before: int, live: int) -> bool:
+    """Whether a sweep has its answer, now that `live` is left of the lanes `before`."""
+    return live == 0 or (live != before and query.mode == ANY)

@@ -9,13 +9,14 @@ from hzmp_ompl.robot import Robot
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.worlds.calls import HANDLE_WORDS
 from hzmp_ompl.worlds.robot.data import bind_and_probe
-from hzmp_ompl.worlds.robot.parts import SKIN
 from hzmp_ompl.worlds.robot.tables import model_of
 from hzmp_ompl.worlds.robot.world import RobotWorld, bind, warm_up
 from hzmp_ompl.worlds.world import World
 
-_SAMPLES, _GLANCE = 200, 8
-_ALWAYS = 0.95  # the share of samples in collision at which MoveIt disables a pair, too
+_SAMPLES = 200
+_GLANCE = 8  # samples, which say whether a pair that is apart at rest needs all
+_MEETING = 4  # skins: fingers that overlap by less only meet
+_ALWAYS = 0.95  # the fraction of samples in collision at which MoveIt disables a pair, too
 _OFTEN = 0.3  # in public robots, rough shapes overlap more often and true collisions less
 
 
@@ -32,7 +33,8 @@ def touching_pairs(robot: Robot) -> tuple[list[tuple[str, str]], list[tuple[str,
     place, links = RobotWorld(Scene([0, 0, 0], [1, 1, 1]), robot), robot.links
     samples = place.metric.uniform(np.random.default_rng(0), _SAMPLES)
     tables, handle = place.data.robot, np.empty(HANDLE_WORDS, np.int64)
-    rest, touch = np.clip(0.0, robot.lower, robot.upper), 4 * SKIN * model_of(robot).size
+    rest = np.clip(0.0, robot.lower, robot.upper)
+    touch = _MEETING * model_of(robot).scale.skin
     for frames in tables.pairs:
         chains = [set(robot.kinematics.chain(frames[side])) for side in ("first", "second")]
         drivers = {robot.kinematics.frames[k].coordinate for k in chains[0] ^ chains[1]}
@@ -42,17 +44,19 @@ def touching_pairs(robot: Robot) -> tuple[list[tuple[str, str]], list[tuple[str,
             data = place.data._replace(robot=tables._replace(pairs=only))
             world = World(bind, data, place.metric, place.margin)
             gap = bind_and_probe(data, handle, rest, False)[0]
-            tried = samples if gap <= 0 or _share(world, samples[:_GLANCE]) >= 0.5 else samples[:0]
+            tried = (
+                samples if gap <= 0 or _fraction(world, samples[:_GLANCE]) >= 0.5 else samples[:0]
+            )
             first, second = (links[k] for k in tables.nodes["link"][tables.link_pairs[row]])
-            share = _share(world, tried)
-            if share >= _ALWAYS or (len(drivers) == 1 and -touch < gap <= 0):
+            fraction = _fraction(world, tried)
+            if fraction >= _ALWAYS or (len(drivers) == 1 and -touch < gap <= 0):
                 pairs.append((first, second))
-            elif gap <= 0 and (share >= _OFTEN or len(drivers) == 1):
+            elif gap <= 0 and (fraction >= _OFTEN or len(drivers) == 1):
                 doubtful.append((first, second))
     return pairs, doubtful
 
 
-def _share(world: World, samples: Floats) -> float:
+def _fraction(world: World, samples: Floats) -> float:
     return np.isfinite(world.blocked(samples, samples)).sum() / max(len(samples), 1)
 
 

@@ -20,11 +20,6 @@ def pose_at(table: Any, row: int) -> Pose:
 
 
 @inlined
-def cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@inlined
 def turned(pose: Pose, v: Vector) -> Vector:
     """A direction in the pose's frame, as seen from outside."""
     _, x, y, z = pose

@@ -10,33 +10,56 @@ from hzmp_ompl.arrays import Floats, Ints, brief
 from hzmp_ompl.compiled import warm
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.robot import Robot, rigid_body
+from hzmp_ompl.robot.kinematics import PRISMATIC
 from hzmp_ompl.robot.poses import pose
 from hzmp_ompl.scene import Ball, Scene
 from hzmp_ompl.scene.index.distances import OWNER
 from hzmp_ompl.worlds.calls import HANDLE_WORDS
 from hzmp_ompl.worlds.metric import ANGLE, REAL, ROTATION, Factor, Metric
-from hzmp_ompl.worlds.robot.data import Data, bind_and_probe, list_obstacles
-from hzmp_ompl.worlds.robot.obstacles import obstacles_of
-from hzmp_ompl.worlds.robot.parts import NOISE, SKIN, pose_row
+from hzmp_ompl.worlds.robot.data import Data, bind_and_probe
+from hzmp_ompl.worlds.robot.obstacles import Workspace, obstacles_of
+from hzmp_ompl.worlds.robot.parts import SKIN, pose_row
 from hzmp_ompl.worlds.robot.query import ITSELF
-from hzmp_ompl.worlds.robot.tables import Tables, model_of
+from hzmp_ompl.worlds.robot.tables import OVERRUN, Model, Tables, model_of
 from hzmp_ompl.worlds.world import World
 
-# Shares of the robot's size:
+# Fractions of the robot's size:
 _STRIDE = 0.08  # a bound on the motion between quick samples; the true motion is about a third
+_FINEST_STRIDE = _STRIDE / 8
 _RESTING = 2e-3  # a fixed link may sink this far into what it stands on
-# The gap that the shortener keeps. With solids, a closer graze is slow to certify.
-_SPHERE_MARGIN, _SOLID_MARGIN = 2e-4, 6e-4
+_ARM_GROWTH = 2e-5  # the most that an obstacle may grow by rounding; for a body it is half the skin
+_HORIZON = 1e6  # float64 is still exact to far below the noise there
 
-_NO_CONFIGURATION, _NO_PAIRS = np.empty(0), np.empty((0, 2), np.int64)
+# The gap that the shortener keeps. With solids, a closer graze is slow to certify.
+_SPHERE_MARGIN = 2e-4
+_SOLID_MARGIN = 6e-4
+
+# About how many nanoseconds a quick check of a segment takes:
+_BASE_PRICE = 600
+_NODE_PRICE = 15
+_SLOW_FACTOR = 3  # with solids or trees
+_FEW_PRIMITIVES = 1000  # each tenfold of this adds the same again
+
+_NO_CONFIGURATION = np.empty(0)
+_NO_PAIRS = np.empty((0, 2), np.int64)
 
 
 class _Placed(NamedTuple):
-    """What follows from a robot alone. Its tables and sweeps are turned as its base is."""
+    """What follows from a robot alone. Its tables and sweeps are turned as its base is.
+
+    Attributes:
+        radius: How far its parts get from an arm's base, or from a body's own origin.
+        low, high: Those of an arm's `Data`.
+        rest: A configuration in which to look at the fixed links.
+        exempt: Pairs of a link's index and the name of an obstacle that it may touch.
+    """
 
     tables: Tables
     sweeps: Floats
+    radius: float
     metric: Metric | None
+    low: Floats
+    high: Floats
     rest: Floats
     finest: float
     exempt: list[tuple[int, str]]
@@ -48,19 +71,31 @@ _PLACED: weakref.WeakKeyDictionary[Robot, _Placed] = weakref.WeakKeyDictionary()
 class JointSpace(World):
     """A `World` that can also certify a tube about segments."""
 
+    shared_handle: Ints | None = None  # kept alive, since a copy of it points into it
+    _owns_spread = False
+
     def stepped_over(self) -> None:
-        """Something here is thin: take quick samples closer together, up to eight times."""
-        finer = max(self.data.stride / 2, _STRIDE / 8 * self.data.noise / NOISE)
-        self.data = self.data._replace(stride=finer)
-        bind(self.data, self.probe.handle)
+        """Something here is thin: take quick samples closer together."""
+        finer = max(self.data.stride / 2, _FINEST_STRIDE * self.data.size)
+        self._rebind(self.data._replace(stride=finer))
 
     def blocked_within(self, starts: Floats, ends: Floats, spread: Floats) -> Floats:
-        """Like `blocked`, for all that is within `spread[j]` of a segment on each coordinate j."""
+        """Like `blocked`, for all that is within `spread[j]` of a segment on each coordinate j.
+
+        The tube ends at the limits of sliding joints, and at the bounds of a rigid body.
+        """
+        if not self._owns_spread:  # until now, all worlds of the scene shared it
+            self._rebind(self.data._replace(spread=self.data.spread.copy()))
+            self._owns_spread = True
         self.data.spread[:] = spread
         try:
             return self.blocked(starts, ends)
         finally:
             self.data.spread[:] = 0.0
+
+    def _rebind(self, data: Data) -> None:
+        self.data = data
+        bind(data, self.probe.handle)
 
 
 class RobotWorld:
@@ -77,61 +112,88 @@ class RobotWorld:
         if scene.dimension != (2 if robot.space == "SE2" else 3):
             kind = "a footprint needs a 2-D" if robot.space == "SE2" else "this robot needs a 3-D"
             raise InputError(f"{kind} scene, but the scene is {scene.dimension}-D")
-        self.scene, self.robot, model, placed = scene, robot, model_of(robot), _placed(robot)
+        model, placed = model_of(robot), _placed(robot)
+        self.scene, self.robot = scene, robot
+        self.metric = placed.metric or _body_metric(scene, robot)
+        self.margin = _margin(robot, model)
         self._sources: range | list[int] = range(len(scene.obstacles))
-        solids, tables, size = scene, placed.tables, model.size
+        self.data = self._data(model, placed)
+        self.price = _price(model, self.data)
+        self._handle: Ints | None = None
+        self._buried: str | None = None
+        if model.tables.frames[0]["node"] >= 0 and (self.data.levels > 1 or self.data.reachable[0]):
+            deepest = self.data.clearance + (_RESTING + SKIN) * model.scale.size
+            self._buried = self._fault(placed.rest, True, -deepest)
+            if self._buried:
+                self.data = self.data._replace(is_buried=1)
+
+    def _data(self, model: Model, placed: _Placed) -> Data:
+        scene, robot, (size, skin, noise) = self.scene, self.robot, model.scale
+        clearance = robot.clearance + scene.robot_radius
+        reach = clearance + _RESTING * size
+        solids, is_arm = scene, robot.space == "joints"
+        if is_arm:
+            origin = tuple(robot.base[:3, 3].tolist())
+            workspace = Workspace(origin, placed.radius + reach, placed.sweeps, reach)
+            low, high = placed.low, placed.high
+        else:
+            workspace = _body_workspace(scene, placed, reach)
+            low, high = scene.low - noise / 4, scene.high + noise / 4  # for rounding on the bounds
         if robot.space == "SE2":
             from hzmp_ompl.worlds.robot.planar import lifted
 
-            solids, self._sources = lifted(scene)
-        clearance, origin = robot.clearance + scene.robot_radius, robot.base[:3, 3]
-        if robot.space != "joints":
-            origin = (solids.low + solids.high) / 2
-            tables = tables._replace(frames=tables.frames.copy())
-            tables.frames["offset"][1 : 1 + scene.dimension] = -origin[: scene.dimension]
-        trees, levels, self._owners = obstacles_of(solids)
-        center, listed = tuple(origin.tolist()), trees[0]
-        reach = clearance + _RESTING * size
-        self.metric = placed.metric or _free_base_metric(scene, robot)
-        self.margin = _SPHERE_MARGIN if model.only_spheres else _SOLID_MARGIN
-        self.margin *= 1.0 if robot.space == "joints" else min(size, 1.0)
-        self.price = (600 + 15 * len(tables.nodes)) * (
-            1 if model.only_spheres and levels == 1 else 3
+            solids, self._sources = lifted(scene, placed.radius + reach)
+        obstacles = obstacles_of(solids, workspace, _ARM_GROWTH * size if is_arm else skin / 2)
+        self._owners = obstacles.owners
+        return Data(
+            robot=placed.tables,
+            trees=obstacles.trees,
+            levels=obstacles.levels,
+            boxes=obstacles.boxes,
+            box_columns=obstacles.box_columns,
+            reachable=obstacles.reachable,
+            origin=workspace.origin,
+            horizon=_HORIZON * size + 4 * workspace.radius,
+            exempt=self._exempt(placed.exempt) if placed.exempt else _NO_PAIRS,
+            low=low,
+            high=high,
+            spread=np.zeros(robot.dimension),
+            is_buried=0,
+            position_size=0 if is_arm else scene.dimension,
+            clearance=clearance,
+            size=size,
+            noise=noise,
+            stride=_STRIDE * size,
+            finest=placed.finest,
         )
-        self.data = Data(
-            tables,
-            trees,
-            levels,
-            center,
-            *list_obstacles(listed.primitives, listed.frames, placed.sweeps, center, reach),
-            self._exempt(placed.exempt) if placed.exempt else _NO_PAIRS,
-            np.zeros(robot.dimension),
-            np.zeros(1, bool),
-            clearance,
-            NOISE * size,
-            _STRIDE * size,
-            placed.finest,
-            scene.dimension,
-        )
-        self._buried = None
-        if levels > 1 or self.data.reachable[0]:
-            self._buried = self._fault(placed.rest, True, -clearance - (_RESTING + SKIN) * size)
-            self.data.buried[0] = self._buried is not None
 
     def world(self) -> JointSpace:
         """A world for one thread."""
-        data = self.data._replace(spread=np.zeros(self.robot.dimension))
-        return JointSpace(bind, data, self.metric, self.margin, self.price)
+        handle = self._handle
+        if handle is None:  # to bind takes numba ten times as long as to copy the result
+            handle = np.empty(HANDLE_WORDS, np.int64)
+            bind(self.data, handle)
+            self._handle = handle
+        world = JointSpace(
+            lambda _, own: np.copyto(own, handle), self.data, self.metric, self.margin, self.price
+        )
+        world.shared_handle = handle
+        return world
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_handle": None}  # it holds addresses
 
     def fault(self, configuration: Floats) -> str | None:
-        """What keeps a configuration from being free, or None. Joint limits are not looked at."""
-        if self.robot.space != "joints":
-            position = configuration[: self.scene.dimension]
-            if (position < self.scene.low).any() or (position > self.scene.high).any():
-                return "the body is outside the scene's bounds"
+        """What keeps a configuration from being free, or None. Angles may have any value."""
+        bounded = configuration[: len(self.data.low)]
+        for k in np.flatnonzero((bounded < self.data.low) | (bounded > self.data.high)):
+            if self.robot.space == "joints":
+                return f"joint {self.robot.joints[k]!r} is outside its limits"
+            return "the body is outside the scene's bounds"
         return self._buried or self._fault(np.array(configuration), False, self.data.noise)
 
     def _fault(self, configuration: Floats, fixed: bool, least: float) -> str | None:
+        """What touches the fixed or else the moving links, with a gap of `least` or less."""
         handle = np.empty(HANDLE_WORDS, np.int64)
         gap, node, level, other = bind_and_probe(self.data, handle, configuration, fixed)
         if gap > least:
@@ -141,14 +203,13 @@ class RobotWorld:
         part = f"link {link!r}" if self.robot.space == "joints" else "the body"
         if level == ITSELF:
             return f"{part} touches link {links[nodes[other]['link']]!r}"
-        source = self._sources[
-            self._owners.index(int(self.data.trees[level].primitives[other, OWNER]))
-        ]
+        owner = int(self.data.trees[level].primitives[other, OWNER])
+        source = self._sources[self._owners.index(owner)]
         name = "the scene's bounds" if source < 0 else self.scene.label(source)
         name = f"object {name}" if name.startswith(("'", '"')) else name
         if fixed:
             return f"{part}, which never moves, is inside {name}; move one, or disable the pair"
-        clearance = self.robot.clearance + self.scene.robot_radius
+        clearance = self.data.clearance
         if clearance and gap > -clearance:
             return f"{part} is within the clearance of {clearance:g} from {name}"
         return f"{part} touches {name}"
@@ -184,27 +245,66 @@ def robot_example() -> None:
 
 def _placed(robot: Robot) -> _Placed:
     if robot not in _PLACED:
-        tables, sweeps, size, _ = model_of(robot)
-        turn, origins, sweeps = pose(), tables.origins.copy(), sweeps.copy()
-        turn[:3, :3] = robot.base[:3, :3]
-        origins[0], sweeps[:, :3] = pose_row(turn), sweeps[:, :3] @ turn[:3, :3].T
-        lists = (robot.weights, robot.lower, robot.upper, robot.wraps)
-        factor = Factor(REAL, *(values.tolist() for values in lists))
-        roundness = min(tables.frames["roundness"][tables.frames["node"] >= 0], default=size)
-        links = {link: index for index, link in enumerate(robot.links)}
-        pairs = [sorted(pair, key=lambda name: name not in links) for pair in robot.disabled_pairs]
-        _PLACED[robot] = _Placed(
-            tables._replace(origins=origins),
-            sweeps,
-            Metric([factor]) if robot.space == "joints" else None,
-            np.eye(robot.dimension)[-1].copy(),
-            math.sqrt(roundness * NOISE * size) / 2,  # at which the pad is below the noise
-            [(links[link], other) for link, other in pairs if other not in links],
-        )
+        _PLACED[robot] = _place(robot)
     return _PLACED[robot]
 
 
-def _free_base_metric(scene: Scene, robot: Robot) -> Metric:
+def _place(robot: Robot) -> _Placed:
+    tables, sweeps, scale, _ = model_of(robot)
+    turn, origins, sweeps = pose(), tables.origins.copy(), sweeps.copy()
+    turn[:3, :3] = robot.base[:3, :3]
+    origins[0] = pose_row(turn)
+    sweeps[:, :3] = sweeps[:, :3] @ turn[:3, :3].T
+    if robot.space == "joints":
+        radius = (np.linalg.norm(sweeps[:, :3], axis=1) + sweeps[:, 3]).max()
+        lists = (robot.weights, robot.lower, robot.upper, robot.wraps)
+        metric = Metric([Factor(REAL, *(values.tolist() for values in lists))])
+    else:
+        x, y, z, sphere = tables.nodes[0][["x", "y", "z", "radius"]].tolist()
+        radius, metric = math.hypot(x, y, z) + sphere, None
+    slides = np.zeros(robot.dimension, bool)
+    slides[[f.coordinate for f in robot.kinematics.frames[1:] if f.kind == PRISMATIC]] = True
+    roundness = min(tables.frames["roundness"][tables.frames["node"] >= 0], default=scale.size)
+    links = {link: index for index, link in enumerate(robot.links)}
+    pairs = [sorted(pair, key=lambda name: name not in links) for pair in robot.disabled_pairs]
+    return _Placed(
+        tables=tables._replace(origins=origins),
+        sweeps=sweeps,
+        radius=float(radius),
+        metric=metric,
+        low=np.where(slides, robot.lower - OVERRUN, -math.inf),
+        high=np.where(slides, robot.upper + OVERRUN, math.inf),
+        rest=np.eye(robot.dimension)[-1].copy(),
+        finest=math.sqrt(roundness * scale.noise) / 2,  # at which the pad is below the noise
+        exempt=[(links[link], other) for link, other in pairs if other not in links],
+    )
+
+
+def _body_workspace(scene: Scene, placed: _Placed, reach: float) -> Workspace:
+    x, y, z = [*((scene.low + scene.high) / 2).tolist(), 0.0][:3]
+    radius = math.dist(scene.low, scene.high) / 2 + placed.radius
+    sweeps = np.zeros_like(placed.sweeps)
+    sweeps[-1, -1] = radius  # the last frame holds the body
+    return Workspace((x, y, z), radius + reach, sweeps, reach)
+
+
+def _body_metric(scene: Scene, robot: Robot) -> Metric:
     *moving, turning = robot.weights.tolist()
     position = Factor(REAL, moving, scene.low.tolist(), scene.high.tolist())
     return Metric([position, Factor(ANGLE if robot.space == "SE2" else ROTATION, turning)])
+
+
+def _margin(robot: Robot, model: Model) -> float:
+    margin = _SPHERE_MARGIN if model.only_spheres else _SOLID_MARGIN
+    if robot.space == "joints":
+        return margin
+    size, skin, _ = model.scale
+    return margin * min(size, 1.0) * min(skin / (SKIN * size), 1.0)
+
+
+def _price(model: Model, data: Data) -> int:
+    price = _BASE_PRICE + _NODE_PRICE * len(data.robot.nodes)
+    if data.levels == 1:
+        return price * (1 if model.only_spheres else _SLOW_FACTOR)
+    primitives = sum(len(tree.alive) for tree in data.trees) + len(data.robot.hulls)
+    return int(price * _SLOW_FACTOR * (1 + math.log10(max(primitives / _FEW_PRIMITIVES, 1))))

@@ -1,0 +1,151 @@
+"""Scratch space on a kernel's stack, so that several threads can run it and nothing is allocated.
+
+numba copies a tuple whenever it is passed or read, which is slow to compile and to run when the
+tuple is large. A `reference` to it reads and writes single fields in place.
+"""
+
+import operator
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import impl_ret_borrowed, lower_getattr_generic, lower_setattr_generic
+from numba.core.typing.templates import (
+    AbstractTemplate,
+    AttributeTemplate,
+    infer_getattr,
+    infer_global,
+)
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+Pointer = Any
+"""To values on the stack, which are read and written by index."""
+
+Reference = Any
+"""To a named tuple on the stack, whose fields are read and written by name."""
+
+
+def room(count: int) -> Any:
+    """A function that gives a `Pointer` to `count` values, which last as long as its caller.
+
+    Its argument is the first value, and sets their type.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _stored(builder, values[0], count)
+
+    return intrinsic(lambda _, first: (types.CPointer(types.unliteral(first))(first), generate))
+
+
+pointer = room(1)
+
+
+@intrinsic
+def reference(_: Any, record: Any) -> Any:
+    """A `Reference` to a copy of a named tuple, which lasts as long as the calling function."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _stored(builder, context.cast(builder, values[0], record, plain), 1)
+
+    plain = _without_literals(record)
+    return _ReferenceType(plain)(record), generate
+
+
+@intrinsic
+def reference_in(_: Any, record: Any, words: Any) -> Any:
+    """Like `reference`, but the copy is in an array of integers, and lasts as long as that.
+
+    The caller keeps the tuple's arrays alive, and passes the reference only to `lean` functions.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(words)(context, builder, values[1])
+        size = array.nitems.type(context.get_abi_sizeof(values[0].type))
+        is_short = builder.icmp_signed("<", builder.mul(array.nitems, array.itemsize), size)
+        with builder.if_then(is_short, likely=False):
+            context.call_conv.return_user_exc(builder, ValueError, ("no room for the tuple",))
+        address = builder.bitcast(array.data, values[0].type.as_pointer())
+        builder.store(values[0], address)
+        return address
+
+    return _ReferenceType(record)(record, words), generate
+
+
+def _stored(builder: Any, value: Any, count: int) -> Any:
+    address = cgutils.alloca_once(builder, value.type, size=count)
+    builder.store(value, address)
+    return address
+
+
+def _without_literals(record: Any) -> Any:
+    fields = [types.unliteral(field) for field in record]
+    return types.BaseTuple.from_types(fields, record.instance_class)
+
+
+class _ReferenceType(types.Type):
+    def __init__(self, record: Any) -> None:
+        self.record = record
+        super().__init__(f"Reference({record})")
+
+    def field_type(self, index: int) -> Any:
+        """A tuple of arrays is not copied out, but referred to in its turn."""
+        field = self.record[index]
+        is_large = isinstance(field, types.BaseTuple) and _holds_arrays(field)
+        return _ReferenceType(field) if is_large else field
+
+
+def _holds_arrays(kind: Any) -> bool:
+    if isinstance(kind, types.BaseTuple):
+        return any(map(_holds_arrays, kind))
+    return isinstance(kind, types.Array)
+
+
+@register_model(_ReferenceType)
+class _ReferenceModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, manager.lookup(kind.record).get_value_type().as_pointer())
+
+
+@infer_getattr
+class _FieldTyping(AttributeTemplate):
+    key = _ReferenceType
+
+    def generic_resolve(self, kind: Any, name: str) -> Any:
+        names = getattr(kind.record, "fields", ())
+        return kind.field_type(names.index(name)) if name in names else None
+
+
+@infer_global(operator.getitem)
+class _ItemTyping(AbstractTemplate):
+    def generic(self, arguments: Any, _: Any) -> Any:
+        kind = arguments[0]
+        if isinstance(kind, _ReferenceType) and isinstance(kind.record, types.UniTuple):
+            return kind.field_type(0)(kind, types.int64)
+        return None
+
+
+def _read(context: Any, builder: Any, kind: Any, index: int, address: Any) -> Any:
+    if kind.field_type(index) != kind.record[index]:
+        return address
+    return impl_ret_borrowed(context, builder, kind.record[index], builder.load(address))
+
+
+@lower_getattr_generic(_ReferenceType)
+def _get_field(context: Any, builder: Any, kind: Any, value: Any, name: str) -> Any:
+    index = kind.record.fields.index(name)
+    address = cgutils.gep_inbounds(builder, value, 0, index)
+    return _read(context, builder, kind, index, address)
+
+
+@lower_setattr_generic(_ReferenceType)
+def _set_field(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
+    kind, given = signature.args
+    index = kind.record.fields.index(name)
+    value = context.cast(builder, values[1], given, kind.record[index])
+    builder.store(value, cgutils.gep_inbounds(builder, values[0], 0, index))
+
+
+@lower_builtin(operator.getitem, _ReferenceType, types.Integer)
+def _get_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    address = cgutils.gep_inbounds(builder, values[0], 0, values[1])
+    return _read(context, builder, signature.args[0], 0, address)
