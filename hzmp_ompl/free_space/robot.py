@@ -1,6 +1,7 @@
 """Queries for a robot: its ends are configurations, or poses of a link."""
 
 import itertools
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -39,6 +40,8 @@ class RobotModel(GrownModel):
     def __init__(self, scene: Scene, robot: Robot, corridors: Corridors | None = None) -> None:
         super().__init__(corridors)
         self.place, self.robot, self.scene = RobotWorld(scene, robot), robot, scene
+        if corridors is None and (unmatched := robot.unmatched_names(scene)):  # not on an update
+            warnings.warn(unmatched, stacklevel=3)
 
     @staticmethod
     def warm_up() -> None:

@@ -62,12 +62,12 @@ def test_a_slide_is_blocked_from_its_limit_on(tmp_path):
 def floors(width, at):
     """Shapes of every kind, about `width` wide, whose top is level at the point `at`."""
     spun, lying = Rotation.from_euler("z", 0.7).as_quat(), [0, 1, 0, 1]
-    low, high = at - [width, width / 3, width], at + [width / 2, width, 0]
+    low, high = at - [width, width / 3, width], np.add(at, [width / 2, width, 0])
     corners = at + width * np.array([[-1, -1, 0], [2, -1, 0], [-1, 2, 0], [0, 0, -1]])
     return [
         Box(low, high),
-        Cuboid(at + [width / 9, 0, -0.5], [width, width, 1], spun),
-        Cylinder(at + [width / 3, 0, -0.5], width, 1),
+        Cuboid(np.add(at, [width / 9, 0, -0.5]), [width, width, 1], spun),
+        Cylinder(np.add(at, [width / 3, 0, -0.5]), width, 1),
         Cylinder(at - [0, 0, width], width, width, lying),
         Capsule(at - [0, 0, width], width, width, lying),
         Ball(at - [0, 0, width], width),
@@ -88,7 +88,7 @@ def test_wide_and_distant_obstacles_keep_their_size(tmp_path, width, away):
         (lift(tmp_path, '<sphere radius="0.1"/>', at), 2e-5),
         (lift(tmp_path, '<box size="0.2 0.2 0.2"/>', at), 3e-4),
     ]
-    down = [*at + [0, 0, 0.11], *UPRIGHT], [*at + [0, 0, 0.09], *UPRIGHT]
+    down = [*np.add(at, [0, 0, 0.11]), *UPRIGHT], [*np.add(at, [0, 0, 0.09]), *UPRIGHT]
     for floor in floors(width, at):
         for arm, tolerance in arms:
             fraction = RobotChecker(room([floor]), arm).first_blocked([0.11], [0.09])
@@ -259,3 +259,9 @@ def test_a_short_move_to_a_pose_ends_by_itself(monkeypatch):
     assert len(result.waypoints) == 2
     assert result.cost < 0.1
     assert len(batches) < 10
+
+
+def test_a_name_that_matches_nothing_is_warned_of():
+    holding = load_robot("example").attached("tool", Ball([0, 0, 0], 0.01), touching=["tabel"])
+    with pytest.warns(UserWarning, match="'tabel'.*'table'"):
+        FreeSpace(room([Ball([1, 1, 1], 0.1, name="table")]), robot=holding)

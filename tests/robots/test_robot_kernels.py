@@ -15,7 +15,7 @@ from hzmp_ompl.scene import TriangleMesh
 from hzmp_ompl.scene.index.distances import CUBOID, CYLINDER, FRAME_WIDTH
 from hzmp_ompl.worlds.robot import lanes
 from hzmp_ompl.worlds.robot.gjk import HULLS, Convex, Geometry, separation
-from hzmp_ompl.worlds.robot.hulls import is_convex, mesh_trees
+from hzmp_ompl.worlds.robot.hulls import convex_corners, mesh_trees
 from hzmp_ompl.worlds.robot.lanes import WIDTH
 from hzmp_ompl.worlds.robot.stack import pointer, reference
 
@@ -109,6 +109,10 @@ def globe(count, dent=0.0):
     faces = np.where(np.linalg.det(points[faces])[:, None] < 0, faces[:, ::-1], faces)
     points[0] *= 1 - dent
     return TriangleMesh(points, faces)
+
+
+def is_convex(*arguments):
+    return convex_corners(*arguments) is not None
 
 
 def test_only_a_closed_surface_without_a_deep_dent_is_convex():

@@ -34,6 +34,12 @@ _MOST_CANDIDATES = 64
 _SPARE = 4  # candidates beyond the rows asked for, as their scores are only estimates
 _MOST_BATCHES = 256  # of samples; those of a longer segment lie farther apart
 _LONGEST_REACH = 1e6  # so that pads stay finite
+
+# See `Query.allowance`. Only meshes in dense clouds use these up.
+_SAMPLING_WORK = 8_000
+_STATE_WORK = 24_000  # contacts that are missed along a segment are then asked for at a state
+_REFINING_WORK = 4_000
+
 _MOST_ROUNDS = 8  # of the search for a nearest approach; 3 is usual
 _SETTLED = 0.02  # of a gap: the search ends when its next step would gain less
 _INSET = 0.02  # of a bracket: each step keeps this far from its ends, so that it shrinks
@@ -115,9 +121,11 @@ def _nearest_pairs(
     batches = 1 + int(min(speed / (WIDTH * world.stride), _MOST_BATCHES))
     step, live = (1 / (WIDTH * batches - 1), EVERY_LANE) if speed > 0 else (0.0, 1)
     for batch in range(batches):
+        query.allowance += (_SAMPLING_WORK if speed > 0 else _STATE_WORK) // batches
         aim(query, a, b, (counting() + batch * WIDTH) * step, spread(step / 2), NEAREST)
         sweep(query, fixed, live)
     for first in range(0, shortlist.size, WIDTH):
+        query.allowance = _REFINING_WORK
         _refine(query, a, b, step, first, gradients)
     return shortlist.size
 
@@ -142,7 +150,7 @@ def _refine(
         times = with_lane(times, k, time)
     waiting = (1 << count) - 1
     for round_number in range(_MOST_ROUNDS):
-        if not waiting:
+        if not waiting or query.allowance < 0:
             break
         aim(query, a, b, times, spread(0.0), NEAREST)
         for k in range(count):

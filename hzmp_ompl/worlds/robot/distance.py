@@ -54,6 +54,7 @@ _FAR = 2000  # from this gap on, the distance to a mesh's hull serves for that t
 _EQUAL = 10  # distances that differ by less are the same
 _FIRST_PULL = 256  # how far a part that overlaps is first pulled out
 
+_GJK_WORK = 6  # see `Query.allowance`
 _EQUAL_FRACTION = 0.05  # gaps that differ by less than this fraction are the same, too
 _PULL_GROWTH = 4  # while the two still overlap
 _MOST_PULLS = 32  # enough to grow from the noise to any depth
@@ -62,6 +63,8 @@ _ALIGNED = 0.99  # the cosine at which the pull is along the normal
 _LEVEL = 1e-9  # the slope up to which a direction lies in the plane of a 2-D scene
 _ANY_DIRECTION = 1.0, 0.0, 0.0
 
+_MIDDLE, _BEFORE, _AFTER = range(3)  # the poses of a part, as in `Poses`
+_room_for_poses = room(3)
 _room_for_hulls = room(1024)  # a tree is less than 100 deep, and a hull has at most 4 children
 
 
@@ -107,14 +110,13 @@ def approach(
     is_node = pair.other < 0
     finest_hull = 2 * norm(other.sizes) if is_node else 0.0  # the larger of the two is opened
     geometry, first, second = reference(geometry_of(world, pair)), pointer(own), pointer(other)
-    middle = pointer(_placed(query.poses.middle, pair, own, pull))
-    before, after = pointer(middle[0]), pointer(middle[0])
+    poses = _room_for_poses(_placed(query.poses.middle, pair, own, pull))
     if mode == CELLS:
-        before[0] = _placed(query.poses.before, pair, own, pull)
-        after[0] = _placed(query.poses.after, pair, own, pull)
+        poses[_BEFORE] = _placed(query.poses.before, pair, own, pull)
+        poses[_AFTER] = _placed(query.poses.after, pair, own, pull)
 
     k = lowest_lane(bounds, lanes)
-    normal = _away(query, pair, pose_in_lane(middle[0], k)[0], other.pose[0])
+    normal = _away(query, pair, pose_in_lane(poses[_MIDDLE], k)[0], other.pose[0])
     result = Approach(0, k, Separation(math.inf, normal, normal, 0.0))
     waiting = _room_for_hulls(_Hulls(nodes[pair.node].hull, other_hull, lanes, normal, bounds))
     top = 1
@@ -127,8 +129,9 @@ def approach(
         while lanes:
             k = lowest_lane(bounds, lanes)
             limit = lane(limits, k)
-            first[0] = _posed(world, own, i, pose_in_lane(middle[0], k))
+            first[0] = _posed(world, own, i, pose_in_lane(poses[_MIDDLE], k))
             found = separation(geometry, first, second, normal, limit + bulk, mode == NEAREST)
+            query.allowance -= _GJK_WORK
             normal = found.normal
             found = Separation(found.distance - bulk, normal, found.point, found.offset + bulk)
             is_near = found.distance <= limit
@@ -136,13 +139,14 @@ def approach(
             # Try its plane on the other lanes.
             if mode == CELLS and not is_near:
                 ends = smaller(
-                    _lowest(geometry, first, before, normal),
-                    _lowest(geometry, first, after, normal),
+                    _lowest(geometry, first, poses, _BEFORE, normal),
+                    _lowest(geometry, first, poses, _AFTER, normal),
                 )
                 bounds = larger(bounds, ends - found.offset)
                 is_near = lane(bounds, k) <= limit
             elif mode != CELLS and lanes != 1 << k and (mode == NEAREST or not is_near):
-                bounds = larger(bounds, _lowest(geometry, first, middle, normal) - found.offset)
+                middles = _lowest(geometry, first, poses, _MIDDLE, normal)
+                bounds = larger(bounds, middles - found.offset)
 
             if mode == NEAREST:
                 opens = size > finest_hull and found.distance < touching + _FAR * noise
@@ -182,7 +186,7 @@ def _placed(poses: Pointer, pair: Pair, core: Convex, pull: Vector) -> Pose:
 def _posed(world: Reference, core: Convex, hull: int, pose: Pose) -> Convex:
     """A core at a pose, with the vertices of one of its hulls if it has any."""
     if hull < 0:
-        return Convex(pose, core.kind, core.sizes, core.first, core.count)
+        return Convex(pose, core.kind, core.sizes, core.first, core.length)
     record = world.robot.hulls[hull]
     return Convex(pose, core.kind, core.sizes, record.first, record.count)
 
@@ -210,11 +214,11 @@ def _away(query: Reference, pair: Pair, center: Vector, other_center: Vector) ->
 
 
 @outlined
-def _lowest(geometry: Reference, part: Pointer, poses: Pointer, normal: Vector) -> Lanes:
-    """In each lane of `poses`, how far along a normal a part begins."""
+def _lowest(geometry: Reference, part: Pointer, poses: Pointer, when: int, normal: Vector) -> Lanes:
+    """In each lane of ``poses[when]``, how far along a normal a part begins."""
     _, kind, sizes, first, count = part[0]
-    x, y, z = turned_back(poses[0], normal)
-    height = dot(poses[0][0], normal)
+    x, y, z = turned_back(poses[when], normal)
+    height = dot(poses[when][0], normal)
     if kind == HULLS:
         vertices = geometry.vertices
         size = len(vertices) // 3

@@ -38,13 +38,13 @@ _room_for_simplex = room(3)
 
 
 class Convex(NamedTuple):
-    """A core at a pose. Hulls and polytopes are `count` vertices or facets from `first` on."""
+    """A core at a pose. Hulls and polytopes are `length` vertices or facets from `first` on."""
 
     pose: Pose
     kind: int
     sizes: Vector
     first: int
-    count: int
+    length: int
 
 
 class Geometry(NamedTuple):
@@ -174,7 +174,7 @@ def _nearest_face(w: Vector, simplex: Pointer, count: int, rounding: float) -> _
     Beside a solid that is kilometres wide, the nearest point is a small difference of large
     vectors. It is made square to its face again, or its direction would be mostly rounding.
     """
-    best, least = _Face(0, 0, 0.0, 0.0, w), norm(w)
+    best, least = _Face(0, 0, 0.0, 0.0, w), dot(w, w)
     for i in range(count):
         u = minus(simplex[i].difference, w)
         uu = dot(u, u)
@@ -183,8 +183,8 @@ def _nearest_face(w: Vector, simplex: Pointer, count: int, rounding: float) -> _
             point = along(w, u, s)
             if s < 1:
                 point = along(point, u, -dot(point, u) / uu)
-            if norm(point) < least:
-                best, least = _Face(i, i, s, 0.0, point), norm(point)
+            if dot(point, point) < least:
+                best, least = _Face(i, i, s, 0.0, point), dot(point, point)
         for j in range(i + 1, count):
             v = minus(simplex[j].difference, w)
             normal = cross(u, v)
@@ -194,8 +194,9 @@ def _nearest_face(w: Vector, simplex: Pointer, count: int, rounding: float) -> _
                 point = along(along(w, u, s), v, t)
                 if area > dot(point, point) * min(uu, dot(v, v)):  # no sliver: its normal is exact
                     point = scaled(normal, dot(point, normal) / area)
-                if norm(point) - rounding < least:  # in a tie, a triangle beats its edges
-                    best, least = _Face(i, j, s, t, point), norm(point) - rounding
+                doubt = 2 * rounding * (abs(point[0]) + abs(point[1]) + abs(point[2]))
+                if dot(point, point) - doubt < least:  # in a tie, a triangle beats its edges
+                    best, least = _Face(i, j, s, t, point), dot(point, point) - doubt
     return best
 
 

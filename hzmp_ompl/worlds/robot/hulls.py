@@ -31,6 +31,7 @@ _COARSE_VERTICES = 48  # of a hull that only says whether its children need a lo
 _RAW_VERTICES = 144  # searching fewer is quicker than finding their hull was
 _FINE_VERTICES = 512  # a convex part with more has a coarse hull as its parent
 _PROBES = 64  # that are held against every facet at a time
+_AXES_SAMPLES = 1000  # vertices that are enough to tell the axes of a mesh
 _BOX_SAMPLES = 64  # vertices that are enough to tell the axes of a patch
 _UNIT_CUBE = corners_of(np.array([[0.0, 0, 0], [1, 1, 1]]))
 
@@ -64,9 +65,9 @@ def mesh_trees(mesh: TriangleMesh, tolerance: float, most_hulls: int) -> list[Hu
     parts = np.flatnonzero(np.bincount(part_of))
     trees, hollow = [], np.ones(len(triangles), dtype=bool)
     for part in parts if len(parts) <= _MOST_PARTS else ():
-        own = triangles[part_of == part]
-        if is_convex(vertices, own, tolerance):
-            trees.append(convex_tree(_used(vertices, own)))
+        corners = convex_corners(vertices, triangles[part_of == part], tolerance)
+        if corners is not None:
+            trees.append(_solid_tree(corners))
             hollow[part_of == part] = False
     if hollow.any():
         trees.append(_triangle_tree(vertices, triangles[hollow], most_hulls))
@@ -75,8 +76,11 @@ def mesh_trees(mesh: TriangleMesh, tolerance: float, most_hulls: int) -> list[Hu
 
 def convex_tree(points: Floats) -> HullTree:
     """The hull of some points."""
-    corners = _corners(points)
-    pose, half = _box_about(corners)
+    return _solid_tree(_corners(points))
+
+
+def _solid_tree(corners: Floats) -> HullTree:
+    pose, half = _box_about(corners, corners)
     vertices = transformed(inverse(pose), corners)
     records = [(0, len(corners), 0, 0, 0.0)]
     if len(corners) > _FINE_VERTICES:
@@ -88,8 +92,8 @@ def convex_tree(points: Floats) -> HullTree:
 
 def _triangle_tree(vertices: Floats, triangles: Ints, most_hulls: int) -> HullTree:
     """A hull for each node of a bounding-volume hierarchy, and then one for each triangle."""
-    corners = _corners(_used(vertices, triangles))
-    pose, half = _box_about(corners)
+    used = _used(vertices, triangles)
+    pose, half = _box_about(used, _corners(used[:: 1 + len(used) // _AXES_SAMPLES]))
     vertices = transformed(inverse(pose), vertices)
     rows = box_rows(triangle_boxes(vertices[triangles]))
     rows.primitives[:, OWNER] = np.arange(len(triangles))
@@ -124,6 +128,7 @@ def _triangle_tree(vertices: Floats, triangles: Ints, most_hulls: int) -> HullTr
     replaced = np.concatenate([largest, rest])
     inner["first"][replaced] = len(raw) + np.cumsum(counts) - counts
     inner["count"][replaced] = counts
+    corners = transformed(pose, exact[0]) if exact else _corners(used)
     return HullTree(pose, half, corners, hulls, np.concatenate([raw, *holders]))
 
 
@@ -184,43 +189,48 @@ def _coarsened(corners: Floats) -> Floats:
         if (facets[:, 3] >= 0).any():
             return corners
         heights = (facets[:, :3] / -facets[:, 3:]) @ offsets.T  # 1 on the facet, 0 in the middle
-        highest = heights.max(axis=1)
+        farthest = heights.argmax(axis=1)
+        highest = heights[np.arange(len(facets)), farthest]
         order = np.argsort(-highest)
-        outside = heights.argmax(axis=1)[order[highest[order] > 1 + 1e-9]]
+        outside = farthest[order[highest[order] > 1 + 1e-9]]
         more = list(dict.fromkeys(outside.tolist()))
         if len(chosen) >= _COARSE_VERTICES or not more:
             return np.asarray(middle + offsets[chosen] * max(highest.max(), 1.0))
         chosen += more[: min(len(chosen), _COARSE_VERTICES - len(chosen))]
 
 
-def _box_about(points: Floats) -> tuple[Floats, Floats]:
-    """The pose and half sides of a box along the given axes or the principal ones, the smaller."""
-    offsets = points - points.mean(axis=0)
+def _box_about(points: Floats, outline: Floats) -> tuple[Floats, Floats]:
+    """The pose and half sides of a box about some points.
+
+    Its axes are the given ones or the principal ones of `outline`, whichever fit that better.
+    """
+    offsets = outline - outline.mean(axis=0)
     principal = np.linalg.eigh(offsets.T @ offsets)[1]
     principal[:, 2] = np.cross(*principal.T[:2])
-    axes = min(np.eye(3), principal, key=lambda axes: np.ptp(points @ axes, axis=0).sum())
-    low, high = (points @ axes).min(axis=0), (points @ axes).max(axis=0)
+    axes = min(np.eye(3), principal, key=lambda axes: np.ptp(outline @ axes, axis=0).sum())
+    heights = axes.T @ points.T
+    low, high = heights.min(axis=1), heights.max(axis=1)
     pose = np.eye(4)
     pose[:3, :3], pose[:3, 3] = axes, axes @ (low + high) / 2
     return pose, (high - low) / 2
 
 
-def is_convex(vertices: Floats, triangles: Ints, tolerance: float) -> bool:
-    """Whether a surface is closed, fills its hull, and nowhere sinks far below the hull's."""
+def convex_corners(vertices: Floats, triangles: Ints, tolerance: float) -> Floats | None:
+    """The corners of a surface's hull, if it is closed, fills that, and nowhere sinks far in."""
     following = np.roll(triangles, 1, axis=1)
     sides = np.minimum(triangles, following) * len(vertices) + np.maximum(triangles, following)
     sides = np.sort(sides, axis=None)
     if not np.array_equal(sides[::2], sides[1::2]):  # a closed surface has each side twice
-        return False
+        return None
     points, corners = _used(vertices, triangles), vertices[triangles]
     try:
         hull = ConvexHull(points)
     except QhullError:
-        return False
+        return None
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     volume = np.einsum("ij,ij", corners[:, 0] - points[0], normals) / 6
     if abs(volume) < hull.volume - tolerance * hull.area / 2:
-        return False
+        return None
     # Most triangles lie on the facet that faces as they do. The others are probed.
     normals /= np.copysign(np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300, volume)
     facets = hull.equations[KDTree(hull.equations[:, :3]).query(normals)[1]]
@@ -228,7 +238,8 @@ def is_convex(vertices: Floats, triangles: Ints, tolerance: float) -> bool:
     doubtful = corners[heights.min(axis=1) < -tolerance]
     middles = (doubtful + np.roll(doubtful, 1, axis=1)) / 2
     probes = np.vstack([doubtful.reshape(-1, 3), middles.reshape(-1, 3), doubtful.mean(axis=1)])
-    return _are_shallow(probes, hull.equations, tolerance)
+    is_convex = _are_shallow(probes, hull.equations, tolerance)
+    return _used(points, hull.simplices) if is_convex else None
 
 
 def _are_shallow(probes: Floats, facets: Floats, tolerance: float) -> bool:

@@ -62,7 +62,7 @@ def at_rest() -> Rate:
 def new_query(world: Reference, poses: Poses, rates: Pointer, shortlist: Reference) -> Query:
     """A query over its caller's room, which `begin_segment` and `aim` then set."""
     segment = Segment(world.origin, 0.0, 0.0, 0.0)
-    return Query(world, poses, rates, shortlist, segment, spread(0.0), spread(0.0), ANY)
+    return Query(world, poses, rates, shortlist, segment, spread(0.0), spread(0.0), ANY, 0)
 
 
 @outlined

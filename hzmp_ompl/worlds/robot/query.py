@@ -70,6 +70,8 @@ class Query(NamedTuple):
         world: The `Data`.
         rates: Each frame's `Rate`.
         shortlist: The `Shortlist` that a sweep for the `NEAREST` fills.
+        allowance: The work that may still go into searching trees for contacts, in visits of a
+            node, which take about 80 ns. A check is never cut short.
     """
 
     world: Reference
@@ -80,6 +82,7 @@ class Query(NamedTuple):
     times: Lanes
     half: Lanes
     mode: int
+    allowance: int
 
 
 @inlined

@@ -181,10 +181,11 @@ class _Builder:
         center = (low + high) / 2
         node = _Node(center, math.inf, link)
         for step in _CENTERING_STEPS if len(points) > 1 else _CENTERING_STEPS[:1]:
-            reaches = np.linalg.norm(points - center, axis=1) + radii
+            offsets = points - center
+            reaches = np.sqrt(np.einsum("ij,ij->i", offsets, offsets)) + radii
             if reaches.max() < node.radius:
                 node.center, node.radius = center, reaches.max()
-            center = center + (points[reaches.argmax()] - center) / step
+            center = center + offsets[reaches.argmax()] / step
         self.nodes.append(node)
         return node
 

@@ -45,8 +45,6 @@ from hzmp_ompl.worlds.robot.transforms import Vector, carried, vector_in_lane
 _MOST_CONTACTS = 6  # of one part; that many half-spaces hold a body fast
 _MOST_VISITS = 600  # of one search. A contact takes about 60; what is missed, a check will find
 _PATIENCE = 120  # visits without a contact. Many nodes are then as near, so it goes depth first
-    48  # visits without a contact. Many nodes are then about as near, so it goes depth first
-)
 _SLACK = 0.1  # of a gap: a contact may be this much farther than the nearest
 _LEAST_SLACK = 10  # in units of the noise
 _ROUGHNESS = 0.25  # the slope up to which a surface may rise before a plane that stands for it
@@ -149,9 +147,11 @@ def _search(query: Reference, search: Reference, contacts: Pointer) -> int:
     waiting = _room_for_entries(_Entry(0.0, 0.0, 0, 0))  # sorted, with the next one last
     top = _offer(query, search, _ROOT, -math.inf, waiting, 0, 0)
     count = fruitless = 0
+    haste = query.allowance // 2  # the second half of the work goes into finding any contact at all
     for _ in range(_MOST_VISITS):
-        if not top or count == search.wanted:
+        if not top or count == search.wanted or query.allowance < 0:
             break
+        query.allowance -= 1
         top -= 1
         _, gap, other, is_measured = waiting[top]
         pair = _with_other(search.pair, other)
@@ -163,7 +163,8 @@ def _search(query: Reference, search: Reference, contacts: Pointer) -> int:
         if count and _is_covered(query, pair, low, high, contacts, count):
             continue
         fruitless += 1
-        bottom = top if fruitless > _PATIENCE else 0  # of the part of the queue that is sorted
+        dives = fruitless > _PATIENCE or query.allowance < haste
+        bottom = top if dives else 0  # of the part of the queue that is sorted
         if other >= 0 or (node.hull >= 0 and is_small and not is_measured):
             contact = _measure(query, search, pair, low, high)
             if not contact.gap <= search.limit:

@@ -38,7 +38,7 @@ _SOLID_MARGIN = 6e-4
 _BASE_PRICE = 600
 _NODE_PRICE = 15
 _SLOW_FACTOR = 3  # with solids or trees
-_FEW_PRIMITIVES = 1000  # each tenfold of this adds the same again
+_FEW_PAIRS = 1000  # of a primitive and a hull; each tenfold of this adds the same again
 
 _NO_CONFIGURATION = np.empty(0)
 _NO_PAIRS = np.empty((0, 2), np.int64)
@@ -186,7 +186,7 @@ class RobotWorld:
     def fault(self, configuration: Floats) -> str | None:
         """What keeps a configuration from being free, or None. Angles may have any value."""
         bounded = configuration[: len(self.data.low)]
-        for k in np.flatnonzero((bounded < self.data.low) | (bounded > self.data.high)):
+        for k in np.flatnonzero((bounded < self.data.low) | (bounded > self.data.high)).tolist():
             if self.robot.space == "joints":
                 return f"joint {self.robot.joints[k]!r} is outside its limits"
             return "the body is outside the scene's bounds"
@@ -306,5 +306,5 @@ def _price(model: Model, data: Data) -> int:
     price = _BASE_PRICE + _NODE_PRICE * len(data.robot.nodes)
     if data.levels == 1:
         return price * (1 if model.only_spheres else _SLOW_FACTOR)
-    primitives = sum(len(tree.alive) for tree in data.trees) + len(data.robot.hulls)
-    return int(price * _SLOW_FACTOR * (1 + math.log10(max(primitives / _FEW_PRIMITIVES, 1))))
+    pairs = sum(len(tree.alive) for tree in data.trees) * max(len(data.robot.hulls), 1)
+    return int(price * _SLOW_FACTOR * (1 + math.log10(max(pairs / _FEW_PAIRS, 1))))
