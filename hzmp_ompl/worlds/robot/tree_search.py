@@ -147,7 +147,8 @@ def _search(query: Reference, search: Reference, contacts: Pointer) -> int:
     waiting = _room_for_entries(_Entry(0.0, 0.0, 0, 0))  # sorted, with the next one last
     top = _offer(query, search, _ROOT, -math.inf, waiting, 0, 0)
     count = fruitless = 0
-    haste = query.allowance // 2  # the second half of the work goes into finding any contact at all
+    portion = query.allowance // (_MOST_CONTACTS + 2)  # of the work, for each contact
+    haste = query.allowance - portion
     for _ in range(_MOST_VISITS):
         if not top or count == search.wanted or query.allowance < 0:
             break
@@ -177,7 +178,7 @@ def _search(query: Reference, search: Reference, contacts: Pointer) -> int:
             if other >= 0:
                 contacts[count] = contact
                 count += 1
-                fruitless = 0
+                fruitless, haste = 0, query.allowance - portion
                 continue
         first, primitives = int(tree.nodes[~other, FIRST]), int(tree.nodes[~other, COUNT])
         floor = gap if gap > 0 else -math.inf  # a depth is an estimate, and no bound
