@@ -265,3 +265,12 @@ def test_a_name_that_matches_nothing_is_warned_of():
     holding = load_robot("example").attached("tool", Ball([0, 0, 0], 0.01), touching=["tabel"])
     with pytest.warns(UserWarning, match="'tabel'.*'table'"):
         FreeSpace(room([Ball([1, 1, 1], 0.1, name="table")]), robot=holding)
+
+
+def test_a_polytope_with_many_facets_keeps_all_its_corners():
+    points = np.random.default_rng(0).normal(size=(1500, 3))
+    points *= [0.3, 0.1, 0.2] / np.linalg.norm(points, axis=1, keepdims=True)
+    body = rigid_body(Polytope.from_vertices(points))
+    checker = RobotChecker(room([PointCloud([[0, 0, 0]])]), body)
+    assert not any(checker.is_free([*-point, *UPRIGHT]) for point in points)
+    assert all(checker.is_free([*-1.01 * point, *UPRIGHT]) for point in points)

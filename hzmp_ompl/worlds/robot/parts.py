@@ -1,5 +1,6 @@
 """The shapes of a link as rounded parts, which is how the kernels see them."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from hzmp_ompl.robot import Robot
 from hzmp_ompl.robot.poses import pose, transformed
 from hzmp_ompl.robot.rigid import RigidBody
 from hzmp_ompl.scene import Ball, Capsule, Cuboid, Cylinder, Polytope, Shape, TriangleMesh
-from hzmp_ompl.scene.index.convex import corners_of
+from hzmp_ompl.scene.index.convex import corners_of, vertices_within
 from hzmp_ompl.scene.index.distances import CUBOID, CYLINDER
 from hzmp_ompl.scene.measures import extent
 from hzmp_ompl.worlds.robot.gjk import HULLS
@@ -24,6 +25,7 @@ _THINNEST_SKIN = 4  # in units of the noise
 _CONVEXITY = 2  # in skins: how far a hull may exceed a nearly convex mesh that it stands for
 _HULLS_A_ROBOT = 256  # true hulls in the trees of all its meshes, which take half a second to find
 _LEAST_HULLS = 7  # in the tree of one mesh: three levels
+_POLYTOPE_WINDOW = 10  # times its seeming width, to each side: the box that a polytope is cut from
 _RIM = np.array([[np.cos(angle), np.sin(angle)] for angle in np.arange(16) * np.pi / 8])
 _RIM /= np.cos(np.pi / 16)  # so that the polygon holds the unit circle
 
@@ -74,7 +76,18 @@ def _size(robot: Robot) -> float:
 
 def _radius(shape: Shape) -> float:
     """The largest coordinate of a shape. `extent` knows none for a polytope of half-spaces."""
-    return float(np.abs(shape.vertices if isinstance(shape, Polytope) else extent(shape)).max())
+    points = _polytope_points(shape) if isinstance(shape, Polytope) else extent(shape)
+    return float(np.abs(points).max())
+
+
+@functools.lru_cache(maxsize=512)
+def _polytope_points(shape: Polytope) -> Floats:
+    """Points whose hull is a polytope. Its `vertices` may lack some, if it has many facets."""
+    if shape.hull_of is not None:
+        return shape.hull_of
+    low, high = shape.vertices.min(axis=0), shape.vertices.max(axis=0)
+    room = _POLYTOPE_WINDOW * (high - low).max()
+    return vertices_within(shape.A, shape.b, np.array([low - room, high + room]))
 
 
 def link_parts(robot: Robot, scale: Scale) -> dict[str, list[Part]]:
@@ -101,7 +114,7 @@ def _parts(shape: Shape, place: Floats, scale: Scale, most_hulls: int) -> list[P
     if isinstance(shape, TriangleMesh):
         trees = mesh_trees(shape, _CONVEXITY * min(scale.skin, SKIN * scale.size), most_hulls)
     elif isinstance(shape, Polytope):
-        trees = [convex_tree(shape.vertices)]
+        trees = [convex_tree(_polytope_points(shape))]
     else:
         trees = [convex_tree(corners) for corners in convex_pieces(shape)]
     return [_hull_part(tree, place, scale.skin) for tree in trees]
