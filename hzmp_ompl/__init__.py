@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hzmp_ompl.errors import HZMPError, InputError, UnsupportedProblemError
     from hzmp_ompl.formats import load_scene, save_scene
-    from hzmp_ompl.formats.robots import load_request, load_robot
+    from hzmp_ompl.formats.robots import load_planning_scene, load_request, load_robot
     from hzmp_ompl.free_space import FreeSpace, PlanResult, Status
     from hzmp_ompl.plugin.bindings import exit_cleanly
     from hzmp_ompl.plugin.planner import HZMP
@@ -53,6 +53,7 @@ __all__ = [
     "UnsupportedProblemError",
     "Voxels",
     "exit_cleanly",
+    "load_planning_scene",
     "load_request",
     "load_robot",
     "load_scene",
@@ -64,7 +65,7 @@ __all__ = [
 _HOMES = {
     "errors": "HZMPError InputError UnsupportedProblemError",
     "formats": "load_scene save_scene",
-    "formats.robots": "load_request load_robot",
+    "formats.robots": "load_planning_scene load_request load_robot",
     "free_space": "FreeSpace PlanResult Status",
     "plugin.bindings": "exit_cleanly",
     "plugin.setup": "simple_setup",

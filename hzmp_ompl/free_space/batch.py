@@ -37,7 +37,7 @@ def answers(
     firsts, lasts = _paired(starts, goals)
     if time_limit != math.inf:
         time_limit = as_length(time_limit, "time_limit")
-    workers = _cores() if workers is None else as_count(workers, "workers", 1)
+    workers = worker_count(workers)
     derived = free_space._checker is not None
     if derived:  # a user's checker serves one thread
         workers = 1
@@ -144,6 +144,11 @@ def _paired(starts: ArrayLike, goals: ArrayLike) -> tuple[Floats, Floats]:
     if pair[0].shape != pair[1].shape:
         raise InputError(f"starts have the shape {pair[0].shape}, but goals {pair[1].shape}")
     return pair[0], pair[1]
+
+
+def worker_count(workers: int | None) -> int:
+    """The number of threads that a user has asked for, by default one a core."""
+    return _cores() if workers is None else as_count(workers, "workers", 1)
 
 
 def _cores() -> int:

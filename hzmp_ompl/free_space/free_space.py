@@ -4,7 +4,7 @@ import functools
 import os
 import time
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -49,7 +49,7 @@ class FreeSpace:
 
     Constructing it does the decomposition. Any number of threads may then call `plan`. With a
     `robot` the leaves lie in its joint space. Those, and the leaves among meshes, voxels and
-    clouds, are grown along the paths that are planned.
+    clouds, are grown along paths: by `prepare`, and from earlier queries.
 
     Attributes:
         scene: The scene. That of a hybrid zonotope is blocked but for an opening at each leaf.
@@ -71,6 +71,8 @@ class FreeSpace:
                 raise InputError(f"a robot needs a Scene, not {brief(scene)}")
             RobotModel.warm_up()
             self._adopt(time.perf_counter(), RobotModel(scene, robot))
+            if unmatched := robot.unmatched_names(scene):
+                warnings.warn(unmatched, stacklevel=2)
         elif isinstance(scene, Scene):
             warm_up(scene)
             began, mover = time.perf_counter(), PointMover(scene)
@@ -96,7 +98,7 @@ class FreeSpace:
     @classmethod
     def of_leaves(cls, scene: Scene, leaves: "Cells") -> "FreeSpace":
         """The free space of a scene whose leaves are known. Not part of the stable interface."""
-        from hzmp_ompl.search.spatial import SpatialModel
+        from hzmp_ompl.search.spatial.carved.model import SpatialModel
 
         began, mover = time.perf_counter(), PointMover(scene)
         if mover.origin is not None:
@@ -251,13 +253,38 @@ class FreeSpace:
         found = answers(self, starts, goals, time_limit, workers=workers, **search)
         return [result for result, _ in found]
 
-    def prepare(self) -> "FreeSpace":
-        """Spend a few seconds once, to answer later queries on a large 2-D map sooner.
+    def prepare(
+        self,
+        time_limit: float = 10.0,
+        around: Any = None,
+        *,
+        workers: int | None = None,
+        seed: int = 0,
+    ) -> "FreeSpace":
+        """Spend some seconds once, to answer later queries sooner. Returns `self`.
 
-        Answers do not change. `save` keeps the preparation; `updated` does not. Returns `self`.
+        For a robot, or a point among solids, it grows leaves for at most `time_limit` seconds, on
+        `workers` threads, by default one a core. `around` lists the states or `PoseGoal`s near
+        which queries will begin and end; without it they may be anywhere. `save` keeps the leaves,
+        and `updated` those that the change does not touch.
+
+        Other scenes have all their leaves already. A 2-D map gets landmarks, which change no
+        answer; `save` keeps those, and `updated` does not.
         """
-        if hasattr(self._model, "prepare"):
-            self._model.prepare()
+        from hzmp_ompl.free_space.batch import worker_count
+
+        time_limit = as_length(time_limit, "time_limit")
+        workers = worker_count(workers)
+        seed = as_count(seed, "seed")
+        model: Any = self._model
+        if hasattr(model, "build_roadmap"):
+            anywhere = around is None or (isinstance(around, Sized) and not len(around))
+            stations = (
+                np.empty((0, model.roadmap.dimension)) if anywhere else model.stations(around)
+            )
+            model.build_roadmap(stations, time_limit, workers, seed)
+        elif hasattr(model, "prepare"):
+            model.prepare()
         return self
 
     def updated(self, add: Iterable[Shape] = (), remove: Iterable[Shape] = ()) -> "FreeSpace":

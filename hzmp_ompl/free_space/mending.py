@@ -3,9 +3,14 @@
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
+from hzmp_ompl.jobs import Job
 from hzmp_ompl.search.base import Goal, Search
-from hzmp_ompl.search.spatial.finding.sampling import find_by_sampling
-from hzmp_ompl.search.spatial.grown import Corridors, GrownSearch, new_problem
+from hzmp_ompl.search.spatial.candidates import adopt
+from hzmp_ompl.search.spatial.driver import Finder, in_order
+from hzmp_ompl.search.spatial.finding.improving import tree_finder
+from hzmp_ompl.search.spatial.planning import Planning
+from hzmp_ompl.search.spatial.problem import Problem
+from hzmp_ompl.search.spatial.world_search import WorldSearch, blocked_search
 from hzmp_ompl.validity.checker import CheckerValidity
 
 PATIENCE = 0.1
@@ -19,8 +24,11 @@ def mending_search(validity: CheckerValidity, rejected: Floats, seed: int) -> Se
     start, goal = rejected[:1].copy(), rejected[-1:].copy()
     valid = validity.valid(np.vstack([start, goal]))
     if not valid.all():
-        search = Search()
-        search.block("goal" if valid[0] else "start")
-        return search
-    problem = new_problem(validity.world, start, Goal(goal), seed, _TOLERANCE)
-    return GrownSearch(problem, Corridors([rejected]), [find_by_sampling])
+        return blocked_search("goal" if valid[0] else "start")
+    world = validity.world
+    planning = Planning(Problem(world.metric, [world]), start, Goal(goal), seed, _TOLERANCE)
+
+    def push_free() -> Job[None]:
+        yield from adopt(planning, rejected)
+
+    return WorldSearch(planning, in_order([Finder(push_free()), tree_finder(planning)]))

@@ -72,10 +72,10 @@ def model_class(scene: Scene) -> Any:
     if scene.dimension == 2:
         return PlanarModel
     if scene.has_solids:
-        from hzmp_ompl.free_space.grown import SolidModel
+        from hzmp_ompl.free_space.solid import SolidModel
 
         return SolidModel
-    from hzmp_ompl.search.spatial import SpatialModel
+    from hzmp_ompl.search.spatial.carved.model import SpatialModel
 
     return SpatialModel
 

@@ -8,7 +8,6 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.errors import InputError
 
 if TYPE_CHECKING:
-    from hzmp_ompl.robot import Robot
     from hzmp_ompl.scene.projection import Projection
     from hzmp_ompl.worlds.metric import Metric
 
@@ -21,13 +20,11 @@ class PathSpace(NamedTuple):
     Attributes:
         metric: Its weights, angles and quaternions.
         projection: The plane in which a path of places on the Earth is straight.
-        robot: The robot whose space it is, where the planner names one.
         held: The values that the start gave to joints that are not planned.
     """
 
     metric: "Metric | None" = None
     projection: "Projection | None" = None
-    robot: "Robot | None" = None
     held: tuple[tuple[str, float], ...] = ()
 
     def segment_lengths(self, path: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """Queries for a robot: its ends are configurations, or poses of a link."""
 
 import itertools
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,48 +11,54 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import warm
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space.grown import GrownModel
-from hzmp_ompl.jobs import SLICE, Job
+from hzmp_ompl.free_space.pose_goals import PoseFinder
 from hzmp_ompl.robot import PoseGoal, Robot
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Goal, Query, Sampling, Search
-from hzmp_ompl.search.spatial.finding.sampling import add_goal, adopt, find_by_sampling
-from hzmp_ompl.search.spatial.grown import Corridors, Finder, GrownSearch, new_problem
+from hzmp_ompl.search.spatial.driver import Finder
+from hzmp_ompl.search.spatial.finding.improving import tree_finder
+from hzmp_ompl.search.spatial.goals import goal_of
+from hzmp_ompl.search.spatial.planning import Planning
 from hzmp_ompl.search.spatial.problem import Problem
-from hzmp_ompl.search.spatial.warming import engine_example
+from hzmp_ompl.search.spatial.roadmap.roadmap import Roadmap
+from hzmp_ompl.search.spatial.warming import engine_example, roadmap_example
+from hzmp_ompl.search.spatial.world_search import WorldSearch, blocked_search
 from hzmp_ompl.worlds.robot import InverseKinematics, RobotWorld, inverse
 from hzmp_ompl.worlds.robot.freeing import nearest_free
 from hzmp_ompl.worlds.robot.world import robot_example
 from hzmp_ompl.worlds.world import World
 
 _TOLERANCE = 1e-4  # of the cost; the margin that certifying needs costs about as much
-_FRUITLESS = 400  # batches of inverse kinematics, a fifth of a second, before a pose is given up
-_CONFIRMING = 60  # batches without a nearer solution, after which a straight move is final
-_SHORT_MOVE = 0.25  # radians; beside so short a move, one batch of other solutions is enough
-_GAIN = 0.01  # of the cost: a solution that is nearer by less is the same one
+_STATION_BATCHES = (
+    100  # of inverse kinematics, in which a pose that can be reached nearly always is
+)
+_STATIONS_A_POSE = 2  # its nearest solutions; a query ends at whichever has the shorter path
 
 
 class RobotModel(GrownModel):
     """A robot in a scene. It is its own mover, since its queries need no change of frame."""
 
     origin = None
+    leaf_width = 0.02  # a tangent half-space holds about that far
 
-    def __init__(self, scene: Scene, robot: Robot, corridors: Corridors | None = None) -> None:
-        super().__init__(corridors)
-        self.place, self.robot, self.scene = RobotWorld(scene, robot), robot, scene
-        if corridors is None and (unmatched := robot.unmatched_names(scene)):  # not on an update
-            warnings.warn(unmatched, stacklevel=3)
+    def __init__(self, scene: Scene, robot: Robot) -> None:
+        self.scene = scene
+        self.robot = robot
+        self.place = RobotWorld(scene, robot)
+        self.roadmap = Roadmap(robot.dimension)
 
     @staticmethod
     def warm_up() -> None:
-        warm(robot_example, engine_example)
+        warm(robot_example, engine_example, roadmap_example)
 
     @property
     def model(self) -> "RobotModel":
         return self
 
     def with_scene(self, scene: Scene) -> "RobotModel":
-        same = scene.dimension == self.scene.dimension
-        return RobotModel(scene, self.robot, Corridors(self.corridors.paths if same else ()))
+        model = RobotModel(scene, self.robot)
+        model.inherit(self)
+        return model
 
     def world(self) -> World:
         return self.place.world()
@@ -62,60 +67,86 @@ class RobotModel(GrownModel):
         """The start, and the goals of which any will do."""
         if start is None or goal is None:
             raise InputError(f"no {'start' if start is None else 'goal'} was given for the robot")
-        several = isinstance(goal, np.ndarray) and goal.ndim == 2
-        if isinstance(goal, Sequence) and not isinstance(goal, str) and len(goal):
-            several = isinstance(goal[0], Sequence | Mapping | PoseGoal | np.ndarray)
-        goals = [
-            each if isinstance(each, PoseGoal) else self.robot.configuration(each, "the goal")
-            for each in (goal if several else [goal])
-        ]
+        goals = self._places(goal, "the goal")
         if not goals:
             raise InputError("the list of goals is empty")
-        if any(isinstance(each, PoseGoal) for each in goals):
-            inverse.warm_up()
         return self.robot.configuration(start, "the start"), goals
+
+    def _places(self, given: Any, name: str) -> list[Floats | PoseGoal]:
+        """Configurations and poses, from one or a list of them."""
+        several = isinstance(given, np.ndarray) and given.ndim == 2
+        if isinstance(given, Sequence) and not isinstance(given, str) and len(given):
+            several = isinstance(given[0], Sequence | Mapping | PoseGoal | np.ndarray)
+        places = [
+            each if isinstance(each, PoseGoal) else self.robot.configuration(each, name)
+            for each in (given if several else [given])
+        ]
+        if any(isinstance(each, PoseGoal) for each in places):
+            inverse.warm_up()
+        return places
+
+    def stations(self, around: Any) -> Floats:
+        """The free configurations that `prepare` is to build about, from a user's list."""
+        places = self._places(around, "a state of around")
+        states = [each for each in places if not isinstance(each, PoseGoal)]
+        near = states[0] if states else self.place.metric.uniform(np.random.default_rng(0), 1)[0]
+        for index, place in enumerate(places):
+            if isinstance(place, PoseGoal):
+                states += list(self._nearest_solutions(place, near, f"around[{index}]"))
+            elif fault := self.place.fault(place):
+                raise InputError(f"at around[{index}], {fault}")
+        return np.array(states)
+
+    def _nearest_solutions(self, pose: PoseGoal, near: Floats, name: str) -> Floats:
+        kinematics = InverseKinematics(self.place, pose)
+        batches = kinematics.solutions(near, np.random.default_rng(0))
+        found = np.vstack([near[None][:0], *itertools.islice(batches, _STATION_BATCHES)])
+        if not len(found):
+            raise InputError(f"{name}: {kinematics.why_unmet(near)}")
+        order = self.place.metric.costs(found, near[None])[:, 0].argsort()
+        return np.asarray(found[order[:_STATIONS_A_POSE]])
 
     def begin(
         self, ends: tuple[Floats, list[Any]], seed: int, variant: str, options: Any
     ) -> Search:
+        self._require_default(variant)
         start, goals = ends
         poses = [
             InverseKinematics(self.place, each) for each in goals if isinstance(each, PoseGoal)
         ]
-        points = np.array([each for each in goals if not isinstance(each, PoseGoal)])
-        points = points.reshape(-1, len(start))
-        if not poses:
-            return self.search(Query(start[None], points, points), seed, variant)
-        self._require_default(variant)
-        goal = Goal(points, sample=lambda: None)  # more are to come
-        return self.search_for(start[None], goal, seed, finders=[_reaching(poses)])
+        states = np.array([each for each in goals if not isinstance(each, PoseGoal)])
+        states = states.reshape(-1, len(start))
+        goal = Goal(states, sample=_none_yet) if poses else Goal(states, radius=0.0)
+        return self.search_for(start[None], goal, seed, poses=poses)
 
     def search(
         self, query: Query, seed: int, variant: str = "default", options: Any = None
     ) -> Search:
         self._require_default(variant)
-        return self.search_for(query.starts, query, seed)
+        return self.search_for(query.starts, goal_of(query, self.place.metric, seed), seed)
 
     def search_for(
         self,
         starts: Floats,
-        goal: Goal | Query,
+        goal: Goal,
         seed: int,
         sampling: Sampling | None = None,
-        finders: Sequence[Finder] = (),
+        *,
+        learns: bool = True,
+        poses: Sequence[InverseKinematics] = (),
     ) -> Search:
         world = self.world()
         free = world.blocked(starts, starts) > 1
         if not free.all():
             starts = starts[free]
-            goal = goal._replace(starts=starts) if isinstance(goal, Query) else goal
         if not len(starts):
-            search = Search()
-            search.block("start")
-            return search
-        problem = new_problem(world, starts, goal, seed, _TOLERANCE)
-        problem.sampling = sampling or problem.sampling
-        return GrownSearch(problem, self.corridors, [*finders, find_by_sampling], head_start=0)
+            return blocked_search("start")
+        planning = Planning(Problem(world.metric, [world]), starts, goal, seed, _TOLERANCE)
+        planning.sampling = sampling or planning.sampling
+        finders = [tree_finder(planning)]
+        if poses:
+            finders.insert(0, Finder(PoseFinder(planning, list(poses)).find()))
+        return WorldSearch(planning, finders, self.roadmap, learns)
 
     @staticmethod
     def _require_default(variant: str) -> None:
@@ -138,49 +169,5 @@ class RobotModel(GrownModel):
         return nearest_free(self.place, self.robot.configuration(point, "point"))
 
 
-def _reaching(poses: list[InverseKinematics]) -> Finder:
-    """A finder that adds solutions as goals, and slides the best path's end along its own."""
-
-    def find(problem: Problem) -> Job[None]:
-        world, seen = problem.world, None
-        assert world is not None
-        batches = [pose.solutions(problem.query.starts[0], problem.random) for pose in poses]
-        owners: dict[bytes, InverseKinematics] = {}
-        last_gain, cost = 0, problem.cost
-        for turn in itertools.count():
-            if turn == _FRUITLESS and not len(problem.goals):
-                problem.solved = True
-                return
-            pose = poses[turn % len(poses)]
-            for solution in next(batches[turn % len(poses)]):
-                owners[solution.tobytes()] = pose
-                yield from add_goal(problem, world, solution)
-            yield SLICE * (3 if len(problem.goals) else 1)
-            path = problem.path
-            if path is not None and path is not seen and path[-1].tobytes() in owners:
-                seen, pose = path, owners[path[-1].tobytes()]
-                for solution in pose.nearer(path[-1], path[len(path) * 2 // 3 - 1])[:2]:
-                    owners[solution.tobytes()] = pose
-                    yield from add_goal(problem, world, solution)
-                    yield from adopt(problem, np.vstack([path[:-1], solution]))
-            if problem.cost < cost * (1 - _GAIN):
-                last_gain, cost = turn, problem.cost
-            if _is_final(problem, (turn - last_gain) // len(poses)):
-                problem.solved = True
-                return
-            if len(owners) > 4 * len(problem.goals) + 64:
-                kept = (goal.tobytes() for goal in problem.goals)
-                owners = {key: owners[key] for key in kept if key in owners}
-
-    return find
-
-
-def _is_final(problem: Problem, fruitless: int) -> bool:
-    """Whether the path is a straight move to the nearest solution that is likely to be found."""
-    if problem.path is None or len(problem.path) > 2 or problem.world is None:
-        return False
-    is_short = np.linalg.norm(problem.path[-1] - problem.path[0]) < _SHORT_MOVE
-    if fruitless < (1 if is_short else _CONFIRMING):
-        return False
-    costs = problem.world.metric.costs(problem.goals, problem.query.starts)
-    return bool(costs.min() >= problem.cost * (1 - _GAIN))
+def _none_yet() -> None:
+    """The sampler of a goal whose states come from a finder."""

@@ -1,7 +1,8 @@
 """A built free space in a file: a zip of numpy arrays and one JSON header, with no pickle.
 
-Version 2 holds 2-D leaves as rings of corners, and may hold landmarks. Version 1 held them as
-half-planes; such a file's 2-D scene is decomposed again when it is loaded.
+Version 3 holds the leaves of a robot, or among solids. Version 2 held only the paths that they are
+grown along, so they are grown as it is loaded. Both hold 2-D leaves as rings of corners, and may
+hold landmarks. Version 1 held half-planes; such a file's 2-D scene is decomposed again.
 """
 
 import json
@@ -17,7 +18,7 @@ from hzmp_ompl.arrays import brief
 from hzmp_ompl.atomic import replacing
 from hzmp_ompl.errors import InputError
 
-FORMAT, VERSION = "hzmp-free-space", 2
+FORMAT, VERSION = "hzmp-free-space", 3
 MOST_BYTES = 8 << 30
 _HEADER = "header.json"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError, OSError)

@@ -34,6 +34,7 @@ class Goal(NamedTuple):
         sample: Gives a point that may be in the goal, or None if it has none for now.
         least_cost: No path is shorter than this.
         radius: All of the goal is within this cost of `points`.
+        shapes: The boxes or balls that it consists of, if those are known.
     """
 
     points: Floats
@@ -41,6 +42,7 @@ class Goal(NamedTuple):
     sample: Callable[[], Floats | None] | None = None
     least_cost: float = 0.0
     radius: float = math.inf
+    shapes: Query | None = None
 
 
 class Sampling(NamedTuple):
@@ -97,6 +99,17 @@ class Search:
     def prove_infeasible(self) -> None:
         """Record that there is no path."""
         self.finished, self.infeasible, self.lower_bound = True, True, math.inf
+
+
+def goal_gaps(query: Query, points: Floats) -> Floats:
+    """The vector from each point to each goal's box, shaped (points, goals, dimension)."""
+    ends = np.minimum(np.maximum(points[:, None], query.goal_low), query.goal_high)
+    return np.asarray(ends - points[:, None])
+
+
+def nearest_goal(query: Query, point: Floats) -> int:
+    """The number of the goal that a path ends in."""
+    return int(np.square(goal_gaps(query, point[None])[0]).sum(axis=1).argmin())
 
 
 def path_length(path: Floats) -> float:

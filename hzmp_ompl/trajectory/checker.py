@@ -47,7 +47,7 @@ class CheckerObstacles(WorldObstacles):
         some = slice(SAMPLES // 2, None, SAMPLES)
         free = np.vstack([places[gaps.argmin(axis=1)], places[some]])
         blocked = np.vstack([hits, hits[gaps.argmin(axis=0)[some]]])
-        found = self.validity.finish(self.world.facets(free, blocked, FINEST))
+        found = self.validity.finish(self.validity.world.facets(free, blocked, FINEST))
         self._facets = np.vstack([self._facets, np.column_stack([found.normals, found.offsets])])
         self._places = np.vstack([self._places, free[found.segments]])
         self.validity.hits = hits[:0]

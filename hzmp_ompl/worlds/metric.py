@@ -150,27 +150,82 @@ def offset(table: Floats, a: Floats, b: Floats, out: Floats) -> None:
 
 
 @lean
-def cost_of(table: Floats, step: Floats) -> float:
-    """The cost of an offset."""
-    total, square, weighted = 0.0, 0.0, 0.0
-    for i in range(len(step)):
-        square, weighted = square + step[i] ** 2, weighted + (step[i] * table[i, WEIGHT]) ** 2
-        if table[i, STOP] == i + 1:
-            if table[i, KIND] != ROTATION:
-                total += math.sqrt(weighted)
-            elif 1 - square / 2 <= _SAME_ROTATION:
-                total += table[i, WEIGHT] * 2 * math.asin(min(math.sqrt(square) / 2, 1.0))
-            square, weighted = 0.0, 0.0
-    return total
-
-
-@lean
 def span_of(table: Floats, step: Floats) -> float:
     """The span of an offset."""
     square = 0.0
     for i in range(len(step)):
         square += (step[i] * table[i, SCALE]) ** 2
     return math.sqrt(square)
+
+
+@lean
+def distance(table: Floats, a: Floats, b: Floats) -> float:
+    """The length of the motion from a to b."""
+    total = 0.0
+    square = 0.0
+    for i in range(len(a)):
+        if table[i, KIND] == ROTATION:
+            if table[i, STOP] == i + 4:
+                total += table[i, WEIGHT] * _arc(a, b, i)
+            continue
+        change = b[i] - a[i]
+        if table[i, KIND] == ANGLE:
+            change = wrapped(change)
+        square += (change * table[i, WEIGHT]) ** 2
+        if table[i, STOP] == i + 1:
+            total += math.sqrt(square)
+            square = 0.0
+    return total
+
+
+@lean
+def _arc(a: Floats, b: Floats, first: int) -> float:
+    """Half the angle between the rotations whose quaternions begin at a coordinate."""
+    apart = 0.0
+    opposed = 0.0
+    for i in range(first, first + 4):
+        apart += (b[i] - a[i]) ** 2
+        opposed += (b[i] + a[i]) ** 2
+    square = min(apart, opposed)
+    if 1 - square / 2 > _SAME_ROTATION:
+        return 0.0
+    return 2 * math.asin(min(math.sqrt(square) / 2, 1.0))
+
+
+@lean
+def relative_gap(table: Floats, a: Floats, b: Floats) -> float:
+    """The relative length of `b - a`, where b is already unwrapped to a."""
+    square = 0.0
+    for i in range(len(a)):
+        square += ((b[i] - a[i]) * table[i, SCALE]) ** 2
+    return math.sqrt(square)
+
+
+@lean
+def nearest_fraction(table: Floats, a: Floats, b: Floats, point: Floats) -> float:
+    """Where a segment is nearest to a point, by relative length. All three are unwrapped."""
+    along = 0.0
+    square = 1e-300
+    for i in range(len(a)):
+        along += (point[i] - a[i]) * (b[i] - a[i]) * table[i, SCALE] ** 2
+        square += ((b[i] - a[i]) * table[i, SCALE]) ** 2
+    return min(max(along / square, 0.0), 1.0)
+
+
+@lean
+def relative_miss(table: Floats, a: Floats, b: Floats, point: Floats) -> float:
+    """The relative length from a point to a segment. All three are unwrapped."""
+    fraction = nearest_fraction(table, a, b, point)
+    square = 0.0
+    for i in range(len(a)):
+        square += ((point[i] - a[i] - fraction * (b[i] - a[i])) * table[i, SCALE]) ** 2
+    return math.sqrt(square)
+
+
+@lean
+def copy_state(source: Floats, target: Floats) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]
 
 
 @lean
@@ -210,11 +265,17 @@ def advance(table: Floats, a: Floats, step: Floats, share: float, out: Floats) -
 
 
 @lean
-def point_at(table: Floats, path: Floats, place: float, step: Floats, out: Floats) -> None:
-    """Set `out` to the point of a path at a segment's index plus a share. `step` is used up."""
+def interpolate(table: Floats, a: Floats, b: Floats, fraction: float, out: Floats) -> None:
+    """Set `out`, which is neither a nor b, to the state at a fraction of their motion."""
+    offset(table, a, b, out)
+    advance(table, a, out, fraction, out)
+
+
+@lean
+def point_at(table: Floats, path: Floats, place: float, out: Floats) -> None:
+    """Set `out` to the state of a path at a place: a segment's index plus a fraction of it."""
     k = int(place)
-    offset(table, path[k], path[min(k + 1, len(path) - 1)], step)
-    advance(table, path[k], step, place - k, out)
+    interpolate(table, path[k], path[min(k + 1, len(path) - 1)], place - k, out)
 
 
 @kernel
@@ -224,26 +285,25 @@ def marks(table: Floats, path: Floats) -> Floats:
     sums[0, 0] = sums[1, 0] = 0.0
     for k in range(1, len(path)):
         offset(table, path[k - 1], path[k], step)
-        sums[0, k] = sums[0, k - 1] + cost_of(table, step)
+        sums[0, k] = sums[0, k - 1] + distance(table, path[k - 1], path[k])
         sums[1, k] = sums[1, k - 1] + span_of(table, step)
     return sums
 
 
 @kernel
 def points_at(table: Floats, path: Floats, places: Floats) -> Floats:
-    points, step = np.empty((len(places), len(table))), np.empty(len(table))
+    points = np.empty((len(places), len(table)))
     for j in range(len(places)):
-        point_at(table, path, places[j], step, points[j])
+        point_at(table, path, places[j], points[j])
     return points
 
 
 @kernel
 def cost_table(table: Floats, points: Floats, others: Floats) -> Floats:
-    costs, step = np.empty((len(points), len(others))), np.empty(len(table))
+    costs = np.empty((len(points), len(others)))
     for i in range(len(points)):
         for j in range(len(others)):
-            offset(table, points[i], others[j], step)
-            costs[i, j] = cost_of(table, step)
+            costs[i, j] = distance(table, points[i], others[j])
     return costs
 
 

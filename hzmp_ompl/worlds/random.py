@@ -2,10 +2,19 @@
 
 import math
 
-from hzmp_ompl.compiled import lean
+import numpy as np
+
+from hzmp_ompl.compiled import inner, lean
 from hzmp_ompl.sets.faces import Stream, uniform
 
-__all__ = ["Stream", "log_uniform", "normal", "uniform"]
+__all__ = ["Stream", "log_uniform", "new_stream", "normal", "uniform"]
+
+
+@inner
+def new_stream(seed: int) -> Stream:
+    stream = np.empty(1, np.uint64)
+    stream[0] = seed
+    return stream
 
 
 @lean

@@ -12,43 +12,46 @@ to those of its start; an angle may lie beyond ±π.
 ``contacts(data, a, b, reach, at, normals, gaps) -> count``
     Fills a row for each obstacle within `reach` of a segment, the nearest if they are too many:
     the share `at` which it is nearest, the unit normal along which the clearance grows, and that
-    clearance, which is negative in collision.
+    clearance, which is negative in collision. A world that does not measure distances is only
+    asked with a free and b blocked. It fills one row at most, for the surface between the two,
+    which it locates to the relative length `reach`.
 
 A kernel of the world's own module hands these over: ``export(check, contacts, data, handle)``.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
-from hzmp_ompl.compiled import Function, kernel, lean
+from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.jobs import Job
+from hzmp_ompl.sets.cells import dot
 from hzmp_ompl.worlds.calls import HANDLE_WORDS, call_check, call_contacts
-from hzmp_ompl.worlds.metric import Metric, advance, unwrap
+from hzmp_ompl.worlds.metric import Metric, interpolate, unwrap
 
 Result = TypeVar("Result")
 
 _CALL_WORK = 8_000  # of getting into a kernel and out
+_CONTACTS_PRICE = 4  # quick checks that take as long as finding a segment's contacts
 _END, _START, _OUT = range(3)  # of `Probe.scratch`
 
 
-def probing(function: Function) -> Function:
-    """`kernel`, for one that calls a world. It keeps the GIL, which a checker needs."""
-    compiled: Any = kernel(function)
-    getattr(compiled, "targetoptions", {})["nogil"] = False
-    return cast(Function, compiled)
-
-
 class Probe(NamedTuple):
-    """A world as kernels see it. ``work[0]`` grows by `price` for each segment that is checked."""
+    """A world as kernels see it. ``work[0]`` grows by `price` for each segment that is checked.
+
+    `table` is that of its space, and the last three fields are as in `World`.
+    """
 
     handle: Ints
     table: Floats
     scratch: Floats
     work: Ints
     price: int
+    margin: float
+    measures: bool
+    directed: bool
 
 
 class HalfSpaces(NamedTuple):
@@ -81,7 +84,10 @@ class World:
         self.data, self.metric, self.margin = data, metric, margin
         handle, scratch = np.empty(HANDLE_WORDS, np.int64), np.empty((3, metric.size))
         bind(data, handle)
-        self.probe = Probe(handle, metric.table, scratch, np.zeros(1, np.int64), price)
+        work = np.zeros(1, np.int64)
+        self.probe = Probe(
+            handle, metric.table, scratch, work, price, margin, self.measures, self.directed
+        )
 
     def begin_step(self) -> None:
         """A step of a search begins. A slow world may interrupt it, by yielding `WAITING`."""
@@ -112,13 +118,6 @@ class World:
         """At most `most` half-spaces for each segment, from the obstacles within `reach` of it."""
         return HalfSpaces(*contact_planes(self.probe, starts, ends, reach, most))
 
-    def facets(self, free: Floats, blocked: Floats, fine: float) -> Job[HalfSpaces]:
-        """Return half-spaces where the way from each `free` point to a `blocked` one is barred."""
-        shares = np.minimum((yield from self.run(blocked_shares, free, blocked, True)), 1.0)
-        edges = free + shares[:, None] * (blocked - free)
-        reach = 0.25 * float(np.abs(blocked - free).max()) + 4 * self.margin
-        return HalfSpaces(*(yield from self.run(contact_planes, edges, edges, reach, 2)))
-
 
 @lean
 def blocked_share(probe: Probe, a: Floats, b: Floats, certify: bool) -> float:
@@ -133,7 +132,7 @@ def blocked_share(probe: Probe, a: Floats, b: Floats, certify: bool) -> float:
     return scratch[_OUT, 0]
 
 
-@probing
+@kernel
 def blocked_shares(probe: Probe, starts: Floats, ends: Floats, certify: bool) -> Floats:
     shares = np.empty(len(starts))
     for i in range(len(starts)):
@@ -141,26 +140,48 @@ def blocked_shares(probe: Probe, starts: Floats, ends: Floats, certify: bool) ->
     return shares
 
 
-@probing
+@lean
+def is_free(probe: Probe, a: Floats, b: Floats, certify: bool) -> bool:
+    """Whether the motion from a to b is free. A quick check goes first, as it fails sooner."""
+    if blocked_share(probe, a, b, False) <= 1:
+        return False
+    return not certify or blocked_share(probe, a, b, True) > 1
+
+
+@lean
+def put_half_spaces(
+    probe: Probe, a: Floats, b: Floats, reach: float, normals: Floats, offsets: Floats, gaps: Floats
+) -> int:
+    """Fill rows of ``normals @ x >= offsets`` from the contacts of a segment. Returns how many."""
+    end = probe.scratch[_END]
+    point = probe.scratch[_START]
+    fractions = offsets  # each is read before its offset takes its place
+    unwrap(probe.table, a, b, end)
+    count = call_contacts(probe.handle, a, end, reach, fractions, normals, gaps)
+    probe.work[0] += _CONTACTS_PRICE * probe.price
+    for row in range(count):
+        interpolate(probe.table, a, end, fractions[row], point)
+        offsets[row] = dot(point, normals[row]) - gaps[row]
+    return count
+
+
+@kernel
 def contact_planes(
     probe: Probe, starts: Floats, ends: Floats, reach: float, most: int
 ) -> tuple[Ints, Floats, Floats, Floats]:
     """The fields of `HalfSpaces`, in the coordinates of each segment's start."""
-    size, n, count = most * len(starts), starts.shape[1], 0
-    segments, normals = np.empty(size, np.int64), np.empty((size, n))
-    offsets, gaps, at = np.empty(size), np.empty(size), np.empty(most)
-    step, point = probe.scratch[_END], probe.scratch[_START]
+    room = most * len(starts)
+    segments = np.empty(room, np.int64)
+    normals = np.empty((room, starts.shape[1]))
+    offsets = np.empty(room)
+    gaps = np.empty(room)
+    count = 0
     for i in range(len(starts)):
-        unwrap(probe.table, starts[i], ends[i], step)
         rows = slice(count, count + most)
-        found = call_contacts(probe.handle, starts[i], step, reach, at, normals[rows], gaps[rows])
-        probe.work[0] += 4 * probe.price
-        for k in range(n):
-            step[k] -= starts[i, k]
-        for j in range(found):
-            advance(probe.table, starts[i], step, at[j], point)
-            segments[count], offsets[count] = i, -gaps[count]
-            for k in range(n):
-                offsets[count] += normals[count, k] * point[k]
+        found = put_half_spaces(
+            probe, starts[i], ends[i], reach, normals[rows], offsets[rows], gaps[rows]
+        )
+        for _ in range(found):
+            segments[count] = i
             count += 1
     return segments[:count], normals[:count], offsets[:count], gaps[:count]

@@ -109,5 +109,5 @@ def test_both_trees_hold_only_valid_nodes(allows):
     trees = RRTConnect(world, np.array([[0.2, 0.5]]))
     for seed in range(20):
         assert finish(trees.grow(np.array([[0.8, 0.5]]), Growth(0.06), 100, seed)) is None
-    for points, size in zip(trees._trees.points, trees.sizes, strict=True):
+    for points, size in zip(trees._trees.states, trees.sizes, strict=True):
         assert size > 20 and all(map(is_valid, points[:size]))

@@ -17,7 +17,7 @@ from hzmp_ompl.benchmark.collisions import collides
 from hzmp_ompl.free_space import FreeSpace
 from hzmp_ompl.scene import Ball, Box, BoxLattice, Polytope, Scene
 from hzmp_ompl.search.base import Query
-from hzmp_ompl.search.spatial import SpatialModel
+from hzmp_ompl.search.spatial.carved.model import SpatialModel
 
 STEPS = 300
 

@@ -7,7 +7,7 @@ from spatial_trials import run
 
 from hzmp_ompl import InputError, Polytope, Scene
 from hzmp_ompl.search.base import Query
-from hzmp_ompl.search.spatial import SpatialModel
+from hzmp_ompl.search.spatial.carved.model import SpatialModel
 
 
 def search(model, scene, steps=60):

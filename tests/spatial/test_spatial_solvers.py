@@ -7,8 +7,8 @@ from scipy import sparse
 
 from hzmp_ompl.jobs import finish
 from hzmp_ompl.search.base import path_length
-from hzmp_ompl.search.spatial.shortening.chain import BOUND, new_chain
-from hzmp_ompl.search.spatial.shortening.corridors import solve
+from hzmp_ompl.search.spatial.carved.cone_program.chain import BOUND, new_chain
+from hzmp_ompl.search.spatial.carved.corridors import solve
 from hzmp_ompl.sets.cells import cut_box, joined
 from hzmp_ompl.sets.region import nearest_points
 

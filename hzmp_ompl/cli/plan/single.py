@@ -89,13 +89,6 @@ def _plan_among(free_space: FreeSpace, query: Query, settings: dict[str, Any]) -
         search.set_tolerance(settings["tolerance"])
     run, deadline = Run(search, time.perf_counter() - began), began + settings["time_limit"]
 
-    def outcome() -> PlanResult:
-        path = query.starts[:0] if search.path is None else search.path
-        end = query.starts[0] if search.path is None else path[-1]
-        gaps = np.linalg.norm(end - end.clip(query.goal_low, query.goal_high), axis=1)
-        margin = free_space.scene.margin
-        return run.result(path, free_space.build_time, margin, goal_index=int(gaps.argmin()))
-
     try:
         run.drive(
             lambda: time.perf_counter() >= deadline,
@@ -103,9 +96,9 @@ def _plan_among(free_space: FreeSpace, query: Query, settings: dict[str, Any]) -
             converged_after=settings.get("converged_after"),
         )
     except KeyboardInterrupt as stop:
-        vars(stop)["result"] = outcome()
+        vars(stop)["result"] = free_space.result_of(run, query)
         raise
-    return outcome()
+    return free_space.result_of(run, query)
 
 
 def _motion(job: Job, free_space: FreeSpace, result: PlanResult) -> Any:

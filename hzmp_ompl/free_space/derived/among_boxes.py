@@ -13,10 +13,11 @@ from hzmp_ompl.free_space.free_space import FreeSpace
 from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.scene import Box, Scene
 from hzmp_ompl.search.base import Query
-from hzmp_ompl.search.spatial.finding.detours import Terrain
-from hzmp_ompl.search.spatial.finding.finder import find_in
-from hzmp_ompl.search.spatial.finding.sampling import adopt
-from hzmp_ompl.search.spatial.problem import Problem
+from hzmp_ompl.search.spatial.candidates import adopt
+from hzmp_ompl.search.spatial.carved.detours import Terrain
+from hzmp_ompl.search.spatial.carved.finder import find_in
+from hzmp_ompl.search.spatial.carved.planning import CarvedPlanning
+from hzmp_ompl.search.spatial.planning import Planning
 from hzmp_ompl.sets.cells import Cells, box_cells, joined
 from hzmp_ompl.worlds.checker import CheckerWorld
 from hzmp_ompl.worlds.checker.boxes import MOST_BOXES, DerivedBoxes
@@ -42,6 +43,7 @@ class BoxSurvey:
         self._world = world
         self.obstacles = DerivedBoxes(world.metric.size)
         self._idle = 0.0
+        self._boxes_before = 0  # the present query
 
     def copy(self) -> "BoxSurvey":
         twin = copy.copy(self)
@@ -54,37 +56,35 @@ class BoxSurvey:
             points = spread_points(self._world.metric, begin, _PROBES)
             yield from self.obstacles.explain(self._world, points)
 
-    def find(self, problem: Problem) -> Job[None]:
-        """Offer the shortest routes among the boxes. It gets fewer turns the less they fit."""
-        before = len(self.obstacles.boxes)
-        for work in self._find(problem):
-            if work > 0:
-                piled = (len(self.obstacles.boxes) - before) / _BOXY
-                problem.forfeit = work * (piled + self._idle + _OBLIQUE * self._world.obliqueness)
-            yield work
+    def price(self) -> float:
+        """How many times its work counts. It gets fewer turns the less the boxes fit."""
+        piled = (len(self.obstacles.boxes) - self._boxes_before) / _BOXY
+        return 1 + max(piled, 0.0) + self._idle + _OBLIQUE * self._world.obliqueness
 
-    def _find(self, problem: Problem) -> Job[None]:
+    def find(self, planning: Planning) -> Job[None]:
+        """Offer the shortest routes among the boxes."""
+        self._boxes_before = len(self.obstacles.boxes)
         world, obstacles, metric = self._world, self.obstacles, self._world.metric
         weights = metric.weights
         self._idle = 0.0
         bounds = np.array([metric.low, metric.high]) * weights
         while metric.size > 1 and len(obstacles.boxes) < MOST_BOXES:
-            goals = problem.goals[:_MOST_ENDS]
-            starts, boxes = problem.query.starts, obstacles.boxes
+            goals = planning.goals[:_MOST_ENDS]
+            starts, boxes = planning.starts, obstacles.boxes
             yield from obstacles.uncover(world, np.vstack([starts, goals]))
             carving = Carving(bounds, _MARGIN * float(np.ptp(bounds, axis=0).min()))
             if not (yield from carving.add(box_cells(obstacles.boxes * weights))):
                 return
             if len(goals):
-                yield from self._route(problem, carving, starts, goals)
+                yield from self._route(planning, carving, starts, goals)
             if obstacles.boxes is boxes:
-                yield from self._look_for_gaps(problem)
+                yield from self._look_for_gaps(planning)
             self._idle = (
                 min(self._idle + _IDLE_STEP, _MOST_IDLE) if obstacles.boxes is boxes else 0.0
             )
 
     def _route(
-        self, problem: Problem, carving: Carving, starts: Floats, goals: Floats
+        self, planning: Planning, carving: Carving, starts: Floats, goals: Floats
     ) -> Job[None]:
         """Search the leaves until that gains no more, or a route has met a new obstacle.
 
@@ -92,21 +92,21 @@ class BoxSurvey:
         """
         world, metric = self._world, self._world.metric
         query = Query(starts * metric.weights, goals * metric.weights, goals * metric.weights)
-        coarse = Problem(query, None, carving.margin, problem.next_seed())
+        coarse = CarvedPlanning(query, None, carving.margin, planning.next_seed())
         seen = None  # the last route that the search gave
         free = None  # the last that passed the quick check
         idle = 0  # the work since the search last gained
         for work in find_in(Terrain(coarse, carving.mesh, carving.solids)):
             yield work
             idle += max(work, 0)
-            path = coarse.path
+            path = coarse.best.path
             if path is not None and path is not seen:
                 seen = path
                 idle = 0
                 path = path / metric.weights
                 for end, given in ((0, starts), (-1, goals)):
                     path[end] = given[np.abs(given - path[end]).max(axis=1).argmin()]
-                if metric.cost(path) < problem.cost * (1 - _LEAST_GAIN):
+                if metric.cost(path) < planning.best.cost * (1 - _LEAST_GAIN):
                     fractions = yield from world.run(blocked_shares, path[:-1], path[1:], False)
                     hits = metric.at(
                         path, np.flatnonzero(fractions <= 1) + fractions[fractions <= 1]
@@ -118,20 +118,20 @@ class BoxSurvey:
             if path is not None and idle > _PATIENCE:
                 break
         if free is not None:
-            yield from adopt(problem, free, _LEAST_GAIN)
+            yield from adopt(planning, free, _LEAST_GAIN)
 
-    def _look_for_gaps(self, problem: Problem) -> Job[None]:
+    def _look_for_gaps(self, planning: Planning) -> Job[None]:
         """Sample the boxes inside the ellipsotope, since one may hide a gap."""
         world, metric, boxes = self._world, self._world.metric, self.obstacles.boxes
         yield SLICE // 4
-        if len(boxes) and len(problem.goals):
-            chosen = boxes[problem.random.integers(len(boxes), size=_PROBES)].clip(
+        if len(boxes) and len(planning.goals):
+            chosen = boxes[planning.random.integers(len(boxes), size=_PROBES)].clip(
                 metric.low, metric.high
             )
-            points = problem.random.uniform(chosen[:, 0], chosen[:, 1])
-            ends = problem.query.starts, problem.goals
+            points = planning.random.uniform(chosen[:, 0], chosen[:, 1])
+            ends = planning.starts, planning.goals
             ways = sum(metric.costs(points, rows).min(axis=1) for rows in ends)
-            nearest = np.argsort(ways)[: max(int(np.sum(ways < problem.cost)), _PROBES // 4)]
+            nearest = np.argsort(ways)[: max(int(np.sum(ways < planning.best.cost)), _PROBES // 4)]
             yield from self.obstacles.explain(world, points[nearest])
 
     def free_space(self, tubes: Cells | None) -> FreeSpace:

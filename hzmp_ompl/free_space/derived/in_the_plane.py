@@ -12,8 +12,8 @@ from hzmp_ompl.free_space.free_space import FreeSpace
 from hzmp_ompl.jobs import SLICE, Job, elsewhere
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Query
-from hzmp_ompl.search.spatial.finding.sampling import adopt, mend_route
-from hzmp_ompl.search.spatial.problem import Problem
+from hzmp_ompl.search.spatial.candidates import adopt, mend_route
+from hzmp_ompl.search.spatial.planning import Planning
 from hzmp_ompl.search.spatial.shortening.tightening import COARSEST
 from hzmp_ompl.sets.cells import Cells
 from hzmp_ompl.worlds.checker import CheckerWorld
@@ -25,7 +25,7 @@ _LAST_LEVEL = 28  # keys of its points must fit in 64 bits
 _WHOLE_LEVELS = 6  # finer outlines are traced only where a shorter path can be
 _EAGER_LEVELS = 8  # up to this level an outline is cheap, if it has few crossings
 _FEW_CROSSINGS = 2500
-_DISCOUNT = 0.8  # of the work on a cheap outline, when turns are given out
+_CHEAP_PRICE = 0.2  # of the work on a cheap outline, when turns are given out
 _PLANS_A_LEVEL = 6  # each may run into obstacles that were not traced yet
 _PROBES = 128  # more for each level
 _MOST_PROBES = 16384
@@ -87,61 +87,63 @@ class PlaneSurvey:
         self.outline, self.detail = (self.outline, new) if focus else (new, None)
         return new
 
-    def find(self, problem: Problem) -> Job[None]:
-        """Plan on ever finer outlines. While they are cheap, they get most of the turns.
+    def price(self) -> float:
+        """How many times its work counts. While outlines are cheap, they get most of the turns."""
+        outline = self.outline
+        if outline is None or (
+            outline.crossings < _FEW_CROSSINGS and outline.level < _EAGER_LEVELS
+        ):
+            return _CHEAP_PRICE
+        return 1.0
+
+    def find(self, planning: Planning) -> Job[None]:
+        """Plan on ever finer outlines.
 
         A rough outline hides gaps, and to tighten its route costs more calls than a finer outline
         does. So below `_EAGER_LEVELS` a route is only mended, and below `_WHOLE_LEVELS` none is
         sought once there is a path.
         """
-        for work in self._find(problem):
-            outline = self.outline
-            if outline is None or (
-                outline.crossings < _FEW_CROSSINGS and outline.level < _EAGER_LEVELS
-            ):
-                problem.forfeit = -_DISCOUNT * max(work, 0)
-            yield work
-
-    def _find(self, problem: Problem) -> Job[None]:
         outline = self.outline or (yield from self.refine())
         while outline is not None:
-            while not len(problem.goals):
+            while not len(planning.goals):
                 yield SLICE
-            rough = outline.level < _WHOLE_LEVELS and problem.path is not None
-            path = None if rough else (yield from self._route(problem, outline))
+            rough = outline.level < _WHOLE_LEVELS and planning.best.path is not None
+            path = None if rough else (yield from self._route(planning, outline))
             if path is not None:
                 cell = math.hypot(*outline.pitch) / math.dist(*self._bounds)
                 tolerance = min(cell / self._world.metric.span(path), COARSEST)
                 take = mend_route if outline.level < _EAGER_LEVELS else adopt
-                yield from take(problem, path, max(tolerance, 4 * problem.tolerance))
+                yield from take(planning, path, max(tolerance, 4 * planning.tolerance))
             focus = outline.focus
-            if outline.level >= _WHOLE_LEVELS and problem.path is not None:
-                focus = self._focus(problem)
+            if outline.level >= _WHOLE_LEVELS and planning.best.path is not None:
+                focus = self._focus(planning)
             outline = yield from self.refine(outline, focus)
 
     @property
     def _bounds(self) -> tuple[Floats, Floats]:
         return self._world.metric.low, self._world.metric.high
 
-    def _focus(self, problem: Problem) -> Focus | None:
+    def _focus(self, planning: Planning) -> Focus | None:
         """An ellipse that holds every shorter path, if a small one is known."""
-        starts, goal = problem.query.starts, problem.goal
+        starts, goal = planning.starts, planning.goal
         if len(starts) > 1 or len(goal.points) != 1 or goal.radius == math.inf:
             return None
-        length = _FOCUS_SLACK * (problem.cost + goal.radius) / self._world.metric.table[0, WEIGHT]
+        length = (
+            _FOCUS_SLACK * (planning.best.cost + goal.radius) / self._world.metric.table[0, WEIGHT]
+        )
         width = math.sqrt(max(length**2 - math.dist(starts[0], goal.points[0]) ** 2, 0.0))
         if math.pi / 4 * length * width > _LARGEST_FOCUS * np.prod(np.subtract(*self._bounds)):
             return None
         return Focus(starts[0].tolist(), goal.points[0].tolist(), length)
 
-    def _route(self, problem: Problem, outline: Outline) -> Job[Floats | None]:
+    def _route(self, planning: Planning, outline: Outline) -> Job[Floats | None]:
         """Return the shortest path among the traced obstacles, if it may beat the best.
 
         Obstacles that it runs into are traced too, and it is planned again.
         """
-        metric, starts, anchors = self._world.metric, problem.query.starts[:_MOST_ENDS], []
-        order = metric.costs(problem.goals, starts).min(axis=1).argsort(kind="stable")
-        goals = problem.goals[order[:_MOST_ENDS]]
+        metric, starts, anchors = self._world.metric, planning.starts[:_MOST_ENDS], []
+        order = metric.costs(planning.goals, starts).min(axis=1).argsort(kind="stable")
+        goals = planning.goals[order[:_MOST_ENDS]]
         for end in np.vstack([starts, goals]):
             anchors.append((yield from self._anchor(outline, end)))
         yield from outline.explain(np.array(anchors), True)
@@ -151,11 +153,11 @@ class PlaneSurvey:
             path = yield from route_in(free_space, starts, goals, np.array(anchors))
             if (
                 path is None
-                or metric.cost(path) > problem.cost + len(path) * outline.pitch.max() / 2
+                or metric.cost(path) > planning.best.cost + len(path) * outline.pitch.max() / 2
             ):
                 return None
             crossings = outline.crossings
-            yield from self._trace_what_is_hit(problem, outline, path)
+            yield from self._trace_what_is_hit(planning, outline, path)
             if outline.crossings == crossings:
                 break
         return path
@@ -171,11 +173,11 @@ class PlaneSurvey:
                 return corner
         return end
 
-    def _trace_what_is_hit(self, problem: Problem, outline: Outline, path: Floats) -> Job[None]:
+    def _trace_what_is_hit(self, planning: Planning, outline: Outline, path: Floats) -> Job[None]:
         """Walk along a path, and account for each run of invalid points on it."""
         metric = self._world.metric
         count = max(math.ceil(metric.span(path) / _WALK), _LEAST_LOOKS)
-        fractions = (np.arange(count) + problem.random.random()) / count
+        fractions = (np.arange(count) + planning.random.random()) / count
         points = metric.at(path, metric.places(path, fractions))
         valid = yield from self._world.labels(points)
         hits = points[~valid & np.append(True, valid[:-1])]

@@ -1,5 +1,6 @@
 """What is known of one checker, and the searches that learn more of it."""
 
+import collections
 import functools
 import math
 from collections.abc import Callable
@@ -7,18 +8,21 @@ from collections.abc import Callable
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.decomposition.grown import grow_leaves
+from hzmp_ompl.decomposition.grown import as_cells, grow_leaves
 from hzmp_ompl.free_space.derived.among_boxes import BoxSurvey
 from hzmp_ompl.free_space.derived.in_the_plane import PlaneSurvey, route_in
 from hzmp_ompl.free_space.free_space import FreeSpace
 from hzmp_ompl.jobs import WAITING, Job, elsewhere, finish
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Goal, Sampling
-from hzmp_ompl.search.spatial.finding.sampling import adopt, find_by_sampling
-from hzmp_ompl.search.spatial.grown import Corridors, Finder, GrownSearch, new_problem
+from hzmp_ompl.search.spatial.candidates import adopt
+from hzmp_ompl.search.spatial.driver import HEAD_START, Finder, in_order
+from hzmp_ompl.search.spatial.finding.improving import tree_finder
+from hzmp_ompl.search.spatial.incumbent import Incumbent
+from hzmp_ompl.search.spatial.planning import Planning
 from hzmp_ompl.search.spatial.problem import Problem
-from hzmp_ompl.search.spatial.turns import HEAD_START
-from hzmp_ompl.sets.cells import joined
+from hzmp_ompl.search.spatial.roadmap.roadmap import Roadmap
+from hzmp_ompl.search.spatial.world_search import WorldSearch
 from hzmp_ompl.worlds.checker import Checker, CheckerWorld
 from hzmp_ompl.worlds.metric import Metric
 from hzmp_ompl.worlds.world import blocked_shares
@@ -28,6 +32,7 @@ Survey = PlaneSurvey | BoxSurvey
 _TOLERANCE = 5e-6  # of the cost; the clearance is then about a millionth of the path
 _BUILT_HEAD_START = 6 * HEAD_START  # enough to search built leaves, and check their path strictly
 _FINEST = 1e-6  # the span of the least corner that is looked for in a single motion
+_MOST_PATHS = 64  # of the latest queries, that the free space is sure to hold
 _TUBE = 2e-4  # the span of the leaves that hold a path where derived obstacles overreach
 
 
@@ -63,8 +68,8 @@ class DerivedModel:
         """The derived obstacles. Most first paths are found before they are needed."""
         return _new_survey(self.world) if self._at_setup is None else self._at_setup.copy()
 
-    def _find_among_derived(self, problem: Problem) -> Job[None]:
-        yield from self._survey.find(problem)
+    def _find_among_derived(self, planning: Planning) -> Job[None]:
+        yield from self._survey.find(planning)
 
     @property
     def calls(self) -> int:
@@ -73,25 +78,32 @@ class DerivedModel:
     def forget(self) -> None:
         """Go back to what was known on construction."""
         vars(self).pop("_survey", None)
-        self._corridors = Corridors()
+        self._roadmap = Roadmap(self.metric.size)
+        self._incumbents: collections.deque[Incumbent] = collections.deque(maxlen=_MOST_PATHS)
         self._shown: tuple[int, FreeSpace] | None = None
         self.world.forget()
 
     def search_for(
         self, starts: Floats, goal: Goal, seed: int, sampling: Sampling | None = None
-    ) -> GrownSearch:
-        problem = new_problem(self.world, starts, goal, seed, _TOLERANCE)
-        problem.sampling = sampling or Sampling()
+    ) -> WorldSearch:
+        planning = Planning(Problem(self.metric, [self.world]), starts, goal, seed, _TOLERANCE)
+        planning.sampling = sampling or Sampling()
         if goal.contains is not None:
-            problem.goal_region = CheckerWorld(self.metric, Checker(_on_lists(goal.contains)))
-        finders: list[Finder] = [find_by_sampling]
+            planning.goal_world = CheckerWorld(self.metric, Checker(_on_lists(goal.contains)))
+        finders = [tree_finder(planning)]
         if not self.metric.rotates:  # what is known already is the quicker way to a path
-            known = self._offline or bool(self._corridors.paths)
-            finders.insert(not known, self._find_among_derived)
+            known = self._offline or bool(self._paths)
+            survey = Finder(self._find_among_derived(planning), price=lambda: self._survey.price())
+            finders.insert(not known, survey)
         if self._prior is not None:
-            finders.insert(0, _guessing(self._prior))
+            finders.insert(0, Finder(_guess(planning, self._prior)))
         head_start = _BUILT_HEAD_START if self._offline else HEAD_START
-        return GrownSearch(problem, self._corridors, finders, head_start)
+        self._incumbents.append(planning.best)
+        return WorldSearch(planning, in_order(finders, head_start), self._roadmap)
+
+    @property
+    def _paths(self) -> list[Floats]:
+        return [best.path for best in self._incumbents if best.path is not None]
 
     def certifies(self, start: Floats, end: Floats) -> bool:
         """Whether a motion, given by two rows, passes the strict check of a finished path."""
@@ -103,13 +115,12 @@ class DerivedModel:
 
         None if the space has rotations, or an axis without room.
         """
-        metric, paths = self.metric, self._corridors.paths
+        metric, paths = self.metric, self._paths
         if metric.rotates or (metric.low >= metric.high).any():
             return None
         if self._shown is None or self._shown[0] != self.calls:
-            tubes = (
-                joined([grow_leaves(self.world, path, _TUBE) for path in paths]) if paths else None
-            )
+            leaves = [leaf for path in paths for leaf in grow_leaves(self.world, path, _TUBE)]
+            tubes = as_cells(leaves, metric.size) if leaves else None
             self._shown = self.calls, self._survey.free_space(tubes).derived_from(self.world)
         return self._shown[1]
 
@@ -126,13 +137,10 @@ def _on_lists(contains: Callable[[Floats], bool]) -> Callable[[list[float]], boo
     return lambda point: contains(np.array(point))
 
 
-def _guessing(prior: Scene) -> Finder:
-    def find(problem: Problem) -> Job[None]:
-        if len(problem.goals):
-            free_space = yield from elsewhere(lambda: FreeSpace(prior))
-            ends = problem.query.starts, problem.goals
-            path = yield from route_in(free_space, *ends, np.vstack(ends))
-            if path is not None:
-                yield from adopt(problem, path)
-
-    return find
+def _guess(planning: Planning, prior: Scene) -> Job[None]:
+    if len(planning.goals):
+        free_space = yield from elsewhere(lambda: FreeSpace(prior))
+        ends = planning.starts, planning.goals
+        path = yield from route_in(free_space, *ends, np.vstack(ends))
+        if path is not None:
+            yield from adopt(planning, path)

@@ -8,15 +8,19 @@ from hzmp_ompl.free_space.derived.in_the_plane import PlaneSurvey
 from hzmp_ompl.free_space.free_space import FreeSpace
 from hzmp_ompl.jobs import finish
 from hzmp_ompl.scene import Scene
-from hzmp_ompl.search.spatial.grown import exercise
-from hzmp_ompl.search.spatial.warming import box_example
+from hzmp_ompl.search.spatial.carved.warming import box_example
+from hzmp_ompl.search.spatial.warming import exercise, roadmap_example
 from hzmp_ompl.worlds.checker import Checker, CheckerWorld
 from hzmp_ompl.worlds.metric import Metric
 
 
 def warm_up(planar: bool) -> None:
     """Compile, or load from the cache, every kernel that a search needs."""
-    warm(_checker_example, *([_outline_example] if planar else [_boxes_example, box_example]))
+    warm(
+        _checker_example,
+        roadmap_example,
+        *([_outline_example] if planar else [_boxes_example, box_example]),
+    )
 
 
 def _diamond_world() -> CheckerWorld:

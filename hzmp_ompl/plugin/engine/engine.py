@@ -166,5 +166,5 @@ class Engine:
         """Drop whatever searches have taught it; keep what `setup()` built, or the user gave."""
         if not isinstance(self._space, FreeSpace):
             self._space.forget()
-        elif self._space is not self._source and hasattr(self._model, "corridors"):
-            self._model.corridors = type(self._model.corridors)()
+        elif self._space is not self._source and hasattr(self._model, "forget"):
+            self._model.forget()

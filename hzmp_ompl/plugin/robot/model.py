@@ -39,7 +39,7 @@ def robot_free_space(
             free_space = FreeSpace(scene, robot=robot)
         model: Any = free_space._model
         model.place.metric = metric
-        free_space._space = PathSpace(metric, robot=robot)
+        free_space._space = PathSpace(metric)
     return free_space
 
 

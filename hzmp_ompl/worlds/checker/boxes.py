@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats
-from hzmp_ompl.compiled import lean
+from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.jobs import Job
 from hzmp_ompl.worlds.checker.oracle import CALL, Oracle, bisect, is_valid_at
 from hzmp_ompl.worlds.checker.world import CheckerWorld
 from hzmp_ompl.worlds.metric import HIGH, LOW, SCALE
 from hzmp_ompl.worlds.random import uniform
-from hzmp_ompl.worlds.world import Probe, probing
+from hzmp_ompl.worlds.world import Probe
 
 MOST_BOXES = 1024
 """Round obstacles would take any number, and carving more takes longer than sampling."""
@@ -71,7 +71,7 @@ class DerivedBoxes:
             missed = missed[1:]
 
 
-@probing
+@kernel
 def _grow(probe: Probe, oracle: Oracle, seed: Floats, number: int) -> Floats:
     """Reach along each axis from the seed, and then cut off the valid samples that are inside."""
     table = oracle.table
@@ -103,7 +103,7 @@ def _grow(probe: Probe, oracle: Oracle, seed: Floats, number: int) -> Floats:
     return box
 
 
-@probing
+@kernel
 def _cut(probe: Probe, oracle: Oracle, given: Floats, seed: Floats, valid: Floats) -> Floats:
     """A copy of a box, without a valid point."""
     n = len(seed)

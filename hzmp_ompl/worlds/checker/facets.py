@@ -2,18 +2,12 @@
 
 import math
 
-import numpy as np
-
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import lean
 from hzmp_ompl.sets.cells import dot
 from hzmp_ompl.worlds.checker.data import BOX_SIDE_NEARNESS, FACET_COUNT, OFFSET, TILT, Checking
 from hzmp_ompl.worlds.checker.oracle import Oracle, bisect, is_valid_at
-from hzmp_ompl.worlds.metric import HIGH, LOW, SCALE, SIZE, span_of
-from hzmp_ompl.worlds.world import Probe, probing
-
-NONE, KNOWN, NEW = range(3)
-"""What was found between two points."""
+from hzmp_ompl.worlds.metric import HIGH, LOW, SCALE, SIZE, copy_state, span_of
 
 _PATCH = 4  # the radius of the patch on which a normal is measured, in details
 _WIDEST_PATCH = 1e-3  # a wider one would feel the curvature of ordinary obstacles
@@ -28,28 +22,46 @@ _CANDIDATES = 3  # known facets that are tried, at two calls each, before a new 
 _FARTHEST_CANDIDATE = 0.2  # from where it was found
 
 
-@probing
+@lean
 def facet_between(
-    probe: Probe, data: Checking, free: Floats, blocked: Floats, detail: float
-) -> tuple[int, Floats]:
-    """What was found, and the row of the facet that the way from one point to another crosses."""
+    data: Checking,
+    free: Floats,
+    blocked: Floats,
+    detail: float,
+    at: Floats,
+    normals: Floats,
+    gaps: Floats,
+) -> int:
+    """A world's `contacts`: the facet that the way from one point to another crosses, if any."""
+    oracle = data.oracle
+    way = data.step
+    for k in range(len(free)):
+        way[k] = blocked[k] - free[k]
+    span = span_of(oracle.table, way)
+    if not span or not is_valid_at(oracle, free, way, 0.0) or is_valid_at(oracle, free, way, 1.0):
+        return 0
+    row = _known_facet(data, free, way, detail / _PATCH / span)
+    if row < 0:
+        row = min(int(data.settings[FACET_COUNT]), len(data.facets) - 1)
+        _measure_facet(data, free, way, detail, data.facets[row])
+        data.settings[FACET_COUNT] = row + 1
+    copy_state(data.facets[row], normals[0])
+    at[0] = 0.0
+    gaps[0] = dot(free, data.facets[row]) - data.facets[row, OFFSET]
+    return 1
+
+
+@lean
+def _measure_facet(data: Checking, free: Floats, way: Floats, detail: float, facet: Floats) -> None:
+    """Fill the row of the facet at which a way from a valid point turns invalid."""
     oracle = data.oracle
     n = len(free)
-    facet = np.empty(2 * n + 2)
-    way = np.empty(n)
-    for k in range(n):
-        way[k] = blocked[k] - free[k]
-    span = span_of(probe.table, way)
-    if not span or not is_valid_at(oracle, free, way, 0.0) or is_valid_at(oracle, free, way, 1.0):
-        return NONE, facet
-    known = _known_facet(data, free, way, detail / _PATCH / span)
-    if known >= 0:
-        return KNOWN, data.facets[known]
+    span = span_of(oracle.table, way)
     bits = min(max(int(-math.log2(detail)) - _SPARED_BITS, _LEAST_BITS), _MOST_BITS)
     radius = min(_PATCH * detail, _WIDEST_PATCH)
     normal = facet[:n]
     point = facet[n : 2 * n]
-    outward = np.empty(n)
+    outward = data.across
     valid, invalid = 0.0, 1.0
     for _ in range(_PATCHES):
         # The point must be nearer to the surface than the last bit of an angle can tell.
@@ -63,7 +75,7 @@ def facet_between(
         radius /= _SHRINKING
     if not dot(outward, normal) > 0:  # the slopes make no sense, so face the free point
         for k in range(n):
-            normal[k] = outward[k] * probe.table[k, SCALE] ** 2
+            normal[k] = outward[k] * oracle.table[k, SCALE] ** 2
     length = math.sqrt(dot(normal, normal))
     axes = 0
     for k in range(n):
@@ -71,7 +83,6 @@ def facet_between(
         axes += normal[k] != 0
     facet[OFFSET] = dot(point, normal)
     facet[TILT] = 0.0 if axes == 1 else _TILT_IN_BITS * 0.5**bits
-    return NEW, facet
 
 
 @lean

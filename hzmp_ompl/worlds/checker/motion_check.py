@@ -57,14 +57,6 @@ def check(data: Checking, starts: Floats, ends: Floats, certify: bool, out: Floa
 
 
 @lean
-def no_contacts(
-    data: Checking, a: Floats, b: Floats, reach: float, at: Floats, normals: Floats, gaps: Floats
-) -> int:
-    """A checker gives no distances. Its half-spaces come from `facets.py`."""
-    return 0
-
-
-@lean
 def _blocked_at(data: Checking, start: Floats, end: Floats, certify: bool) -> float:
     """A fraction of the motion at which it is invalid, or infinity."""
     for k in range(len(start)):

@@ -11,8 +11,8 @@ from hzmp_ompl.jobs import WAITING, Job
 from hzmp_ompl.worlds.calls import export
 from hzmp_ompl.worlds.checker.caller import Caller, Checker
 from hzmp_ompl.worlds.checker.data import DETAIL, FACET_COUNT, OFFSET, SPACING, TILT, Checking
-from hzmp_ompl.worlds.checker.facets import NEW, NONE, facet_between
-from hzmp_ompl.worlds.checker.motion_check import STRICT_FACETS, check, no_contacts
+from hzmp_ompl.worlds.checker.facets import facet_between
+from hzmp_ompl.worlds.checker.motion_check import STRICT_FACETS, check
 from hzmp_ompl.worlds.checker.oracle import (
     CALL,
     CURSOR,
@@ -24,12 +24,13 @@ from hzmp_ompl.worlds.checker.oracle import (
     new_oracle,
 )
 from hzmp_ompl.worlds.metric import Metric
-from hzmp_ompl.worlds.world import HalfSpaces, Probe, Result, World, probing
+from hzmp_ompl.worlds.world import HalfSpaces, Probe, Result, World, contact_planes
 
 _WIDEST_SPACING = 0.02  # between quick checks: a third of the edge of a tree
 _SPACING_RANGE = 4  # it begins this many times wider than OMPL's own, and may end as much finer
 _NARROWING = 0.7  # of that spacing, each time that it has missed an obstacle
 _MOST_FACETS = 256  # each check looks at all of them, which then takes about as long as one call
+_NEW_FACETS = 64  # that one kernel may find, before the oldest give way
 _STRICT_CALLS = 5  # of a strict check, with its search for corners, for each of OMPL's own check
 _BETWEEN_CHECKS = 3  # so strict checks of small gains take a third of the calls at most
 _LEAST_GAIN = 1e-6  # of the cost: never worth a strict check
@@ -52,7 +53,7 @@ class CheckerWorld(World):
         data = Checking(
             oracle=oracle,
             settings=np.empty(3),
-            facets=np.empty((_MOST_FACETS, 2 * n + 2)),
+            facets=np.empty((_MOST_FACETS + _NEW_FACETS, 2 * n + 2)),
             validates_motions=self.directed,
             stream=np.empty(1, np.uint64),
             fractions=np.empty(MOST_POINTS),
@@ -69,7 +70,6 @@ class CheckerWorld(World):
 
     def forget(self) -> None:
         """Drop all that it has learned."""
-        self._facets_found = 0
         self._runs = 0
         self._next_strict_check = 0.0  # in calls of the checker
         settings = self.data.settings
@@ -121,6 +121,7 @@ class CheckerWorld(World):
         seed = self._runs
         oracle.state[LENGTH] = 0
         while True:
+            known = int(data.settings[FACET_COUNT])
             oracle.state[CURSOR] = 0
             oracle.state[HALTED] = False
             oracle.work[0] = 0
@@ -128,8 +129,12 @@ class CheckerWorld(World):
             data.stream[0] = seed
             result = kernel(self.probe, *arguments)
             if not oracle.state[HALTED]:
+                if data.settings[FACET_COUNT] > _MOST_FACETS:
+                    data.facets[:_MOST_FACETS] = self._facets[-_MOST_FACETS:]
+                    data.settings[FACET_COUNT] = _MOST_FACETS
                 yield int(oracle.work[0]) + _RUN_WORK
                 return result
+            data.settings[FACET_COUNT] = known  # the next run has to find the same ones again
             if self.caller.error is not None:
                 try:
                     raise self.caller.error
@@ -148,23 +153,9 @@ class CheckerWorld(World):
             parts.append((yield from self.run(_labels, self.data.oracle, part)))
         return np.concatenate(parts)
 
-    def facets(self, free: Floats, blocked: Floats, fine: float) -> Job[HalfSpaces]:
-        data = self.data
-        pairs = []
-        rows = [data.facets[:0]]
-        for pair, ends in enumerate(zip(free, blocked, strict=True)):
-            outcome, facet = yield from self.run(facet_between, data, *ends, fine)
-            if outcome == NEW:  # it takes the place of the oldest
-                data.facets[self._facets_found % _MOST_FACETS] = facet
-                self._facets_found += 1
-                data.settings[FACET_COUNT] = min(self._facets_found, _MOST_FACETS)
-            if outcome != NONE:
-                pairs.append(pair)
-                rows.append(facet[None].copy())
-        facets = np.concatenate(rows)
-        normals = facets[:, : self.metric.size].copy()
-        offsets = facets[:, OFFSET].copy()
-        return HalfSpaces(np.array(pairs, np.int64), normals, offsets, np.zeros(len(pairs)))
+    def facets(self, free: Floats, blocked: Floats, detail: float) -> Job[HalfSpaces]:
+        """Return the facets that the way from each `free` point to a `blocked` one crosses."""
+        return HalfSpaces(*(yield from self.run(contact_planes, free, blocked, detail, 1)))
 
     def half_spaces(self, starts: Floats, ends: Floats, reach: float, most: int) -> HalfSpaces:
         """The facets that were met near each segment and have all of it on their free side."""
@@ -190,10 +181,10 @@ def _distances_to_points(starts: Floats, ends: Floats, points: Floats) -> Floats
 
 @kernel
 def _bind(data: Checking, handle: Ints) -> None:
-    export(check, no_contacts, data, handle)
+    export(check, facet_between, data, handle)
 
 
-@probing
+@kernel
 def _labels(probe: Probe, oracle: Oracle, points: Floats) -> Bools:
     valid = np.empty(len(points), np.bool_)
     for row in range(len(points)):

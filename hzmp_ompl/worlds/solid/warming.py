@@ -9,7 +9,6 @@ from hzmp_ompl.scene import Scene, Voxels
 from hzmp_ompl.worlds.solid.lattice import Settings, find_route
 from hzmp_ompl.worlds.solid.routes import new_lattice
 from hzmp_ompl.worlds.solid.space import SolidSpace
-from hzmp_ompl.worlds.solid.thinning import thin
 
 
 def example() -> None:
@@ -17,7 +16,7 @@ def example() -> None:
     scene = Scene([0, 0, 0], [3, 3, 3], [Voxels([[1, 1, 1]])], robot_radius=0.1)
     space = SolidSpace(scene)
     ends = np.array([[0.5, 1.5, 1.5], [2.5, 1.5, 1.5]])
-    finish(thin(space.world(), ends, 0.0))
+    space.world()
     scene.contains(ends[0])
     next(space.proofs(ends, lambda: math.inf))
     next(space.proofs(ends, lambda: 3.0))

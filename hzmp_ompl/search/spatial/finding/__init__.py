@@ -1,1 +1,1 @@
-"""Routes: over the faces of leaves, or through the world itself."""
+"""Finders that need only the constraints: trees, and the search for better routes."""

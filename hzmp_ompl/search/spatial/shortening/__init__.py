@@ -1,1 +1,1 @@
-"""The shortest path near a given one, by a cone program on its corridor."""
+"""Making a path cheaper: by shortcuts, and by tightening it in its corridor of leaves."""

@@ -1,0 +1,1 @@
+"""Finders and provers for a point among convex solids, whose free space is carved into leaves."""

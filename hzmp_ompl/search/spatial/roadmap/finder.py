@@ -1,0 +1,116 @@
+"""Answering a query from the roadmap: search its faces, shorten within its leaves, and certify."""
+
+import math
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.jobs import SLICE, Job
+from hzmp_ompl.search.spatial.candidates import DECIDED, compete
+from hzmp_ompl.search.spatial.planning import Planning
+from hzmp_ompl.search.spatial.roadmap.roadmap import Roadmap, Watched
+from hzmp_ompl.search.spatial.shortening.corridor import Cuts
+from hzmp_ompl.search.spatial.shortening.ends import FIXED_END, Outcome
+from hzmp_ompl.search.spatial.shortening.mending import Detour, mend
+from hzmp_ompl.search.spatial.shortening.rounds import MOVED, Round
+from hzmp_ompl.search.spatial.shortening.tightening import Tightening
+from hzmp_ompl.worlds.world import blocked_shares
+
+_MOST_CUTS = 2  # for one route, since each is a look at all leaves
+_GOALS_AT_ONCE = 8
+_MOST_GOALS = 64  # of a region; the later samples seldom gain, and trees try them anyway
+_REACH = 0.25  # of the straight line: how far an end may be from a leaf that it is linked to
+_PREPARED_REACH = 0.15  # the same as a relative length, for leaves that are worth a longer link
+_LOOSEST = 1.05  # times the incumbent: a route over the faces is not yet taut
+_TRUST = 0.02  # the relative length that a portal may move, which is about a leaf's width
+_LONGEST_ROUTE = 40  # waypoints that are shortened in their leaves, in one piece
+_CLEARANCE = 1e-4  # of the straight line
+
+
+class RoadmapFinder:
+    """The use that one query makes of a roadmap.
+
+    Args:
+        learns: Whether the roadmap is to get leaves about the query's path, if it did not serve.
+    """
+
+    def __init__(self, planning: Planning, roadmap: Roadmap, learns: bool) -> None:
+        self._planning = planning
+        self._roadmap = roadmap
+        self._watched = roadmap.watch(planning.best) if learns else Watched(planning.best)
+        self._tried = 0  # goals
+
+    def find_first(self) -> Job[None]:
+        """Offer the path to the goals that are known from the beginning."""
+        if not self._roadmap.prepared:  # else the query does better not to wait for that
+            yield from self._roadmap.learn(self._planning.world)
+        yield from self._try_new_goals()
+
+    def find_later(self) -> Job[None]:
+        """Offer the path to each goal as it comes to be known."""
+        planning = self._planning
+        yield from self._roadmap.learn(planning.world)
+        while len(self._roadmap) and self._tried < _MOST_GOALS:
+            if self._tried < len(planning.goals):
+                yield from self._try_new_goals()
+            elif planning.goal.sample is None:
+                return
+            else:
+                yield SLICE
+
+    def _try_new_goals(self) -> Job[None]:
+        goals = self._planning.goals[self._tried : self._tried + _GOALS_AT_ONCE]
+        self._tried += len(goals)
+        if len(goals) and len(self._roadmap):
+            yield from _answer(self._planning, self._roadmap, self._watched, goals)
+
+
+def _answer(planning: Planning, roadmap: Roadmap, watched: Watched, goals: Floats) -> Job[None]:
+    """Offer the route over the faces as it is, which is soonest, and then shortened."""
+    world = planning.world
+    best = planning.best
+    is_first = best.path is None
+    reach = max(_REACH * planning.scale, _PREPARED_REACH if roadmap.prepared else 0.0)
+    cutoff = _LOOSEST * best.cost
+    route, cuts = yield from roadmap.route(world, planning.starts, goals, reach, cutoff)
+    if not len(route):
+        return
+    detour = Detour(planning.scale / 512, planning.scale / 8)
+    path = yield from mend(world, route, True, detour, planning.next_seed())
+    faults = route[:0]
+    if path is not route:
+        fractions = yield from world.run(blocked_shares, route[:-1], route[1:], world.measures)
+        blocked = np.flatnonzero(fractions <= 1)
+        faults = planning.space.at(route, blocked + fractions[blocked])
+    if path is not None:
+        planning.accept((yield from planning.ended_early(path)))
+        yield 0
+    if world.measures and len(route) <= _LONGEST_ROUTE and roadmap.uses_half_spaces:
+        outcome, taut, met = yield from _tighten_in_leaves(planning, route, cuts)
+        faults = np.concatenate([faults, met])
+        path = taut if outcome == MOVED else path
+    if path is not None:
+        path = yield from planning.ended_early(path)
+        watched.known_cost = min(watched.known_cost, planning.cost(path))
+        if is_first:
+            tolerance = max(DECIDED, planning.tolerance)
+            planning.leader = Tightening(planning, path, tolerance, whole=True)
+        planning.accept(path)
+    for fault in faults[:_MOST_CUTS]:
+        roadmap.cut(world, fault)
+    if path is not None and not is_first:
+        yield from compete(planning, path, DECIDED)
+
+
+def _tighten_in_leaves(planning: Planning, route: Floats, cuts: Cuts) -> Job[Outcome]:
+    """One round within the stored half-spaces. The world is asked only where a check fails."""
+    settings = Round(
+        longest=math.inf,
+        sharpest=math.inf,
+        contacts=0,
+        reach=0.0,
+        clearance=_CLEARANCE * planning.scale,
+        least_gain=DECIDED * planning.best.bound,
+        is_free=False,
+    )
+    return FIXED_END.tighten(planning.world, route, _TRUST, settings, cuts)

@@ -1,0 +1,314 @@
+"""The cheapest polyline whose points obey linear limits, found as a chain of springs.
+
+The objective is modelled by springs between the points (`objective.put_compliances`), which gives
+the quadratic program
+
+    minimise  ½ Σ_i Σ_k (x[i+1, k] - x[i, k])² / c[i, k]    such that  normal @ x[i] >= offset.
+
+Without limits the points lie on the straight line. A force F on point j moves point i by
+``near[min(i, j)] * far[max(i, j)] * F``, where `near` sums the compliances from the start, and
+`far` is the fraction of their total that is left, or 1 if the end is free. So only the forces of
+the limits that touch are unknown, and those are few. Lawson and Hanson's active-set method finds
+them. The springs are then set anew from the solution: iteratively reweighted least squares.
+Between two solutions the bends slide along the polyline, which springs are slow to let them do.
+
+Limits are slightly elastic. So where they contradict each other, as in a passage that is
+narrower than the clearance asked for, the points end midway between them.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hzmp_ompl.arrays import Bools, Floats, Ints
+from hzmp_ompl.compiled import inner, lean
+from hzmp_ompl.search.spatial.objective import motion_cost, path_cost, put_compliances
+from hzmp_ompl.search.spatial.shortening.limits import Freedom, Limits, add_limit, relative_size
+from hzmp_ompl.search.spatial.shortening.sliding import slide_bends
+from hzmp_ompl.sets.cells import dot
+from hzmp_ompl.worlds.metric import SCALE, WEIGHT, copy_state, distance, relative_gap
+from hzmp_ompl.worlds.world import Probe
+
+SPARE_LIMITS = 8
+"""For each point, the room that `pull_taut` needs for limits of its own."""
+
+_GIVE = 1.0  # precisions by which a limit gives way, for each radian that it bends the polyline
+_TRUST_SLACK = 1.3  # a point may overstep its trust region by this factor, which saves limits
+_OPENING = 0.3  # of its shorter neighbour: how long a segment between two equal points counts
+_SHORTEST = 1e-9  # of the polyline: how long any other segment counts, at least
+_MOST_REWEIGHTINGS = 12  # three or four are usual
+_MOST_TOUCHING = 8  # limits for each point, on average; one or two are usual
+
+
+class _Chain(NamedTuple):
+    """The state of the method.
+
+    Attributes:
+        near, far, line: See above. `line` is where the points lie without any force.
+        active: The first ``size[0]`` are the limits that touch, and `forces` are theirs.
+        is_active: Of each limit.
+        give: How far a limit yields to a unit force.
+        factor: The Cholesky factor of how each of those forces moves each of those limits.
+        wanted, loads: Room for the forces of a trial, and for the sum of forces on each point.
+    """
+
+    near: Floats
+    far: Floats
+    line: Floats
+    active: Ints
+    forces: Floats
+    size: Ints
+    is_active: Bools
+    give: float
+    factor: Floats
+    wanted: Floats
+    loads: Floats
+
+
+@inner
+def pull_taut(
+    probe: Probe, anchors: Floats, limits: Limits, freedom: Freedom, precision: float, gain: float
+) -> Floats:
+    """The points, which miss no limit by more than the relative length `precision`.
+
+    It reweights until that lowers the cost by less than `gain`. `anchors` are unwrapped.
+    """
+    length = 0.0
+    for i in range(1, len(anchors)):
+        length += relative_gap(probe.table, anchors[i - 1], anchors[i])
+    tension = path_cost(probe, anchors) / length  # the force that bends the polyline by a radian
+    give = _GIVE * precision / tension
+    chain = _new_chain(len(anchors), anchors.shape[1], len(limits.offsets), give)
+    points = np.empty(anchors.shape)
+    for i in range(len(anchors)):
+        copy_state(anchors[i], points[i])
+    fractions = np.empty((len(anchors), 2))
+    trial = np.empty((2, anchors.shape[1]))
+    cost = math.inf
+    for reweighting in range(_MOST_REWEIGHTINGS):
+        slide_bends(probe, limits, freedom.trust, precision, gain, points, fractions, trial)
+        _set_springs(probe, chain, points, freedom.end_moves, reweighting == 0)
+        _solve(probe, chain, limits, anchors, freedom, precision, points)
+        before = cost
+        cost = path_cost(probe, points)
+        if not before - cost > gain:
+            break
+    return points
+
+
+@inner
+def _new_chain(points: int, dimension: int, limits: int, give: float) -> _Chain:
+    most = min(points * min(dimension + 2, _MOST_TOUCHING) + dimension, limits)
+    size = np.empty(1, np.int64)
+    size[0] = 0
+    is_active = np.empty(limits, np.bool_)
+    for row in range(limits):
+        is_active[row] = False
+    return _Chain(
+        np.empty((points, dimension)),
+        np.empty((points, dimension)),
+        np.empty((points, dimension)),
+        np.empty(most, np.int64),
+        np.empty(most),
+        size,
+        is_active,
+        give,
+        np.empty((most, most)),
+        np.empty(most),
+        np.empty((points, dimension)),
+    )
+
+
+@lean
+def _set_springs(probe: Probe, chain: _Chain, points: Floats, end_moves: bool, first: bool) -> None:
+    """Set `near`, `far` and `line`. The `first` time, equal points are allowed to part."""
+    near = chain.near
+    last = len(points) - 1
+    shortest = _SHORTEST * path_cost(probe, points)
+    for k in range(points.shape[1]):
+        near[0, k] = 0.0
+    for i in range(last):
+        least = shortest
+        if first and 0 < i < last - 1 and not relative_gap(probe.table, points[i], points[i + 1]):
+            before = motion_cost(probe, points[i - 1], points[i])
+            after = motion_cost(probe, points[i + 1], points[i + 2])
+            least = max(least, _OPENING * min(before, after))
+        put_compliances(probe, points[i], points[i + 1], least, near[i + 1])
+        for k in range(points.shape[1]):
+            near[i + 1, k] += near[i, k]
+    for i in range(last + 1):
+        for k in range(points.shape[1]):
+            fraction = 0.0 if end_moves or not near[last, k] else near[i, k] / near[last, k]
+            chain.far[i, k] = 1 - fraction
+            chain.line[i, k] = points[0, k] + fraction * (points[last, k] - points[0, k])
+
+
+@lean
+def _solve(
+    probe: Probe,
+    chain: _Chain,
+    limits: Limits,
+    anchors: Floats,
+    freedom: Freedom,
+    precision: float,
+    points: Floats,
+) -> None:
+    """Solve the quadratic program, beginning with the limits that are active."""
+    unfactored = 0
+    for _ in range(3 * len(chain.active)):  # it needs a third as many, unless rounding cycles
+        _factor(chain, limits, unfactored)
+        _balance(chain, limits)
+        _place(chain, limits, anchors, freedom.end_moves, points)
+        probe.work[0] += points.shape[1] * (limits.size[0] + 4 * len(points)) + chain.size[0] ** 2
+        row = _most_violated(chain, limits, points, precision)
+        if row < 0:
+            row = _limit_to_balls(probe.table, chain, limits, anchors, freedom, precision, points)
+        unfactored = chain.size[0]
+        if row < 0 or unfactored == len(chain.active):
+            return
+        chain.active[unfactored] = row
+        chain.forces[unfactored] = 0.0
+        chain.is_active[row] = True
+        chain.size[0] += 1
+
+
+@lean
+def _factor(chain: _Chain, limits: Limits, first: int) -> None:
+    """Compute the rows of the Cholesky factor from `first` on. Its diagonal is stored inverted."""
+    factor = chain.factor
+    for a in range(first, chain.size[0]):
+        for b in range(a + 1):
+            rest = _response(chain, limits, chain.active[a], chain.active[b])
+            for c in range(b):
+                rest -= factor[a, c] * factor[b, c]
+            if b < a:
+                factor[a, b] = rest * factor[b, b]
+            else:
+                factor[a, a] = 1 / math.sqrt(max(rest, 0.0) + chain.give)
+
+
+@lean
+def _response(chain: _Chain, limits: Limits, row: int, other: int) -> float:
+    """How much a unit force along one limit's normal raises another limit's left side."""
+    earlier = min(limits.points[row], limits.points[other])
+    later = max(limits.points[row], limits.points[other])
+    total = 0.0
+    for k in range(limits.normals.shape[1]):
+        alike = limits.normals[row, k] * limits.normals[other, k]
+        total += alike * chain.near[earlier, k] * chain.far[later, k]
+    return total
+
+
+@lean
+def _balance(chain: _Chain, limits: Limits) -> None:
+    """Set the forces at which the active limits just hold. One that would pull is released."""
+    while True:
+        _put_wanted(chain, limits)
+        step = 1.0
+        released = -1
+        for a in range(chain.size[0]):
+            if chain.wanted[a] < 0 and chain.forces[a] < step * (chain.forces[a] - chain.wanted[a]):
+                step = chain.forces[a] / (chain.forces[a] - chain.wanted[a])
+                released = a
+        for a in range(chain.size[0]):
+            chain.forces[a] += step * (chain.wanted[a] - chain.forces[a])
+        if released < 0:
+            return
+        chain.is_active[chain.active[released]] = False
+        chain.size[0] -= 1
+        for a in range(released, chain.size[0]):
+            chain.active[a] = chain.active[a + 1]
+            chain.forces[a] = chain.forces[a + 1]
+        _factor(chain, limits, released)
+
+
+@lean
+def _put_wanted(chain: _Chain, limits: Limits) -> None:
+    """The forces, of either sign, that bring the line onto every active limit."""
+    factor = chain.factor
+    wanted = chain.wanted
+    for a in range(chain.size[0]):
+        row = chain.active[a]
+        rest = limits.offsets[row] - dot(limits.normals[row], chain.line[limits.points[row]])
+        for b in range(a):
+            rest -= factor[a, b] * wanted[b]
+        wanted[a] = rest * factor[a, a]
+    for a in range(chain.size[0] - 1, -1, -1):
+        wanted[a] *= factor[a, a]
+        for b in range(a):
+            wanted[b] -= factor[a, b] * wanted[a]
+
+
+@lean
+def _place(chain: _Chain, limits: Limits, anchors: Floats, end_moves: bool, points: Floats) -> None:
+    """Put the points where the forces take them, in a sweep from each end."""
+    loads = chain.loads
+    for i in range(len(points)):
+        for k in range(points.shape[1]):
+            loads[i, k] = 0.0
+    for a in range(chain.size[0]):
+        row = chain.active[a]
+        for k in range(points.shape[1]):
+            loads[limits.points[row], k] += chain.forces[a] * limits.normals[row, k]
+    for k in range(points.shape[1]):
+        behind = 0.0
+        for i in range(len(points)):
+            behind += chain.near[i, k] * loads[i, k]
+            points[i, k] = chain.line[i, k] + chain.far[i, k] * behind
+        ahead = 0.0
+        for i in range(len(points) - 1, 0, -1):
+            points[i, k] += chain.near[i, k] * ahead
+            ahead += chain.far[i, k] * loads[i, k]
+    if not end_moves:
+        copy_state(anchors[-1], points[-1])
+
+
+@lean
+def _most_violated(chain: _Chain, limits: Limits, points: Floats, precision: float) -> int:
+    """The limit, not yet active, that is missed by most; -1 if none is by `precision`."""
+    worst = -1
+    most = precision
+    for row in range(limits.size[0]):
+        shortfall = limits.offsets[row]
+        point = limits.points[row]
+        for k in range(points.shape[1]):
+            shortfall -= limits.normals[row, k] * points[point, k]
+        if shortfall > most and not chain.is_active[row]:
+            worst = row
+            most = shortfall
+    return worst
+
+
+@lean
+def _limit_to_balls(
+    table: Floats,
+    chain: _Chain,
+    limits: Limits,
+    anchors: Floats,
+    freedom: Freedom,
+    precision: float,
+    points: Floats,
+) -> int:
+    """Add the tangent plane of a ball that a point has left. Returns that limit, or -1."""
+    row = limits.size[0]
+    normal = chain.loads[0]
+    farthest = 0
+    most = 0.0
+    for i in range(len(points)):
+        gap = relative_gap(table, anchors[i], points[i])
+        if gap > most:
+            farthest = i
+            most = gap
+    if most > _TRUST_SLACK * freedom.trust:
+        for k in range(len(normal)):
+            normal[k] = (anchors[farthest, k] - points[farthest, k]) * table[k, SCALE] ** 2 / most
+        add_limit(table, limits, farthest, normal, dot(normal, anchors[farthest]) - freedom.trust)
+    elif freedom.radius:
+        gap = distance(table, freedom.center, points[-1])
+        for k in range(len(normal)):
+            normal[k] = (freedom.center[k] - points[-1, k]) * table[k, WEIGHT] ** 2 / gap
+        if gap - freedom.radius > precision * relative_size(table, normal):
+            offset = dot(normal, freedom.center) - freedom.radius
+            add_limit(table, limits, len(points) - 1, normal, offset)
+    return row if limits.size[0] > row else -1
