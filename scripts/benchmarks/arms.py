@@ -17,7 +17,9 @@ from hzmp_ompl.worlds.robot import RobotChecker
 from hzmp_ompl.worlds.robot.world import bind
 from hzmp_ompl.worlds.world import World
 
-LIMITS = {"panda": 0.1, "ur5": 0.1, "fetch": 1.0, "baxter": 1.0}  # seconds, for the lengths
+LIMITS = {"panda": 0.1, "ur5": 0.1, "fetch": 0.3, "baxter": 1.0}  # seconds, for the lengths
+SMALL_ARMS = ("panda", "ur5")  # their problems are quick, so more of them are run
+ROUNDING = 1 + 1e-5  # VAMP's lengths are in single precision, or published with five decimals
 CLOUD = 50_000
 
 
@@ -62,13 +64,16 @@ def first_path(robot, problem, scene=None):
 
 
 def vamp_first_path(name, problem):
-    if vamp is None:
-        published = [problem.published.get(key, math.inf) for key in ("rrtc_ms", "simplify_ms")]
-        return None, sum(published) / 1e3
-    path, seconds = vamp.first_path(name, problem)
-    if path is not None and seconds < 0.05:
-        seconds = min(seconds, vamp.first_path(name, problem)[1])
-    return path, math.inf if path is None else seconds
+    """The seconds and the length of RRT-Connect with simplification; infinite without a path."""
+    if vamp:
+        return vamp.first_time_and_length(name, problem)
+    published = problem.published
+    milliseconds = sum(published.get(key, math.inf) for key in ("rrtc_ms", "simplify_ms"))
+    return milliseconds / 1e3, published.get("rrtc_simplified", math.inf)
+
+
+def time_to(length, history):
+    return min((time for time, cost in history if cost <= length * ROUNDING), default=math.inf)
 
 
 def ratio(ours, theirs):
@@ -80,7 +85,7 @@ def checking(name, count):
     rows, resolution = [], document(name)["vamp_resolution"]
     for problem in problems_of(name, count):
         path = (
-            vamp_first_path(name, problem)[0]
+            vamp.first_path(name, problem)[0]
             if vamp
             else first_path(arm(name), problem)[0].waypoints
         )
@@ -115,7 +120,7 @@ def checking(name, count):
 def first_paths(name, count):
     problems = problems_of(name, count)
     ours = np.array([first_path(arm(name), problem)[1] for problem in problems])
-    theirs = np.array([vamp_first_path(name, problem)[1] for problem in problems])
+    theirs = np.array([vamp_first_path(name, problem)[0] for problem in problems])
     meshes = [first_path(arm(name, True), problem) for problem in problems]
     valid = np.array([not result.status.startswith("invalid") for result, _ in meshes])
     exact = np.array([seconds for _, seconds in meshes])[valid]
@@ -133,18 +138,47 @@ def first_paths(name, count):
     ]
 
 
-def lengths(name, count, patience):
-    ours, theirs, shares = [], [], []
+def equal_lengths(name, count):
+    """Each problem's times are divided by VAMP's time for it, and the medians are shown.
+
+    Like VAMP's, a quick run is repeated, and the lesser times count.
+    """
+    rows = []
+    worst = (0.0, "")
     for problem in problems_of(name, count, compared=True):
-        wanted = problem.published["aorrtc_1s"] * (1 + 1e-5)  # it has five decimals
+        seconds, length = vamp_first_path(name, problem)
+        if seconds == math.inf:
+            continue
         result, history = planned(arm(name), problem, time_limit=LIMITS[name])
-        ours.append(min((seconds for seconds, cost in history if cost <= wanted), default=math.inf))
+        history += planned(arm(name), problem, time_limit=LIMITS[name] / 10)[1]
+        first_time, first_length = min(history, default=(math.inf, math.inf))
+        optimized = problem.published["aorrtc_1s"]
+        times = np.array([time_to(length, history), first_time, time_to(optimized, history)])
+        rows.append([seconds, *times / seconds, first_length / length])
+        worst = max(worst, (result.cost / optimized, f"{problem.scenario} {problem.index}"))
+    seconds, as_short, first, as_optimized, first_length = np.median(rows, axis=0)
+    return [
+        name,
+        str(len(rows)),
+        duration(seconds),
+        *(ratio(value, 1) for value in (as_short, first, first_length, as_optimized)),
+        duration(LIMITS[name]),
+        "{:.3f} in {}".format(*worst),
+    ]
+
+
+def lengths(name, count, patience):
+    ours, theirs, relative_lengths = [], [], []
+    for problem in problems_of(name, count, compared=True):
+        wanted = problem.published["aorrtc_1s"] * ROUNDING
+        result, history = planned(arm(name), problem, time_limit=LIMITS[name])
+        ours.append(time_to(problem.published["aorrtc_1s"], history))
         theirs.append(vamp.time_to_length(name, problem, wanted, patience) if vamp else math.inf)
-        shares.append(result.cost / wanted)
+        relative_lengths.append(result.cost / wanted)
     tuned = np.median(theirs)
     return [
         name,
-        str(len(shares)),
+        str(len(relative_lengths)),
         duration(np.median(ours)),
         "-"
         if vamp is None
@@ -153,9 +187,9 @@ def lengths(name, count, patience):
         else f"over {duration(patience)}",
         ratio(np.median(ours), tuned),
         duration(LIMITS[name]),
-        f"{np.mean(np.array(shares) <= 1):.0%}",
-        f"{np.median(shares):.3f}",
-        f"{max(shares):.3f}",
+        f"{np.mean(np.array(relative_lengths) <= 1):.0%}",
+        f"{np.median(relative_lengths):.3f}",
+        f"{max(relative_lengths):.3f}",
     ]
 
 
@@ -228,7 +262,7 @@ def moved_boxes(count):
 def main():
     parser = parser_with_full(__doc__, "every problem, which takes about an hour")
     parser.add_argument("--robots", nargs="+", choices=NAMES, default=NAMES)
-    tables = ("checks", "first", "lengths", "collisions", "cloud", "updates")
+    tables = ("checks", "equal", "first", "lengths", "collisions", "cloud", "updates")
     parser.add_argument("--tables", nargs="+", choices=tables, default=tables)
     options = parser.parse_args()
     if not ARMS.is_dir():
@@ -244,11 +278,25 @@ def main():
             "ratio, one state from Python (µs), VAMP, ratio",
             (checking(name, 70 if full else 7) for name in names),
         )
+    if "equal" in options.tables:
+        print("Our times are in multiples of VAMP's RRT-Connect with simplifying.\n")
+        print_table(
+            "robot, problems, VAMP's time, to a path as short as VAMP's, to the first path, "
+            "its length over VAMP's, to AORRTC's length at 1 s, limit, "
+            "worst length over AORRTC's then",
+            (
+                equal_lengths(name, None if full else 70 if name in SMALL_ARMS else 14)
+                for name in names
+            ),
+        )
     if "first" in options.tables:
         print_table(
             "robot, problems, first path, VAMP with simplifying, ratio, solved in 1 s, by VAMP, "
             "first path with meshes, ratio to spheres, solved with meshes",
-            (first_paths(name, None if full else 49 if LIMITS[name] < 1 else 21) for name in names),
+            (
+                first_paths(name, None if full else 49 if name in SMALL_ARMS else 21)
+                for name in names
+            ),
         )
     if "lengths" in options.tables:
         print_table(
@@ -256,7 +304,7 @@ def main():
             "no longer than AORRTC's, median length over AORRTC's, worst",
             (
                 lengths(
-                    name, None if full else 28 if LIMITS[name] < 1 else 12, 2.0 if full else 0.2
+                    name, None if full else 28 if name in SMALL_ARMS else 12, 2.0 if full else 0.2
                 )
                 for name in names
             ),

@@ -58,6 +58,8 @@ def in_fork(work):
 def memory(field="VmHWM"):
     """Megabytes of this process: its peak, or with "VmRSS" what it holds now.
 
+    "RssAnon" is what it holds now but for mapped files, such as libraries.
+
     Without Linux's /proc it is always the peak.
     """
     try:

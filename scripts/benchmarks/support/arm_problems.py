@@ -4,6 +4,7 @@ import csv
 import functools
 import gzip
 import json
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,9 @@ from hzmp_ompl.scene import Capsule, Cuboid, Scene
 
 ARMS = SHARED / "data" / "arms"
 NAMES = ("panda", "ur5", "fetch", "baxter")
+
+# The problems use the joints' whole ranges, and so do the peers.
+warnings.filterwarnings("ignore", ".* outside its soft limits", UserWarning)
 
 
 class Problem(NamedTuple):
