@@ -215,10 +215,7 @@ def _directions(normals: Floats) -> Iterator[Floats]:
 
 
 def _clears(shape: Shape, openings: list[Shape], point: Floats, radius: float, snap: float) -> bool:
-    """Whether a ball avoids what the openings leave of a convex shape.
-
-    A round shape counts as its bounding box here.
-    """
+    """Whether a ball avoids what the openings leave of a convex shape."""
     if any(depth(opening, point, radius) >= radius for opening in openings):
         return True
     if isinstance(shape, BoxLattice):
@@ -233,6 +230,8 @@ def _clears(shape: Shape, openings: list[Shape], point: Floats, radius: float, s
             for i in range(len(offsets))
         )
         pieces = [(A, b) for A, b in outsides if _meets(A, b, point, radius)]
+    if isinstance(shape, Ball):  # the pieces are of its bounding box
+        return not any(_meets_both(A, b, point, radius, shape) for A, b in pieces)
     return not any(_meets(A, b, point, radius) for A, b in pieces)
 
 
@@ -240,12 +239,28 @@ def _open_part(opening: Shape, point: Floats, radius: float) -> tuple[Floats, Fl
     """Half-spaces in which an opening holds all of a ball: for a round one, the radical plane."""
     if not isinstance(opening, Ball):
         return half_spaces(opening)
-    apart = math.dist(point, opening.center)
-    if not 0 < apart < opening.radius + radius:
+    if not 0 < math.dist(point, opening.center) < opening.radius + radius:
         return None
-    normals = (point - opening.center)[None] / apart
-    reach = (apart**2 + opening.radius**2 - radius**2) / (2 * apart)
-    return normals, normals @ opening.center + reach
+    return _radical_half_space(opening, point, radius)
+
+
+def _radical_half_space(ball: Ball, point: Floats, radius: float) -> tuple[Floats, Floats]:
+    """Where `ball` holds all of the ball about a point. Beyond its plane, the reverse is true."""
+    apart = math.dist(point, ball.center)
+    normals = (point - ball.center)[None] / apart
+    reach = (apart**2 + ball.radius**2 - radius**2) / (2 * apart)
+    return normals, normals @ ball.center + reach
+
+
+def _meets_both(A: Floats, b: Floats, point: Floats, radius: float, ball: Ball) -> bool:
+    """Whether ``A x <= b`` has a point of `ball` within `radius` of the point."""
+    if math.dist(point, ball.center) <= abs(ball.radius - radius):  # one holds the other
+        smaller = (point, radius) if radius < ball.radius else (ball.center, ball.radius)
+        return _meets(A, b, *smaller)
+    normal, offset = _radical_half_space(ball, point, radius)
+    if _meets(np.vstack([A, normal]), np.hstack([b, offset]), point, radius):
+        return True
+    return _meets(np.vstack([A, -normal]), np.hstack([b, -offset]), ball.center, ball.radius)
 
 
 def _meets(A: Floats, b: Floats, point: Floats, radius: float) -> bool:
@@ -253,4 +268,4 @@ def _meets(A: Floats, b: Floats, point: Floats, radius: float) -> bool:
     first, second = np.nonzero(A @ A.T < -1 + 1e-15)  # opposed planes, too close for the solver
     if (b[first] + b[second] < 0).any():
         return False
-    return polytope_distance(A, b, point, radius) < radius
+    return polytope_distance(A, b, point, radius) <= radius

@@ -23,6 +23,9 @@ class ConvexShapes:
     """
 
     def __init__(self, scene: Scene) -> None:
+        self._origin = scene.low if scene.is_far else None
+        if scene.is_far:  # there, rounding is coarser than the tolerance to which cells are cut
+            scene = scene.translated(-scene.low)
         self._scene = scene
         self._safe = finish(Obstacles.listed(scene))
         if self._safe.replaced:
@@ -30,6 +33,8 @@ class ConvexShapes:
             self._relaxed = finish(Obstacles.listed(scene, relaxed_stand_in))
 
     def clear(self, starts: Floats, ends: Floats) -> Bools:
+        if self._origin is not None:
+            starts, ends = starts - self._origin, ends - self._origin
         clear = _misses(self._safe, starts, ends)
         if self._safe.replaced and not clear.all():
             doubtful = np.flatnonzero(~clear)

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats, Ints
-from hzmp_ompl.jobs import SLICE, Job, filled, finish, slices
+from hzmp_ompl.jobs import SLICE, Job, filled, slices
 from hzmp_ompl.worlds.grouping import DisjointSets, Numbering
 
 Surface = tuple[Floats, Ints]
@@ -35,11 +35,6 @@ def prove_parted(surfaces: Sequence[Surface], bounds: Floats, ends: Floats) -> J
         if odd is not None:
             return len(odd) > 0 and (yield from _has_odd_cycle(surfaces, bounds, odd))
     return False
-
-
-def are_parted(corners: Floats, bounds: Floats, ends: Floats) -> bool:
-    """`prove_parted`, all at once, for simplices shaped (count, n, n)."""
-    return finish(prove_parted([surface_of(corners)], bounds, ends))
 
 
 def surface_of(corners: Floats) -> Surface:

@@ -10,12 +10,13 @@ from scipy.spatial.transform import Rotation
 from solid_oracle import clearance
 
 from hzmp_ompl import Ball, Box, FreeSpace, InputError, Polytope, Scene
+from hzmp_ompl.jobs import finish
 from hzmp_ompl.scene import Capsule, Cuboid, Cylinder, PointCloud, TriangleMesh, Voxels
 from hzmp_ompl.scene.measures import polytope_distance
 from hzmp_ompl.worlds.solid import SolidSpace
 from hzmp_ompl.worlds.solid.chamfer import rising_bounds
 from hzmp_ompl.worlds.solid.grid import new_grid
-from hzmp_ompl.worlds.surfaces import are_parted
+from hzmp_ompl.worlds.surfaces import prove_parted, surface_of
 
 LOW, HIGH = [0, 0, 0], [10, 10, 10]
 CUBE = np.array([*itertools.product((-1.0, 1.0), repeat=3)])
@@ -232,8 +233,8 @@ def test_a_room_with_one_triangle_missing_is_not_sealed_but_its_neighbour_is():
     bounds, outside = np.array([LOW, HIGH], float), [9.0, 9, 9]
     rooms = [TriangleMesh(CUBE + 3, FACES), TriangleMesh(CUBE + np.array([5, 3, 3]), FACES[3:])]
     corners = np.vstack([room.vertices[room.triangles] for room in rooms])
-    assert are_parted(corners, bounds, np.array([[3.0, 3, 3], outside]))
-    assert not are_parted(corners, bounds, np.array([[5.0, 3, 3], outside]))
+    assert finish(prove_parted([surface_of(corners)], bounds, np.array([[3.0, 3, 3], outside])))
+    assert not finish(prove_parted([surface_of(corners)], bounds, np.array([[5.0, 3, 3], outside])))
     routes, bound = findings(SolidSpace(Scene(LOW, HIGH, rooms)), [5, 3, 3], [5, 3, 9], 1e7)
     assert routes and bound < length(routes[0])
 

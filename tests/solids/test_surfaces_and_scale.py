@@ -21,6 +21,7 @@ from hzmp_ompl import (
     Voxels,
     load_scene,
 )
+from hzmp_ompl.validity import PointValidity
 
 SQUARE = [(0, 1, 2), (1, 2, 3)]
 ON_A_FACET = pytest.mark.xfail(reason="the index may misjudge a point exactly on a hull's facet")
@@ -142,3 +143,32 @@ def test_a_sharp_corner_of_free_space_at_the_bounds_is_free():
     world = cell_world("polytopes", np.random.default_rng(26))
     corner = np.array([3.0, 3, 3])
     assert world.parts_at(corner) and world.scene.contains(world.to_scene(corner))
+
+
+def test_the_last_check_judges_flat_polytopes_far_from_the_origin():
+    world = cell_world("polytopes", np.random.default_rng(12), 0, True)
+    validity = PointValidity(world.scene)
+    ends = np.random.default_rng(0).uniform(0, 3, (400, 2, 3))
+    ends[0] = (2.5, 1.5, 0.001), (2.5, 2.5, 2.5)
+    segments = ends @ world.matrix.T + world.shift
+    clear = validity.clear(segments[:, 0].copy(), segments[:, 1].copy())
+    low, high = world.blocks.transpose(1, 0, 2)
+    for (a, b), is_clear in zip(ends, clear, strict=True):
+        enter, leave = np.sort([(low - a) / (b - a + 1e-300), (high - a) / (b - a + 1e-300)], 0)
+        assert is_clear == (enter.max(axis=1).clip(0) > leave.min(axis=1).clip(None, 1)).all()
+    assert clear[0] and not clear.all()
+
+
+@pytest.mark.parametrize("radius", [0.1, 0.3])
+@pytest.mark.parametrize("is_round", [False, True])
+def test_a_ball_fits_beside_a_ball_that_an_opening_cuts(radius, is_round):
+    """What is left is a solid of revolution, so distances are those in its section."""
+    if is_round:
+        opening, gone = Ball([0.8, 0, 0], 0.7), shapely.Point(0.8, 0).buffer(0.7, 256)
+    else:
+        opening, gone = Box([-0.4, -2, -2], [0.5, 2, 2]), shapely.box(-0.4, -2, 0.5, 2)
+    scene = Scene([-3] * 3, [3] * 3, [Ball([0, 0, 0], 1)], [opening], robot_radius=radius)
+    section = shapely.Point(0, 0).buffer(1, 256) - gone
+    for point in np.random.default_rng(0).uniform(-1.3, 1.3, (400, 3)):
+        gap = section.distance(shapely.Point(point[0], math.hypot(*point[1:]))) - radius
+        assert abs(gap) < 1e-4 or scene.contains(point) == (gap > 0)

@@ -7,7 +7,8 @@ import pytest
 from scipy.spatial import ConvexHull
 
 from hzmp_ompl import Ball, Box, FreeSpace, Polytope, Scene
-from hzmp_ompl.worlds.surfaces import are_parted
+from hzmp_ompl.jobs import finish
+from hzmp_ompl.worlds.surfaces import prove_parted, surface_of
 
 
 def shell(n, seed):
@@ -29,11 +30,13 @@ def test_a_closed_shell_is_proved_sealed(n):
 @pytest.mark.parametrize("n", [2, 3, 4, 6])
 def test_only_a_whole_shell_between_the_ends_parts_them(n, seed):
     (facets, inside), bounds = shell(n, seed), np.array([[0.0] * n, [1.0] * n])
-    assert are_parted(facets, bounds, np.array([[0.03] * n, inside]))
-    assert not are_parted(facets, bounds, np.array([[0.03] * n, [0.97] * n]))
+    assert finish(prove_parted([surface_of(facets)], bounds, np.array([[0.03] * n, inside])))
+    assert not finish(
+        prove_parted([surface_of(facets)], bounds, np.array([[0.03] * n, [0.97] * n]))
+    )
     for missing in range(len(facets)):
         rest = np.delete(facets, missing, axis=0)
-        assert not are_parted(rest, bounds, np.array([[0.03] * n, inside]))
+        assert not finish(prove_parted([surface_of(rest)], bounds, np.array([[0.03] * n, inside])))
 
 
 def test_a_shell_with_an_opening_is_not_sealed():
