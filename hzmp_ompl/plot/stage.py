@@ -16,7 +16,7 @@ _FRAMES = 240  # poses along a path; between them a link turns so little that it
 _WALL_HEIGHT = 0.02  # of a 2-D map's longer side
 
 
-class Obstacles(NamedTuple):
+class Scenery(NamedTuple):
     """Triangles (count, 3, 3), boxes (count, 2, 3) and points. Unknown space is left out."""
 
     triangles: Floats
@@ -48,7 +48,7 @@ class Movement(NamedTuple):
         return bool(self.times[-1])
 
 
-def obstacles_of(scene: Scene) -> Obstacles:
+def obstacles_of(scene: Scene) -> Scenery:
     """The obstacles of a 3-D scene, or those of a 2-D one raised to low walls."""
     if scene.dimension == 2:
         return _walls_of(scene)
@@ -70,7 +70,7 @@ def obstacles_of(scene: Scene) -> Obstacles:
         else:
             convex.append(shape)
     triangles.append(fans(convex_facets(convex, scene)[0]))
-    return Obstacles(np.vstack(triangles), np.vstack(boxes), np.vstack(points), has_unknown)
+    return Scenery(np.vstack(triangles), np.vstack(boxes), np.vstack(points), has_unknown)
 
 
 def wall_height(scene: Scene) -> float:
@@ -159,11 +159,11 @@ def _trace(robot: Any, placed: list[dict[str, Floats]], height: float) -> Floats
     return np.asarray(way + np.array([0, 0, height]))
 
 
-def _walls_of(scene: Scene) -> Obstacles:
+def _walls_of(scene: Scene) -> Scenery:
     height, (grids, others) = wall_height(scene), planar.grids_and_geometries(scene)
     walls, has_unknown = [prisms(others, height)], False
     for grid in grids:
         known = grid.blocked if grid.unknown is None else grid.blocked & ~grid.unknown
         walls.append(grid_walls(grid, known, height))
         has_unknown |= bool(known.sum() < grid.blocked.sum())
-    return Obstacles(np.vstack(walls), np.empty((0, 2, 3)), np.empty((0, 3)), has_unknown)
+    return Scenery(np.vstack(walls), np.empty((0, 2, 3)), np.empty((0, 3)), has_unknown)

@@ -12,7 +12,7 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.plot import planar, style
 from hzmp_ompl.plot.marks import draw_triad, mark_ends, style_frame
 from hzmp_ompl.plot.raster import Camera, Layer, brightness, dots, rendered, ribbons
-from hzmp_ompl.plot.stage import Movement, Obstacles, movement_of, obstacles_of, placed
+from hzmp_ompl.plot.stage import Movement, Scenery, movement_of, obstacles_of, placed
 from hzmp_ompl.plot.surfaces import NO_TRIANGLES, box_surfaces
 from hzmp_ompl.scene import Scene
 
@@ -34,7 +34,7 @@ class Setting(NamedTuple):
         low, high: The box that is shown.
     """
 
-    obstacles: Obstacles
+    obstacles: Scenery
     movement: Movement | None
     is_robot: bool
     is_timed: bool
@@ -164,7 +164,7 @@ def _pixels(setting: Setting, camera: Camera) -> np.ndarray:
 
 
 def _shaded(triangles: Floats, layer: Layer, setting: Setting, camera: Camera) -> Floats:
-    """Obstacles in colours that tell their height, on white."""
+    """Scenery in colours that tell their height, on white."""
     shown = layer.triangle >= 0
     bottom, top = sorted((setting.low @ setting.up, setting.high @ setting.up))
     heights = camera.from_pixels(np.where(shown, layer.nearness, 0), setting.up)
@@ -217,6 +217,6 @@ def _robot_corners(movement: Movement) -> list[Floats]:
     return [part.reshape(-1, 3) for moment in moments for part in placed(movement, moment)]
 
 
-def _extent(obstacles: Obstacles, more: Floats) -> tuple[Floats, Floats]:
+def _extent(obstacles: Scenery, more: Floats) -> tuple[Floats, Floats]:
     points = np.concatenate([more, *(np.reshape(part, (-1, 3)) for part in obstacles[:3])])
     return points.min(axis=0), points.max(axis=0)

@@ -13,7 +13,7 @@ from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene import Ball, Scene
 from hzmp_ompl.trajectory.corridors import Corridor, scene_corridor, widened, world_corridor
 from hzmp_ompl.trajectory.motion import Trajectory
-from hzmp_ompl.trajectory.obstacles import Obstacles, SceneObstacles, WorldObstacles
+from hzmp_ompl.trajectory.obstacles import ObstaclePlanes, SceneObstacles, WorldObstacles
 from hzmp_ompl.trajectory.timing import distinct, motions
 from hzmp_ompl.validity import PointValidity, Validity, WorldValidity, motion_fault, validity_of
 from hzmp_ompl.validity.pieces import pieces_of
@@ -33,15 +33,15 @@ __all__ = [
     "warm_up",
 ]
 
-_WORLD_REACH = 0.1  # of the bounds' diagonal: further from the path, linearised contacts say little
+_WORLD_REACH = 0.1  # of the bounds' diagonal: a wider leaf of an arm needs too many cuts
 
 
-def obstacles_of(scene: Scene | None, world: Callable[[], World]) -> Obstacles:
+def obstacles_of(scene: Scene | None, world: Callable[[], World]) -> ObstaclePlanes:
     """Those of a point in a scene, or without a scene those of a world."""
     return obstacles_in(validity_of(world()) if scene is None else PointValidity(scene, world))
 
 
-def obstacles_in(validity: Validity) -> Obstacles:
+def obstacles_in(validity: Validity) -> ObstaclePlanes:
     """The pieces of a point's scene if they can be listed, and else the contacts of a world."""
     if isinstance(validity, PointValidity):
         warm_up()
@@ -59,7 +59,11 @@ def obstacles_in(validity: Validity) -> Obstacles:
 
 
 def corridor(
-    obstacles: Obstacles, path: ArrayLike, *, reach: float | None = None, tolerance: float = 0.0
+    obstacles: ObstaclePlanes,
+    path: ArrayLike,
+    *,
+    reach: float | None = None,
+    tolerance: float = 0.0,
 ) -> Corridor:
     """Polytopes that hold a free path, or a polyline within `tolerance` of it that needs fewer.
 
@@ -74,14 +78,14 @@ def corridor(
     if isinstance(validity, PointValidity):
         pieces = validity.pieces or pieces_of(validity.scene, exact=False)
         return scene_corridor(SceneObstacles(validity, pieces), points, reach)
-    assert isinstance(obstacles, WorldObstacles)
+    assert isinstance(validity, WorldValidity)
     if reach == math.inf:
-        reach = _WORLD_REACH * math.dist(obstacles.world.metric.low, obstacles.world.metric.high)
-    return world_corridor(obstacles, points, reach)
+        reach = _WORLD_REACH * math.dist(validity.world.metric.low, validity.world.metric.high)
+    return world_corridor(validity, points, reach)
 
 
 def trajectory(
-    obstacles: Obstacles,
+    obstacles: ObstaclePlanes,
     path: ArrayLike,
     *,
     max_speed: ArrayLike | None,

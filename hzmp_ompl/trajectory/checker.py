@@ -10,8 +10,6 @@ from hzmp_ompl.trajectory.obstacles import MOST_CONTACTS, WorldObstacles
 from hzmp_ompl.validity.bezier import subdivided
 from hzmp_ompl.validity.checker import FINEST, SAMPLES, CheckerValidity
 
-_RAYS = 200  # that find no invalid point end the cutting of a polytope
-
 
 class CheckerObstacles(WorldObstacles):
     """Planes are the facets that the search has met, and those that failed curves have hit."""
@@ -23,17 +21,15 @@ class CheckerObstacles(WorldObstacles):
         size = validity.world.metric.size
         self._places, self._facets = np.empty((0, size)), np.empty((0, size + 1))
 
-    def planes(
-        self, segments: Floats, reaches: Floats, most: int = MOST_CONTACTS
-    ) -> tuple[Ints, Floats]:
+    def planes(self, segments: Floats, reaches: Floats) -> tuple[Ints, Floats]:
         if len(self.validity.hits):
             self._learn(segments)
-        owners, planes = map(list, super().planes(segments, reaches, most))
+        owners, planes = map(list, super().planes(segments, reaches))
         for i, (segment, reach) in enumerate(zip(segments, reaches.tolist(), strict=True)):
             gaps = np.linalg.norm(self._places - segment.mean(axis=0), axis=1)
             near = gaps.argsort()[: (gaps <= reach + math.dist(*segment) / 2).sum()]
             firsts = np.unique(self._facets[near], return_index=True, axis=0)[1]
-            found = _beside(segment, self._facets[near[np.sort(firsts)[:most]]])
+            found = _beside(segment, self._facets[near[np.sort(firsts)[:MOST_CONTACTS]]])
             owners, planes = owners + [i] * len(found), planes + found
         return np.array(owners, np.int64), np.reshape(planes, (-1, self._facets.shape[1]))
 
@@ -51,17 +47,6 @@ class CheckerObstacles(WorldObstacles):
         self._facets = np.vstack([self._facets, np.column_stack([found.normals, found.offsets])])
         self._places = np.vstack([self._places, free[found.segments]])
         self.validity.hits = hits[:0]
-
-    def refutes(self, segment: Floats, sides: Floats) -> bool:
-        """Try points on rays from the segment to the sides."""
-        random = np.random.default_rng(len(sides))
-        origins = segment[0] + random.random((_RAYS, 1)) * (segment[1] - segment[0])
-        ways = random.standard_normal(origins.shape)
-        rooms, rates = origins @ sides[:, :-1].T - sides[:, -1], ways @ -sides[:, :-1].T
-        lengths = np.where(rates > 0, rooms / rates.clip(1e-100), np.inf).min(axis=1)
-        points = origins + ways * (lengths * random.uniform(0.5, 0.999, _RAYS))[:, None]
-        self.validity.hits = points[~self.validity.valid(points)][:MOST_CONTACTS]
-        return bool(len(self.validity.hits))
 
 
 def _beside(segment: Floats, facets: Floats) -> list[Floats]:

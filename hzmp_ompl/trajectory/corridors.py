@@ -8,16 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
+from hzmp_ompl.decomposition.grown import Leaf, grow_leaves, inflated
 from hzmp_ompl.search.base import path_length
 from hzmp_ompl.sets.cells import Cells, cut_box, joined
 from hzmp_ompl.sets.polytope import Polytope
 from hzmp_ompl.sets.region import nearest_points
 from hzmp_ompl.trajectory.ellipsoid import Ellipsoid, inscribe
 from hzmp_ompl.trajectory.inflation import hull_planes
-from hzmp_ompl.trajectory.obstacles import SceneObstacles, WorldObstacles, segments_of
-from hzmp_ompl.validity import Validity
+from hzmp_ompl.trajectory.obstacles import SceneObstacles, segments_of
+from hzmp_ompl.validity import Validity, WorldValidity
 from hzmp_ompl.validity.hulls import hulls_free
 from hzmp_ompl.validity.pieces import Pieces
+from hzmp_ompl.worlds.metric import SCALE
 
 if TYPE_CHECKING:
     from hzmp_ompl.sets.hybrid_zonotope import HybridZonotope
@@ -25,7 +27,8 @@ if TYPE_CHECKING:
 _ROUNDS = 6  # of ellipsoid and planes, at most
 _GAIN = 0.1  # a round that adds less to the ellipsoid's volume is the last
 _TRIES = 12  # for a point in an overlap, each a third as far from the bend as the last
-_MOST_CONTACTS = 64  # of a world, for one segment
+_FREE_RAYS = 200  # in a row, that end the cutting of a world's polytope
+_THINNEST = 1e-9  # of the reach: the margin of a world that has none
 
 
 class Corridor(list[Polytope]):
@@ -96,24 +99,46 @@ def _grown_cells(
     return cells, spans
 
 
-def world_corridor(obstacles: WorldObstacles, path: Floats, reach: float) -> Corridor:
-    """Each polytope is cut by the world's contacts, linearised along its first segment."""
+def world_corridor(validity: WorldValidity, path: Floats, reach: float) -> Corridor:
+    """Each polytope is the inflated leaf of its first segment, and holds as many as it can."""
+    world = validity.world
+    margin = world.margin or _THINNEST * reach
+    width = reach * math.sqrt(world.metric.size) * world.metric.table[:, SCALE].max()
+    leaves = grow_leaves(world, validity.in_short_turns(path), width)
+    # A leaf has its angles between ±π. Whole turns take it to where the path has wound.
+    spines = np.array([leaf.spine for leaf in leaves])
+    jumps = np.vstack([path[:1], spines[:-1, 1]]) - spines[:, 0]
+    shifts = math.tau * np.rint(jumps / math.tau).cumsum(axis=0)
+    path = np.vstack([spines[:, 0] + shifts, path[-1:]])
     cells: list[Cells] = []
-    spans = [(0, 0)]
-    while not cells or spans[-1][1] < len(path) - 1:
-        first = spans[-1][1]
+    spans: list[tuple[int, int]] = []
+    first = 0
+    while first < len(leaves):
         segment = path[first : first + 2]
-        box = _window(segment, reach, obstacles.validity.bounds)
-        for _ in range(_ROUNDS):
-            planes = obstacles.planes(segment[None], np.array([2 * reach]), _MOST_CONTACTS)[1]
-            planes[:, -1] = np.minimum(planes[:, -1], (segment @ planes[:, :-1].T).min(axis=0))
+        box = _window(segment, reach, validity.bounds)
+        planes = _inflated_planes(validity, leaves[first], reach, seed=first)
+        last = first + 1
+        if len(planes):
+            planes[:, -1] += planes[:, :-1] @ shifts[first]
             sides = np.vstack([planes, _sides(box)])
-            if not obstacles.refutes(segment, sides):
-                break
-        inside = (path[first + 2 :] @ sides[:, :-1].T >= sides[:, -1]).all(axis=1)
-        spans.append((first, first + 1 + int(np.append(inside, False).argmin())))
-        cells.append(_cell(box, planes, obstacles.world.margin or 1e-9 * reach))
-    return Corridor(joined(cells), path, spans[1:])
+            inside = (path[last + 1 :] @ sides[:, :-1].T >= sides[:, -1]).all(axis=1)
+            last += int(np.append(inside, False).argmin())
+        cells.append(_cell(box, planes, margin) if len(planes) else _sliver(segment, margin))
+        spans.append((first, last))
+        first = last
+    return Corridor(joined(cells), path, spans)
+
+
+def _inflated_planes(validity: WorldValidity, leaf: Leaf, reach: float, seed: int) -> Floats:
+    """Rows (unit normal, offset) of a leaf that is inflated within `reach` of its spine.
+
+    There are none if a blocked state is too near the spine to be cut off.
+    """
+    metric = validity.world.metric
+    leaf = leaf._replace(box=_window(leaf.spine, reach, np.array([metric.low, metric.high])))
+    leaf = validity.finish(validity.world.run(inflated, leaf, leaf.spine[:0], _FREE_RAYS, seed))
+    lengths = np.linalg.norm(leaf.normals, axis=1, keepdims=True)
+    return np.asarray(np.column_stack([leaf.normals, leaf.offsets]) / lengths)
 
 
 def widened(validity: Validity, path: Floats, tolerance: float) -> Floats:

@@ -1,7 +1,6 @@
 """The planes that part a stretch of a motion from the obstacles.
 
-They guide the cone programs and bound the polytopes of a corridor. What is free is for
-`hzmp_ompl.validity` to say.
+They guide the cone programs. What is free is for `hzmp_ompl.validity` to say.
 """
 
 from typing import Protocol
@@ -19,7 +18,7 @@ from hzmp_ompl.worlds.world import World
 MOST_CONTACTS = 6  # of a chord: more are seldom active, and each costs the solver three rows
 
 
-class Obstacles(Protocol):
+class ObstaclePlanes(Protocol):
     """Segments are shaped (count, 2, n)."""
 
     @property
@@ -55,19 +54,13 @@ class WorldObstacles:
             )
         self.validity, self.world = validity, world
 
-    def planes(
-        self, segments: Floats, reaches: Floats, most: int = MOST_CONTACTS
-    ) -> tuple[Ints, Floats]:
-        found = self.world.half_spaces(*_ends(segments), float(reaches.max()), most)
+    def planes(self, segments: Floats, reaches: Floats) -> tuple[Ints, Floats]:
+        found = self.world.half_spaces(*_ends(segments), float(reaches.max()), MOST_CONTACTS)
         near = found.gaps <= reaches[found.segments]
         return found.segments[near], np.column_stack([found.normals, found.offsets])[near]
 
     def separable(self, segments: Floats) -> Bools:
         return self.validity.clear(*_ends(segments))
-
-    def refutes(self, segment: Floats, sides: Floats) -> bool:
-        """Whether a polytope round a segment is found to need planes that `planes` now has."""
-        return False
 
 
 def segments_of(path: Floats) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.search.base import path_length
 from hzmp_ompl.trajectory.guess import first_guess
-from hzmp_ompl.trajectory.obstacles import Obstacles
+from hzmp_ompl.trajectory.obstacles import ObstaclePlanes
 from hzmp_ompl.trajectory.program import improved, span_sizes
 from hzmp_ompl.trajectory.spline import GOAL, GOAL_VELOCITY, Spline, make_spline, refined, slowdowns
 from hzmp_ompl.validity.bezier import subdivided
@@ -60,7 +60,7 @@ class _Guides(NamedTuple):
 
 
 def smoothed(
-    obstacles: Obstacles, path: Floats, ends: Floats, limits: RateLimits, goal: float
+    obstacles: ObstaclePlanes, path: Floats, ends: Floats, limits: RateLimits, goal: float
 ) -> Smoothed:
     """Search near a free path. A duration near `goal` is good enough.
 
@@ -86,7 +86,7 @@ def _tamed(limits: RateLimits, path: Floats) -> RateLimits:
 
 
 def _search(
-    obstacles: Obstacles, path: Floats, ends: Floats, limits: RateLimits, goal: float
+    obstacles: ObstaclePlanes, path: Floats, ends: Floats, limits: RateLimits, goal: float
 ) -> Smoothed:
     validity = obstacles.validity
     spline, segments, spans = first_guess(path, ends, limits)
@@ -141,7 +141,7 @@ def _within_limits(spline: Spline, ends: Floats, limits: RateLimits) -> Spline |
 
 
 def _planes(
-    obstacles: Obstacles, curves: Floats, guides: _Guides, blocked: Ints
+    obstacles: ObstaclePlanes, curves: Floats, guides: _Guides, blocked: Ints
 ) -> tuple[Ints, Floats]:
     """The planes of the guides, of the chords that are `blocked`, and of the bounds nearby."""
     (segments, spans), chords = guides, curves[:, :: curves.shape[1] - 1]

@@ -11,7 +11,7 @@ from hzmp_ompl.errors import InputError
 from hzmp_ompl.search.base import path_length
 from hzmp_ompl.trajectory import straight
 from hzmp_ompl.trajectory.motion import Phases, chained
-from hzmp_ompl.trajectory.obstacles import Obstacles
+from hzmp_ompl.trajectory.obstacles import ObstaclePlanes
 from hzmp_ompl.trajectory.smoothing import smoothed
 from hzmp_ompl.trajectory.spline import GOAL_VELOCITY, START_VELOCITY
 from hzmp_ompl.validity import Validity
@@ -24,7 +24,7 @@ _PARTIAL_BRAKING = 0.75, 0.5, 0.25, 0.1, 0.01  # how far a guide follows braking
 
 
 def motions(
-    obstacles: Obstacles, path: Floats, ends: Floats, limits: RateLimits
+    obstacles: ObstaclePlanes, path: Floats, ends: Floats, limits: RateLimits
 ) -> Iterator[Phases]:
     """Ever plainer motions between `ends`, for the last check to choose from.
 
@@ -60,7 +60,7 @@ def distinct(path: Floats) -> Floats:
     return path[np.append(True, np.abs(np.diff(path, axis=0)).max(axis=1) > _SHORTEST)]
 
 
-def _rest_to_rest(obstacles: Obstacles, path: Floats, limits: RateLimits) -> Phases:
+def _rest_to_rest(obstacles: ObstaclePlanes, path: Floats, limits: RateLimits) -> Phases:
     """The quickest motion that is found.
 
     Where no spline is proved, the motion stops at the waypoint nearest to the trouble, and each

@@ -43,7 +43,6 @@ class CheckerValidity(WorldValidity):
         return self.finish(self.world.labels(settled(self.world.metric.table, states.copy())))
 
     def finish(self, job: Job[Result]) -> Result:
-        """Run a job of the world without a pause."""
         self.world.caller.deadline = np.inf
         return finish(job)
 

@@ -1,11 +1,13 @@
 """The validity of a robot or a rigid body: its world's own certificate, and its bounds."""
 
+import itertools
 import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats
+from hzmp_ompl.jobs import Job, Result, finish
 from hzmp_ompl.validity.base import Validity, first_false
 from hzmp_ompl.validity.bezier import deviations, subdivided
 from hzmp_ompl.worlds.metric import ANGLE, KIND, REAL
@@ -41,6 +43,19 @@ class WorldValidity(Validity):
         path = path.copy()
         path[1:, self._angles] -= math.tau * turns.cumsum(axis=0)
         return path
+
+    def in_short_turns(self, path: Floats) -> Floats:
+        """An unwrapped path, with waypoints added so that each angle turns the short way."""
+        counts = self._turns(path[:-1], path[1:]) // _LONGEST_TURN + 1
+        parts = (
+            np.linspace(a, b, int(count), endpoint=False)
+            for (a, b), count in zip(itertools.pairwise(path), counts, strict=True)
+        )
+        return np.vstack([*parts, path[-1:]])
+
+    def finish(self, job: Job[Result]) -> Result:
+        """Run a job of the world without a pause."""
+        return finish(job)
 
     def blocked_segment(self, path: Floats) -> int | None:
         if (outside := first_false(self.in_bounds(path))) is not None:
