@@ -28,7 +28,7 @@ _LOOSEST_BOUND = 1.2  # times the cost to beat: a tree's path is far from taut
 _TARGETS = 256  # in a slice, at most
 _MOST_PATIENCE = 20  # times the usual work of trees, on one route
 _FIRST_SHORTCUTS = Shortcuts(
-    tries=16, certify=True
+    tries=32, certify=True
 )  # they gain as much as a round, in half its time
 _SHORTCUTS = 8  # for each waypoint of a route, where checks are cheap
 
