@@ -8,7 +8,8 @@ import numpy as np
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.decomposition.mesh import Mesh
 from hzmp_ompl.plot.clipping import Halfspaces, Polygons, box_halfspaces, facets
-from hzmp_ompl.scene import Ball, Box, BoxLattice, Scene, Shape
+from hzmp_ompl.scene import Ball, BoxLattice, Scene, Shape
+from hzmp_ompl.scene.measures import half_spaces
 
 _MOST_LATTICE_BOXES = 10_000
 _PROBES = 400  # points along a path: a leaf between two of them is too small to be seen
@@ -42,8 +43,6 @@ def crossed_leaves(mesh: Mesh, path: Floats) -> Ints:
 
 
 def _solids(shape: Shape, scene: Scene, sides: int) -> list[Halfspaces]:
-    if isinstance(shape, Box):
-        return [box_halfspaces(shape.low, shape.high)]
     if isinstance(shape, BoxLattice):
         boxes = shape.boxes_within(scene.low, scene.high, _MOST_LATTICE_BOXES)
         return [box_halfspaces(*box) for box in boxes]
@@ -52,7 +51,7 @@ def _solids(shape: Shape, scene: Scene, sides: int) -> list[Halfspaces]:
         angle, ring = np.arange(sides) * math.pi * (3 - math.sqrt(5)), np.sqrt(1 - z * z)
         normals = np.column_stack([ring * np.cos(angle), ring * np.sin(angle), z])
         return [(normals, normals @ shape.center + shape.radius)]
-    return [(shape.A, shape.b)]
+    return [half_spaces(shape)]
 
 
 def _less(solid: Halfspaces, opening: Halfspaces, scene: Scene) -> list[Halfspaces]:

@@ -7,7 +7,8 @@ import shapely
 
 from hzmp_ompl.arrays import Bools, Floats
 from hzmp_ompl.plot.clipping import Polygons
-from hzmp_ompl.scene import Ball, Box, Capsule, Cuboid, Cylinder, OccupancyGrid, Shape, TriangleMesh
+from hzmp_ompl.scene import OccupancyGrid, Shape
+from hzmp_ompl.scene.parts import Boxes, Primitive, Triangles, made_of
 from hzmp_ompl.scene.polygons import simple_parts
 
 NO_TRIANGLES = np.empty((0, 3, 3))
@@ -22,22 +23,26 @@ BOX_TRIANGLES = _CORNERS[_SIDES[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)]
 
 def surface(shape: Shape, segments: int = 24) -> Floats | None:
     """The triangles of a shape, or None if it is of another kind. A circle has `segments`."""
-    if isinstance(shape, TriangleMesh):
-        return shape.vertices[shape.triangles]
-    if isinstance(shape, Box):
-        return box_surfaces(np.array([[shape.low, shape.high]]))
-    if isinstance(shape, Ball):
-        return np.asarray(_rounded(shape.radius, 0.0, segments) + shape.center)
-    if isinstance(shape, Cuboid):
-        upright = box_surfaces(np.array([[-shape.size / 2, shape.size / 2]]))
-    elif isinstance(shape, Capsule):
-        upright = _rounded(shape.radius, shape.length, segments)
-    elif isinstance(shape, Cylinder):
-        heights = np.array([-1, -1, 1, 1]) * shape.length / 2
-        upright = _turned(np.array([0, 1, 1, 0]) * shape.radius, heights, segments)
-    else:
-        return None
-    return np.asarray(upright @ shape.rotation.T + shape.center)
+    match made_of(shape):
+        case Triangles(corners):
+            return corners
+        case Boxes(corners) if corners.shape[1] == 2:
+            return box_surfaces(corners)
+        case Primitive() as primitive:
+            upright = _upright(primitive, segments)
+            return np.asarray(upright @ primitive.rotation.T + primitive.center)
+    return None
+
+
+def _upright(primitive: Primitive, segments: int) -> Floats:
+    """The triangles of a primitive in its own frame."""
+    half = np.array(primitive.half_sides)
+    if primitive.is_cylinder:
+        heights = np.array([-1, -1, 1, 1]) * half[2]
+        return _turned(np.array([0, 1, 1, 0]) * half[0], heights, segments)
+    if primitive.rounding:
+        return _rounded(primitive.rounding, 2 * half[2], segments)
+    return box_surfaces(np.array([[-half, half]]))
 
 
 def box_surfaces(boxes: Floats) -> Floats:

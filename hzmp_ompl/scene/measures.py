@@ -58,10 +58,8 @@ def depth(shape: Shape, point: Floats, near: float) -> float:
 
     The sign is right. Beyond `near`, the size may be anything that is beyond `near` too.
     """
-    if isinstance(shape, BoxLattice):
-        return float((shape.size / 2 - np.abs(point - shape.nearest_center(point))).min())
-    if isinstance(shape, Box):
-        return float(np.minimum(point - shape.low, shape.high - point).min())
+    if (depths := _axis_depths(shape, point)) is not None:
+        return float(depths.min())
     if isinstance(shape, Ball):
         return shape.radius - math.dist(point, shape.center)
     if isinstance(shape, Polytope):
@@ -76,11 +74,8 @@ def depth(shape: Shape, point: Floats, near: float) -> float:
 
 def distance(shape: Shape, point: Floats, near: float) -> float:
     """The distance from the point to the shape, or anything above `near` if it is above that."""
-    if isinstance(shape, BoxLattice):
-        gaps = np.abs(point - shape.nearest_center(point)) - shape.size / 2
-        return math.hypot(*np.maximum(gaps, 0))
-    if isinstance(shape, Box):
-        return math.dist(point, np.clip(point, shape.low, shape.high))
+    if (depths := _axis_depths(shape, point)) is not None:
+        return math.hypot(*np.minimum(depths, 0))
     if isinstance(shape, Polytope):
         return polytope_distance(shape.A, shape.b, point, near)
     if isinstance(shape, Ball | OccupancyGrid):
@@ -88,6 +83,12 @@ def distance(shape: Shape, point: Floats, near: float) -> float:
     import shapely
 
     return math.inf if shape.is_empty else float(shape.distance(shapely.points(point)))
+
+
+def is_opened(ball: Ball, openings: tuple[Shape, ...], snap: float) -> bool:
+    """Whether one of the openings comes within `snap` of a ball."""
+    reach = ball.radius + snap
+    return any(distance(opening, ball.center, reach) <= reach for opening in openings)
 
 
 def polytope_distance(A: Floats, b: Floats, point: Floats, near: float) -> float:
@@ -122,10 +123,8 @@ def polytope_projection(A: Floats, b: Floats, point: Floats) -> Floats | None:
 def normals_near(shape: Shape, point: Floats, near: float) -> Floats:
     """Unit normals, of either sign, of the shape's facets within `near` of a point on its edge."""
     axes = np.eye(len(point))
-    if isinstance(shape, BoxLattice):
-        return axes[shape.size / 2 - np.abs(point - shape.nearest_center(point)) <= near]
-    if isinstance(shape, Box):
-        return axes[np.minimum(point - shape.low, shape.high - point) <= near]
+    if (depths := _axis_depths(shape, point)) is not None:
+        return axes[depths <= near]
     if isinstance(shape, Ball):
         length = math.dist(point, shape.center)
         return (point - shape.center)[None] / length if length else axes
@@ -136,6 +135,15 @@ def normals_near(shape: Shape, point: Floats, near: float) -> Floats:
     from hzmp_ompl.scene.polygons import polygon_normals
 
     return polygon_normals(shape, point, near)
+
+
+def _axis_depths(shape: Shape, point: Floats) -> Floats | None:
+    """On each axis, how far a point is inside a box, or a lattice's nearest. None for others."""
+    if isinstance(shape, Box):
+        return np.minimum(point - shape.low, shape.high - point)
+    if isinstance(shape, BoxLattice):
+        return shape.size / 2 - np.abs(point - shape.nearest_center(point))
+    return None
 
 
 def _cells_about(grid: OccupancyGrid, point: Floats, near: float) -> tuple[Floats, np.ndarray]:

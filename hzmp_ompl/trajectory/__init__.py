@@ -158,9 +158,11 @@ def _checked_path(validity: Validity, path: ArrayLike) -> Floats:
         raise InputError("there is no path to follow: the query was not solved")
     if points.shape[1] != n:
         raise InputError(f"the path has {points.shape[1]} coordinates, but the dimension is {n}")
-    if fault := validity.fault(distinct(points)):
+    points = distinct(points)
+    if fault := validity.fault(points):
         raise InputError(f"the path {fault}; plan it again")
-    return distinct(validity.unwrapped(points))
+    unwrapped = validity.unwrapped(points)
+    return points if unwrapped is points else distinct(unwrapped)
 
 
 def _example() -> tuple[SceneObstacles, Floats]:

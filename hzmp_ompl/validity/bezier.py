@@ -10,9 +10,12 @@ from hzmp_ompl.arrays import Floats
 def cubics_through(positions: Floats, velocities: Floats, durations: Floats) -> Floats:
     """The cubics that pass each position with its velocity, and take `durations` between them."""
     thirds = durations[:, None] / 3
-    leaving = positions[:-1] + velocities[:-1] * thirds
-    arriving = positions[1:] - velocities[1:] * thirds
-    return np.stack([positions[:-1], leaving, arriving, positions[1:]], axis=1)
+    cubics = np.empty((len(durations), 4, positions.shape[1]))
+    cubics[:, 0] = positions[:-1]
+    cubics[:, 1] = positions[:-1] + velocities[:-1] * thirds
+    cubics[:, 2] = positions[1:] - velocities[1:] * thirds
+    cubics[:, 3] = positions[1:]
+    return cubics
 
 
 def subdivided(curves: Floats, parts: int) -> Floats:

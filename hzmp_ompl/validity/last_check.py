@@ -12,7 +12,7 @@ import numpy as np
 from hzmp_ompl.arrays import Floats, format_point
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.validity.base import Validity, first_false
-from hzmp_ompl.validity.bezier import cubics_through, off_chord
+from hzmp_ompl.validity.bezier import cubics_through
 from hzmp_ompl.validity.rates import RateLimits, usage_of
 
 _NOISE_OF_LARGEST = 1e-14  # of the largest coordinate: what rounding does to a piece of a motion
@@ -162,7 +162,7 @@ def _collision(
     known = {free_path[i : i + 2].tobytes() for i in range(len(free_path) - 1)}
     for first, last in itertools.pairwise([0, *stops.tolist(), len(durations)]):
         curves, chord = cubics[first:last], positions[[first, last]]
-        if np.abs(off_chord(curves, chord[0], chord[1])).max() <= noise:
+        if _is_straight(curves, chord, noise):
             fault = "" if chord.tobytes() in known else straight_fault(validity, *chord)
         elif (curve := first_false(validity.curves_clear(curves))) is not None:
             fault = f"is not proved free after {format_point(curves[curve, 0])}"
@@ -171,6 +171,24 @@ def _collision(
         if fault:
             return fault
     return ""
+
+
+@kernel
+def _is_straight(curves: Floats, chord: Floats, noise: float) -> bool:
+    """Whether every control point is within `noise`, on each axis, of a segment."""
+    for curve in curves:
+        for point in curve:
+            along = 0.0
+            square = 0.0
+            for k in range(len(point)):
+                along += (point[k] - chord[0, k]) * (chord[1, k] - chord[0, k])
+                square += (chord[1, k] - chord[0, k]) ** 2
+            fraction = min(max(along / square, 0.0), 1.0) if square else 0.0
+            for k in range(len(point)):
+                offset = point[k] - chord[0, k] - fraction * (chord[1, k] - chord[0, k])
+                if not abs(offset) <= noise:
+                    return False
+    return True
 
 
 def straight_fault(validity: Validity, start: Floats, end: Floats) -> str:

@@ -9,18 +9,20 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel
-from hzmp_ompl.decomposition.box_tree import build_tree
+from hzmp_ompl.decomposition.box_tree import build_tree, curve_order
 from hzmp_ompl.errors import InputError, UnsupportedProblemError
 from hzmp_ompl.jobs import finish
-from hzmp_ompl.scene import Ball, Box, BoxLattice, OccupancyGrid, Polytope, Scene
+from hzmp_ompl.scene import Box, OccupancyGrid, Polytope, Scene
 from hzmp_ompl.scene.grids import framed_cells, grid_corners
+from hzmp_ompl.scene.parts import Boxes, Primitive, Triangles, made_of
 from hzmp_ompl.scene.shapes import Shape
-from hzmp_ompl.scene.solids import Capsule, Cuboid, Cylinder, PointCloud, Solid, TriangleMesh
-from hzmp_ompl.scene.voxels import Voxels
+from hzmp_ompl.scene.solids import Solid
 
 BUCKET = 8  # pieces in a leaf of the tree
-_DIGIT = 14  # bits; two passes then part the dense middle of a lidar scan
-_MOST_BOXES = 1_000_000  # of a lattice
+_FEW_PIECES = 64  # are not worth sorting
+_BEYOND = 0.01  # of the bounds: how far past them obstacles are kept
+_INWARD = np.array([[1.0], [-1.0]])  # from the low corner and from the high one
+_FLATTEST = 5e-10  # of its radius: half the length of a flat cylinder, so that it has an axis
 _MOST_AXES = 12  # of a polytope that is given by half-spaces, since it may have 2^n vertices
 _MOST_MEETINGS = 20_000  # sets of n of its planes that are tried for a vertex: some 20 ms
 _SIDES = 2048  # of a disc that is cut by an opening, or is one
@@ -61,24 +63,42 @@ def pieces_of(scene: Scene, exact: bool = True) -> Pieces:
     From 3-D up, what an opening leaves is not convex pieces if either is a ball, nor listed if the
     obstacle is a solid. Without `exact`, the pieces then block more than the scene does.
     """
-    n, inset = scene.dimension, np.array([[scene.robot_radius], [-scene.robot_radius]])
-    window = scene.bounds - 2 * inset + np.outer([-0.01, 0.01], scene.high - scene.low)
+    n = scene.dimension
+    inset = _INWARD * scene.robot_radius
+    window = scene.bounds - 2 * inset - _INWARD * _BEYOND * (scene.high - scene.low)
     parts = list(_opened(scene, window, exact) if scene.openings else _whole(scene, window))
-    hulls = [_Hulls(np.empty((0, 1, n))), *(part for part in parts if isinstance(part, _Hulls))]
+    hulls = [part for part in parts if isinstance(part, _Hulls)]
     boxes = [part for part in parts if not isinstance(part, _Hulls)]
-    counts = [len(hull.vertices) for hull in hulls]
-    sizes = np.repeat([hull.vertices.shape[1] for hull in hulls], counts)
-    rounding = np.repeat([(hull.ball, hull.disc) for hull in hulls], counts, axis=0)
     low = [hull.vertices.min(axis=1) - hull.ball - hull.disc for hull in hulls]
     high = [hull.vertices.max(axis=1) + hull.ball + hull.disc for hull in hulls]
     lows = np.concatenate(low + [box[:, 0] for box in boxes])
-    points = not sum(counts) and all(box.shape[1] == 1 for box in boxes)
-    highs = lows if points else np.concatenate(high + [box[:, -1] for box in boxes])
-    order, least, most = _sorted_buckets(lows, highs, window)
-    first, tree = np.append(0, np.cumsum(sizes)), build_tree(least, most)
+    if not hulls and all(box.shape[1] == 1 for box in boxes):
+        highs = middles = lows
+    else:
+        highs = np.concatenate(high + [box[:, -1] for box in boxes])
+        middles = (lows + highs) / 2
+    order = curve_order(middles, window) if len(lows) > _FEW_PIECES else np.arange(len(lows))
+    return Pieces(
+        lows,
+        highs,
+        *_hull_table(hulls, n),
+        order,
+        _bucket_tree(lows, highs, order),
+        np.sort(scene.bounds + inset, axis=0),
+        scene.robot_radius,
+        scene.margin,
+    )
+
+
+def _hull_table(hulls: list[_Hulls], n: int) -> tuple[Ints, Floats, Floats]:
+    """`first`, `vertices` and `rounding` of `Pieces`."""
+    if not hulls:
+        return np.zeros(1, np.int64), np.empty((0, n)), np.empty((0, 2))
+    counts = [len(hull.vertices) for hull in hulls]
+    sizes = np.repeat([hull.vertices.shape[1] for hull in hulls], counts)
     vertices = np.concatenate([hull.vertices.reshape(-1, n) for hull in hulls])
-    bounds, radius = np.sort(scene.bounds + inset, axis=0), scene.robot_radius
-    return Pieces(lows, highs, first, vertices, rounding, order, tree, bounds, radius, scene.margin)
+    rounding = np.repeat([(hull.ball, hull.disc) for hull in hulls], counts, axis=0)
+    return np.append(0, np.cumsum(sizes)), vertices, rounding
 
 
 def _whole(scene: Scene, window: Floats) -> Iterator[_Hulls | Floats]:
@@ -91,35 +111,38 @@ def _whole(scene: Scene, window: Floats) -> Iterator[_Hulls | Floats]:
 
 
 def _parts(shape: Shape, window: Floats) -> Iterator[_Hulls | Floats]:
-    if isinstance(shape, Ball):
-        yield _Hulls(shape.center[None, None], shape.radius)
-    elif isinstance(shape, Polytope):
-        yield from _polytope(shape, window)
-    elif isinstance(shape, BoxLattice):
-        if np.prod(shape.counts + 2.0) > _MOST_BOXES:
-            raise UnsupportedProblemError(f"{shape} has too many boxes to list")
-        yield shape.boxes_within(window[0], window[1], _MOST_BOXES)
-    elif isinstance(shape, OccupancyGrid):
-        cells, origin = framed_cells(shape, window[0], window[1])
-        corners = grid_corners(cells)
-        places = shape.to_scene((corners.places + origin).astype(float))
-        yield _Hulls(np.stack([places, places[corners.onward]], axis=1))
-    elif isinstance(shape, PointCloud):
-        yield shape.points[:, None]
-    elif isinstance(shape, Voxels):
-        yield shape.boxes
-    elif isinstance(shape, TriangleMesh):
-        yield _Hulls(shape.vertices[shape.triangles])
-    elif isinstance(shape, Cuboid):
-        signs = np.array(list(np.ndindex(2, 2, 2))) - 0.5
-        yield _Hulls((shape.center + signs * shape.size @ shape.rotation.T)[None])
-    elif isinstance(shape, Capsule | Cylinder):
-        length = max(shape.length, 1e-9 * shape.radius)  # so that a flat one has an axis
-        ends = shape.center + np.outer([-length / 2, length / 2], shape.rotation[:, 2])
-        is_round = isinstance(shape, Capsule)
-        yield _Hulls(ends[None], shape.radius * is_round, shape.radius * (not is_round))
-    else:
-        yield from _outlines(shape)
+    try:
+        parts = made_of(shape, window)
+    except InputError as error:
+        raise UnsupportedProblemError(f"{shape} has too many boxes to list") from error
+    match parts:
+        case Boxes(corners):
+            yield corners
+        case Triangles(corners):
+            yield _Hulls(corners)
+        case Primitive():
+            yield _primitive(parts)
+        case Polytope():
+            yield from _polytope(shape, window)
+        case OccupancyGrid():
+            cells, origin = framed_cells(shape, window[0], window[1])
+            outline = grid_corners(cells)
+            places = shape.to_scene((outline.places + origin).astype(float))
+            yield _Hulls(np.stack([places, places[outline.onward]], axis=1))
+        case _:
+            yield from _outlines(shape)
+
+
+def _primitive(primitive: Primitive) -> _Hulls:
+    """The hull of its core's centre, axis or corners."""
+    half_x, half_y, half_z = primitive.half_sides
+    if not (half_x or half_y or half_z):
+        return _Hulls(primitive.center[None, None], primitive.rounding)
+    if (half_x or half_y) and not primitive.is_cylinder:
+        return _Hulls(primitive.corners[None], primitive.rounding)
+    half_z = max(half_z, _FLATTEST * half_x)
+    ends = primitive.center + np.outer([-half_z, half_z], primitive.rotation[:, 2])
+    return _Hulls(ends[None], primitive.rounding, half_x)
 
 
 def _outlines(geometries: Shape) -> Iterator[_Hulls | Floats]:
@@ -175,7 +198,10 @@ def _opened(scene: Scene, window: Floats, exact: bool) -> Iterator[_Hulls | Floa
         yield from _parts(solid, window)
     rest = [shape for shape in scene.obstacles if not isinstance(shape, Solid)]
     holes = [shape for shape in scene.openings if not isinstance(shape, Solid)]
-    listed = finish(Obstacles.listed(scene.replace(obstacles=rest, openings=holes)))
+    # Far from the origin, rounding is coarser than the tolerance to which cells are cut.
+    origin = scene.low * scene.is_far
+    convex = scene.replace(obstacles=rest, openings=holes)
+    listed = finish(Obstacles.listed(convex.translated(-origin) if scene.is_far else convex))
     if listed.lattices:
         raise UnsupportedProblemError(f"{listed.lattices[0]} has too many boxes to list")
     if exact and (solids or listed.replaced or len(holes) < len(scene.openings)):
@@ -184,47 +210,23 @@ def _opened(scene: Scene, window: Floats, exact: bool) -> Iterator[_Hulls | Floa
     if scene.dimension == 1:  # there the cores come grown by the radius
         cores = cores.grown(-scene.robot_radius)
     is_cut = np.diff(cores.row_start) > 0
-    yield cores.corners[~is_cut & (radii <= 0)]
+    yield cores.corners[~is_cut & (radii <= 0)] + origin
     for i in np.flatnonzero(is_cut | (radii > 0)).tolist():
         if is_cut[i]:
-            yield from _polytope(cores.polytope(i), window)
+            for hull in _polytope(cores.polytope(i), window - origin):
+                yield _Hulls(hull.vertices + origin)
         else:
-            yield _Hulls(cores.low[None, i : i + 1], radii[i])
+            yield _Hulls(cores.low[None, i : i + 1] + origin, radii[i])
 
 
 @kernel
-def _sorted_buckets(low: Floats, high: Floats, window: Floats) -> tuple[Ints, Floats, Floats]:
-    """The order of boxes along a Morton curve, by a radix sort, and the box of each bucket."""
-    (count, n), axes = low.shape, min(low.shape[1], 4)
-    digit = min(int(np.log2(count + 4)), _DIGIT)
-    bits = min(2 * digit // axes, digit)
-    spread = np.zeros(1 << bits, np.int64)  # a number, with room between its bits for the others
-    for i in range(1, len(spread)):
-        spread[i] = spread[i >> 1] << axes | i & 1
-    scale, mask = math.inf, (1 << digit) - 1
-    for k in range(axes):
-        scale = min(scale, len(spread) / (window[1, k] - window[0, k]))
-    keys, starts = np.empty((2, count), np.int64), np.zeros((2, mask + 2), np.int64)
-    for i in range(count):  # a key has the code, and above it the box's number
-        code = 0
-        for k in range(axes):
-            place = ((low[i, k] + high[i, k]) / 2 - window[0, k]) * scale
-            code |= spread[int(min(max(place, 0.0), len(spread) - 1))] << k
-        keys[0, i] = i << 2 * digit | code
-        starts[0, (code & mask) + 1] += 1
-        starts[1, (code >> digit) + 1] += 1
-    for turn in range(2):
-        for i in range(1, mask + 2):
-            starts[turn, i] += starts[turn, i - 1]
-        for key in keys[turn]:
-            value = key >> turn * digit & mask
-            keys[1 - turn, starts[turn, value]] = key
-            starts[turn, value] += 1
-    order, shape = np.empty(count, np.int64), (-(-count // BUCKET), n)
-    least, most = np.full(shape, np.inf), np.full(shape, -np.inf)
-    for slot in range(count):
-        order[slot] = i = keys[0, slot] >> 2 * digit
-        for k in range(n):
-            least[slot // BUCKET, k] = min(least[slot // BUCKET, k], low[i, k])
-            most[slot // BUCKET, k] = max(most[slot // BUCKET, k], high[i, k])
-    return order, least, most
+def _bucket_tree(low: Floats, high: Floats, order: Ints) -> Floats:
+    """The tree of the boxes round each `BUCKET` pieces in turn."""
+    shape = -(-len(order) // BUCKET), low.shape[1]
+    least = np.full(shape, np.inf)
+    most = np.full(shape, -np.inf)
+    for slot in range(len(order)):
+        for k in range(low.shape[1]):
+            least[slot // BUCKET, k] = min(least[slot // BUCKET, k], low[order[slot], k])
+            most[slot // BUCKET, k] = max(most[slot // BUCKET, k], high[order[slot], k])
+    return build_tree(least, most)

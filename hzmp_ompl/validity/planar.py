@@ -11,7 +11,7 @@ from hzmp_ompl.decomposition.box_tree import build_tree, curve_order
 from hzmp_ompl.decomposition.boxes import subtract_boxes
 from hzmp_ompl.decomposition.planar import is_rectilinear
 from hzmp_ompl.scene import Ball, Box, BoxLattice, OccupancyGrid, Scene, Shape
-from hzmp_ompl.scene.measures import distance
+from hzmp_ompl.scene.measures import is_opened
 from hzmp_ompl.scene.shapes import MOST_LATTICE_BOXES
 
 Point = tuple[float, float]
@@ -25,6 +25,7 @@ _LINE, _BOX = 0.0, 2.0
 # The settings. The last five place the grid, and its cell size is 0 if there is none.
 _REACH, _LOW_X, _LOW_Y, _HIGH_X, _HIGH_Y, _GRID_X, _GRID_Y, _COS, _SIN, _CELL = range(10)
 
+_BEYOND = 0.01  # of the diagonal: how far past the bounds obstacles are kept
 _GROUP = 8  # rows in a leaf of the tree
 _FEW_ROWS = 256  # are not worth sorting
 _SIDES = 4096  # of a disc that is an opening or is cut by one: off by 3e-7 of its radius at most
@@ -61,13 +62,15 @@ def planar_example() -> None:
 
 def _table(scene: Scene, others: list[Shape]) -> Floats:
     """The rows of a scene's boxes, and of some of its other obstacles."""
-    pad = 0.01 * math.dist(scene.low, scene.high)
+    pad = _BEYOND * math.dist(*scene.bounds.tolist())
+    if not others and not scene.openings:
+        return _box_rows(scene.box_obstacles, scene.bounds, pad)
     low, high = scene.low - pad, scene.high + pad
     boxes, discs, rest = [scene.box_obstacles], [], []
     for shape in others:
         if isinstance(shape, BoxLattice):
             boxes.append(shape.boxes_within(low, high, MOST_LATTICE_BOXES))
-        elif isinstance(shape, Ball) and not _is_opened(shape, scene):
+        elif isinstance(shape, Ball) and not is_opened(shape, scene.openings, scene.snap):
             discs.append((*shape.center, *shape.center, shape.radius, _LINE))
         else:
             rest.append(shape)
@@ -77,15 +80,10 @@ def _table(scene: Scene, others: list[Shape]) -> Floats:
     elif scene.openings:
         rest += [Box(*box) for box in corners]
         corners = corners[:0]
-    table = _rows(corners, _BOX)
+    table = _box_rows(np.ascontiguousarray(corners), scene.bounds, pad)
     if not discs and not rest:
         return table
     return np.concatenate([table, np.reshape(discs, (-1, 6)), _outlines(scene, rest, low, high)])
-
-
-def _is_opened(disc: Ball, scene: Scene) -> bool:
-    reach = disc.radius + scene.snap
-    return any(distance(opening, disc.center, reach) <= reach for opening in scene.openings)
 
 
 def _rows(pairs: Floats, kinds: Floats | float) -> Floats:
@@ -134,6 +132,20 @@ def _edges(chains: np.ndarray, weight: float) -> Floats:
     owners = owners[1:][joined]
     areas = np.bincount(owners, (x[:-1] * y[1:] - x[1:] * y[:-1])[joined])
     return _rows(np.hstack([corners[:-1], corners[1:]])[joined], weight * np.sign(areas)[owners])
+
+
+@kernel
+def _box_rows(boxes: Floats, bounds: Floats, pad: float) -> Floats:
+    """The rows of boxes, cut off at `pad` beyond the bounds."""
+    table = np.empty((len(boxes), 6))
+    for row in range(len(boxes)):
+        for corner in range(2):
+            for axis in range(2):
+                place = max(boxes[row, corner, axis], bounds[0, axis] - pad)
+                table[row, 2 * corner + axis] = min(place, bounds[1, axis] + pad)
+        table[row, _RADIUS] = 0.0
+        table[row, _KIND] = _BOX
+    return table
 
 
 @kernel

@@ -7,7 +7,7 @@ import pytest
 import shapely
 from motion_examples import assert_sound
 
-from hzmp_ompl import Ball, Box, FreeSpace, InputError, Scene, load_robot, load_scene
+from hzmp_ompl import Ball, Box, FreeSpace, InputError, Scene, load_robot, load_scene, rigid_body
 from hzmp_ompl.formats.robots import EXAMPLES
 from hzmp_ompl.trajectory import corridor, obstacles_of, trajectory
 from hzmp_ompl.validity import WorldValidity
@@ -103,3 +103,20 @@ def test_a_checker_is_asked_about_the_motion_and_the_corridor(is_valid, bends):
         assert len(inside) > 500 and np.mean([*map(is_valid, inside)]) > 0.98
     with pytest.raises(InputError, match="not free"):
         corridor(obstacles, path[[0, -1]])
+
+
+def test_a_corridor_winds_with_its_path_and_is_nearly_all_free():
+    bar = rigid_body(shapely.box(-1, -0.1, 1, 0.1))
+    post = shapely.box(4.5, 0, 5.5, 3.5)
+    space = FreeSpace(Scene([0, 0], [10, 10], [post]), robot=bar)
+    path = np.array([[2, 3, 2.5], [4, 4.6, -2.5], [6, 4.6, -0.5], [8, 3, 2.0], [8, 2, -2.0]])
+    leaves = space.corridor(path)
+    assert leaves.waypoints[-1] == pytest.approx([8, 2, 2 * math.tau - 2])
+    random = np.random.default_rng(0)
+    for leaf, (first, last) in zip(leaves, leaves.spans, strict=True):
+        assert all(leaf.contains(x, 1e-9) for x in leaves.waypoints[first : last + 1])
+        poses = random.dirichlet(np.full(len(leaf.vertices), 0.2), 200) @ leaf.vertices
+        half = np.column_stack([np.cos(poses[:, 2]), np.sin(poses[:, 2])])
+        axes = shapely.linestrings(np.stack([poses[:, :2] - half, poses[:, :2] + half], axis=1))
+        assert shapely.intersects(axes, post).mean() < 0.03
+        assert np.ptp(leaf.vertices, axis=0).min() > 1

@@ -14,7 +14,7 @@ from hzmp_ompl.decomposition.spatial.shapes import bevelled, polytope_cell, safe
 from hzmp_ompl.decomposition.spatial.subtraction import Tolerance, subtract
 from hzmp_ompl.jobs import Job
 from hzmp_ompl.scene import Ball, Box, BoxLattice, Polytope, Scene
-from hzmp_ompl.scene.measures import distance
+from hzmp_ompl.scene.measures import is_opened
 from hzmp_ompl.sets.cells import Cells, box_cells, joined
 from hzmp_ompl.worlds.polytopes import polytope_world
 from hzmp_ompl.worlds.world import World
@@ -130,27 +130,24 @@ class Obstacles:
 
     def _add_other_shapes(self, stand_in: StandIn) -> Job[None]:
         balls, others = [], []
+        openings = self.scene.openings
         for shape in self.scene.obstacles:
             if isinstance(shape, BoxLattice):
                 yield from self._add_lattice(shape)
-            elif isinstance(shape, Ball) and not self._is_opened(shape):
+            elif isinstance(shape, Ball) and not is_opened(shape, openings, self.scene.snap):
                 balls.append(shape)
             elif not isinstance(shape, Box):
                 others.append(shape)
                 corners = shape.hull_of if isinstance(shape, Polytope) else None
                 if corners is not None and len(corners) == shape.dimension > 1:
-                    self.simplices += [] if self.scene.openings else [corners]
-            yield 500 if isinstance(shape, Box) else 10_000 * len(self.scene.openings)
+                    self.simplices += [] if openings else [corners]
+            yield 500 if isinstance(shape, Box) else 10_000 * len(openings)
         if others:
             yield from self._add((yield from self._cells(others, stand_in, False)))
         if balls:
             centers = np.array([(ball.center, ball.center) for ball in balls])
             radii = np.array([ball.radius for ball in balls])
             self._append(box_cells(centers), radii, np.arange(len(balls)))
-
-    def _is_opened(self, ball: Ball) -> bool:
-        reach = ball.radius + self.scene.snap
-        return any(distance(hole, ball.center, reach) <= reach for hole in self.scene.openings)
 
     def _add_lattice(self, lattice: BoxLattice) -> Job[None]:
         solid = lattice.size >= lattice.pitch  # on these axes the boxes merge into bars
@@ -177,6 +174,9 @@ class Obstacles:
 
     def _add(self, cells: Cells, together: bool = False) -> Job[None]:
         """Add what the openings leave of some cells."""
+        if not self._holes.size:
+            self._append(cells, np.zeros(cells.size), np.arange(cells.size) * (not together))
+            return
         opened = np.zeros(cells.size, bool)
         for low, high in zip(self._holes.low, self._holes.high, strict=True):
             snap = self.scene.snap
@@ -193,6 +193,9 @@ class Obstacles:
         radii = radii + self.robot_radius
         if self.scene.dimension == 1:  # where a ball is a box
             cores, radii = cores.grown(radii), np.zeros(len(radii))
+        if not self.cores.size:
+            self.cores, self.radii, self.groups = cores, radii, groups
+            return
         self.groups = np.concatenate([self.groups, groups + self.groups.max(initial=-1) + 1])
         self.cores, self.radii = joined([self.cores, cores]), np.concatenate([self.radii, radii])
 
