@@ -12,6 +12,7 @@ from hzmp_ompl.compiled import warm
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space.grown import GrownModel
 from hzmp_ompl.free_space.pose_goals import PoseFinder
+from hzmp_ompl.free_space.rigid import BodyFinders
 from hzmp_ompl.robot import PoseGoal, Robot
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Goal, Query, Sampling, Search
@@ -46,6 +47,7 @@ class RobotModel(GrownModel):
         self.robot = robot
         self.place = RobotWorld(scene, robot)
         self.roadmap = Roadmap(robot.dimension)
+        self._body_finders = BodyFinders(self.place)
 
     @staticmethod
     def warm_up() -> None:
@@ -143,7 +145,7 @@ class RobotModel(GrownModel):
             return blocked_search("start")
         planning = Planning(Problem(world.metric, [world]), starts, goal, seed, _TOLERANCE)
         planning.sampling = sampling or planning.sampling
-        finders = [tree_finder(planning)]
+        finders = [tree_finder(planning), *self._body_finders.of(planning)]
         if poses:
             finders.insert(0, Finder(PoseFinder(planning, list(poses)).find()))
         return WorldSearch(planning, finders, self.roadmap, learns)
