@@ -1,5 +1,8 @@
 """Once there is a path: pull it ever tauter, and look for other routes inside its ellipsotope."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
@@ -7,7 +10,7 @@ from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.spatial.candidates import DECIDED, adopt, compete, mend_route
 from hzmp_ompl.search.spatial.driver import Finder, take_turns
 from hzmp_ompl.search.spatial.finding.first_path import LONGEST_EDGE, find_first_path
-from hzmp_ompl.search.spatial.finding.rrt_connect import Growth, RRTConnect
+from hzmp_ompl.search.spatial.finding.rrt_connect import MANY_AXES, Growth, RRTConnect
 from hzmp_ompl.search.spatial.goals import add_goals, draw_goals
 from hzmp_ompl.search.spatial.planning import Planning
 from hzmp_ompl.search.spatial.shortening.mending import Detour, mend
@@ -20,17 +23,38 @@ _CHECKING_PRICE = 0.1  # so near to a first path, other finders had better wait
 _TURN_WORK = 2000  # of the Python that one turn of polishing takes
 _ROUTE_WORK = 50_000  # and that one other route takes
 _IDLE_SLICES = 100  # of other work, before the best path is tightened anew
-_LEAST_WHOLE = 0.5  # of the routes are for the whole query, and more if the bound is far off
 _ONE_GOAL = 0.7  # of those aim for one goal only; else the easiest would always win
 _BENT_LINES = 0.25  # of the routes are the straight line, mended; this finds narrow gaps
 _SHORTEST_EDGE = 0.3  # of the longest
 _LOOSEST_BOUND = 1.2  # times the cost to beat: a tree's path is far from taut
+_UNBOUNDED = 0.5  # of the trees grow freely; the ellipsotope's targets seldom lead out of a shelf
+_FIRST_ROUNDS = 8  # most paths are nearly taut by then, and the rest may be on a far route
 _TARGETS = 256  # in a slice, at most
-_MOST_PATIENCE = 20  # times the usual work of trees, on one route
+_MOST_PATIENCE = 20  # times the least, on one route
 _FIRST_SHORTCUTS = Shortcuts(
     tries=32, certify=True
 )  # they gain as much as a round, in half its time
 _SHORTCUTS = 8  # for each waypoint of a route, where checks are cheap
+
+
+class _Exploring(NamedTuple):
+    """How other routes are sought.
+
+    Attributes:
+        whole: The least fraction that are for the whole query, and not for a stretch of its path.
+        patience: The least work of trees on one, in times the work that the first route took.
+    """
+
+    whole: float
+    patience: float
+
+
+_AMONG_FEW_AXES = _Exploring(whole=0.5, patience=1.0)
+_AMONG_MANY_AXES = _Exploring(whole=0.8, patience=3.0)  # an arm's other routes share only the ends
+
+
+def _exploring(planning: Planning) -> _Exploring:
+    return _AMONG_MANY_AXES if planning.space.size >= MANY_AXES else _AMONG_FEW_AXES
 
 
 def tree_finder(planning: Planning, delay: float = 0.0) -> Finder:
@@ -54,12 +78,22 @@ def _find(planning: Planning) -> Job[None]:
         assert planning.best.path is not None
         path = planning.best.path
         if planning.world.measures:
-            path = yield from shortcut(planning.world, path, _FIRST_SHORTCUTS, planning.next_seed())
-            yield from mend_route(planning, path, COARSEST)
-        yield from compete(planning, path, COARSEST)
+            yield from _begin_tightening(planning, path)
+        else:
+            yield from compete(planning, path, COARSEST)
     polisher = _Polisher(planning)
     finders = [Finder(polisher.polish(), price=polisher.price), Finder(_explore(planning))]
     yield from take_turns(planning.best, finders)
+
+
+def _begin_tightening(planning: Planning, path: Floats) -> Job[None]:
+    """Make the first path the leader, and give it some rounds before other routes take turns."""
+    path = yield from shortcut(planning.world, path, _FIRST_SHORTCUTS, planning.next_seed())
+    yield from mend_route(planning, path, COARSEST)
+    taut = planning.leader = Tightening(planning, path, max(COARSEST, planning.tolerance), True)
+    for _ in range(_FIRST_ROUNDS):
+        if taut.free and taut.cost and taut.tolerance >= planning.tolerance:
+            yield from taut.round()
 
 
 class _Polisher:
@@ -103,7 +137,7 @@ def _explore(planning: Planning) -> Job[None]:
         yield _ROUTE_WORK
         yield from draw_goals(planning)
         assert best.path is not None
-        chance = max(_LEAST_WHOLE, 1 - best.bound / best.cost)
+        chance = max(_exploring(planning).whole, 1 - best.bound / best.cost)
         if len(best.path) < 3 or planning.random.random() < chance:
             yield from _reroute_whole(planning, best.path)
         else:
@@ -170,14 +204,19 @@ def _informed_route(
     random = planning.random
     sampling = planning.sampling
     trees = RRTConnect(planning.world, starts, sampling.sample)
+    bound = cost * (1 + (_LOOSEST_BOUND - 1) * random.random() ** 2)
+    if planning.world.measures and random.random() < _UNBOUNDED:
+        bound = math.inf
     growth = Growth(
         edge=min(LONGEST_EDGE, length / 4) * _SHORTEST_EDGE ** random.random(),
         spread=min(2 * length, 1.0),
-        bound=cost * (1 + (_LOOSEST_BOUND - 1) * random.random() ** 2),
+        bound=bound,
         longest=sampling.range,
         goal_bias=sampling.goal_bias,
     )
-    patience = 1 / (1 / _MOST_PATIENCE + random.random())  # mostly about 2, with a long tail
+    patience = _exploring(planning).patience / (
+        1 / _MOST_PATIENCE + random.random()
+    )  # it has a long tail
     for _ in range(int(patience * planning.tree_slices) + 1):
         route = yield from trees.grow(goals, growth, _TARGETS, planning.next_seed())
         if route is not None:

@@ -1,7 +1,8 @@
 """One round of tightening, in one kernel: grow the corridor, pull the path taut in it, and check.
 
 The check is the strict one if the world measures distances, for then that is cheap. Where it fails,
- the corridor gets another cut and the path is pulled again.
+ the corridor gets another cut and the path is pulled again. In the last attempt, what is
+still blocked retreats.
 """
 
 from typing import NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import inner, kernel, lean
+from hzmp_ompl.jobs import SLICE
 from hzmp_ompl.search.spatial.objective import path_cost
 from hzmp_ompl.search.spatial.shortening.corridor import (
     CUTS,
@@ -40,7 +42,8 @@ from hzmp_ompl.worlds.world import Probe, blocked_share, put_half_spaces
 MOVED, TAUT, FAILED = range(3)
 """How a round ends: with a cheaper free path, with nothing to gain, or with every try blocked."""
 
-_MOST_ATTEMPTS = 10
+_MOST_WORK = 2 * SLICE  # before the last attempt, unless a round calls a checker and can be paused
+_RETREATS = (0.5, 0.5, 0.4, 0.0, 0.0)  # of its move, what a blocked segment keeps in each pass
 _SPARE_POINTS = 24  # for splitting long segments, and for cuts that bind a part of one
 _FAULT_CUTS = 2  # for each fault; a third is seldom active
 _FAULT_REACH = 1 / 4  # of the move that was blocked: how near those half-spaces are
@@ -59,6 +62,7 @@ class Round(NamedTuple):
         clearance: How far the path is kept from half-spaces, besides the world's margin.
         least_gain: A path that is not cheaper by this much is not worth checking.
         is_free: Whether the path is known to be. If not, any free one is a gain.
+        attempts: How often the path is pulled, each time with the cuts that the last has found.
     """
 
     longest: float
@@ -68,6 +72,7 @@ class Round(NamedTuple):
     clearance: float
     least_gain: float
     is_free: bool
+    attempts: int = 10
 
 
 class _Scratch(NamedTuple):
@@ -88,23 +93,26 @@ def tighten_once(
     table = probe.table
     scratch = _new_scratch(max(settings.contacts, _FAULT_CUTS), len(table))
     corridor = _corridor_about(probe, path, given, freedom.trust, settings, scratch)
-    faults = np.empty((_MOST_ATTEMPTS * len(corridor.anchors), len(table)))
+    faults = np.empty((settings.attempts * len(corridor.anchors), len(table)))
     count = 0
     wanted = path_cost(probe, path) - settings.least_gain if settings.is_free else np.inf
-    for _ in range(_MOST_ATTEMPTS):
+    for attempt in range(1, settings.attempts + 1):
         points = _solved(probe, corridor, freedom, settings)
+        is_last = attempt == settings.attempts or (probe.measures and probe.work[0] > _MOST_WORK)
+        if is_last and settings.is_free:
+            _retreat(probe, corridor.anchors, points)
         bends = bends_of(table, points, _STRAIGHT * settings.clearance)
         moved = np.empty((len(bends), len(table)))
         for i in range(len(bends)):
             copy_state(points[bends[i]], moved[i])
         if not path_cost(probe, moved) < wanted:
-            return TAUT, path, faults[:count]
+            return FAILED if is_last else TAUT, path, faults[:count]
         cuts = corridor.sizes[CUTS]
         found = _cut_at_faults(probe, corridor, points, bends, settings, scratch, faults[count:])
         count += found
         if not found:
             return MOVED, moved, faults[:count]
-        if corridor.sizes[CUTS] == cuts:
+        if is_last or corridor.sizes[CUTS] == cuts:
             break
     return FAILED, path, faults[:count]
 
@@ -124,7 +132,7 @@ def _corridor_about(
     for i in range(len(path)):
         unwrap(table, anchors[i - 1] if i else path[0], path[i], anchors[i])
     room = 2 * len(anchors) + _SPARE_POINTS
-    cuts = room * (2 * settings.contacts + _FAULT_CUTS * _MOST_ATTEMPTS)
+    cuts = room * (2 * settings.contacts + _FAULT_CUTS * settings.attempts)
     corridor = new_corridor(anchors, given, room, cuts)
     refine(table, corridor, settings.longest, settings.sharpest)
     for i in range(corridor.sizes[POINTS]):
@@ -207,6 +215,26 @@ def _land(table: Floats, freedom: Freedom, end: Floats) -> None:
     gap = distance(table, freedom.center, end)
     for k in range(len(table) if 0 < freedom.radius < gap else 0):
         end[k] = freedom.center[k] + (end[k] - freedom.center[k]) * freedom.radius / gap
+
+
+@lean
+def _retreat(probe: Probe, anchors: Floats, points: Floats) -> None:
+    """Draw the segments that are blocked back toward their anchors, where they were free.
+
+    So a few hard places do not cost a round what it has gained elsewhere.
+    """
+    for kept in _RETREATS:
+        is_clear = True
+        for i in range(len(points) - 1):
+            if blocked_share(probe, points[i], points[i + 1], probe.measures) <= 1:
+                is_clear = False
+                for end in range(max(i, 1), i + 2):
+                    for k in range(points.shape[1]):
+                        points[end, k] = anchors[end, k] + kept * (points[end, k] - anchors[end, k])
+                    if end < len(points) - 1:
+                        confine(probe.table, points[end])
+        if is_clear:
+            return
 
 
 @lean

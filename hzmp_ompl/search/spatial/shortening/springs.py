@@ -23,6 +23,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import inner, lean
+from hzmp_ompl.jobs import SLICE
 from hzmp_ompl.search.spatial.objective import motion_cost, path_cost, put_compliances
 from hzmp_ompl.search.spatial.shortening.limits import Freedom, Limits, add_limit, relative_size
 from hzmp_ompl.search.spatial.shortening.sliding import slide_bends
@@ -38,6 +39,7 @@ _TRUST_SLACK = 1.3  # a point may overstep its trust region by this factor, whic
 _OPENING = 0.3  # of its shorter neighbour: how long a segment between two equal points counts
 _SHORTEST = 1e-9  # of the polyline: how long any other segment counts, at least
 _MOST_REWEIGHTINGS = 12  # three or four are usual
+_MOST_WORK = 2 * SLICE  # only a tangle of limits takes that long; its path then fails the check
 _MOST_TOUCHING = 8  # limits for each point, on average; one or two are usual
 
 
@@ -86,13 +88,14 @@ def pull_taut(
     fractions = np.empty((len(anchors), 2))
     trial = np.empty((2, anchors.shape[1]))
     cost = math.inf
+    most_work = probe.work[0] + _MOST_WORK
     for reweighting in range(_MOST_REWEIGHTINGS):
         slide_bends(probe, limits, freedom.trust, precision, gain, points, fractions, trial)
         _set_springs(probe, chain, points, freedom.end_moves, reweighting == 0)
-        _solve(probe, chain, limits, anchors, freedom, precision, points)
+        _solve(probe, chain, limits, anchors, freedom, precision, most_work, points)
         before = cost
         cost = path_cost(probe, points)
-        if not before - cost > gain:
+        if not before - cost > gain or probe.work[0] > most_work:
             break
     return points
 
@@ -152,20 +155,24 @@ def _solve(
     anchors: Floats,
     freedom: Freedom,
     precision: float,
+    most_work: int,
     points: Floats,
 ) -> None:
     """Solve the quadratic program, beginning with the limits that are active."""
     unfactored = 0
-    for _ in range(3 * len(chain.active)):  # it needs a third as many, unless rounding cycles
+    while True:
         _factor(chain, limits, unfactored)
-        _balance(chain, limits)
+        releases = _balance(chain, limits)
         _place(chain, limits, anchors, freedom.end_moves, points)
-        probe.work[0] += points.shape[1] * (limits.size[0] + 4 * len(points)) + chain.size[0] ** 2
+        probe.work[0] += points.shape[1] * (limits.size[0] + 4 * len(points))
+        probe.work[0] += chain.size[0] ** 2 * (
+            2 + releases * (chain.size[0] // 4 + points.shape[1])
+        )
         row = _most_violated(chain, limits, points, precision)
         if row < 0:
             row = _limit_to_balls(probe.table, chain, limits, anchors, freedom, precision, points)
         unfactored = chain.size[0]
-        if row < 0 or unfactored == len(chain.active):
+        if row < 0 or unfactored == len(chain.active) or probe.work[0] > most_work:
             return
         chain.active[unfactored] = row
         chain.forces[unfactored] = 0.0
@@ -201,8 +208,12 @@ def _response(chain: _Chain, limits: Limits, row: int, other: int) -> float:
 
 
 @lean
-def _balance(chain: _Chain, limits: Limits) -> None:
-    """Set the forces at which the active limits just hold. One that would pull is released."""
+def _balance(chain: _Chain, limits: Limits) -> int:
+    """Set the forces at which the active limits just hold. Returns how many had to be released.
+
+    A limit can only push, so the forces move toward those wanted until one of them is 0.
+    """
+    before = chain.size[0]
     while True:
         _put_wanted(chain, limits)
         step = 1.0
@@ -214,7 +225,7 @@ def _balance(chain: _Chain, limits: Limits) -> None:
         for a in range(chain.size[0]):
             chain.forces[a] += step * (chain.wanted[a] - chain.forces[a])
         if released < 0:
-            return
+            return before - chain.size[0]
         chain.is_active[chain.active[released]] = False
         chain.size[0] -= 1
         for a in range(released, chain.size[0]):

@@ -27,27 +27,33 @@ COARSEST = 1e-2
 _STAGE = 4.0  # from one tolerance to the next; a round then halves the angles of an arc
 _CLEARANCE = 0.1  # tolerances; bends of some radians in all then cost a fraction of one
 _SHARPEST = 6.0  # tolerances, shared among the bends
+_TOLERANCES_LEFT = 2.0  # that all later stages gain together
+_GAINS_LEFT = 4.0  # times the last round's, that later ones gain, if each gains a fifth less
 _LEAST_GAIN = 1 / 8  # tolerances that a round has to gain, for its path to be checked
 _STAGE_GAIN = 1 / 2  # tolerances that a round has to gain, for its stage to go on
 _PIECES = 4  # of a path, at least, where half-spaces come without calls of a checker
 _CONTACTS = 6  # of a segment; a failed check adds any that are missed
 _CONTACT_REACH = 0.2  # of the trust region; farther obstacles are slow to list, and seldom met
+_ATTEMPTS = 4  # of a round; after those, new half-spaces about the path gain more than new cuts
+_CHECKER_ATTEMPTS = 10  # where cuts are the only half-spaces
 _MOST_WAYPOINTS = 512  # past these, no bend is split
 
 # The trust region, as a fraction of the path's length, is the least of:
 _WIDEST_TRUST = 0.2
 _TRUST_IN_SEGMENTS = 2.0  # so many mean segments
 _TRUST_BY_TOLERANCE = 6.0  # so many roots of the tolerance, as the gain is a move's square
+_MOST_TRUST = 0.12  # and as a relative length; an arm's half-spaces say nothing of farther
 _MANY_FAULTS = (
     1.0  # for each segment. A round that meets more shrinks the trust, and others grow it
 )
 _LEAST_CONFIDENCE = 0.03  # below which a failed round ends its stage
 
 _CREEPING = 0.3  # of the gain before it: a round that gains more is one of many that are slow
+_LEAP_ATTEMPTS = 2  # a leap that needs more has landed in an obstacle
 _LEAP = 2.0  # times the last round's move
 
 _WINDOW = 28  # waypoints that move at once; the solver's time grows with their cube
-_LEAST_WINDOW = 8  # in a slow world, where a window is to take about a slice
+_LEAST_WINDOW = 5  # in a slow world, where a window is to take about a slice
 _ROUND_PRICE = 10  # quick checks that a waypoint costs in a round
 _FALLBACK_TRIES = 12  # shortcuts for each waypoint, where half-spaces have failed
 _MOST_FALLBACK_TRIES = 200
@@ -94,8 +100,10 @@ class Tightening:
 
     @property
     def least_expected(self) -> float:
-        """About the least cost that more rounds may reach. Gains mostly fall by a fifth a round."""
-        return self.cost * (1 - 2 * self.tolerance) - 4 * max(self._gain, 0.0)
+        """About the least cost that more rounds may reach."""
+        return self.cost * (1 - _TOLERANCES_LEFT * self.tolerance) - _GAINS_LEFT * max(
+            self._gain, 0.0
+        )
 
     @property
     def _clearance(self) -> float:
@@ -122,7 +130,7 @@ class Tightening:
         if outcome == MOVED:
             self._adopt(path)
         gain = cost - self.cost if self.free else 0.0
-        is_creeping = measures and _CREEPING * self._gain < gain < math.inf
+        is_creeping = measures and not len(self.faults) and _CREEPING * self._gain < gain < math.inf
         self._crept_from = before if is_creeping else None
         self._gain = gain
         if gain < _STAGE_GAIN * self.tolerance * self.cost / (_LEAP if is_creeping else 1):
@@ -137,10 +145,10 @@ class Tightening:
         """
         if self._crept_from is not None:
             leap = _extrapolated(self._planning.space, self._crept_from, self.path)
-            outcome, path = yield from self._move(leap, is_last=True, is_free=False)
+            outcome, path = yield from self._move(leap, is_last=True, is_leap=True)
             if outcome == MOVED and self._planning.cost(path) < self.cost:
                 return outcome, path
-        return (yield from self._move(self.path, is_last=True, is_free=self.free))
+        return (yield from self._move(self.path, is_last=True))
 
     def _move_in_windows(self) -> Job[tuple[int, Floats]]:
         """`_move` for a long path: for stretches that overlap by a quarter, one after another."""
@@ -151,7 +159,7 @@ class Tightening:
         outcomes = set()
         while len(rest) > 1:
             is_last = len(rest) <= size
-            outcome, moved = yield from self._move(rest[:size], is_last, self.free)
+            outcome, moved = yield from self._move(rest[:size], is_last)
             outcomes.add(outcome)
             joint = len(moved) - 1 if is_last else len(moved) * 3 // 4
             done.append(moved[1 : joint + 1])
@@ -161,7 +169,9 @@ class Tightening:
             return FAILED, self.path
         return min(outcomes), np.concatenate(done)
 
-    def _move(self, stretch: Floats, is_last: bool, is_free: bool) -> Job[tuple[int, Floats]]:
+    def _move(
+        self, stretch: Floats, is_last: bool, is_leap: bool = False
+    ) -> Job[tuple[int, Floats]]:
         """Return how a round on some of the waypoints ended, and its path for those."""
         count = len(self.path)
         measures = self._world.measures
@@ -172,14 +182,18 @@ class Tightening:
             contacts=_CONTACTS if measures else 0,
             clearance=self._clearance,
             least_gain=_LEAST_GAIN * self.tolerance * self.cost * len(stretch) / count,
-            is_free=is_free,
+            is_free=self.free and not is_leap,
+            attempts=_LEAP_ATTEMPTS if is_leap else _ATTEMPTS if measures else _CHECKER_ATTEMPTS,
             reach=_CONTACT_REACH,
         )
         by_tolerance = _TRUST_BY_TOLERANCE * math.sqrt(self.tolerance)
         trust = min(_WIDEST_TRUST, _TRUST_IN_SEGMENTS / count, by_tolerance)
         end = self._end if is_last else FIXED_END
         outcome, moved, self.faults = yield from end.tighten(
-            self._world, stretch, trust * self._length * self._confidence, settings
+            self._world,
+            stretch,
+            min(trust * self._length, _MOST_TRUST) * self._confidence,
+            settings,
         )
         if outcome == MOVED:
             is_easy = len(self.faults) < _MANY_FAULTS * len(moved)
