@@ -24,13 +24,11 @@ from hzmp_ompl import (
 from hzmp_ompl.validity import PointValidity
 
 SQUARE = [(0, 1, 2), (1, 2, 3)]
-ON_A_FACET = pytest.mark.xfail(reason="the index may misjudge a point exactly on a hull's facet")
-KINDS_TRIED = [pytest.param(k, marks=[ON_A_FACET] * (k == "hulls among solids")) for k in KINDS]
 
 
 @pytest.mark.parametrize("far", [False, True])
 @pytest.mark.parametrize("radius", [0, 0.25])
-@pytest.mark.parametrize("kind", KINDS_TRIED)
+@pytest.mark.parametrize("kind", KINDS)
 def test_answers_are_those_of_a_flood_of_the_cells(kind, radius, far):
     for seed in range(29, 32) if KINDS[kind][0] == 2 else [6]:
         random = np.random.default_rng(seed)

@@ -29,7 +29,7 @@ LOW, HIGH, FRAME, OWNER, PRIMITIVE_WIDTH = 0, 3, 6, 7, 8
 ORIGIN, AXES, SIZES, ROUNDING, KIND, FRAME_WIDTH = 0, 3, 12, 15, 16, 17
 TRIANGLE = 0  # of (0, 0), (sizes[0], 0) and (sizes[1], sizes[2]); the first side is longest
 CUBOID = 1  # with half sides `sizes`. Rounded, it is also a ball or a capsule
-CYLINDER = 2  # of radius sizes[0] and half length sizes[2]
+CYLINDER = 2  # that just fits in that cuboid, about its third axis
 POLYTOPE = 3  # bounded by the sizes[0] triangles that follow, whose third axes point out
 
 _TINY = 1e-60  # keeps a divisor above 0
@@ -113,7 +113,7 @@ def _from_polytope(frames: Floats, row: int, p: Vector) -> tuple[float, Vector]:
         height = dot(minus(p, vector_at(frames, facet, ORIGIN)), normal)
         if height > inside:
             inside, outward = height, normal
-        if 0 < height < outside:
+        if abs(height) < outside:  # on a facet, rounding may give its height either sign
             distance, direction = _from_frame(frames, facet, p)
             if distance < outside:
                 outside, away = distance, direction

@@ -6,12 +6,18 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.scene.index.convex import clipped, corners_of, vertices_within
-from hzmp_ompl.scene.index.distances import FRAME
-from hzmp_ompl.scene.index.primitives import Rows, hull_rows, joined, rows_of, selected
+from hzmp_ompl.scene.index.convex import clipped, corners_of
+from hzmp_ompl.scene.index.primitives import (
+    Rows,
+    hull_rows,
+    joined,
+    polytope_points,
+    rows_of,
+    selected,
+)
 from hzmp_ompl.scene.measures import extent, half_spaces
+from hzmp_ompl.scene.parts import Boxes, Primitive, Triangles, made_of
 from hzmp_ompl.scene.shapes import Ball, Shape
-from hzmp_ompl.scene.solids import Cuboid, TriangleMesh
 from hzmp_ompl.sets.polytope import Polytope
 
 
@@ -22,11 +28,12 @@ def opened_rows(shape: Shape, openings: tuple[Shape, ...], window: Floats, snap:
         return rows
     boxes = rows.primitives[:, :6].reshape(-1, 2, 3)
     touches = np.array([_touching(boxes, opening) for opening in openings])
+    if not touches.any():
+        return rows
+    parts = made_of(shape, window)
     pieces: list[Rows] = []
     for i in np.flatnonzero(touches.any(axis=0)).tolist():
-        hulls = [
-            _corners(shape, i, window) if rows.primitives[i, FRAME] >= 0 else corners_of(boxes[i])
-        ]
+        hulls = [_corners(shape, parts, i, window)]
         for k in np.flatnonzero(touches[:, i]).tolist():
             if isinstance(openings[k], Ball):
                 raise InputError(
@@ -48,13 +55,17 @@ def _touching(boxes: Floats, opening: Shape) -> np.ndarray:
     )
 
 
-def _corners(shape: Shape, i: int, window: Floats) -> Floats:
-    if isinstance(shape, TriangleMesh):
-        return np.asarray(shape.vertices[shape.triangles[i]])
-    if isinstance(shape, Cuboid):
-        return corners_of(np.outer([-0.5, 0.5], shape.size)) @ shape.rotation.T + shape.center
-    if isinstance(shape, Polytope):
-        return vertices_within(shape.A, shape.b, window) if shape.hull_of is None else shape.hull_of
+def _corners(shape: Shape, parts: Shape, i: int, window: Floats) -> Floats:
+    """The points whose hull is a shape's part i."""
+    match parts:
+        case Boxes(corners):
+            return corners_of(corners[i, [0, -1]])
+        case Triangles(corners):
+            return np.asarray(corners[i])
+        case Primitive(rounding=0, is_cylinder=False):
+            return parts.corners
+        case Polytope():
+            return polytope_points(parts, window)
     kind = type(shape).__name__.lower()
     raise InputError(
         f"an opening meets a {kind}; with solids or a robot, it can cut only flat sides"

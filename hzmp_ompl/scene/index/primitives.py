@@ -9,9 +9,8 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.scene.index import distances as layout
 from hzmp_ompl.scene.index.convex import hull_triangles, vertices_within
 from hzmp_ompl.scene.measures import extent
-from hzmp_ompl.scene.shapes import MOST_LATTICE_BOXES, Ball, Box, BoxLattice, Shape
-from hzmp_ompl.scene.solids import Capsule, Cuboid, Cylinder, PointCloud, TriangleMesh
-from hzmp_ompl.scene.voxels import Voxels
+from hzmp_ompl.scene.parts import Boxes, Primitive, Triangles, made_of
+from hzmp_ompl.scene.shapes import BoxLattice, Shape
 from hzmp_ompl.sets.polytope import Polytope
 
 
@@ -24,20 +23,26 @@ class Rows(NamedTuple):
 
 def rows_of(shape: Shape, window: Floats) -> Rows:
     """The primitives of a shape, without an owner. An endless shape is cut off at `window`."""
-    if isinstance(shape, Box):
-        return box_rows(np.array([[shape.low, shape.high]]))
-    if isinstance(shape, Voxels):
-        return box_rows(shape.boxes)
-    if isinstance(shape, PointCloud):
-        return box_rows(shape.points[:, None])
-    if isinstance(shape, BoxLattice):
-        return box_rows(shape.boxes_within(window[0], window[1], MOST_LATTICE_BOXES))
-    if isinstance(shape, TriangleMesh):
-        return triangle_rows(shape.vertices[shape.triangles])
-    if isinstance(shape, Ball | Cuboid | Cylinder | Capsule):
-        return _framed(np.array([extent(shape)]), _frame(shape)[None])
-    points = shape.hull_of
-    return hull_rows(vertices_within(shape.A, shape.b, window) if points is None else points)
+    match made_of(shape, window):
+        case Boxes(corners):
+            return box_rows(corners)
+        case Triangles(corners):
+            return triangle_rows(corners)
+        case Primitive() as primitive:
+            return _framed(np.array([extent(shape)]), np.array([frame_of(primitive)]))
+    return hull_rows(polytope_points(shape, window))
+
+
+def frame_of(primitive: Primitive) -> list[float]:
+    """A primitive's row of the frames."""
+    center, rotation, half_sides, rounding, is_cylinder = primitive
+    kind = layout.CYLINDER if is_cylinder else layout.CUBOID
+    return [*center.tolist(), *rotation.ravel("F").tolist(), *half_sides, rounding, kind]
+
+
+def polytope_points(shape: Polytope, window: Floats) -> Floats:
+    """Points whose hull is a polytope. One that is given by half-spaces is cut off at `window`."""
+    return vertices_within(shape.A, shape.b, window) if shape.hull_of is None else shape.hull_of
 
 
 def is_cut_off(shape: Shape) -> bool:
@@ -103,19 +108,6 @@ def _framed(boxes: Floats, frames: Floats) -> Rows:
     primitives = box_rows(boxes).primitives
     primitives[:, layout.FRAME] = np.arange(len(boxes))
     return Rows(primitives, frames)
-
-
-def _frame(shape: Ball | Cuboid | Cylinder | Capsule) -> Floats:
-    if isinstance(shape, Ball):
-        rest = [0, 0, 0, shape.radius, layout.CUBOID]
-    elif isinstance(shape, Cuboid):
-        rest = [*shape.size / 2, 0, layout.CUBOID]
-    elif isinstance(shape, Capsule):
-        rest = [0, 0, shape.length / 2, shape.radius, layout.CUBOID]
-    else:
-        rest = [shape.radius, 0, shape.length / 2, 0, layout.CYLINDER]
-    axes = np.eye(3) if isinstance(shape, Ball) else shape.rotation.T
-    return np.concatenate([shape.center, axes.ravel(), rest])
 
 
 def _triangle_frames(corners: Floats, normals: Floats | None = None) -> Floats:

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from hzmp_ompl.arrays import Floats
@@ -69,7 +68,8 @@ def norm(a: Vector) -> float:
 @intrinsic
 def _on_stack(typing_context: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once(builder, context.get_data_type(types.float64), size=SCRATCH)
+        with builder.goto_entry_block():  # so that a loop does not take more each time round
+            return builder.alloca(context.get_data_type(types.float64), size=SCRATCH)
 
     return types.CPointer(types.float64)(), generate
 

@@ -19,7 +19,7 @@ class Data(NamedTuple):
     """A robot in a scene. Kernels only read it, so threads can share it.
 
     Attributes:
-        trees, levels, boxes, box_columns, reachable: See `Obstacles`.
+        trees, levels, boxes, box_columns, reachable: See `ObstacleTables`.
         origin: An arm's base, or the middle of a rigid body's scene. See `Segment`.
         horizon: A distance from the origin that is far beyond the robot's reach.
         exempt: Rows of a link and the owner of primitives that it may touch.

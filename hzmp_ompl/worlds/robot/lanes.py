@@ -12,9 +12,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import ConcreteTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from hzmp_ompl.compiled import lean
 from hzmp_ompl.compiled.inlining import inlined
@@ -63,13 +61,13 @@ def _on_lanes(emit: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _operator(function: Any, instruction: str) -> None:
-    kinds = [(_LANES, _LANES)]
-    for number in (types.float32, types.float64):
-        kinds += [(_LANES, number), (number, _LANES)]
-    cases = [_LANES(*pair) for pair in kinds]
-    infer_global(function)(type("Operator", (ConcreteTemplate,), {"cases": cases}))
+    def result_type(a: Any, b: Any) -> Any:
+        are_numbers = all(isinstance(kind, _LanesType | types.Number) for kind in (a, b))
+        return _LANES if are_numbers and _LANES in (a, b) else None
+
+    type_callable(function)(lambda context: result_type)
     emit = _on_lanes(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
-    for pair in kinds:
+    for pair in ((_LANES, _LANES), (_LANES, types.Number), (types.Number, _LANES)):
         lower_builtin(function, *pair)(emit)
 
 
@@ -81,7 +79,7 @@ _operator(operator.truediv, "fdiv")
 
 def _llvm(builder: Any, name: str, result: Any, *values: Any, flags: Any = ()) -> Any:
     kind = ir.FunctionType(result, [value.type for value in values])
-    function = cgutils.get_or_insert_function(builder.module, kind, name)
+    function = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
     return builder.call(function, values, fastmath=flags)
 
 

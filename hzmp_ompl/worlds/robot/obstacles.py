@@ -6,11 +6,13 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.scene import Ball, Box, Capsule, Cuboid, Cylinder, Scene, Shape
+from hzmp_ompl.scene import Scene
 from hzmp_ompl.scene.index import distances as layout
 from hzmp_ompl.scene.index.distances import signed_distance
+from hzmp_ompl.scene.index.primitives import frame_of
 from hzmp_ompl.scene.index.tree import NODE_WIDTH, Tree
 from hzmp_ompl.scene.index.vectors import Vector, along, dot, minus, norm, put_vector, vector_at
+from hzmp_ompl.scene.parts import as_primitive
 from hzmp_ompl.worlds.robot.bounds import COLUMN_LENGTH
 from hzmp_ompl.worlds.robot.lanes import SINGLE_ROUNDING
 from hzmp_ompl.worlds.robot.tables import Singles
@@ -20,8 +22,6 @@ _LEVELS = 4  # the list, and the three trees of an index
 _DOUBLE_ROUNDING = 1e-15  # of a coordinate: a few roundings of float64
 _SWEEP_RADIUS = 3  # the column of a sweep after its centre
 
-_UNTURNED = [1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0]
-_LISTABLE = frozenset((Ball, Box, Capsule, Cuboid, Cylinder))
 _PRIMITIVES = np.zeros((MOST_LISTED, layout.PRIMITIVE_WIDTH))
 _PRIMITIVES[:, layout.FRAME] = _PRIMITIVES[:, layout.OWNER] = np.arange(MOST_LISTED)
 _EMPTY = Tree(
@@ -43,7 +43,7 @@ class Workspace(NamedTuple):
     reach: float
 
 
-class Obstacles(NamedTuple):
+class ObstacleTables(NamedTuple):
     """The first `levels` of the trees are in use. The very first has no nodes: it is the list.
 
     Attributes:
@@ -61,27 +61,24 @@ class Obstacles(NamedTuple):
     owners: tuple[int, ...] | range
 
 
-def obstacles_of(scene: Scene, workspace: Workspace, most_growth: float) -> Obstacles:
+def obstacles_of(scene: Scene, workspace: Workspace, most_growth: float) -> ObstacleTables:
     """A few simple shapes are listed, which takes microseconds. All else is in the index.
 
     So are those that would have to grow by more than `most_growth`, to be safe in float32.
     """
-    shapes = scene.obstacles
-    is_simple = len(shapes) <= MOST_LISTED and _LISTABLE.issuperset(map(type, shapes))
-    if is_simple and not scene.openings:
-        numbers = [number for shape in shapes for number in _row(shape)]
-        rows = np.array(numbers, np.float64).reshape(-1, layout.FRAME_WIDTH)
+    rows = _listed_frames(scene)
+    if rows is not None:
         boxes, columns, reachable, growth = list_obstacles(_PRIMITIVES, rows, *workspace)
         if growth <= most_growth:
             listed = Tree(_EMPTY.nodes, _PRIMITIVES, rows, _EMPTY.alive)
-            return Obstacles(
+            return ObstacleTables(
                 (listed, _EMPTY, _EMPTY, _EMPTY), 1, boxes, columns, reachable, range(len(rows))
             )
     index = scene.index.covering(
         np.add.outer([-workspace.radius, workspace.radius], workspace.origin)
     )
     trees = [_EMPTY, *(tree for tree in index.trees if len(tree.nodes))]
-    return Obstacles(
+    return ObstacleTables(
         (*trees, *[_EMPTY] * (_LEVELS - len(trees))),
         len(trees),
         np.empty((0, layout.FRAME_WIDTH), np.float32),
@@ -91,27 +88,24 @@ def obstacles_of(scene: Scene, workspace: Workspace, most_growth: float) -> Obst
     )
 
 
-def _row(shape: Shape) -> list[float]:
-    """Like a frame of the index, but a cylinder's sizes are the half sides of its box."""
-    if isinstance(shape, Box):
-        center, half = (shape.low + shape.high) / 2, (shape.high - shape.low) / 2
-        return [*center.tolist(), *_UNTURNED, *half.tolist(), 0.0, layout.CUBOID]
-    if isinstance(shape, Ball):
-        return [*shape.center.tolist(), *_UNTURNED, 0.0, 0.0, 0.0, shape.radius, layout.CUBOID]
-    pose = shape.center.tolist() + shape.rotation.ravel("F").tolist()
-    if isinstance(shape, Cuboid):
-        x, y, z = shape.size.tolist()
-        return [*pose, x / 2, y / 2, z / 2, 0.0, layout.CUBOID]
-    if isinstance(shape, Capsule):
-        return [*pose, 0.0, 0.0, shape.length / 2, shape.radius, layout.CUBOID]
-    return [*pose, shape.radius, shape.radius, shape.length / 2, 0.0, layout.CYLINDER]
+def _listed_frames(scene: Scene) -> Floats | None:
+    """The frames of a scene's obstacles, if they are a few whole primitives."""
+    if len(scene.obstacles) > MOST_LISTED or scene.openings:
+        return None
+    numbers: list[float] = []
+    for shape in scene.obstacles:
+        primitive = as_primitive(shape)
+        if primitive is None:
+            return None
+        numbers += frame_of(primitive)
+    return np.array(numbers, np.float64).reshape(-1, layout.FRAME_WIDTH)
 
 
 @kernel
 def list_obstacles(
     primitives: Floats, rows: Floats, origin: Vector, radius: float, sweeps: Floats, reach: float
 ) -> tuple[Singles, Singles, Ints, float]:
-    """Three fields of `Obstacles`, and the most that a reachable obstacle has grown.
+    """Three fields of `ObstacleTables`, and the most that a reachable obstacle has grown.
 
     It crops `rows` to the workspace, and then grows each by as much as rounding can miss it.
     """

@@ -7,12 +7,13 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.robot import Robot
-from hzmp_ompl.robot.poses import pose, transformed
+from hzmp_ompl.robot.poses import transformed
 from hzmp_ompl.robot.rigid import RigidBody
-from hzmp_ompl.scene import Ball, Capsule, Cuboid, Cylinder, Polytope, Shape, TriangleMesh
-from hzmp_ompl.scene.index.convex import corners_of, vertices_within
-from hzmp_ompl.scene.index.distances import CUBOID, CYLINDER
+from hzmp_ompl.scene import Ball, Polytope, Shape, TriangleMesh
+from hzmp_ompl.scene.index.convex import vertices_within
+from hzmp_ompl.scene.index.primitives import frame_of
 from hzmp_ompl.scene.measures import extent
+from hzmp_ompl.scene.parts import Primitive, as_primitive
 from hzmp_ompl.worlds.robot.gjk import HULLS
 from hzmp_ompl.worlds.robot.hulls import HullTree, convex_tree, mesh_trees
 from hzmp_ompl.worlds.robot.planar import convex_pieces
@@ -109,8 +110,8 @@ def pose_row(matrix: Floats) -> Floats:
 def _parts(shape: Shape, place: Floats, scale: Scale, most_hulls: int) -> list[Part]:
     if isinstance(shape, Ball):
         return [Part(transformed(place, shape.center[None]), shape.radius + scale.noise)]
-    if isinstance(shape, Cuboid | Cylinder | Capsule):
-        return [_primitive_part(shape, place, scale)]
+    if primitive := as_primitive(shape):
+        return [_primitive_part(primitive, place, scale)]
     if isinstance(shape, TriangleMesh):
         trees = mesh_trees(shape, _CONVEXITY * min(scale.skin, SKIN * scale.size), most_hulls)
     elif isinstance(shape, Polytope):
@@ -125,16 +126,18 @@ def _hull_part(tree: HullTree, place: Floats, skin: float) -> Part:
     return Part(transformed(place, tree.corners), skin, row, tree)
 
 
-def _primitive_part(shape: Cuboid | Cylinder | Capsule, place: Floats, scale: Scale) -> Part:
-    radius, kind = scale.skin, CUBOID
-    if isinstance(shape, Cylinder):
-        half, kind = np.array([shape.radius, shape.radius, shape.length / 2]), CYLINDER
-        points = np.array([[x, y, z] for x, y in _RIM for z in (-1, 1)]) * half
-    else:
-        half = shape.size / 2 if isinstance(shape, Cuboid) else np.array([0, 0, shape.length / 2])
-        points = corners_of(np.array([-half, half]))
-    if isinstance(shape, Capsule):
-        radius = max(shape.radius + scale.noise, scale.skin)
-    frame = place @ pose(shape.center, shape.quaternion)
-    row = np.array([*pose_row(frame), *half, radius, kind])
-    return Part(transformed(frame, points), radius, row)
+def _primitive_part(primitive: Primitive, place: Floats, scale: Scale) -> Part:
+    """A sharp primitive is rounded by the skin."""
+    center, rotation, half_sides, rounding, is_cylinder = primitive
+    mounted = Primitive(
+        transformed(place, center[None])[0],
+        place[:3, :3] @ rotation,
+        half_sides,
+        max(rounding + scale.noise, scale.skin),
+        is_cylinder,
+    )
+    points = mounted.corners
+    if is_cylinder:
+        prism = np.array([[x, y, z] for x, y in _RIM for z in (-1, 1)]) * half_sides
+        points = mounted.center + prism @ mounted.rotation.T
+    return Part(points, mounted.rounding, np.array(frame_of(mounted)))

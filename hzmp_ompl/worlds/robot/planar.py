@@ -8,6 +8,7 @@ from hzmp_ompl.scene import Ball, Box, OccupancyGrid, Scene, Shape, TriangleMesh
 from hzmp_ompl.scene.polygons import as_geometries, less_openings, simple_parts
 
 _MOST_MERGED = 200  # triangles of a footprint; merging takes the square of their number
+_AREA_ROUNDING = 1e-9  # relative
 _WALL = 4  # its thickness, in units of the footprint's reach
 
 
@@ -34,23 +35,37 @@ def lifted(scene: Scene, reach: float) -> tuple[Scene, list[int]]:
 
 def convex_pieces(footprint: Shape) -> list[Floats]:
     """The corners, in 3-D, of a few convex polygons that make up a footprint."""
-    waiting = list(shapely.get_parts(shapely.constrained_delaunay_triangles(footprint)))
-    pieces = waiting if len(waiting) > _MOST_MERGED else []
-    while waiting and pieces is not waiting:
-        piece = waiting.pop()
-        for other in waiting:
-            hull = shapely.GeometryCollection([piece, other]).convex_hull
-            if hull.area <= (piece.area + other.area) * (1 + 1e-9):
-                waiting[waiting.index(other)] = hull
-                break
-        else:
-            pieces.append(piece)
-    if footprint.convex_hull.area <= footprint.area * (1 + 1e-9):
+    if _is_filled(footprint.convex_hull, footprint.area):
         pieces = [footprint.convex_hull]
+    else:
+        triangles = list(shapely.get_parts(shapely.constrained_delaunay_triangles(footprint)))
+        pieces = triangles if len(triangles) > _MOST_MERGED else _merged(triangles)
     return [_raised(shapely.get_coordinates(piece)) for piece in pieces]
 
 
+def _merged(polygons: list[Shape]) -> list[Shape]:
+    """Convex polygons that do not overlap, with any two joined whose union is convex."""
+    waiting = list(polygons)
+    done = []
+    while waiting:
+        piece = waiting.pop()
+        for position, other in enumerate(waiting):
+            hull = shapely.GeometryCollection([piece, other]).convex_hull
+            if _is_filled(hull, piece.area + other.area):
+                waiting[position] = hull
+                break
+        else:
+            done.append(piece)
+    return done
+
+
+def _is_filled(hull: Shape, area: float) -> bool:
+    """Whether a part of a hull with this area is all of it."""
+    return bool(hull.area <= area * (1 + _AREA_ROUNDING))
+
+
 def _as_solids(shape: Shape, low: Floats, high: Floats) -> list[Shape] | None:
+    """The 3-D shapes that are exactly a 2-D one in the plane, or None if it needs triangles."""
     if isinstance(shape, Box):
         return [Box([*shape.low, 0], [*shape.high, 0])]
     if isinstance(shape, Ball):
@@ -64,12 +79,13 @@ def _as_solids(shape: Shape, low: Floats, high: Floats) -> list[Shape] | None:
 
 def _walls(inner_low: Floats, inner_high: Floats, low: Floats, high: Floats) -> list[Shape]:
     """Four flat boxes that fill the space between two rectangles."""
-    (a, b), (c, d) = np.minimum(low, inner_low), np.maximum(high, inner_high)
+    left, bottom = np.minimum(low, inner_low)
+    right, top = np.maximum(high, inner_high)
     sides = [
-        (a, b, inner_low[0], d),
-        (inner_high[0], b, c, d),
-        (a, b, c, inner_low[1]),
-        (a, inner_high[1], c, d),
+        (left, bottom, inner_low[0], top),
+        (inner_high[0], bottom, right, top),
+        (left, bottom, right, inner_low[1]),
+        (left, inner_high[1], right, top),
     ]
     return [Box([*side[:2], 0], [*side[2:], 0]) for side in sides]
 
@@ -86,4 +102,5 @@ def _triangles(parts: np.ndarray) -> Floats:
 
 
 def _raised(points: np.ndarray) -> np.ndarray:
+    """Points of the plane, with a third coordinate of 0."""
     return np.concatenate([points, np.zeros_like(points[..., :1])], axis=-1)

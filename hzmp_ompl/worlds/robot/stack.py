@@ -7,16 +7,24 @@ tuple is large. A `reference` to it reads and writes single fields in place.
 import operator
 from typing import Any
 
+from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.imputils import impl_ret_borrowed, lower_getattr_generic, lower_setattr_generic
-from numba.core.typing.templates import (
-    AbstractTemplate,
-    AttributeTemplate,
+from numba.extending import (
     infer_getattr,
-    infer_global,
+    intrinsic,
+    lower_builtin,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
 )
-from numba.extending import intrinsic, lower_builtin, models, register_model
+
+try:  # numba has no public way to give a type fields of any name
+    from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global
+except ImportError as error:
+    raise ImportError("robots need typing templates that this version of numba lacks") from error
+
+_INDEX = ir.IntType(32)
 
 Pointer = Any
 """To values on the stack, which are read and written by index."""
@@ -72,7 +80,8 @@ def reference_in(_: Any, record: Any, words: Any) -> Any:
 
 
 def _stored(builder: Any, value: Any, count: int) -> Any:
-    address = cgutils.alloca_once(builder, value.type, size=count)
+    with builder.goto_entry_block():  # so that a loop does not take more each time round
+        address = builder.alloca(value.type, size=count)
     builder.store(value, address)
     return address
 
@@ -127,13 +136,20 @@ class _ItemTyping(AbstractTemplate):
 def _read(context: Any, builder: Any, kind: Any, index: int, address: Any) -> Any:
     if kind.field_type(index) != kind.record[index]:
         return address
-    return impl_ret_borrowed(context, builder, kind.record[index], builder.load(address))
+    value = builder.load(address)
+    if context.enable_nrt:
+        context.nrt.incref(builder, kind.record[index], value)
+    return value
+
+
+def _field_address(builder: Any, record: Any, index: Any) -> Any:
+    return builder.gep(record, [_INDEX(0), index], inbounds=True)
 
 
 @lower_getattr_generic(_ReferenceType)
 def _get_field(context: Any, builder: Any, kind: Any, value: Any, name: str) -> Any:
     index = kind.record.fields.index(name)
-    address = cgutils.gep_inbounds(builder, value, 0, index)
+    address = _field_address(builder, value, _INDEX(index))
     return _read(context, builder, kind, index, address)
 
 
@@ -142,10 +158,10 @@ def _set_field(context: Any, builder: Any, signature: Any, values: Any, name: st
     kind, given = signature.args
     index = kind.record.fields.index(name)
     value = context.cast(builder, values[1], given, kind.record[index])
-    builder.store(value, cgutils.gep_inbounds(builder, values[0], 0, index))
+    builder.store(value, _field_address(builder, values[0], _INDEX(index)))
 
 
 @lower_builtin(operator.getitem, _ReferenceType, types.Integer)
 def _get_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    address = cgutils.gep_inbounds(builder, values[0], 0, values[1])
+    address = _field_address(builder, values[0], values[1])
     return _read(context, builder, signature.args[0], 0, address)

@@ -116,22 +116,26 @@ class RobotWorld:
         self.scene, self.robot = scene, robot
         self.metric = placed.metric or _body_metric(scene, robot)
         self.margin = _margin(robot, model)
+        # For each solid that the kernels see, the scene's obstacle that it comes from, or -1.
         self._sources: range | list[int] = range(len(scene.obstacles))
         self.data = self._data(model, placed)
         self.price = _price(model, self.data)
         self._handle: Ints | None = None
-        self._buried: str | None = None
-        if model.tables.frames[0]["node"] >= 0 and (self.data.levels > 1 or self.data.reachable[0]):
+        self._buried: str | None = None  # what a fixed link is inside; then no state is free
+        has_fixed_links = model.tables.frames[0]["node"] >= 0
+        if has_fixed_links and (self.data.levels > 1 or self.data.reachable[0]):
             deepest = self.data.clearance + (_RESTING + SKIN) * model.scale.size
             self._buried = self._fault(placed.rest, True, -deepest)
             if self._buried:
                 self.data = self.data._replace(is_buried=1)
 
     def _data(self, model: Model, placed: _Placed) -> Data:
-        scene, robot, (size, skin, noise) = self.scene, self.robot, model.scale
+        scene, robot = self.scene, self.robot
+        size, skin, noise = model.scale
         clearance = robot.clearance + scene.robot_radius
         reach = clearance + _RESTING * size
-        solids, is_arm = scene, robot.space == "joints"
+        solids = scene
+        is_arm = robot.space == "joints"
         if is_arm:
             origin = tuple(robot.base[:3, 3].tolist())
             workspace = Workspace(origin, placed.radius + reach, placed.sweeps, reach)
