@@ -11,6 +11,7 @@ import pytest
 import shapely
 from PIL import Image
 
+from hzmp_ompl import FreeSpace
 from hzmp_ompl.cli import main
 from hzmp_ompl.formats.robots import load_robot
 
@@ -272,3 +273,44 @@ def test_a_scene_and_a_start_shape_the_robot(plan, tmp_path, line, status, said)
     (tmp_path / "grips.csv").write_text("start_x,goal_x,start_grip\n0,0.5,1\n")
     got, out, err = plan(f"{line} --robot slider.urdf --joints x --iterations 5")
     assert got == status and (out + err).count(said) == 1
+
+
+def leaves_in(summary):
+    return int(re.search(r"([\d,]+) lea(f|ves), ready in", summary)[1].replace(",", ""))
+
+
+def test_prepared_leaves_are_saved_and_counted(plan):
+    status, out, _ = plan("shelf --prepare 0.5 --around home --save cell.hzmp --iterations 50")
+    cell = FreeSpace.load("cell.hzmp", robot=load_robot("example"))
+    assert status == 0 and "prepared in" in out and leaves_in(out) == cell.leaf_count > 0
+    status, out, _ = plan("cell.hzmp --robot example --start home --goal upper_can --iterations 50")
+    assert status == 0 and "prepared in" not in out and leaves_in(out) == cell.leaf_count
+
+
+def test_the_ends_of_a_table_are_stations_unless_they_are_blocked(plan, tmp_path):
+    (tmp_path / "rows.csv").write_text(".5,1.5,.5,2.5,1.5,.5\n1.5,1.5,.5,2.5,1.5,.5\n")
+    status, _, err = plan(
+        "wall.3dmap --queries rows.csv --prepare .3 --save w.hzmp --iterations 50"
+    )
+    assert status == 1 and "1 solved" in err and "1 invalid_start" in err
+    assert any(leaf.contains([0.5, 1.5, 0.5], 1e-9) for leaf in FreeSpace.load("w.hzmp").leaves)
+
+
+def test_a_bare_prepare_may_stand_before_a_map(solve):
+    assert solve("--prepare room.json")["cost"] == solve("room.json")["cost"]
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        (f"{VOXELS} --around 1 1 2", "--around is for --prepare"),
+        (f"{VOXELS} --prepare -1", "--prepare"),
+        (f"{VOXELS} --prepare --around 1 1 2 --anywhere", "not both"),
+        (f"{VOXELS} --prepare --around 1 1", "--around"),
+        (f"{VOXELS} --prepare --around 1.5 1.5 .5", "is not in free space"),
+        ("room.json --prepare --around 1 1", "--around does not apply"),
+    ],
+)
+def test_bad_preparing_is_refused(plan, line, cause):
+    status, _, err = plan(line)
+    assert status == 2 and cause in err

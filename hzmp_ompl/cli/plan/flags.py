@@ -7,6 +7,9 @@ from hzmp_ompl.cli.parsing import Parser
 EXAMPLES = ("office", "scan", "shelf")
 """The scenes that come with the package, besides the benchmark's."""
 
+PREPARING_TIME = 10.0
+"""Seconds, for a bare --prepare; as in `FreeSpace.prepare`."""
+
 _POINT: dict[str, Any] = {"nargs": "+", "metavar": ("X", "Y")}
 _VALUES: dict[str, Any] = {"nargs": "+", "metavar": "V"}
 
@@ -31,6 +34,7 @@ def plan_parser() -> Parser:
     parser.add_argument("--list", action="store_true", help="list the scenes that have a name")
     for title, add_flags in (
         ("query", _query),
+        ("preparing", _preparing),
         ("scene", _scene),
         ("robot", _robot),
         ("motion", _motion),
@@ -60,7 +64,19 @@ def _query(add: Any) -> None:
         metavar="FRACTION",
         help="of the length; more gives fewer waypoints",
     )
-    add("--prepare", action="store_true", help="spend seconds on a 2-D map, for faster queries")
+
+
+def _preparing(add: Any) -> None:
+    add(
+        "--prepare",
+        nargs="?",
+        type=float,
+        metavar="SECONDS",
+        help="for faster queries, first grow leaves about their ends for a robot or among solids "
+        f"(default: {PREPARING_TIME:g} s), or find landmarks on a 2-D map; --save keeps them",
+    )
+    add("--around", **_POINT, action="append", help="a further station, written like --start")
+    add("--anywhere", action="store_const", const=True, help="prepare for any ends, not for these")
 
 
 def _scene(add: Any) -> None:

@@ -2,7 +2,9 @@
 
 import argparse
 import math
+import time
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +18,11 @@ from hzmp_ompl.cli.plan.options import (
     given,
     refuse,
 )
+from hzmp_ompl.cli.plan.preparing import prepare
 from hzmp_ompl.cli.plan.scenes import is_name, scene_of
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace
+from hzmp_ompl.free_space.stations import grows_leaves
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Query
 
@@ -33,10 +37,17 @@ class Job:
         start, goals: As the user gives them, or else as a request or the scene does.
         query: The starts and goals of a benchmark's context, which may be several, or None.
         search: The keyword arguments of `FreeSpace.plan`.
+        preparing_time: The seconds that `--prepare` took, or None.
+        stored_leaves: How many grown leaves there were before the first query.
     """
+
+    preparing_time: float | None = None
+    stored_leaves = 0
 
     def __init__(self, options: argparse.Namespace) -> None:
         self.options, self.search = options, _search_options(options)
+        if options.prepare is not None:
+            as_length(options.prepare, "--prepare")
         self.robot: Any = None
         self.query: Query | None = None
         self.start: Floats | None = None
@@ -88,13 +99,16 @@ class Job:
         kinds = {joint.name: joint.kind for joint in self.robot.tree}
         return ["m" if kinds[name] == "prismatic" else "rad" for name in self.names]
 
-    def build(self) -> FreeSpace:
-        """The free space, which is prepared and saved if the options ask for that."""
+    def build(self, ends: Sequence[Any]) -> FreeSpace:
+        """The free space, which is prepared for queries with these ends and saved, if asked."""
         with progress.task("building free space"):
             free_space = self._loaded or FreeSpace(self.scene, robot=self.robot)
-        if self.options.prepare:
-            with progress.task("preparing for many queries"):
-                free_space.prepare()
+        if self.options.prepare is not None:
+            began = time.perf_counter()
+            prepare(self, free_space, ends)
+            self.preparing_time = time.perf_counter() - began
+        if grows_leaves(free_space) and (self._loaded or self.options.prepare is not None):
+            self.stored_leaves = free_space.leaf_count
         if self.options.save is not None:
             with progress.task(f"writing {Path(self.options.save).name}"):
                 free_space.save(self.options.save)

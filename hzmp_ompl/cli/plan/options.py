@@ -2,13 +2,14 @@
 
 import argparse
 import contextlib
+import itertools
 import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from hzmp_ompl.cli.plan.flags import plan_parser
+from hzmp_ompl.cli.plan.flags import PREPARING_TIME, plan_parser
 from hzmp_ompl.errors import InputError
 
 SCENE_OPTIONS = (
@@ -38,10 +39,10 @@ _WRITTEN = {
 def parse_options(arguments: list[str]) -> argparse.Namespace:
     """The options, with lists of numbers as floats; ends stay words. Raises `InputError`."""
     parser = plan_parser()
-    options = parser.parse_args(_with_up_joined(arguments))
+    options = parser.parse_args(_with_preparing_time(_with_up_joined(arguments)))
     if options.scene is None:  # a list takes every word after it, the scene's name included
         lists = [getattr(options, name) or [] for name in ("start", "footprint", *_NUMBERS)]
-        lists += [*(options.goal or []), *(options.goal_pose or [])]
+        lists += [*(options.goal or []), *(options.goal_pose or []), *(options.around or [])]
         named = [words for words in lists if len(words) > 1 and not is_numbers(words[-1:])]
         options.scene = named[0].pop() if named else None
     if options.scene is None and not options.list:
@@ -54,6 +55,10 @@ def parse_options(arguments: list[str]) -> argparse.Namespace:
         parser.error(f"--queries gives the starts and goals, so leave out {flag(next(iter(ends)))}")
     if options.queries:
         refuse(given(options, (*MOTION_OPTIONS, "sample_time")), "a table of queries")
+    if options.prepare is None and (stations := given(options, ("around", "anywhere"))):
+        parser.error(f"{flag(next(iter(stations)))} is for --prepare")
+    if options.around and options.anywhere:
+        parser.error("give either --around or --anywhere, not both")
     if options.scene is not None:
         _check_written(options)
     return options
@@ -101,6 +106,14 @@ def _with_up_joined(arguments: list[str]) -> list[str]:
         at = arguments.index("--up")
         return [*arguments[:at], f"--up={arguments[at + 1]}", *arguments[at + 2 :]]
     return arguments
+
+
+def _with_preparing_time(arguments: list[str]) -> list[str]:
+    """Give a bare `--prepare` its time, or argparse would take a SCENE after it for one."""
+    return [
+        f"--prepare={PREPARING_TIME}" if word == "--prepare" and not is_numbers([after]) else word
+        for word, after in itertools.pairwise([*arguments, ""])
+    ]
 
 
 def _check_written(options: argparse.Namespace) -> None:

@@ -73,7 +73,7 @@ def task_of(options: argparse.Namespace) -> Task:
         scenes[path], robot, current = load_planning_scene(path, robot)
         start = current if start is None else start
     if options.start is not None:
-        values = _values(robot, options.start, "start")
+        values = state_of(robot, options.start, "start")
         robot = robot.holding(values, "--start")
         start = robot.configuration(values, "--start")
     return Task(robot, start, _goals(options, robot) or goals, scenes)
@@ -95,7 +95,7 @@ def robot_of(options: argparse.Namespace, request: Request | None) -> Robot:
 def _goals(options: argparse.Namespace, robot: Robot) -> list[Any]:
     goals: list[Any] = []
     for words in options.goal or ():
-        values = _values(robot, words, "goal")
+        values = state_of(robot, words, "goal")
         if moved := robot.unplanned_move(values, "--goal"):
             if not isinstance(values, str):
                 raise InputError(moved)
@@ -159,7 +159,7 @@ def _footprint(words: list[str]) -> Any:
     return shapely.Polygon(np.reshape(corners, (-1, 2)))
 
 
-def _values(robot: Robot, words: list[str], name: str) -> Any:
+def state_of(robot: Robot, words: list[str], name: str) -> Any:
     """Numbers in order, JOINT=VALUE for each joint, or the name of a state."""
     values: Any = words[0]
     if all("=" in word for word in words):

@@ -24,7 +24,7 @@ from hzmp_ompl.search.base import Query
 def answer_query(job: Job) -> int:
     """Plan, write and print. With no query at all, only `--save` and `--plot` are done."""
     options, has_query = job.options, _has_query(job)
-    free_space = job.build()
+    free_space = job.build(job.goals if job.start is None else [job.start, *job.goals])
     result, motion, interrupted = None, None, False
     if has_query:
         try:
@@ -114,7 +114,7 @@ def _motion(job: Job, free_space: FreeSpace, result: PlanResult) -> Any:
 
 def _print(job: Job, free_space: FreeSpace, result: PlanResult | None, motion: Any) -> None:
     if result is None:
-        print(describe_build(free_space))
+        print(describe_build(job, free_space))
     elif job.options.json:
         print(json.dumps(result_document(job, result, motion)))
         if result.message:

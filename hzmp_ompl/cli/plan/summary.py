@@ -10,6 +10,7 @@ from hzmp_ompl.arrays import format_point
 from hzmp_ompl.cli.plan.documents import distortion, states_of
 from hzmp_ompl.cli.plan.job import Job
 from hzmp_ompl.free_space import FreeSpace, PlanResult, Status
+from hzmp_ompl.free_space.stations import grows_leaves
 
 _MOST_PRINTED = 24
 
@@ -17,14 +18,14 @@ _MOST_PRINTED = 24
 def describe(job: Job, free_space: FreeSpace, result: PlanResult, motion: Any) -> list[str]:
     """The lines that `hzmp plan` prints for one query."""
     if result.status != Status.SOLVED:
-        return [f"{result.status}: {result.message}", describe_build(free_space)]
+        return [f"{result.status}: {result.message}", describe_build(job, free_space)]
     unit = "" if job.scene.projection is None else " m"
     proof = "proved optimal" if result.optimal else f"none is shorter than {result.lower_bound:.7g}"
     times = f"first path in {duration(result.history[0][0])}"
     if len(result.history) > 1:
         times += f", this one in {duration(result.history[-1][0])}"
     lines = [f"solved: length {result.length:.7g}{unit}, {proof}"]
-    lines += [f"{describe_build(free_space)}; {times}", *describe_projection(job, [result])]
+    lines += [f"{describe_build(job, free_space)}; {times}", *describe_projection(job, [result])]
     if motion is not None:
         speed = np.linalg.norm(motion(np.linspace(0, motion.duration, 2000), 1), axis=1).max()
         lines.append(f"motion: {motion.duration:.5g} s, at speeds of up to {speed:.4g}")
@@ -41,16 +42,20 @@ def describe(job: Job, free_space: FreeSpace, result: PlanResult, motion: Any) -
     return lines + points
 
 
-def describe_build(free_space: FreeSpace) -> str:
-    """The time that building took, and the leaves; but not grown ones, which are made on demand."""
+def describe_build(job: Job, free_space: FreeSpace) -> str:
+    """The time that building took, and the leaves; of grown ones, those before the first query."""
     ready = f"ready in {duration(free_space.build_time)}"
-    if free_space.robot is not None or free_space.scene.has_solids:
+    prepared = "" if job.preparing_time is None else f", prepared in {duration(job.preparing_time)}"
+    if not grows_leaves(free_space):
+        faces = _counted(free_space.face_count, "face", "faces")
+        return f"{_counted(free_space.leaf_count, 'leaf', 'leaves')} and {faces}, {ready}"
+    if not job.stored_leaves and not prepared:
         return ready
-    leaves, faces = free_space.leaf_count, free_space.face_count
-    return (
-        f"{leaves:,} {'leaf' if leaves == 1 else 'leaves'} and {faces:,} face{'s' * (faces != 1)}, "
-        f"{ready}"
-    )
+    return f"{_counted(job.stored_leaves, 'leaf', 'leaves')}, {ready}{prepared}"
+
+
+def _counted(count: int, one: str, many: str) -> str:
+    return f"{count:,} {one if count == 1 else many}"
 
 
 def describe_projection(job: Job, results: Iterable[PlanResult]) -> list[str]:

@@ -34,7 +34,7 @@ _OTHER_FIELDS = (
 def answer_queries(job: Job) -> int:
     """Answer every query, then write the table. After Ctrl-C it has the rows that are done."""
     options, queries = job.options, _queries(job)
-    free_space = job.build()
+    free_space = job.build([*queries.starts, *queries.goals])
     done: list[Answer] = []
     try:
         with progress.task(lambda: f"{len(done)} of {len(queries.starts)} queries"):
@@ -58,7 +58,7 @@ def answer_queries(job: Job) -> int:
     print(
         f"{', '.join(f'{count} {status}' for status, count in counts.most_common())} "
         f"of {len(queries.starts)}; median {duration(statistics.median(t for _, t in done))} "
-        f"a query; {describe_build(free_space)}",
+        f"a query; {describe_build(job, free_space)}",
         *describe_projection(job, results),
         sep="\n",
         file=sys.stderr,
