@@ -12,11 +12,18 @@ from hzmp_ompl.plugin.positions import Positions
 from hzmp_ompl.scene import Scene
 
 if TYPE_CHECKING:
+    from hzmp_ompl.free_space import FreeSpace
     from hzmp_ompl.robot import Robot
 
 
 class CarryingChecker(ob.StateValidityChecker):
-    """A checker that knows a `scene` and perhaps a `robot`, so that HZMP need not ask it."""
+    """A checker that knows a `scene` and perhaps a `robot`, so that HZMP need not ask it.
+
+    Attributes:
+        free_space: The one that `simple_setup` was given in place of a scene, or None.
+    """
+
+    free_space: "FreeSpace | None" = None
 
     @property
     def robot(self) -> "Robot | None":

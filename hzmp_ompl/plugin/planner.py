@@ -11,11 +11,13 @@ import numpy as np
 from ompl import base as ob
 
 from hzmp_ompl.arrays import Floats, as_count, as_length, brief
+from hzmp_ompl.decomposition.mesh import Mesh
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace, PlanResult, Status
 from hzmp_ompl.free_space.result import Stop, or_when_stalled
 from hzmp_ompl.free_space.variants import prepare_variant
 from hzmp_ompl.plugin import bindings
+from hzmp_ompl.plugin.engine import preparing
 from hzmp_ompl.plugin.engine.sources import Sources
 from hzmp_ompl.plugin.settings import CHECK_FACTOR, PlannerWithSetters, Settings, as_flag
 from hzmp_ompl.plugin.solutions.registry import Solutions
@@ -29,6 +31,13 @@ from hzmp_ompl.scene import Scene
 _LOG = logging.getLogger("hzmp_ompl")
 _REPEAT = 0.05  # seconds: OMPL's default window of ten costs then fills in half a second
 _GRACE = 0.05  # seconds past the limit, for finding an approximate solution
+_PREPARING_TIME = 10.0  # seconds, for `prepare=True`; as in `FreeSpace.prepare`
+
+
+def _as_preparing_time(value: Any) -> float | None:
+    if value is None or isinstance(value, bool | np.bool_):
+        return _PREPARING_TIME if value else None
+    return as_length(value, "prepare")
 
 
 class HZMP(PlannerWithSetters):
@@ -43,6 +52,9 @@ class HZMP(PlannerWithSetters):
         variant: "default", or "paper" for the paper's algorithm as written, with its `options`.
         iterations: The most steps, of about a millisecond each, that one `solve` takes.
         probe_budget: The most checker calls that `setup` spends on deriving obstacles.
+        prepare: The most seconds that `setup` spends on `FreeSpace.prepare`; True stands for 10.
+        around: The stations for that, as it takes them or as OMPL's states. By default they are
+            the problem's starts and goal; with an empty list, queries may be anywhere.
         approximate: Without a path to the goal, register one that ends as near to it as was found.
         converged_after: End `solve` once the path has hardly shortened for this many seconds.
         check_factor: How many times more finely than the space's resolution a path is checked.
@@ -64,6 +76,8 @@ class HZMP(PlannerWithSetters):
         variant: str = "default",
         iterations: int | None = None,
         probe_budget: int | None = None,
+        prepare: float | None = None,
+        around: Any = None,
         approximate: bool = False,
         converged_after: float | None = None,
         check_factor: int = CHECK_FACTOR,
@@ -87,6 +101,10 @@ class HZMP(PlannerWithSetters):
         self._patience = (
             None if converged_after is None else as_length(converged_after, "converged_after")
         )
+        self._preparing_time = _as_preparing_time(prepare)
+        if around is not None and self._preparing_time is None:
+            raise InputError("around is for prepare; give that its seconds too")
+        self._around = around
         self._settings = Settings(
             {"variant": variant, **options},
             None if probe_budget is None else as_count(probe_budget, "probe_budget"),
@@ -124,16 +142,27 @@ class HZMP(PlannerWithSetters):
         """The decomposition that is searched. None before `setup`."""
         return self._sources.engine.free_space if self._sources.built else None
 
+    def searched_mesh(self) -> Mesh | None:
+        """The leaves and faces that the last `solve` had. Not part of the stable interface."""
+        return self._sources.engine.searched_mesh() if self._sources.built else None
+
     def bestCost(self) -> Any:
         """The length of the best path so far, as an `ob.Cost`; infinite if there is none."""
         return ob.Cost(math.inf if self._query is None else float(self._query.search.cost))
 
     def setup(self) -> None:
-        """Decompose free space, unless that is done and nothing has changed."""
+        """Decompose free space and prepare it, unless that is done and nothing has changed."""
         if not self._set_up:
             super().setup()
             self._set_up = True
         self._build()
+        sources = self._sources
+        if self._preparing_time is not None and not sources.prepared:
+            began = time.perf_counter()
+            seed = self._seed or 0
+            preparing.prepare(self, sources.known, self._preparing_time, self._around, seed)
+            sources.prepared = True
+            self._build_time += time.perf_counter() - began
 
     def _build(self) -> None:
         if not self._sources.are_current():
@@ -270,4 +299,4 @@ class HZMP(PlannerWithSetters):
             from hzmp_ompl.plugin.solutions.planner_data import add_graph
 
             path = None if self._query is None else self._query.search.solution
-            add_graph(data, self._si, self.free_space, path)
+            add_graph(data, self._sources.engine if self._sources.built else None, path)

@@ -5,8 +5,11 @@ from typing import TYPE_CHECKING, Any
 from ompl import geometric as og
 
 from hzmp_ompl.arrays import as_point
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.free_space import FreeSpace
 from hzmp_ompl.plugin.bindings import native_space, new_state
 from hzmp_ompl.plugin.checker import SceneChecker, as_scene
+from hzmp_ompl.plugin.engine.preparing import warn_of_unused_leaves
 from hzmp_ompl.scene import Scene
 
 if TYPE_CHECKING:
@@ -14,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def simple_setup(
-    scene: Scene, start: Any = None, goal: Any = None, *, robot: "Robot | None" = None
+    scene: Scene | FreeSpace, start: Any = None, goal: Any = None, *, robot: "Robot | None" = None
 ) -> Any:
     """An `og.SimpleSetup` with the scene's bounds, and a validity checker that carries the scene.
 
@@ -22,7 +25,11 @@ def simple_setup(
 
     With a `robot` the states are its configurations, and a motion validator certifies motions.
     The goal may then also be a list of configurations, or a `PoseGoal`.
+
+    A `FreeSpace` stands for its scene and its robot, and `HZMP` then plans in its leaves.
     """
+    if isinstance(scene, FreeSpace):
+        return _setup_in(scene, start, goal, robot)
     if robot is not None:
         from hzmp_ompl.plugin.robot.setup import robot_setup
 
@@ -36,4 +43,15 @@ def simple_setup(
         setup.setStartState(new_state(si, as_point(start, "start", dimension)).owner)
     if goal is not None:
         setup.setGoalState(new_state(si, as_point(goal, "goal", dimension)).owner)
+    return setup
+
+
+def _setup_in(free_space: FreeSpace, start: Any, goal: Any, robot: "Robot | None") -> Any:
+    if robot is not None and robot is not free_space.robot:
+        raise InputError("the FreeSpace was not built for this robot; leave out robot")
+    setup = simple_setup(free_space.scene, start, goal, robot=free_space.robot)
+    checker = setup.getSpaceInformation().getStateValidityChecker()
+    checker.free_space = free_space
+    if checker.robot is not free_space.robot:
+        warn_of_unused_leaves(free_space, "the start holds an unplanned joint at another value")
     return setup

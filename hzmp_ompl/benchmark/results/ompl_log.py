@@ -30,7 +30,7 @@ class Extra(NamedTuple):
 
 def planner_columns(planner: Any) -> dict[str, float]:
     """Return the finite figures of an `HZMP`'s last `solve`, by their heading in a log."""
-    result, free_space = planner.result, planner.free_space
+    result = planner.result
     columns = {
         "build time REAL": result.build_time,
         "best cost REAL": result.cost,
@@ -38,9 +38,9 @@ def planner_columns(planner: Any) -> dict[str, float]:
         "optimal BOOLEAN": int(result.optimal),
         "checker calls INTEGER": result.checker_calls,
     }
-    if free_space is not None:
-        columns["leaves INTEGER"] = free_space.leaf_count
-        columns["faces INTEGER"] = free_space.face_count
+    if (mesh := planner.searched_mesh()) is not None:
+        columns["leaves INTEGER"] = len(mesh.low)
+        columns["faces INTEGER"] = len(mesh.face_leaves)
     return {heading: value for heading, value in columns.items() if math.isfinite(value)}
 
 

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
+from hzmp_ompl.decomposition.mesh import Mesh
 from hzmp_ompl.free_space import FreeSpace
 from hzmp_ompl.free_space.paths import EUCLIDEAN, PathSpace
+from hzmp_ompl.free_space.stations import grows_leaves
 from hzmp_ompl.plugin.engine import in_scene
 from hzmp_ompl.plugin.engine.pose_search import PoseSearcher, RoutedSearch
 from hzmp_ompl.plugin.engine.samplers import user_sampler
@@ -17,6 +19,7 @@ from hzmp_ompl.plugin.settings import Settings
 from hzmp_ompl.plugin.states import Coordinates, Point, factors_of
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Sampling, Search
+from hzmp_ompl.search.spatial.roadmap.saved import roadmap_mesh
 from hzmp_ompl.worlds.metric import KIND, REAL, Metric
 
 if TYPE_CHECKING:
@@ -42,6 +45,7 @@ class Engine:
 
     positions: Positions | None = None
     _metric: Metric
+    _mesh: tuple[int, Mesh] | None = None  # of a roadmap, with its version
 
     def __init__(
         self,
@@ -70,6 +74,21 @@ class Engine:
     def free_space(self) -> FreeSpace | None:
         """The decomposition that is searched, if there is one."""
         return self._space if isinstance(self._space, FreeSpace) else self._space.free_space
+
+    def searched_mesh(self) -> Mesh | None:
+        """The leaves and faces that the last search had.
+
+        `FreeSpace.mesh` would first grow leaves about its path. A benchmark would pay for those
+        after each run, and again to drop them from among thousands.
+        """
+        free_space = self.free_space
+        if free_space is None or not grows_leaves(free_space):
+            return None if free_space is None else free_space.mesh
+        model: Any = free_space._model
+        roadmap = model.roadmap
+        if self._mesh is None or self._mesh[0] != roadmap.version:
+            self._mesh = roadmap.version, roadmap_mesh(roadmap)
+        return self._mesh[1]
 
     @property
     def scene(self) -> Scene | None:

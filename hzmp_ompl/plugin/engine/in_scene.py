@@ -11,6 +11,7 @@ from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace
 from hzmp_ompl.plugin.checker import require_dimension
 from hzmp_ompl.plugin.engine.pose_search import Leg, PoseSearcher
+from hzmp_ompl.plugin.engine.preparing import carry_leaves
 from hzmp_ompl.plugin.engine.region_search import RegionSearch
 from hzmp_ompl.plugin.goals.goal import Goal
 from hzmp_ompl.plugin.positions import Pose, Positions
@@ -31,9 +32,13 @@ def point_free_space(
     if [low, high] != scene.bounds.tolist():
         require_dimension(scene, len(low))
         scene = _within(scene, low, high)
-    if isinstance(source, FreeSpace) and source.scene is scene:
+    if isinstance(source, Scene):
+        return FreeSpace(scene) if earlier is None else earlier.with_scene(scene)
+    if source.scene is scene:
         return source
-    return FreeSpace(scene) if earlier is None else earlier.with_scene(scene)
+    free_space = FreeSpace(scene)
+    carry_leaves(source, free_space)
+    return free_space
 
 
 def begin(searcher: PoseSearcher, starts: list[Point], goal: Goal, margin: float) -> Search:

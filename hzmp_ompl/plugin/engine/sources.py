@@ -33,6 +33,7 @@ class Sources:
         engine: That one; or else, or once the checker has contradicted it, one that probes.
         robot: That of the scene, or None.
         audited: Whether the checker may also accept what the scene blocks.
+        prepared: Whether `setup` has prepared the free space of `known`.
         unchecked_starts: Whether OMPL's own test of the starts leaves out `validity`.
     """
 
@@ -41,7 +42,7 @@ class Sources:
     validity: Validity | None = None
     known: Engine | None = None
     _earlier: FreeSpace | None = None
-    built = unchecked_starts = _warned = False
+    built = prepared = unchecked_starts = _warned = False
 
     def __init__(self, si: Any, given: Any, settings: Settings, last: "Sources | None") -> None:
         """`last` are those that these replace."""
@@ -49,6 +50,8 @@ class Sources:
         self.checker = checker = si.getStateValidityChecker()
         self._validator = validator = own_motion_validator(si)
         self._carried = carried, robot = _carried_by(checker)
+        if given is None:
+            given = _built_for(checker)
         self._source = given if given is not None or not isinstance(carried, Scene) else carried
         self.robot = getattr(given, "robot", None) if isinstance(given, FreeSpace) else robot
         self._scene = scene = given.scene if isinstance(given, FreeSpace) else self._source
@@ -186,6 +189,14 @@ def _warm_up_probing(coordinates: Coordinates) -> None:
     from hzmp_ompl.free_space.derived.warming import warm_up
 
     warm_up(planar=coordinates.plain and coordinates.size == 2)
+
+
+def _built_for(checker: Any) -> FreeSpace | None:
+    """The free space that `simple_setup` was given, while its scene and robot are the checker's."""
+    if not isinstance(checker, CarryingChecker) or (built := checker.free_space) is None:
+        return None
+    scene, robot = _carried_by(checker)
+    return built if built.scene is scene and built.robot is robot else None
 
 
 def _carried_by(checker: Any) -> tuple[Any, Any]:
