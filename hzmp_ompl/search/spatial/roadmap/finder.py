@@ -16,7 +16,7 @@ from hzmp_ompl.search.spatial.shortening.rounds import MOVED, Round
 from hzmp_ompl.search.spatial.shortening.tightening import Tightening
 from hzmp_ompl.worlds.world import blocked_shares
 
-_MOST_CUTS = 2  # for one route, since each is a look at all leaves
+_MOST_CUTS = 2  # of one round; its later faults are mostly beside those
 _GOALS_AT_ONCE = 8
 _MOST_GOALS = 64  # of a region; the later samples seldom gain, and trees try them anyway
 _REACH = 0.25  # of the straight line: how far an end may be from a leaf that it is linked to
@@ -77,17 +77,16 @@ def _answer(planning: Planning, roadmap: Roadmap, watched: Watched, goals: Float
         return
     detour = Detour(planning.scale / 512, planning.scale / 8)
     path = yield from mend(world, route, True, detour, planning.next_seed())
-    faults = route[:0]
     if path is not route:
         fractions = yield from world.run(blocked_shares, route[:-1], route[1:], world.measures)
         blocked = np.flatnonzero(fractions <= 1)
-        faults = planning.space.at(route, blocked + fractions[blocked])
+        roadmap.note_faults(planning.space.at(route, blocked + fractions[blocked]))
     if path is not None:
         planning.accept((yield from planning.ended_early(path)))
         yield 0
     if world.measures and len(route) <= _LONGEST_ROUTE and roadmap.uses_half_spaces:
         outcome, taut, met = yield from _tighten_in_leaves(planning, route, cuts)
-        faults = np.concatenate([faults, met])
+        roadmap.note_faults(met[:_MOST_CUTS])
         path = taut if outcome == MOVED else path
     if path is not None:
         path = yield from planning.ended_early(path)
@@ -96,8 +95,6 @@ def _answer(planning: Planning, roadmap: Roadmap, watched: Watched, goals: Float
             tolerance = max(DECIDED, planning.tolerance)
             planning.leader = Tightening(planning, path, tolerance, whole=True)
         planning.accept(path)
-    for fault in faults[:_MOST_CUTS]:
-        roadmap.cut(world, fault)
     if path is not None and not is_first:
         yield from compete(planning, path, DECIDED)
 

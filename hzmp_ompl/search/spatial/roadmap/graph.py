@@ -14,6 +14,7 @@ from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.decomposition.grown import MOST_CUTS, Leaf
 from hzmp_ompl.search.spatial.objective import motion_cost
+from hzmp_ompl.search.spatial.roadmap.nearest import Keys, put_key
 from hzmp_ompl.sets.cells import dot, extended
 from hzmp_ompl.worlds.metric import ANGLE, KIND, REAL, copy_state, distance, unwrap, wrapped
 from hzmp_ompl.worlds.world import Probe
@@ -36,6 +37,7 @@ class Graph(NamedTuple):
         portals: Their states.
         targets, through, costs: For each of a portal's ``degrees[portal]`` edges, the portal at its
             other end, the leaf that it lies in, and its cost.
+        keys: The spines once more, to be scanned.
     """
 
     spines: Floats
@@ -50,6 +52,7 @@ class Graph(NamedTuple):
     through: NDArray[np.int32]
     costs: NDArray[np.float32]
     degrees: Ints
+    keys: Keys
     sizes: Ints
 
     def leaf(self, index: int) -> Leaf:
@@ -62,9 +65,11 @@ class Graph(NamedTuple):
         """A copy of a graph of so many leaves, with room for `room` in all."""
         of_leaves = (extended(array[:leaves], room - leaves) for array in self[:_LEAF_ARRAYS])
         of_portals = (
-            extended(array[: 2 * leaves], 2 * (room - leaves)) for array in self[_LEAF_ARRAYS:-1]
+            extended(array[: 2 * leaves], 2 * (room - leaves)) for array in self[_LEAF_ARRAYS:-2]
         )
-        return Graph._make([*of_leaves, *of_portals, self.sizes.copy()])
+        keys = np.empty((*self.keys.shape[:2], room), np.float32)
+        keys[..., :leaves] = self.keys[..., :leaves]
+        return Graph._make([*of_leaves, *of_portals, keys, self.sizes.copy()])
 
 
 def empty_graph(dimension: int) -> Graph:
@@ -83,6 +88,7 @@ def empty_graph(dimension: int) -> Graph:
         through=np.empty((0, _MOST_EDGES), np.int32),
         costs=np.empty((0, _MOST_EDGES), np.float32),
         degrees=np.empty(0, np.int64),
+        keys=np.empty((2, dimension, 0), np.float32),
         sizes=np.zeros(2, np.int64),
     )
 
@@ -135,6 +141,7 @@ def put_leaf(probe: Probe, graph: Graph, index: int, leaf: Leaf) -> None:
     if index < graph.sizes[LEAVES]:
         _drop_lost_portals(probe.table, graph, index, local)
     else:
+        put_key(probe.table, graph.keys, index, leaf.spine)
         _connect(probe, graph, index, local)
         graph.sizes[LEAVES] += 1
 

@@ -30,12 +30,14 @@ MOST_LEAVES = 8192
 
 _FIRST_ROOM = 16
 _MOST_UNPREPARED = 512  # leaves from queries alone; then it starts afresh, to stay quick
+_MOST_FAULTS = 16  # blocked states that wait to be cut off; older ones will be met again
 _WATCHED = 8  # the latest queries, whose paths may still improve
 _WORTH_KEEPING = 0.97  # times the cost of what the leaves have for a query
 _LEARNED_WIDTH = 0.002  # relative. Uninflated, an arm's leaf that is wider holds many collisions
 _LEAVES_A_TURN = 8
 _RECHECKING_RAYS = 64  # of a prepared leaf, in a changed scene; they find what fills 1 % of it
 _LEAF_WORK = 10  # checks that growing a leaf is worth
+_CUT_WORK = 200  # and cutting a state off the many leaves that hold it
 _SCAN_WORK = 20  # of finding the faces of a new leaf, for each old one
 
 
@@ -75,6 +77,7 @@ class Roadmap:
         self._graph: Graph | None = None  # most free spaces answer one query, and never need it
         self._watched: collections.deque[Watched] = collections.deque(maxlen=_WATCHED)
         self._inherited: Floats | None = None  # a path of the scene before this one
+        self._faults: collections.deque[Floats] = collections.deque(maxlen=_MOST_FAULTS)
         self._lock = threading.RLock()
 
     def __len__(self) -> int:
@@ -141,6 +144,11 @@ class Roadmap:
                 put_leaf(world.probe, graph, index, leaf)
                 self.version += 1
 
+    def note_faults(self, blocked: Floats) -> None:
+        """Have `learn` cut these states off."""
+        with self._lock:
+            self._faults.extend(blocked)
+
     def watch(self, best: Incumbent) -> Watched:
         """Have `learn` look at a query's path, from now on."""
         watched = Watched(best)
@@ -149,10 +157,13 @@ class Roadmap:
         return watched
 
     def learn(self, world: World) -> Job[None]:
-        """Grow leaves about the paths of recent queries that the leaves did not serve.
+        """Cut the leaves where checks have failed, and grow some where they did not serve.
 
         Whoever next needs the roadmap calls this, so a query never waits for its own leaves.
         """
+        while (fault := self._next_fault()) is not None:
+            self.cut(world, fault)
+            yield _CUT_WORK * world.probe.price + _SCAN_WORK * len(self)
         with self._lock:
             paths = [path for each in self._watched if (path := each.take_lesson()) is not None]
             inherited, self._inherited = self._inherited, None
@@ -160,6 +171,10 @@ class Roadmap:
             yield from self.add_mended(world, inherited)
         for path in paths:
             yield from self._add_path(world, path)
+
+    def _next_fault(self) -> Floats | None:
+        with self._lock:
+            return self._faults.popleft() if self._faults else None
 
     def add_mended(self, world: World, path: Floats) -> Job[None]:
         """Add thin leaves about a path, which is first bent round whatever blocks it."""

@@ -10,8 +10,9 @@ from hzmp_ompl.compiled import inner, kernel, lean
 from hzmp_ompl.heap import Heap, pop, push
 from hzmp_ompl.search.spatial.objective import cost_bound, motion_cost
 from hzmp_ompl.search.spatial.roadmap.graph import LEAVES, PORTALS, Graph, holds
+from hzmp_ompl.search.spatial.roadmap.nearest import nearest_spines
 from hzmp_ompl.search.spatial.shortening.corridor import Cuts, new_cuts
-from hzmp_ompl.worlds.metric import KIND, REAL, ROTATION, SCALE, copy_state, relative_miss, unwrap
+from hzmp_ompl.worlds.metric import KIND, ROTATION, copy_state, unwrap
 from hzmp_ompl.worlds.world import Probe, is_free
 
 NO_LEAF = -1
@@ -19,7 +20,8 @@ NO_LEAF = -1
 
 _NEAREST_LEAVES = 8  # that an end is linked to
 _ENOUGH_HOLDERS = 2  # of those; an end that is in so many needs no link outside them
-_EDGE_WORK = 4  # of looking at an edge, or at the box of a leaf
+_ENTRIES = 3  # in the heap, for each portal; a search seldom has one in ten waiting at once
+_EDGE_WORK = 4  # of looking at an edge, or at a spine
 
 
 class _Links(NamedTuple):
@@ -69,19 +71,19 @@ def _links(probe: Probe, graph: Graph, ends: Floats, reach: float) -> _Links:
     links = _Links(np.empty(portals), np.empty(portals, np.int64), np.empty(portals, np.int64))
     for portal in range(portals):
         links.costs[portal] = math.inf
-    nearest = np.empty(_NEAREST_LEAVES, np.int64)
-    misses = np.empty(_NEAREST_LEAVES)
+    rows = graph.rows[: graph.sizes[LEAVES]]
     local = np.empty(ends.shape[1])
     for end in range(len(ends)):
         state = ends[end]
-        count = _put_nearest(probe, graph, state, reach, nearest, misses, local)
+        nearest = nearest_spines(probe.table, graph.keys, rows, state, reach, _NEAREST_LEAVES)
+        probe.work[0] += _EDGE_WORK * len(rows)
         holders = 0
-        for leaf in nearest[:count]:
+        for leaf in nearest:
             if holds(probe.table, graph, leaf, state, local):
                 holders += 1
                 for portal in graph.members[leaf, : graph.member_counts[leaf]]:
                     _link(probe, graph, links, ends, end, portal, leaf)
-        for leaf in nearest[: 0 if holders >= _ENOUGH_HOLDERS else count]:
+        for leaf in nearest[: 0 if holders >= _ENOUGH_HOLDERS else len(nearest)]:
             for portal in graph.members[leaf, :2]:
                 _link(probe, graph, links, ends, end, portal, NO_LEAF)
     return links
@@ -101,46 +103,6 @@ def _link(
         links.leaves[portal] = leaf
 
 
-@lean
-def _put_nearest(
-    probe: Probe,
-    graph: Graph,
-    state: Floats,
-    reach: float,
-    nearest: Ints,
-    misses: Floats,
-    local: Floats,
-) -> int:
-    """List the leaves whose spines are nearest to a state, in order. Returns how many."""
-    table = probe.table
-    spines = graph.spines
-    count = 0
-    probe.work[0] += _EDGE_WORK * graph.sizes[LEAVES]
-    for leaf in range(graph.sizes[LEAVES]):
-        square = 0.0  # of the way to the spine's box, which is quick to tell and mostly too long
-        for k in range(len(state)):
-            before = state[k] - spines[leaf, 0, k]
-            after = state[k] - spines[leaf, 1, k]
-            gap = max(min(before, after), -max(before, after), 0.0) * table[k, SCALE]
-            square += gap * gap * (table[k, KIND] == REAL)
-        if square > reach**2 or not graph.rows[leaf]:
-            continue
-        unwrap(table, spines[leaf, 0], state, local)
-        miss = relative_miss(table, spines[leaf, 0], spines[leaf, 1], local)
-        if miss < reach:
-            count = min(count + 1, len(nearest))
-            rank = count - 1
-            while rank and misses[rank - 1] > miss:
-                nearest[rank] = nearest[rank - 1]
-                misses[rank] = misses[rank - 1]
-                rank -= 1
-            nearest[rank] = leaf
-            misses[rank] = miss
-            if count == len(nearest):
-                reach = misses[-1]
-    return count
-
-
 @inner
 def _search(
     probe: Probe,
@@ -157,7 +119,7 @@ def _search(
     cost, and the leaf of its last segment. A first portal's parent is -1.
     """
     portals = len(parents)
-    room = portals * graph.targets.shape[1] + portals + 1
+    room = _ENTRIES * portals + 2
     heap = Heap(np.empty(room), np.empty(room, np.int64), np.empty(1, np.int64))
     heap.size[0] = 0
     bounds = np.empty(portals)  # below the cost from each portal on; negative until it is needed

@@ -21,8 +21,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hzmp_ompl.arrays import Bools, Floats, Ints
+from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import inner, lean
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.jobs import SLICE
 from hzmp_ompl.search.spatial.objective import motion_cost, path_cost, put_compliances
 from hzmp_ompl.search.spatial.shortening.limits import Freedom, Limits, add_limit, relative_size
@@ -41,6 +42,8 @@ _SHORTEST = 1e-9  # of the polyline: how long any other segment counts, at least
 _MOST_REWEIGHTINGS = 12  # three or four are usual
 _MOST_WORK = 2 * SLICE  # only a tangle of limits takes that long; its path then fails the check
 _MOST_TOUCHING = 8  # limits for each point, on average; one or two are usual
+_ACTIVE, _SUSPECTS = range(2)  # of `_Chain.size`
+_UNSUSPECTED, _SUSPECTED, _TOUCHING = range(3)  # the standing of a limit
 
 
 class _Chain(NamedTuple):
@@ -48,8 +51,9 @@ class _Chain(NamedTuple):
 
     Attributes:
         near, far, line: See above. `line` is where the points lie without any force.
-        active: The first ``size[0]`` are the limits that touch, and `forces` are theirs.
-        is_active: Of each limit.
+        active: The first ``size[_ACTIVE]`` are the limits that touch, and `forces` are theirs.
+        suspects: The first ``size[_SUSPECTS]`` are those that have been missed at some time.
+        standing: Of each limit.
         give: How far a limit yields to a unit force.
         factor: The Cholesky factor of how each of those forces moves each of those limits.
         wanted, loads: Room for the forces of a trial, and for the sum of forces on each point.
@@ -61,7 +65,8 @@ class _Chain(NamedTuple):
     active: Ints
     forces: Floats
     size: Ints
-    is_active: Bools
+    suspects: Ints
+    standing: Ints
     give: float
     factor: Floats
     wanted: Floats
@@ -103,11 +108,12 @@ def pull_taut(
 @inner
 def _new_chain(points: int, dimension: int, limits: int, give: float) -> _Chain:
     most = min(points * min(dimension + 2, _MOST_TOUCHING) + dimension, limits)
-    size = np.empty(1, np.int64)
-    size[0] = 0
-    is_active = np.empty(limits, np.bool_)
+    size = np.empty(2, np.int64)
+    size[_ACTIVE] = 0
+    size[_SUSPECTS] = 0
+    standing = np.empty(limits, np.int64)
     for row in range(limits):
-        is_active[row] = False
+        standing[row] = _UNSUSPECTED
     return _Chain(
         np.empty((points, dimension)),
         np.empty((points, dimension)),
@@ -115,7 +121,8 @@ def _new_chain(points: int, dimension: int, limits: int, give: float) -> _Chain:
         np.empty(most, np.int64),
         np.empty(most),
         size,
-        is_active,
+        np.empty(limits, np.int64),
+        standing,
         give,
         np.empty((most, most)),
         np.empty(most),
@@ -164,27 +171,27 @@ def _solve(
         _factor(chain, limits, unfactored)
         releases = _balance(chain, limits)
         _place(chain, limits, anchors, freedom.end_moves, points)
-        probe.work[0] += points.shape[1] * (limits.size[0] + 4 * len(points))
-        probe.work[0] += chain.size[0] ** 2 * (
-            2 + releases * (chain.size[0] // 4 + points.shape[1])
-        )
+        probe.work[0] += points.shape[1] * (limits.size[0] // 4 + 8 * len(points))
+        probe.work[0] += 2 * chain.size[_ACTIVE] ** 2 * (1 + 2 * releases)
+        known = limits.size[0]
         row = _most_violated(chain, limits, points, precision)
         if row < 0:
-            row = _limit_to_balls(probe.table, chain, limits, anchors, freedom, precision, points)
-        unfactored = chain.size[0]
+            _limit_to_balls(probe.table, chain, limits, anchors, freedom, precision, points)
+            row = _most_violated(chain, limits, points, precision) if limits.size[0] > known else -1
+        unfactored = chain.size[_ACTIVE]
         if row < 0 or unfactored == len(chain.active) or probe.work[0] > most_work:
             return
         chain.active[unfactored] = row
         chain.forces[unfactored] = 0.0
-        chain.is_active[row] = True
-        chain.size[0] += 1
+        chain.standing[row] = _TOUCHING
+        chain.size[_ACTIVE] += 1
 
 
 @lean
 def _factor(chain: _Chain, limits: Limits, first: int) -> None:
     """Compute the rows of the Cholesky factor from `first` on. Its diagonal is stored inverted."""
     factor = chain.factor
-    for a in range(first, chain.size[0]):
+    for a in range(first, chain.size[_ACTIVE]):
         for b in range(a + 1):
             rest = _response(chain, limits, chain.active[a], chain.active[b])
             for c in range(b):
@@ -213,25 +220,44 @@ def _balance(chain: _Chain, limits: Limits) -> int:
 
     A limit can only push, so the forces move toward those wanted until one of them is 0.
     """
-    before = chain.size[0]
+    before = chain.size[_ACTIVE]
     while True:
         _put_wanted(chain, limits)
         step = 1.0
         released = -1
-        for a in range(chain.size[0]):
+        for a in range(chain.size[_ACTIVE]):
             if chain.wanted[a] < 0 and chain.forces[a] < step * (chain.forces[a] - chain.wanted[a]):
                 step = chain.forces[a] / (chain.forces[a] - chain.wanted[a])
                 released = a
-        for a in range(chain.size[0]):
+        for a in range(chain.size[_ACTIVE]):
             chain.forces[a] += step * (chain.wanted[a] - chain.forces[a])
         if released < 0:
-            return before - chain.size[0]
-        chain.is_active[chain.active[released]] = False
-        chain.size[0] -= 1
-        for a in range(released, chain.size[0]):
-            chain.active[a] = chain.active[a + 1]
-            chain.forces[a] = chain.forces[a + 1]
-        _factor(chain, limits, released)
+            return before - chain.size[_ACTIVE]
+        _release(chain, released)
+
+
+@lean
+def _release(chain: _Chain, gone: int) -> None:
+    """Drop an active limit. Rotations restore the factor's triangle, once its row is gone."""
+    factor = chain.factor
+    chain.standing[chain.active[gone]] = _SUSPECTED
+    chain.size[_ACTIVE] -= 1
+    size = chain.size[_ACTIVE]
+    for a in range(gone, size):
+        chain.active[a] = chain.active[a + 1]
+        chain.forces[a] = chain.forces[a + 1]
+        for b in range(a + 1):
+            factor[a, b] = factor[a + 1, b]
+        factor[a, a + 1] = 1 / factor[a + 1, a + 1]
+    for a in range(gone, size):
+        inverse = 1 / math.sqrt(factor[a, a] ** 2 + factor[a, a + 1] ** 2)
+        cosine = factor[a, a] * inverse
+        sine = factor[a, a + 1] * inverse
+        factor[a, a] = inverse
+        for b in range(a + 1, size):
+            left = factor[b, a]
+            factor[b, a] = cosine * left + sine * factor[b, a + 1]
+            factor[b, a + 1] = cosine * factor[b, a + 1] - sine * left
 
 
 @lean
@@ -239,13 +265,13 @@ def _put_wanted(chain: _Chain, limits: Limits) -> None:
     """The forces, of either sign, that bring the line onto every active limit."""
     factor = chain.factor
     wanted = chain.wanted
-    for a in range(chain.size[0]):
+    for a in range(chain.size[_ACTIVE]):
         row = chain.active[a]
         rest = limits.offsets[row] - dot(limits.normals[row], chain.line[limits.points[row]])
         for b in range(a):
             rest -= factor[a, b] * wanted[b]
         wanted[a] = rest * factor[a, a]
-    for a in range(chain.size[0] - 1, -1, -1):
+    for a in range(chain.size[_ACTIVE] - 1, -1, -1):
         wanted[a] *= factor[a, a]
         for b in range(a):
             wanted[b] -= factor[a, b] * wanted[a]
@@ -258,7 +284,7 @@ def _place(chain: _Chain, limits: Limits, anchors: Floats, end_moves: bool, poin
     for i in range(len(points)):
         for k in range(points.shape[1]):
             loads[i, k] = 0.0
-    for a in range(chain.size[0]):
+    for a in range(chain.size[_ACTIVE]):
         row = chain.active[a]
         for k in range(points.shape[1]):
             loads[limits.points[row], k] += chain.forces[a] * limits.normals[row, k]
@@ -277,18 +303,42 @@ def _place(chain: _Chain, limits: Limits, anchors: Floats, end_moves: bool, poin
 
 @lean
 def _most_violated(chain: _Chain, limits: Limits, points: Floats, precision: float) -> int:
-    """The limit, not yet active, that is missed by most; -1 if none is by `precision`."""
-    worst = -1
-    most = precision
+    """A limit, not yet active, that is missed by more than `precision`; or -1.
+
+    It is the worst of the suspects. Only if those all hold are the others looked at.
+    """
+    for _ in range(2):
+        worst = -1
+        most = precision
+        for row in chain.suspects[: chain.size[_SUSPECTS]]:
+            shortfall = _shortfall(limits, row, points)
+            if shortfall > most and chain.standing[row] != _TOUCHING:
+                worst = row
+                most = shortfall
+        if worst >= 0 or not _add_suspects(chain, limits, points, precision):
+            return worst
+    return -1
+
+
+@lean
+def _add_suspects(chain: _Chain, limits: Limits, points: Floats, precision: float) -> bool:
+    """Suspect every limit that is missed. Returns whether there was a new one."""
+    before = chain.size[_SUSPECTS]
     for row in range(limits.size[0]):
-        shortfall = limits.offsets[row]
-        point = limits.points[row]
-        for k in range(points.shape[1]):
-            shortfall -= limits.normals[row, k] * points[point, k]
-        if shortfall > most and not chain.is_active[row]:
-            worst = row
-            most = shortfall
-    return worst
+        if chain.standing[row] == _UNSUSPECTED and _shortfall(limits, row, points) > precision:
+            chain.standing[row] = _SUSPECTED
+            chain.suspects[chain.size[_SUSPECTS]] = row
+            chain.size[_SUSPECTS] += 1
+    return chain.size[_SUSPECTS] > before
+
+
+@inlined
+def _shortfall(limits: Limits, row: int, points: Floats) -> float:
+    shortfall = limits.offsets[row]
+    point = limits.points[row]
+    for k in range(points.shape[1]):
+        shortfall -= limits.normals[row, k] * points[point, k]
+    return shortfall
 
 
 @lean
@@ -300,9 +350,8 @@ def _limit_to_balls(
     freedom: Freedom,
     precision: float,
     points: Floats,
-) -> int:
-    """Add the tangent plane of a ball that a point has left. Returns that limit, or -1."""
-    row = limits.size[0]
+) -> None:
+    """Add the tangent plane of a ball that a point has left, if one has."""
     normal = chain.loads[0]
     farthest = 0
     most = 0.0
@@ -322,4 +371,3 @@ def _limit_to_balls(
         if gap - freedom.radius > precision * relative_size(table, normal):
             offset = dot(normal, freedom.center) - freedom.radius
             add_limit(table, limits, len(points) - 1, normal, offset)
-    return row if limits.size[0] > row else -1
