@@ -37,7 +37,7 @@ from hzmp_ompl.worlds.world import Probe, World, blocked_share, is_free, put_hal
 MOST_CUTS = 64
 """Of a leaf, besides the two sides of its tube for each coordinate."""
 
-FREE_RAYS = 400
+FREE_RAYS = 700
 """In a row, that end a thorough inflation. Under one random state in 1,000 then collides."""
 
 _CONTACTS = 12  # that a leaf begins with; the world gives the nearest
