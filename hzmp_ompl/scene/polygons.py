@@ -10,7 +10,8 @@ import shapely
 from hzmp_ompl.arrays import Floats, as_array
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene.grids import framed_cells, grid_corners
-from hzmp_ompl.scene.shapes import MOST_LATTICE_BOXES, Ball, Box, BoxLattice, OccupancyGrid, Shape
+from hzmp_ompl.scene.parts import Boxes, Primitive, made_of
+from hzmp_ompl.scene.shapes import Ball, OccupancyGrid, Shape
 from hzmp_ompl.sets.polytope import Polytope
 
 
@@ -182,21 +183,21 @@ def as_geometries(
     a radius above `scene_size` get more.
     """
     window = shapely.box(*low, *high)
+    corners = np.array([low, high])
     boxes = [np.empty((0, 2, 2))]
     others = []
     for shape in shapes:
-        if isinstance(shape, Box):
-            boxes.append(np.array([(shape.low, shape.high)]))
-        elif isinstance(shape, BoxLattice):
-            boxes.append(shape.boxes_within(low, high, MOST_LATTICE_BOXES))
-        elif isinstance(shape, Ball):
-            others.append(_disc_within(shape, low, high, sides, enclose, scene_size))
-        elif isinstance(shape, Polytope):
-            others.append(_polytope_geometry(shape, low, high))
-        elif isinstance(shape, OccupancyGrid):
-            others.append(window.difference(_free_cells(shape, low, high)))
-        else:
-            others.append(shape)
+        match made_of(shape, corners):
+            case Boxes(own):
+                boxes.append(own)
+            case Primitive():
+                others.append(_disc_within(shape, low, high, sides, enclose, scene_size))
+            case Polytope():
+                others.append(_polytope_geometry(shape, low, high))
+            case OccupancyGrid():
+                others.append(window.difference(_free_cells(shape, low, high)))
+            case _:
+                others.append(shape)
     found = np.concatenate([box_geometries(np.concatenate(boxes)), np.array(others, object)])
     bounds = shapely.bounds(found)
     outside = ((bounds[:, :2] < low) | (bounds[:, 2:] > high)).any(axis=1)
