@@ -4,7 +4,8 @@ import numpy as np
 
 from hzmp_ompl.benchmark.config.fields import Fields
 from hzmp_ompl.formats import load_scene
-from hzmp_ompl.formats.robots import EXAMPLES, load_request, load_robot
+from hzmp_ompl.formats.robots import EXAMPLES, load_planning_scene, load_request, load_robot
+from hzmp_ompl.free_space.held import held_joints
 from hzmp_ompl.robot import PoseGoal, Robot
 from hzmp_ompl.robot.kinematics import Joint
 from hzmp_ompl.scene import Scene
@@ -28,11 +29,19 @@ def read_arm(settings: Fields) -> tuple[Scene, Robot, Query, str]:
         disabled_pairs=settings.items("disabledPairs") if "disabledPairs" in settings else (),
         clearance=settings.number("clearance", 0.0, least=0.0),
     )
+    if moveit is None:
+        scene = load_scene(place)
+    elif asked is None:
+        scene, robot, _ = load_planning_scene(moveit, robot)
+    else:
+        scene = asked.scene.scene(asked.scene.layout(robot))
     if asked is not None:
         robot, start, goals = asked.applied_to(robot)
     else:
-        start = robot.configuration(settings.get("start"), settings.place("start"))
-        goals = [robot.configuration(settings.get("goal"), settings.place("goal"))]
+        given = settings.get("start"), settings.get("goal")
+        robot = robot.holding(held_joints(robot, *given))
+        start = robot.configuration(given[0], settings.place("start"))
+        goals = [robot.configuration(given[1], settings.place("goal"))]
     if any(isinstance(goal, PoseGoal) for goal in goals):
         raise settings.error("request", "has a pose as a goal; OMPL's planners need joint values")
     ends = np.array([start, *goals])
@@ -41,7 +50,7 @@ def read_arm(settings: Fields) -> tuple[Scene, Robot, Query, str]:
     robot = robot.replace(tree=tuple(_bounded(joint, turning) for joint in robot.tree))
     ends = ends.clip(robot.lower, robot.upper)  # OMPL refuses what is past them by rounding
     note = "Continuous joints keep within half a turn of their start: " + ", ".join(turning) + "."
-    return load_scene(place), robot, Query(ends[:1], ends[1:], ends[1:]), note * bool(turning)
+    return scene, robot, Query(ends[:1], ends[1:], ends[1:]), note * bool(turning)
 
 
 def _bounded(joint: Joint, starts: dict[str, float]) -> Joint:
