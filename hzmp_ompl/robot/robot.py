@@ -175,15 +175,26 @@ class Robot:
             _check_lock(self._by_name[joint], value, name)
         return self.replace(locked={**self.locked, **changed}) if changed else self
 
-    def unplanned_move(self, values: Any, name: str = "the goal") -> str:
-        """A warning if a goal, as for `holding`, wants an unplanned joint elsewhere, or ""."""
+    def unplanned_move(self, values: Any, name: str = "the goal", start: Any = None) -> str:
+        """A warning if a goal, as for `holding`, wants an unplanned joint elsewhere, or "".
+
+        Raises `InputError` instead if the `start`, which this robot is holding, names that joint.
+        """
+        start = self._state(start, "the start") if isinstance(start, str) else start
+        given = self.independent_values(start, "the start") if isinstance(start, Mapping) else {}
+        warning = ""
         for joint, value in self.holding(values, name).locked.items():
-            if abs(value - self.held_value(joint)) > sensor_error(self._by_name[joint]):
-                return (
-                    f"{name} puts joint {joint!r} at {value:.6g}, but it is not planned, "
-                    f"and stays at {self.held_value(joint):.6g}"
-                )
-        return ""
+            held = self.held_value(joint)
+            gap = value - held
+            if self._turns_without_end(joint):
+                gap = math.remainder(gap, math.tau)
+            if abs(gap) <= sensor_error(self._by_name[joint]):
+                continue
+            text = f"{name} puts joint {joint!r} at {value:.6g}, but it is not planned"
+            if joint in given:
+                raise InputError(f"{text}, and the start has it at {held:.6g}")
+            warning = warning or f"{text}, and stays at {held:.6g}"
+        return warning
 
     def independent_values(self, values: Mapping[str, Any], where: str) -> dict[str, float]:
         """The values of independent joints. A follower's gives its leader's, or must agree."""
