@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hzmp_ompl.errors import InputError
 from hzmp_ompl.robot import Robot
 
 

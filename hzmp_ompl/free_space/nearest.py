@@ -1,6 +1,7 @@
 """The free points that are nearest to a given one."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from hzmp_ompl.worlds.world import World
 
 _TOUCHING = 1.5  # margins: the edge of free space is one beyond a leaf's sides, give or take
 _LONGEST_STUB = 1e5  # margins; the sharper a notch, the farther off its leaves begin
+_LEAVES_IN_SIGHT = 32  # that are tried from an end; the nearest nearly always serves
 
 _RAYS = 96  # random directions of a shell, besides the axes: in 3-D about 20 degrees apart
 _SHELL_GROWTH = 1.3
@@ -53,6 +55,22 @@ def anchors_in_mesh(mesh: Mesh, margin: float, point: Floats) -> Floats:
         if heights.max() <= _TOUCHING * margin:
             anchors.append(_nearest_in_leaf(mesh, leaf, point))
     return np.unique([anchor for anchor in anchors if anchor is not None], axis=0)
+
+
+def anchors_in_sight(
+    mesh: Mesh, is_free: Callable[[Floats, Floats], bool], point: Floats
+) -> Floats:
+    """Where a free point joins leaves that stand off round obstacles: one row, or none.
+
+    The nearest leaf may be far away then, and behind an obstacle.
+    """
+    leaves = np.argsort(_box_distances(mesh, point))[:_LEAVES_IN_SIGHT].tolist()
+    found = (_nearest_in_leaf(mesh, leaf, point) for leaf in leaves)
+    anchors = [anchor for anchor in found if anchor is not None]
+    for anchor in sorted(anchors, key=lambda anchor: math.dist(anchor, point)):
+        if is_free(point, anchor):
+            return anchor[None]
+    return np.empty((0, len(point)))
 
 
 def _box_distances(mesh: Mesh, point: Floats) -> Floats:

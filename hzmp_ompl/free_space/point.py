@@ -15,6 +15,7 @@ from hzmp_ompl.free_space.placed import PlacedSearch, placed
 from hzmp_ompl.scene import OccupancyGrid, Scene
 from hzmp_ompl.scene.scene import is_curved
 from hzmp_ompl.search.base import Query, Search
+from hzmp_ompl.validity import PointValidity
 
 
 class PointMover:
@@ -100,7 +101,7 @@ class PointMover:
 
     def _paper_search(self, query: Query, seed: int, options: dict[str, int]) -> Search:
         from hzmp_ompl.decomposition.zonotope import hybrid_zonotope
-        from hzmp_ompl.free_space.nearest import anchors_in_mesh
+        from hzmp_ompl.free_space.nearest import anchors_in_mesh, anchors_in_sight
         from hzmp_ompl.search.paper import PaperSearch
 
         if not self.model.complete or self.scene.has_solids:
@@ -108,11 +109,32 @@ class PointMover:
                 "variant='paper' needs every leaf, and this scene has too many; use the default"
             )
         mesh, margin = self.model.mesh, self.scene.margin
-        anchors = functools.partial(anchors_in_mesh, mesh, margin)
+
+        def anchors(point: Floats) -> Floats:
+            found = anchors_in_mesh(mesh, margin, point)
+            if not is_curved(self.scene):
+                return found
+            found = found[[self._is_free(point, anchor) for anchor in found]]
+            return found if len(found) else anchors_in_sight(mesh, self._is_free, point)
+
         placement = placed(query, self._frame.origin, anchors)
+        if not (
+            len(mesh.low) and len(placement.searched.starts) and len(placement.searched.goal_low)
+        ):
+            stranded = Search()  # its ends are free, so it has neither a path nor a proof
+            stranded.finished = True
+            return stranded
         zonotope = hybrid_zonotope(mesh, None, margin)
         search = PaperSearch(zonotope, placement.searched, margin=margin, seed=seed, **options)
         return PlacedSearch(search, placement, self.scene, proofs=not is_curved(self.scene))
+
+    def _is_free(self, a: Floats, b: Floats) -> bool:
+        """Whether the segment from a free point, in the model's coordinates, is free."""
+        return bool((a == b).all()) or not self._validity.fault(np.array([a, b]))
+
+    @functools.cached_property
+    def _validity(self) -> PointValidity:
+        return PointValidity(self.local)
 
     @property
     def _frame(self) -> Frame:
