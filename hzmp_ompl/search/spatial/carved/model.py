@@ -29,7 +29,9 @@ from hzmp_ompl.sets.cells import Cells
 from hzmp_ompl.worlds.world import World
 
 _ON_DEMAND, _COMPLETE, _LEAVES = range(3)  # saved files hold these numbers
-_FEW = 4  # so many boxes never make too many leaves
+_FEW_BOXES = 4  # so many never make too many leaves
+_FEW_AXES = 3  # nor, mostly, do boxes in so many dimensions
+_FACE_SLACK = 1 / 256  # of the margin: how far a face's centre may be outside it
 
 
 class SpatialModel:
@@ -41,7 +43,8 @@ class SpatialModel:
     """
 
     def __init__(self, scene: Scene) -> None:
-        obstacles, mesh = finish(Obstacles.listed(scene)), None
+        obstacles = finish(Obstacles.listed(scene))
+        mesh = None
         if not obstacles.lattices:
             solids = enclosing(obstacles.cores, obstacles.radii)
             mesh = whole_mesh(obstacles.bounds, solids, scene.margin)
@@ -62,7 +65,8 @@ class SpatialModel:
         relaxed = obstacles
         if obstacles.replaced:
             relaxed = finish(Obstacles.listed(scene, relaxed_stand_in))
-        self.complete, self.mesh = mesh is not None, mesh or open_mesh(obstacles.bounds)
+        self.complete = mesh is not None
+        self.mesh = mesh or open_mesh(obstacles.bounds)
         self._carved = Carved(mesh, obstacles, relaxed, scene.margin)
         self.warm_up(scene)
         if len(self.mesh.offsets):
@@ -71,7 +75,8 @@ class SpatialModel:
             warm(meshless_example)
 
     def _adopt_leaves(self, mesh: Mesh) -> None:
-        self.complete, self.mesh = True, mesh
+        self.complete = True
+        self.mesh = mesh
         self._carved = Carved(mesh, None, None, leaf_margin(mesh.low, mesh.high))
         warm(box_example)
         if len(mesh.offsets):
@@ -84,11 +89,8 @@ class SpatialModel:
         shapes = () if scene.only_boxes else scene.obstacles + scene.openings
         if is_curved(scene) or any(isinstance(shape, Polytope) for shape in shapes):
             warm(polytope_example)
-        if (
-            not scene.only_boxes
-            or scene.robot_radius
-            or (scene.dimension > 3 and len(scene.obstacles) > _FEW)
-        ):
+        may_lack_mesh = scene.dimension > _FEW_AXES and len(scene.obstacles) > _FEW_BOXES
+        if not scene.only_boxes or scene.robot_radius or may_lack_mesh:
             warm(meshless_example)
 
     def world(self) -> World:
@@ -98,7 +100,7 @@ class SpatialModel:
         return self._carved.obstacles.world()
 
     def face_centers(self, count: int) -> Floats:
-        return face_points(self.mesh, count, self._carved.margin / 256)
+        return face_points(self.mesh, count, _FACE_SLACK * self._carved.margin)
 
     def search(self, query: Query, seed: int) -> Search:
         obstacles = self._carved.obstacles
@@ -107,7 +109,9 @@ class SpatialModel:
         return self._carved.search(query, seed)
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        kind = _LEAVES if self._carved.obstacles is None else int(self.complete)
+        kind = _COMPLETE if self.complete else _ON_DEMAND
+        if self._carved.obstacles is None:
+            kind = _LEAVES
         return mesh_arrays(self.mesh) | {"kind": np.array([kind], np.int64)}
 
     @classmethod

@@ -15,9 +15,10 @@ from hzmp_ompl.search.spatial.incumbent import Incumbent
 from hzmp_ompl.search.spatial.planning import Planning
 from hzmp_ompl.search.spatial.problem import Problem
 
-_PAD = 1 / 64  # of the margin
+_PAD = 1 / 64  # of the margin, which is the thinnest that a leaf can be
 _TOLERANCE = 1e-7  # of the cost; a tenth of the gap within which a path is optimal
 _GAPS_A_SLICE = 20_000  # coordinates of the ways from starts to goals
+_SEEDS = 1 << 30
 
 
 class CarvedPlanning:
@@ -42,6 +43,9 @@ class CarvedPlanning:
     @functools.cached_property
     def random(self) -> np.random.Generator:
         return np.random.default_rng(self._seed)
+
+    def next_seed(self) -> int:
+        return int(self.random.integers(_SEEDS))
 
     @functools.cached_property
     def in_world(self) -> Planning:

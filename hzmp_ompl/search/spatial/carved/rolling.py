@@ -43,8 +43,10 @@ def _through(planning: Planning, centers: Floats, hint: Floats | None) -> Job[No
     start, goal = yield from straight_line(Query(planning.starts, planning.goals, planning.goals))
     detours = np.linalg.norm(centers - start, axis=1) + np.linalg.norm(centers - goal, axis=1)
     nearest = centers[detours.argsort()[:_MOST_TRIED]]
-    chain = nearest[(nearest @ (goal - start)).argsort()]
-    for stops in [*nearest[:, None], *[chain] * (len(chain) > 1)]:
+    tries = list(nearest[:, None])  # each opening alone, and then all in their order along the line
+    if len(nearest) > 1:
+        tries.append(nearest[(nearest @ (goal - start)).argsort()])
+    for stops in tries:
         route = np.vstack([start, stops, goal])
         if planning.best.path is None and not (yield from adopt(planning, route)):
             yield from slide(planning, route)

@@ -12,15 +12,17 @@ from hzmp_ompl.jobs import Job
 from hzmp_ompl.search.base import Query, margin_allowance, nearest_goal, path_length
 from hzmp_ompl.search.spatial.carved.anchors import anchors_among, anchors_in_leaves
 from hzmp_ompl.search.spatial.carved.detours import Terrain
-from hzmp_ompl.search.spatial.carved.finder import find_by_carving, find_in, scout
+from hzmp_ompl.search.spatial.carved.finder import find_by_carving, find_in, find_in_coarse
 from hzmp_ompl.search.spatial.carved.planning import CarvedPlanning, straight_line
 from hzmp_ompl.search.spatial.carved.proving.prover import prove_by_carving, prove_in, prove_sealed
 from hzmp_ompl.search.spatial.driver import AnytimeSearch, Finder, in_order, take_turns
 from hzmp_ompl.search.spatial.finding.improving import tree_finder
 from hzmp_ompl.search.spatial.incumbent import Incumbent
 
-_UNKNOWN_BENDS = 16  # allowed for, beyond those of the best path, when the margin is taken off
+_UNKNOWN_BENDS = 16  # allowed for when the margin is taken off a bound, while there is no path
 _LEAST_RADIUS = 16  # margins on each axis; a smaller ball of goals is planned for as its centre
+_RADIUS_INSET = 1 / 4  # of the margin, so that a path's end is inside its ball when rounded
+_ROUNDING = 1e-15  # of the straight line's length, taken off so that it stays a bound
 _ANCHOR_WORK = 50_000
 
 
@@ -53,7 +55,8 @@ class Carved(NamedTuple):
 class CarvedFinder:
     """Plans with a margin, and tells `best` what follows for the true scene.
 
-    Ends that are on the edge of free space are searched from anchors just inside it.
+    Ends that are on the edge of free space are searched from anchors just inside it. The short way
+    from an end to its anchor is a stub.
     """
 
     def __init__(self, carved: Carved, query: Query, seed: int, best: Incumbent) -> None:
@@ -66,7 +69,7 @@ class CarvedFinder:
         self._carved = carved._replace(obstacles=obstacles, relaxed=relaxed)
         self._starts = query.starts  # the true end of each anchor
         self._goals = query.goal_low
-        self._stubs = 0.0  # the most that the ways to the anchors add
+        self._stubs = 0.0  # the most that they add to a path
         self._proves = True  # unless an end has an anchor only among the relaxed solids
 
     def find(self, hint: Floats | None = None) -> Job[None]:
@@ -98,9 +101,11 @@ class CarvedFinder:
         if self._stubs:
             start = self._starts[np.abs(query.starts - path[0]).max(axis=1).argmin()]
             goal = nearest_goal(query, path[-1])
-            moved = (self._goals[goal] != query.goal_low[goal]).any()
-            first = [start] if (start != path[0]).any() else []
-            path = np.vstack([*first, path, *([self._goals[goal]] if moved else [])])
+            is_goal_anchored = (self._goals[goal] != query.goal_low[goal]).any()
+            if (start != path[0]).any():
+                path = np.vstack([start, path])
+            if is_goal_anchored:
+                path = np.vstack([path, self._goals[goal]])
         return path
 
     def _find(self, hint: Floats | None) -> Job[None]:
@@ -108,7 +113,7 @@ class CarvedFinder:
         inner = planning.best
         obstacles = planning.obstacles
         line = yield from straight_line(planning.query)
-        self.best.raise_bound(path_length(line) * (1 - 1e-15))
+        self.best.raise_bound(path_length(line) * (1 - _ROUNDING))
         if not path_length(line):
             inner.offer(line, 0.0)
             return
@@ -133,24 +138,26 @@ class CarvedFinder:
         if radius <= _LEAST_RADIUS * math.sqrt(starts.shape[1]) * margin:
             self._stubs = radius
             radius = 0.0
-        radius = max(radius - margin / 4, 0.0)  # so that the end is inside when rounded
-        firsts = []
+        radius = max(radius - _RADIUS_INSET * margin, 0.0)
+        start_anchors = []
         for start in starts:
-            firsts.append((yield from self._anchors_of(start)))
-        lasts = []
-        for corner, far in zip(low, high, strict=True):
-            is_point = not radius and (corner == far).all()
-            lasts.append((yield from self._anchors_of(corner)) if is_point else corner[None])
-        counts = [len(anchors) for anchors in lasts]
-        self._starts = np.repeat(starts, [len(anchors) for anchors in firsts], axis=0)
+            start_anchors.append((yield from self._anchors_of(start)))
+        goal_anchors = []  # a box or a ball needs none, and keeps its low corner
+        for corner, opposite in zip(low, high, strict=True):
+            is_point = not radius and (corner == opposite).all()
+            goal_anchors.append((yield from self._anchors_of(corner)) if is_point else corner[None])
+
+        counts = [len(anchors) for anchors in goal_anchors]
+        self._starts = np.repeat(starts, [len(anchors) for anchors in start_anchors], axis=0)
         self._goals = np.repeat(low, counts, axis=0)
-        corners = np.vstack(lasts)
+        new_low = np.vstack(goal_anchors)
         is_flat = np.repeat(low == high, counts, axis=0)
-        fars = np.where(is_flat, corners, np.repeat(high, counts, axis=0))
-        query = self.planning.query = Query(np.vstack(firsts), corners, fars, radius)
-        for stubs in (query.starts - self._starts, corners - self._goals):
+        new_high = np.where(is_flat, new_low, np.repeat(high, counts, axis=0))
+        query = Query(np.vstack(start_anchors), new_low, new_high, radius)
+        self.planning.query = query
+        for stubs in (query.starts - self._starts, new_low - self._goals):
             self._stubs += float(np.linalg.norm(stubs, axis=1).max(initial=0))
-        if self._proves and not (len(query.starts) and len(corners)):
+        if self._proves and not (len(query.starts) and len(new_low)):
             self.best.block("goal" if len(query.starts) else "start")
 
     def _anchors_of(self, point: Floats) -> Job[Floats]:
@@ -169,10 +176,9 @@ class CarvedFinder:
         planning = self.planning
         if obstacles is None or not self._carved.needs_sampling:
             assert mesh is not None
-            return [
-                Finder(find_in(Terrain(planning, mesh, obstacles.cores if obstacles else None)))
-            ]
-        finders = [] if mesh is None else [Finder(scout(planning, mesh))]
+            solids = obstacles.cores if obstacles else None
+            return [Finder(find_in(Terrain(planning, mesh, solids)))]
+        finders = [] if mesh is None else [Finder(find_in_coarse(planning, mesh))]
         finders.append(Finder(find_by_carving(planning, obstacles, obstacles is relaxed)))
         finders.append(tree_finder(planning.in_world))
         if len(obstacles.simplices) > 1:

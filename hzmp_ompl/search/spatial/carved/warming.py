@@ -13,35 +13,40 @@ from hzmp_ompl.search.spatial.carved.planning import CarvedPlanning
 from hzmp_ompl.search.spatial.carved.routes import route
 from hzmp_ompl.search.spatial.warming import exercise
 
-_LINE = np.array([[0.0, 1.5], [3.0, 1.5]])
+_BOUNDS = [0, 0], [3, 3]
+_LINE = np.array([[0.0, 1.5], [3.0, 1.5]])  # each of these obstacles is in its way
+_BOX = Box([1, 1], [2, 2])
+_DIAMOND = [[1, 1], [1, -1], [-1, 1], [-1, -1]], [4, 1, 1, -2]
+_BALL = Ball([1.5, 1.5], 1)
+_NODES = 16
 
 
 def box_example() -> None:
-    _search(Box([1, 1], [2, 2]))
+    _search(_BOX)
 
 
 def polytope_example() -> None:
-    _search(Polytope([[1, 1], [1, -1], [-1, 1], [-1, -1]], [4, 1, 1, -2]))
+    _search(Polytope(*_DIAMOND))
 
 
 def meshless_example() -> None:
-    obstacles = finish(Obstacles.listed(Scene([0, 0], [3, 3], [Ball([1.5, 1.5], 1)])))
+    obstacles = finish(Obstacles.listed(Scene(*_BOUNDS, [_BALL])))
     finish(obstacles.hits(_LINE))
     exercise(obstacles.world())
 
 
 def _search(shape: Shape) -> None:
-    obstacles = finish(Obstacles.listed(Scene([0, 0], [3, 3], [shape])))
+    obstacles = finish(Obstacles.listed(Scene(*_BOUNDS, [shape])))
     planning = CarvedPlanning(
         Query(_LINE[:1], _LINE[1:], _LINE[1:]), obstacles, obstacles.margin, 0
     )
     mesh = whole_mesh(obstacles.bounds, obstacles.cores, obstacles.margin)
     assert mesh is not None
-    terrain = Terrain(planning, mesh, obstacles.cores)
-    corridor = finish(route(mesh, terrain.ends))
+    mesh_query = Terrain(planning, mesh, obstacles.cores)
+    corridor = finish(route(mesh, mesh_query.ends))
     assert corridor is not None
-    path = finish(shorten(mesh, terrain.ends, corridor, planning.pad))
+    path = finish(shorten(mesh, mesh_query.ends, corridor, planning.pad))
     assert path is not None
-    finish(planning.offer(finish(terrain.tighten(path))))
-    terrain.branching(16).step(planning.best.cutoff)
-    planning.random.random()
+    finish(planning.offer(finish(mesh_query.shorten_in_corridor(path))))
+    mesh_query.branching(_NODES).step(planning.best.cutoff)
+    planning.random.random()  # numpy imports its generators on first use

@@ -1,1 +1,1 @@
-"""The shortest polyline through a row of faces, with a bound below it: a cone program."""
+"""The shortest polyline through a row of portals, with a bound below it: a cone program."""

@@ -1,9 +1,12 @@
-"""The shortest polyline with one point in each of a row of convex gates: the problem, set up.
+"""The shortest polyline with one point in each of a row of convex portals: the program, set up.
 
-It is a second-order cone program: minimise the sum of t_j, with ``|x_j+1 - x_j| <= t_j`` and each
-x_j in its gate. To end in a ball, the last gate is its centre, and the last t is the radius.
-`newton` solves it. Coordinates that a gate pins, or that need not change, are no variables. Where
-a length is a sum of norms, as in SE(2), a segment has one cone for each of these factors.
+It is the second-order cone program
+
+    minimise  Σ_j t_j    such that  |x_j+1 - x_j| <= t_j  and  x_j is in portal j,
+
+where a portal is a box cut by half-spaces. To end in a ball, the last portal is its centre, and
+the last t is fixed at the radius. Coordinates that a portal pins, or that need not change, are no
+variables. `newton` solves it.
 """
 
 from typing import NamedTuple
@@ -15,177 +18,218 @@ from hzmp_ompl.compiled import lean
 from hzmp_ompl.search.spatial.carved.cone_program.flats import SPARE_ROWS
 from hzmp_ompl.sets.cells import Cells, dot
 
-GATES, AXES, VARIABLES, LIMITS, SIDES, ROUNDS = range(6)  # of `counts`
-RADIUS, TINY, COST, BOUND, MISS = range(5)  # of `values`
-SLACK, PRICE, RESIDUE, SLACK_STEP, PRICE_STEP = range(5)  # of a limit
-PRIMAL, DUAL, SCALING, SPRING, AIM, PRIMAL_STEP, DUAL_STEP = range(7)  # of a cone
+PORTALS, AXES, VARIABLES, LIMITS, BOX_SIDES, ITERATIONS = _COUNTS = range(6)
+RADIUS, TOLERANCE, COST, BOUND, VIOLATION = _VALUES = range(5)
+SLACK, MULTIPLIER, RESIDUAL, SLACK_STEP, MULTIPLIER_STEP = _OF_A_LIMIT = range(5)
+PRIMAL, DUAL, SCALING, SPRING, AIM, PRIMAL_STEP, DUAL_STEP = _OF_A_CONE = range(7)
+STIFFNESS, RANK_ONE = range(2)  # of a cone's `SPRING`; `cones` explains them
+
+PINNED = -1
+"""In place of a variable: the coordinate does not move."""
 
 
 class Chain(NamedTuple):
-    """One problem, and the room to solve it.
+    """One program, and the room to solve it.
 
     Attributes:
-        gates, points: The first ``counts[GATES]`` are the gates and the point in each.
+        portals, points: The portals, and the point in each.
         axes: The axes along which the polyline moves.
-        stops, firsts: The coordinate at which each factor ends, and its first place in `axes`.
-        variable: The variable of each point on each of `axes`, or -1.
-        limits, spans, weights: Inequality r has ``spans[r, 1]`` `weights`, on the variables from
-            ``spans[r, 0]`` on. The first ``counts[SIDES]`` are sides of boxes.
-        cones: For each segment and factor, vectors (t, x_j+1 - x_j), their duals and their steps.
-        band, reach, step: Newton's matrix has ``band[v, v - u]`` in row v, from column
-            ``reach[v]`` on; `step` is its right-hand side, and then its solution.
+        variables: The variable of each point on each of `axes`, or `PINNED`.
+        limits: The state of each linear inequality. The first ``counts[BOX_SIDES]`` are the lower
+            and the upper side of each variable's box. The room that the points leave to one is its
+            `SLACK`, which stays positive, plus its `RESIDUAL`, which Newton's method takes to 0.
+        weights, first_variables, widths: Limit r has ``widths[r]`` weights, on the variables from
+            ``first_variables[r]`` on.
+        cones: For each segment, the vector (t_j, x_j+1 - x_j), its dual and their steps.
+        band, first_columns: Newton's matrix, as the module `band` stores it.
+        step: The right-hand side of Newton's equations, and then their solution.
+        counts: How much of each of these is in use, and the `ITERATIONS` so far.
         values: No polyline is shorter than `BOUND`. The present one has the length `COST`, and
-            misses its gates by `MISS` at most. Lengths below `TINY` do not count.
+            misses its portals by `VIOLATION` at most. Lengths below `TOLERANCE` do not count.
     """
 
-    gates: Cells
+    portals: Cells
     points: Floats
     axes: Ints
-    stops: Ints
-    firsts: Ints
-    variable: Ints
+    variables: Ints
     limits: Floats
-    spans: Ints
     weights: Floats
+    first_variables: Ints
+    widths: Ints
     cones: Floats
     band: Floats
-    reach: Ints
+    first_columns: Ints
     step: Floats
     counts: Ints
     values: Floats
 
 
-def new_chain(
-    gates: int, rows: int, dimension: int, tiny: float, stops: Ints | None = None
-) -> Chain:
-    """Room for so many gates, with `rows` half-spaces between them."""
-    n, variables = dimension, gates * dimension
-    stops = np.array([n], np.int64) if stops is None else stops
-    low, high, points = np.empty((3, gates, n))
-    rows += SPARE_ROWS * gates * (rows > 0)
-    limits, values = 2 * variables + rows, np.zeros(5)
-    values[TINY] = tiny
+def new_chain(portals: int, rows: int, dimension: int, tolerance: float) -> Chain:
+    """Room for so many portals, with `rows` half-spaces in all."""
+    if rows:
+        rows += SPARE_ROWS * portals
+    variables = portals * dimension
+    limits = 2 * variables + rows
+    values = np.zeros(len(_VALUES))
+    values[TOLERANCE] = tolerance
     return Chain(
-        Cells(low, high, np.zeros(gates + 1, np.int64), np.empty((rows, n)), np.empty(rows)),
-        points,
-        np.empty(n, np.int64),
-        stops,
-        np.zeros(len(stops) + 1, np.int64),
-        np.empty((gates, n), np.int64),
-        np.empty((limits, 5)),
-        np.empty((limits, 2), np.int64),
-        np.empty((limits, n if rows else 1)),
-        np.empty((gates * len(stops), 7, n + 1)),
-        np.empty((variables, 2 * n)),
-        np.empty(variables, np.int64),
-        np.empty(variables),
-        np.zeros(6, np.int64),
-        values,
+        portals=Cells(
+            low=np.empty((portals, dimension)),
+            high=np.empty((portals, dimension)),
+            row_start=np.zeros(portals + 1, np.int64),
+            normals=np.empty((rows, dimension)),
+            offsets=np.empty(rows),
+        ),
+        points=np.empty((portals, dimension)),
+        axes=np.empty(dimension, np.int64),
+        variables=np.empty((portals, dimension), np.int64),
+        limits=np.empty((limits, len(_OF_A_LIMIT))),
+        weights=np.empty((limits, dimension if rows else 1)),
+        first_variables=np.empty(limits, np.int64),
+        widths=np.empty(limits, np.int64),
+        cones=np.empty((portals, len(_OF_A_CONE), dimension + 1)),
+        band=np.empty((variables, 2 * dimension)),
+        first_columns=np.empty(variables, np.int64),
+        step=np.empty(variables),
+        counts=np.zeros(len(_COUNTS), np.int64),
+        values=values,
     )
 
 
 @lean
 def begin(chain: Chain, count: int, radius: float) -> None:
-    """Start on the first `count` gates. With a `radius`, the last is the centre of a ball."""
-    chain.counts[GATES], chain.counts[ROUNDS] = count, 0
-    chain.values[RADIUS], chain.values[BOUND] = radius, 0.0
-    _place_points(chain.gates, count, chain.points)
-    _choose_variables(chain)
-    size, cones = chain.values[TINY], cone_count(chain)
-    for c in range(cones):
-        primal, dual, square = chain.cones[c, PRIMAL], chain.cones[c, DUAL], 0.0
-        j, first, axes = cone_place(chain, c)
-        for a in range(axes):
-            k = chain.axes[first + a]
-            primal[a + 1], dual[a + 1] = chain.points[j + 1, k] - chain.points[j, k], 0.0
-            square += primal[a + 1] ** 2
-        primal[0], dual[0] = np.sqrt(square), 1.0
-        size += primal[0] / cones
-    for c in range(cones):
-        chain.cones[c, PRIMAL, 0] += size
-    _list_limits(chain, size)
+    """Start on the first `count` portals. With a `radius`, the last is the centre of a ball."""
+    chain.counts[PORTALS] = count
+    chain.counts[ITERATIONS] = 0
+    chain.values[RADIUS] = radius
+    chain.values[BOUND] = 0.0
+    _guess_points(chain.portals, count, chain.points)
+    _choose_axes(chain)
+    _number_variables(chain)
+    mean_length = _start_cones(chain)
+    _list_limits(chain)
+    _start_limits(chain, mean_length)
 
 
 @lean
-def cone_count(chain: Chain) -> int:
-    return (chain.counts[GATES] - 1) * len(chain.stops)
-
-
-@lean
-def cone_place(chain: Chain, cone: int) -> tuple[int, int, int]:
-    """A cone's segment, its first place in `axes`, and its number of axes."""
-    segment, factor = (cone, 0) if len(chain.stops) == 1 else divmod(cone, len(chain.stops))
-    return segment, chain.firsts[factor], chain.firsts[factor + 1] - chain.firsts[factor]
-
-
-@lean
-def _place_points(gates: Cells, count: int, points: Floats) -> None:
-    """A first guess: each point as near as its box allows to the one before, then to both."""
+def _guess_points(portals: Cells, count: int, points: Floats) -> None:
+    """Put each point as near as its box allows to the one before, and then to both neighbours."""
     for k in range(points.shape[1]):
-        x = gates.low[0, k]
+        x = portals.low[0, k]
         for i in range(count):
-            x = points[i, k] = min(max(x, gates.low[i, k]), gates.high[i, k])
+            x = min(max(x, portals.low[i, k]), portals.high[i, k])
+            points[i, k] = x
         for i in range(count - 2, 0, -1):
             x = (points[i - 1, k] + points[i + 1, k]) / 2
-            points[i, k] = min(max(x, gates.low[i, k]), gates.high[i, k])
+            points[i, k] = min(max(x, portals.low[i, k]), portals.high[i, k])
 
 
 @lean
-def _choose_variables(chain: Chain) -> None:
-    gates, count, axes, factor = chain.gates, chain.counts[GATES], 0, 0
+def _choose_axes(chain: Chain) -> None:
+    """List the axes to move along. On any other, one value suits all portals."""
+    portals = chain.portals
+    count = chain.counts[PORTALS]
+    axes = 0
     for k in range(len(chain.axes)):
-        low, high, moves = -np.inf, np.inf, False
+        low = -np.inf
+        high = np.inf
         for i in range(count):
-            low, high = max(low, gates.low[i, k]), min(high, gates.high[i, k])
-        for row in range(gates.row_start[count]):
-            moves |= gates.normals[row, k] != 0
-        if moves or low > high:
+            low = max(low, portals.low[i, k])
+            high = min(high, portals.high[i, k])
+        moves = low > high
+        for row in range(portals.row_start[count]):
+            moves |= portals.normals[row, k] != 0
+        if moves:
             chain.axes[axes] = k
             axes += 1
         else:
             for i in range(count):
                 chain.points[i, k] = low
-        chain.firsts[factor + 1] = axes
-        factor += k + 1 == chain.stops[factor]
-    variables, before = 0, 0
-    for i in range(count):
-        first = variables
-        for a in range(axes):
-            k, chain.variable[i, a] = chain.axes[a], -1
-            if gates.high[i, k] - gates.low[i, k] > chain.values[TINY]:
-                chain.variable[i, a], chain.reach[variables] = variables, before
-                variables += 1
-        before = first
-    chain.counts[AXES], chain.counts[VARIABLES] = axes, variables
+    chain.counts[AXES] = axes
 
 
 @lean
-def _list_limits(chain: Chain, size: float) -> None:
-    """List the inequalities, each eased by a `RESIDUE` so that the first guess is well inside."""
-    gates, count, r = chain.gates, chain.counts[GATES], 0
-    for i in range(count):
+def _number_variables(chain: Chain) -> None:
+    """A point's variables are coupled only with its own and its neighbours', hence the band."""
+    portals = chain.portals
+    variable = 0
+    first_of_previous = 0
+    for i in range(chain.counts[PORTALS]):
+        first = variable
         for a in range(chain.counts[AXES]):
-            k, x = chain.axes[a], chain.points[i, chain.axes[a]]
-            for side in range(2 if chain.variable[i, a] >= 0 else 0):
-                chain.spans[r, 0], chain.spans[r, 1] = chain.variable[i, a], 1
-                chain.weights[r, 0] = 2.0 * side - 1.0
-                chain.limits[r, RESIDUE] = gates.high[i, k] - x if side else x - gates.low[i, k]
+            k = chain.axes[a]
+            chain.variables[i, a] = PINNED
+            if portals.high[i, k] - portals.low[i, k] > chain.values[TOLERANCE]:
+                chain.variables[i, a] = variable
+                chain.first_columns[variable] = first_of_previous
+                variable += 1
+        first_of_previous = first
+    chain.counts[VARIABLES] = variable
+
+
+@lean
+def _start_cones(chain: Chain) -> float:
+    """Make each t its segment's length plus the mean length, well inside. Returns that mean."""
+    segments = chain.counts[PORTALS] - 1
+    mean_length = chain.values[TOLERANCE]
+    for j in range(segments):
+        primal = chain.cones[j, PRIMAL]
+        dual = chain.cones[j, DUAL]
+        square = 0.0
+        for a in range(chain.counts[AXES]):
+            k = chain.axes[a]
+            primal[a + 1] = chain.points[j + 1, k] - chain.points[j, k]
+            dual[a + 1] = 0.0
+            square += primal[a + 1] ** 2
+        primal[0] = np.sqrt(square)
+        dual[0] = 1.0
+        mean_length += primal[0] / segments
+    for j in range(segments):
+        chain.cones[j, PRIMAL, 0] += mean_length
+    return mean_length
+
+
+@lean
+def _list_limits(chain: Chain) -> None:
+    """List the sides of the boxes and then the half-spaces, with their room as the `RESIDUAL`."""
+    portals = chain.portals
+    r = 0
+    for i in range(chain.counts[PORTALS]):
+        for a in range(chain.counts[AXES]):
+            if chain.variables[i, a] == PINNED:
+                continue
+            k = chain.axes[a]
+            x = chain.points[i, k]
+            for is_upper in range(2):
+                chain.first_variables[r] = chain.variables[i, a]
+                chain.widths[r] = 1
+                chain.weights[r, 0] = 1.0 if is_upper else -1.0
+                room = portals.high[i, k] - x if is_upper else x - portals.low[i, k]
+                chain.limits[r, RESIDUAL] = room
                 r += 1
-    chain.counts[SIDES] = r
-    for i in range(count):
-        for row in range(gates.row_start[i], gates.row_start[i + 1]):
+    chain.counts[BOX_SIDES] = r
+    for i in range(chain.counts[PORTALS]):
+        for row in range(portals.row_start[i], portals.row_start[i + 1]):
             width = 0
             for a in range(chain.counts[AXES]):
-                if chain.variable[i, a] >= 0:
-                    chain.spans[r, 0] = chain.variable[i, a] - width
-                    chain.weights[r, width] = gates.normals[row, chain.axes[a]]
+                if chain.variables[i, a] != PINNED:
+                    chain.first_variables[r] = chain.variables[i, a] - width
+                    chain.weights[r, width] = portals.normals[row, chain.axes[a]]
                     width += 1
-            room = gates.offsets[row] - dot(chain.points[i], gates.normals[row])
-            chain.spans[r, 1], chain.limits[r, RESIDUE] = width, room + chain.values[TINY]
-            r += width > 0
+            if width:
+                room = portals.offsets[row] - dot(chain.points[i], portals.normals[row])
+                chain.widths[r] = width
+                chain.limits[r, RESIDUAL] = room + chain.values[TOLERANCE]
+                r += 1
     chain.counts[LIMITS] = r
-    for limit in range(r):
-        room = chain.limits[limit, RESIDUE]
-        slack = max(room, size / 2, -room)
-        chain.limits[limit, SLACK], chain.limits[limit, RESIDUE] = slack, room - slack
-        chain.limits[limit, PRICE] = size / 2 / slack
+
+
+@lean
+def _start_limits(chain: Chain, mean_length: float) -> None:
+    """Give each limit an ample slack, and a multiplier that makes all their products equal."""
+    for r in range(chain.counts[LIMITS]):
+        room = chain.limits[r, RESIDUAL]
+        slack = max(abs(room), mean_length / 2)
+        chain.limits[r, SLACK] = slack
+        chain.limits[r, RESIDUAL] = room - slack
+        chain.limits[r, MULTIPLIER] = mean_length / 2 / slack

@@ -1,8 +1,11 @@
 """Branch and bound over corridors: the exact search of one mesh.
 
 A node's bound is the shortest polyline through the faces that it has, straight across the gap
-between its halves. The half with the fewest ways on is branched, so doors are passed early.
+between its halves. The half with the fewest ways on is branched, so doors are passed early. The
+kernel is a state machine, so that it can return after any iteration of the cone program.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,16 +15,19 @@ from hzmp_ompl.decomposition.mesh import Mesh, leaves_of
 from hzmp_ompl.heap import Heap, new_heap, pop, push
 from hzmp_ompl.jobs import SLICE
 from hzmp_ompl.search.spatial.carved.cone_program.chain import BOUND, Chain, begin, new_chain
-from hzmp_ompl.search.spatial.carved.cone_program.newton import iterate, round_work
-from hzmp_ompl.search.spatial.carved.corridors import settled
-from hzmp_ompl.search.spatial.carved.gates import Ends
+from hzmp_ompl.search.spatial.carved.cone_program.newton import iterate, iteration_work
+from hzmp_ompl.search.spatial.carved.corridors import feasible_points
+from hzmp_ompl.search.spatial.carved.portals import MET_END, MET_LEAF, Ends, across, put_face_box
 from hzmp_ompl.search.spatial.carved.proving.nodes import (
+    GOAL_SIDE,
     LEAF,
     PAIR,
     ROOT,
+    START_SIDE,
     USED,
     WORK,
     Nodes,
+    half_of,
     in_sight,
     intern,
     is_useless,
@@ -30,19 +36,41 @@ from hzmp_ompl.search.spatial.carved.proving.nodes import (
 )
 from hzmp_ompl.sets.cells import Cells, box_distance
 
-# The pair `_NODE`, with the bound `_OPEN`, is branched: on `_SIDE`, at the face `_CHILD`.
-_ROOTS, _NODE, _SIDE, _CHILD, _SOLVING = range(5)
-_CUTOFF, _FLOOR, _OPEN = range(3)  # no path of a node that is closed is shorter than the floor
+_ROOTS, _BRANCHED, _SIDE, _CHILD, _SOLVING = _PLACES = range(5)
+_CUTOFF, _LEAST_CLOSED, _BRANCHED_BOUND = _BOUNDS = range(3)
 _NONE, _WHOLE = -1, -2  # in place of a pair: none, or one whose halves meet
-_MORE, _FOUND, _DONE, _FULL = range(4)
-_LOOSENESS = 0.1
+_MORE, _FOUND, _DONE, _FULL = range(4)  # how a slice ends
+
+_LOOSENESS = 0.1  # see `iterate`; the bound of a node that stays open only has to rank it
 _CLEARED_AT_ONCE = 1 << 17  # buckets; fresh memory is slow to touch
+_ROWS_A_TURN = 3  # that one turn may add: a root's two halves, and their pair
+_OTHER_PORTALS = 3  # than faces: the start, the goal, and a ball's centre
+_ROUNDING = 1e-9  # of a distance, taken off so that it stays a bound
+_CALL_WORK = 40_000
+_TURN_WORK = 50
+
+
+class _Progress(NamedTuple):
+    """Where a search is, between two turns.
+
+    Attributes:
+        places: How many `_ROOTS` have been added; the pair that is being `_BRANCHED`, on which
+            `_SIDE`, and which face gives its next `_CHILD`; the pair that the chain is `_SOLVING`.
+        bounds: The `_CUTOFF`; the least bound of the nodes that were closed below it; and the
+            bound of the pair that is being branched.
+    """
+
+    places: Ints
+    bounds: Floats
 
 
 class Branching:
     """The search among at most `capacity` nodes, whose halves have at most `deepest` faces.
 
     Free space is what the `solids`, grown by `growth`, leave. If they are None, it is unknown.
+
+    Attributes:
+        done, full: Whether it has ended for want of nodes below the cutoff, or of room.
     """
 
     def __init__(
@@ -55,15 +83,18 @@ class Branching:
         capacity: int,
         deepest: int,
     ) -> None:
-        leaves, gates = leaves_of(mesh), 2 * deepest + 3
-        self._chain = new_chain(gates, 2 * gates * leaves.most_rows, mesh.low.shape[1], pad)
+        leaves = leaves_of(mesh)
+        portals = 2 * deepest + _OTHER_PORTALS
+        self._chain = new_chain(portals, 2 * portals * leaves.most_rows, mesh.low.shape[1], pad)
         self._nodes = new_nodes(capacity, deepest, np.nan if solids is None else growth - pad / 2)
         self._heap = new_heap(capacity)
-        self._state = np.array([0, _NONE, 0, 0, _NONE], np.int64)
-        self._values = np.array([np.inf, np.inf, 0.0])
-        self._world = mesh, leaves, leaves.head(0) if solids is None else solids, ends
+        self._progress = _Progress(np.zeros(len(_PLACES), np.int64), np.zeros(len(_BOUNDS)))
+        self._progress.places[_BRANCHED] = self._progress.places[_SOLVING] = _NONE
+        self._progress.bounds[_CUTOFF] = self._progress.bounds[_LEAST_CLOSED] = np.inf
+        self._scene = mesh, leaves, leaves.head(0) if solids is None else solids, ends
         self._uncleared = self._nodes.buckets
-        self.done = self.full = False
+        self.done = False
+        self.full = False
 
     def step(self, cutoff: float) -> tuple[Floats | None, int]:
         """Work for a slice, on paths below `cutoff`. Returns one if found, and the work done."""
@@ -72,19 +103,18 @@ class Branching:
             self._uncleared = self._uncleared[_CLEARED_AT_ONCE:]
             if len(self._uncleared):
                 return None, SLICE
-        self._values[_CUTOFF] = cutoff
-        outcome = _branch(
-            *self._world, self._nodes, self._heap, self._chain, self._state, self._values
-        )
-        self.done, self.full = outcome == _DONE, outcome == _FULL
-        path = settled(self._chain) if outcome == _FOUND else None
-        return path, int(self._nodes.counts[WORK]) + 40_000
+        self._progress.bounds[_CUTOFF] = cutoff
+        outcome = _branch(*self._scene, self._nodes, self._heap, self._chain, self._progress)
+        self.done = outcome == _DONE
+        self.full = outcome == _FULL
+        path = feasible_points(self._chain) if outcome == _FOUND else None
+        return path, int(self._nodes.counts[WORK]) + _CALL_WORK
 
     @property
     def bound(self) -> float:
         """No path in the mesh is shorter."""
-        waiting = self._heap.keys[0] if self._heap.size[0] else np.inf
-        return float(min(*self._values.tolist(), waiting))
+        least_open = self._heap.keys[0] if self._heap.size[0] else np.inf
+        return float(min(*self._progress.bounds.tolist(), least_open))
 
 
 @kernel
@@ -96,35 +126,40 @@ def _branch(
     nodes: Nodes,
     heap: Heap,
     chain: Chain,
-    state: Ints,
-    values: Floats,
+    progress: _Progress,
 ) -> int:
-    face, gates = np.empty((2, mesh.low.shape[1])), chain.gates
+    """Take turns for a slice. Each does the first of the things below that is due."""
+    places, bounds = progress
+    portals = chain.portals
+    low = np.empty(mesh.low.shape[1])
+    high = np.empty(mesh.low.shape[1])
     nodes.counts[WORK] = 0
     while nodes.counts[WORK] < SLICE:
-        solving, count = state[_SOLVING], 0
-        nodes.counts[WORK] += 50
+        nodes.counts[WORK] += _TURN_WORK
+        solving = places[_SOLVING]
+        count = 0  # of the portals of a new program
         if solving != _NONE:
-            nodes.counts[WORK] += round_work(chain)
-            if iterate(chain, values[_CUTOFF], 0.0 if solving == _WHOLE else _LOOSENESS):
-                bound, state[_SOLVING] = max(chain.values[BOUND], values[_OPEN]), _NONE
-                if bound < values[_CUTOFF] and solving == _WHOLE:
-                    values[_FLOOR] = min(values[_FLOOR], bound)
-                    return _FOUND
-                if bound < values[_CUTOFF]:
+            nodes.counts[WORK] += iteration_work(chain)
+            if iterate(chain, bounds[_CUTOFF], 0.0 if solving == _WHOLE else _LOOSENESS):
+                places[_SOLVING] = _NONE
+                bound = max(chain.values[BOUND], bounds[_BRANCHED_BOUND])
+                if bound < bounds[_CUTOFF]:
+                    if solving == _WHOLE:
+                        bounds[_LEAST_CLOSED] = min(bounds[_LEAST_CLOSED], bound)
+                        return _FOUND
                     push(heap, bound, solving)
-        elif nodes.counts[USED] + 3 > len(nodes.table):
+        elif nodes.counts[USED] + _ROWS_A_TURN > len(nodes.table):
             return _FULL
-        elif state[_ROOTS] < len(ends.start_leaves) * len(ends.goal_leaves):
-            _plant(nodes, heap, leaves, ends, state[_ROOTS], values[_CUTOFF])
-            state[_ROOTS] += 1
-        elif state[_NODE] != _NONE and values[_OPEN] < values[_CUTOFF]:
-            count = _next_child(mesh, leaves, solids, ends, nodes, gates, state, values, face)
-        elif heap.size[0] and heap.keys[0] < values[_CUTOFF]:
-            values[_OPEN] = heap.keys[0]
-            count = _open(mesh, leaves, solids, ends, nodes, gates, state, values, pop(heap))
+        elif places[_ROOTS] < len(ends.start_leaves) * len(ends.goal_leaves):
+            _add_root(nodes, heap, leaves, ends, places[_ROOTS], bounds[_CUTOFF])
+            places[_ROOTS] += 1
+        elif places[_BRANCHED] != _NONE and bounds[_BRANCHED_BOUND] < bounds[_CUTOFF]:
+            count = _next_child(mesh, leaves, solids, ends, nodes, portals, progress, low, high)
+        elif heap.size[0] and heap.keys[0] < bounds[_CUTOFF]:
+            bounds[_BRANCHED_BOUND] = heap.keys[0]
+            count = _open(mesh, leaves, solids, ends, nodes, portals, progress, pop(heap))
         else:
-            values[_OPEN] = np.inf
+            bounds[_BRANCHED_BOUND] = np.inf
             return _DONE
         if count:
             begin(chain, count, ends.radius)
@@ -132,18 +167,22 @@ def _branch(
 
 
 @lean
-def _plant(nodes: Nodes, heap: Heap, leaves: Cells, ends: Ends, root: int, cutoff: float) -> None:
+def _add_root(
+    nodes: Nodes, heap: Heap, leaves: Cells, ends: Ends, root: int, cutoff: float
+) -> None:
+    """Add the pair without faces for one leaf of a start and one of a goal."""
     first = ends.start_leaves[root // len(ends.goal_leaves)]
     last = ends.goal_leaves[root % len(ends.goal_leaves)]
-    start = ends.starts[first[1]]
-    bound = max(
-        box_distance(start, start, ends.goal_low[last[1]], ends.goal_high[last[1]]) - ends.radius,
-        box_distance(start, start, leaves.low[last[0]], leaves.high[last[0]]) * (1 - 1e-9),
-    )
+    start = ends.starts[first[MET_END]]
+    goal = last[MET_END]
+    goal_leaf = last[MET_LEAF]
+    to_goal = box_distance(start, start, ends.goal_low[goal], ends.goal_high[goal]) - ends.radius
+    to_leaf = box_distance(start, start, leaves.low[goal_leaf], leaves.high[goal_leaf])
+    bound = max(to_goal, to_leaf * (1 - _ROUNDING))
     if bound < cutoff:
-        head = intern(nodes, ROOT, first[1], first[0])
-        tail = intern(nodes, ROOT, last[1], last[0])
-        push(heap, bound, intern(nodes, PAIR, head, tail))
+        start_half = intern(nodes, ROOT, first[MET_END], first[MET_LEAF])
+        goal_half = intern(nodes, ROOT, goal, goal_leaf)
+        push(heap, bound, intern(nodes, PAIR, start_half, goal_half))
 
 
 @lean
@@ -153,25 +192,32 @@ def _open(
     solids: Cells,
     ends: Ends,
     nodes: Nodes,
-    gates: Cells,
-    state: Ints,
-    values: Floats,
+    portals: Cells,
+    progress: _Progress,
     pair: int,
 ) -> int:
-    """Begin to branch a pair; or if its halves meet, put its gates and return their count."""
-    count, depths = put_pair(gates, nodes, leaves, ends, pair), nodes.depths
-    head, tail = nodes.table[nodes.table[pair, 1], LEAF], nodes.table[nodes.table[pair, 2], LEAF]
-    low, high = gates.low[depths[0] + 1], gates.high[depths[0] + 1]
-    state[_NODE], state[_CHILD] = _NONE, 0
-    if head == tail or in_sight(nodes, solids, gates, depths[0], low, high):
-        state[_SOLVING] = _WHOLE
+    """Begin to branch a pair; or if its halves meet, put its portals and return their count."""
+    places, bounds = progress
+    count = put_pair(portals, nodes, leaves, ends, pair)
+    start_depth = nodes.depths[START_SIDE]
+    goal_depth = nodes.depths[GOAL_SIDE]
+    start_tip = nodes.table[half_of(nodes, pair, START_SIDE), LEAF]
+    goal_tip = nodes.table[half_of(nodes, pair, GOAL_SIDE), LEAF]
+    low = portals.low[start_depth + 1]  # of the portal across the gap
+    high = portals.high[start_depth + 1]
+    places[_BRANCHED] = _NONE
+    places[_CHILD] = 0
+    if start_tip == goal_tip or in_sight(nodes, solids, portals, start_depth, low, high):
+        places[_SOLVING] = _WHOLE
         return count
-    if max(depths[0], depths[1]) >= nodes.lines.shape[1] - 1:
-        values[_FLOOR] = min(values[_FLOOR], values[_OPEN])
+    if max(start_depth, goal_depth) >= nodes.ancestors.shape[1] - 1:  # too deep to go on
+        bounds[_LEAST_CLOSED] = min(bounds[_LEAST_CLOSED], bounds[_BRANCHED_BOUND])
         return 0
-    ahead = mesh.face_start[head + 1] - mesh.face_start[head] + depths[0]
-    behind = mesh.face_start[tail + 1] - mesh.face_start[tail] + depths[1]
-    state[_NODE], state[_SIDE] = pair, behind < ahead
+    # The depth counts too, so that neither half is left behind for ever.
+    ahead = mesh.face_start[start_tip + 1] - mesh.face_start[start_tip] + start_depth
+    behind = mesh.face_start[goal_tip + 1] - mesh.face_start[goal_tip] + goal_depth
+    places[_BRANCHED] = pair
+    places[_SIDE] = GOAL_SIDE if behind < ahead else START_SIDE
     return 0
 
 
@@ -182,37 +228,48 @@ def _next_child(
     solids: Cells,
     ends: Ends,
     nodes: Nodes,
-    gates: Cells,
-    state: Ints,
-    values: Floats,
-    face: Floats,
+    portals: Cells,
+    progress: _Progress,
+    low: Floats,
+    high: Floats,
 ) -> int:
-    """Put the gates of the next child and return their count, or 0 if it need not be solved."""
-    pair, side, table = state[_NODE], state[_SIDE], nodes.table
-    leaf, low, high = table[table[pair, 1 + side], LEAF], face[0], face[1]
-    place = mesh.face_start[leaf] + state[_CHILD]
+    """Put the portals of the next child and return their count, or 0 if it need not be solved.
+
+    `low` and `high` are room for the box of its new face.
+    """
+    places, bounds = progress
+    pair = places[_BRANCHED]
+    side = places[_SIDE]
+    leaf = nodes.table[half_of(nodes, pair, side), LEAF]
+    place = mesh.face_start[leaf] + places[_CHILD]
     if place == mesh.face_start[leaf + 1]:
-        state[_NODE] = _NONE
+        places[_BRANCHED] = _NONE
         return 0
-    state[_CHILD] += 1
-    other = mesh.face_leaves[mesh.faces[place], 0] + mesh.face_leaves[mesh.faces[place], 1] - leaf
-    put_pair(gates, nodes, leaves, ends, pair)
+    places[_CHILD] += 1
+    other = across(mesh, mesh.faces[place], leaf)
+    put_pair(portals, nodes, leaves, ends, pair)
     if is_useless(nodes, ends, side, other):
         return 0
-    for k in range(len(low)):
-        low[k] = max(leaves.low[leaf, k], leaves.low[other, k])
-        high[k] = min(leaves.high[leaf, k], leaves.high[other, k])
-    last, depth = nodes.depths[0] + nodes.depths[1] + 1, 0
-    way = box_distance(low, high, gates.low[0], gates.high[0])
-    if way + box_distance(low, high, gates.low[last], gates.high[last]) >= values[_CUTOFF]:
+
+    put_face_box(mesh, leaf, other, low, high)
+    last = nodes.depths[START_SIDE] + nodes.depths[GOAL_SIDE] + 1
+    from_start = box_distance(low, high, portals.low[0], portals.high[0])
+    to_goal = box_distance(low, high, portals.low[last], portals.high[last])
+    if from_start + to_goal >= bounds[_CUTOFF]:
         return 0
-    while depth < nodes.depths[side] and not in_sight(
-        nodes, solids, gates, last - depth if side else depth, low, high
-    ):
+
+    depth = 0  # of the earliest ancestor that sees all of the new face, and becomes its parent
+    while depth < nodes.depths[side]:
+        slot = depth if side == START_SIDE else last - depth
+        if in_sight(nodes, solids, portals, slot, low, high):
+            break
         depth += 1
-    half, used = intern(nodes, nodes.lines[side, depth], leaf, other), nodes.counts[USED]
-    head, tail = (table[pair, 1], half) if side else (half, table[pair, 2])
-    if intern(nodes, PAIR, head, tail) < used:
+    half = intern(nodes, nodes.ancestors[side, depth], leaf, other)
+    start_half = half if side == START_SIDE else half_of(nodes, pair, START_SIDE)
+    goal_half = half if side == GOAL_SIDE else half_of(nodes, pair, GOAL_SIDE)
+    known = nodes.counts[USED]
+    child = intern(nodes, PAIR, start_half, goal_half)
+    if child < known:
         return 0
-    state[_SOLVING] = used
-    return put_pair(gates, nodes, leaves, ends, used)
+    places[_SOLVING] = child
+    return put_pair(portals, nodes, leaves, ends, child)
