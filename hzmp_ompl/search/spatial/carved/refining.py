@@ -39,13 +39,16 @@ _TINY = 1e-300  # keeps a segment of no length from dividing by 0
 
 
 def refining_search(carved: Carved, query: Query, seed: int) -> AnytimeSearch:
-    """A search among fixed polytopes takes turns with the rounds that refine them."""
+    """A search among fixed polytopes takes turns with the rounds that refine them.
+
+    It has a head start, in which it mostly finds a first path.
+    """
     assert carved.obstacles is not None
     best = Incumbent()
     fixed = CarvedFinder(carved, query, seed, best)
     finders = [
         Finder(fixed.find(), price=lambda: 1.0 if best.path is None else _FIXED_PRICE),
-        Finder(_Rounds(carved.obstacles, query, seed, best).run()),
+        Finder(_Rounds(carved.obstacles, query, seed, best).run(), delay=SLICE),
     ]
     return AnytimeSearch(best, take_turns(best, finders))
 

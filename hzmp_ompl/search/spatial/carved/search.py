@@ -25,6 +25,10 @@ _RADIUS_INSET = 1 / 4  # of the margin, so that a path's end is inside its ball 
 _ROUNDING = 1e-15  # of the straight line's length, taken off so that it stays a bound
 _ANCHOR_WORK = 50_000
 
+# Among solids, the checks of trees take several times as long as their work says. Once there is a
+# path, they would take most of the time from the prover.
+_TREE_PRICE = 4.0
+
 
 class Carved(NamedTuple):
     """What all searches of one model share.
@@ -180,10 +184,15 @@ class CarvedFinder:
             return [Finder(find_in(Terrain(planning, mesh, solids)))]
         finders = [] if mesh is None else [Finder(find_in_coarse(planning, mesh))]
         finders.append(Finder(find_by_carving(planning, obstacles, obstacles is relaxed)))
-        finders.append(tree_finder(planning.in_world))
+        finders.append(self._tree_finder())
         if len(obstacles.simplices) > 1:
             finders.append(Finder(prove_sealed(planning, obstacles)))
         return in_order(finders)
+
+    def _tree_finder(self) -> Finder:
+        best = self.planning.best
+        trees = tree_finder(self.planning.in_world)
+        return trees._replace(price=lambda: trees.price() if best.path is None else _TREE_PRICE)
 
     def _prove(self) -> Job[None]:
         mesh, _, relaxed, _ = self._carved
