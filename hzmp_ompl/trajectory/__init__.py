@@ -145,7 +145,9 @@ def _checked_limits(
 
 
 def _checked_velocity(value: ArrayLike | None, name: str, limits: RateLimits, n: int) -> Floats:
-    velocity = np.zeros(n) if value is None else as_point(value, name, n)
+    if value is None:
+        return np.zeros(n)
+    velocity = as_point(value, name, n)
     if limits.speed.usage(velocity) > 1 + 1e-9:
         raise InputError(f"{name} {format_point(velocity)} is beyond max_speed")
     return velocity if velocity @ velocity > 1e-200 else np.zeros(n)

@@ -93,8 +93,11 @@ def _least_duration(path: Floats, limits: RateLimits) -> float:
         steps = np.eye(1, path.shape[1]) * path_length(path)
     else:
         steps = np.diag(path[-1] - path[0])
-    steps = steps[np.abs(steps).max(axis=1) > _SHORTEST]
-    runs = (straight.run_profile(math.hypot(*step), *limits.along(step)) for step in steps)
+    runs = (
+        straight.run_profile(length, *limits.along(step))
+        for step in steps
+        if (length := math.hypot(*step.tolist())) > _SHORTEST
+    )
     return max((sum(phase[0] for phase in run) for run in runs), default=0.0)
 
 

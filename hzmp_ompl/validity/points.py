@@ -112,7 +112,7 @@ class PointValidity(Validity):
         if self.pieces is None:
             return self.in_world().curves_clear(cubics)
         gaps = np.full(len(cubics), _GAP * self.scene.margin)
-        gaps[[0, -1]] = -self.scene.margin / 16  # the ends may lie on the edge of free space
+        gaps[0] = gaps[-1] = -self.scene.margin / 16  # the ends may lie on the edge of free space
         return hulls_free(self.pieces, cubics, gaps)
 
     def chords_fault(self, knots: Floats) -> str:
