@@ -13,6 +13,15 @@ from hzmp_ompl.decomposition.mesh import Mesh, assemble
 
 UNLIMITED = 1 << 60
 
+_LOW, _HIGH = range(2)  # the corners of a box
+_BLOCKED = -1  # in place of the axis of a cut
+
+# The first room in arrays, which all grow when they are full.
+_FIRST_CELLS = 16
+_MEMBERS_A_SOLID = 4
+_LEAVES_A_SOLID = 2
+_SPARE_ROWS = 8
+
 
 class Budget:
     """The most leaves and faces of a mesh. Kernels read them anew as they go, from arrays."""
@@ -55,7 +64,7 @@ def subtract_boxes(obstacles: Floats, openings: Floats, snap: float) -> Floats:
     holes = openings + np.array([[-snap], [snap]])
     pieces = []
     for box in obstacles:
-        met = ((holes[:, 0] < box[1]) & (holes[:, 1] > box[0])).all(axis=1)
+        met = ((holes[:, _LOW] < box[_HIGH]) & (holes[:, _HIGH] > box[_LOW])).all(axis=1)
         if met.any():
             low, high, _ = split_cells(box, openings[met], snap, Budget().leaves)
             pieces.append(np.stack([low, high], axis=1))
@@ -75,30 +84,37 @@ def split_cells(
     """
     count, _, n = solids.shape
     boxes = np.empty((count, 2, n))
-    cells, ends = np.empty((16, 2, n)), np.zeros(17, np.int64)
-    members = np.empty(4 * count + 4, np.int64)
-    low, high = np.empty((2 * count + 8, n)), np.empty((2 * count + 8, n))
+    cells = np.empty((_FIRST_CELLS, 2, n))
+    ends = np.zeros(_FIRST_CELLS + 1, np.int64)
+    members = np.empty(_MEMBERS_A_SOLID * count + _SPARE_ROWS, np.int64)
+    low = np.empty((_LEAVES_A_SOLID * count + _SPARE_ROWS, n))
+    high = np.empty((_LEAVES_A_SOLID * count + _SPARE_ROWS, n))
     ends[1] = _gather(bounds, solids, growth, boxes, members, cells)
-    top, leaves = 0, 0
+    top = 0
+    leaves = 0
     while top >= 0:
-        begin, end = ends[top], ends[top + 1]
+        begin = ends[top]
+        end = ends[top + 1]
         if begin == end:
             if leaves >= most[0]:
                 return low[:leaves], high[:leaves], False
             if leaves == len(low):
-                low, high = grown(low, leaves), grown(high, leaves)
+                low = grown(low, leaves)
+                high = grown(high, leaves)
             for k in range(n):
-                low[leaves, k], high[leaves, k] = cells[top, 0, k], cells[top, 1, k]
+                low[leaves, k] = cells[top, _LOW, k]
+                high[leaves, k] = cells[top, _HIGH, k]
             leaves += 1
             top -= 1
             continue
         axis, cut = _choose_cut(cells, top, boxes, members, begin, end)
-        if axis < 0:
+        if axis == _BLOCKED:
             top -= 1
             continue
         if top + 2 > len(cells):
-            cells, ends = grown(cells, top + 2), grown(ends, top + 3)
-        if 2 * end - begin > len(members):
+            cells = grown(cells, top + 2)
+            ends = grown(ends, top + 3)
+        if end + (end - begin) > len(members):  # each member may be in both parts
             members = grown(members, 2 * end)
         _cut(cells, ends, top, boxes, members, axis, cut)
         top += 1
@@ -111,13 +127,15 @@ def _gather(
 ) -> int:
     """Make the bounds cell 0, grow the solids into `boxes`, and list those that reach into it."""
     for k in range(bounds.shape[1]):
-        cells[0, 0, k], cells[0, 1, k] = bounds[0, k], bounds[1, k]
+        cells[0, _LOW, k] = bounds[_LOW, k]
+        cells[0, _HIGH, k] = bounds[_HIGH, k]
     count = 0
     for i in range(len(solids)):
         meets = True
         for k in range(bounds.shape[1]):
-            boxes[i, 0, k], boxes[i, 1, k] = solids[i, 0, k] - growth, solids[i, 1, k] + growth
-            meets &= boxes[i, 0, k] < bounds[1, k] and boxes[i, 1, k] > bounds[0, k]
+            boxes[i, _LOW, k] = solids[i, _LOW, k] - growth
+            boxes[i, _HIGH, k] = solids[i, _HIGH, k] + growth
+            meets &= boxes[i, _LOW, k] < bounds[_HIGH, k] and boxes[i, _HIGH, k] > bounds[_LOW, k]
         members[count] = i
         count += meets
     return count
@@ -127,41 +145,59 @@ def _gather(
 def _choose_cut(
     cells: Floats, cell: int, boxes: Floats, members: Ints, begin: int, end: int
 ) -> tuple[int, float]:
-    """The axis and place to cut a cell at, always on a solid's facet; axis -1 if it is blocked.
+    """The axis and place to cut a cell at, always on a solid's facet; or `_BLOCKED`.
 
     Best is a cut with nothing on one side, which keeps leaves few in high dimensions. Next is
-    one along a solid that spans the cell. Else it is near the middle of a long side.
+    one along a solid that spans the cell on all other axes. Among equals, it is the one that is
+    farthest from the cell's sides.
     """
     n = cells.shape[2]
-    best_axis, best_cut, best_score = -1, 0.0, -1.0
+    best_axis = _BLOCKED
+    best_cut = 0.0
+    best_fraction = 0.0  # of the cell, that the cut shows to be empty
     for k in range(n):
-        least, most = np.inf, -np.inf
+        least = np.inf
+        most = -np.inf
         for m in range(begin, end):
-            least, most = min(least, boxes[members[m], 0, k]), max(most, boxes[members[m], 1, k])
+            least = min(least, boxes[members[m], _LOW, k])
+            most = max(most, boxes[members[m], _HIGH, k])
         for side in range(2):
-            room = cells[cell, 1, k] - most if side else least - cells[cell, 0, k]
-            share = room / (cells[cell, 1, k] - cells[cell, 0, k])
-            if share > 0 and share > best_score:
-                best_axis, best_cut, best_score = k, most if side else least, share
-    if best_axis >= 0:
+            room = cells[cell, _HIGH, k] - most if side == _HIGH else least - cells[cell, _LOW, k]
+            fraction = room / (cells[cell, _HIGH, k] - cells[cell, _LOW, k])
+            if fraction > best_fraction:
+                best_axis = k
+                best_cut = most if side == _HIGH else least
+                best_fraction = fraction
+    if best_axis != _BLOCKED:
         return best_axis, best_cut
-    spanning = False
+
+    best_room = 0.0
+    best_spans = False
     for m in range(begin, end):
-        box, short_axes = members[m], 0
-        axis, cut, score = -1, 0.0, -1.0
+        box = members[m]
+        short_axes = 0  # on which the solid does not cover the cell
+        axis = _BLOCKED
+        cut = 0.0
+        most_room = 0.0
         for k in range(n):
-            short = False
+            is_short = False
             for side in range(2):
                 plane = boxes[box, side, k]
-                room = min(plane - cells[cell, 0, k], cells[cell, 1, k] - plane)
-                short |= room > 0
-                if room > 0 and room > score:
-                    axis, cut, score = k, plane, room
-            short_axes += short
+                room = min(plane - cells[cell, _LOW, k], cells[cell, _HIGH, k] - plane)
+                is_short |= room > 0
+                if room > most_room:
+                    axis = k
+                    cut = plane
+                    most_room = room
+            short_axes += is_short
         if short_axes == 0:
-            return -1, 0.0
-        if (short_axes == 1) > spanning or ((short_axes == 1) == spanning and score > best_score):
-            best_axis, best_cut, best_score, spanning = axis, cut, score, short_axes == 1
+            return _BLOCKED, 0.0
+        spans = short_axes == 1
+        if spans > best_spans or (spans == best_spans and most_room > best_room):
+            best_axis = axis
+            best_cut = cut
+            best_room = most_room
+            best_spans = spans
     return best_axis, best_cut
 
 
@@ -171,15 +207,23 @@ def _cut(
 ) -> None:
     """Replace the top cell by its part above the cut, and push its part below."""
     for k in range(cells.shape[2]):
-        cells[cell + 1, 0, k], cells[cell + 1, 1, k] = cells[cell, 0, k], cells[cell, 1, k]
-    cells[cell, 0, axis], cells[cell + 1, 1, axis] = cut, cut
-    above, end = ends[cell], ends[cell + 1]
+        cells[cell + 1, _LOW, k] = cells[cell, _LOW, k]
+        cells[cell + 1, _HIGH, k] = cells[cell, _HIGH, k]
+    cells[cell, _LOW, axis] = cut
+    cells[cell + 1, _HIGH, axis] = cut
+
+    # Those above are kept in place, and those below are listed past the end and then moved up.
+    # Each is written to both lists, and stays only where it belongs, which spares two branches.
+    end = ends[cell + 1]
+    above = ends[cell]
     below = end
     for m in range(ends[cell], end):
         box = members[m]
-        members[below], members[above] = box, box
-        below += boxes[box, 0, axis] < cut
-        above += boxes[box, 1, axis] > cut
+        members[below] = box
+        members[above] = box
+        below += boxes[box, _LOW, axis] < cut
+        above += boxes[box, _HIGH, axis] > cut
     for m in range(below - end):
         members[above + m] = members[end + m]
-    ends[cell + 1], ends[cell + 2] = above, above + below - end
+    ends[cell + 1] = above
+    ends[cell + 2] = above + below - end

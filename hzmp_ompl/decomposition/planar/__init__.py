@@ -37,9 +37,8 @@ def decompose(scene: Scene, sides: int = 0, enclose: bool = True) -> PlanarMesh:
         segments = np.column_stack([np.arange(len(outline.points)), outline.onward])
         rings = convex_leaves(outline.points, segments, lattice_step(scene.bounds))
         if rings is not None:
-            np.maximum(
-                rings.sides, WALL, out=rings.sides
-            )  # which segment a wall is on is no matter
+            # Which segment a wall lies on no longer matters.
+            np.maximum(rings.sides, WALL, out=rings.sides)
             return PlanarMesh.of(rings)
     raise HZMPError("the scene's outline crosses itself at every margin; please report this scene")
 

@@ -13,6 +13,7 @@ from hzmp_ompl.scene.scene import is_curved
 
 SAME_POINT = 8  # margins: two outlines of one scene differ by less, whatever their factors
 PAD = 0.0123  # of a change's size and the radius: covers polygons for arcs, and is no round number
+_MARGIN_ROOM = 4 * SAME_POINT  # margins round a change, so that walls are matched well outside it
 _MOST_BOXES = 8  # more changes than this are redone in one box round them all
 _FEW_OBSTACLES = 8  # overlaying so many is quicker than picking out those that matter
 
@@ -29,7 +30,7 @@ def changed_boxes(old: Scene, new: Scene) -> list[Floats] | None:
         return None
     if len(boxes) > _MOST_BOXES:
         boxes = [box_round(np.array(boxes))]
-    reach = new.robot_radius + 4 * SAME_POINT * new.margin
+    reach = new.robot_radius + _MARGIN_ROOM * new.margin
     return [widened(box, reach + PAD * (math.dist(*box) + reach)) for box in boxes]
 
 
@@ -112,6 +113,6 @@ def obstacles_reaching(scene: Scene, window: Floats) -> tuple[Shape, ...]:
 
         extents[is_shapely] = shapely.bounds(shapes[is_shapely]).reshape(-1, 2, 2)
     sizes = (extents[:, 1] - extents[:, 0]).max(axis=1, keepdims=True)
-    reach = PAD * sizes + 2 * scene.robot_radius + 4 * SAME_POINT * scene.margin
+    reach = PAD * sizes + 2 * scene.robot_radius + _MARGIN_ROOM * scene.margin
     near = (extents[:, 0] - reach <= window[1]) & (extents[:, 1] + reach >= window[0])
     return tuple(shapes[near.all(axis=1)])

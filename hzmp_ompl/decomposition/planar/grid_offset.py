@@ -21,6 +21,8 @@ _NEIGHBOURS = 8  # cells; those farther from a corner seldom hide what nearer on
 _BITS = 63  # of a mask of an arc's segments; if those are more, neighbours share a bit
 _ALL_HIDDEN = -1
 _LONGEST_FIRST_EDGE = 0.4  # cells; a longer one could run along the next wall
+_COVER_DEPTH = 1 / 16  # of the margin: a point must be so deep inside to count as covered
+_TINY = 1e-300  # keeps a level edge from dividing by 0
 
 
 class Curves(NamedTuple):
@@ -31,7 +33,7 @@ class Curves(NamedTuple):
     follows: Ints
 
 
-class _Pen(NamedTuple):
+class _Arc(NamedTuple):
     """The quarter of a polygon that stands for the robot's disc, clockwise from +y to +x.
 
     On a grid, three arcs often meet in one point, which rounding cannot be trusted with. So each
@@ -64,30 +66,30 @@ class GridOffset:
         self._grid = grid
         self._margin = margin / grid.resolution  # in cells, like all lengths from here on
         self._reach = (radius + margin) / grid.resolution
-        self._pen = _pen(self._reach, sides, enclose) if radius else None
+        self._arc = _arc(self._reach, sides, enclose) if radius else None
         low, high = window[0] - 2 * radius, window[1] + 2 * radius
         self._cells, self._first_cell = framed_cells(grid, low, high)
 
     def curves(self) -> Curves:
         """All of the grown grid's edge, and with a radius some more."""
         corners = grid_corners(self._cells)
-        if self._pen is not None:
-            return self._rounded_curves(corners, self._pen)
+        if self._arc is not None:
+            return self._rounded_curves(corners, self._arc)
         places = corners.places + self._first_cell
         points = self._grid.to_scene(places + self._reach * corners.facing)
         return Curves(points, points[corners.onward], corners.onward)
 
-    def _rounded_curves(self, corners: Corners, pen: _Pen) -> Curves:
+    def _rounded_curves(self, corners: Corners, arc: _Arc) -> Curves:
         """Each corner has a slot for each segment of its arc, and a last one for the wall after.
 
         Segments that a cell nearby hides are left out, as is the whole arc of a concave corner.
         """
-        wall_slot = len(pen.vertices) - 1
+        wall_slot = len(arc.vertices) - 1
         hidden = _hidden(
-            self._cells, corners.places, corners.facing, corners.convex, pen.near, pen.hides
+            self._cells, corners.places, corners.facing, corners.convex, arc.near, arc.hides
         )
         is_kept = np.ones((len(hidden), wall_slot + 1), bool)
-        is_kept[:, :wall_slot] = (hidden[:, None] & pen.bits) == 0
+        is_kept[:, :wall_slot] = (hidden[:, None] & arc.bits) == 0
         corner, slot = np.nonzero(is_kept)
         numbers = np.full(is_kept.shape, -1)
         numbers[is_kept] = np.arange(len(corner))
@@ -100,10 +102,10 @@ class GridOffset:
         jitters = scrambled((2 * places + (facing > 0)) @ (1, 1 << 31))  # the same in any window
         wall_is_upright = places[corners.onward, :1] == places[:, :1]
         wall_offsets = self._reach * facing * (wall_is_upright == (True, False))
-        # In two of the quadrants the pen is mirrored in its diagonal, so that it stays clockwise.
-        arcs = np.stack([pen.vertices, pen.jitter])
+        # In two of the quadrants the arc is mirrored in its diagonal, so that it stays clockwise.
+        arcs = np.stack([arc.vertices, arc.jitter])
         arcs = np.hstack([arcs, arcs[..., ::-1]])
-        arc_begins = np.where(facing[:, 0] != facing[:, 1], len(pen.vertices), 0)
+        arc_begins = np.where(facing[:, 0] != facing[:, 1], len(arc.vertices), 0)
 
         def vertices(at: Ints, slots: Ints) -> Floats:
             base, jitter = arcs.take(arc_begins[at] + slots, axis=1)
@@ -119,15 +121,15 @@ class GridOffset:
     def covers(self, points: Floats) -> Bools:
         """Which of some points are inside the grown grid, by more than rounding."""
         reach = self._reach
-        arc = [(reach, reach)] if self._pen is None else self._pen.vertices[::-1]
-        shrinking = 1 - self._margin / reach / 16  # by a sixteenth of the margin
-        quarter = np.vstack([(reach, 0), arc, (0, reach)]) * shrinking
+        corner = [(reach, reach)] if self._arc is None else self._arc.vertices[::-1]
+        shrinking = 1 - _COVER_DEPTH * self._margin / reach
+        quarter = np.vstack([(reach, 0), corner, (0, reach)]) * shrinking
         return _covered(self._cells, self._grid.to_cells(points) - self._first_cell, quarter)
 
 
 @functools.lru_cache(maxsize=16)
-def _pen(reach: float, sides: int, enclose: bool) -> _Pen:
-    """The pen of a radius of `reach` cells, which stands off by less than `arc_slack(sides)`."""
+def _arc(reach: float, sides: int, enclose: bool) -> _Arc:
+    """The arc of a radius of `reach` cells, which stands off by less than `arc_slack(sides)`."""
     # Two thirds of the sides do, as GEOS's steps are uneven. The arc must also stay well within
     # a cell of the circle, so that it covers the ends of the walls beside it.
     steps = max(math.ceil(sides / 6 + 0.1), math.ceil(1.2 * math.sqrt(reach)))
@@ -144,7 +146,7 @@ def _pen(reach: float, sides: int, enclose: bool) -> _Pen:
     jitter[0, 1] = 0.0
     vertices[-1] = vertices[0, ::-1]
     jitter[-1] = jitter[0, ::-1]
-    return _Pen(vertices, jitter, *_hiding_cells(vertices, reach, standoff))
+    return _Arc(vertices, jitter, *_hiding_cells(vertices, reach, standoff))
 
 
 def _tangent_polygon(angles: Floats, reach: float) -> tuple[Floats, Floats]:
@@ -157,7 +159,7 @@ def _tangent_polygon(angles: Floats, reach: float) -> tuple[Floats, Floats]:
 
 
 def _hiding_cells(vertices: Floats, reach: float, standoff: float) -> tuple[Ints, Ints, Ints]:
-    """The pen's `near`, `hides` and `bits`. A cell hides a segment if it covers both its ends."""
+    """The arc's `near`, `hides` and `bits`. A cell hides a segment if it covers both its ends."""
     extent = min(math.ceil(2 * reach), _NEIGHBOURS)
     near = np.indices((2 * extent, 2 * extent)).reshape(2, -1).T - extent
     near = near[np.argsort(np.square(near + 0.5).sum(axis=1), kind="stable")]
@@ -222,5 +224,5 @@ def _half_width(quarter: Floats, height: float) -> float:
     k = 1
     while quarter[k, 1] < height and k < len(quarter) - 2:
         k += 1
-    fraction = (height - quarter[k - 1, 1]) / (quarter[k, 1] - quarter[k - 1, 1] + 1e-300)
+    fraction = (height - quarter[k - 1, 1]) / (quarter[k, 1] - quarter[k - 1, 1] + _TINY)
     return quarter[k - 1, 0] + min(fraction, 1.0) * (quarter[k, 0] - quarter[k - 1, 0])

@@ -12,7 +12,7 @@ from hzmp_ompl.scene import OccupancyGrid, Scene, Shape
 
 # Rounding can cross two segments of an outline. Then it is made again: snapped, with a new margin.
 MARGIN_FACTORS = (1.0, 1.001, 1.007, 1.37, 3.1)
-_BESIDE_GRID = 1.125  # margins for shapes on a grid, so that none of their walls is on one of its
+_BESIDE_GRID = 1.125  # margins for shapes on a grid, so that no wall of theirs lies on the grid's
 _LEAST_RADIUS = 1e5  # margins; the arcs of a smaller radius are too fine to jitter
 
 

@@ -17,7 +17,8 @@ from hzmp_ompl.scene.polygons import (
 )
 
 _SNAP = 1 / 1024  # margins: the grid of a snapped overlay, which costs no clearance that matters
-_SNAP_ULPS = 256
+_SNAP_ULPS = 256  # that grid is at least so coarse, as GEOS rounds while it snaps
+_ROOM = 1 / 8  # of a window's diagonal: shapes are cut off so far outside it, where no cut shows
 
 
 class Overlay:
@@ -46,7 +47,7 @@ class Overlay:
         walled: bool,
     ) -> None:
         low, high = window
-        room = 2 * scene.robot_radius + math.dist(low, high) / 8
+        room = 2 * scene.robot_radius + _ROOM * math.dist(low, high)
         pieces = _grown_solids(scene, obstacles, (low - room, high + room), margin, sides, enclose)
         pieces = pieces[~shapely.is_empty(pieces)]
         self._window = window if walled else None

@@ -18,6 +18,13 @@ from hzmp_ompl.decomposition.planar.predicates import in_circle, on_lattice, tur
 _ROUNDS = 0.25 ** np.arange(12, 0, -1)  # the fraction of the points that is in before each round
 _OUTER = np.array([[-3.0, -1], [3, -1], [0, 3]])  # a triangle round the unit square about 0
 _MIXER = 0x2545F4914F6CDD1D  # odd and irregular, to scatter the bits of a number
+_LEAST_SIZE = 8  # steps of the lattice, so that rounding leaves the outer triangle round the points
+
+# The linear congruential generator of C's `rand`, whose low bits are poor.
+_RAND_MULTIPLIER = 1103515245
+_RAND_INCREMENT = 12345
+_RAND_MASK = 0x7FFFFFFF
+_RAND_POOR_BITS = 16
 
 
 class Triangles(NamedTuple):
@@ -45,10 +52,10 @@ def triangulate(points: Floats, segments: Ints, step: float) -> tuple[Triangles,
     Returns None if two segments meet other than end to end.
     """
     low, high = bounding_box(points)
-    size = max((high - low).max(), 8 * step)
+    size = max((high - low).max(), _LEAST_SIZE * step)
     outer = on_lattice((low + high) / 2 + size * _OUTER, step)
     order = curve_order(points)
-    edges = 6 * len(points) + 3
+    edges = 6 * len(points) + 3  # the outer triangle, and two more for each point
     mesh = Triangles(
         np.vstack([points.take(order, axis=0), outer]),
         np.empty(edges, np.int32),
@@ -69,10 +76,10 @@ def triangulate(points: Floats, segments: Ints, step: float) -> tuple[Triangles,
 
 
 def scrambled(numbers: Ints) -> Floats:
-    """For each whole number, one from 0 to 1 that looks random."""
+    """For each whole number, one from 0 to 1 that looks random: a multiplicative hash."""
     mixed = (numbers + 1) * _MIXER
     mixed = (mixed ^ (mixed >> 29)) * _MIXER
-    return np.asarray((mixed >> 11) * 2.0**-53 + 0.5)
+    return np.asarray((mixed >> 11) * 2.0**-53 + 0.5)  # the top 53 bits, which are signed
 
 
 @lean
@@ -155,11 +162,11 @@ def _locate(mesh: Triangles, point: int, edge: int) -> int:
     """
     shuffle = point
     while True:
-        shuffle = (shuffle * 1103515245 + 12345) & 0x7FFFFFFF  # C's `rand`
+        shuffle = (shuffle * _RAND_MULTIPLIER + _RAND_INCREMENT) & _RAND_MASK
         first = edge - edge % 3
         moved = False
         for i in range(3):
-            side = first + (i + (shuffle >> 16)) % 3
+            side = first + (i + (shuffle >> _RAND_POOR_BITS)) % 3
             height = turn(mesh.points, mesh.origin[side], mesh.origin[after(side)], point)
             if height < 0:
                 edge = mesh.twin[side]

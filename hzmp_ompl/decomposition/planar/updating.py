@@ -38,6 +38,8 @@ from hzmp_ompl.decomposition.planar.splicing import spliced
 from hzmp_ompl.scene import Scene
 
 _FACTORS = MARGIN_FACTORS[:3]  # the others move the walls too far to meet the old ones
+_MOST_TAKEN = 1 / 2  # of the leaves; for more, decomposing anew is as quick
+_KEY_SHIFT = 32  # a leaf and a point, of 32 bits each, make one key
 
 
 class _Sides(NamedTuple):
@@ -73,7 +75,7 @@ def updated_mesh(
     leaves = planar.leaves
     sites = _separate_sites(leaves, boxes)
     taken = np.unique(np.concatenate([site.leaves for site in sites]))
-    if len(taken) > planar.leaf_count / 2:
+    if len(taken) > _MOST_TAKEN * planar.leaf_count:
         return decompose(scene, sides, enclose)
     old_walls = np.concatenate([site.walls.numbers for site in sites])
     for factor in _FACTORS:
@@ -249,12 +251,12 @@ def _facing_sides(leaves: Leaves, taken: Ints, patch: Rings) -> tuple[Ints, Ints
     leaf_count = len(leaves.regions)
     beyond = patch.sides[:, BEYOND].astype(np.int64)
     ours = np.flatnonzero((beyond != WALL) & (beyond < leaf_count))
-    our_keys = beyond[ours] << 32 | patch.sides[ours, CORNER]
+    our_keys = beyond[ours] << _KEY_SHIFT | patch.sides[ours, CORNER]
 
     around = _sides_of(leaves, np.unique(beyond[ours]))
     faced_hole = _among(leaves.sides[around.numbers, BEYOND], taken)
     theirs = around.numbers[faced_hole]
-    their_keys = (around.owners << 32 | around.heads)[faced_hole]
+    their_keys = (around.owners << _KEY_SHIFT | around.heads)[faced_hole]
     if not np.array_equal(np.sort(their_keys), np.sort(our_keys)):
         return None
     owners = leaf_count + patch.start.searchsorted(ours[np.argsort(our_keys)], "right") - 1
