@@ -37,8 +37,10 @@ class GrownModel:
         def new_search(start: Floats, goal: Floats, seed: int) -> Search:
             return self.search_for(start[None], Goal(goal[None], radius=0.0), seed, learns=False)
 
-        builder = Builder(self.roadmap, self.world, new_search, stations, self.leaf_width)
-        builder.run(time_limit, workers, seed)
+        width = self.leaf_width
+        Builder(self.roadmap, self.world, new_search, stations, width, time_limit, workers).run(
+            seed
+        )
 
     def inherit(self, earlier: "GrownModel") -> None:
         """Take over what still holds of the roadmap of an earlier scene."""
@@ -51,7 +53,7 @@ class GrownModel:
 
     def forget(self) -> None:
         """Drop the leaves that queries have added."""
-        self.roadmap.forget(self.world())
+        self.roadmap.forget()
 
     def _learned(self) -> Roadmap:
         """The roadmap as the next query will search it."""

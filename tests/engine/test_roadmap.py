@@ -137,3 +137,15 @@ def test_a_route_passes_where_an_angle_wraps():
     route, _ = route_in(roadmap, world, [0, 2], [3, -2], reach=0.01)
     assert route[-1] == pytest.approx([3, math.tau - 2])
     assert space.cost(route) == pytest.approx(3 + math.tau - 4)
+
+
+def test_forgetting_leaves_the_prepared_roadmap_as_it_was():
+    world = ball_world(([0, 0], 1))
+    roadmap = roadmap_of(world, UNDER)
+    before = roadmap_mesh(roadmap)
+    finish(roadmap.add_mended(world, OVER))
+    assert path_length(route_in(roadmap, world, [-3, 0], [3, 0])[0]) < path_length(UNDER)
+    roadmap.forget()
+    assert np.array_equal(roadmap_mesh(roadmap).face_leaves, before.face_leaves)
+    route, _ = route_in(roadmap, world, [-3, 0], [3, 0])
+    assert path_length(route) == pytest.approx(path_length(UNDER))

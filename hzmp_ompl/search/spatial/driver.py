@@ -27,7 +27,7 @@ class Finder(NamedTuple):
 
 
 def in_order(finders: Sequence[Finder], head_start: float = HEAD_START) -> list[Finder]:
-    """The finders, each with a head start on the next."""
+    """The finders, each with a head start on the next until there is a path."""
     return [finder._replace(delay=rank * head_start) for rank, finder in enumerate(finders)]
 
 
@@ -61,9 +61,7 @@ class AnytimeSearch(Search):
         self.best = best
         self.lower_bound = best.bound
         self._job = job
-        self._carried = (
-            0  # the work of a step that had to wait, so that waiting moves no step's end
-        )
+        self._carried = 0  # the work of a step that had to wait, which so ends where it would have
 
     def set_tolerance(self, tolerance: float) -> None:
         if self._on_tolerance is not None:

@@ -79,7 +79,8 @@ def _look_at_goals(probe: Probe, starts: Floats, goals: Floats, cost: float) -> 
 def draw_goals(planning: Planning) -> Job[None]:
     """Aim for a few more samples of the goal, if it gives any."""
     sample = planning.goal.sample
-    if sample is None or len(planning.goals) >= _MOST_BEFORE_A_PATH:
+    is_full = planning.best.path is None and len(planning.goals) >= _MOST_BEFORE_A_PATH
+    if sample is None or is_full:
         return
     for _ in range(_DRAWS):
         state = sample()

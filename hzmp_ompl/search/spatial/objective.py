@@ -1,7 +1,7 @@
 """What makes a path good: the cost of a motion, a bound below it, and a convex model of it.
 
-The engine's kernels know the objective through the three functions here, and its Python through
-`Length`. So a new objective is added in this file, and in no finder.
+Length is the only objective so far. The engine's kernels know it through the functions here, and
+its Python through `Length`. Another would be defined in this file too, and in no finder.
 """
 
 import math
@@ -26,6 +26,9 @@ class Length:
     def bounds(self, space: Metric, starts: Floats, goals: Floats) -> Floats:
         """No path from start i to goal j costs less than entry (i, j)."""
         return space.costs(starts, goals)
+
+
+LENGTH = Length()
 
 
 @lean

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _BISECTIONS = 40  # for where a path enters the goal, which is then known to 1e-12 of a segment
 _GOAL_TEST = 5000  # the work of asking whether a state is in the goal
 _WORTH_WAYPOINTS = 1 / 4  # of the tolerance: what a path must gain, to replace one with fewer
+_SEED_BITS = (1 << 62) - 1  # so that a kernel's signed integer holds it, and a little more
 _SAME_END = 1e-7  # the relative length that wrapping and normalising may move an end
 
 
@@ -68,13 +69,13 @@ class Planning:
 
     @functools.cached_property
     def random(self) -> np.random.Generator:
-        """Making it takes a tenth of a first path's time, so that draws on `next_seed` alone."""
+        """Made on first use. A first path needs only `next_seed`, which is a tenth quicker."""
         return np.random.default_rng(self._seed)
 
     def next_seed(self) -> int:
         """A seed for one call of a kernel."""
         self._seeds_given += 1
-        return hash((self._seed, self._seeds_given)) & (1 << 62) - 1
+        return hash((self._seed, self._seeds_given)) & _SEED_BITS
 
     def cost(self, path: Floats) -> float:
         return self.problem.objective.cost(self.space, path)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from hzmp_ompl.search.spatial.objective import Length
+from hzmp_ompl.search.spatial.objective import LENGTH, Length
 from hzmp_ompl.worlds.metric import Metric
 from hzmp_ompl.worlds.world import World
 
@@ -18,10 +18,10 @@ class Problem:
     """
 
     def __init__(
-        self, space: Metric, constraints: Sequence[World], objective: Length | None = None
+        self, space: Metric, constraints: Sequence[World], objective: Length = LENGTH
     ) -> None:
         self.space = space
-        self.objective = objective or Length()
+        self.objective = objective
         self.world = constraints[0]
         if len(constraints) > 1:
             from hzmp_ompl.worlds.joined import JoinedWorld

@@ -39,14 +39,14 @@ class WorldSearch(AnytimeSearch):
         roadmap: Roadmap | None = None,
         learns: bool = True,
     ) -> None:
-        recall = None
+        in_roadmap = None
         if roadmap is not None and roadmap.is_blank:
             if learns:
                 roadmap.watch(planning.best)
         elif roadmap is not None:
-            recall = RoadmapFinder(planning, roadmap, learns)
+            in_roadmap = RoadmapFinder(planning, roadmap, learns)
         planning.best.raise_bound(planning.goal.least_cost)
-        super().__init__(planning.best, _search(planning, recall, finders))
+        super().__init__(planning.best, _search(planning, in_roadmap, finders))
         self.planning = planning
 
     def step(self) -> bool:
@@ -69,7 +69,7 @@ class WorldSearch(AnytimeSearch):
 
 
 def _search(
-    planning: Planning, recall: RoadmapFinder | None, finders: Sequence[Finder]
+    planning: Planning, in_roadmap: RoadmapFinder | None, finders: Sequence[Finder]
 ) -> Job[None]:
     best = planning.best
     goal = planning.goal
@@ -79,11 +79,11 @@ def _search(
     yield from add_goals(planning, goal.points)
     if goal.sample is None and len(planning.goals):
         best.raise_bound(float(planning.bounds(planning.starts, planning.goals).min()))
-    if recall is not None and not best.settled:
-        yield from recall.find_first()
+    if in_roadmap is not None and not best.settled:
+        yield from in_roadmap.find_first()
         finders = [
             *finders,
-            Finder(recall.find_later(), delay=math.inf if len(planning.goals) else 0),
+            Finder(in_roadmap.find_later(), delay=math.inf if len(planning.goals) else 0),
         ]
     if len(planning.goals) or goal.sample is not None:
         yield from take_turns(best, finders)

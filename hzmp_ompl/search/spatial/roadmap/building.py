@@ -35,7 +35,7 @@ _LOOKS = 40  # along a path, for the part that lies in leaves
 
 
 class _Effort(NamedTuple):
-    """`least_steps`, and `patience` times the steps to a first path; but at most `seconds`."""
+    """A query gets `least_steps`, and `patience` times those to its first path, in `seconds`."""
 
     least_steps: int
     patience: int
@@ -55,6 +55,7 @@ class Builder:
             and add nothing to it.
         stations: Free states near which queries will begin and end. With no rows, anywhere.
         width: Of a leaf, as a relative length.
+        workers: The number of threads.
     """
 
     def __init__(
@@ -64,6 +65,8 @@ class Builder:
         new_search: Callable[[Floats, Floats, int], Search],
         stations: Floats,
         width: float,
+        time_limit: float,
+        workers: int,
     ) -> None:
         self._roadmap = roadmap
         self._new_world = new_world
@@ -74,15 +77,17 @@ class Builder:
         self._numbers = itertools.count()  # of queries, shared by the threads
         self._served = 0
         self._stopped = threading.Event()
-
-    def run(self, time_limit: float, workers: int, seed: int) -> None:
-        """Build on so many threads. All have ended when it returns, or raises."""
         self._began = time.perf_counter()
         self._time_limit = time_limit
+        self._workers = workers
         self._pair_time = _FIRST_PART * time_limit * workers / max(len(self._pairs), workers)
-        with progress.task(self._status), ThreadPoolExecutor(workers) as pool:
+
+    def run(self, seed: int) -> None:
+        """All its threads have ended when it returns, or raises."""
+        self._roadmap.forget()
+        with progress.task(self._status), ThreadPoolExecutor(self._workers) as pool:
             try:
-                for worker in [pool.submit(self._work, seed) for _ in range(workers)]:
+                for worker in [pool.submit(self._work, seed) for _ in range(self._workers)]:
                     worker.result()
             finally:
                 self._stopped.set()

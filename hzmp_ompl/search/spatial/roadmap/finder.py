@@ -6,7 +6,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.jobs import SLICE, Job
-from hzmp_ompl.search.spatial.candidates import DECIDED, compete
+from hzmp_ompl.search.spatial.candidates import RANKING, compete
 from hzmp_ompl.search.spatial.planning import Planning
 from hzmp_ompl.search.spatial.roadmap.roadmap import Roadmap, Watched
 from hzmp_ompl.search.spatial.shortening.corridor import Cuts
@@ -43,13 +43,13 @@ class RoadmapFinder:
     def find_first(self) -> Job[None]:
         """Offer the path to the goals that are known from the beginning."""
         if not self._roadmap.prepared:  # else the query does better not to wait for that
-            yield from self._roadmap.learn(self._planning.world)
+            yield from self._roadmap.learn(self._planning.world, self._watched)
         yield from self._try_new_goals()
 
     def find_later(self) -> Job[None]:
         """Offer the path to each goal as it comes to be known."""
         planning = self._planning
-        yield from self._roadmap.learn(planning.world)
+        yield from self._roadmap.learn(planning.world, self._watched)
         while len(self._roadmap) and self._tried < _MOST_GOALS:
             if self._tried < len(planning.goals):
                 yield from self._try_new_goals()
@@ -75,7 +75,7 @@ def _answer(planning: Planning, roadmap: Roadmap, watched: Watched, goals: Float
     route, cuts = yield from roadmap.route(world, planning.starts, goals, reach, cutoff)
     if not len(route):
         return
-    detour = Detour(planning.scale / 512, planning.scale / 8)
+    detour = Detour.beside(planning.scale)
     path = yield from mend(world, route, True, detour, planning.next_seed())
     if path is not route:
         fractions = yield from world.run(blocked_shares, route[:-1], route[1:], world.measures)
@@ -92,11 +92,10 @@ def _answer(planning: Planning, roadmap: Roadmap, watched: Watched, goals: Float
         path = yield from planning.ended_early(path)
         watched.known_cost = min(watched.known_cost, planning.cost(path))
         if is_first:
-            tolerance = max(DECIDED, planning.tolerance)
-            planning.leader = Tightening(planning, path, tolerance, whole=True)
+            planning.leader = Tightening(planning, path, RANKING, whole=True)
         planning.accept(path)
     if path is not None and not is_first:
-        yield from compete(planning, path, DECIDED)
+        yield from compete(planning, path, RANKING)
 
 
 def _tighten_in_leaves(planning: Planning, route: Floats, cuts: Cuts) -> Job[Outcome]:
@@ -107,7 +106,7 @@ def _tighten_in_leaves(planning: Planning, route: Floats, cuts: Cuts) -> Job[Out
         contacts=0,
         reach=0.0,
         clearance=_CLEARANCE * planning.scale,
-        least_gain=DECIDED * planning.best.bound,
+        least_gain=RANKING * planning.best.bound,
         is_free=False,
     )
     return FIXED_END.tighten(planning.world, route, _TRUST, settings, cuts)

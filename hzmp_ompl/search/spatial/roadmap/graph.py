@@ -24,7 +24,6 @@ LEAVES, PORTALS = range(2)  # of `Graph.sizes`
 _MOST_PORTALS = 32  # of a leaf. More make a search slower, and its route hardly shorter
 _MOST_EDGES = 32  # of a portal, likewise
 _SPINE_EDGES = 2  # of those, kept free for the two spines that a portal ends
-_LEAF_ARRAYS = 7  # the first fields of a graph, which have a row for each leaf
 _ROUNDING = 1e-9  # by which a state may lie outside a leaf that holds it
 
 
@@ -63,13 +62,39 @@ class Graph(NamedTuple):
 
     def copied(self, leaves: int, room: int) -> "Graph":
         """A copy of a graph of so many leaves, with room for `room` in all."""
-        of_leaves = (extended(array[:leaves], room - leaves) for array in self[:_LEAF_ARRAYS])
-        of_portals = (
-            extended(array[: 2 * leaves], 2 * (room - leaves)) for array in self[_LEAF_ARRAYS:-2]
-        )
+        arrays = {name: _resized(getattr(self, name), leaves, room) for name in _OF_LEAVES}
+        for name in _OF_PORTALS:
+            arrays[name] = _resized(getattr(self, name), 2 * leaves, 2 * room)
         keys = np.empty((*self.keys.shape[:2], room), np.float32)
         keys[..., :leaves] = self.keys[..., :leaves]
-        return Graph._make([*of_leaves, *of_portals, keys, self.sizes.copy()])
+        return Graph(**arrays, keys=keys, sizes=self.sizes.copy())
+
+    def first(self, leaves: int) -> "Graph":
+        """A copy with only so many of the oldest leaves, and their portals and edges."""
+        graph = self.copied(leaves, leaves)
+        portals = int(graph.members[:, 1].max()) + 1
+        graph.sizes[:] = leaves, portals
+        _keep_where(graph.members < portals, graph.member_counts, [graph.members])
+        edges = [array[:portals] for array in (graph.targets, graph.through, graph.costs)]
+        _keep_where((edges[0] < portals) & (edges[1] < leaves), graph.degrees[:portals], edges)
+        return graph
+
+
+_OF_LEAVES = "spines", "boxes", "normals", "offsets", "rows", "members", "member_counts"
+_OF_PORTALS = "portals", "targets", "through", "costs", "degrees"
+
+
+def _resized(array: np.ndarray, used: int, room: int) -> np.ndarray:
+    return extended(array[:used], room - used)
+
+
+def _keep_where(is_kept: np.ndarray, counts: Ints, tables: list[np.ndarray]) -> None:
+    """In place, move to the front of each row those of its first `counts` entries that are kept."""
+    is_kept = is_kept & (np.arange(is_kept.shape[1]) < counts[:, None])
+    order = np.argsort(~is_kept, axis=1, kind="stable")
+    counts[:] = is_kept.sum(axis=1)
+    for table in tables:
+        table[:] = np.take_along_axis(table, order, axis=1)
 
 
 def empty_graph(dimension: int) -> Graph:

@@ -26,14 +26,14 @@ from hzmp_ompl.search.spatial.shortening.mending import Detour, mend
 from hzmp_ompl.worlds.world import Probe, World
 
 MOST_LEAVES = 8192
-"""They take 50 MB for an arm of 7 joints, and 110 MB for two."""
+"""That are prepared. They take 50 MB for an arm of 7 joints, and 110 MB for two."""
 
 _FIRST_ROOM = 16
-_MOST_UNPREPARED = 512  # leaves from queries alone; then it starts afresh, to stay quick
+_MOST_LEARNED = 512  # leaves from queries; then those are dropped, so that a search stays quick
 _MOST_FAULTS = 16  # blocked states that wait to be cut off; older ones will be met again
 _WATCHED = 8  # the latest queries, whose paths may still improve
 _WORTH_KEEPING = 0.97  # times the cost of what the leaves have for a query
-_LEARNED_WIDTH = 0.002  # relative. Uninflated, an arm's leaf that is wider holds many collisions
+_LEARNED_WIDTH = 0.0006  # relative. Uninflated, a wider leaf of an arm holds collisions
 _LEAVES_A_TURN = 8
 _RECHECKING_RAYS = 64  # of a prepared leaf, in a changed scene; they find what fills 1 % of it
 _LEAF_WORK = 10  # checks that growing a leaf is worth
@@ -49,12 +49,12 @@ class Watched:
     known_cost: float = math.inf
 
     @property
-    def has_lesson(self) -> bool:
+    def is_worth_leaves(self) -> bool:
         return 0 < self.best.cost < _WORTH_KEEPING * self.known_cost
 
-    def take_lesson(self) -> Floats | None:
+    def take_path(self) -> Floats | None:
         """The path, if it is worth leaves of its own. From then on it counts as known."""
-        if not self.has_lesson:
+        if not self.is_worth_leaves:
             return None
         self.known_cost = self.best.cost
         return self.best.path
@@ -66,6 +66,8 @@ class Roadmap:
     Attributes:
         prepared: How many of the first leaves were built in advance. The rest are from queries.
         version: It changes whenever a leaf does.
+        uses_half_spaces: Whether a route is shortened within its leaves. A benchmark turns that
+            off, to measure what it gains.
     """
 
     uses_half_spaces = True
@@ -102,7 +104,7 @@ class Roadmap:
         with self._lock:
             for leaf in leaves:
                 count = len(self)
-                if count == MOST_LEAVES:
+                if count >= MOST_LEAVES + (0 if prepared else 2 * _MOST_LEARNED):
                     break
                 if not len(leaf.offsets):
                     continue
@@ -156,16 +158,17 @@ class Roadmap:
             self._watched.append(watched)
         return watched
 
-    def learn(self, world: World) -> Job[None]:
+    def learn(self, world: World, own: Watched | None = None) -> Job[None]:
         """Cut the leaves where checks have failed, and grow some where they did not serve.
 
-        Whoever next needs the roadmap calls this, so a query never waits for its own leaves.
+        Whoever next needs the roadmap calls this, so a query never waits for its `own` leaves.
         """
         while (fault := self._next_fault()) is not None:
             self.cut(world, fault)
             yield _CUT_WORK * world.probe.price + _SCAN_WORK * len(self)
         with self._lock:
-            paths = [path for each in self._watched if (path := each.take_lesson()) is not None]
+            others = [each for each in self._watched if each is not own]
+            paths = [path for each in others if (path := each.take_path()) is not None]
             inherited, self._inherited = self._inherited, None
         if inherited is not None:
             yield from self.add_mended(world, inherited)
@@ -178,15 +181,14 @@ class Roadmap:
 
     def add_mended(self, world: World, path: Floats) -> Job[None]:
         """Add thin leaves about a path, which is first bent round whatever blocks it."""
-        length = world.metric.span(path)
-        mended = yield from mend(world, path, True, Detour(length / 512, length / 4), 0)
+        mended = yield from mend(world, path, True, Detour.beside(world.metric.span(path)), 0)
         if mended is not None:
             yield from self._add_path(world, mended)
 
     def _add_path(self, world: World, path: Floats) -> Job[None]:
         with self._lock:
-            if not self.prepared and len(self) > _MOST_UNPREPARED:
-                self._graph = None
+            if len(self) - self.prepared > _MOST_LEARNED:
+                self._keep_prepared()
         for begin in range(0, len(path) - 1, _LEAVES_A_TURN):
             leaves = grow_leaves(world, path[begin : begin + _LEAVES_A_TURN + 1], _LEARNED_WIDTH)
             self.add(world, leaves)
@@ -205,10 +207,8 @@ class Roadmap:
             twin._inherited = self._inherited
             for watched in list(self._watched)[-1:]:
                 if (path := watched.best.path) is not None and watched.best.cost:
-                    is_kept = (
-                        not watched.has_lesson and (world.blocked(path[:-1], path[1:]) > 1).all()
-                    )
-                    twin._inherited = None if is_kept else path
+                    is_free = (world.blocked(path[:-1], path[1:]) > 1).all()
+                    twin._inherited = None if is_free and not watched.is_worth_leaves else path
         if has_new_obstacles and twin._graph is not None:
             twin._recheck(world, twin._graph)
         return twin
@@ -224,13 +224,14 @@ class Roadmap:
                 leaf = inflated(world.probe, leaf, old.spine[:0], FREE_RAYS, index + 1)
                 put_leaf(world.probe, graph, index, leaf)
 
-    def forget(self, world: World) -> None:
+    def forget(self) -> None:
         """Drop all that queries have added."""
         with self._lock:
             self._watched.clear()
             self._inherited = None
-            if len(self) > self.prepared:
-                leaves, prepared, _ = self.contents()
-                self._graph = None
-                self.version += 1
-                self.add(world, leaves[:prepared], prepared=True)
+            self._keep_prepared()
+
+    def _keep_prepared(self) -> None:
+        if self._graph is not None and len(self) > self.prepared:
+            self.version += 1
+            self._graph = self._graph.first(self.prepared) if self.prepared else None

@@ -58,7 +58,7 @@ def restored_roadmap(world: World, arrays: dict[str, np.ndarray]) -> Roadmap:
     normals = stored(arrays, "leaf_normals", np.float64, (int(rows.sum()), n))
     offsets = stored(arrays, "leaf_offsets", np.float64, (len(normals),))
     prepared = stored(arrays, "prepared_leaves", np.int64, (1,), below=len(spines) + 1)[0]
-    is_sound = len(spines) <= MOST_LEAVES and normals.any(axis=1).all() and (rows >= 2 * n).all()
+    is_sound = prepared <= MOST_LEAVES and normals.any(axis=1).all() and (rows >= 2 * n).all()
     is_boxed = ((boxes[:, :1] <= spines) & (spines <= boxes[:, 1:])).all()
     if not (is_sound and is_boxed and _is_near(world.metric, boxes)):
         raise InputError(_DAMAGED)

@@ -26,6 +26,7 @@ END = -1
 
 POINTS, CUTS = range(2)  # of `Corridor.sizes`
 
+_END_LIMITS = 64  # tangent planes of a ball of goals, which in many dimensions takes that many
 _REACH = 1.5  # of the trust: a half-space that is farther from a point cannot come to touch it
 
 
@@ -112,7 +113,7 @@ def limits_of(table: Floats, corridor: Corridor, freedom: Freedom) -> Limits:
     cuts = corridor.cuts
     count = corridor.sizes[POINTS]
     last_moving = count - 1 if freedom.end_moves else count - 2
-    room = count * (SPARE_LIMITS + 2 * len(table)) + 8 * SPARE_LIMITS
+    room = count * (SPARE_LIMITS + 2 * len(table)) + _END_LIMITS
     for row in range(corridor.sizes[CUTS]):
         room += cuts.lasts[row] - cuts.firsts[row] + 1
     limits = new_limits(room, len(table))

@@ -28,7 +28,7 @@ class Freedom(NamedTuple):
     Attributes:
         trust: The relative length by which a point may leave its anchor.
         end_moves: Whether the last point may.
-        end_low, end_high: It then stays in this box, and is for `corridor` to hold there.
+        end_low, end_high: It then stays in this box, by the limits that `limits_of` makes.
         center, radius: Unless the radius is 0, it also stays in this ball.
     """
 

@@ -13,11 +13,12 @@ from hzmp_ompl.worlds.random import Stream, new_stream, normal, uniform
 from hzmp_ompl.worlds.world import Probe, World, blocked_share, is_free
 
 _MOST_BENDS = 12  # that mending may put into one segment
+_NEAREST = 1 / 512  # of a route: about how deep a motion cuts in between two quick checks
+_FARTHEST = 1 / 8  # a longer way round would be another route
 _STRIDE_GROWTH = 1.5  # of the steps that look for the ends of a blocked stretch
 _ROOMS = (1.7, 1.45, 1.2, 1.0)  # times its distance: a bend leaves as much room as there is
-_UNMOVED = (
-    1e-4  # of the others: an axis that a sideways step leaves out; never 0, so it has a length
-)
+_ALL_AXES = 0.35  # of the sideways steps move every axis
+_UNMOVED = 1e-4  # of the others, for an axis that one leaves out; not 0, so that it has a length
 
 
 class Detour(NamedTuple):
@@ -30,9 +31,10 @@ class Detour(NamedTuple):
     farthest: float
     growth: float = 1.3
 
-
-NO_DETOUR = Detour(1.0, 0.0)
-"""With this, `mend` only checks."""
+    @classmethod
+    def beside(cls, length: float) -> "Detour":
+        """For a route of a relative length that may have grazed something."""
+        return cls(_NEAREST * length, _FARTHEST * length)
 
 
 def mend(
@@ -43,7 +45,7 @@ def mend(
     Where a motion is blocked, a free state beside it becomes a waypoint.
     """
     here = 0
-    ahead = len(path)  # waypoints, when a motion was last got past
+    fewest_left = len(path)  # waypoints; each time that they get fewer, a motion has been passed
     bends = 0
     while True:
         here, fraction = yield from world.run(_first_fault, path, here, certify, fine=fine)
@@ -52,10 +54,10 @@ def mend(
         if fraction > 1:
             continue
         bends += 1
-        if len(path) - here < ahead:
-            ahead = len(path) - here
+        if len(path) - here < fewest_left:
+            fewest_left = len(path) - here
             bends = 0
-        if bends == _MOST_BENDS or detour is NO_DETOUR:
+        if bends == _MOST_BENDS:
             return None
         seed += 1
         fine = min(fine, detour.nearest / 2)  # a mended path grazes what blocked it
@@ -129,20 +131,22 @@ def _middle_of_blocked(
 
 
 @lean
-def _put_sideways(table: Floats, step: Floats, square: bool, stream: Stream, side: Floats) -> None:
-    """Set `side` to a random offset of relative length 1; if `square`, one square to `step`.
+def _put_sideways(
+    table: Floats, step: Floats, is_square: bool, stream: Stream, side: Floats
+) -> None:
+    """Set `side` to a random offset of relative length 1; if `is_square`, square to `step`.
 
     It often moves only a few axes, since an obstacle is seldom passed on all at once.
     """
     certain = int(uniform(stream) * len(side))
-    chance = (0.35 + uniform(stream)) ** 3  # for each other axis; a third of the time, 1 or more
+    chance = (_ALL_AXES + uniform(stream)) ** 3  # for each other axis; mostly small
     along = 0.0
     for k in range(len(side)):
         side[k] = normal(stream) * table[k, SIZE]
         if k != certain and uniform(stream) >= chance:
             side[k] *= _UNMOVED
         along += side[k] * step[k] * table[k, SCALE] ** 2
-    along *= square / (span_of(table, step) ** 2 + 1e-300)
+    along *= is_square / (span_of(table, step) ** 2 + 1e-300)
     for k in range(len(side)):
         side[k] -= along * step[k]
     length = span_of(table, side) + 1e-300

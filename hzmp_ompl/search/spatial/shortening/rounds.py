@@ -1,8 +1,8 @@
 """One round of tightening, in one kernel: grow the corridor, pull the path taut in it, and check.
 
-The check is the strict one if the world measures distances, for then that is cheap. Where it fails,
- the corridor gets another cut and the path is pulled again. In the last attempt, what is
-still blocked retreats.
+Where the check fails, the corridor gets another cut and the path is pulled again. In the last
+attempt, what is still blocked retreats. The check is the strict one if the world measures
+distances, for then that is cheap.
 """
 
 from typing import NamedTuple
@@ -47,6 +47,7 @@ _RETREATS = (0.5, 0.5, 0.4, 0.0, 0.0)  # of its move, what a blocked segment kee
 _SPARE_POINTS = 24  # for splitting long segments, and for cuts that bind a part of one
 _FAULT_CUTS = 2  # for each fault; a third is seldom active
 _FAULT_REACH = 1 / 4  # of the move that was blocked: how near those half-spaces are
+_MARGINS = 4  # of the world, that are added to a reach: a path lies a margin off what it touches
 _PRECISION = 1 / 8  # of the clearance: by how much the solver may miss a cut
 _STRAIGHT = 1 / 4  # of the clearance: a point that is this near to a chord is no waypoint
 _REWEIGHTED = 1 / 4  # of the least gain: the solver stops when reweighting gains less
@@ -87,12 +88,12 @@ class _Scratch(NamedTuple):
 
 @kernel
 def tighten_once(
-    probe: Probe, path: Floats, given: Cuts, freedom: Freedom, settings: Round
+    probe: Probe, path: Floats, known: Cuts, freedom: Freedom, settings: Round
 ) -> tuple[int, Floats, Floats]:
     """How the round ended, the new path if it moved, and the blocked states that it met."""
     table = probe.table
     scratch = _new_scratch(max(settings.contacts, _FAULT_CUTS), len(table))
-    corridor = _corridor_about(probe, path, given, freedom.trust, settings, scratch)
+    corridor = _corridor_about(probe, path, known, freedom.trust, settings, scratch)
     faults = np.empty((settings.attempts * len(corridor.anchors), len(table)))
     count = 0
     wanted = path_cost(probe, path) - settings.least_gain if settings.is_free else np.inf
@@ -124,7 +125,7 @@ def _new_scratch(rows: int, n: int) -> _Scratch:
 
 @inner
 def _corridor_about(
-    probe: Probe, path: Floats, given: Cuts, trust: float, settings: Round, scratch: _Scratch
+    probe: Probe, path: Floats, known: Cuts, trust: float, settings: Round, scratch: _Scratch
 ) -> Corridor:
     """The path remeshed, with the given cuts and the world's half-spaces beside each segment."""
     table = probe.table
@@ -133,12 +134,12 @@ def _corridor_about(
         unwrap(table, anchors[i - 1] if i else path[0], path[i], anchors[i])
     room = 2 * len(anchors) + _SPARE_POINTS
     cuts = room * (2 * settings.contacts + _FAULT_CUTS * settings.attempts)
-    corridor = new_corridor(anchors, given, room, cuts)
+    corridor = new_corridor(anchors, known, room, cuts)
     refine(table, corridor, settings.longest, settings.sharpest)
     for i in range(corridor.sizes[POINTS]):
         if 0 < i < corridor.sizes[POINTS] - 1:
             confine(table, corridor.anchors[i])
-    reach = settings.reach * trust * _mean_size(table) + 2 * probe.margin
+    reach = settings.reach * trust * _mean_size(table) + _MARGINS * probe.margin
     for i in range(corridor.sizes[POINTS] - 1 if settings.contacts else 0):
         a = corridor.anchors[i]
         b = corridor.anchors[i + 1]
@@ -288,7 +289,10 @@ def _ask_between(
         return _ask(probe, free, blocked, settings.clearance, 1, scratch)
     fraction = min(blocked_share(probe, free, blocked, True), 1.0)
     interpolate(table, free, blocked, fraction, scratch.contact)
-    reach = _FAULT_REACH * relative_gap(table, free, blocked) * _mean_size(table) + 4 * probe.margin
+    reach = (
+        _FAULT_REACH * relative_gap(table, free, blocked) * _mean_size(table)
+        + _MARGINS * probe.margin
+    )
     return _ask(probe, scratch.contact, scratch.contact, reach, _FAULT_CUTS, scratch)
 
 

@@ -14,6 +14,7 @@ from hzmp_ompl.worlds.random import Stream, log_uniform, new_stream, uniform
 from hzmp_ompl.worlds.world import Probe, World, is_free
 
 _FARTHEST = 0.5  # of the path: how far a shortcut may reach from its bend
+_NEXT_JUMP = 3 / 4  # of one that was blocked; to try every waypoint gains too little
 _UNEVEN = 0.3  # so one side of a shortcut is up to four times as long as the other
 _LEAST_GAIN = 1e-3  # of the stretch that a shortcut replaces; less is not worth a check
 
@@ -73,7 +74,7 @@ def _skip_from(probe: Probe, path: Floats, here: int, certify: bool) -> int:
     """Go from a waypoint straight to a far one that it sees. Returns the number left."""
     jump = len(path) - 1 - here
     while jump > 1 and not is_free(probe, path[here], path[here + jump], certify):
-        jump = jump * 3 // 4
+        jump = int(_NEXT_JUMP * jump)
     for i in range(here + jump, len(path)):
         copy_state(path[i], path[i - jump + 1])
     return len(path) - jump + 1

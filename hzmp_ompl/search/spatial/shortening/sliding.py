@@ -13,9 +13,7 @@ from hzmp_ompl.worlds.world import Probe
 
 _FARTHEST = 0.45  # of a side, so that two bends that slide toward each other stay apart
 _TRUSTED = 0.25  # of the trust region, in one slide
-_LEAST_GAIN = (
-    0.1  # of the gain that counts, shared among the bends; else straight points would drift
-)
+_LEAST_GAIN = 0.1  # of the gain that counts, shared among the bends; so straight points stay
 _BACK, _AHEAD = range(2)  # the two sides of a bend
 _BEFORE, _MOVED = range(2)  # of the trial states
 
@@ -40,9 +38,8 @@ def slide_bends(
     for row in range(limits.size[0]):
         if limits.points[row] < last:
             _narrow(limits, row, points, precision, fractions)
-    copy_state(
-        points[0], trial[_BEFORE]
-    )  # where the point before was, which the limits were read at
+    # The limits were read along the sides as they were, so a slide goes toward the old neighbour.
+    copy_state(points[0], trial[_BEFORE])
     for i in range(1, last):
         back = _gain(probe, points, i, trial[_BEFORE], fractions[i, _BACK], trial[_MOVED])
         ahead = _gain(probe, points, i, points[i + 1], fractions[i, _AHEAD], trial[_MOVED])

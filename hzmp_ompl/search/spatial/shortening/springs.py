@@ -37,10 +37,12 @@ SPARE_LIMITS = 8
 
 _GIVE = 1.0  # precisions by which a limit gives way, for each radian that it bends the polyline
 _TRUST_SLACK = 1.3  # a point may overstep its trust region by this factor, which saves limits
-_OPENING = 0.3  # of its shorter neighbour: how long a segment between two equal points counts
+_PARTING = 0.3  # of its shorter neighbour: how long a segment between two equal points counts
 _SHORTEST = 1e-9  # of the polyline: how long any other segment counts, at least
 _MOST_REWEIGHTINGS = 12  # three or four are usual
 _MOST_WORK = 2 * SLICE  # only a tangle of limits takes that long; its path then fails the check
+_STEPS_A_SCAN = 4  # about so many steps find their limit among the suspects, between two scans
+_PLACING = 8  # multiplications and the like, for each coordinate of each point
 _MOST_TOUCHING = 8  # limits for each point, on average; one or two are usual
 _ACTIVE, _SUSPECTS = range(2)  # of `_Chain.size`
 _UNSUSPECTED, _SUSPECTED, _TOUCHING = range(3)  # the standing of a limit
@@ -52,11 +54,12 @@ class _Chain(NamedTuple):
     Attributes:
         near, far, line: See above. `line` is where the points lie without any force.
         active: The first ``size[_ACTIVE]`` are the limits that touch, and `forces` are theirs.
-        suspects: The first ``size[_SUSPECTS]`` are those that have been missed at some time.
+        suspects: The first ``size[_SUSPECTS]`` are the working set: those that have been missed.
         standing: Of each limit.
         give: How far a limit yields to a unit force.
         factor: The Cholesky factor of how each of those forces moves each of those limits.
-        wanted, loads: Room for the forces of a trial, and for the sum of forces on each point.
+        wanted, loads, normal: Room for the forces of a trial, for the sum of the forces on each
+            point, and for the normal of a new limit.
     """
 
     near: Floats
@@ -71,6 +74,7 @@ class _Chain(NamedTuple):
     factor: Floats
     wanted: Floats
     loads: Floats
+    normal: Floats
 
 
 @inner
@@ -115,18 +119,19 @@ def _new_chain(points: int, dimension: int, limits: int, give: float) -> _Chain:
     for row in range(limits):
         standing[row] = _UNSUSPECTED
     return _Chain(
-        np.empty((points, dimension)),
-        np.empty((points, dimension)),
-        np.empty((points, dimension)),
-        np.empty(most, np.int64),
-        np.empty(most),
-        size,
-        np.empty(limits, np.int64),
-        standing,
-        give,
-        np.empty((most, most)),
-        np.empty(most),
-        np.empty((points, dimension)),
+        near=np.empty((points, dimension)),
+        far=np.empty((points, dimension)),
+        line=np.empty((points, dimension)),
+        active=np.empty(most, np.int64),
+        forces=np.empty(most),
+        size=size,
+        suspects=np.empty(limits, np.int64),
+        standing=standing,
+        give=give,
+        factor=np.empty((most, most)),
+        wanted=np.empty(most),
+        loads=np.empty((points, dimension)),
+        normal=np.empty(dimension),
     )
 
 
@@ -143,7 +148,7 @@ def _set_springs(probe: Probe, chain: _Chain, points: Floats, end_moves: bool, f
         if first and 0 < i < last - 1 and not relative_gap(probe.table, points[i], points[i + 1]):
             before = motion_cost(probe, points[i - 1], points[i])
             after = motion_cost(probe, points[i + 1], points[i + 2])
-            least = max(least, _OPENING * min(before, after))
+            least = max(least, _PARTING * min(before, after))
         put_compliances(probe, points[i], points[i + 1], least, near[i + 1])
         for k in range(points.shape[1]):
             near[i + 1, k] += near[i, k]
@@ -171,8 +176,7 @@ def _solve(
         _factor(chain, limits, unfactored)
         releases = _balance(chain, limits)
         _place(chain, limits, anchors, freedom.end_moves, points)
-        probe.work[0] += points.shape[1] * (limits.size[0] // 4 + 8 * len(points))
-        probe.work[0] += 2 * chain.size[_ACTIVE] ** 2 * (1 + 2 * releases)
+        probe.work[0] += _work(chain, limits, points, releases)
         known = limits.size[0]
         row = _most_violated(chain, limits, points, precision)
         if row < 0:
@@ -185,6 +189,15 @@ def _solve(
         chain.forces[unfactored] = 0.0
         chain.standing[row] = _TOUCHING
         chain.size[_ACTIVE] += 1
+
+
+@lean
+def _work(chain: _Chain, limits: Limits, points: Floats, releases: int) -> int:
+    """About the multiplications of one step, each of which takes a nanosecond."""
+    scanning = limits.size[0] // _STEPS_A_SCAN * points.shape[1]
+    placing = _PLACING * points.size
+    solving = 2 * chain.size[_ACTIVE] ** 2
+    return scanning + placing + solving * (1 + 2 * releases)
 
 
 @lean
@@ -352,7 +365,7 @@ def _limit_to_balls(
     points: Floats,
 ) -> None:
     """Add the tangent plane of a ball that a point has left, if one has."""
-    normal = chain.loads[0]
+    normal = chain.normal
     farthest = 0
     most = 0.0
     for i in range(len(points)):

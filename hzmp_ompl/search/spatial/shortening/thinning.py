@@ -13,7 +13,7 @@ from hzmp_ompl.search.spatial.shortening.remeshing import turn_between
 from hzmp_ompl.worlds.metric import confine, copy_state, relative_gap, unwrapped
 from hzmp_ompl.worlds.world import Probe, World, is_free
 
-_THINNED = 64  # times the query's tolerance; coarser paths have no waypoint to spare
+_THINNED_FROM = 64  # times the query's tolerance; coarser paths have no waypoint to spare
 _ALLOWANCE = 1 / 2  # of the query's tolerance is spent on having fewer waypoints
 _PASSES = (1 / 64, 1 / 16, 1 / 4, 1.0)  # of the allowance, for one merger: cheap ones come first
 _OVERSHOOTS = (1.0, 1.3, 2.0)  # two lines in space seldom meet, so a corner may need to stand off
@@ -22,7 +22,8 @@ _WIDEST_TURN = 1.8  # about 130°; two bends that turn by more would merge into 
 
 def accept_thinned(planning: Planning, path: Floats, tolerance: float) -> Job[None]:
     """Accept a certified path that was made to a tolerance, less the waypoints it can spare."""
-    if planning.world.measures and tolerance < _THINNED * planning.tolerance:
+    is_first = planning.best.path is None  # which is not to wait
+    if planning.world.measures and not is_first and tolerance < _THINNED_FROM * planning.tolerance:
         allowance = _ALLOWANCE * planning.tolerance * planning.cost(path)
         path = yield from thin(planning.world, path, allowance)
     planning.accept(path)

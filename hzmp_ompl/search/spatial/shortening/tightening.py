@@ -16,47 +16,53 @@ from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.spatial.planning import Planning
 from hzmp_ompl.search.spatial.shortening.ends import FIXED_END, end_of
 from hzmp_ompl.search.spatial.shortening.mending import Detour, mend
-from hzmp_ompl.search.spatial.shortening.rounds import FAILED, MOVED, Round
+from hzmp_ompl.search.spatial.shortening.rounds import FAILED, MOVED, TAUT, Round
 from hzmp_ompl.search.spatial.shortening.shortcuts import Shortcuts, shortcut
 from hzmp_ompl.search.spatial.shortening.thinning import accept_thinned, thin
+from hzmp_ompl.search.spatial.shortening.trust import TrustRegion
 from hzmp_ompl.worlds.metric import Metric, marks, settled, unwrapped
+
+Move = tuple[int, Floats]
+"""How a round ended, and its path."""
 
 COARSEST = 1e-2
 """The first tolerance, a fraction of the cost. Routes that differ by more are told apart at it."""
 
-_STAGE = 4.0  # from one tolerance to the next; a round then halves the angles of an arc
-_CLEARANCE = 0.1  # tolerances; bends of some radians in all then cost a fraction of one
-_SHARPEST = 6.0  # tolerances, shared among the bends
-_TOLERANCES_LEFT = 2.0  # that all later stages gain together
-_GAINS_LEFT = 4.0  # times the last round's, that later ones gain, if each gains a fifth less
-_LEAST_GAIN = 1 / 8  # tolerances that a round has to gain, for its path to be checked
-_STAGE_GAIN = 1 / 2  # tolerances that a round has to gain, for its stage to go on
-_PIECES = 4  # of a path, at least, where half-spaces come without calls of a checker
+STAGE = 4.0
+"""From one tolerance to the next. A round then halves the angles of an arc."""
+
+SAME_COST = 1e-12
+"""The fraction by which rounding may tell one path's cost from itself."""
+
+# In tolerances:
+_CLEARANCE = 0.1  # from half-spaces; bends of some radians in all then cost a fraction of one
+_SHARPEST = 6.0  # shared among the bends; see `remeshing`
+_LEAST_GAIN = 1 / 8  # that a round has to gain, for its path to be checked
+_STAGE_GAIN = 1 / 2  # that a round has to gain, for its stage to go on
+_LATER_STAGES = 2.0  # that all later stages gain together
+
+_LATER_ROUNDS = 4.0  # times the last round's gain: that of all later ones, if each is a fifth less
+
+# Where the world measures distances, and so has half-spaces beside a free path:
+_PIECES = 4  # of a path, at least, that each have half-spaces of their own
 _CONTACTS = 6  # of a segment; a failed check adds any that are missed
 _CONTACT_REACH = 0.2  # of the trust region; farther obstacles are slow to list, and seldom met
 _ATTEMPTS = 4  # of a round; after those, new half-spaces about the path gain more than new cuts
-_CHECKER_ATTEMPTS = 10  # where cuts are the only half-spaces
+_CHECKER_ATTEMPTS = 10  # in other worlds, where cuts are the only half-spaces
+
+_SLOW = 0.3  # of the gain before it: a round that gains more is one of many that converge slowly
+_EXTRAPOLATION = 2.0  # times the last round's move
+_EXTRAPOLATED_ATTEMPTS = 2  # a path that needs more has landed in an obstacle
+
 _MOST_WAYPOINTS = 512  # past these, no bend is split
-
-# The trust region, as a fraction of the path's length, is the least of:
-_WIDEST_TRUST = 0.2
-_TRUST_IN_SEGMENTS = 2.0  # so many mean segments
-_TRUST_BY_TOLERANCE = 6.0  # so many roots of the tolerance, as the gain is a move's square
-_MOST_TRUST = 0.12  # and as a relative length; an arm's half-spaces say nothing of farther
-_MANY_FAULTS = (
-    1.0  # for each segment. A round that meets more shrinks the trust, and others grow it
-)
-_LEAST_CONFIDENCE = 0.03  # below which a failed round ends its stage
-
-_CREEPING = 0.3  # of the gain before it: a round that gains more is one of many that are slow
-_LEAP_ATTEMPTS = 2  # a leap that needs more has landed in an obstacle
-_LEAP = 2.0  # times the last round's move
-
 _WINDOW = 28  # waypoints that move at once; the solver's time grows with their cube
 _LEAST_WINDOW = 5  # in a slow world, where a window is to take about a slice
-_ROUND_PRICE = 10  # quick checks that a waypoint costs in a round
+_WAYPOINT_CHECKS = 10  # quick checks that take as long as a waypoint does in a round
+_WINDOW_ADVANCE = 3 / 4  # of a window; the rest moves again with the next
+
 _FALLBACK_TRIES = 12  # shortcuts for each waypoint, where half-spaces have failed
 _MOST_FALLBACK_TRIES = 200
+_COARSEST_FALLBACK = 0.1  # of the path: the shortest of those shortcuts is at most so long
 _REPAIR = 0.05  # of its length: how far a path that fails the strict check may be bent
 
 
@@ -71,7 +77,6 @@ class Tightening:
     Attributes:
         path, cost, free: The latest path.
         tolerance: The fraction of the cost that the present stage may leave to be gained.
-        faults: The blocked states that the last round met.
     """
 
     def __init__(
@@ -81,14 +86,14 @@ class Tightening:
         self._world = planning.world
         self._whole = whole
         self._end = end_of(planning) if whole else FIXED_END
+        self._trust = TrustRegion()
         self._gain = math.inf  # of the last round
-        self._confidence = 1.0  # the fraction of the trust region that is used
-        self._crept_from: Floats | None = None  # the path before the last round, if that was slow
+        self._faults = 0  # that it met
+        self._slow_from: Floats | None = None  # the path before it, if that round was slow
         self._is_shifted = False
-        affordable = SLICE // (_ROUND_PRICE * self._world.probe.price + 1)
+        affordable = SLICE // (_WAYPOINT_CHECKS * self._world.probe.price + 1)
         self._window = min(max(affordable, _LEAST_WINDOW), _WINDOW)
-        self.tolerance = tolerance
-        self.faults = path[:0]
+        self.tolerance = max(tolerance, planning.tolerance)
         self._adopt(path)
         self.free = free
 
@@ -99,11 +104,14 @@ class Tightening:
         self._length = self._planning.space.span(path)
 
     @property
+    def has_stages_left(self) -> bool:
+        return self.cost > 0 and self.tolerance >= self._planning.tolerance
+
+    @property
     def least_expected(self) -> float:
         """About the least cost that more rounds may reach."""
-        return self.cost * (1 - _TOLERANCES_LEFT * self.tolerance) - _GAINS_LEFT * max(
-            self._gain, 0.0
-        )
+        by_stages = _LATER_STAGES * self.tolerance * self.cost
+        return self.cost - by_stages - _LATER_ROUNDS * max(self._gain, 0.0)
 
     @property
     def _clearance(self) -> float:
@@ -112,46 +120,52 @@ class Tightening:
     def round(self) -> Job[None]:
         """Regrow the leaves, and move the path. The stage ends when that gains little."""
         measures = self._world.measures
-        if self._gain == math.inf and measures and self.free and len(self.path) > self._window:
+        is_first = self._gain == math.inf
+        if is_first and measures and self.free and len(self.path) > self._window:
             self._adopt((yield from thin(self._world, self.path, self.tolerance * self.cost)))
         before = self.path
         cost = self.cost if self.free else math.inf
-        if len(self.path) > self._window:
-            outcome, path = yield from self._move_in_windows()
-            is_certified = False
-        else:
-            outcome, path = yield from self._move_at_once()
-            is_certified = outcome == MOVED and measures
+        is_long = len(self.path) > self._window
+        outcome, path = yield from self._move_in_windows() if is_long else self._move_at_once()
+        is_certified = outcome == MOVED and measures and not is_long
         if outcome == FAILED and self.free:
-            self._confidence /= 3
+            self._trust.note_failure()
             outcome, path = yield from self._cut_corners()
-            if outcome == FAILED and self._confidence > _LEAST_CONFIDENCE:
+            if outcome == FAILED and not self._trust.is_exhausted:
                 return
         if outcome == MOVED:
             self._adopt(path)
-        gain = cost - self.cost if self.free else 0.0
-        is_creeping = measures and not len(self.faults) and _CREEPING * self._gain < gain < math.inf
-        self._crept_from = before if is_creeping else None
+        self._note_gain(before, cost - self.cost if self.free else 0.0)
+        if self._whole and self.free:
+            yield from self._offer(is_certified)
+
+    def _note_gain(self, before: Floats, gain: float) -> None:
+        """End the stage if a round has gained little, and will not be extrapolated to more."""
+        is_smooth = self._world.measures and not self._faults
+        is_slow = is_smooth and _SLOW * self._gain < gain < math.inf
+        self._slow_from = before if is_slow else None
         self._gain = gain
-        if gain < _STAGE_GAIN * self.tolerance * self.cost / (_LEAP if is_creeping else 1):
-            self.tolerance /= _STAGE
-            self._confidence = max(self._confidence, 10 * _LEAST_CONFIDENCE)
-        yield from self._offer(is_certified)
+        if gain * (_EXTRAPOLATION if is_slow else 1) < _STAGE_GAIN * self.tolerance * self.cost:
+            self.tolerance /= STAGE
+            self._trust.renew()
 
-    def _move_at_once(self) -> Job[tuple[int, Floats]]:
-        """`_move` for a whole path. One that creeps first tries a leap the way it is going.
+    def _move_at_once(self) -> Job[Move]:
+        """`_move` for a whole path. After a slow round, it first tries to go on the same way.
 
-        Half-spaces are flat, so round a curved wall each round slides a path only a little.
+        Half-spaces are flat, so round a curved wall each round moves a path only a little.
         """
-        if self._crept_from is not None:
-            leap = _extrapolated(self._planning.space, self._crept_from, self.path)
-            outcome, path = yield from self._move(leap, is_last=True, is_leap=True)
+        if self._slow_from is not None:
+            ahead = _extrapolated(self._planning.space, self._slow_from, self.path)
+            settings = self._settings(ahead)._replace(
+                is_free=False, attempts=_EXTRAPOLATED_ATTEMPTS
+            )
+            outcome, path = yield from self._move(ahead, settings, is_last=True)
             if outcome == MOVED and self._planning.cost(path) < self.cost:
                 return outcome, path
-        return (yield from self._move(self.path, is_last=True))
+        return (yield from self._move(self.path, self._settings(self.path), is_last=True))
 
-    def _move_in_windows(self) -> Job[tuple[int, Floats]]:
-        """`_move` for a long path: for stretches that overlap by a quarter, one after another."""
+    def _move_in_windows(self) -> Job[Move]:
+        """`_move` for a long path: for stretches that overlap, one after another."""
         self._is_shifted = not self._is_shifted  # so the joints of one round move in the next
         size = self._window // 2 if self._is_shifted else self._window
         done = [self.path[:1]]
@@ -159,51 +173,51 @@ class Tightening:
         outcomes = set()
         while len(rest) > 1:
             is_last = len(rest) <= size
-            outcome, moved = yield from self._move(rest[:size], is_last)
+            outcome, moved = yield from self._move(
+                rest[:size], self._settings(rest[:size]), is_last
+            )
             outcomes.add(outcome)
-            joint = len(moved) - 1 if is_last else len(moved) * 3 // 4
+            joint = len(moved) - 1 if is_last else int(_WINDOW_ADVANCE * len(moved))
             done.append(moved[1 : joint + 1])
             rest = np.concatenate([moved[joint:], rest[size:]])
             size = self._window
-        if FAILED in outcomes and not self.free:
+        if outcomes == {FAILED} or (FAILED in outcomes and not self.free):
             return FAILED, self.path
-        return min(outcomes), np.concatenate(done)
+        return MOVED if MOVED in outcomes else TAUT, np.concatenate(done)
 
-    def _move(
-        self, stretch: Floats, is_last: bool, is_leap: bool = False
-    ) -> Job[tuple[int, Floats]]:
-        """Return how a round on some of the waypoints ended, and its path for those."""
+    def _settings(self, stretch: Floats) -> Round:
+        """Those of the present stage, for some of the waypoints."""
         count = len(self.path)
         measures = self._world.measures
         sharpest = _SHARPEST * self.tolerance * self._length / count
-        settings = Round(
+        return Round(
             longest=self._length / _PIECES if measures else math.inf,
             sharpest=sharpest if count < _MOST_WAYPOINTS else math.inf,
             contacts=_CONTACTS if measures else 0,
+            reach=_CONTACT_REACH,
             clearance=self._clearance,
             least_gain=_LEAST_GAIN * self.tolerance * self.cost * len(stretch) / count,
-            is_free=self.free and not is_leap,
-            attempts=_LEAP_ATTEMPTS if is_leap else _ATTEMPTS if measures else _CHECKER_ATTEMPTS,
-            reach=_CONTACT_REACH,
+            is_free=self.free,
+            attempts=_ATTEMPTS if measures else _CHECKER_ATTEMPTS,
         )
-        by_tolerance = _TRUST_BY_TOLERANCE * math.sqrt(self.tolerance)
-        trust = min(_WIDEST_TRUST, _TRUST_IN_SEGMENTS / count, by_tolerance)
+
+    def _move(self, stretch: Floats, settings: Round, is_last: bool) -> Job[Move]:
+        """One round on some of the waypoints."""
+        trust = self._trust.radius(self._length, len(self.path), self.tolerance)
         end = self._end if is_last else FIXED_END
-        outcome, moved, self.faults = yield from end.tighten(
-            self._world,
-            stretch,
-            min(trust * self._length, _MOST_TRUST) * self._confidence,
-            settings,
-        )
+        outcome, moved, faults = yield from end.tighten(self._world, stretch, trust, settings)
+        self._faults = len(faults)
         if outcome == MOVED:
-            is_easy = len(self.faults) < _MANY_FAULTS * len(moved)
-            self._confidence = min(self._confidence * (1.5 if is_easy else 0.8), 1.0)
+            self._trust.note_move(len(faults), len(moved))
         return outcome, moved
 
-    def _cut_corners(self) -> Job[tuple[int, Floats]]:
-        """Return what shortcuts gain, where half-spaces have failed."""
-        tries = min(_FALLBACK_TRIES * len(self.path), _MOST_FALLBACK_TRIES)
-        settings = Shortcuts(tries, min(math.sqrt(self._clearance), 0.1), self._world.measures)
+    def _cut_corners(self) -> Job[Move]:
+        """What shortcuts gain, where half-spaces have failed."""
+        settings = Shortcuts(
+            tries=min(_FALLBACK_TRIES * len(self.path), _MOST_FALLBACK_TRIES),
+            nearest=min(math.sqrt(self._clearance), _COARSEST_FALLBACK),
+            certify=self._world.measures,
+        )
         path = yield from shortcut(self._world, self.path, settings, self._planning.next_seed())
         gains = self._planning.cost(path) < self.cost * (1 - _LEAST_GAIN * self.tolerance)
         return (MOVED, path) if gains else (FAILED, self.path)
@@ -212,13 +226,11 @@ class Tightening:
         """Accept the path if it is the best, and passes the strict check with small repairs."""
         planning = self._planning
         gain = 1 - self.cost / planning.best.cost
-        if not (self._whole and self.free and gain > 1e-12 and self.cost <= planning.cost_to_beat):
+        if gain <= SAME_COST or self.cost > planning.cost_to_beat:
             return
         if is_certified:
             yield from accept_thinned(planning, self.path, self.tolerance)
-        elif (
-            self._world.worth_certifying(gain, self._length) or self.tolerance < planning.tolerance
-        ):
+        elif self._world.worth_certifying(gain, self._length) or not self.has_stages_left:
             detour = Detour(self._clearance, _REPAIR * self._length)
             seed = planning.next_seed()
             mended = yield from mend(self._world, self.path, True, detour, seed, self._clearance)
@@ -233,6 +245,6 @@ def _extrapolated(space: Metric, before: Floats, path: Floats) -> Floats:
     path = unwrapped(space.table, path)
     lengths = marks(space.table, path)[1]
     earlier = space.at(unwrapped(space.table, before), space.places(before, lengths / lengths[-1]))
-    leap = path.copy()
-    leap[1:-1] = settled(space.table, (path + _LEAP * (path - earlier))[1:-1])
-    return leap
+    ahead = path.copy()
+    ahead[1:-1] = settled(space.table, (path + _EXTRAPOLATION * (path - earlier))[1:-1])
+    return ahead
