@@ -159,7 +159,8 @@ def plain_length(world, start, goal, stops):
         length = max(oracle.distance(end, other), 10 * world.room)
         fractions = np.array([1e-3, 1e-2, 0.1, 1, 10]) * world.room / length
         states = oracle.between(end, other, fractions)
-        opens = (oracle.gaps(states) > fractions * length / 10).all()
+        stretches = zip(itertools.pairwise(states), fractions * length / 10, strict=False)
+        opens = all(oracle.least_gap(*stretch) > gap for stretch, gap in stretches)
         return opens and oracle.least_gap(states[-1], other) > world.room
 
     if not (is_plainly_free(world, start) and is_plainly_free(world, goal)):
