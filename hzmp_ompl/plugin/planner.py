@@ -24,7 +24,7 @@ from hzmp_ompl.plugin.solutions.registry import Solutions
 from hzmp_ompl.plugin.solutions.reporting import Callback
 from hzmp_ompl.plugin.solving.problem import path_length_objective, valid_starts, why_blocked
 from hzmp_ompl.plugin.solving.query import Query
-from hzmp_ompl.plugin.solving.stopping import stop_function
+from hzmp_ompl.plugin.solving.stopping import latched, stop_function
 from hzmp_ompl.plugin.states import Point
 from hzmp_ompl.scene import Scene
 
@@ -262,7 +262,13 @@ class HZMP(PlannerWithSetters):
         if run.history and solutions.are_behind(problem, search.cost, enough):
             register()
         if not (run.history and search.cost < enough):
-            run.drive(stop, self._iterations, register, self._patience)
+            if self._patience is not None:
+                stop = or_when_stalled(stop, search, self._patience, lambda: True)
+            query.sources.stop = stop = latched(stop)
+            try:
+                run.drive(stop, self._iterations, register)
+            finally:
+                query.sources.stop = None
         if solutions.drop_disproved(problem, search) and run.history:
             solutions.add(problem, query, self.getName(), objective)
 

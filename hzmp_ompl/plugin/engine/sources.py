@@ -11,6 +11,7 @@ from ompl import base as ob
 from hzmp_ompl.errors import InputError, UnsupportedProblemError
 from hzmp_ompl.free_space import FreeSpace
 from hzmp_ompl.free_space.models import warm_up
+from hzmp_ompl.free_space.result import Stop
 from hzmp_ompl.plugin.bindings import is_ours, own_motion_validator, same_checker
 from hzmp_ompl.plugin.checker import CarryingChecker
 from hzmp_ompl.plugin.engine.engine import Engine
@@ -33,6 +34,7 @@ class Sources:
         engine: That one; or else, or once the checker has contradicted it, one that probes.
         robot: That of the scene, or None.
         audited: Whether the checker may also accept what the scene blocks.
+        stop: The termination condition, while `solve` drives a search.
         prepared: Whether `setup` has prepared the free space of `known`.
         unchecked_starts: Whether OMPL's own test of the starts leaves out `validity`.
     """
@@ -41,6 +43,7 @@ class Sources:
     engine: Engine
     validity: Validity | None = None
     known: Engine | None = None
+    stop: Stop | None = None
     _earlier: FreeSpace | None = None
     built = prepared = unchecked_starts = _warned = False
 

@@ -27,7 +27,10 @@ class Validity:
     Attributes:
         calls: How many states have been tested.
         batched: Whether `are_valid` is quicker than a loop.
+        goes_on: While a search takes a step, tells whether it may go on asking the checker.
     """
+
+    goes_on: Callable[[], bool] | None = None
 
     def __init__(
         self,
@@ -61,6 +64,7 @@ class Validity:
             self.are_valid if self.batched else None,
             self._si.getStateValidityCheckingResolution(),
             self.scan,
+            lambda: self.goes_on is not None and self.goes_on(),
         )
 
     def accepts(self, state: Any) -> bool:

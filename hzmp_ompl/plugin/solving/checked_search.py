@@ -157,9 +157,22 @@ class CheckedSearch(Search):
                 if inner.finished:
                     return None
             yield True
-            inner.step()
+            self._step(inner)
             self.waiting = inner.waiting
         return None
+
+    def _step(self, inner: Any) -> None:
+        """A search that asks the checker pauses only to stop, or to hand over a better path."""
+        validity = self._sources.validity
+        stop = self._sources.stop
+        if validity is None or stop is None:
+            inner.step()
+            return
+        validity.goes_on = lambda: inner.best.path is inner.path and not stop()
+        try:
+            inner.step()
+        finally:
+            validity.goes_on = None
 
     def _check_and_accept(
         self, engine: Engine, inner: Search, fully: bool

@@ -28,3 +28,15 @@ def stop_function(limit: Any, interval: Any) -> Stop:
         return stopped
 
     return stop
+
+
+def latched(stop: Stop) -> Stop:
+    """Once it has been true, it stays so: a kernel hears it first, and then the search's loop."""
+    has_stopped = False
+
+    def stop_for_good() -> bool:
+        nonlocal has_stopped
+        has_stopped = has_stopped or bool(stop())
+        return has_stopped
+
+    return stop_for_good

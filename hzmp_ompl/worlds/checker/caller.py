@@ -21,6 +21,7 @@ class Checker(NamedTuple):
         batch: The validity of each row of an array, if the user has a function for that.
         resolution: The fraction of the space's extent between two of OMPL's own checks.
         scan: What `Caller.scan` does with `is_valid`, if there is a quicker way to do that.
+        goes_on: Whether the next slice of time may follow at once, which saves a replay.
     """
 
     is_valid: Callable[[list[float]], object]
@@ -29,6 +30,7 @@ class Checker(NamedTuple):
     batch: Callable[[Floats], Bools] | None = None
     resolution: float = 0.01
     scan: Callable[[list[list[float]], float], tuple[int, bool]] | None = None
+    goes_on: Callable[[], bool] = lambda: False
 
 
 class Caller:
@@ -38,6 +40,7 @@ class Caller:
         calls: How many states the checker has been asked about. It stops at `limit`.
         deadline: The time of `perf_counter` at which the slice ends; None until the next call.
         error: What the checker has raised inside a kernel, until it is raised again.
+        is_between_slices: Whether `goes_on` is running, and so perhaps the user's own code.
     """
 
     def __init__(self, checker: Checker) -> None:
@@ -46,16 +49,24 @@ class Caller:
         self.limit = math.inf
         self.deadline: float | None = math.inf
         self.error: BaseException | None = None
+        self.is_between_slices = False
 
     def may_call(self) -> bool:
         """If not, whoever asks must pause, and the next call begins a new slice."""
-        now = time.perf_counter()
-        if self.deadline is None:
-            self.deadline = now + _SLICE
-        elif now > self.deadline:
+        if self.deadline is not None and time.perf_counter() > self.deadline:
             self.deadline = None
-            return False
+            if not self._goes_on():
+                return False
+        if self.deadline is None:
+            self.deadline = time.perf_counter() + _SLICE
         return self.calls < self.limit
+
+    def _goes_on(self) -> bool:
+        self.is_between_slices = True
+        try:
+            return self.checker.goes_on()
+        finally:
+            self.is_between_slices = False
 
     def verdicts(self, points: Floats, every: bool) -> bytes:
         """Of some points in order, till time is up or, unless `every` is wanted, one is invalid."""

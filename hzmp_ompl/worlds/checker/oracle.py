@@ -1,9 +1,10 @@
 """Asking a Python checker from inside a kernel, in a way that can pause after any call.
 
 A checker may take a millisecond a call, and a kernel may need hundreds of calls, yet the planner
-must heed its termination condition. A kernel cannot be suspended. So when the time is up, the
-oracle *halts*: it calls every further point invalid, the kernel ends soon, and its result is
-dropped. In the next slice of time the kernel runs again from its beginning.
+must heed its termination condition. So that is asked from inside the kernel, after each slice of
+time. A kernel cannot be suspended, so to stop, the oracle *halts*: it calls every further point
+invalid, the kernel ends soon, and its result is dropped. If the search goes on later, the kernel
+runs again from its beginning.
 
 That is why there is a *journal* of the answers so far. The kernel is deterministic, so it asks the
 same questions in the same order, and replaying the journal brings it back to where it halted

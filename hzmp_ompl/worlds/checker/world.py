@@ -40,7 +40,7 @@ _LABELS_A_RUN = 256  # about a slice of work
 
 
 class CheckerWorld(World):
-    """It pauses between two calls of the checker once a step has had its time."""
+    """It pauses between two calls of the checker when its `Caller` says that time is up."""
 
     measures = False
     data: Checking
@@ -116,6 +116,9 @@ class CheckerWorld(World):
         answers so far, and goes on from there; see `oracle.py`. To ask the same questions, all the
         runs draw the same random numbers.
         """
+        if self.caller.is_between_slices:  # a termination condition checks a path, inside a kernel
+            spare = CheckerWorld(self.metric, self.caller.checker)
+            return (yield from spare.run(kernel, *arguments, fine=fine))
         data, oracle = self.data, self.data.oracle
         self._runs += 1
         seed = self._runs
