@@ -57,7 +57,9 @@ class GrownModel:
 
     def _learned(self) -> Roadmap:
         """The roadmap as the next query will search it."""
-        finish(self.roadmap.learn(self.world()))
+        world = self.world()
+        finish(self.roadmap.learn(world))
+        finish(self.roadmap.clean(world))
         return self.roadmap
 
     @property

@@ -81,10 +81,7 @@ def _search(
         best.raise_bound(float(planning.bounds(planning.starts, planning.goals).min()))
     if in_roadmap is not None and not best.settled:
         yield from in_roadmap.find_first()
-        finders = [
-            *finders,
-            Finder(in_roadmap.find_later(), delay=math.inf if len(planning.goals) else 0),
-        ]
+        finders = [*finders, in_roadmap.later_finder()]
     if len(planning.goals) or goal.sample is not None:
         yield from take_turns(best, finders)
     if not len(planning.goals) and best.bound < math.inf:

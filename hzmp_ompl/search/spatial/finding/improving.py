@@ -2,7 +2,7 @@
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.jobs import SLICE, Job
-from hzmp_ompl.search.spatial.candidates import RANKING, compete, mend_route
+from hzmp_ompl.search.spatial.candidates import RANKING, compete
 from hzmp_ompl.search.spatial.driver import Finder, take_turns
 from hzmp_ompl.search.spatial.finding.first_path import find_first_path
 from hzmp_ompl.search.spatial.finding.rerouting import reroute
@@ -50,7 +50,7 @@ def _find(planning: Planning) -> Job[None]:
 def _begin_tightening(planning: Planning, path: Floats) -> Job[None]:
     """Make the first path the leader, and give it some rounds before other routes take turns."""
     path = yield from shortcut(planning.world, path, _FIRST_SHORTCUTS, planning.next_seed())
-    yield from mend_route(planning, path, COARSEST)
+    planning.accept(path)
     taut = planning.leader = Tightening(planning, path, COARSEST, whole=True)
     for _ in range(_FIRST_ROUNDS):
         if taut.free and taut.has_stages_left:

@@ -7,6 +7,7 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.spatial.candidates import RANKING, compete
+from hzmp_ompl.search.spatial.driver import Finder
 from hzmp_ompl.search.spatial.planning import Planning
 from hzmp_ompl.search.spatial.roadmap.roadmap import Roadmap, Watched
 from hzmp_ompl.search.spatial.shortening.corridor import Cuts
@@ -24,6 +25,7 @@ _PREPARED_REACH = 0.15  # the same as a relative length, for leaves that are wor
 _LOOSEST = 1.05  # times the incumbent: a route over the faces is not yet taut
 _TRUST = 0.02  # the relative length that a portal may move, which is about a leaf's width
 _LONGEST_ROUTE = 40  # waypoints that are shortened in their leaves, in one piece
+_UPKEEP_PRICE = 4.0  # once there is a path; to improve that comes before tending the roadmap
 _CLEARANCE = 1e-4  # of the straight line
 
 
@@ -46,17 +48,32 @@ class RoadmapFinder:
             yield from self._roadmap.learn(self._planning.world, self._watched)
         yield from self._try_new_goals()
 
-    def find_later(self) -> Job[None]:
-        """Offer the path to each goal as it comes to be known."""
+    def later_finder(self) -> Finder:
+        """For after `find_first`. If the goals were all known then, it waits for a path."""
+        best = self._planning.best
+        delay = math.inf if self._planning.goal.sample is None else 0.0
+        return Finder(
+            self._find_later(), delay, lambda: 1.0 if best.path is None else _UPKEEP_PRICE
+        )
+
+    def _find_later(self) -> Job[None]:
+        """Offer the path to each goal as it comes to be known, and then tend the roadmap."""
         planning = self._planning
-        yield from self._roadmap.learn(planning.world, self._watched)
         while len(self._roadmap) and self._tried < _MOST_GOALS:
             if self._tried < len(planning.goals):
                 yield from self._try_new_goals()
             elif planning.goal.sample is None:
-                return
+                break
             else:
+                yield from self._tend()
                 yield SLICE
+        yield from self._tend()
+
+    def _tend(self) -> Job[None]:
+        world = self._planning.world
+        if self._planning.best.path is not None:
+            yield from self._roadmap.learn(world, self._watched)
+            yield from self._roadmap.clean(world)
 
     def _try_new_goals(self) -> Job[None]:
         goals = self._planning.goals[self._tried : self._tried + _GOALS_AT_ONCE]
@@ -82,20 +99,25 @@ def _answer(planning: Planning, roadmap: Roadmap, watched: Watched, goals: Float
         blocked = np.flatnonzero(fractions <= 1)
         roadmap.note_faults(planning.space.at(route, blocked + fractions[blocked]))
     if path is not None:
-        planning.accept((yield from planning.ended_early(path)))
-        yield 0
+        path = yield from _accepted(planning, watched, path)
     if world.measures and len(route) <= _LONGEST_ROUTE and roadmap.uses_half_spaces:
-        outcome, taut, met = yield from _tighten_in_leaves(planning, route, cuts)
-        roadmap.note_faults(met[:_MOST_CUTS])
-        path = taut if outcome == MOVED else path
-    if path is not None:
-        path = yield from planning.ended_early(path)
-        watched.known_cost = min(watched.known_cost, planning.cost(path))
-        if is_first:
-            planning.leader = Tightening(planning, path, RANKING, whole=True)
-        planning.accept(path)
-    if path is not None and not is_first:
+        outcome, taut, faults = yield from _tighten_in_leaves(planning, route, cuts)
+        roadmap.note_faults(faults[:_MOST_CUTS])
+        if outcome == MOVED:
+            path = yield from _accepted(planning, watched, taut)
+    if path is not None and is_first:
+        planning.leader = Tightening(planning, path, RANKING, whole=True)
+    elif path is not None:
         yield from compete(planning, path, RANKING)
+
+
+def _accepted(planning: Planning, watched: Watched, path: Floats) -> Job[Floats]:
+    """Return a certified path of the roadmap's, as far as the goal, once it has been offered."""
+    path = yield from planning.ended_early(path)
+    watched.known_cost = min(watched.known_cost, planning.cost(path))
+    planning.accept(path)
+    yield 0
+    return path
 
 
 def _tighten_in_leaves(planning: Planning, route: Floats, cuts: Cuts) -> Job[Outcome]:

@@ -33,11 +33,11 @@ _MOST_LEARNED = 512  # leaves from queries; then those are dropped, so that a se
 _MOST_FAULTS = 16  # blocked states that wait to be cut off; older ones will be met again
 _WATCHED = 8  # the latest queries, whose paths may still improve
 _WORTH_KEEPING = 0.97  # times the cost of what the leaves have for a query
-_LEARNED_WIDTH = 0.0006  # relative. Uninflated, a wider leaf of an arm holds collisions
+_LEARNED_WIDTH = 0.002  # relative; a wider leaf of an arm would take long to inflate
 _LEAVES_A_TURN = 8
-_RECHECKING_RAYS = 64  # of a prepared leaf, in a changed scene; they find what fills 1 % of it
+_QUICK_RAYS = 64  # in a row; they find what fills 1 % of a leaf
 _LEAF_WORK = 10  # checks that growing a leaf is worth
-_CUT_WORK = 200  # and cutting a state off the many leaves that hold it
+_CLEANING_WORK = 200  # and inflating one, or cutting a state off all that hold it
 _SCAN_WORK = 20  # of finding the faces of a new leaf, for each old one
 
 
@@ -80,6 +80,7 @@ class Roadmap:
         self._watched: collections.deque[Watched] = collections.deque(maxlen=_WATCHED)
         self._inherited: Floats | None = None  # a path of the scene before this one
         self._faults: collections.deque[Floats] = collections.deque(maxlen=_MOST_FAULTS)
+        self._inflated = 0  # of the first leaves
         self._lock = threading.RLock()
 
     def __len__(self) -> int:
@@ -114,7 +115,7 @@ class Roadmap:
                 put_leaf(world.probe, graph, count, leaf)
                 self.version += 1
             if prepared:
-                self.prepared = len(self)
+                self.prepared = self._inflated = len(self)
 
     def route(
         self, world: World, starts: Floats, goals: Floats, reach: float, cutoff: float
@@ -146,8 +147,12 @@ class Roadmap:
                 put_leaf(world.probe, graph, index, leaf)
                 self.version += 1
 
+    def note_inflated(self) -> None:
+        """Tell `clean` that the present leaves need no inflating."""
+        self._inflated = len(self)
+
     def note_faults(self, blocked: Floats) -> None:
-        """Have `learn` cut these states off."""
+        """Have `clean` cut these states off."""
         with self._lock:
             self._faults.extend(blocked)
 
@@ -159,13 +164,10 @@ class Roadmap:
         return watched
 
     def learn(self, world: World, own: Watched | None = None) -> Job[None]:
-        """Cut the leaves where checks have failed, and grow some where they did not serve.
+        """Grow leaves about the paths of recent queries that the leaves did not serve.
 
         Whoever next needs the roadmap calls this, so a query never waits for its `own` leaves.
         """
-        while (fault := self._next_fault()) is not None:
-            self.cut(world, fault)
-            yield _CUT_WORK * world.probe.price + _SCAN_WORK * len(self)
         with self._lock:
             others = [each for each in self._watched if each is not own]
             paths = [path for each in others if (path := each.take_path()) is not None]
@@ -175,9 +177,30 @@ class Roadmap:
         for path in paths:
             yield from self._add_path(world, path)
 
-    def _next_fault(self) -> Floats | None:
-        with self._lock:
-            return self._faults.popleft() if self._faults else None
+    def clean(self, world: World) -> Job[None]:
+        """Cut the leaves where checks have failed, and inflate those that queries have added."""
+        while True:
+            with self._lock:
+                if self._faults:
+                    self.cut(world, self._faults.popleft())
+                elif self._graph is not None and self._inflated < len(self) and world.measures:
+                    self._inflate(world, self._graph, self._inflated, _QUICK_RAYS)
+                    self._inflated += 1
+                else:
+                    return
+            yield _CLEANING_WORK * world.probe.price + _SCAN_WORK * len(self)
+
+    def _inflate(self, world: World, graph: Graph, index: int, rays: int) -> bool:
+        """Returns whether the leaf has been cut."""
+        old = graph.leaf(index)
+        if not len(old.offsets):
+            return False
+        leaf = inflated(world.probe, old, old.spine[:0], rays, index + self.version)
+        if np.array_equal(leaf.offsets, old.offsets):
+            return False
+        put_leaf(world.probe, graph, index, leaf)
+        self.version += 1
+        return True
 
     def add_mended(self, world: World, path: Floats) -> Job[None]:
         """Add thin leaves about a path, which is first bent round whatever blocks it."""
@@ -203,6 +226,7 @@ class Roadmap:
         twin = Roadmap(self.dimension)
         with self._lock:
             twin.prepared = self.prepared
+            twin._inflated = self._inflated
             twin._graph = self._graph and self._graph.copied(len(self), len(self))
             twin._inherited = self._inherited
             for watched in list(self._watched)[-1:]:
@@ -217,12 +241,9 @@ class Roadmap:
         spines = graph.spines[: len(self)]
         is_suspect = world.blocked(spines[:, 0].copy(), spines[:, 1].copy()) <= 1
         is_suspect[: self.prepared] = True
-        for index in np.flatnonzero(is_suspect & (graph.rows[: len(self)] > 0)).tolist():
-            old = graph.leaf(index)
-            leaf = inflated(world.probe, old, old.spine[:0], _RECHECKING_RAYS, index)
-            if not np.array_equal(leaf.offsets, old.offsets):
-                leaf = inflated(world.probe, leaf, old.spine[:0], FREE_RAYS, index + 1)
-                put_leaf(world.probe, graph, index, leaf)
+        for index in np.flatnonzero(is_suspect).tolist():
+            if self._inflate(world, graph, index, _QUICK_RAYS):
+                self._inflate(world, graph, index, FREE_RAYS)
 
     def forget(self) -> None:
         """Drop all that queries have added."""
@@ -234,4 +255,5 @@ class Roadmap:
     def _keep_prepared(self) -> None:
         if self._graph is not None and len(self) > self.prepared:
             self.version += 1
+            self._inflated = self.prepared
             self._graph = self._graph.first(self.prepared) if self.prepared else None

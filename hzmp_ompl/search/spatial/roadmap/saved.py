@@ -68,6 +68,7 @@ def restored_roadmap(world: World, arrays: dict[str, np.ndarray]) -> Roadmap:
     roadmap = Roadmap(n)
     roadmap.add(world, leaves[:prepared], prepared=True)
     roadmap.add(world, leaves[prepared:])
+    roadmap.note_inflated()
     return roadmap
 
 
