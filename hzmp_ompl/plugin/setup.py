@@ -9,7 +9,7 @@ from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace
 from hzmp_ompl.plugin.bindings import native_space, new_state
 from hzmp_ompl.plugin.checker import SceneChecker, as_scene
-from hzmp_ompl.plugin.engine.preparing import warn_of_unused_leaves
+from hzmp_ompl.plugin.engine.given_leaves import warn_of_unused_leaves
 from hzmp_ompl.scene import Scene
 
 if TYPE_CHECKING:

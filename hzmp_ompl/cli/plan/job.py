@@ -105,7 +105,7 @@ class Job:
             free_space = self._loaded or FreeSpace(self.scene, robot=self.robot)
         if self.options.prepare is not None:
             began = time.perf_counter()
-            prepare(self, free_space, ends)
+            prepare(self.options, free_space, ends)
             self.preparing_time = time.perf_counter() - began
         if grows_leaves(free_space) and (self._loaded or self.options.prepare is not None):
             self.stored_leaves = free_space.leaf_count

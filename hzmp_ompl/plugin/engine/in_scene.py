@@ -10,8 +10,8 @@ from hzmp_ompl.arrays import LARGEST, format_point
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace
 from hzmp_ompl.plugin.checker import require_dimension
+from hzmp_ompl.plugin.engine.given_leaves import carry_leaves
 from hzmp_ompl.plugin.engine.pose_search import Leg, PoseSearcher
-from hzmp_ompl.plugin.engine.preparing import carry_leaves
 from hzmp_ompl.plugin.engine.region_search import RegionSearch
 from hzmp_ompl.plugin.goals.goal import Goal
 from hzmp_ompl.plugin.positions import Pose, Positions

@@ -7,7 +7,7 @@ import numpy as np
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace
 from hzmp_ompl.free_space.paths import PathSpace
-from hzmp_ompl.plugin.engine.preparing import carry_leaves, warn_of_unused_leaves
+from hzmp_ompl.plugin.engine.given_leaves import carry_leaves, warn_of_unused_leaves
 from hzmp_ompl.plugin.states import Coordinates
 from hzmp_ompl.robot import Robot
 from hzmp_ompl.robot.robot import ROUNDING
