@@ -1,29 +1,41 @@
-"""The finders that a rigid body has beside the trees."""
+"""The finders that a rigid body has beside the trees: its inner ball, and a forest of walks."""
 
 import functools
 
 import numpy as np
 
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.compiled import warm
 from hzmp_ompl.free_space import inner_ball
 from hzmp_ompl.free_space.inner_ball import InnerBall
-from hzmp_ompl.jobs import SLICE, Job, elsewhere
+from hzmp_ompl.jobs import SLICE, Job, elsewhere, finish
 from hzmp_ompl.robot.insides import Insides, insides_of
-from hzmp_ompl.robot.rigid import RigidBody
-from hzmp_ompl.search.spatial.driver import Finder
+from hzmp_ompl.robot.rigid import RigidBody, in_patches, rigid_body
+from hzmp_ompl.scene import Ball, Box, Scene
+from hzmp_ompl.search.base import Goal
+from hzmp_ompl.search.spatial.driver import HEAD_START, Finder
+from hzmp_ompl.search.spatial.finding.passages.finder import find_passage
+from hzmp_ompl.search.spatial.finding.passages.seeds import guesses
+from hzmp_ompl.search.spatial.finding.passages.twists import inertia_of
 from hzmp_ompl.search.spatial.planning import Planning
+from hzmp_ompl.search.spatial.problem import Problem
 from hzmp_ompl.worlds.robot import RobotWorld
 
-_DELAY = 25 * SLICE  # trees solve most queries in less
-_PRIMITIVE_WORK = 3000  # of building a ball's scene, for each triangle or shape
-_PROVING_PRICE = 8  # once there is a path, bounds get a ninth of the time
+_PRIMITIVE_WORK = 1000  # of building a ball's scene, for each triangle or shape
+_WALKING_PRICE = 1 / 4  # where trees have failed so far, walks mostly succeed first
+_PROVING_PRICE = 8  # once the ball has a route, its bounds get a ninth of the time
+_PROVING_DELAY = 100 * SLICE  # after a first path, which is nearly taut by then
+_GUESSES = 64  # at a time
+_PATCHES = 16  # with more, contacts take longer and checks get no quicker
+_FEW_HULLS = 200  # a body with no more is convex, or has only some triangles
 
 
 class BodyFinders:
     """Those of one robot in one scene; an arm has none. What they share is built on first use."""
 
     def __init__(self, place: RobotWorld) -> None:
-        self._scene = place.scene
-        self._body = body = place.robot
+        self._place = place
+        body = place.robot
         self._applies = (
             isinstance(body, RigidBody)
             and not body.disabled_pairs
@@ -31,36 +43,87 @@ class BodyFinders:
         )
         if self._applies:
             inner_ball.warm_up(place.scene)
+            warm(passage_example)
             primitives = sum(len(tree.primitives) for tree in place.data.trees)
-            self._delay = _DELAY + _PRIMITIVE_WORK * primitives
+            self._ball_delay = HEAD_START + _PRIMITIVE_WORK * primitives
 
     def of(self, planning: Planning) -> list[Finder]:
+        """They wait until the trees have had the time that an easy query takes."""
         if not self._applies:
             return []
-        return [Finder(self._prove(planning), self._delay, lambda: _PROVING_PRICE)]
+        routes: list[Floats] = []
+
+        def price_of_ball() -> float:
+            return _PROVING_PRICE if routes or planning.best.path is not None else _WALKING_PRICE
+
+        return [
+            Finder(self._follow_balls(planning, routes), self._ball_delay, price_of_ball),
+            Finder(self._walk(planning, routes), HEAD_START, lambda: _WALKING_PRICE),
+        ]
 
     @functools.cached_property
     def _insides(self) -> Insides:
-        return insides_of(self._body)
+        return insides_of(self._place.robot)
 
     @functools.cached_property
     def _balls(self) -> list[InnerBall]:
         """The largest ball, and that about the origin, which no turning can move."""
         centers, radii, _, origin_radius = self._insides
         largest = centers[radii.argmax()]
-        balls = [InnerBall(self._scene, self._body, largest, float(radii.max()))]
+        balls = [(largest, float(radii.max()))]
         if origin_radius >= 0 and largest.any():
-            balls.append(InnerBall(self._scene, self._body, 0 * largest, origin_radius))
-        return balls
+            balls.append((np.zeros_like(largest), origin_radius))
+        return [InnerBall(self._place.scene, self._place.robot, *ball) for ball in balls]
 
-    def _prove(self, planning: Planning) -> Job[None]:
-        if planning.goal.sample is not None or planning.goal.contains is not None:
-            return
-        if planning.best.path is not None:
-            yield self._delay // _PROVING_PRICE
+    @functools.cached_property
+    def _walking_place(self) -> RobotWorld:
+        place = self._place
+        if len(place.data.robot.hulls) <= _FEW_HULLS:
+            return place
+        assert isinstance(place.robot, RigidBody)
+        return RobotWorld(place.scene, in_patches(place.robot, _PATCHES))
+
+    def _follow_balls(self, planning: Planning, routes: list[Floats]) -> Job[None]:
+        """Append the routes of the balls. Their bounds hold if the goal is just points."""
+        best = planning.best
+        proves = planning.goal.sample is None and planning.goal.contains is None
+        while not len(planning.goals):
+            yield SLICE
+        if best.path is not None:
+            if not proves:
+                return
+            yield (self._ball_delay + _PROVING_DELAY) // _PROVING_PRICE
         for ball in (yield from elsewhere(lambda: self._balls)):
             for found in ball.findings(planning.starts, planning.goals, planning.next_seed()):
-                if isinstance(found, float):
-                    planning.best.raise_bound(found)
-                elif isinstance(found, int):
+                if isinstance(found, np.ndarray):
+                    routes.append(found)
+                elif not isinstance(found, float):
                     yield found
+                elif proves:
+                    best.raise_bound(found)
+                if routes and not proves:
+                    return
+
+    def _walk(self, planning: Planning, routes: list[Floats]) -> Job[None]:
+        if planning.best.path is not None:
+            return
+        insides, place = yield from elsewhere(lambda: (self._insides, self._walking_place))
+        inertia = inertia_of(insides.outline)
+        random = np.random.default_rng(planning.next_seed())
+
+        def guess() -> Floats:
+            route = routes[random.integers(len(routes))] if routes else None
+            return guesses(planning.space, insides, inertia, route, random, _GUESSES)
+
+        yield from find_passage(planning, place.world(), inertia, guess)
+
+
+def passage_example() -> None:
+    """Calls the kernels of a forest."""
+    ball = rigid_body(Ball([0, 0, 0], 0.1))
+    world = RobotWorld(Scene([0] * 3, [1] * 3, [Box([0.4, 0, 0], [0.6, 0.7, 1])]), ball).world()
+    ends = np.array([[0.2, 0.2, 0.5, 0, 0, 0, 1], [0.8, 0.2, 0.5, 0, 0, 0, 1]])
+    planning = Planning(Problem(world.metric, [world]), ends[:1], Goal(ends[1:]), 0, 1.0)
+    planning.goals = ends[1:]
+    inertia = inertia_of(insides_of(ball).outline)
+    finish(find_passage(planning, world, inertia, ends.copy))

@@ -11,7 +11,7 @@ from hzmp_ompl.robot.kinematics import Joint
 from hzmp_ompl.robot.links import link_shapes
 from hzmp_ompl.robot.poses import pose
 from hzmp_ompl.robot.robot import Robot
-from hzmp_ompl.scene import Ball, Box, Polytope, Scene, Shape
+from hzmp_ompl.scene import Ball, Box, Polytope, Scene, Shape, TriangleMesh
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -98,3 +98,34 @@ def _footprint(shape: Shape) -> Shape | None:
     if not shape.area > 0:
         raise InputError("the footprint has no area")
     return shape
+
+
+def in_patches(body: RigidBody, count: int) -> RigidBody:
+    """The same surface, with its meshes cut into about so many compact patches in all.
+
+    Seen from afar a mesh is its hull, and it has one contact with each triangle of the scene. Each
+    patch has its own, so together they tell where a hooked or coiled body really touches.
+    """
+    shapes = body.shapes["body"]
+    triangles = sum(len(shape.triangles) for shape in shapes if isinstance(shape, TriangleMesh))
+    parts: list[Shape] = []
+    for shape in shapes:
+        is_mesh = isinstance(shape, TriangleMesh)
+        parts += _patches(shape, count * len(shape.triangles) // triangles) if is_mesh else [shape]
+    return dataclasses.replace(body, shapes={"body": tuple(parts)})
+
+
+def _patches(mesh: TriangleMesh, count: int) -> list[TriangleMesh]:
+    """Halve the widest patch across its longest side, again and again."""
+    centers = mesh.vertices[mesh.triangles].mean(axis=1)
+    patches = [np.arange(len(centers))]
+    while len(patches) < count:
+        patches.sort(key=lambda patch: np.ptp(centers[patch], axis=0).max())
+        widest = patches[-1]
+        along = centers[widest, np.ptp(centers[widest], axis=0).argmax()]
+        is_low = along < (along.min() + along.max()) / 2
+        if not is_low.any():
+            break
+        patches[-1:] = widest[is_low], widest[~is_low]
+    corners = (mesh.vertices[mesh.triangles[patch]].reshape(-1, 3) for patch in patches)
+    return [TriangleMesh(own, np.arange(len(own)).reshape(-1, 3)) for own in corners]

@@ -1,0 +1,1 @@
+"""A rigid body's way through narrow passages: a forest of walks that slide along obstacles."""

@@ -1,0 +1,229 @@
+"""The first path of a rigid body, from a forest of walks.
+
+Trees grow from the starts, from the goals, and from seeds in narrow places. Each turn is a walk
+from the sparse frontier of one kind of tree, and then another toward the nearest other tree.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.jobs import Job
+from hzmp_ompl.search.spatial.candidates import mend_route
+from hzmp_ompl.search.spatial.finding.passages.forest import (
+    OF_GOALS,
+    OF_SEEDS,
+    OF_STARTS,
+    Forest,
+    Meeting,
+    Scale,
+)
+from hzmp_ompl.search.spatial.finding.passages.sliding import Gait, Steps, push_out, walk
+from hzmp_ompl.search.spatial.finding.passages.twists import Inertia, random_twist
+from hzmp_ompl.search.spatial.planning import Planning
+from hzmp_ompl.search.spatial.shortening.tightening import COARSEST
+from hzmp_ompl.worlds.world import World, blocked_shares
+
+_MOST_NODES = 20_000  # of a forest, past which scanning it costs more than its walks
+_MOST_DOUBLINGS = 3  # of that, as one forest after another fails
+_STEPS_A_LEG = 8  # after which a walk is judged
+_LEG_WORK = 30_000  # of the Python that a leg, or a choice of a node, takes
+_NODE_WORK = 4  # of scanning a node
+_SOWING = OF_SEEDS + 1  # the fourth task, after growing each kind of tree
+
+
+class Settings(NamedTuple):
+    """How a forest grows.
+
+    Attributes:
+        scales: The fine one follows passages, and the coarse one gets far along a wire or a maze.
+        first_stride: From a root, in sizes of the body.
+        legs: Of one walk, at most.
+        crowded: A walk ends among so many neighbours.
+        persistence: The most weight that a node's heading has, against 1 of a random twist.
+        approaches: The fraction of the walks after which another slides toward the nearest tree.
+        narrow: A seed with more room is kept only by the chance `open_seeds`.
+    """
+
+    gait: Gait = Gait()
+    scales: tuple[Scale, ...] = (Scale(0.3, 30.0), Scale(1.0, 3.0))
+    first_stride: float = 0.15
+    legs: int = 6
+    crowded: float = 6.0
+    persistence: float = 2.0
+    approaches: float = 0.5
+    narrow: float = 0.8
+    open_seeds: float = 0.1
+    prices: tuple[float, ...] = (1, 1, 2, 2)
+    coarse: float = 0.5
+    open_legs: int = 1
+
+
+def find_passage(
+    planning: Planning,
+    world: World,
+    inertia: Inertia,
+    guess: Callable[[], Floats],
+    settings: Settings = Settings(),  # noqa: B008 (it is immutable)
+) -> Job[None]:
+    """Grow forests until the query has a path, whoever finds it.
+
+    Args:
+        world: That of the query, or one of the same body that has better contacts.
+        guess: Gives some states to try as seeds.
+    """
+    guesses = itertools.chain.from_iterable(guess() for _ in itertools.count())
+    for attempt in itertools.count():
+        most_nodes = _MOST_NODES << min(attempt, _MOST_DOUBLINGS)
+        route = yield from _Grower(planning, world, inertia, settings, most_nodes).grow(guesses)
+        if route is not None:
+            yield from mend_route(planning, route, COARSEST)
+        if planning.best.path is not None:
+            return
+
+
+class _Grower:
+    def __init__(
+        self,
+        planning: Planning,
+        world: World,
+        inertia: Inertia,
+        settings: Settings,
+        most_nodes: int,
+    ) -> None:
+        self._planning = planning
+        self._world = world
+        self._inertia = inertia
+        self._settings = settings
+        self._random = np.random.default_rng(planning.next_seed())
+        self._first_stride = settings.first_stride * inertia.size
+        self._most_nodes = most_nodes + len(planning.starts)
+        a_turn = 1 + 5 * settings.legs * _STEPS_A_LEG  # a seed, and its five walks
+        room = self._most_nodes + a_turn
+        self._forest = Forest(inertia, planning.space.size, room, list(settings.scales))
+
+    def grow(self, guesses: Iterator[Floats]) -> Job[Floats | None]:
+        """Return a route; or None if the forest is full, or is not needed."""
+        planning = self._planning
+        forest = self._forest
+        for start in planning.starts:
+            yield from self._plant_end(start, OF_STARTS)
+        planted = 0  # goals, of which more may come
+        spent = [0.0] * len(self._settings.prices)
+        while forest.count < self._most_nodes and planning.best.path is None:
+            if planted < len(planning.goals):
+                yield from self._plant_end(planning.goals[planted], OF_GOALS)
+                planted += 1
+                continue
+            task = spent.index(min(spent))
+            turn = self._sow(next(guesses)) if task == _SOWING else self._explore(task)
+            for work in turn:
+                spent[task] += work * self._settings.prices[task]
+                yield work
+                if forest.is_joined:
+                    return forest.route()
+        return None
+
+    def _plant_end(self, state: Floats, kind: int) -> Job[None]:
+        self._forest.plant(state, kind, self._first_stride, room=0.0)
+        yield self._scan_work(1)
+
+    def _scan_work(self, new_nodes: int) -> int:
+        return _LEG_WORK + _NODE_WORK * self._forest.count * new_nodes
+
+    def _sow(self, state: Floats) -> Job[None]:
+        """Push a guess out of the obstacles. If it is in a narrow place, leave that both ways."""
+        forest = self._forest
+        settings = self._settings
+        room = yield from self._world.run(push_out, self._inertia, state)
+        if room < 0 or (room > settings.narrow and self._random.random() > settings.open_seeds):
+            return
+        meeting = forest.plant(state, OF_SEEDS, self._first_stride, room)
+        yield self._scan_work(1)
+        if meeting.distance < settings.scales[0].radius * self._inertia.size:
+            yield from self._approach(meeting)
+        if forest.trees[meeting.node] == OF_SEEDS + meeting.node:  # else the place is known
+            heading = random_twist(self._random, state)
+            for way in (heading, -heading):
+                yield from self._approach((yield from self._wander(meeting.node, way, scale=0)))
+
+    def _explore(self, kind: int) -> Job[None]:
+        """Walk on from the frontier of a kind of tree."""
+        forest = self._forest
+        random = self._random
+        scale = int(random.random() < self._settings.coarse)
+        node = forest.frontier_node(kind, scale, narrowness=random.random() ** 2)
+        yield self._scan_work(1)
+        if node is None:
+            return
+        heading = random_twist(random, forest.nodes.states[node])
+        heading += self._settings.persistence * random.random() * forest.nodes.headings[node]
+        meeting = yield from self._wander(node, heading / np.linalg.norm(heading), scale)
+        if random.random() < self._settings.approaches:
+            yield from self._approach(meeting)
+        else:
+            yield from self._link(meeting.node, meeting.other)
+
+    def _wander(self, node: int, heading: Floats, scale: int) -> Job[Meeting]:
+        """Walk until the body is stuck or the place is known. Returns the nearest meeting."""
+        forest = self._forest
+        nearest = Meeting(node, -1, math.inf)
+        for leg in range(self._settings.legs):
+            meeting, is_stuck = yield from self._walk(node, heading, forest.nodes.states[:0])
+            nearest = min(nearest, meeting, key=lambda each: each.distance)
+            node = forest.count - 1
+            heading = forest.nodes.headings[node]
+            is_open = forest.nodes.rooms[node] == 1 and leg + 1 >= self._settings.open_legs
+            if is_stuck or forest.crowds[scale, node] > self._settings.crowded:
+                break
+            if is_open and (not scale):
+                break
+        return nearest
+
+    def _approach(self, meeting: Meeting) -> Job[None]:
+        """Slide from a node toward another tree, and link the two if it gets there."""
+        forest = self._forest
+        node, other, _ = meeting
+        if other < 0 or (yield from self._link(node, other)):
+            return
+        target = forest.nodes.states[other : other + 1]
+        for _ in range(self._settings.legs):
+            count = forest.count
+            _, is_stuck = yield from self._walk(node, forest.nodes.headings[node], target)
+            node = forest.count - 1
+            if forest.count == count or (yield from self._link(node, other)) or is_stuck:
+                return
+
+    def _walk(self, node: int, heading: Floats, targets: Floats) -> Job[tuple[Meeting, bool]]:
+        """Add one leg of a walk. Returns its meeting, and whether the body is stuck."""
+        nodes = self._forest.nodes
+        gait = self._settings.gait
+        stride = nodes.strides[node]
+        *fields, is_stuck = yield from self._world.run(
+            walk, self._inertia, gait, nodes.states[node], heading, stride, targets, _STEPS_A_LEG
+        )
+        steps = Steps(*fields)
+        if not len(steps.states):
+            nodes.strides[node] = max(stride * gait.shrinkage, gait.shortest * self._inertia.size)
+            return Meeting(node, -1, math.inf), True
+        meeting = self._forest.extend(node, steps)
+        yield self._scan_work(len(steps.states))
+        return meeting, is_stuck
+
+    def _link(self, node: int, other: int) -> Job[bool]:
+        """Return whether two nodes are in one tree, after trying the motion between them."""
+        forest = self._forest
+        if other < 0:
+            return False
+        if forest.trees[node] != forest.trees[other]:
+            ends = forest.nodes.states[[node, other]]
+            for certify in (False, True):  # the quick check fails sooner
+                if (yield from self._world.run(blocked_shares, ends[:1], ends[1:], certify)) <= 1:
+                    return False
+            forest.link(node, other)
+            yield self._scan_work(1)
+        return True
