@@ -120,4 +120,7 @@ def _from_stop(
         stops = (start + fraction * (stop - start) for fraction in _PARTIAL_BRAKING)
         stop = next((each for each in stops if not straight_fault(validity, start, each)), start)
     seen = np.flatnonzero(validity.clear(np.tile(stop, (len(path), 1)), path))
-    return distinct(np.vstack([stop, path[seen.max(initial=0) :]])), can_stop
+    route = distinct(np.vstack([stop, path[seen.max(initial=0) :]]))
+    if can_stop and not len(seen) and validity.chords_fault(route[:3]):
+        return path, False  # it starts on a thin wall, and would brake on the wrong side of it
+    return route, can_stop

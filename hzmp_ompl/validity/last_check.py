@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hzmp_ompl.arrays import Floats, format_point
+from hzmp_ompl.arrays import Floats, Ints, format_point
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.validity.base import Validity, first_false
 from hzmp_ompl.validity.bezier import cubics_through
@@ -170,7 +170,14 @@ def _collision(
             fault = validity.chords_fault(positions[first : last + 1])
         if fault:
             return fault
-    return ""
+    return _crossing_at_stops(validity, positions, stops)
+
+
+def _crossing_at_stops(validity: Validity, positions: Floats, stops: Ints) -> str:
+    """A motion that stops on a wall without thickness must leave on the side that it came from."""
+    if not len(stops) or validity.clear(positions[stops], positions[stops]).all():
+        return ""
+    return validity.chords_fault(positions)
 
 
 @kernel

@@ -270,9 +270,8 @@ def check_query(world, free_space, start, goal, stops, rng):
     for each in results:
         check_claims(world, each, known)
     if result.status == "solved" and not isinstance(oracle, BodyOracle):
-        # A motion from a closed mesh may go inside.
-        on_mesh = world.hollow and oracle.gaps(np.array([start, goal])).min() < oracle.tolerance
-        moving = rng.random() < 0.5 and not on_mesh
+        # A motion from a closed mesh and back to it may stay inside.
+        moving = rng.random() < 0.5 and not (world.hollow and result.cost == 0)
         check_motion(world, free_space, result, rng, moving)
     return result.status == "solved"
 

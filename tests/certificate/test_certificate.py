@@ -3,10 +3,11 @@
 import itertools
 
 import pytest
+import shapely
 from certificate_trials import WAYS, trial
 from certificate_worlds import WORLDS
 
-from hzmp_ompl import Ball, Box, FreeSpace, Scene
+from hzmp_ompl import Ball, Box, FreeSpace, InputError, Scene
 
 # Each world is updated, and come by in one of the other ways, which take turns.
 OTHER_WAYS = itertools.cycle(way for way in WAYS if way != "updated")
@@ -31,3 +32,16 @@ def test_the_papers_search_joins_its_leaves_on_the_near_side_of_a_wall():
     start, goal = [0.85, 0.6, 0.6, 0], [-2, 2, 2, 0]
     result = FreeSpace(scene).plan(start, goal, 60, variant="paper", iterations=20)
     assert result.status == "solved" and result.waypoints[:, 0].max() < 0.9
+
+
+@pytest.mark.parametrize("end", ["start", "goal"])
+def test_a_motion_does_not_cross_the_thin_wall_that_an_end_lies_on(end):
+    wall = shapely.LineString([(4, 0), (4, 8)])
+    free_space = FreeSpace(Scene([0, 0], [8, 8], [wall]))
+    result = free_space.plan(*[[4, 4], [7, 4]][:: 1 if end == "start" else -1])
+    leaving = 1.0 if end == "start" else -1.0
+    limits = {"max_speed": 2, "max_acceleration": 1}
+    motion = free_space.trajectory(result, **limits, **{f"{end}_velocity": [leaving, 0]})
+    assert motion(motion.sample(0.01))[:, 0].min() >= 4 - 1e-9
+    with pytest.raises(InputError, match=f"{end} velocity .* cannot be met"):
+        free_space.trajectory(result, **limits, **{f"{end}_velocity": [-leaving, 0]})
