@@ -106,6 +106,14 @@ class FreeSpace:
         mover.model = SpatialModel.from_cells(leaves)
         return cls.__new__(cls)._adopt(began, mover)
 
+    @classmethod
+    def of_robot(cls, scene: Scene, robot: "Robot") -> "FreeSpace":
+        """For a robot whose names were warned of already. Not part of the stable interface."""
+        from hzmp_ompl.free_space.robot import RobotModel
+
+        RobotModel.warm_up()
+        return cls.__new__(cls)._adopt(time.perf_counter(), RobotModel(scene, robot))
+
     def derived_from(self, checker: "World") -> "FreeSpace":
         """Let the checker itself pass paths and motions. Not part of the stable interface."""
         self._checker = checker
@@ -210,7 +218,7 @@ class FreeSpace:
             return self
         recent = self._holdings
         if (found := recent.get(held)) is None:
-            found = FreeSpace(self.scene, robot=self.robot.holding(dict(held)))
+            found = FreeSpace.of_robot(self.scene, self.robot.holding(dict(held)))
             found._space = found._space._replace(held=held)
             self._holdings = dict([*recent.items(), (held, found)][-_MOST_HOLDINGS:])
         return found

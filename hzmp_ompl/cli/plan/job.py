@@ -3,7 +3,6 @@
 import argparse
 import math
 import time
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -73,8 +72,6 @@ class Job:
             self._read_points()
         elif self.scene.projection is not None:
             raise InputError("a scene with a crs is for a point or a disc; give --robot-radius")
-        elif unmatched := self.robot.unmatched_names(self.scene):
-            warnings.warn(unmatched, stacklevel=1)
         self._check_outputs()
 
     @property

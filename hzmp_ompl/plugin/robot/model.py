@@ -33,7 +33,7 @@ def robot_free_space(
     if isinstance(source, FreeSpace) and source.robot is robot:
         if _other_metric(coordinates, source) is None:
             return source
-        free_space = FreeSpace(scene, robot=robot)  # the user's own must stay as it is
+        free_space = FreeSpace.of_robot(scene, robot)  # the user's own must stay as it is
         _fit(coordinates, free_space)
         carry_leaves(source, free_space)
     elif earlier is not None and earlier.robot is robot:
@@ -42,7 +42,7 @@ def robot_free_space(
             model: Any = free_space._model
             model.inherit(earlier._model)
     else:
-        free_space = FreeSpace(scene, robot=robot)
+        free_space = FreeSpace.of_robot(scene, robot)
         _fit(coordinates, free_space)
     return free_space
 
