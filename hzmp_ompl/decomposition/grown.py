@@ -32,7 +32,7 @@ from hzmp_ompl.worlds.metric import (
     unwrapped,
 )
 from hzmp_ompl.worlds.random import Stream, new_stream, normal, uniform
-from hzmp_ompl.worlds.world import Probe, World, blocked_share, is_free, put_half_spaces
+from hzmp_ompl.worlds.world import Probe, World, blocked_fraction, is_free, put_half_spaces
 
 MOST_CUTS = 64
 """Of a leaf, besides the two sides of its tube for each coordinate."""
@@ -204,7 +204,7 @@ def _cut_along_rays(
             way[k] = work.foot[k] + farthest * way[k]
         confine(table, way)
         in_a_row += 1
-        fraction = blocked_share(probe, work.foot, way, False)
+        fraction = blocked_fraction(probe, work.foot, way, False)
         if fraction <= 1:
             interpolate(table, work.foot, way, fraction, sample)
             _cut_off(probe, work, sample)
@@ -273,7 +273,7 @@ def _cut_off(probe: Probe, work: _Inflation, blocked: Floats) -> None:
     copy_state(blocked, work.contact)
     found = 0
     if probe.measures:
-        fraction = min(blocked_share(probe, work.foot, blocked, True), 1.0)
+        fraction = min(blocked_fraction(probe, work.foot, blocked, True), 1.0)
         interpolate(table, work.foot, blocked, fraction, work.contact)
         reach = relative_gap(table, work.foot, blocked) * table[0, SIZE] + probe.margin
         found = put_half_spaces(

@@ -138,9 +138,9 @@ class RobotModel(GrownModel):
         poses: Sequence[InverseKinematics] = (),
     ) -> Search:
         world = self.world()
-        free = world.blocked(starts, starts) > 1
-        if not free.all():
-            starts = starts[free]
+        fractions = world.blocked(starts, starts)
+        if min(fractions.tolist(), default=0.0) <= 1:
+            starts = starts[fractions > 1]
         if not len(starts):
             return blocked_search("start")
         planning = Planning(Problem(world.metric, [world]), starts, goal, seed, _TOLERANCE)

@@ -47,7 +47,10 @@ def reached_goal(
 
 def is_same_state(metric: Metric, first: Floats, second: Floats) -> bool:
     """Whether two states differ by no more than whole turns, a quaternion's sign and rounding."""
-    return first.tolist() == second.tolist() or metric.span(np.array([first, second])) <= _ROUNDING
+    return (
+        first.tolist() == second.tolist()
+        or metric.relative_length(np.array([first, second])) <= _ROUNDING
+    )
 
 
 def _meets(goal: PoseGoal, pose: Floats) -> bool:

@@ -40,7 +40,7 @@ def _spread_out(space: Metric, states: Floats) -> list[Floats]:
     taken = [states[0]]
     gaps = np.full(len(states), np.inf)
     while len(taken) < _MOST_STATIONS:
-        latest = [space.span(np.array([taken[-1], state])) for state in states]
+        latest = [space.relative_length(np.array([taken[-1], state])) for state in states]
         gaps = np.minimum(gaps, latest)
         if gaps.max() <= _SAME_STATION:
             break

@@ -80,14 +80,14 @@ class Positions:
             append(state)
         return path
 
-    def path(self, points: list[list[float]], first: Pose, last: Pose, share: float) -> Any:
-        """A path through `points`, turning evenly from `first` to `share` of the way to `last`."""
+    def path(self, points: list[list[float]], first: Pose, last: Pose, fraction: float) -> Any:
+        """A path by `points` that turns evenly from `first`, a `fraction` of the way to `last`."""
         assert first.state is not None
         path, state = og.PathGeometric(self._si), self._scratch.raw
         steps = list(map(math.dist, points, points[1:]))
         length, gone = sum(steps), 0.0
         for index, point in enumerate(points):
-            part = share * (1.0 if index == len(steps) else gone / length if length else 0.0)
+            part = fraction * (1.0 if index == len(steps) else gone / length if length else 0.0)
             if last.state is None or part == 0:
                 self._si.copyState(state, first.state.raw)
             elif part == 1:

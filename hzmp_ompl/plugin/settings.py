@@ -64,7 +64,7 @@ class PlannerWithSetters(ob.Planner):
         return self._settings.range
 
     def setGoalBias(self, goalBias: float) -> None:
-        """The share of a tree's samples that are goal states."""
+        """The fraction of a tree's samples that are goal states."""
         if (bias := as_length(goalBias, "the goal bias")) > 1:
             raise InputError(f"the goal bias must be at most 1, not {bias:g}")
         self._settings.goal_bias = bias

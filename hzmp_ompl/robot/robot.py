@@ -129,6 +129,12 @@ class Robot:
             wraps[frame.coordinate] &= frame.kind == REVOLUTE and frame.multiplier % 1 == 0
         return frozen(wraps)
 
+    @functools.cached_property
+    def _ranges(self) -> list[list[float]]:
+        """What each coordinate may be given as. Plain floats are quicker than numpy for so few."""
+        room = np.where(self.wraps, math.inf, ROUNDING)
+        return list(np.column_stack([self.lower - room, self.upper + room]).tolist())
+
     def configuration(self, values: Any, name: str = "the configuration") -> Floats:
         """A checked array, from numbers in order, a mapping by joint, or the name of a state.
 
@@ -149,11 +155,12 @@ class Robot:
             )
         if self.space == "SE3":
             point[3:] = unit(point[3:], f"the quaternion of {name}", 4)
-        beyond = (np.maximum(self.lower - point, point - self.upper) > ROUNDING) & ~self.wraps
-        if beyond.any():
-            index = int(beyond.argmax())
-            limits = self.lower[index], self.upper[index]
-            raise _off_limits(name, self.joints[index], point[index], limits)
+        for index, (value, (low, high)) in enumerate(
+            zip(point.tolist(), self._ranges, strict=True)
+        ):
+            if not low <= value <= high:
+                limits = self.lower[index], self.upper[index]
+                raise _off_limits(name, self.joints[index], value, limits)
         return point
 
     def holding(self, values: Any, name: str = "the start") -> "Robot":
@@ -229,14 +236,16 @@ class Robot:
 
     def soft_limit_breach(self, waypoints: ArrayLike) -> str:
         """A warning if a path leaves the soft limits of the URDF's safety controllers, or ""."""
+        if not self._soft_ranges or not np.size(waypoints):
+            return ""
+        columns = np.reshape(waypoints, (-1, self.dimension)).T.tolist()
         for index, (low, high) in self._soft_ranges.items():
-            values = np.reshape(waypoints, (-1, self.dimension))[:, index]
-            beyond = np.maximum(low - values, values - high)
-            if (beyond > ROUNDING).any():
+            least, most = min(columns[index]), max(columns[index])
+            if max(low - least, most - high) > ROUNDING:
                 return (
                     f"the path takes joint {self.joints[index]!r} to "
-                    f"{values[beyond.argmax()]:.6g}, outside its soft limits of {low:.6g} to "
-                    f"{high:.6g}; soft_limits=True keeps a path within them"
+                    f"{least if low - least > most - high else most:.6g}, outside its soft "
+                    f"limits of {low:.6g} to {high:.6g}; soft_limits=True keeps a path within them"
                 )
         return ""
 

@@ -9,7 +9,7 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 
 OPTIMALITY_GAP = 1e-6
-"""A path is optimal when its cost is within this share of the lower bound."""
+"""A path is optimal when its cost is within this fraction of the lower bound."""
 
 
 class Query(NamedTuple):
@@ -50,7 +50,7 @@ class Sampling(NamedTuple):
 
     Attributes:
         range: No edge costs more.
-        goal_bias: The share of the targets that are roots of the other tree.
+        goal_bias: The fraction of the targets that are roots of the other tree.
         sample: Gives some targets, one a row, in place of uniform ones.
     """
 
@@ -90,7 +90,7 @@ class Search:
         raise NotImplementedError
 
     def set_tolerance(self, tolerance: float) -> None:
-        """Seek no gain below this share of the cost by adding waypoints to arcs."""
+        """Seek no gain below this fraction of the cost by adding waypoints to arcs."""
 
     def block(self, end: str) -> None:
         """Record that no start, or no goal, is in free space."""

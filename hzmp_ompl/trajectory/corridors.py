@@ -152,13 +152,13 @@ def widened(validity: Validity, path: Floats, tolerance: float) -> Floats:
         i = np.arange(1 + (len(path) + idle) % 3, len(path) - 2, 3)
         a, b, c, d = (path[i + k] for k in range(-1, 3))
         lines = np.stack([b - a, c - d], axis=2)
-        shares = (np.linalg.pinv(lines) @ (c - b)[..., None])[..., 0] * [1, -1]
-        corners = (b + shares[:, :1] * (b - a) + c + shares[:, 1:] * (c - d)) / 2
+        fractions = (np.linalg.pinv(lines) @ (c - b)[..., None])[..., 0] * [1, -1]
+        corners = (b + fractions[:, :1] * (b - a) + c + fractions[:, 1:] * (c - d)) / 2
         along = ((corners - b) * (c - b)).sum(axis=1) / np.square(c - b).sum(axis=1).clip(1e-300)
         away = corners - b - along.clip(0, 1)[:, None] * (c - b)
         corners += 0.05 * away  # outward, since in 3-D and up the two lines only nearly meet
         error = np.maximum(errors[i], errors[i + 1]) + 1.05 * np.linalg.norm(away, axis=1)
-        good = (error <= tolerance) & (shares >= 0).all(axis=1)
+        good = (error <= tolerance) & (fractions >= 0).all(axis=1)
         good &= ((validity.bounds[0] <= corners) & (corners <= validity.bounds[1])).all(axis=1)
         good[good] = validity.clear(a[good], corners[good])
         good[good] = validity.clear(corners[good], d[good])

@@ -28,7 +28,7 @@ def inscribe(planes: Floats, near: Floats, size: float, ellipsoid: Ellipsoid) ->
     """Make `ellipsoid` nearly the largest in a bounded polytope, and return its volume's logarithm.
 
     Rows (normal, offset) stand for ``normal @ x >= offset``. `near` may lie on the boundary: the
-    planes are first moved out by a share of `size`, and back as the centre leaves them. Newton
+    planes are first moved out by a fraction of `size`, and back as the centre leaves them. Newton
     steps toward the weighted analytic centre alternate with steps toward the planes' Lewis weights
     (p = 4), with which many planes that are alike count as one.
     """

@@ -9,9 +9,11 @@ from hzmp_ompl.trajectory.spline import Spline, make_spline
 from hzmp_ompl.validity.rates import RateLimits
 
 # On boxes, grids, mazes and arms, finer spans gain under 1 % and coarser ones need more rounds.
-_FINENESS = 0.08  # times the dimension: a span at a sharp corner, as a share of the turn's length
+_FINENESS = (
+    0.08  # times the dimension: a span at a sharp corner, as a fraction of the turn's length
+)
 _LEAST_TURN = 0.3  # of the path's length for each radian: a turn is taken to be no shorter
-_GROWTH = 0.6  # a span is longer than its neighbour by at most this share
+_GROWTH = 0.6  # a span is longer than its neighbour by at most this fraction
 _MOST_STATIONS = 20_000
 
 
@@ -71,8 +73,8 @@ def first_guess(path: Floats, ends: Floats, limits: RateLimits) -> tuple[Spline,
 
 def _at(path: Floats, marks: Floats, places: Floats) -> Floats:
     index = np.searchsorted(marks[1:-1], places)
-    shares = (places - marks[index]) / (marks[index + 1] - marks[index]).clip(1e-300)
-    return path[index] + shares[:, None] * (path[index + 1] - path[index])
+    fractions = (places - marks[index]) / (marks[index + 1] - marks[index]).clip(1e-300)
+    return path[index] + fractions[:, None] * (path[index + 1] - path[index])
 
 
 def _envelope(values: Floats, places: Floats, slope: float) -> Floats:
@@ -90,8 +92,8 @@ def _spaced(stations: Floats, sizes: Floats, limits: RateLimits) -> Floats:
     total = np.append(0.0, np.cumsum(counts))
     wanted = np.linspace(0.0, total[-1], max(math.ceil(total[-1]), 3 * len(limits.given)) + 1)
     index = np.searchsorted(total[1:-1], wanted)
-    shares = np.expm1(ratios[index] * (wanted - total[index]) / counts[index])
-    knots = stations[index] + shares / np.expm1(ratios[index]) * (stations[1] - stations[0])
+    fractions = np.expm1(ratios[index] * (wanted - total[index]) / counts[index])
+    knots = stations[index] + fractions / np.expm1(ratios[index]) * (stations[1] - stations[0])
     knots[-1] = stations[-1]
     return knots
 

@@ -19,7 +19,9 @@ from hzmp_ompl.validity.hulls import box_around, is_cut_off, may_meet
 from hzmp_ompl.validity.pieces import BUCKET, Pieces
 from hzmp_ompl.validity.separation import Simplex, new_simplex, search, separate, support
 
-_KEPT = 0.1  # a plane that turns toward the ellipsoid leaves each seed this share of its clearance
+_KEPT = (
+    0.1  # a plane that turns toward the ellipsoid leaves each seed this fraction of its clearance
+)
 _TOUCHING = 4  # margins by which a path may seem to be inside a piece that it only touches
 _POINT, _TANGENT, _STEP = range(3)  # of `_Room.vectors`
 
@@ -175,15 +177,15 @@ def _turn(
     A blend of two planes that keep a convex piece out does so too.
     """
     offset, other = support(pieces, i, normal, point), support(pieces, i, tangent, point)
-    share = 1.0
+    fraction = 1.0
     for row in range(len(seed)):
         x = seed[row]
         before = max(dot(normal, x) - offset - pieces.radius, 0.0)
         after = dot(tangent, x) - other - pieces.radius
         if after < _KEPT * before:
-            share = min(share, (1 - _KEPT) * before / (before - after))
+            fraction = min(fraction, (1 - _KEPT) * before / (before - after))
     for k in range(len(normal)):
-        point[k] = normal[k] + share * (tangent[k] - normal[k])
+        point[k] = normal[k] + fraction * (tangent[k] - normal[k])
     size = math.sqrt(dot(point, point))
     for k in range(len(normal) if size > 0.1 else 0):
         normal[k] = point[k] / size

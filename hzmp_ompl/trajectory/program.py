@@ -1,7 +1,7 @@
 """One cone program: the quickest spline near a given one, with the durations' effect linearised.
 
 Its unknowns are, for each control point that is free, its move in units of the spans beside it;
-for each span the share by which its duration grows; and for each span how far it breaks its planes.
+and for each span, the fraction by which its duration grows and how far it breaks its planes.
 """
 
 import functools
@@ -50,9 +50,11 @@ def improved(
         return None
     cones = [clarabel.NonnegativeConeT(linear)]
     cones += [clarabel.SecondOrderConeT(n + 1)] * ((len(b) - linear) // (n + 1))
-    moves, shares = (count - 2 * d) * n, h / h.mean()
-    cost = np.concatenate([np.zeros(moves), shares, np.full(len(h), _PENALTY / trust)])
-    stiffness = np.concatenate([np.full(moves, _STIFFNESS[0]), _STIFFNESS[1] * shares]) / trust**2
+    moves, fractions = (count - 2 * d) * n, h / h.mean()
+    cost = np.concatenate([np.zeros(moves), fractions, np.full(len(h), _PENALTY / trust)])
+    stiffness = (
+        np.concatenate([np.full(moves, _STIFFNESS[0]), _STIFFNESS[1] * fractions]) / trust**2
+    )
     index = np.minimum(np.arange(len(cost) + 1), len(stiffness))
     P = _matrix(len(cost), stiffness, index[: len(stiffness)], index)
     A = _matrix(len(b), values, rows, starts)

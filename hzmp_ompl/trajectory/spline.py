@@ -110,8 +110,10 @@ def complete(spline: Spline, ends: Floats) -> None:
         earlier, around = _sum(h, i - 1, i), _sum(h, i - 1, i + 2)
         for k in range(n):
             for j in range(1, d):
-                share = (earlier + (j - 1) * h[i]) / around if d == 3 else 0.0
-                curves[i, j, k] = c[i + 1, k] + share * steps[0, i + 1, k] if share else c[i + 1, k]
+                fraction = (earlier + (j - 1) * h[i]) / around if d == 3 else 0.0
+                curves[i, j, k] = (
+                    c[i + 1, k] + fraction * steps[0, i + 1, k] if fraction else c[i + 1, k]
+                )
             behind = curves[i - 1, d - 1, k] if i else c[0, k]
             curves[i, 0, k] = behind + (curves[i, 1, k] - behind) * earlier / (earlier + h[i])
             curves[i - 1, d, k] = curves[i, 0, k] if i else c[last, k]

@@ -8,7 +8,7 @@ from hzmp_ompl.validity.bezier import subdivided
 from hzmp_ompl.validity.worlds import WorldValidity
 from hzmp_ompl.worlds.checker import CheckerWorld
 from hzmp_ompl.worlds.metric import SCALE, settled
-from hzmp_ompl.worlds.world import blocked_shares
+from hzmp_ompl.worlds.world import blocked_fractions
 
 FINEST = 1e-5
 """The least corner that is looked for in a finished path, as a fraction of the space's extent."""
@@ -16,7 +16,9 @@ FINEST = 1e-5
 SAMPLES = 8
 """Of a curve, to each of OMPL's own checks."""
 
-_CHORDS = 4  # of a curve: they then stray from it by less than a span keeps from its planes
+_CHORDS = (
+    4  # of a curve: they then stray from it by less than a relative length keeps from its planes
+)
 
 
 class CheckerValidity(WorldValidity):
@@ -50,7 +52,7 @@ class CheckerValidity(WorldValidity):
         return self._fractions(starts, ends, self.fine) > 1
 
     def _fractions(self, starts: Floats, ends: Floats, fine: float) -> Floats:
-        return self.finish(self.world.run(blocked_shares, starts, ends, True, fine=fine))
+        return self.finish(self.world.run(blocked_fractions, starts, ends, True, detail=fine))
 
     def _prove(self, cubics: Floats) -> Bools:
         clear = np.ones(len(cubics), bool)

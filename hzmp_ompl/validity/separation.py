@@ -145,14 +145,18 @@ def search(
 @lean
 def _reduce(simplex: Simplex, count: int) -> int:
     """Wolfe's step: keep the corners whose hull has the nearest point. 0 if they are dependent."""
-    corners, weights, shares = simplex.corners, simplex.vectors[_WEIGHTS], simplex.vectors[_SHARES]
+    corners, weights, fractions = (
+        simplex.corners,
+        simplex.vectors[_WEIGHTS],
+        simplex.vectors[_SHARES],
+    )
     while _affine_nearest(simplex, count):
         step, dropped = 1.0, -1
         for j in range(count):
-            if shares[j] < -1e-14 and weights[j] < step * (weights[j] - shares[j]):
-                step, dropped = weights[j] / (weights[j] - shares[j]), j
+            if fractions[j] < -1e-14 and weights[j] < step * (weights[j] - fractions[j]):
+                step, dropped = weights[j] / (weights[j] - fractions[j]), j
         for j in range(count):
-            weights[j] = max(weights[j] + step * (shares[j] - weights[j]), 0.0)
+            weights[j] = max(weights[j] + step * (fractions[j] - weights[j]), 0.0)
         if dropped < 0:
             return count
         count -= 1
@@ -168,7 +172,7 @@ def _affine_nearest(simplex: Simplex, count: int) -> bool:
 
     It is made square to the edges directly, so that its direction is exact however short it is.
     """
-    corners, factors, shares = simplex.corners, simplex.factors, simplex.vectors[_SHARES]
+    corners, factors, fractions = simplex.corners, simplex.factors, simplex.vectors[_SHARES]
     last = count - 1
     for j in range(count):
         for k in range(corners.shape[1]):
@@ -181,11 +185,11 @@ def _affine_nearest(simplex: Simplex, count: int) -> bool:
     size = factors[TRIANGLE, last, last]
     for k in range(corners.shape[1]):
         simplex.vectors[_NEAREST, k] = factors[BASIS, last, k] * size if size > 0 else 0.0
-    shares[0] = 1.0
+    fractions[0] = 1.0
     for j in range(last - 1, -1, -1):
-        share = -factors[TRIANGLE, last, j]
+        fraction = -factors[TRIANGLE, last, j]
         for later in range(j + 1, last):
-            share -= factors[TRIANGLE, later, j] * shares[later + 1]
-        shares[j + 1] = share / factors[TRIANGLE, j, j]
-        shares[0] -= shares[j + 1]
+            fraction -= factors[TRIANGLE, later, j] * fractions[later + 1]
+        fractions[j + 1] = fraction / factors[TRIANGLE, j, j]
+        fractions[0] -= fractions[j + 1]
     return True

@@ -22,17 +22,17 @@ def _bind(disc: tuple[float], handle: Ints) -> None:
 
 @lean
 def _nearest(a: Floats, b: Floats) -> tuple[float, float, float]:
-    """The share of a segment that is nearest to the origin, and that point."""
+    """The fraction of a segment that is nearest to the origin, and that point."""
     dx, dy = b[0] - a[0], b[1] - a[1]
-    share = min(max(-(a[0] * dx + a[1] * dy) / (dx * dx + dy * dy + 1e-300), 0.0), 1.0)
-    return share, a[0] + share * dx, a[1] + share * dy
+    fraction = min(max(-(a[0] * dx + a[1] * dy) / (dx * dx + dy * dy + 1e-300), 0.0), 1.0)
+    return fraction, a[0] + fraction * dx, a[1] + fraction * dy
 
 
 @lean
 def _check(disc: tuple[float], starts: Floats, ends: Floats, certify: bool, out: Floats) -> None:
     for i in range(len(starts)):
-        share, x, y = _nearest(starts[i], ends[i])
-        out[i] = share if math.hypot(x, y) <= disc[0] else math.inf
+        fraction, x, y = _nearest(starts[i], ends[i])
+        out[i] = fraction if math.hypot(x, y) <= disc[0] else math.inf
 
 
 @lean

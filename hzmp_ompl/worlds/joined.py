@@ -55,14 +55,16 @@ class JoinedWorld(World):
             part.stepped_over()
             handle[:] = part.probe.handle
 
-    def worth_certifying(self, gain: float, span: float) -> bool:
-        return self._pacer.worth_certifying(gain, span)
+    def worth_certifying(self, gain: float, length: float) -> bool:
+        return self._pacer.worth_certifying(gain, length)
 
-    def run(self, kernel: Callable[..., Result], *arguments: Any, fine: float = 1.0) -> Job[Result]:
+    def run(
+        self, kernel: Callable[..., Result], *arguments: Any, detail: float = 1.0
+    ) -> Job[Result]:
         def for_all_parts(_: Probe, *arguments: Any) -> Result:
             return kernel(self.probe, *arguments)
 
-        return self._pacer.run(for_all_parts, *arguments, fine=fine)
+        return self._pacer.run(for_all_parts, *arguments, detail=detail)
 
 
 @kernel

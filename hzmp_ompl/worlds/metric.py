@@ -1,7 +1,7 @@
-"""Lengths and straight motions in a product of real vectors, angles and rotations.
+"""A space: lengths and straight motions in a product of real vectors, angles and rotations.
 
-A point is a row of coordinates; a rotation takes four, those of a unit quaternion. There are two
-measures. *Cost* is OMPL's distance, a sum of one weighted norm for each factor. *Span* is the
+A state is a row of coordinates; a rotation takes four, those of a unit quaternion. There are two
+measures. *Distance* is OMPL's, a sum of one weighted norm for each factor. *Relative length* is the
 Euclidean norm once each factor is scaled to a cube with a diagonal of 1, so it has no units.
 """
 
@@ -12,15 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hzmp_ompl.arrays import Floats, Ints
+from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import kernel, lean
 
 REAL, ANGLE, ROTATION = 0, 1, 2
 KIND, STOP, WEIGHT, SIZE, SCALE, LOW, HIGH = range(7)
 """The columns of a table, which has a row for each coordinate.
 
-STOP is where its factor ends. SIZE is a span of 1 along it and SCALE is the inverse; both are 0 if
-its bounds are equal.
+STOP is where its factor ends. SIZE is a relative length of 1 along it, and SCALE is the inverse;
+both are 0 if its bounds are equal.
 """
 
 _SAME_ROTATION = 1 - 1e-9  # OMPL's threshold
@@ -68,29 +68,20 @@ class Metric:
         """Of each coordinate in the cost, but never 0."""
         return np.asarray(np.maximum(self.table[:, WEIGHT], 1e-6 * self.table[:, WEIGHT].max()))
 
-    @functools.cached_property
-    def stops(self) -> Ints:
-        """The coordinate at which each factor ends."""
-        return np.unique(self.table[:, STOP]).astype(np.int64)
-
     def cost(self, path: Floats) -> float:
         return float(marks(self.table, path)[0, -1])
 
-    def lengths(self, path: Floats) -> list[float]:
-        """The cost and the span of a path."""
-        return list(marks(self.table, path)[:, -1].tolist())
-
-    def span(self, path: Floats) -> float:
+    def relative_length(self, path: Floats) -> float:
         return float(marks(self.table, path)[1, -1])
 
     def at(self, path: Floats, places: Sequence[float] | Floats) -> Floats:
-        """The points of a path at some places, each a segment's index plus a share of it."""
+        """The points of a path at some places, each a segment's index plus a fraction of it."""
         return points_at(self.table, path, np.asarray(places, np.float64))
 
-    def places(self, path: Floats, shares: Floats) -> Floats:
-        """Where a path has had these shares of its span."""
-        spans = marks(self.table, path)[1]
-        return np.asarray(np.interp(shares * spans[-1], spans, np.arange(len(path))))
+    def places(self, path: Floats, fractions: Floats) -> Floats:
+        """Where a path has had these fractions of its relative length."""
+        lengths = marks(self.table, path)[1]
+        return np.asarray(np.interp(fractions * lengths[-1], lengths, np.arange(len(path))))
 
     def costs(self, points: Floats, others: Floats) -> Floats:
         """The cost from each of `points`, by row, to each of `others`."""
@@ -150,8 +141,8 @@ def offset(table: Floats, a: Floats, b: Floats, out: Floats) -> None:
 
 
 @lean
-def span_of(table: Floats, step: Floats) -> float:
-    """The span of an offset."""
+def relative_norm(table: Floats, step: Floats) -> float:
+    """The relative length of an offset."""
     square = 0.0
     for i in range(len(step)):
         square += (step[i] * table[i, SCALE]) ** 2
@@ -250,17 +241,17 @@ def settle(table: Floats, point: Floats) -> None:
 
 
 @lean
-def advance(table: Floats, a: Floats, step: Floats, share: float, out: Floats) -> None:
-    """Set `out` to the point `share` of the way along the offset `step` from `a`, as OMPL does."""
-    kept, taken = 1.0, share
+def advance(table: Floats, a: Floats, step: Floats, fraction: float, out: Floats) -> None:
+    """Set `out` to the state at a fraction of the offset `step` from `a`, as OMPL does."""
+    kept, taken = 1.0, fraction
     for i in range(len(out)):
         if table[i, KIND] != ROTATION:
-            kept, taken = 1.0, share
+            kept, taken = 1.0, fraction
         elif table[i, STOP] == i + 4:
             square = step[i] ** 2 + step[i + 1] ** 2 + step[i + 2] ** 2 + step[i + 3] ** 2
             arc = max(2 * math.asin(min(math.sqrt(square) / 2, 1.0)), 1e-9)
-            taken = math.sin(share * arc) / math.sin(arc)
-            kept = math.sin((1 - share) * arc) / math.sin(arc) + taken
+            taken = math.sin(fraction * arc) / math.sin(arc)
+            kept = math.sin((1 - fraction) * arc) / math.sin(arc) + taken
         out[i] = kept * a[i] + step[i] * taken
 
 
@@ -280,13 +271,13 @@ def point_at(table: Floats, path: Floats, place: float, out: Floats) -> None:
 
 @kernel
 def marks(table: Floats, path: Floats) -> Floats:
-    """The cost, in row 0, and the span, in row 1, from a path's start to each waypoint."""
+    """From a path's start to each waypoint: the distance in row 0, the relative length in row 1."""
     sums, step = np.empty((2, len(path))), np.empty(len(table))
     sums[0, 0] = sums[1, 0] = 0.0
     for k in range(1, len(path)):
         offset(table, path[k - 1], path[k], step)
         sums[0, k] = sums[0, k - 1] + distance(table, path[k - 1], path[k])
-        sums[1, k] = sums[1, k - 1] + span_of(table, step)
+        sums[1, k] = sums[1, k - 1] + relative_norm(table, step)
     return sums
 
 

@@ -72,13 +72,13 @@ def _check(solids: _Solids, starts: Floats, ends: Floats, certify: bool, out: Fl
         a, b, first = starts[i], ends[i], math.inf
         for solid in range(len(solids.radii)):
             if first > 1 or certify:
-                share = _entry(solids, solids.cores, solid, solids.radii[solid], a, b, certify)
-                first = min(first, share)
+                fraction = _entry(solids, solids.cores, solid, solids.radii[solid], a, b, certify)
+                first = min(first, fraction)
         for lattice in range(len(solids.lattices)):
-            share, count = 0.0, 0
-            while share < min(first, 1.0) or not count:
-                count, reached = count + 1, share
-                share = _next_box(solids, solids.lattices[lattice], a, b, share)
+            fraction, count = 0.0, 0
+            while fraction < min(first, 1.0) or not count:
+                count, reached = count + 1, fraction
+                fraction = _next_box(solids, solids.lattices[lattice], a, b, fraction)
                 first = min(
                     first, _entry(solids, solids.box, 0, solids.lattice_radius, a, b, certify)
                 )
@@ -90,7 +90,7 @@ def _check(solids: _Solids, starts: Floats, ends: Floats, certify: bool, out: Fl
 def _entry(
     solids: _Solids, cells: Cells, cell: int, radius: float, a: Floats, b: Floats, first: bool
 ) -> float:
-    """A share at which a segment is in a solid, about the `first` if asked; else infinity."""
+    """A fraction at which a segment is in a solid, about the `first` if asked; else infinity."""
     enter, leave = clip_to_cell(cells, cell, a, b, radius + solids.gap)
     if enter > leave or not radius:
         return enter if enter <= leave else math.inf
@@ -100,18 +100,18 @@ def _entry(
         return math.inf
     if len(solids.openings.radii):
         return opened_entry(solids.openings, cells, cell, a, b, (enter, leave), radius, solids.gap)
-    leave = _nearest_share(region, a, b)
+    leave = _nearest_fraction(region, a, b)
     for _ in range(16 if first else 0):
-        share = (enter + leave) / 2
+        fraction = (enter + leave) / 2
         for k in range(len(a)):
-            end[k] = a[k] + share * (b[k] - a[k])
+            end[k] = a[k] + fraction * (b[k] - a[k])
         free = approach(region, end, end, solids.gap) >= radius + solids.gap
-        enter, leave = (share, leave) if free else (enter, share)
+        enter, leave = (fraction, leave) if free else (enter, fraction)
     return leave
 
 
 @lean
-def _nearest_share(region: Region, a: Floats, b: Floats) -> float:
+def _nearest_fraction(region: Region, a: Floats, b: Floats) -> float:
     """Where on a segment `approach` has found its nearest point."""
     along, square = 0.0, 1e-300
     for k in range(len(a)):
@@ -121,13 +121,13 @@ def _nearest_share(region: Region, a: Floats, b: Floats) -> float:
 
 
 @lean
-def _next_box(solids: _Solids, lattice: Floats, a: Floats, b: Floats, share: float) -> float:
-    """Load the box that is nearest at a share of a segment, and return up to where it stays so."""
+def _next_box(solids: _Solids, lattice: Floats, a: Floats, b: Floats, fraction: float) -> float:
+    """Load the box that is nearest at a fraction of a segment, and return how far it stays so."""
     until = math.inf
     for k in range(len(a)):
         step = (b[k] - a[k]) / lattice[PITCH, k]
         x = (a[k] - lattice[FIRST, k]) / lattice[PITCH, k]
-        index = min(max(np.floor(x + share * step + 0.5), 0.0), lattice[LAST, k])
+        index = min(max(np.floor(x + fraction * step + 0.5), 0.0), lattice[LAST, k])
         center = lattice[FIRST, k] + index * lattice[PITCH, k]
         solids.box.low[0, k] = center - lattice[HALF, k]
         solids.box.high[0, k] = center + lattice[HALF, k]
@@ -144,11 +144,11 @@ def _contacts(
     for solid in range(len(solids.radii)):
         count = _contact(solids, solids.cores, solid, solids.radii[solid], a, b, reach, rows, count)
     for lattice in range(len(solids.lattices)):
-        share, radius = 0.0, solids.lattice_radius
+        fraction, radius = 0.0, solids.lattice_radius
         for _ in range(_MOST_BOXES):
-            share = _next_box(solids, solids.lattices[lattice], a, b, share)
+            fraction = _next_box(solids, solids.lattices[lattice], a, b, fraction)
             count = _contact(solids, solids.box, 0, radius, a, b, reach, rows, count)
-            if share >= 1:
+            if fraction >= 1:
                 break
     return count
 
@@ -172,22 +172,22 @@ def _contact(
         return count
     load(region, cells, cell)
     distance = approach(region, a, b, region.slack)
-    share, (room, offset) = _nearest_share(region, a, b), _best_facet(region, a, b, normal)
+    fraction, (room, offset) = _nearest_fraction(region, a, b), _best_facet(region, a, b, normal)
     if len(solids.openings.radii) and distance < radius + reach:
         opened, place = opened_approach(solids.openings, cells, cell, a, b, radius + reach)
         if opened == radius + reach:
             return count
-        distance, share = (opened, place) if opened else (0.0, share)
+        distance, fraction = (opened, place) if opened else (0.0, fraction)
     if 16 * region.slack < distance < math.inf and (radius > 0 or room < distance / 4):
         for k in range(len(a)):
             normal[k] = region.push[k] / math.sqrt(dot(region.push, region.push))
         offset = dot(normal, region.nearest)
-    gap, row = (1 - share) * dot(normal, a) + share * dot(normal, b) - offset - radius, count
+    gap, row = (1 - fraction) * dot(normal, a) + fraction * dot(normal, b) - offset - radius, count
     for other in range(count if count == len(at) else 0):
         row = other if row == count or gaps[other] > gaps[row] else row
     if gap > reach or (row < count and gap > gaps[row]):
         return count
-    at[row], gaps[row] = share, gap
+    at[row], gaps[row] = fraction, gap
     for k in range(len(a)):
         normals[row, k] = normal[k]
     return max(count, row + 1)

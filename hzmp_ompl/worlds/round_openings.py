@@ -38,49 +38,49 @@ def opened_entry(
     radius: float,
     gap: float,
 ) -> float:
-    """The first share in `span` at which a segment is within `radius` and `gap` of the solid.
+    """The first fraction in `span` at which a segment is within `radius` and `gap` of the solid.
 
     A clear ball about a point holds the robot's sweep for some way on, which is the next step.
     """
-    share, length = span[0], apart(a, b)
+    fraction, length = span[0], apart(a, b)
     for _ in range(_MOST_STEPS):
-        _place(openings, a, b, share)
+        _place(openings, a, b, fraction)
         room = _distance(openings, cells, cell, radius + gap, radius + 2 * gap + length, 0.25)
         if room == 0:
             break
-        share += math.sqrt(room**2 - (radius + 0.9 * gap) ** 2) / max(length, 1e-300)
-        if share > span[1]:
+        fraction += math.sqrt(room**2 - (radius + 0.9 * gap) ** 2) / max(length, 1e-300)
+        if fraction > span[1]:
             return math.inf
-    return share
+    return fraction
 
 
 @lean
 def opened_approach(
     openings: Openings, cells: Cells, cell: int, a: Floats, b: Floats, reach: float
 ) -> tuple[float, float]:
-    """A segment's distance from the solid, at most `reach`, and the share at which it is least.
+    """A segment's distance from the solid, at most `reach`, and the fraction at which it is least.
 
     The region is left with the nearest point. Of several places, it may find any.
     """
-    least, share, square = reach, 0.0, max(apart(a, b) ** 2, 1e-300)
+    least, fraction, square = reach, 0.0, max(apart(a, b) ** 2, 1e-300)
     for sample in range(_SAMPLES):
         _place(openings, a, b, sample / (_SAMPLES - 1))
         distance = _distance(openings, cells, cell, 0.0, reach + math.sqrt(square), 0.01)
         if not sample or distance < least:
-            least, share = distance, sample / (_SAMPLES - 1)
+            least, fraction = distance, sample / (_SAMPLES - 1)
     for turn in range(_ALTERNATIONS + 1):
-        _place(openings, a, b, share)
+        _place(openings, a, b, fraction)
         least = _distance(openings, cells, cell, 0.0, reach + math.sqrt(square), 0.0)
         if turn < _ALTERNATIONS and 0 < least < reach + math.sqrt(square):
             along = dot(openings.region.nearest, b) - dot(openings.region.nearest, a)
-            share = min(max((along - dot(a, b) + dot(a, a)) / square, 0.0), 1.0)
-    return min(least, reach), share
+            fraction = min(max((along - dot(a, b) + dot(a, a)) / square, 0.0), 1.0)
+    return min(least, reach), fraction
 
 
 @lean
-def _place(openings: Openings, a: Floats, b: Floats, share: float) -> None:
+def _place(openings: Openings, a: Floats, b: Floats, fraction: float) -> None:
     for k in range(len(a)):
-        openings.point[k] = a[k] + share * (b[k] - a[k])
+        openings.point[k] = a[k] + fraction * (b[k] - a[k])
 
 
 @lean

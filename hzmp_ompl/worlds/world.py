@@ -1,17 +1,17 @@
-"""The interface between the engine and what it plans in.
+"""A constraint, as the engine sees it. It is called a world, since the first is that of obstacles.
 
 A world is a named tuple of arrays, `data`, and two `lean` functions. Their arrays are C-ordered
 float64. The angles and quaternions of a segment's end are unwrapped, so that they are the nearest
 to those of its start; an angle may lie beyond ±π.
 
 ``check(data, starts, ends, certify, out)``
-    Sets ``out[i]`` to infinity if segment i is free, and else to a share of it at which it is
-    blocked. Without `certify` it may sample, give any such share, and take the start to be free.
-    With it, infinity is a proof and the share is the first.
+    Sets ``out[i]`` to infinity if segment i is free, and else to a fraction of it at which it is
+    blocked. Without `certify` it may sample, give any such fraction, and take the start to be free.
+    With it, infinity is a proof and the fraction is the first.
 
 ``contacts(data, a, b, reach, at, normals, gaps) -> count``
     Fills a row for each obstacle within `reach` of a segment, the nearest if they are too many:
-    the share `at` which it is nearest, the unit normal along which the clearance grows, and that
+    the fraction `at` which it is nearest, the unit normal along which the clearance grows, and that
     clearance, which is negative in collision. A world that does not measure distances is only
     asked with a free and b blocked. It fills one row at most, for the surface between the two,
     which it locates to the relative length `reach`.
@@ -34,7 +34,8 @@ from hzmp_ompl.worlds.metric import Metric, interpolate, unwrap
 Result = TypeVar("Result")
 
 _CALL_WORK = 8_000  # of getting into a kernel and out
-_CONTACTS_PRICE = 4  # quick checks that take as long as finding a segment's contacts
+_STRICT_PRICE = 3  # quick checks that take as long as a strict one
+_CONTACTS_PRICE = 4  # and as finding a segment's contacts
 _END, _START, _OUT = range(3)  # of `Probe.scratch`
 
 
@@ -76,13 +77,17 @@ class World:
         directed: Whether a motion may be free one way only, as by a user's motion validator.
     """
 
-    measures, directed = True, False
+    measures = True
+    directed = False
 
     def __init__(
         self, bind: Callable[..., None], data: Any, metric: Metric, margin: float, price: int = 3000
     ) -> None:
-        self.data, self.metric, self.margin = data, metric, margin
-        handle, scratch = np.empty(HANDLE_WORDS, np.int64), np.empty((3, metric.size))
+        self.data = data
+        self.metric = metric
+        self.margin = margin
+        handle = np.empty(HANDLE_WORDS, np.int64)
+        scratch = np.empty((3, metric.size))
         bind(data, handle)
         work = np.zeros(1, np.int64)
         self.probe = Probe(
@@ -95,14 +100,16 @@ class World:
     def stepped_over(self) -> None:
         """A path that had passed the quick check has failed the strict one."""
 
-    def worth_certifying(self, gain: float, span: float) -> bool:
-        """Whether a path that gains this share of the cost is to get the strict check now."""
-        return gain > 1e-12
+    def worth_certifying(self, gain: float, length: float) -> bool:
+        """Whether a path that gains this fraction of the cost is to get the strict check now."""
+        return gain > 0
 
-    def run(self, kernel: Callable[..., Result], *arguments: Any, fine: float = 1.0) -> Job[Result]:
+    def run(
+        self, kernel: Callable[..., Result], *arguments: Any, detail: float = 1.0
+    ) -> Job[Result]:
         """Return ``kernel(probe, *arguments)``, which must give the same if it is called again.
 
-        A world that can only sample looks for details as small as the span `fine`.
+        A world that can only sample looks for details as small as the relative length `detail`.
         """
         work = self.probe.work
         work[0] = _CALL_WORK
@@ -111,8 +118,8 @@ class World:
         return result
 
     def blocked(self, starts: Floats, ends: Floats, certify: bool = True) -> Floats:
-        """For each segment, infinity if it is free, and else the share at which it is blocked."""
-        return blocked_shares(self.probe, starts, ends, certify)
+        """For each segment, infinity if it is free, and else the fraction where it is blocked."""
+        return blocked_fractions(self.probe, starts, ends, certify)
 
     def half_spaces(self, starts: Floats, ends: Floats, reach: float, most: int) -> HalfSpaces:
         """At most `most` half-spaces for each segment, from the obstacles within `reach` of it."""
@@ -120,32 +127,32 @@ class World:
 
 
 @lean
-def blocked_share(probe: Probe, a: Floats, b: Floats, certify: bool) -> float:
-    """Infinity if the motion from a to b is free, and else a share of it that is blocked."""
+def blocked_fraction(probe: Probe, a: Floats, b: Floats, certify: bool) -> float:
+    """Infinity if the motion from a to b is free, and else a fraction of it that is blocked."""
     scratch = probe.scratch
     unwrap(probe.table, a, b, scratch[_END])
     for k in range(len(a)):
         scratch[_START, k] = a[k]
     starts, ends = scratch[_START : _START + 1], scratch[_END : _END + 1]
     call_check(probe.handle, starts, ends, certify, scratch[_OUT, :1])
-    probe.work[0] += probe.price * (3 if certify else 1)  # a proof takes about three looks
+    probe.work[0] += probe.price * (_STRICT_PRICE if certify else 1)
     return scratch[_OUT, 0]
 
 
 @kernel
-def blocked_shares(probe: Probe, starts: Floats, ends: Floats, certify: bool) -> Floats:
-    shares = np.empty(len(starts))
+def blocked_fractions(probe: Probe, starts: Floats, ends: Floats, certify: bool) -> Floats:
+    fractions = np.empty(len(starts))
     for i in range(len(starts)):
-        shares[i] = blocked_share(probe, starts[i], ends[i], certify)
-    return shares
+        fractions[i] = blocked_fraction(probe, starts[i], ends[i], certify)
+    return fractions
 
 
 @lean
 def is_free(probe: Probe, a: Floats, b: Floats, certify: bool) -> bool:
     """Whether the motion from a to b is free. A quick check goes first, as it fails sooner."""
-    if blocked_share(probe, a, b, False) <= 1:
+    if blocked_fraction(probe, a, b, False) <= 1:
         return False
-    return not certify or blocked_share(probe, a, b, True) > 1
+    return not certify or blocked_fraction(probe, a, b, True) > 1
 
 
 @lean

@@ -15,7 +15,7 @@ from hzmp_ompl.worlds.checker import Checker, CheckerWorld
 from hzmp_ompl.worlds.checker.boxes import DerivedBoxes
 from hzmp_ompl.worlds.checker.outline import Outline
 from hzmp_ompl.worlds.metric import Metric, settled
-from hzmp_ompl.worlds.world import blocked_shares
+from hzmp_ompl.worlds.world import blocked_fractions
 
 
 def unit_world(dimension, is_valid, **more):
@@ -62,7 +62,7 @@ def test_a_corner_between_two_checks_is_found(depth):
                 return point[1] + abs(point[0] - x) > tip
 
             world = unit_world(2, is_valid, checks=lambda a, b: 280)
-            share = finish(world.run(blocked_shares, a, b, True, fine=depth))[0]
+            share = finish(world.run(blocked_fractions, a, b, True, detail=depth))[0]
             assert share == (pytest.approx(x, abs=depth) if sign > 0 else np.inf)
 
 

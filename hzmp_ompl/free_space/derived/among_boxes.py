@@ -14,14 +14,14 @@ from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.scene import Box, Scene
 from hzmp_ompl.search.base import Query
 from hzmp_ompl.search.spatial.candidates import adopt
-from hzmp_ompl.search.spatial.carved.detours import Terrain
+from hzmp_ompl.search.spatial.carved.detours import MeshQuery
 from hzmp_ompl.search.spatial.carved.finder import find_in
 from hzmp_ompl.search.spatial.carved.planning import CarvedPlanning
 from hzmp_ompl.search.spatial.planning import Planning
 from hzmp_ompl.sets.cells import Cells, box_cells, joined
 from hzmp_ompl.worlds.checker import CheckerWorld
 from hzmp_ompl.worlds.checker.boxes import MOST_BOXES, DerivedBoxes
-from hzmp_ompl.worlds.world import blocked_shares
+from hzmp_ompl.worlds.world import blocked_fractions
 
 _PROBES = 256  # at a time
 _PATIENCE = 6 * SLICE  # of searching the leaves without a gain
@@ -96,7 +96,7 @@ class BoxSurvey:
         seen = None  # the last route that the search gave
         free = None  # the last that passed the quick check
         idle = 0  # the work since the search last gained
-        for work in find_in(Terrain(coarse, carving.mesh, carving.solids)):
+        for work in find_in(MeshQuery(coarse, carving.mesh, carving.solids)):
             yield work
             idle += max(work, 0)
             path = coarse.best.path
@@ -107,7 +107,7 @@ class BoxSurvey:
                 for end, given in ((0, starts), (-1, goals)):
                     path[end] = given[np.abs(given - path[end]).max(axis=1).argmin()]
                 if metric.cost(path) < planning.best.cost * (1 - _LEAST_GAIN):
-                    fractions = yield from world.run(blocked_shares, path[:-1], path[1:], False)
+                    fractions = yield from world.run(blocked_fractions, path[:-1], path[1:], False)
                     hits = metric.at(
                         path, np.flatnonzero(fractions <= 1) + fractions[fractions <= 1]
                     )

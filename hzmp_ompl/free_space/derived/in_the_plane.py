@@ -31,7 +31,7 @@ _PROBES = 128  # more for each level
 _MOST_PROBES = 16384
 _PROBING_PART = 8  # an offline build probes with one in so many of its calls
 _MOST_ENDS = 64  # starts, and goal points, that are routed between at once
-_WALK = 0.01  # the span between two looks along a route
+_WALK = 0.01  # the relative length between two looks along a route
 _LEAST_LOOKS = 24  # along a route, however short it is
 _ANCHOR_LOOKS = 4  # on the way from a lattice point to an end in its cell
 _FOCUS_SLACK = 1.02  # so that the best path lies well inside the ellipse
@@ -111,7 +111,7 @@ class PlaneSurvey:
             path = None if rough else (yield from self._route(planning, outline))
             if path is not None:
                 cell = math.hypot(*outline.pitch) / math.dist(*self._bounds)
-                tolerance = min(cell / self._world.metric.span(path), COARSEST)
+                tolerance = min(cell / self._world.metric.relative_length(path), COARSEST)
                 take = mend_route if outline.level < _EAGER_LEVELS else adopt
                 yield from take(planning, path, max(tolerance, 4 * planning.tolerance))
             focus = outline.focus
@@ -176,7 +176,7 @@ class PlaneSurvey:
     def _trace_what_is_hit(self, planning: Planning, outline: Outline, path: Floats) -> Job[None]:
         """Walk along a path, and account for each run of invalid points on it."""
         metric = self._world.metric
-        count = max(math.ceil(metric.span(path) / _WALK), _LEAST_LOOKS)
+        count = max(math.ceil(metric.relative_length(path) / _WALK), _LEAST_LOOKS)
         fractions = (np.arange(count) + planning.random.random()) / count
         points = metric.at(path, metric.places(path, fractions))
         valid = yield from self._world.labels(points)

@@ -25,15 +25,15 @@ from hzmp_ompl.search.spatial.roadmap.roadmap import Roadmap
 from hzmp_ompl.search.spatial.world_search import WorldSearch
 from hzmp_ompl.worlds.checker import Checker, CheckerWorld
 from hzmp_ompl.worlds.metric import Metric
-from hzmp_ompl.worlds.world import blocked_shares
+from hzmp_ompl.worlds.world import blocked_fractions
 
 Survey = PlaneSurvey | BoxSurvey
 
 _TOLERANCE = 5e-6  # of the cost; the clearance is then about a millionth of the path
 _BUILT_HEAD_START = 6 * HEAD_START  # enough to search built leaves, and check their path strictly
-_FINEST = 1e-6  # the span of the least corner that is looked for in a single motion
+_FINEST = 1e-6  # the relative length of the least corner that is looked for in a single motion
 _MOST_PATHS = 64  # of the latest queries, that the free space is sure to hold
-_TUBE = 2e-4  # the span of the leaves that hold a path where derived obstacles overreach
+_TUBE = 2e-4  # the relative length of the leaves that hold a path where derived obstacles overreach
 
 
 class DerivedModel:
@@ -107,7 +107,9 @@ class DerivedModel:
 
     def certifies(self, start: Floats, end: Floats) -> bool:
         """Whether a motion, given by two rows, passes the strict check of a finished path."""
-        return bool(finish(self.world.run(blocked_shares, start, end, True, fine=_FINEST))[0] > 1)
+        return bool(
+            finish(self.world.run(blocked_fractions, start, end, True, detail=_FINEST))[0] > 1
+        )
 
     @property
     def free_space(self) -> FreeSpace | None:

@@ -113,8 +113,8 @@ class RegionSearch(RoutedSearch):
         interpolate, state = self._goal.coordinates.space.interpolate, self._scratch.raw
         low, high = 0.0, 1.0
         for _ in range(_BISECTIONS if self._goal.is_satisfied(inside) else 0):
-            interpolate(inside, outside, share := (low + high) / 2, state)
-            low, high = (share, high) if self._goal.is_satisfied(state) else (low, share)
+            interpolate(inside, outside, fraction := (low + high) / 2, state)
+            low, high = (fraction, high) if self._goal.is_satisfied(state) else (low, fraction)
             yield False
         interpolate(inside, outside, low, state)
 

@@ -111,8 +111,8 @@ def _displacer(
         last = write_other(space.settled(toward.tolist()))
         first = space.write(point)
         reach = radius * min(2 * random.random(), 1 - 1e-6)
-        share = min(reach / (space.space.distance(first, last) or reach or 1.0), 1.0)
-        space.space.interpolate(first, last, share, moved.raw)
+        fraction = min(reach / (space.space.distance(first, last) or reach or 1.0), 1.0)
+        space.space.interpolate(first, last, fraction, moved.raw)
         return space.read(moved.raw)
 
     return displace

@@ -87,14 +87,14 @@ class CertifiedMotionValidator(ob.MotionValidator):
         register_validator(si, self)
 
     def checkMotion(self, first: Any, last: Any, last_valid: Any = None) -> bool:
-        """`last_valid` is a state and a share to fill, which only OMPL 1.7 hands over."""
+        """`last_valid` is a state and a fraction to fill, which only OMPL 1.7 hands over."""
         space, tests = self.checker.space, self.checker.tests
-        share = tests.first_blocked(state_values(space, first), state_values(space, last))
-        if share <= 1 and last_valid is not None:
-            last_valid.second = share * _SHORT
+        fraction = tests.first_blocked(state_values(space, first), state_values(space, last))
+        if fraction <= 1 and last_valid is not None:
+            last_valid.second = fraction * _SHORT
             if last_valid.first is not None:
-                space.interpolate(first, last, share * _SHORT, last_valid.first)
-        return share > 1
+                space.interpolate(first, last, fraction * _SHORT, last_valid.first)
+        return fraction > 1
 
 
 class PoseRegion(ob.GoalSampleableRegion):

@@ -55,7 +55,7 @@ def mend_route(planning: Planning, path: Floats, tolerance: float) -> Job[Floats
     """Return a route mended where it is blocked, or None. One that leads by enough is accepted."""
     world = planning.world
     cost = planning.cost(path)
-    length = planning.space.span(path)
+    length = planning.space.relative_length(path)
     gain = 1 - cost / planning.best.cost
     certify = cost < planning.cost_to_beat and world.worth_certifying(gain, length)
     detail = _MENDING_DETAIL * tolerance * length

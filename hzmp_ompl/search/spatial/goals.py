@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from hzmp_ompl.arrays import Floats, Ints
+from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import kernel
 from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.base import Goal, Query
 from hzmp_ompl.search.spatial.objective import cost_bound, motion_cost
 from hzmp_ompl.search.spatial.planning import Planning
-from hzmp_ompl.worlds.metric import Metric, settled
+from hzmp_ompl.worlds.metric import Metric, offset, relative_norm, settled
 from hzmp_ompl.worlds.world import Probe, is_free
 
 _MOST_GOALS = 256  # once there is a path; past that the oldest gives way
@@ -36,27 +36,31 @@ def add_goals(planning: Planning, states: Floats) -> Job[None]:
         states = states[planning.space.costs(states, planning.goals).all(axis=1)]
     for begin in range(0, len(states), _BATCH):
         batch = states[begin : begin + _BATCH]
-        verdicts = yield from planning.world.run(
-            _look_at_goals, planning.starts, batch, planning.best.cost, fine=_LINE_DETAIL
+        looks = yield from planning.world.run(
+            _look_at_goals, planning.starts, batch, planning.best.cost, detail=_LINE_DETAIL
         )
-        for goal, (verdict, start) in zip(batch, verdicts.tolist(), strict=True):
+        for row, (verdict, start, length) in enumerate(looks.tolist()):
             if verdict != _USELESS:
-                line = np.array([planning.starts[start], goal])
-                _keep(planning, line)
-                if verdict == _IN_SIGHT:
-                    planning.accept((yield from planning.ended_early(line)))
+                _keep(planning, batch[row : row + 1], length)
+            if verdict == _IN_SIGHT:
+                line = np.array([planning.starts[int(start)], batch[row]])
+                planning.accept((yield from planning.ended_early(line)))
 
 
-def _keep(planning: Planning, line: Floats) -> None:
+def _keep(planning: Planning, goal: Floats, length: float) -> None:
     is_full = planning.best.path is not None and len(planning.goals) >= _MOST_GOALS
-    planning.goals = np.concatenate([planning.goals[int(is_full) :], line[1:]])
-    planning.scale = min(planning.scale, planning.space.span(line)) or 1.0
+    planning.goals = np.concatenate([planning.goals[int(is_full) :], goal])
+    planning.scale = min(planning.scale, length) or 1.0
 
 
 @kernel
-def _look_at_goals(probe: Probe, starts: Floats, goals: Floats, cost: float) -> Ints:
-    """For each goal a row: what it is to its nearest start, and that start. `cost` is to beat."""
-    verdicts = np.empty((len(goals), 2), np.int64)
+def _look_at_goals(probe: Probe, starts: Floats, goals: Floats, cost: float) -> Floats:
+    """For each goal a row: what it is to its nearest start, that start, and their relative length.
+
+    `cost` is the one to beat.
+    """
+    looks = np.empty((len(goals), 3))
+    step = np.empty(goals.shape[1])
     for row in range(len(goals)):
         goal = goals[row]
         nearest = 0
@@ -66,14 +70,17 @@ def _look_at_goals(probe: Probe, starts: Floats, goals: Floats, cost: float) -> 
             if bound < least:
                 nearest = start
                 least = bound
-        verdicts[row, 0] = _USELESS
-        verdicts[row, 1] = nearest
+        verdict = _USELESS
         if least < cost and is_free(probe, goal, goal, probe.measures):
-            verdicts[row, 0] = _HIDDEN
+            verdict = _HIDDEN
             if is_free(probe, starts[nearest], goal, True):
-                verdicts[row, 0] = _IN_SIGHT
+                verdict = _IN_SIGHT
                 cost = min(cost, motion_cost(probe, starts[nearest], goal))
-    return verdicts
+        offset(probe.table, starts[nearest], goal, step)
+        looks[row, 0] = verdict
+        looks[row, 1] = nearest
+        looks[row, 2] = relative_norm(probe.table, step)
+    return looks
 
 
 def draw_goals(planning: Planning) -> Job[None]:

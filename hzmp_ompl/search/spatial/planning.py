@@ -106,7 +106,7 @@ class Planning:
         for end, given in ((0, self.starts), (-1, self.goals)):
             if len(given):
                 nearest = given[self.space.costs(path[end][None], given).argmin()]
-                if self.space.span(np.array([nearest, path[end]])) < _SAME_END:
+                if self.space.relative_length(np.array([nearest, path[end]])) < _SAME_END:
                     path[end] = nearest
         return path
 

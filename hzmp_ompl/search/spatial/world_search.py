@@ -78,7 +78,7 @@ def _search(
             planning.accept(np.array([start, start]))
     yield from add_goals(planning, goal.points)
     if goal.sample is None and len(planning.goals):
-        best.raise_bound(float(planning.bounds(planning.starts, planning.goals).min()))
+        best.raise_bound(min(planning.bounds(planning.starts, planning.goals).ravel().tolist()))
     if in_roadmap is not None and not best.settled:
         yield from in_roadmap.find_first()
         finders = [*finders, in_roadmap.later_finder()]

@@ -16,8 +16,8 @@ from hzmp_ompl.worlds.world import Probe
 MOST_BOXES = 1024
 """Round obstacles would take any number, and carving more takes longer than sampling."""
 
-_STRIDE = 0.015  # the span between two looks along an axis; a narrower gap is found by sampling
-_PRECISION = 1e-6  # the span to which a side is placed, on the valid side of the surface
+_STRIDE = 0.015  # relative, between two looks along an axis; a narrower gap is found by sampling
+_PRECISION = 1e-6  # the relative length to which a side is placed, on the valid side of the surface
 _SAMPLES = 16  # in a new box, and again after each that has cut it
 _MOST_SAMPLES = 8 * _SAMPLES  # a box about a round obstacle could be cut for ever
 _CORNER = 0.02  # of a box's sides: how far inside its corners every other sample lies
@@ -139,12 +139,12 @@ def _first_valid(oracle: Oracle, point: Floats, axis: int, end: float, way: Floa
     """Where the way along an axis from an invalid point to `end` first is valid, or else NaN."""
     for k in range(len(way)):
         way[k] = end - point[k] if k == axis else 0.0
-    span = abs(way[axis]) * oracle.table[axis, SCALE]
-    steps = int(span / _STRIDE) + 1
-    for step in range(1, steps + 1 if span else 0):
+    length = abs(way[axis]) * oracle.table[axis, SCALE]
+    steps = int(length / _STRIDE) + 1
+    for step in range(1, steps + 1 if length else 0):
         if is_valid_at(oracle, point, way, step / steps):
             valid, _ = bisect(
-                oracle, point, way, step / steps, (step - 1) / steps, _PRECISION / span
+                oracle, point, way, step / steps, (step - 1) / steps, _PRECISION / length
             )
             return point[axis] + valid * way[axis]
     return math.nan

@@ -13,7 +13,7 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import lean
 from hzmp_ompl.worlds.checker.data import SPACING, Checking, first_invalid
 from hzmp_ompl.worlds.checker.oracle import MOST_POINTS, ask
-from hzmp_ompl.worlds.metric import SCALE, SIZE, advance, span_of
+from hzmp_ompl.worlds.metric import SCALE, SIZE, advance, relative_norm
 from hzmp_ompl.worlds.random import normal
 
 _ASIDE = 0.7  # of the gap between stations: that deep, a right-angled corner is wider than the gap
@@ -25,47 +25,47 @@ _TINY = 1e-300
 
 
 @lean
-def poking_corner(data: Checking, start: Floats, span: float) -> float:
+def poking_corner(data: Checking, start: Floats, length: float) -> float:
     """A fraction at which the motion is invalid, or infinity. It tries two opposite sides."""
     table = data.oracle.table
     n = len(start)
     if n == 1:
         return math.inf
-    parts = min(int(span / data.settings[SPACING]) + 2, MOST_POINTS - 1)
-    _draw_direction_across(data, span)
+    parts = min(int(length / data.settings[SPACING]) + 2, MOST_POINTS - 1)
+    _draw_direction_across(data, length)
     # A random direction has about 1 / √(n - 1) of its length along the normal of an obstacle.
-    distance = _ASIDE * span / parts * math.sqrt(n - 1)
-    scale = distance / (span_of(table, data.across) + _TINY)
+    distance = _ASIDE * length / parts * math.sqrt(n - 1)
+    scale = distance / (relative_norm(table, data.across) + _TINY)
     for sign in (1.0, -1.0):
         for k in range(n):
             data.side[k] = sign * scale * data.across[k]
-        fraction = _close_in(data, start, parts, span)
+        fraction = _close_in(data, start, parts, length)
         if fraction <= 1:
             return fraction
     return math.inf
 
 
 @lean
-def _draw_direction_across(data: Checking, span: float) -> None:
+def _draw_direction_across(data: Checking, length: float) -> None:
     """Set `across` to a random direction, less its part along the motion."""
     table = data.oracle.table
     along = 0.0
     for k in range(len(data.step)):
         data.across[k] = normal(data.stream) * table[k, SIZE]
-        along += data.across[k] * data.step[k] * (table[k, SCALE] / span) ** 2
+        along += data.across[k] * data.step[k] * (table[k, SCALE] / length) ** 2
     for k in range(len(data.step)):
         data.across[k] -= along * data.step[k]
 
 
 @lean
-def _close_in(data: Checking, start: Floats, parts: int, span: float) -> float:
+def _close_in(data: Checking, start: Floats, parts: int, length: float) -> float:
     """Follow what the row at the offset `side` meets, down to the motion."""
     count = parts + 1
     for j in range(count):
         data.stations[j] = j
-    while span / parts > _LEAST_GAP:
+    while length / parts > _LEAST_GAP:
         hits = _ask_beside(data, start, parts, count)
-        is_fine = span / parts < _WALL_GAP * data.settings[SPACING]
+        is_fine = length / parts < _WALL_GAP * data.settings[SPACING]
         if hits > _MOST_FOLLOWED or (is_fine and hits > 2 * _REFINEMENT):
             hits = _thin_runs(data, hits)
         for j in range(hits):

@@ -1,6 +1,6 @@
 """The arrays of a checker's world, which all its kernels share.
 
-Lengths here are spans: distances once the space is scaled to a diagonal of 1 (see `metric.py`).
+Lengths here are relative: distances once the space is scaled to a diagonal of 1 (see `metric.py`).
 """
 
 import math

@@ -7,7 +7,7 @@ from hzmp_ompl.compiled import lean
 from hzmp_ompl.sets.cells import dot
 from hzmp_ompl.worlds.checker.data import BOX_SIDE_NEARNESS, FACET_COUNT, OFFSET, TILT, Checking
 from hzmp_ompl.worlds.checker.oracle import Oracle, bisect, is_valid_at
-from hzmp_ompl.worlds.metric import HIGH, LOW, SCALE, SIZE, copy_state, span_of
+from hzmp_ompl.worlds.metric import HIGH, LOW, SCALE, SIZE, copy_state, relative_norm
 
 _PATCH = 4  # the radius of the patch on which a normal is measured, in details
 _WIDEST_PATCH = 1e-3  # a wider one would feel the curvature of ordinary obstacles
@@ -37,10 +37,10 @@ def facet_between(
     way = data.step
     for k in range(len(free)):
         way[k] = blocked[k] - free[k]
-    span = span_of(oracle.table, way)
-    if not span or not is_valid_at(oracle, free, way, 0.0) or is_valid_at(oracle, free, way, 1.0):
+    length = relative_norm(oracle.table, way)
+    if not length or not is_valid_at(oracle, free, way, 0.0) or is_valid_at(oracle, free, way, 1.0):
         return 0
-    row = _known_facet(data, free, way, detail / _PATCH / span)
+    row = _known_facet(data, free, way, detail / _PATCH / length)
     if row < 0:
         row = min(int(data.settings[FACET_COUNT]), len(data.facets) - 1)
         _measure_facet(data, free, way, detail, data.facets[row])
@@ -56,7 +56,7 @@ def _measure_facet(data: Checking, free: Floats, way: Floats, detail: float, fac
     """Fill the row of the facet at which a way from a valid point turns invalid."""
     oracle = data.oracle
     n = len(free)
-    span = span_of(oracle.table, way)
+    way_length = relative_norm(oracle.table, way)
     bits = min(max(int(-math.log2(detail)) - _SPARED_BITS, _LEAST_BITS), _MOST_BITS)
     radius = min(_PATCH * detail, _WIDEST_PATCH)
     normal = facet[:n]
@@ -65,10 +65,12 @@ def _measure_facet(data: Checking, free: Floats, way: Floats, detail: float, fac
     valid, invalid = 0.0, 1.0
     for _ in range(_PATCHES):
         # The point must be nearer to the surface than the last bit of an angle can tell.
-        valid, invalid = bisect(oracle, free, way, valid, invalid, radius * 0.5**bits / 2 / span)
+        valid, invalid = bisect(
+            oracle, free, way, valid, invalid, radius * 0.5**bits / 2 / way_length
+        )
         for k in range(n):
             point[k] = free[k] + invalid * way[k]
-            outward[k] = -way[k] / span
+            outward[k] = -way[k] / way_length
         _measure_normal(oracle, point, outward, radius, bits, normal, data.side)
         if abs(dot(outward, normal) - 1) < _FLAT:
             break
@@ -140,7 +142,7 @@ def _measure_normal(
     normal: Floats,
     tangent: Floats,
 ) -> None:
-    """Set `normal` at a point of the surface, from which `outward`, of span 1, leads out.
+    """Set `normal` at a point of the surface, which the relative unit `outward` leaves.
 
     For each axis e, bisection finds the angle θ at which cos θ · e + sin θ · outward lies in the
     surface. Then normal · e = -tan θ, if the normal is scaled so that normal · outward = 1. On a

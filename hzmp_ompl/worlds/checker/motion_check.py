@@ -32,7 +32,7 @@ from hzmp_ompl.worlds.checker.oracle import (
     record,
     segment_count,
 )
-from hzmp_ompl.worlds.metric import SCALE, span_of
+from hzmp_ompl.worlds.metric import SCALE, relative_norm
 
 STRICT_FACETS = 10
 """Behind how many of the nearest facets the strict check tests a motion."""
@@ -61,21 +61,21 @@ def _blocked_at(data: Checking, start: Floats, end: Floats, certify: bool) -> fl
     """A fraction of the motion at which it is invalid, or infinity."""
     for k in range(len(start)):
         data.step[k] = end[k] - start[k]
-    span = span_of(data.oracle.table, data.step)
-    if span == 0:
+    length = relative_norm(data.oracle.table, data.step)
+    if length == 0:
         data.fractions[0] = 1.0
         return first_invalid(data, start, 1)
     is_taut = data.settings[DETAIL] < 1
-    parts = int(span / data.settings[SPACING]) + 1
+    parts = int(length / data.settings[SPACING]) + 1
     parts = max(parts, _LEAST_PARTS if is_taut else _LEAST_TREE_PARTS)
     if certify:
         promised = segment_count(data.oracle, start, end)
         parts = promised * math.ceil(parts / promised)  # so OMPL's own points are among them
     listed = _list_behind_facets(data, start, certify)
-    listed = _list_near_ends(data, span, listed)
+    listed = _list_near_ends(data, length, listed)
     fraction = _check_evenly(data, start, parts, listed)
     if fraction > 1 and certify and is_taut:
-        fraction = poking_corner(data, start, span)
+        fraction = poking_corner(data, start, length)
     if fraction > 1 and data.validates_motions and not is_allowed(data.oracle, start, end):
         return 0.5  # a validator does not say where
     return fraction
@@ -123,14 +123,14 @@ def _insert(data: Checking, count: int, fraction: float, distance: float) -> Non
 
 
 @lean
-def _list_near_ends(data: Checking, span: float, count: int) -> int:
+def _list_near_ends(data: Checking, length: float, count: int) -> int:
     """Add the end to `count` listed fractions, and places ever nearer to both ends."""
     data.fractions[count] = 1.0
     count += 1
-    gap = min(data.settings[SPACING], span / _LEAST_PARTS) / _GRADING
+    gap = min(data.settings[SPACING], length / _LEAST_PARTS) / _GRADING
     while gap > 2 * data.settings[DETAIL] and count < _BATCH:
-        data.fractions[count] = gap / span
-        data.fractions[count + 1] = 1 - gap / span
+        data.fractions[count] = gap / length
+        data.fractions[count + 1] = 1 - gap / length
         count += 2
         gap /= _GRADING
     return count

@@ -101,15 +101,17 @@ class CheckerWorld(World):
         finest = self.caller.checker.resolution / _SPACING_RANGE
         settings[SPACING] = max(_NARROWING * settings[SPACING], finest)
 
-    def worth_certifying(self, gain: float, span: float) -> bool:
+    def worth_certifying(self, gain: float, length: float) -> bool:
         calls = self.caller.calls
         if gain < _LEAST_GAIN or (gain < _LARGE_GAIN and calls < self._next_strict_check):
             return False
-        price = _STRICT_CALLS * span / self.caller.checker.resolution
+        price = _STRICT_CALLS * length / self.caller.checker.resolution
         self._next_strict_check = calls + _BETWEEN_CHECKS * price
         return True
 
-    def run(self, kernel: Callable[..., Result], *arguments: Any, fine: float = 1.0) -> Job[Result]:
+    def run(
+        self, kernel: Callable[..., Result], *arguments: Any, detail: float = 1.0
+    ) -> Job[Result]:
         """Run a kernel again and again, until it gets to its end before time is up.
 
         A kernel cannot wait for the next slice of time, so each run replays the journal of the
@@ -118,7 +120,7 @@ class CheckerWorld(World):
         """
         if self.caller.is_between_slices:  # a termination condition checks a path, inside a kernel
             spare = CheckerWorld(self.metric, self.caller.checker)
-            return (yield from spare.run(kernel, *arguments, fine=fine))
+            return (yield from spare.run(kernel, *arguments, detail=detail))
         data, oracle = self.data, self.data.oracle
         self._runs += 1
         seed = self._runs
@@ -128,7 +130,7 @@ class CheckerWorld(World):
             oracle.state[CURSOR] = 0
             oracle.state[HALTED] = False
             oracle.work[0] = 0
-            data.settings[DETAIL] = fine
+            data.settings[DETAIL] = detail
             data.stream[0] = seed
             result = kernel(self.probe, *arguments)
             if not oracle.state[HALTED]:

@@ -35,7 +35,7 @@ class Ball(NamedTuple):
 
 @lean
 def hit(ball: Ball, a: Vector, b: Vector, first: bool) -> float:
-    """A share of the motion from a to b that is blocked, or infinity."""
+    """A fraction of the motion from a to b that is blocked, or infinity."""
     return first_hit(ball.trees, a, b, ball.radius + ball.margin, ball.margin / 4, first)
 
 
@@ -52,8 +52,8 @@ def _least_distance(boxes: Floats, row: int, a: Vector, step: Vector) -> float:
     low, high = vector_at(boxes, row, LOW), vector_at(boxes, row, HIGH)
     half = scaled(minus(high, low), 0.5)
     offset = minus(along(low, half, 1.0), a)
-    share = min(max(dot(offset, step) / (dot(step, step) + 1e-300), 0.0), 1.0)
-    x, y, z = along(offset, step, -share)
+    fraction = min(max(dot(offset, step) / (dot(step, step) + 1e-300), 0.0), 1.0)
+    x, y, z = along(offset, step, -fraction)
     square = x * x + y * y + z * z
     return (square - abs(x) * half[0] - abs(y) * half[1] - abs(z) * half[2]) / math.sqrt(
         square + 1e-300
@@ -76,7 +76,7 @@ def _nearest_ahead(
     """
     nodes, primitives, frames, alive = tree
     normals, offsets, count = planes
-    found, share, away, slowness = -1, 0.0, (0.0, 0.0, 0.0), inverse(step)
+    found, fraction, away, slowness = -1, 0.0, (0.0, 0.0, 0.0), inverse(step)
     waiting, top = scratch(), 2  # pairs of a node and its least distance
     waiting[0], waiting[1] = 0.0, -math.inf
     while top:
@@ -105,13 +105,13 @@ def _nearest_ahead(
             if size:
                 distance, t, direction = approach(primitives, frames, i, a, step, best, slack)
                 if distance < best:
-                    best, found, share, away = distance, i, t, direction
+                    best, found, fraction, away = distance, i, t, direction
             elif top > bottom and least > waiting[bottom + 1]:  # the nearer child goes on top
                 waiting[top], waiting[top + 1] = waiting[bottom], waiting[bottom + 1]
                 waiting[bottom], waiting[bottom + 1], top = i, least, top + 2
             else:
                 waiting[top], waiting[top + 1], top = i, least, top + 2
-    return best, found, share, away
+    return best, found, fraction, away
 
 
 @lean
@@ -141,21 +141,21 @@ def contacts(
     begin = a[0], a[1], a[2]
     step, slack, count = minus((b[0], b[1], b[2]), begin), ball.margin / 4, 0
     while count < len(at):  # meanwhile `gaps` holds the offsets of the planes
-        best, level, found, share, away = ball.radius + reach, 0, -1, 0.0, (0.0, 0.0, 0.0)
+        best, level, found, fraction, away = ball.radius + reach, 0, -1, 0.0, (0.0, 0.0, 0.0)
         for k in range(len(ball.trees)):
             if len(ball.trees[k].nodes):
                 nearest = _nearest_ahead(
                     ball.trees[k], begin, step, best, slack, (normals, gaps, count)
                 )
                 if nearest[1] >= 0:
-                    (best, found, share, away), level = nearest, k
+                    (best, found, fraction, away), level = nearest, k
         if found < 0:
             break
         tree = ball.trees[level]
         if dot(away, away) == 0:
-            away = _way_out(tree, found, along(begin, step, share), step)
+            away = _way_out(tree, found, along(begin, step, fraction), step)
         put_vector(normals, count, 0, away)
-        at[count], gaps[count] = share, support(tree.primitives, tree.frames, found, away)
+        at[count], gaps[count] = fraction, support(tree.primitives, tree.frames, found, away)
         count += 1
     for j in range(count):
         gaps[j] = dot(vector_at(normals, j, 0), along(begin, step, at[j])) - gaps[j] - ball.radius

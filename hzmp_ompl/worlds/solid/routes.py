@@ -50,7 +50,7 @@ def routes(
 
 
 def new_lattice(bounds: Floats, voxels: Voxels | None, shift: Floats) -> Lattice:
-    """A lattice over the bounds, moved by shares of them. It holds the centres of any voxels."""
+    """A lattice over the bounds, moved by fractions of them. It holds the centres of any voxels."""
     low, high = bounds
     size = float((high - low).max()) or 1.0
     unit, origin = 4 * size / 2**BITS, low - (shift + 0.5) * size / 2

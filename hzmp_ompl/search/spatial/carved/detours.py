@@ -39,7 +39,7 @@ _DETOUR_MARGINS = 64  # on top of that, since the solids count as grown
 _COORDINATES_A_SLICE = 10_000  # of the solids that are sorted out
 
 
-class Terrain:
+class MeshQuery:
     """A query in one mesh, which is the bounds less `solids` if those are known."""
 
     def __init__(self, planning: CarvedPlanning, mesh: Mesh, solids: Cells | None) -> None:

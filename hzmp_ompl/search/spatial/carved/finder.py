@@ -9,7 +9,7 @@ from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
 from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.base import path_length
 from hzmp_ompl.search.spatial.carved.corridors import shorten
-from hzmp_ompl.search.spatial.carved.detours import Terrain
+from hzmp_ompl.search.spatial.carved.detours import MeshQuery
 from hzmp_ompl.search.spatial.carved.planning import CarvedPlanning
 from hzmp_ompl.search.spatial.carved.proving.relaxation import Relaxation
 from hzmp_ompl.search.spatial.carved.routes import route
@@ -41,7 +41,7 @@ _EXACT_WORK = 8 * SLICE
 _SAME_COST = 1e-7  # relative: such a candidate is the best path again
 
 
-def find_in(mesh_query: Terrain) -> Job[None]:
+def find_in(mesh_query: MeshQuery) -> Job[None]:
     """Search a mesh that is all of free space, for ever; or prove that there is no path."""
     planning = mesh_query.planning
     corridor = yield from route(mesh_query.mesh, mesh_query.ends)
@@ -65,7 +65,7 @@ def find_in_coarse(planning: CarvedPlanning, mesh: Mesh) -> Job[None]:
     slid = None
     spent = 0
     spent_at_gain = 0
-    for work in find_in(Terrain(coarse, mesh, None)):
+    for work in find_in(MeshQuery(coarse, mesh, None)):
         yield work
         spent += work
         path = coarse.best.path
@@ -88,7 +88,7 @@ def find_by_carving(planning: CarvedPlanning, obstacles: Obstacles, exact: bool)
     If they are `exact`, a mesh without a path proves that there is none.
     """
     relaxation = Relaxation(obstacles)
-    mesh_query = Terrain(planning, relaxation.mesh, relaxation.solids)
+    mesh_query = MeshQuery(planning, relaxation.mesh, relaxation.solids)
     has_free_path = False
     for rounds in itertools.count():
         path = None
@@ -118,7 +118,7 @@ def find_by_carving(planning: CarvedPlanning, obstacles: Obstacles, exact: bool)
             continue
 
         if (yield from relaxation.exclude(path, hits)):
-            mesh_query = Terrain(planning, relaxation.mesh, relaxation.solids)
+            mesh_query = MeshQuery(planning, relaxation.mesh, relaxation.solids)
         elif not has_free_path and rounds > _MOST_ROUNDS:
             return
 
@@ -131,7 +131,7 @@ def _with_near_solids(relaxation: Relaxation, path: Floats, hits: Ints, rounds: 
     return near if len(near) <= _NEAR_FOR_A_HIT * len(hits) + relaxation.solids.size else hits
 
 
-def _improve(mesh_query: Terrain, path: Floats) -> Job[Floats]:
+def _improve(mesh_query: MeshQuery, path: Floats) -> Job[Floats]:
     """Move a path's bends while that gains and may beat the best. Returns the last path."""
     planning = mesh_query.planning
     fraction = _WIDE_MOVE
@@ -153,7 +153,7 @@ def _improve(mesh_query: Terrain, path: Floats) -> Job[Floats]:
         path = moved
 
 
-def _candidate(mesh_query: Terrain) -> Job[Floats | None]:
+def _candidate(mesh_query: MeshQuery) -> Job[Floats | None]:
     """Return a new path that may shorten to the best: all new, or the best with a new stretch."""
     planning = mesh_query.planning
     best = planning.best.path

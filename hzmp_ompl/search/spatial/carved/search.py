@@ -11,7 +11,7 @@ from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
 from hzmp_ompl.jobs import Job
 from hzmp_ompl.search.base import Query, margin_allowance, nearest_goal, path_length
 from hzmp_ompl.search.spatial.carved.anchors import anchors_among, anchors_in_leaves
-from hzmp_ompl.search.spatial.carved.detours import Terrain
+from hzmp_ompl.search.spatial.carved.detours import MeshQuery
 from hzmp_ompl.search.spatial.carved.finder import find_by_carving, find_in, find_in_coarse
 from hzmp_ompl.search.spatial.carved.planning import CarvedPlanning, straight_line
 from hzmp_ompl.search.spatial.carved.proving.prover import prove_by_carving, prove_in, prove_sealed
@@ -181,7 +181,7 @@ class CarvedFinder:
         if obstacles is None or not self._carved.needs_sampling:
             assert mesh is not None
             solids = obstacles.cores if obstacles else None
-            return [Finder(find_in(Terrain(planning, mesh, solids)))]
+            return [Finder(find_in(MeshQuery(planning, mesh, solids)))]
         finders = [] if mesh is None else [Finder(find_in_coarse(planning, mesh))]
         finders.append(Finder(find_by_carving(planning, obstacles, obstacles is relaxed)))
         finders.append(self._tree_finder())
@@ -199,4 +199,4 @@ class CarvedFinder:
         if relaxed is not None:
             yield from prove_by_carving(self.planning, relaxed)
         elif mesh is not None:
-            yield from prove_in(Terrain(self.planning, mesh, None))
+            yield from prove_in(MeshQuery(self.planning, mesh, None))

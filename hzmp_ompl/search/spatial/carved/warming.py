@@ -8,7 +8,7 @@ from hzmp_ompl.jobs import finish
 from hzmp_ompl.scene import Ball, Box, Polytope, Scene, Shape
 from hzmp_ompl.search.base import Query
 from hzmp_ompl.search.spatial.carved.corridors import shorten
-from hzmp_ompl.search.spatial.carved.detours import Terrain
+from hzmp_ompl.search.spatial.carved.detours import MeshQuery
 from hzmp_ompl.search.spatial.carved.planning import CarvedPlanning
 from hzmp_ompl.search.spatial.carved.routes import route
 from hzmp_ompl.search.spatial.warming import exercise
@@ -42,7 +42,7 @@ def _search(shape: Shape) -> None:
     )
     mesh = whole_mesh(obstacles.bounds, obstacles.cores, obstacles.margin)
     assert mesh is not None
-    mesh_query = Terrain(planning, mesh, obstacles.cores)
+    mesh_query = MeshQuery(planning, mesh, obstacles.cores)
     corridor = finish(route(mesh, mesh_query.ends))
     assert corridor is not None
     path = finish(shorten(mesh, mesh_query.ends, corridor, planning.pad))

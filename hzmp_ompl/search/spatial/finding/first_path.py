@@ -13,7 +13,7 @@ from hzmp_ompl.search.spatial.planning import Planning
 from hzmp_ompl.search.spatial.shortening.mending import Detour, mend
 from hzmp_ompl.search.spatial.shortening.shortcuts import Shortcuts, shortcut
 from hzmp_ompl.worlds.metric import settled
-from hzmp_ompl.worlds.world import blocked_shares
+from hzmp_ompl.worlds.world import blocked_fractions
 
 LONGEST_EDGE = 0.06
 """A relative length. On arms, half and twice this both took longer."""
@@ -103,7 +103,7 @@ def nearest_approach(planning: Planning, goals: Floats) -> Job[Floats | None]:
     path = yield from shortcut(world, planning.trees.branch_toward(goals), Shortcuts())
     ray = np.array([path[-1], goals[space.costs(goals, path[-1:]).argmin()]])
     states = space.at(ray, np.linspace(0, 1, _APPROACH_STEPS + 1))
-    blocked = (yield from world.run(blocked_shares, states[:-1], states[1:], False)) <= 1
+    blocked = (yield from world.run(blocked_fractions, states[:-1], states[1:], False)) <= 1
     path = np.vstack([path, states[np.append(blocked, True).argmax()]])
     while len(path) > 1:
         mended = yield from mend(world, path, True, _APPROACH_DETOUR, 0)

@@ -130,7 +130,7 @@ def _bent_line(
     planning: Planning, starts: Floats, goals: Floats, rival: Floats
 ) -> Job[Floats | None]:
     random = planning.random
-    length = planning.space.span(rival)
+    length = planning.space.relative_length(rival)
     line = np.array([ends[random.integers(len(ends))] for ends in (starts, goals)])
     growth = 1 + _log_uniform(random, *_BEND_STEPS)
     detour = Detour(_NEAREST_BEND * length, _FARTHEST_BEND * length, growth)
@@ -143,7 +143,7 @@ def _route_of_trees(
     """Return the route of two new trees, if a random effort finds one."""
     random = planning.random
     sampling = planning.sampling
-    length = planning.space.span(rival)
+    length = planning.space.relative_length(rival)
     bound = planning.cost(rival) * (1 + _LOOSEST_BOUND * random.random() ** 2)
     if planning.world.measures and random.random() < _UNBOUNDED:
         bound = math.inf

@@ -33,11 +33,11 @@ from hzmp_ompl.worlds.metric import (
     distance,
     offset,
     relative_gap,
+    relative_norm,
     settle,
-    span_of,
 )
 from hzmp_ompl.worlds.random import Stream, new_stream, uniform
-from hzmp_ompl.worlds.world import Probe, World, blocked_share, put_half_spaces
+from hzmp_ompl.worlds.world import Probe, World, blocked_fraction, put_half_spaces
 
 MANY_AXES = 6
 """From here up, trees wander far and stick in tight places, as those of an arm do."""
@@ -239,11 +239,13 @@ def _extend(
     while edges:
         origin = trees.states[tree, node]
         offset(table, origin, target, step)
-        fraction = edge * (0.5 + uniform(grower.stream)) / (span_of(table, step) + 1e-300)
+        fraction = edge * (0.5 + uniform(grower.stream)) / (relative_norm(table, step) + 1e-300)
         fraction = min(fraction, growth.longest / (distance(table, origin, target) + 1e-300), 1.0)
         advance(table, origin, step, fraction, state)
         arrives = fraction == 1 and not walls
-        if walls and not _slide(table, grower, walls, origin, fraction * span_of(table, step)):
+        if walls and not _slide(
+            table, grower, walls, origin, fraction * relative_norm(table, step)
+        ):
             break
         settle(table, state)
         end = target if arrives else state
@@ -266,12 +268,14 @@ def _extend(
 
 @lean
 def _blocked_edge(probe: Probe, tree: int, origin: Floats, end: Floats, certify: bool) -> float:
-    """As `blocked_share`, in the direction in which a path would pass the edge."""
+    """As `blocked_fraction`, in the direction in which a path would pass the edge."""
     if tree == FROM_STARTS or not probe.directed:
-        return blocked_share(probe, origin, end, certify)
-    if blocked_share(probe, end, end, certify) <= 1:  # a check takes its motion's start to be free
+        return blocked_fraction(probe, origin, end, certify)
+    if (
+        blocked_fraction(probe, end, end, certify) <= 1
+    ):  # a check takes its motion's start to be free
         return 0.0
-    return blocked_share(probe, end, origin, certify)
+    return blocked_fraction(probe, end, origin, certify)
 
 
 @lean

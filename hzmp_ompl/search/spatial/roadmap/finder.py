@@ -15,7 +15,7 @@ from hzmp_ompl.search.spatial.shortening.ends import FIXED_END, Outcome
 from hzmp_ompl.search.spatial.shortening.mending import Detour, mend
 from hzmp_ompl.search.spatial.shortening.rounds import MOVED, Round
 from hzmp_ompl.search.spatial.shortening.tightening import Tightening
-from hzmp_ompl.worlds.world import blocked_shares
+from hzmp_ompl.worlds.world import blocked_fractions
 
 _MOST_CUTS = 2  # of one round; its later faults are mostly beside those
 _GOALS_AT_ONCE = 8
@@ -95,7 +95,7 @@ def _answer(planning: Planning, roadmap: Roadmap, watched: Watched, goals: Float
     detour = Detour.beside(planning.scale)
     path = yield from mend(world, route, True, detour, planning.next_seed())
     if path is not route:
-        fractions = yield from world.run(blocked_shares, route[:-1], route[1:], world.measures)
+        fractions = yield from world.run(blocked_fractions, route[:-1], route[1:], world.measures)
         blocked = np.flatnonzero(fractions <= 1)
         roadmap.note_faults(planning.space.at(route, blocked + fractions[blocked]))
     if path is not None:

@@ -204,7 +204,9 @@ class Roadmap:
 
     def add_mended(self, world: World, path: Floats) -> Job[None]:
         """Add thin leaves about a path, which is first bent round whatever blocks it."""
-        mended = yield from mend(world, path, True, Detour.beside(world.metric.span(path)), 0)
+        mended = yield from mend(
+            world, path, True, Detour.beside(world.metric.relative_length(path)), 0
+        )
         if mended is not None:
             yield from self._add_path(world, mended)
 

@@ -12,7 +12,7 @@ from hzmp_ompl.search.spatial.shortening.corridor import END, Cuts, no_cuts
 from hzmp_ompl.search.spatial.shortening.limits import Freedom
 from hzmp_ompl.search.spatial.shortening.rounds import FAILED, MOVED, Round, tighten_once
 from hzmp_ompl.worlds.metric import SIZE
-from hzmp_ompl.worlds.world import World, blocked_shares, contact_planes
+from hzmp_ompl.worlds.world import World, blocked_fractions, contact_planes
 
 Outcome = tuple[int, Floats, Floats]
 """As `tighten_once` returns it."""
@@ -30,7 +30,7 @@ class End:
         """Return what one round makes of a path."""
         cuts = cuts or no_cuts(path.shape[1])
         freedom = self._freedom(trust, path[-1])
-        return world.run(tighten_once, path, cuts, freedom, settings, fine=settings.clearance)
+        return world.run(tighten_once, path, cuts, freedom, settings, detail=settings.clearance)
 
     def _freedom(self, trust: float, end: Floats) -> Freedom:
         return Freedom(trust, False, end, end, end, 0.0)
@@ -67,7 +67,10 @@ class _EndInRegion(End):
         for _ in range(_MOST_FACETS):
             outcome, moved, faults = yield from super().tighten(world, path, trust, settings, cuts)
             end = moved[-1:]
-            if outcome != MOVED or (yield from region.run(blocked_shares, end, end, False))[0] > 1:
+            if (
+                outcome != MOVED
+                or (yield from region.run(blocked_fractions, end, end, False))[0] > 1
+            ):
                 return outcome, moved, faults
             _, normals, offsets, _ = yield from region.run(
                 contact_planes, path[-1:], end, settings.clearance, 1

@@ -8,9 +8,9 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.jobs import SLICE, Job
-from hzmp_ompl.worlds.metric import SCALE, SIZE, advance, confine, offset, span_of, unwrap
+from hzmp_ompl.worlds.metric import SCALE, SIZE, advance, confine, offset, relative_norm, unwrap
 from hzmp_ompl.worlds.random import Stream, new_stream, normal, uniform
-from hzmp_ompl.worlds.world import Probe, World, blocked_share, is_free
+from hzmp_ompl.worlds.world import Probe, World, blocked_fraction, is_free
 
 _MOST_BENDS = 12  # that mending may put into one segment
 _NEAREST = 1 / 512  # of a route: about how deep a motion cuts in between two quick checks
@@ -38,7 +38,7 @@ class Detour(NamedTuple):
 
 
 def mend(
-    world: World, path: Floats, certify: bool, detour: Detour, seed: int, fine: float = 1.0
+    world: World, path: Floats, certify: bool, detour: Detour, seed: int, detail: float = 1.0
 ) -> Job[Floats | None]:
     """Return a free path with the same ends, bent round what blocks this one; or None.
 
@@ -48,7 +48,7 @@ def mend(
     fewest_left = len(path)  # waypoints; each time that they get fewer, a motion has been passed
     bends = 0
     while True:
-        here, fraction = yield from world.run(_first_fault, path, here, certify, fine=fine)
+        here, fraction = yield from world.run(_first_fault, path, here, certify, detail=detail)
         if here == len(path) - 1:
             return path
         if fraction > 1:
@@ -60,7 +60,7 @@ def mend(
         if bends == _MOST_BENDS:
             return None
         seed += 1
-        fine = min(fine, detour.nearest / 2)  # a mended path grazes what blocked it
+        detail = min(detail, detour.nearest / 2)  # a mended path grazes what blocked it
         bend, replaces = yield from world.run(
             _free_state_beside, path[here], path[here + 1], fraction, detour, seed
         )
@@ -73,7 +73,7 @@ def mend(
 def _first_fault(probe: Probe, path: Floats, here: int, certify: bool) -> tuple[int, float]:
     """Check from segment `here` on, for a slice. Returns where it stopped, and that fraction."""
     while here < len(path) - 1 and probe.work[0] < SLICE:
-        fraction = blocked_share(probe, path[here], path[here + 1], certify)
+        fraction = blocked_fraction(probe, path[here], path[here + 1], certify)
         if fraction <= 1:
             return here, fraction
         here += 1
@@ -119,7 +119,7 @@ def _middle_of_blocked(
     middle = 0.0
     for sign in (-1.0, 1.0):
         edge = fraction
-        stride = sign * detour.nearest / (span_of(probe.table, step) + 1e-300)
+        stride = sign * detour.nearest / (relative_norm(probe.table, step) + 1e-300)
         while 0 < edge + stride < 1:
             advance(probe.table, a, step, edge + stride, state)
             if is_free(probe, state, state, False):
@@ -146,10 +146,10 @@ def _put_sideways(
         if k != certain and uniform(stream) >= chance:
             side[k] *= _UNMOVED
         along += side[k] * step[k] * table[k, SCALE] ** 2
-    along *= is_square / (span_of(table, step) ** 2 + 1e-300)
+    along *= is_square / (relative_norm(table, step) ** 2 + 1e-300)
     for k in range(len(side)):
         side[k] -= along * step[k]
-    length = span_of(table, side) + 1e-300
+    length = relative_norm(table, side) + 1e-300
     for k in range(len(side)):
         side[k] /= length
 

@@ -37,7 +37,7 @@ from hzmp_ompl.worlds.metric import (
     relative_gap,
     unwrap,
 )
-from hzmp_ompl.worlds.world import Probe, blocked_share, put_half_spaces
+from hzmp_ompl.worlds.world import Probe, blocked_fraction, put_half_spaces
 
 MOVED, TAUT, FAILED = range(3)
 """How a round ends: with a cheaper free path, with nothing to gain, or with every try blocked."""
@@ -227,7 +227,7 @@ def _retreat(probe: Probe, anchors: Floats, points: Floats) -> None:
     for kept in _RETREATS:
         is_clear = True
         for i in range(len(points) - 1):
-            if blocked_share(probe, points[i], points[i + 1], probe.measures) <= 1:
+            if blocked_fraction(probe, points[i], points[i + 1], probe.measures) <= 1:
                 is_clear = False
                 for end in range(max(i, 1), i + 2):
                     for k in range(points.shape[1]):
@@ -255,7 +255,7 @@ def _cut_at_faults(
     for bend in range(len(bends) - 2, -1, -1):  # backwards, since cuts may split segments
         a = points[bends[bend]]
         b = points[bends[bend + 1]]
-        fraction = blocked_share(probe, a, b, probe.measures)
+        fraction = blocked_fraction(probe, a, b, probe.measures)
         if fraction > 1:
             continue
         blocked = faults[count]
@@ -287,7 +287,7 @@ def _ask_between(
     table = probe.table
     if not probe.measures:
         return _ask(probe, free, blocked, settings.clearance, 1, scratch)
-    fraction = min(blocked_share(probe, free, blocked, True), 1.0)
+    fraction = min(blocked_fraction(probe, free, blocked, True), 1.0)
     interpolate(table, free, blocked, fraction, scratch.contact)
     reach = (
         _FAULT_REACH * relative_gap(table, free, blocked) * _mean_size(table)

@@ -37,10 +37,10 @@ def shortcut(world: World, path: Floats, settings: Shortcuts, seed: int = 0) -> 
     """Return a free path with waypoints skipped, corners cut, and waypoints skipped again."""
     done = 0
     tries = settings.tries
-    fine = settings.nearest**2 if tries else 1.0
+    detail = settings.nearest**2 if tries else 1.0
     while done < len(path) - 2 or (tries and len(path) > 2):
         path, done, tries = yield from world.run(
-            _shortcut, path, done, tries, settings, seed + tries, fine=fine
+            _shortcut, path, done, tries, settings, seed + tries, detail=detail
         )
     return path
 

@@ -101,7 +101,7 @@ class Tightening:
         self.path = path
         self.cost = self._planning.cost(path)
         self.free = True
-        self._length = self._planning.space.span(path)
+        self._length = self._planning.space.relative_length(path)
 
     @property
     def has_stages_left(self) -> bool:

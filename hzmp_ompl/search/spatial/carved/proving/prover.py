@@ -8,7 +8,7 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
 from hzmp_ompl.jobs import SLICE, Job
-from hzmp_ompl.search.spatial.carved.detours import Terrain
+from hzmp_ompl.search.spatial.carved.detours import MeshQuery
 from hzmp_ompl.search.spatial.carved.planning import CarvedPlanning, straight_line
 from hzmp_ompl.search.spatial.carved.proving.geodesics import ball_bound
 from hzmp_ompl.search.spatial.carved.proving.relaxation import Relaxation
@@ -20,7 +20,7 @@ _TOUCHING = 1e-7  # of the cost, beyond two margins: a solid so near to a path m
 _SETTLED_GAP = 1e-5  # of the cost: what is left of it when all nodes are closed is rounding
 
 
-def prove_in(mesh_query: Terrain) -> Job[None]:
+def prove_in(mesh_query: MeshQuery) -> Job[None]:
     """Search a mesh that is all of free space exactly."""
     yield from _search(mesh_query, None)
 
@@ -43,7 +43,7 @@ def prove_by_carving(planning: CarvedPlanning, obstacles: Obstacles) -> Job[None
     yield from relaxation.exclude(line, hits)
     has_carved = True
     while has_carved:
-        mesh_query = Terrain(planning, relaxation.mesh, relaxation.solids)
+        mesh_query = MeshQuery(planning, relaxation.mesh, relaxation.solids)
         has_carved = yield from _search(mesh_query, relaxation)
 
 
@@ -65,7 +65,7 @@ def prove_sealed(planning: CarvedPlanning, obstacles: Obstacles) -> Job[None]:
     planning.best.raise_bound(math.inf)
 
 
-def _search(mesh_query: Terrain, relaxation: Relaxation | None) -> Job[bool]:
+def _search(mesh_query: MeshQuery, relaxation: Relaxation | None) -> Job[bool]:
     """Branch and bound in one mesh. Returns True if it stopped because more has been carved."""
     best = mesh_query.planning.best
     for capacity in _CAPACITIES:
@@ -83,7 +83,9 @@ def _search(mesh_query: Terrain, relaxation: Relaxation | None) -> Job[bool]:
     return False
 
 
-def _accept_or_carve(mesh_query: Terrain, relaxation: Relaxation | None, path: Floats) -> Job[bool]:
+def _accept_or_carve(
+    mesh_query: MeshQuery, relaxation: Relaxation | None, path: Floats
+) -> Job[bool]:
     """Offer the shortest path of a mesh, or carve what it hits. Returns whether it carved."""
     planning = mesh_query.planning
     if relaxation is not None:

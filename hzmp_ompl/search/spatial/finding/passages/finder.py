@@ -26,7 +26,7 @@ from hzmp_ompl.search.spatial.finding.passages.sliding import Gait, Steps, push_
 from hzmp_ompl.search.spatial.finding.passages.twists import Inertia, random_twist
 from hzmp_ompl.search.spatial.planning import Planning
 from hzmp_ompl.search.spatial.shortening.tightening import COARSEST
-from hzmp_ompl.worlds.world import World, blocked_shares
+from hzmp_ompl.worlds.world import World, blocked_fractions
 
 _MOST_NODES = 20_000  # of a forest, past which scanning it costs more than its walks
 _MOST_DOUBLINGS = 3  # of that, as one forest after another fails
@@ -222,7 +222,9 @@ class _Grower:
         if forest.trees[node] != forest.trees[other]:
             ends = forest.nodes.states[[node, other]]
             for certify in (False, True):  # the quick check fails sooner
-                if (yield from self._world.run(blocked_shares, ends[:1], ends[1:], certify)) <= 1:
+                if (
+                    yield from self._world.run(blocked_fractions, ends[:1], ends[1:], certify)
+                ) <= 1:
                     return False
             forest.link(node, other)
             yield self._scan_work(1)

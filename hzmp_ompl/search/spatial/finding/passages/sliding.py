@@ -21,7 +21,7 @@ from hzmp_ompl.search.spatial.finding.passages.twists import (
 )
 from hzmp_ompl.sets.cells import dot
 from hzmp_ompl.worlds.metric import confine, copy_state, interpolate, settle
-from hzmp_ompl.worlds.world import Probe, blocked_share, put_half_spaces
+from hzmp_ompl.worlds.world import Probe, blocked_fraction, put_half_spaces
 
 _CONTACTS = 8  # at one state
 _TRIES = 3  # of a step, each with the contacts that blocked those before it
@@ -160,7 +160,7 @@ def push_out(probe: Probe, inertia: Inertia, state: Floats) -> float:
     for _ in range(_PUSHES):
         settle(probe.table, state)
         _find_contacts(probe, slider, state, reach)
-        if blocked_share(probe, state, state, False) > 1:
+        if blocked_fraction(probe, state, state, False) > 1:
             return _room(slider, reach)
         for k in range(TWIST):
             slider.twist[k] = 0.0
@@ -202,7 +202,7 @@ def _step(
         if dot(slider.twist, wish) < gait.least_progress * stride:
             break
         _put_moved(probe, slider, origin, _LONGEST_STEP * stride)
-        free = blocked_share(probe, origin, slider.state, True)
+        free = blocked_fraction(probe, origin, slider.state, True)
         if free > 1:
             return stride * gait.growth
         interpolate(probe.table, origin, slider.state, free, slider.touching)
