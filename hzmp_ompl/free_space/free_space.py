@@ -220,6 +220,8 @@ class FreeSpace:
         if (found := recent.get(held)) is None:
             found = FreeSpace.of_robot(self.scene, self.robot.holding(dict(held)))
             found._space = found._space._replace(held=held)
+            model: Any = found._model
+            model.borrow(self._model)
             self._holdings = dict([*recent.items(), (held, found)][-_MOST_HOLDINGS:])
         return found
 
@@ -291,6 +293,7 @@ class FreeSpace:
                 np.empty((0, model.roadmap.dimension)) if anywhere else model.stations(around)
             )
             model.build_roadmap(stations, time_limit, workers, seed)
+            self._holdings = {}  # so that they are made anew, with these leaves
         elif hasattr(model, "prepare"):
             model.prepare()
         return self
@@ -449,7 +452,7 @@ class FreeSpace:
             header, arrays = read_archive(as_path(path, "path"))
             require_robot(header, robot)
             scene = scene_from_document(header.get("scene"), arrays)
-            return cls._restored(scene, robot, arrays, began)
+            return cls._restored(scene, robot, arrays, time.perf_counter() - began)
         except InputError as error:
             raise InputError(f"cannot load {path}: {error}") from error
 
@@ -459,16 +462,17 @@ class FreeSpace:
         scene: Scene,
         robot: "Robot | None",
         arrays: dict[str, np.ndarray],
-        began: float | None = None,
+        reading: float = 0.0,
     ) -> "FreeSpace":
-        """The inverse of the model's `to_arrays`."""
-        began = time.perf_counter() if began is None else began
+        """The inverse of the model's `to_arrays`, which took some seconds of `reading`."""
         if robot is not None:
             free_space = cls(scene, robot=robot)
+            began = time.perf_counter() - free_space.build_time - reading
             model: Any = free_space._model
             model.restore(arrays)
             return free_space._adopt(began, free_space._mover)
         warm_up(scene)
+        began = time.perf_counter() - reading
         mover = PointMover(scene)
         mover.model = model_class(scene).from_arrays(mover.local, arrays)
         return cls.__new__(cls)._adopt(began, mover)

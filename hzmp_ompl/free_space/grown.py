@@ -8,7 +8,7 @@ from hzmp_ompl.decomposition.spatial.faces import face_points
 from hzmp_ompl.jobs import finish
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Goal, Search
-from hzmp_ompl.search.spatial.roadmap.building import Builder
+from hzmp_ompl.search.spatial.roadmap.building import Builder, spread_out
 from hzmp_ompl.search.spatial.roadmap.roadmap import Roadmap
 from hzmp_ompl.search.spatial.roadmap.saved import restored_roadmap, roadmap_arrays, roadmap_mesh
 from hzmp_ompl.worlds.world import World
@@ -23,6 +23,7 @@ class GrownModel:
     scene: Scene
     roadmap: Roadmap
     leaf_width: float  # relative, of the leaves that are built in advance
+    is_borrowing = False  # whether the roadmap is another robot's, and so only read
     _mesh: tuple[int, Mesh] | None = None
 
     def world(self) -> World:
@@ -37,6 +38,7 @@ class GrownModel:
         def new_search(start: Floats, goal: Floats, seed: int) -> Search:
             return self.search_for(start[None], Goal(goal[None], radius=0.0), seed, learns=False)
 
+        stations = spread_out(self.world().metric, stations)
         width = self.leaf_width
         Builder(self.roadmap, self.world, new_search, stations, width, time_limit, workers).run(
             seed
@@ -50,6 +52,12 @@ class GrownModel:
         if np.array_equal(world.metric.table, earlier.world().metric.table):
             has_new_obstacles = not _only_loses_obstacles(earlier.scene, self.scene)
             self.roadmap = earlier.roadmap.changed(world, has_new_obstacles)
+
+    def borrow(self, other: "GrownModel") -> None:
+        """Search the prepared leaves of a robot that differs only in its unplanned joints."""
+        if other.roadmap.prepared:
+            self.roadmap = other.roadmap
+            self.is_borrowing = True
 
     def forget(self) -> None:
         """Drop the leaves that queries have added."""

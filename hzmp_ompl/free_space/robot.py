@@ -148,7 +148,7 @@ class RobotModel(GrownModel):
         finders = [tree_finder(planning), *self._body_finders.of(planning)]
         if poses:
             finders.insert(0, Finder(PoseFinder(planning, list(poses)).find()))
-        return WorldSearch(planning, finders, self.roadmap, learns)
+        return WorldSearch(planning, finders, self.roadmap, learns and not self.is_borrowing)
 
     @staticmethod
     def _require_default(variant: str) -> None:

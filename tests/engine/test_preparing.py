@@ -181,3 +181,25 @@ def test_no_thread_outlives_a_build_even_where_nothing_is_free():
         not FreeSpace(Scene([3] * 3, [6] * 3, PILLAR.obstacles)).prepare(0.05, workers=3).leaf_count
     )
     assert threading.active_count() == threads
+
+
+def test_many_stations_are_thinned_to_a_few_that_are_spread_out():
+    states = np.random.default_rng(0).uniform(0, 9, (500, 3))
+    stations = building.spread_out(FreeSpace(PILLAR).world().metric, np.vstack([states, states]))
+    assert len(stations) == 24 and (stations[0] == states[0]).all()
+    gaps = np.linalg.norm(stations[:, None] - stations, axis=2) + np.eye(24) * 99
+    assert gaps.min() >= np.linalg.norm(states[:, None] - stations, axis=2).min(axis=1).max()
+
+
+def test_a_start_that_moves_an_unplanned_joint_is_served_by_the_leaves_and_changes_none(cell):
+    joints = cell.robot.joints
+    robot = cell.robot.replace(joints=joints[:5])
+    ends = np.array([cell.robot.configuration(name)[:5] for name in ("home", "home")])
+    ends[:, 0] = -1.5, 1.5
+    post = cell.scene.replace(obstacles=[Box([0.2, -0.05, 0], [0.6, 0.05, 0.9])])
+    free_space = prepared(FreeSpace(post, robot=robot), ends, 1)
+    leaves = free_space.leaf_count
+    start = dict(zip(joints, [*ends[0], 0.01], strict=True))
+    result = free_space.plan(start, ends[1], **FIRST_PATH)
+    assert len(result.waypoints) > 2 and held(free_space.leaves, result.sample(0.05)).mean() > 0.9
+    assert free_space.leaf_count == leaves

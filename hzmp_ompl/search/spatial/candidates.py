@@ -63,5 +63,4 @@ def mend_route(planning: Planning, path: Floats, tolerance: float) -> Job[Floats
     mended = yield from mend(world, path, certify, detour, planning.next_seed(), detail)
     if mended is not None and certify:
         yield from accept_thinned(planning, mended, tolerance)
-        yield 0
     return mended

@@ -1,27 +1,39 @@
 """One query of a `Problem`: its ends, its incumbent, and what its finders share."""
 
 import functools
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.jobs import Job
 from hzmp_ompl.search.base import Goal, Sampling
+from hzmp_ompl.search.spatial.finding.rrt_connect import RRTConnect
 from hzmp_ompl.search.spatial.incumbent import Incumbent
 from hzmp_ompl.search.spatial.problem import Problem
 from hzmp_ompl.worlds.metric import settled
 from hzmp_ompl.worlds.world import World
-
-if TYPE_CHECKING:
-    from hzmp_ompl.search.spatial.finding.rrt_connect import RRTConnect
-    from hzmp_ompl.search.spatial.shortening.tightening import Tightening
 
 _BISECTIONS = 40  # for where a path enters the goal, which is then known to 1e-12 of a segment
 _GOAL_TEST = 5000  # the work of asking whether a state is in the goal
 _WORTH_WAYPOINTS = 1 / 4  # of the tolerance: what a path must gain, to replace one with fewer
 _SEED_BITS = (1 << 62) - 1  # so that a kernel's signed integer holds it, and a little more
 _SAME_END = 1e-7  # the relative length that wrapping and normalising may move an end
+
+
+class Leader(Protocol):
+    """What the finders need of a `Tightening`, which itself works on a `Planning`."""
+
+    cost: float
+    free: bool
+
+    @property
+    def has_stages_left(self) -> bool: ...
+
+    @property
+    def least_expected(self) -> float: ...
+
+    def round(self) -> Job[None]: ...
 
 
 class Planning:
@@ -40,8 +52,8 @@ class Planning:
     """
 
     goal_world: World | None = None
-    trees: "RRTConnect | None" = None
-    leader: "Tightening | None" = None
+    trees: RRTConnect | None = None
+    leader: Leader | None = None
     sampling = Sampling()
     scale = 1.0
     tree_slices = 0.5

@@ -29,7 +29,7 @@ class WorldSearch(AnytimeSearch):
     It proves nothing but the straight line, unless one of the finders does.
 
     Args:
-        learns: Whether the roadmap is to get leaves about the path, if it did not serve.
+        learns: Whether the search may change the roadmap, or only reads it.
     """
 
     def __init__(

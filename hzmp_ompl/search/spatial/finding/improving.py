@@ -51,6 +51,7 @@ def _begin_tightening(planning: Planning, path: Floats) -> Job[None]:
     """Make the first path the leader, and give it some rounds before other routes take turns."""
     path = yield from shortcut(planning.world, path, _FIRST_SHORTCUTS, planning.next_seed())
     planning.accept(path)
+    yield 0
     taut = planning.leader = Tightening(planning, path, COARSEST, whole=True)
     for _ in range(_FIRST_ROUNDS):
         if taut.free and taut.has_stages_left:

@@ -18,7 +18,7 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.decomposition.grown import FREE_RAYS, Leaf, grow_leaves, inflated
 from hzmp_ompl.search.base import Search
 from hzmp_ompl.search.spatial.roadmap.roadmap import MOST_LEAVES, Roadmap
-from hzmp_ompl.worlds.metric import SIZE, settled
+from hzmp_ompl.worlds.metric import SIZE, Metric, settled
 from hzmp_ompl.worlds.world import World
 
 _FIRST_PART = 0.4  # of the time, at most: to find the best route between each pair of stations
@@ -27,6 +27,8 @@ _MOST_QUERIES = 100_000  # with fewer than MOST_LEAVES after so many, the rest h
 _ANSWERING_STEPS = 2  # of a search: the route over the faces, and that route shortened
 _TOLERANCE = 2e-3  # of the cost; a finer path has more leaves, and serves no better
 _WIDEST_SPREAD = 0.03  # the relative length from a station within which most ends are drawn
+_MOST_STATIONS = 24  # a build plans between each pair of them; with more, a pair gets too little
+_SAME_STATION = 0.01  # relative; ends are drawn farther than that from a station anyway
 _DRAWS = 64  # for one free end
 _SERVED_COST = 1.005  # times the cost of the taut path: the roadmap's own answer is good enough
 _SERVED_PART = 0.95  # of the taut path lies in leaves, likewise
@@ -44,6 +46,19 @@ class _Effort(NamedTuple):
 
 _BETWEEN_STATIONS = _Effort(least_steps=300, patience=100)  # all later queries follow this route
 _NEAR_STATIONS = _Effort(least_steps=6, patience=4)  # enough for the path to become taut
+
+
+def spread_out(space: Metric, states: Floats) -> Floats:
+    """A few stations that stand for many: the first, and then always the farthest from those."""
+    taken = [0] if len(states) else []
+    gaps = np.full(len(states), np.inf)
+    while 0 < len(taken) < _MOST_STATIONS:
+        latest = [space.relative_length(np.array([states[taken[-1]], state])) for state in states]
+        gaps = np.minimum(gaps, latest)
+        if gaps.max() <= _SAME_STATION:
+            break
+        taken.append(int(gaps.argmax()))
+    return states[taken]
 
 
 class Builder:

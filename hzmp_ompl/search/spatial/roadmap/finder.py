@@ -33,18 +33,22 @@ class RoadmapFinder:
     """The use that one query makes of a roadmap.
 
     Args:
-        learns: Whether the roadmap is to get leaves about the query's path, if it did not serve.
+        learns: Whether it may change the roadmap: cut it where a check fails, and have leaves
+            grown about its path if those at hand did not serve.
     """
 
     def __init__(self, planning: Planning, roadmap: Roadmap, learns: bool) -> None:
         self._planning = planning
         self._roadmap = roadmap
         self._watched = roadmap.watch(planning.best) if learns else Watched(planning.best)
+        self._learns = learns
         self._tried = 0  # goals
 
     def find_first(self) -> Job[None]:
         """Offer the path to the goals that are known from the beginning."""
-        if not self._roadmap.prepared:  # else the query does better not to wait for that
+        if (
+            self._learns and not self._roadmap.prepared
+        ):  # else the query does better not to wait for that
             yield from self._roadmap.learn(self._planning.world, self._watched)
         yield from self._try_new_goals()
 
@@ -71,7 +75,7 @@ class RoadmapFinder:
 
     def _tend(self) -> Job[None]:
         world = self._planning.world
-        if self._planning.best.path is not None:
+        if self._learns and self._planning.best.path is not None:
             yield from self._roadmap.learn(world, self._watched)
             yield from self._roadmap.clean(world)
 
@@ -79,45 +83,52 @@ class RoadmapFinder:
         goals = self._planning.goals[self._tried : self._tried + _GOALS_AT_ONCE]
         self._tried += len(goals)
         if len(goals) and len(self._roadmap):
-            yield from _answer(self._planning, self._roadmap, self._watched, goals)
+            yield from self._answer(goals)
 
+    def _answer(self, goals: Floats) -> Job[None]:
+        """Offer the route over the faces as it is, which is soonest, and then shortened."""
+        planning = self._planning
+        roadmap = self._roadmap
+        world = planning.world
+        is_first = planning.best.path is None
+        reach = max(_REACH * planning.scale, _PREPARED_REACH if roadmap.prepared else 0.0)
+        cutoff = _LOOSEST * planning.best.cost
+        route, cuts = yield from roadmap.route(world, planning.starts, goals, reach, cutoff)
+        if not len(route):
+            return
+        path = yield from mend(
+            world, route, True, Detour.beside(planning.scale), planning.next_seed()
+        )
+        if path is not route:
+            fractions = yield from world.run(
+                blocked_fractions, route[:-1], route[1:], world.measures
+            )
+            blocked = np.flatnonzero(fractions <= 1)
+            self._note_faults(planning.space.at(route, blocked + fractions[blocked]))
+        if path is not None:
+            path = yield from self._accepted(path)
+        if world.measures and len(route) <= _LONGEST_ROUTE and roadmap.uses_half_spaces:
+            outcome, taut, faults = yield from _tighten_in_leaves(planning, route, cuts)
+            self._note_faults(faults[:_MOST_CUTS])
+            if outcome == MOVED:
+                path = yield from self._accepted(taut)
+        if path is not None and is_first:
+            planning.leader = Tightening(planning, path, RANKING, whole=True)
+        elif path is not None:
+            yield from compete(planning, path, RANKING)
 
-def _answer(planning: Planning, roadmap: Roadmap, watched: Watched, goals: Floats) -> Job[None]:
-    """Offer the route over the faces as it is, which is soonest, and then shortened."""
-    world = planning.world
-    best = planning.best
-    is_first = best.path is None
-    reach = max(_REACH * planning.scale, _PREPARED_REACH if roadmap.prepared else 0.0)
-    cutoff = _LOOSEST * best.cost
-    route, cuts = yield from roadmap.route(world, planning.starts, goals, reach, cutoff)
-    if not len(route):
-        return
-    detour = Detour.beside(planning.scale)
-    path = yield from mend(world, route, True, detour, planning.next_seed())
-    if path is not route:
-        fractions = yield from world.run(blocked_fractions, route[:-1], route[1:], world.measures)
-        blocked = np.flatnonzero(fractions <= 1)
-        roadmap.note_faults(planning.space.at(route, blocked + fractions[blocked]))
-    if path is not None:
-        path = yield from _accepted(planning, watched, path)
-    if world.measures and len(route) <= _LONGEST_ROUTE and roadmap.uses_half_spaces:
-        outcome, taut, faults = yield from _tighten_in_leaves(planning, route, cuts)
-        roadmap.note_faults(faults[:_MOST_CUTS])
-        if outcome == MOVED:
-            path = yield from _accepted(planning, watched, taut)
-    if path is not None and is_first:
-        planning.leader = Tightening(planning, path, RANKING, whole=True)
-    elif path is not None:
-        yield from compete(planning, path, RANKING)
+    def _note_faults(self, blocked: Floats) -> None:
+        if self._learns:
+            self._roadmap.note_faults(blocked)
 
-
-def _accepted(planning: Planning, watched: Watched, path: Floats) -> Job[Floats]:
-    """Return a certified path of the roadmap's, as far as the goal, once it has been offered."""
-    path = yield from planning.ended_early(path)
-    watched.known_cost = min(watched.known_cost, planning.cost(path))
-    planning.accept(path)
-    yield 0
-    return path
+    def _accepted(self, path: Floats) -> Job[Floats]:
+        """Return a certified path, as far as the goal, once it has been offered."""
+        planning = self._planning
+        path = yield from planning.ended_early(path)
+        self._watched.known_cost = min(self._watched.known_cost, planning.cost(path))
+        planning.accept(path)
+        yield 0
+        return path
 
 
 def _tighten_in_leaves(planning: Planning, route: Floats, cuts: Cuts) -> Job[Outcome]:

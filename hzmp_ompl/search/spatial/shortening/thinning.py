@@ -27,6 +27,7 @@ def accept_thinned(planning: Planning, path: Floats, tolerance: float) -> Job[No
         allowance = _ALLOWANCE * planning.tolerance * planning.cost(path)
         path = yield from thin(planning.world, path, allowance)
     planning.accept(path)
+    yield 0  # so that the step ends, and the path is shown
 
 
 def thin(world: World, path: Floats, allowance: float) -> Job[Floats]:
