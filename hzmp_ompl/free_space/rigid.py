@@ -22,7 +22,7 @@ from hzmp_ompl.search.spatial.problem import Problem
 from hzmp_ompl.worlds.robot import RobotWorld
 
 _PRIMITIVE_WORK = 1000  # of building a ball's scene, for each triangle or shape
-_WALKING_PRICE = 1 / 4  # where trees have failed so far, walks mostly succeed first
+_WALKING_PRICE = 1 / 12  # where trees have failed so far, walks mostly succeed first
 _PROVING_PRICE = 8  # once the ball has a route, its bounds get a ninth of the time
 _PROVING_DELAY = 100 * SLICE  # after a first path, which is nearly taut by then
 _GUESSES = 64  # at a time

@@ -20,10 +20,9 @@ from hzmp_ompl.search.spatial.finding.passages.forest import (
     OF_STARTS,
     Forest,
     Meeting,
-    Scale,
 )
 from hzmp_ompl.search.spatial.finding.passages.sliding import Gait, Steps, push_out, walk
-from hzmp_ompl.search.spatial.finding.passages.twists import Inertia, random_twist
+from hzmp_ompl.search.spatial.finding.passages.twists import Inertia, position_size, random_twist
 from hzmp_ompl.search.spatial.planning import Planning
 from hzmp_ompl.search.spatial.shortening.tightening import COARSEST
 from hzmp_ompl.worlds.world import World, blocked_fractions
@@ -33,34 +32,58 @@ _MOST_DOUBLINGS = 3  # of that, as one forest after another fails
 _STEPS_A_LEG = 8  # after which a walk is judged
 _LEG_WORK = 30_000  # of the Python that a leg, or a choice of a node, takes
 _NODE_WORK = 4  # of scanning a node
+_FINE, _COARSE = range(2)  # of `Settings.manners`
+_NO_PULL = np.zeros(3)
 _SOWING = OF_SEEDS + 1  # the fourth task, after growing each kind of tree
 
 
-class Settings(NamedTuple):
-    """How a forest grows.
+class Manner(NamedTuple):
+    """A way to explore.
 
     Attributes:
-        scales: The fine one follows passages, and the coarse one gets far along a wire or a maze.
+        radius: Within which nodes are neighbours, in sizes of the body.
+        open_penalty: The most that ample room counts against a node; see `Forest.frontier_node`.
+        crowded: A walk ends among so many neighbours.
+        ends_in_the_open: Whether it also ends where it has ample room.
+        pull: The most that a steady force adds to a heading of 1, in each step.
+    """
+
+    radius: float
+    open_penalty: float
+    crowded: float
+    ends_in_the_open: bool
+    pull: float
+
+
+class Settings(NamedTuple):
+    """How a forest grows. These were tuned on OMPL.app's puzzles and on bars in tunnels.
+
+    Attributes:
+        manners: The fine one feels its way along a passage. The coarse one lets the body fall
+            toward the other end, which takes it far along a wire or round a hook.
+        prices: How many times the work counts, of growing each kind of tree and of sowing.
         first_stride: From a root, in sizes of the body.
         legs: Of one walk, at most.
-        crowded: A walk ends among so many neighbours.
         persistence: The most weight that a node's heading has, against 1 of a random twist.
+        stray_pulls: The fraction of the pulls that go any way, as a trap opens to the rear.
         approaches: The fraction of the walks after which another slides toward the nearest tree.
-        narrow: A seed with more room is kept only by the chance `open_seeds`.
+        narrow, open_seeds: A seed with more room than the first is kept by the second's chance.
     """
 
     gait: Gait = Gait()
-    scales: tuple[Scale, ...] = (Scale(0.3, 30.0), Scale(1.0, 3.0))
+    manners: tuple[Manner, Manner] = (
+        Manner(radius=0.3, open_penalty=30.0, crowded=6.0, ends_in_the_open=True, pull=0.0),
+        Manner(radius=1.5, open_penalty=0.0, crowded=20.0, ends_in_the_open=False, pull=0.9),
+    )
+    prices: tuple[float, ...] = (1.0, 1.0, 2.0, 2.0)
     first_stride: float = 0.15
-    legs: int = 6
-    crowded: float = 6.0
-    persistence: float = 2.0
-    approaches: float = 0.5
+    legs: int = 12
+    persistence: float = 4.0
+    stray_pulls: float = 0.2
+    approaches: float = 0.3
     narrow: float = 0.8
     open_seeds: float = 0.1
-    prices: tuple[float, ...] = (1, 1, 2, 2)
-    coarse: float = 0.5
-    open_legs: int = 1
+    coarse: float = 0.7
 
 
 def find_passage(
@@ -104,7 +127,8 @@ class _Grower:
         self._most_nodes = most_nodes + len(planning.starts)
         a_turn = 1 + 5 * settings.legs * _STEPS_A_LEG  # a seed, and its five walks
         room = self._most_nodes + a_turn
-        self._forest = Forest(inertia, planning.space.size, room, list(settings.scales))
+        radii = [manner.radius for manner in settings.manners]
+        self._forest = Forest(inertia, planning.space.size, room, radii)
 
     def grow(self, guesses: Iterator[Floats]) -> Job[Floats | None]:
         """Return a route; or None if the forest is full, or is not needed."""
@@ -144,43 +168,59 @@ class _Grower:
             return
         meeting = forest.plant(state, OF_SEEDS, self._first_stride, room)
         yield self._scan_work(1)
-        if meeting.distance < settings.scales[0].radius * self._inertia.size:
+        if meeting.distance < settings.manners[_FINE].radius * self._inertia.size:
             yield from self._approach(meeting)
         if forest.trees[meeting.node] == OF_SEEDS + meeting.node:  # else the place is known
             heading = random_twist(self._random, state)
             for way in (heading, -heading):
-                yield from self._approach((yield from self._wander(meeting.node, way, scale=0)))
+                nearest = yield from self._wander(meeting.node, way, _FINE, _NO_PULL)
+                yield from self._approach(nearest)
 
     def _explore(self, kind: int) -> Job[None]:
         """Walk on from the frontier of a kind of tree."""
         forest = self._forest
         random = self._random
-        scale = int(random.random() < self._settings.coarse)
-        node = forest.frontier_node(kind, scale, narrowness=random.random() ** 2)
+        settings = self._settings
+        scale = _COARSE if kind != OF_SEEDS and random.random() < settings.coarse else _FINE
+        manner = settings.manners[scale]
+        node = forest.frontier_node(kind, scale, manner.open_penalty * random.random() ** 2)
         yield self._scan_work(1)
         if node is None:
             return
-        heading = random_twist(random, forest.nodes.states[node])
-        heading += self._settings.persistence * random.random() * forest.nodes.headings[node]
-        meeting = yield from self._wander(node, heading / np.linalg.norm(heading), scale)
-        if random.random() < self._settings.approaches:
+        state = forest.nodes.states[node]
+        heading = random_twist(random, state)
+        heading += settings.persistence * random.random() * forest.nodes.headings[node]
+        pull = manner.pull * random.random() * self._direction_of_pull(state, kind)
+        meeting = yield from self._wander(node, heading / np.linalg.norm(heading), scale, pull)
+        if random.random() < settings.approaches:
             yield from self._approach(meeting)
         else:
             yield from self._link(meeting.node, meeting.other)
 
-    def _wander(self, node: int, heading: Floats, scale: int) -> Job[Meeting]:
+    def _direction_of_pull(self, state: Floats, kind: int) -> Floats:
+        """Mostly toward an end of the other kind."""
+        random = self._random
+        ends = self._planning.goals if kind == OF_STARTS else self._planning.starts
+        n = position_size(state)
+        direction = np.zeros(3)
+        if len(ends) and random.random() > self._settings.stray_pulls:
+            direction[:n] = ends[random.integers(len(ends)), :n] - state[:n]
+        if not direction.any():
+            direction[:n] = random.standard_normal(n)
+        return direction / np.linalg.norm(direction)
+
+    def _wander(self, node: int, heading: Floats, scale: int, pull: Floats) -> Job[Meeting]:
         """Walk until the body is stuck or the place is known. Returns the nearest meeting."""
         forest = self._forest
+        manner = self._settings.manners[scale]
         nearest = Meeting(node, -1, math.inf)
-        for leg in range(self._settings.legs):
-            meeting, is_stuck = yield from self._walk(node, heading, forest.nodes.states[:0])
+        for _ in range(self._settings.legs):
+            meeting, is_stuck = yield from self._walk(node, heading, forest.nodes.states[:0], pull)
             nearest = min(nearest, meeting, key=lambda each: each.distance)
             node = forest.count - 1
             heading = forest.nodes.headings[node]
-            is_open = forest.nodes.rooms[node] == 1 and leg + 1 >= self._settings.open_legs
-            if is_stuck or forest.crowds[scale, node] > self._settings.crowded:
-                break
-            if is_open and (not scale):
+            is_out = manner.ends_in_the_open and forest.nodes.rooms[node] == 1
+            if is_stuck or is_out or forest.crowds[scale, node] > manner.crowded:
                 break
         return nearest
 
@@ -193,18 +233,28 @@ class _Grower:
         target = forest.nodes.states[other : other + 1]
         for _ in range(self._settings.legs):
             count = forest.count
-            _, is_stuck = yield from self._walk(node, forest.nodes.headings[node], target)
+            _, is_stuck = yield from self._walk(node, forest.nodes.headings[node], target, _NO_PULL)
             node = forest.count - 1
             if forest.count == count or (yield from self._link(node, other)) or is_stuck:
                 return
 
-    def _walk(self, node: int, heading: Floats, targets: Floats) -> Job[tuple[Meeting, bool]]:
+    def _walk(
+        self, node: int, heading: Floats, targets: Floats, pull: Floats
+    ) -> Job[tuple[Meeting, bool]]:
         """Add one leg of a walk. Returns its meeting, and whether the body is stuck."""
         nodes = self._forest.nodes
         gait = self._settings.gait
         stride = nodes.strides[node]
         *fields, is_stuck = yield from self._world.run(
-            walk, self._inertia, gait, nodes.states[node], heading, stride, targets, _STEPS_A_LEG
+            walk,
+            self._inertia,
+            gait,
+            nodes.states[node],
+            heading,
+            stride,
+            targets,
+            pull,
+            _STEPS_A_LEG,
         )
         steps = Steps(*fields)
         if not len(steps.states):

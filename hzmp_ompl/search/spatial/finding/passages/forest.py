@@ -17,18 +17,7 @@ OF_STARTS, OF_GOALS, OF_SEEDS = range(3)
 """The kinds of tree. Each seed's tree has a number of its own, from `OF_SEEDS` up."""
 
 _NO_PARENT = -1
-
-
-class Scale(NamedTuple):
-    """A way to tell the frontier of a tree: its nodes with the fewest neighbours.
-
-    Attributes:
-        radius: Within which nodes are neighbours, in sizes of the body.
-        open_penalty: A node with ample room counts as up to so many times more crowded.
-    """
-
-    radius: float
-    open_penalty: float
+_TIRING = 0.1  # of its crowd is added to a node that is left, so that no dead end is tried for long
 
 
 class Meeting(NamedTuple):
@@ -42,22 +31,24 @@ class Meeting(NamedTuple):
 class Forest:
     """It has `count` nodes, and room for a fixed number.
 
+    Args:
+        radii: One for each scale, in sizes of the body. Nodes within it are neighbours.
+
     Attributes:
         nodes: Their states, and how the body came to each.
         trees: The number of each node's tree. Two that merge keep the lower.
         crowds: By scale and node, how much of its own tree lies nearby, and how often it was left.
     """
 
-    def __init__(self, inertia: Inertia, dimension: int, room: int, scales: list[Scale]) -> None:
+    def __init__(self, inertia: Inertia, dimension: int, room: int, radii: list[float]) -> None:
         self.count = 0
         self.nodes = Steps(
             np.empty((room, dimension)), np.empty((room, TWIST)), np.empty(room), np.empty(room)
         )
         self.trees = np.empty(room, np.int64)
-        self.crowds = np.zeros((len(scales), room))
+        self.crowds = np.zeros((len(radii), room))
         self._inertia = inertia
-        self._scales = scales
-        self._radii = np.array([scale.radius * inertia.size for scale in scales])
+        self._radii = inertia.size * np.array(radii)
         self._marks = np.empty((MARKS, room), np.float32)
         self._parents = np.empty(room, np.int64)
         self._links: list[tuple[int, int]] = []
@@ -109,19 +100,18 @@ class Forest:
         goals = self._roots[OF_GOALS]
         return bool(goals) and bool(self.trees[goals[0]] == OF_STARTS)
 
-    def frontier_node(self, kind: int, scale: int, narrowness: float) -> int | None:
+    def frontier_node(self, kind: int, scale: int, penalty: float) -> int | None:
         """The least crowded node in the trees of a kind. It then counts as more crowded.
 
-        `narrowness` is the fraction of the scale's penalty on open space that applies.
+        A node with ample room counts as 1 + `penalty` times as crowded as it is.
         """
         is_of_kind: Bools = np.minimum(self.trees[: self.count], OF_SEEDS) == kind
-        penalty = narrowness * self._scales[scale].open_penalty
         crowds = self.crowds[scale, : self.count]
         scores = (1 + crowds) * (1 + penalty * self.nodes.rooms[: self.count] ** 2)
         node = int(np.where(is_of_kind, scores, math.inf).argmin())
         if not is_of_kind[node]:
             return None
-        crowds[node] += 1 + crowds[node] / 10
+        crowds[node] += 1 + _TIRING * crowds[node]
         return node
 
     def route(self) -> Floats:

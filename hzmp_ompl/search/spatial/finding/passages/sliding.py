@@ -16,6 +16,7 @@ from hzmp_ompl.jobs import SLICE
 from hzmp_ompl.search.spatial.finding.passages.twists import (
     TWIST,
     Inertia,
+    add_shift,
     put_basis,
     put_twist_toward,
 )
@@ -109,11 +110,13 @@ def walk(
     heading: Floats,
     stride: float,
     targets: Floats,
+    pull: Floats,
     most: int,
 ) -> tuple[Floats, Floats, Floats, Floats, bool]:
     """Take some steps, for a slice at most. Returns the fields of `Steps`, and whether it is stuck.
 
-    With a row in `targets`, it heads for that for as long as it gets nearer.
+    With a row in `targets`, it heads for that for as long as it gets nearer. Without, each step
+    adds `pull`, a vector of the scene, to the heading, as gravity would.
     """
     slider = _new_slider(inertia, len(start))
     states = np.empty((most, len(start)))
@@ -134,15 +137,19 @@ def walk(
             remaining = _normalize(wish)
             is_stuck = remaining > before - gait.least_progress * stride
             stride = min(stride, remaining)
+        else:
+            add_shift(inertia, origin, pull, wish)
+            _normalize(wish)
         if not is_stuck:
             _find_contacts(probe, slider, origin, max(gait.reach * stride, least_reach))
             stride = _step(probe, slider, gait, origin, wish, stride)
             is_stuck = stride == 0
+        if not is_stuck:
+            put_twist_toward(inertia, origin, slider.state, wish)  # the bounds may have cut it
+            is_stuck = _normalize(wish) < gait.least_progress * stride
         if is_stuck:
             break
         stride = min(max(stride, gait.shortest * inertia.size), gait.longest * inertia.size)
-        copy_state(slider.twist, wish)
-        _normalize(wish)
         settle(probe.table, slider.state)
         copy_state(slider.state, states[count])
         copy_state(wish, headings[count])

@@ -55,6 +55,11 @@ def inertia_of(points: Floats) -> Inertia:
     return Inertia((x, y, z), axes, spreads, float(np.linalg.norm(spreads)), radius)
 
 
+def position_size(state: Floats) -> int:
+    """How many of a state's first coordinates are its position."""
+    return 2 if len(state) == _PLANAR else 3
+
+
 def random_twist(random: np.random.Generator, state: Floats) -> Floats:
     """Of norm 1. Some of its numbers are small, as a passage seldom bends about all axes."""
     twist = random.standard_normal(TWIST) * np.where(random.random(TWIST) < _IDLE, 0.1, 1.0)
@@ -113,6 +118,14 @@ def put_basis(inertia: Inertia, state: Floats, basis: Floats) -> None:
         put_vector(basis, 3 + k, 0, drift)
         put_vector(basis, 3 + k, 3, along(cross(half, vector), half, w))
         basis[3 + k, 6] = -dot(half, vector)
+
+
+@lean
+def add_shift(inertia: Inertia, state: Floats, shift: Floats, twist: Floats) -> None:
+    """Add a shift along the scene's three axes to a twist."""
+    for k in range(3):
+        axis = _turned(state, vector_at(inertia.axes, k, 0))
+        twist[k] += dot((shift[0], shift[1], shift[2]), axis)
 
 
 @lean
