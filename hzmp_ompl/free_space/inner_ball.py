@@ -54,6 +54,7 @@ class InnerBall:
                 scene.openings,
                 robot_radius=radius,
             )
+            vars(own)["index"] = scene.index  # the same obstacles
             has_no_size = not radius and any(isinstance(s, PointCloud) for s in scene.obstacles)
             space = None if has_no_size else solid.SolidSpace(own)
             self._ways = functools.partial(_ways_in_space, space)

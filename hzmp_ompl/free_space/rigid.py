@@ -16,6 +16,7 @@ from hzmp_ompl.search.base import Goal
 from hzmp_ompl.search.spatial.driver import HEAD_START, Finder
 from hzmp_ompl.search.spatial.finding.passages.finder import find_passage
 from hzmp_ompl.search.spatial.finding.passages.seeds import guesses
+from hzmp_ompl.search.spatial.finding.passages.sliding import push_out
 from hzmp_ompl.search.spatial.finding.passages.twists import inertia_of
 from hzmp_ompl.search.spatial.planning import Planning
 from hzmp_ompl.search.spatial.problem import Problem
@@ -25,7 +26,8 @@ _PRIMITIVE_WORK = 1000  # of building a ball's scene, for each triangle or shape
 _WALKING_PRICE = 1 / 12  # where trees have failed so far, walks mostly succeed first
 _PROVING_PRICE = 8  # once the ball has a route, its bounds get a ninth of the time
 _PROVING_DELAY = 100 * SLICE  # after a first path, which is nearly taut by then
-_GUESSES = 64  # at a time
+_GUESSES = 12  # at a time, so that few are left from before a route came
+_LOOSE = 0.5  # of the largest ball's radius: a lattice is slow to find a hole that a ball just fits
 _PATCHES = 16  # with more, contacts take longer and checks get no quicker
 _FEW_HULLS = 200  # a body with no more is convex, or has only some triangles
 
@@ -76,6 +78,12 @@ class BodyFinders:
         return [InnerBall(self._place.scene, self._place.robot, *ball) for ball in balls]
 
     @functools.cached_property
+    def _loose_ball(self) -> InnerBall:
+        centers, radii, _, _ = self._insides
+        radius = _LOOSE * float(radii.max())
+        return InnerBall(self._place.scene, self._place.robot, centers[radii.argmax()], radius)
+
+    @functools.cached_property
     def _walking_place(self) -> RobotWorld:
         place = self._place
         if len(place.data.robot.hulls) <= _FEW_HULLS:
@@ -84,25 +92,17 @@ class BodyFinders:
         return RobotWorld(place.scene, in_patches(place.robot, _PATCHES))
 
     def _follow_balls(self, planning: Planning, routes: list[Floats]) -> Job[None]:
-        """Append the routes of the balls. Their bounds hold if the goal is just points."""
-        best = planning.best
-        proves = planning.goal.sample is None and planning.goal.contains is None
+        """Append the routes of the balls, and raise the bound by theirs."""
         while not len(planning.goals):
             yield SLICE
-        if best.path is not None:
-            if not proves:
-                return
+        if planning.best.path is not None:
             yield (self._ball_delay + _PROVING_DELAY) // _PROVING_PRICE
-        for ball in (yield from elsewhere(lambda: self._balls)):
-            for found in ball.findings(planning.starts, planning.goals, planning.next_seed()):
-                if isinstance(found, np.ndarray):
-                    routes.append(found)
-                elif not isinstance(found, float):
-                    yield found
-                elif proves:
-                    best.raise_bound(found)
-                if routes and not proves:
-                    return
+        elif self._place.scene.dimension == 3:
+            loose = yield from elsewhere(lambda: self._loose_ball)
+            yield from _follow(loose, planning, routes, only_a_route=True)
+        if _is_between_points(planning) or (planning.best.path is None and not routes):
+            for ball in (yield from elsewhere(lambda: self._balls)):
+                yield from _follow(ball, planning, routes, not _is_between_points(planning))
 
     def _walk(self, planning: Planning, routes: list[Floats]) -> Job[None]:
         if planning.best.path is not None:
@@ -118,6 +118,25 @@ class BodyFinders:
         yield from find_passage(planning, place.world(), inertia, guess)
 
 
+def _is_between_points(planning: Planning) -> bool:
+    """Else the goal has more states than those that are known, and no bound to these holds."""
+    return planning.goal.sample is None and planning.goal.contains is None
+
+
+def _follow(
+    ball: InnerBall, planning: Planning, routes: list[Floats], only_a_route: bool
+) -> Job[None]:
+    for found in ball.findings(planning.starts, planning.goals, planning.next_seed()):
+        if isinstance(found, np.ndarray):
+            routes.append(found)
+            if only_a_route:
+                return
+        elif not isinstance(found, float):
+            yield found
+        elif _is_between_points(planning):
+            planning.best.raise_bound(found)
+
+
 def passage_example() -> None:
     """Calls the kernels of a forest."""
     ball = rigid_body(Ball([0, 0, 0], 0.1))
@@ -126,4 +145,5 @@ def passage_example() -> None:
     planning = Planning(Problem(world.metric, [world]), ends[:1], Goal(ends[1:]), 0, 1.0)
     planning.goals = ends[1:]
     inertia = inertia_of(insides_of(ball).outline)
+    finish(world.run(push_out, inertia, ends[0].copy()))
     finish(find_passage(planning, world, inertia, ends.copy))

@@ -61,6 +61,7 @@ class Settings(NamedTuple):
     Attributes:
         manners: The fine one feels its way along a passage. The coarse one lets the body fall
             toward the other end, which takes it far along a wire or round a hook.
+        coarse: The fraction of the walks from the ends' trees that are of that manner.
         prices: How many times the work counts, of growing each kind of tree and of sowing.
         first_stride: From a root, in sizes of the body.
         legs: Of one walk, at most.
@@ -75,15 +76,15 @@ class Settings(NamedTuple):
         Manner(radius=0.3, open_penalty=30.0, crowded=6.0, ends_in_the_open=True, pull=0.0),
         Manner(radius=1.5, open_penalty=0.0, crowded=20.0, ends_in_the_open=False, pull=0.9),
     )
-    prices: tuple[float, ...] = (1.0, 1.0, 2.0, 2.0)
+    coarse: float = 0.6
+    prices: tuple[float, ...] = (1.0, 1.0, 1.5, 1.5)
     first_stride: float = 0.15
     legs: int = 12
     persistence: float = 4.0
     stray_pulls: float = 0.2
     approaches: float = 0.3
     narrow: float = 0.8
-    open_seeds: float = 0.1
-    coarse: float = 0.7
+    open_seeds: float = 0.03
 
 
 def find_passage(

@@ -34,8 +34,10 @@ _OPPOSITE = -0.5  # the cosine below which two contacts hold the body between th
 _SHORT_OF_CONTACT = 0.85  # of the free part of a blocked step is taken
 _LONGEST_STEP = 2.0  # strides; being pushed off a contact makes a step longer than its wish
 
+_PUSHES = 16  # out of obstacles; a bar that has 2 % of play in a tunnel takes about ten
+_PUSH_EASING = 0.6  # of the clearance from push to push, as the place may be tighter than that
+
 # Pushing out of obstacles, in sizes of the body:
-_PUSHES = 10
 _PUSH_REACH = 0.3  # for contacts; also the longest push, as half-spaces hold no farther
 _PUSH_CLEARANCE = 0.02
 
@@ -164,17 +166,36 @@ def push_out(probe: Probe, inertia: Inertia, state: Floats) -> float:
     """Move a state out of the obstacles, in place. Returns its `_room`, or -1 if it is stuck."""
     slider = _new_slider(inertia, len(state))
     reach = _PUSH_REACH * inertia.size
+    clearance = _PUSH_CLEARANCE * inertia.size
+    slider.found[0] = 0
     for _ in range(_PUSHES):
         settle(probe.table, state)
-        _find_contacts(probe, slider, state, reach)
         if blocked_fraction(probe, state, state, False) > 1:
+            _find_contacts(probe, slider, state, reach)
             return _room(slider, reach)
+        put_basis(inertia, state, slider.basis)
+        _add_contacts(probe, slider, state, state, reach)
         for k in range(TWIST):
             slider.twist[k] = 0.0
-        _project(probe, slider, _PUSH_CLEARANCE * inertia.size)
+        _project(probe, slider, clearance)
         _put_moved(probe, slider, state, reach)
         copy_state(slider.state, state)
+        _carry_contacts(slider)
+        clearance *= _PUSH_EASING
     return -1.0
+
+
+@lean
+def _carry_contacts(slider: _Slider) -> None:
+    """Keep the latest contacts for the state that `slider.twist` has led to.
+
+    An edge that lies on a face has one contact at a time, and would rock from end to end.
+    """
+    dropped = max(slider.found[0] + _CONTACTS - len(slider.gaps), 0)
+    slider.found[0] -= dropped
+    for row in range(slider.found[0]):
+        copy_state(slider.normals[row + dropped], slider.normals[row])
+        slider.gaps[row] = slider.gaps[row + dropped] + dot(slider.normals[row], slider.twist)
 
 
 @inner
@@ -277,13 +298,15 @@ def _project(probe: Probe, slider: _Slider, clearance: float) -> None:
 
 @lean
 def _put_moved(probe: Probe, slider: _Slider, origin: Floats, longest: float) -> None:
-    """Set `slider.state` to where `slider.twist` leads, if it is cut to a length."""
+    """Cut `slider.twist` to a length, and set `slider.state` to where it leads."""
     twist = slider.twist
     fraction = min(longest / (math.sqrt(dot(twist, twist)) + 1e-300), 1.0)
+    for k in range(TWIST):
+        twist[k] *= fraction
     for i in range(len(origin)):
         slider.state[i] = origin[i]
         for k in range(TWIST):
-            slider.state[i] += fraction * twist[k] * slider.basis[k, i]
+            slider.state[i] += twist[k] * slider.basis[k, i]
     confine(probe.table, slider.state)
 
 
