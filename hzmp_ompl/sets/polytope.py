@@ -55,19 +55,11 @@ class Polytope:
     @functools.cached_property
     def vertices(self) -> Floats:
         """The vertices, one a row; none if it is empty. Raises `InputError` if it is unbounded."""
-        import cdd
+        from hzmp_ompl.sets.vertices import extreme_points, vertices_of
 
-        center = np.linalg.lstsq(self.A, self.b, rcond=None)[0]
-        offsets = self.b - self.A @ center
-        scale = np.abs(offsets).max() or 1.0
-        rows = np.column_stack([offsets / scale, -self.A])
-        matrix = cdd.matrix_from_array(rows.tolist(), rep_type=cdd.RepType.INEQUALITY)
-        found = np.array(cdd.copy_generators(cdd.polyhedron_from_matrix(matrix)).array)
-        if not found.size:
-            return frozen(np.empty((0, self.dimension)))
-        if not found[:, 0].all():
-            raise InputError("the polytope is unbounded, so its vertices do not describe it")
-        return frozen(found[:, 1:] * scale + center)
+        if self.hull_of is not None:
+            return frozen(extreme_points(self.hull_of))
+        return frozen(vertices_of(self.A, self.b))
 
     def contains(self, point: ArrayLike, tolerance: float = 0.0) -> bool:
         """Whether `point` is at most `tolerance` beyond every half-space."""

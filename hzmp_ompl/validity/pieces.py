@@ -168,7 +168,7 @@ def _polytope(shape: Polytope, window: Floats) -> Iterator[_Hulls]:
 
 
 def _vertices(A: Floats, b: Floats, window: Floats) -> Floats:
-    """Where n planes meet inside the rest. cdd loses slivers, so it gets only the large systems."""
+    """Where n planes meet inside the rest. With few planes, every such meeting is tried."""
     n, middle = A.shape[1], window.mean(axis=0)
     if math.comb(len(b), n) > _MOST_MEETINGS:
         try:

@@ -1,6 +1,5 @@
 """The shapes of a link as rounded parts, which is how the kernels see them."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,6 @@ from hzmp_ompl.robot import Robot
 from hzmp_ompl.robot.poses import transformed
 from hzmp_ompl.robot.rigid import RigidBody
 from hzmp_ompl.scene import Ball, Polytope, Shape, TriangleMesh
-from hzmp_ompl.scene.index.convex import vertices_within
 from hzmp_ompl.scene.index.primitives import frame_of
 from hzmp_ompl.scene.measures import extent
 from hzmp_ompl.scene.parts import Primitive, as_primitive
@@ -26,7 +24,6 @@ _THINNEST_SKIN = 4  # in units of the noise
 _CONVEXITY = 2  # in skins: how far a hull may exceed a nearly convex mesh that it stands for
 _HULLS_A_ROBOT = 256  # true hulls in the trees of all its meshes, which take half a second to find
 _LEAST_HULLS = 7  # in the tree of one mesh: three levels
-_POLYTOPE_WINDOW = 10  # times its seeming width, to each side: the box that a polytope is cut from
 _RIM = np.array([[np.cos(angle), np.sin(angle)] for angle in np.arange(16) * np.pi / 8])
 _RIM /= np.cos(np.pi / 16)  # so that the polygon holds the unit circle
 
@@ -81,14 +78,9 @@ def _radius(shape: Shape) -> float:
     return float(np.abs(points).max())
 
 
-@functools.lru_cache(maxsize=512)
 def _polytope_points(shape: Polytope) -> Floats:
-    """Points whose hull is a polytope. Its `vertices` may lack some, if it has many facets."""
-    if shape.hull_of is not None:
-        return shape.hull_of
-    low, high = shape.vertices.min(axis=0), shape.vertices.max(axis=0)
-    room = _POLYTOPE_WINDOW * (high - low).max()
-    return vertices_within(shape.A, shape.b, np.array([low - room, high + room]))
+    """Points whose hull is a polytope."""
+    return shape.vertices if shape.hull_of is None else shape.hull_of
 
 
 def link_parts(robot: Robot, scale: Scale) -> dict[str, list[Part]]:
