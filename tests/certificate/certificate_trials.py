@@ -9,8 +9,9 @@ import zlib
 import numpy as np
 from certificate_oracles import ArmOracle, BodyOracle, PointOracle
 from certificate_worlds import WORLDS
+from scipy.spatial.transform import Rotation
 
-from hzmp_ompl import FreeSpace, InputError
+from hzmp_ompl import FreeSpace, InputError, OccupancyGrid, PoseGoal
 
 _STEPS = 15  # of a search: enough to shorten a path, and so to graze obstacles
 _PATIENT_STEPS = 1500  # for a query that is plainly solvable, and was not solved in those
@@ -19,6 +20,7 @@ _PREPARING = 0.05  # seconds
 _MOTION_SAMPLES = 200
 _FEWEST_CLEAR = 5  # states among 60; a fuller world is drawn again
 _MOST_DRAWS = 50
+_LEAST_TURN = 4.5e-5  # OMPL's distance between two quaternions is 0 below this
 
 
 def built(world, folder, warm):
@@ -95,6 +97,10 @@ class Ends:
                 away = self.oracle.radius / math.sqrt(len(piece.half))
                 corners += list(piece.corners() + away * outward)
         corners = np.reshape(corners, (-1, len(self.oracle.low)))
+        if any(isinstance(shape, OccupancyGrid) for shape in self.world.scene.obstacles):
+            # Where cells meet diagonally, an end belongs to one side alone.
+            apart = np.linalg.norm(corners[:, None] - corners, axis=2)
+            corners = corners[(apart <= self.oracle.tolerance).sum(axis=1) == 1]
         return self._one_of(corners[self.oracle.gaps(corners) > -self.oracle.tolerance / 1000])
 
     def _bounded_axes(self, state):
@@ -173,6 +179,11 @@ def plain_length(world, start, goal, stops):
     return math.inf
 
 
+def _length_error(oracle, length, path):
+    uncounted = _LEAST_TURN * len(path) if isinstance(oracle, BodyOracle) else 0
+    return 1e-6 * length + oracle.tolerance + uncounted
+
+
 def check_path(world, result, start, goal):
     oracle, path = world.oracle, result.waypoints
     assert oracle.distance(path[0], start) <= oracle.tolerance / 10, "it begins elsewhere"
@@ -180,7 +191,7 @@ def check_path(world, result, start, goal):
     assert not oracle.collides(path), "a waypoint is not free"
     assert not any(itertools.starmap(oracle.move_collides, itertools.pairwise(path))), "it collides"
     length = sum(itertools.starmap(oracle.distance, itertools.pairwise(path)))
-    assert abs(result.cost - length) <= 1e-6 * length + oracle.tolerance, "its cost is wrong"
+    assert abs(result.cost - length) <= _length_error(oracle, length, path), "its cost is wrong"
 
 
 def check_claims(world, result, known):
@@ -234,6 +245,78 @@ def check_motion(world, free_space, result, rng, moving):
             assert (np.abs(rates) <= world.speeds * (1 + 1e-6) + noise).all(), "a joint is too fast"
 
 
+def check_samples(world, result):
+    oracle, step = world.oracle, result.cost / 7.5 or 1.0
+    states = result.sample(step)
+    steps = list(itertools.starmap(oracle.distance, itertools.pairwise(states)))
+    slack = _length_error(oracle, result.cost, result.waypoints)
+    assert max(steps, default=0) <= step + slack, "its samples are too far apart"
+    assert abs(sum(steps) - result.length) <= slack, "its samples leave the path"
+    assert np.array_equal(states[[0, -1]], result.waypoints[[0, -1]]), "its samples end elsewhere"
+
+
+def check_corridor(world, free_space, result, rng):
+    """Each polytope holds its stretch of the path, and rays from there to its sides are free."""
+    oracle, corridor = world.oracle, free_space.corridor(result)
+    for polytope, (first, last) in zip(corridor, corridor.spans, strict=True):
+        held = corridor.waypoints[first : last + 1]
+        assert all(polytope.contains(each, oracle.tolerance) for each in held), "a corridor is off"
+        inner = held.mean(axis=0)
+        rays = rng.normal(size=(100, len(inner)))
+        rates = np.maximum(rays @ polytope.A.T, 1e-300)
+        with np.errstate(over="ignore"):
+            lengths = (np.maximum(polytope.b - polytope.A @ inner, 0) / rates).min(axis=1)
+        states = inner + rays * (lengths * np.minimum(rng.uniform(0, 2, 100), 1))[:, None]
+        assert not oracle.collides(states), "its corridor collides"
+    ends = corridor.waypoints[[0, -1]] - result.waypoints[[0, -1]]
+    assert np.abs(ends).max() <= oracle.tolerance, "its corridor ends elsewhere"
+
+
+def _pose_goal(oracle, state, rng):
+    """One that the arm meets at `state`, and a test of it by the oracle's kinematics."""
+    link, offset = str(rng.choice(["l4", "l5", "l7"])), rng.choice([0, 0.1]) * rng.normal(size=3)
+    reach = rng.choice([1e-4, 1e-3, 0.05])
+    angle = [None, 0.01, 0.5, np.array([0.01, 0.01, np.pi])][rng.integers(4)]
+
+    def pose_at(state):
+        pose = oracle.pinocchio.pose(state, link)
+        return pose[:3, :3] @ offset + pose[:3, 3], Rotation.from_matrix(pose[:3, :3])
+
+    position, turn = pose_at(state)
+
+    def is_met(state):
+        point, own_turn = pose_at(state)
+        error = (turn.inv() * own_turn).as_rotvec()
+        angles = np.abs(error) if np.ndim(angle) else np.linalg.norm(error)
+        return math.dist(point, position) <= reach and (angle is None or np.all(angles <= angle))
+
+    options = {} if angle is None else {"quaternion": turn.as_quat(), "angle_tolerance": angle}
+    return PoseGoal(link, position, offset=offset, position_tolerance=reach, **options), is_met
+
+
+def check_goal_list(world, free_space, ends, rng):
+    """States of any kind, and for an arm poses too. Returns whether it was solved."""
+    oracle, start = world.oracle, ends.clear()
+    goals, tests, known = [], [], math.inf
+    for kind in rng.permutation(["blocked", "clear", "wound", "surface"]):
+        if (state := getattr(ends, kind)()) is None:
+            continue
+        known = min(known, plain_length(world, start, state, []))
+        if isinstance(oracle, ArmOracle) and rng.random() < 0.6:
+            goal, is_met = _pose_goal(oracle, state, rng)
+        else:
+            goal, is_met = state, lambda end, state=state: oracle.distance(end, state) <= 1e-7
+        goals.append(goal)
+        tests.append(is_met)
+    result = _plan(world, free_space, start, goals, 4 * _STEPS)
+    assert "last check" not in result.message, result.message
+    check_claims(world, result, known)
+    if result.status == "solved":
+        check_path(world, result, start, result.waypoints[-1])
+        assert tests[result.goal_index](result.waypoints[-1]), "it misses the goal that it names"
+    return result.status == "solved"
+
+
 def _plan(world, free_space, start, goal, steps=_STEPS, **options):
     return free_space.plan(world.named(start), goal, _NO_LIMIT, iterations=steps, **options)
 
@@ -269,6 +352,10 @@ def check_query(world, free_space, start, goal, stops, rng):
             known = min(known, each.cost)
     for each in results:
         check_claims(world, each, known)
+    if result.status == "solved":
+        check_samples(world, result)
+    if result.status == "solved" and world.robot is None:
+        check_corridor(world, free_space, result, rng)
     if result.status == "solved" and not isinstance(oracle, BodyOracle):
         # A motion from a closed mesh and back to it may stay inside.
         moving = rng.random() < 0.5 and not (world.hollow and result.cost == 0)
@@ -316,3 +403,8 @@ def trial(name, way, seed, folder):
             yield kind, False, error
         else:
             yield kind, solved, None
+    if world.robot is not None:
+        try:
+            yield "a list of goals", check_goal_list(world, free_space, ends, rng), None
+        except Exception as error:
+            yield "a list of goals", False, error

@@ -179,6 +179,35 @@ def point_world(dimension, kinds, rng, folder=None, radius=0.0, scaled=True):
     return World(*_scenes(*bounds, shapes, radius * unit), oracle, 0.1 * unit, pieces, None, hollow)
 
 
+def opened_world(dimension, kinds, rng, folder=None, radius=0.0):
+    """Boxes less two openings on the same lattice, which are flush with many of their faces."""
+    world = point_world(dimension, kinds, rng, radius=radius, scaled=False)
+    place = Place(rng, world.scene.low, 1.0)
+    openings = [place.box().shape for _ in range(2)]
+    pieces = world.pieces
+    for opening in openings:
+        pieces = [part for piece in pieces for part in _outside(piece, opening)]
+    pieces = [*pieces, *place.far().pieces]  # the oracle needs one
+    return world._replace(
+        scene=world.scene.replace(openings=openings),
+        earlier=world.earlier.replace(openings=openings),
+        oracle=PointOracle(world.scene.low, world.scene.high, pieces, radius),
+        pieces=pieces,
+    )
+
+
+def _outside(piece, box):
+    """The parts of an aligned piece that lie beyond each side of a box. They overlap."""
+    for axis, side in itertools.product(range(len(box.low)), (0, 1)):
+        low, high = piece.center - piece.half, piece.center + piece.half
+        if side:
+            low[axis] = max(low[axis], box.high[axis])
+        else:
+            high[axis] = min(high[axis], box.low[axis])
+        if low[axis] < high[axis]:
+            yield Piece((low + high) / 2, (high - low) / 2, piece.turn)
+
+
 def footprint_world(kinds, rng, folder=None, radius=0.0):
     world = point_world(2, kinds, rng, radius=radius, scaled=False)
     corners = np.array([(0, 0), (1, 0), (1, 0.2), (0.2, 0.2), (0.2, 0.6), (0, 0.6)])
@@ -197,7 +226,18 @@ def body_world(kinds, rng, folder=None, radius=0.0):
     return world._replace(oracle=oracle, robot=robot)
 
 
-def arm_world(rng, folder, spheres=False, held=False, vast=False):
+def _scanned(rng):
+    """A mesh, voxels and a cloud about an arm, and the same as shapes that the oracle knows."""
+    points = rng.normal(size=(10, 3))
+    points *= rng.uniform(0.35, 0.6, (10, 1)) / np.linalg.norm(points, axis=1, keepdims=True)
+    mesh = hz.TriangleMesh(points[0] + rng.uniform(-0.2, 0.2, (4, 3)), [[0, 1, 2], [1, 2, 3]])
+    cells = np.unique(np.floor(points[1:4] / 0.1).astype(int), axis=0)
+    cubes = [hz.Box(0.1 * cell, 0.1 * (cell + 1)) for cell in cells]
+    dots = [hz.Ball(point, 1e-9) for point in points[4:]]
+    return [mesh, hz.Voxels(cells, 0.1), hz.PointCloud(points[4:])], [mesh, *cubes, *dots]
+
+
+def arm_world(rng, folder, spheres=False, held=False, vast=False, scanned=False, attached=False):
     """j2 slides, j3 is continuous, and j7 mimics j5. If `held`, the start gives j2 and j6."""
     from robot_examples import clutter, oracle, random_robot
 
@@ -211,12 +251,22 @@ def arm_world(rng, folder, spheres=False, held=False, vast=False):
     shapes = clutter(seed, 7)
     if vast:
         shapes[:0] = hz.Box([-3e4, -3e4, -9], [3e4, 3e4, -0.35]), hz.Ball([1e8, 0, 0], 1)
-    truth = oracle(urdf, None, joints, robot.disabled_pairs, locked, packages=[folder.parent])
+    known = shapes[:-1]
+    if scanned:
+        solids, twins = _scanned(rng)
+        shapes = [shapes[0], *solids, shapes[-1]]
+        known = [shapes[0], *twins]
+    carried = []
+    if attached:
+        carried = [("l5", hz.Cuboid([0.1, 0, 0.05], [0.25, 0.02, 0.04], rng.normal(size=4)))]
+        robot = robot.attached(*carried[0])
+    disabled = robot.disabled_pairs
+    truth = oracle(urdf, None, joints, disabled, locked, None, carried, [folder.parent])
     ranges = {"j2": (-0.2, 0.2), "j3": (-np.pi, np.pi), "j5": (-2.3 / 1.5, 2.7 / 1.5)}
     low, high = np.array([ranges.get(joint, (-2.5, 2.5)) for joint in joints]).T
     return World(
         *_scenes([-2] * 3, [2] * 3, shapes),
-        ArmOracle(low, high, np.equal(joints, "j3"), truth.among(shapes[:-1])),
+        ArmOracle(low, high, np.equal(joints, "j3"), truth.among(known)),
         room=0.015,
         pieces=[],
         robot=robot,
@@ -255,4 +305,10 @@ WORLDS = {
     "arm": arm_world,
     "arm, vast": functools.partial(arm_world, spheres=True, vast=True),
     "arm, held": functools.partial(arm_world, held=True),
+    "arm, scanned": functools.partial(arm_world, spheres=True, scanned=True),
+    "arm, attached": functools.partial(arm_world, attached=True),
+    "2-D openings": functools.partial(opened_world, 2, "wall box box box box box"),
+    "2-D openings, radius": functools.partial(opened_world, 2, "wall box box box", radius=0.25),
+    "3-D openings": functools.partial(opened_world, 3, "wall box box box box"),
+    "3-D openings, radius": functools.partial(opened_world, 3, "wall box box box", radius=0.25),
 }
