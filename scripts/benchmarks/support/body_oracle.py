@@ -7,7 +7,6 @@ import numpy as np
 import shapely
 from scipy.spatial.transform import Rotation, Slerp
 from shapely import affinity
-
 from support.arm_oracle import coal_shape
 
 

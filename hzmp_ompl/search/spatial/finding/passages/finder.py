@@ -63,6 +63,7 @@ class Settings(NamedTuple):
             toward the other end, which takes it far along a wire or round a hook.
         coarse: The fraction of the walks from the ends' trees that are of that manner.
         prices: How many times the work counts, of growing each kind of tree and of sowing.
+        most_bias: The most by which the sizes of the ends' trees change their prices.
         first_stride: From a root, in sizes of the body.
         legs: Of one walk, at most.
         persistence: The most weight that a node's heading has, against 1 of a random twist.
@@ -76,13 +77,14 @@ class Settings(NamedTuple):
         Manner(radius=0.3, open_penalty=30.0, crowded=6.0, ends_in_the_open=True, pull=0.0),
         Manner(radius=1.5, open_penalty=0.0, crowded=20.0, ends_in_the_open=False, pull=0.9),
     )
-    coarse: float = 0.6
-    prices: tuple[float, ...] = (1.0, 1.0, 1.5, 1.5)
+    coarse: float = 0.85
+    prices: tuple[float, ...] = (1.0, 1.0, 4.0, 3.0)
+    most_bias: float = 4.0
     first_stride: float = 0.15
     legs: int = 12
     persistence: float = 4.0
     stray_pulls: float = 0.2
-    approaches: float = 0.3
+    approaches: float = 0.5
     narrow: float = 0.8
     open_seeds: float = 0.03
 
@@ -146,12 +148,22 @@ class _Grower:
                 continue
             task = spent.index(min(spent))
             turn = self._sow(next(guesses)) if task == _SOWING else self._explore(task)
+            price = self._price(task)
             for work in turn:
-                spent[task] += work * self._settings.prices[task]
+                spent[task] += work * price
                 yield work
                 if forest.is_joined:
                     return forest.route()
         return None
+
+    def _price(self, task: int) -> float:
+        """Of the two ends, that whose tree has got less far is in the tighter place."""
+        price = self._settings.prices[task]
+        if task >= OF_SEEDS:
+            return price
+        volumes = 1 + self._forest.volumes(_COARSE)
+        most = self._settings.most_bias
+        return price * float(np.clip((volumes[task] / volumes[1 - task]) ** 2, 1 / most, most))
 
     def _plant_end(self, state: Floats, kind: int) -> Job[None]:
         self._forest.plant(state, kind, self._first_stride, room=0.0)

@@ -114,6 +114,11 @@ class Forest:
         crowds[node] += 1 + _TIRING * crowds[node]
         return node
 
+    def volumes(self, scale: int) -> Floats:
+        """For each kind of tree, about how many neighbourhoods of a scale it has been in."""
+        kinds = np.minimum(self.trees[: self.count], OF_SEEDS)
+        return np.bincount(kinds, 1 / (1 + self.crowds[scale, : self.count]), OF_SEEDS + 1)
+
     def route(self) -> Floats:
         """From a start to a goal, once they are joined."""
         source = self.count  # an added node before the starts, and another after the goals
