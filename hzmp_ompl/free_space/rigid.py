@@ -1,6 +1,8 @@
 """The finders that a rigid body has beside the trees: its inner ball, and a forest of walks."""
 
 import functools
+import itertools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,23 +14,30 @@ from hzmp_ompl.jobs import SLICE, Job, elsewhere, finish
 from hzmp_ompl.robot.insides import Insides, insides_of
 from hzmp_ompl.robot.rigid import RigidBody, in_patches, rigid_body
 from hzmp_ompl.scene import Ball, Box, Scene
-from hzmp_ompl.search.base import Goal
+from hzmp_ompl.search.base import Goal, path_length
+from hzmp_ompl.search.spatial.candidates import adopt, mend_route
 from hzmp_ompl.search.spatial.driver import HEAD_START, Finder
-from hzmp_ompl.search.spatial.finding.passages.finder import find_passage
+from hzmp_ompl.search.spatial.finding.passages.finder import find_route
 from hzmp_ompl.search.spatial.finding.passages.seeds import guesses
 from hzmp_ompl.search.spatial.finding.passages.sliding import push_out
 from hzmp_ompl.search.spatial.finding.passages.twists import inertia_of
 from hzmp_ompl.search.spatial.planning import Planning
 from hzmp_ompl.search.spatial.problem import Problem
+from hzmp_ompl.search.spatial.shortening.shortcuts import Shortcuts, shortcut
+from hzmp_ompl.search.spatial.shortening.tightening import COARSEST
 from hzmp_ompl.worlds.robot import RobotWorld
 
 _PRIMITIVE_WORK = 1000  # of building a ball's scene, for each triangle or shape
 _WALKING_PRICE = 1 / 12  # where trees have failed so far, walks mostly succeed first
 _PROVING_PRICE = 8  # once the ball has a route, its bounds get a ninth of the time
 _PROVING_DELAY = 100 * SLICE  # after a first path, which is nearly taut by then
+_RETRYING_PRICE = 2  # of walks that seek a shorter way than a path's; it doubles with each
+_DETOUR = 1.5  # times the ball's route: a path that is longer may have missed a passage
+_IDLE_WORK = 2000  # of asking whether a path is such a detour
+_IDLE_PRICE = 10 * SLICE / _IDLE_WORK  # so that it is asked every ten slices
 _GUESSES = 12  # at a time, so that few are left from before a route came
 _LOOSE = 0.5  # of the largest ball's radius: a lattice is slow to find a hole that a ball just fits
-_PATCHES = 16  # with more, contacts take longer and checks get no quicker
+_PATCHES = 22  # with half as many a small ring may stay whole; with more, contacts take longer
 _FEW_HULLS = 200  # a body with no more is convex, or has only some triangles
 
 
@@ -58,9 +67,10 @@ class BodyFinders:
         def price_of_ball() -> float:
             return _PROVING_PRICE if routes or planning.best.path is not None else _WALKING_PRICE
 
+        walker = _Walker(planning, routes, lambda: (self._insides, self._walking_place))
         return [
             Finder(self._follow_balls(planning, routes), self._ball_delay, price_of_ball),
-            Finder(self._walk(planning, routes), HEAD_START, lambda: _WALKING_PRICE),
+            Finder(walker.find(), HEAD_START, lambda: walker.price),
         ]
 
     @functools.cached_property
@@ -104,10 +114,52 @@ class BodyFinders:
             for ball in (yield from elsewhere(lambda: self._balls)):
                 yield from _follow(ball, planning, routes, not _is_between_points(planning))
 
-    def _walk(self, planning: Planning, routes: list[Floats]) -> Job[None]:
-        if planning.best.path is not None:
-            return
-        insides, place = yield from elsewhere(lambda: (self._insides, self._walking_place))
+
+class _Walker:
+    """Grows forests for a first path, and later whenever the ball has a far shorter way.
+
+    Attributes:
+        price: That of its latest work; see `Finder`.
+    """
+
+    def __init__(
+        self,
+        planning: Planning,
+        routes: list[Floats],
+        prepare: Callable[[], tuple[Insides, RobotWorld]],
+    ) -> None:
+        self.price = _WALKING_PRICE
+        self._planning = planning
+        self._routes = routes
+        self._prepare = prepare
+
+    def find(self) -> Job[None]:
+        planning = self._planning
+        while planning.best.path is None:
+            route = yield from self._route(lambda: planning.best.path is None)
+            if route is not None:
+                yield from mend_route(planning, route, COARSEST)
+        for doublings in itertools.count():
+            self.price = _IDLE_PRICE
+            while not self._is_detour():
+                yield _IDLE_WORK
+            self.price = _RETRYING_PRICE * 2.0**doublings
+            route = yield from self._route(self._is_detour)
+            if route is not None:
+                route = yield from shortcut(planning.world, route, Shortcuts(certify=True))
+                yield from adopt(planning, route)
+
+    def _is_detour(self) -> bool:
+        path = self._planning.best.path
+        if path is None or not self._routes:
+            return False
+        travel = path_length(path[:, : self._routes[0].shape[1]])
+        return travel > _DETOUR * min(map(path_length, self._routes))
+
+    def _route(self, is_needed: Callable[[], bool]) -> Job[Floats | None]:
+        planning = self._planning
+        routes = self._routes
+        insides, place = yield from elsewhere(self._prepare)
         inertia = inertia_of(insides.outline)
         random = np.random.default_rng(planning.next_seed())
 
@@ -115,7 +167,7 @@ class BodyFinders:
             route = routes[random.integers(len(routes))] if routes else None
             return guesses(planning.space, insides, inertia, route, random, _GUESSES)
 
-        yield from find_passage(planning, place.world(), inertia, guess)
+        return (yield from find_route(planning, place.world(), inertia, guess, is_needed))
 
 
 def _is_between_points(planning: Planning) -> bool:
@@ -146,4 +198,4 @@ def passage_example() -> None:
     planning.goals = ends[1:]
     inertia = inertia_of(insides_of(ball).outline)
     finish(world.run(push_out, inertia, ends[0].copy()))
-    finish(find_passage(planning, world, inertia, ends.copy))
+    finish(find_route(planning, world, inertia, ends.copy, lambda: True))

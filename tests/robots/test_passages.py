@@ -77,7 +77,7 @@ def test_a_ring_is_led_along_a_bent_wire():
 
     corners = np.array([[-4, 0, 0], [-1, 0, 0], [-1, 2, 0], [1, 2, 1], [1, 0, 0], [4, 0, 0]])
     wire = [rod(a, b) for a, b in itertools.pairwise(corners)]
-    rim = 0.25 * np.array([[0, math.cos(a), math.sin(a)] for a in np.arange(9) * math.pi / 4])
+    rim = 0.17 * np.array([[0, math.cos(a), math.sin(a)] for a in np.arange(9) * math.pi / 4])
     ring = [rod(a, b) for a, b in itertools.pairwise(rim)]
     scene = Scene([-3, -2, -2], [3, 3, 2], wire)
     path = first_path(scene, ring, [-2.5, 0, 0, *UNTURNED], [2.5, 0, 0, *UNTURNED], 3000)
@@ -91,6 +91,18 @@ def test_a_trolley_passes_a_slanted_corridor():
     scene = Scene([-9, -9], [9, 9], [wall])
     path = first_path(scene, trolley, [-7, 5, 1], [7, -5, 2], 1000)
     assert not collisions([wall], trolley, path)
+
+
+def test_a_tunnel_replaces_the_long_way_round_that_trees_find_first():
+    wall = wall_with_hole(0.23).obstacles
+    scene = Scene([-7] * 3, [7] * 3, wall)
+    bar = Cuboid([0, 0, 0], [0.2, 0.2, 1.6])
+    ends = np.array([[-1.6, 0.3, 0, *UNTURNED], [1.6, 0, 0.3, *UNTURNED]])
+    assert collisions(wall, bar, ends)
+    assert np.abs(first_path(scene, bar, *ends, 5)[:, 1:3]).max() > 4
+    result = FreeSpace(scene, robot=rigid_body(bar)).plan(*ends, 60, iterations=2000)
+    assert np.abs(result.waypoints[:, 1:3]).max() < 1
+    assert not collisions(wall, bar, result.waypoints)
 
 
 def test_one_seed_gives_one_path():

@@ -1,4 +1,4 @@
-"""The first path of a rigid body, from a forest of walks.
+"""A route of a rigid body, from a forest of walks.
 
 Trees grow from the starts, from the goals, and from seeds in narrow places. Each turn is a walk
 from the sparse frontier of one kind of tree, and then another toward the nearest other tree.
@@ -13,7 +13,6 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.jobs import Job
-from hzmp_ompl.search.spatial.candidates import mend_route
 from hzmp_ompl.search.spatial.finding.passages.forest import (
     OF_GOALS,
     OF_SEEDS,
@@ -24,7 +23,6 @@ from hzmp_ompl.search.spatial.finding.passages.forest import (
 from hzmp_ompl.search.spatial.finding.passages.sliding import Gait, Steps, push_out, walk
 from hzmp_ompl.search.spatial.finding.passages.twists import Inertia, position_size, random_twist
 from hzmp_ompl.search.spatial.planning import Planning
-from hzmp_ompl.search.spatial.shortening.tightening import COARSEST
 from hzmp_ompl.worlds.world import World, blocked_fractions
 
 _MOST_NODES = 20_000  # of a forest, past which scanning it costs more than its walks
@@ -89,27 +87,28 @@ class Settings(NamedTuple):
     open_seeds: float = 0.03
 
 
-def find_passage(
+def find_route(
     planning: Planning,
     world: World,
     inertia: Inertia,
     guess: Callable[[], Floats],
+    is_needed: Callable[[], bool],
     settings: Settings = Settings(),  # noqa: B008 (it is immutable)
-) -> Job[None]:
-    """Grow forests until the query has a path, whoever finds it.
+) -> Job[Floats | None]:
+    """Grow one forest after another. Return the first route, or None once none is needed.
 
     Args:
         world: That of the query, or one of the same body that has better contacts.
         guess: Gives some states to try as seeds.
     """
     guesses = itertools.chain.from_iterable(guess() for _ in itertools.count())
-    for attempt in itertools.count():
-        most_nodes = _MOST_NODES << min(attempt, _MOST_DOUBLINGS)
-        route = yield from _Grower(planning, world, inertia, settings, most_nodes).grow(guesses)
-        if route is not None:
-            yield from mend_route(planning, route, COARSEST)
-        if planning.best.path is not None:
-            return
+    route = None
+    doublings = 0
+    while route is None and is_needed():
+        grower = _Grower(planning, world, inertia, settings, _MOST_NODES << doublings)
+        route = yield from grower.grow(guesses, is_needed)
+        doublings = min(doublings + 1, _MOST_DOUBLINGS)
+    return route
 
 
 class _Grower:
@@ -133,7 +132,7 @@ class _Grower:
         radii = [manner.radius for manner in settings.manners]
         self._forest = Forest(inertia, planning.space.size, room, radii)
 
-    def grow(self, guesses: Iterator[Floats]) -> Job[Floats | None]:
+    def grow(self, guesses: Iterator[Floats], is_needed: Callable[[], bool]) -> Job[Floats | None]:
         """Return a route; or None if the forest is full, or is not needed."""
         planning = self._planning
         forest = self._forest
@@ -141,7 +140,7 @@ class _Grower:
             yield from self._plant_end(start, OF_STARTS)
         planted = 0  # goals, of which more may come
         spent = [0.0] * len(self._settings.prices)
-        while forest.count < self._most_nodes and planning.best.path is None:
+        while forest.count < self._most_nodes and is_needed():
             if planted < len(planning.goals):
                 yield from self._plant_end(planning.goals[planted], OF_GOALS)
                 planted += 1

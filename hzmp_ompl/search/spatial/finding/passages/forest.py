@@ -117,7 +117,8 @@ class Forest:
     def volumes(self, scale: int) -> Floats:
         """For each kind of tree, about how many neighbourhoods of a scale it has been in."""
         kinds = np.minimum(self.trees[: self.count], OF_SEEDS)
-        return np.bincount(kinds, 1 / (1 + self.crowds[scale, : self.count]), OF_SEEDS + 1)
+        fractions = 1 / (1 + self.crowds[scale, : self.count])
+        return np.asarray(np.bincount(kinds, fractions, OF_SEEDS + 1), np.float64)
 
     def route(self) -> Floats:
         """From a start to a goal, once they are joined."""

@@ -60,7 +60,7 @@ class Gait(NamedTuple):
     shrinkage: float = 0.6
     clearance: float = 0.1
     reach: float = 0.5
-    least_reach: float = 0.15
+    least_reach: float = 0.25
     least_progress: float = 0.05
     enough: float = 0.3
 
