@@ -27,7 +27,7 @@ from hzmp_ompl.search.spatial.shortening.shortcuts import Shortcuts, shortcut
 from hzmp_ompl.search.spatial.shortening.tightening import COARSEST
 from hzmp_ompl.worlds.robot import RobotWorld
 
-_PRIMITIVE_WORK = 1000  # of building a ball's scene, for each triangle or shape
+_PRIMITIVE_WORK = 3000  # for each triangle or shape of a 2-D scene: of building a ball's leaves
 _WALKING_PRICE = 1 / 12  # where trees have failed so far, walks mostly succeed first
 _PROVING_PRICE = 8  # once the ball has a route, its bounds get a ninth of the time
 _PROVING_DELAY = 100 * SLICE  # after a first path, which is nearly taut by then
@@ -55,8 +55,10 @@ class BodyFinders:
         if self._applies:
             inner_ball.warm_up(place.scene)
             warm(passage_example)
-            primitives = sum(len(tree.primitives) for tree in place.data.trees)
-            self._ball_delay = HEAD_START + _PRIMITIVE_WORK * primitives
+            self._ball_work = 0  # of getting it ready; in 3-D it uses the scene's own index
+            if place.scene.dimension == 2:
+                primitives = sum(len(tree.primitives) for tree in place.data.trees)
+                self._ball_work = HEAD_START + _PRIMITIVE_WORK * primitives
 
     def of(self, planning: Planning) -> list[Finder]:
         """They wait until the trees have had the time that an easy query takes."""
@@ -68,8 +70,9 @@ class BodyFinders:
             return _PROVING_PRICE if routes or planning.best.path is not None else _WALKING_PRICE
 
         walker = _Walker(planning, routes, lambda: (self._insides, self._walking_place))
+        ball_delay = HEAD_START + _WALKING_PRICE * self._ball_work  # the walks first do as much
         return [
-            Finder(self._follow_balls(planning, routes), self._ball_delay, price_of_ball),
+            Finder(self._follow_balls(planning, routes), ball_delay, price_of_ball),
             Finder(walker.find(), HEAD_START, lambda: walker.price),
         ]
 
@@ -106,7 +109,7 @@ class BodyFinders:
         while not len(planning.goals):
             yield SLICE
         if planning.best.path is not None:
-            yield (self._ball_delay + _PROVING_DELAY) // _PROVING_PRICE
+            yield (self._ball_work + _PROVING_DELAY) // _PROVING_PRICE
         elif self._place.scene.dimension == 3:
             loose = yield from elsewhere(lambda: self._loose_ball)
             yield from _follow(loose, planning, routes, only_a_route=True)
