@@ -42,7 +42,7 @@ _OTHER_TURNS = 2.5  # radians: the scatter of the states about the start whose t
 _LONGEST = 0.6  # step of a joint: beyond it the linear model misleads
 _TIGHTEST = 2e-5  # tolerance that float32 can meet
 _ANY_ANGLE = 4.0  # a tolerance above π
-_AIM = 0.8  # of a tolerance: steps aim this far out, and so end inside it
+_AIM = 0.8  # of the error that is accepted: steps aim this far out, and so end inside it
 _TIGHT = 0.05  # the row of a smaller tolerance is held even while it is met
 _LEAST_DAMPING = 1e-7
 _DAMPING = 0.02  # times the squared error (Sugihara's choice), so that far steps are short
@@ -210,7 +210,9 @@ def _linearise(world: Reference, task: _Task, q: Floats, system: Floats) -> bool
     for row in range(_ERRORS):
         error, axis, tolerance = errors[row // 3], row % 3, task.tolerances[row]
         size = abs(error[axis]) if row >= 3 and task.by_axis else norm(error)
-        met &= size <= max(tolerance - _TIGHTEST / 4, tolerance * (tolerance >= math.pi))
+        accepted = tolerance if tolerance >= math.pi else tolerance - _TIGHTEST / 4  # for rounding
+        aim = _AIM * accepted
+        met &= size <= accepted
         for k in range(n):
             gradient[k] = 0.0
         if row < 3:
@@ -219,10 +221,10 @@ def _linearise(world: Reference, task: _Task, q: Floats, system: Floats) -> bool
             arm, force = along(link[0], axes[(axis + 1) % 3], 1.0), axes[(axis + 2) % 3]
             add_gradient(world, poses, 0, task.frame, arm, force, state, gradient)
             add_gradient(world, poses, 0, task.frame, link[0], scaled(force, -1.0), state, gradient)
-        held = tolerance < math.pi and (size > _AIM * tolerance or tolerance < _TIGHT)
+        held = tolerance < math.pi and (size > aim or tolerance < _TIGHT)
         for k in range(n):
             system[row, k] = gradient[k] * held
-        system[row, n] = -error[axis] * max(1 - _AIM * tolerance / max(size, 1e-30), 0.0) * held
+        system[row, n] = -error[axis] * max(1 - aim / max(size, 1e-30), 0.0) * held
     return met
 
 
