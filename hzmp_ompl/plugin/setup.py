@@ -39,10 +39,14 @@ def simple_setup(
     setup = og.SimpleSetup(native_space(scene.low.tolist(), scene.high.tolist()))
     si = setup.getSpaceInformation()
     setup.setStateValidityChecker(SceneChecker(si, scene))
-    if start is not None:
-        setup.setStartState(new_state(si, as_point(start, "start", dimension)).owner)
-    if goal is not None:
-        setup.setGoalState(new_state(si, as_point(goal, "goal", dimension)).owner)
+    given = ("start", start), ("goal", goal)
+    ends = {name: as_point(end, name, dimension) for name, end in given if end is not None}
+    if scene.projection is not None:
+        scene.projection.warn_of_places(ends.values(), scene.bounds)
+    if "start" in ends:
+        setup.setStartState(new_state(si, ends["start"]).owner)
+    if "goal" in ends:
+        setup.setGoalState(new_state(si, ends["goal"]).owner)
     return setup
 
 

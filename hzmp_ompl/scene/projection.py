@@ -2,6 +2,8 @@
 
 import functools
 import math
+import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -80,6 +82,21 @@ class Projection:
     def distortion(self, points: Floats) -> float:
         """By what share, at most, lengths among these points of the plane exceed the ground's."""
         return float(np.square(points).sum(axis=-1).max() / (2 * _EARTH_RADIUS) ** 2)
+
+    def warn_of_places(self, states: Iterable[Floats], bounds: Floats) -> None:
+        """Warn if a state that is to be in metres reads as a place of the file within `bounds`."""
+        for state in states:
+            try:
+                point = self.to_plane(state[:2])
+            except InputError:
+                continue
+            if ((bounds[0] <= point) & (point <= bounds[1])).all():
+                warnings.warn(
+                    f"{format_point(state[:2])} looks like a place in {brief(self.crs)}, but here "
+                    "it is taken as metres; convert it with scene.projection.to_plane",
+                    stacklevel=3,
+                )
+                return
 
     def to_document(self) -> dict[str, Any]:
         return {"crs": self.crs, "center": list(self.center)}

@@ -10,7 +10,16 @@ import shapely
 from certificate_trials import Ends, check_claims, check_path, plain_length
 from certificate_worlds import WORLDS
 
-from hzmp_ompl import HZMP, FreeSpace, PlanResult, load_scene, save_scene, simple_setup
+from hzmp_ompl import (
+    HZMP,
+    Box,
+    FreeSpace,
+    PlanResult,
+    load_scene,
+    rigid_body,
+    save_scene,
+    simple_setup,
+)
 from hzmp_ompl.cli import main
 
 SEEDS = [0]
@@ -101,3 +110,14 @@ def test_on_the_earth(origin, seed, tmp_path):
         assert not shapely.LineString(states).intersects(inside)
         assert result.length == pytest.approx(geodesics.line_length(*states.T), rel=1e-6)
     assert free_space.plan((lows[4] + highs[4]) / 2, origin).status == "invalid_start"
+
+
+@pytest.mark.filterwarnings("error:.*looks like a place")
+@pytest.mark.parametrize("robot", [None, rigid_body(Box([-1, -1], [1, 1]))])
+def test_degrees_do_not_pass_for_metres_unnoticed(robot, tmp_path):
+    (tmp_path / "fence.wkt").write_text("LINESTRING (10 60.002, 10 60, 10.004 60)")
+    scene = load_scene(tmp_path / "fence.wkt", crs="EPSG:4326")
+    yaw = [] if robot is None else [0.0]
+    simple_setup(scene, [20, 20, *yaw], [20, 95, *yaw], robot=robot)
+    with pytest.warns(UserWarning, match="looks like a place .* taken as metres"):
+        simple_setup(scene, [10.001, 60.001, *yaw], [10.002, 60.001, *yaw], robot=robot)

@@ -32,6 +32,8 @@ def robot_setup(scene: Scene, start: Any, goal: Any, robot: Robot) -> Any:
     tests = RobotChecker(scene, robot)
     starts = [] if start is None else [robot.configuration(start, "the start")]
     goals = [] if goal is None or isinstance(goal, PoseGoal) else _configurations(robot, goal)
+    if scene.projection is not None:
+        scene.projection.warn_of_places(starts + goals, scene.bounds)
     # An arm's ends may be past its limits by rounding, which OMPL's bounds would not forgive.
     corners = np.array([tests.lower, tests.upper, *(starts + goals) * (robot.space == "joints")])
     setup = og.SimpleSetup(_state_space(robot, corners.min(axis=0), corners.max(axis=0)))
