@@ -259,7 +259,9 @@ def arm_world(rng, folder, spheres=False, held=False, vast=False, scanned=False,
     carried = []
     if attached:
         carried = [("l5", hz.Cuboid([0.1, 0, 0.05], [0.25, 0.02, 0.04], rng.normal(size=4)))]
-        robot = robot.attached(*carried[0])
+        # To the oracle it is a part of l5, and may touch whatever that may.
+        touching = [link for pair in robot.disabled_pairs if "l5" in pair for link in pair - {"l5"}]
+        robot = robot.attached(*carried[0], touching=sorted(touching))
     disabled = robot.disabled_pairs
     truth = oracle(urdf, None, joints, disabled, locked, None, carried, [folder.parent])
     ranges = {"j2": (-0.2, 0.2), "j3": (-np.pi, np.pi), "j5": (-2.3 / 1.5, 2.7 / 1.5)}
