@@ -105,6 +105,8 @@ def trajectory(
     early = _checked_velocity(start_velocity, "start_velocity", limits, n)
     late = _checked_velocity(goal_velocity, "goal_velocity", limits, n)
     points = _checked_path(validity, path)
+    if robot is not None and isinstance(validity, WorldValidity):
+        validity.narrow_to(points)  # what a given end is forgiven is no room for braking
     ends = np.array([points[0], early, points[-1], late])
     for phases in motions(obstacles, points, ends, limits):
         fault = motion_fault(validity, *phases, ends, limits, points)

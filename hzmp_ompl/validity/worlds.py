@@ -37,6 +37,11 @@ class WorldValidity(Validity):
         self.tolerance = tolerance + self._rounding
         self._proved: set[bytes] = set()
 
+    def narrow_to(self, path: Floats) -> None:
+        """From now on, let a state lie no farther past the bounds than this path does."""
+        beyond = np.maximum(self.bounds[0] - path, path - self.bounds[1]).max(initial=0.0)
+        self.tolerance = min(self.tolerance, float(beyond) + self._rounding)
+
     def unwrapped(self, path: Floats) -> Floats:
         steps = np.diff(path[:, self._angles], axis=0)
         turns = np.where(np.abs(steps) > math.pi, np.floor((steps + math.pi) / math.tau), 0.0)

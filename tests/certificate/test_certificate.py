@@ -7,7 +7,7 @@ import shapely
 from certificate_trials import WAYS, trial
 from certificate_worlds import WORLDS
 
-from hzmp_ompl import Ball, Box, FreeSpace, InputError, Scene
+from hzmp_ompl import Ball, Box, FreeSpace, InputError, Scene, load_robot
 
 # Each world is updated, and come by in one of the other ways, which take turns.
 OTHER_WAYS = itertools.cycle(way for way in WAYS if way != "updated")
@@ -45,3 +45,16 @@ def test_a_motion_does_not_cross_the_thin_wall_that_an_end_lies_on(end):
     assert motion(motion.sample(0.01))[:, 0].min() >= 4 - 1e-9
     with pytest.raises(InputError, match=f"{end} velocity .* cannot be met"):
         free_space.trajectory(result, **limits, **{f"{end}_velocity": [-leaving, 0]})
+
+
+def test_a_slow_joint_on_its_limit_does_not_brake_beyond_it():
+    robot = load_robot("example")
+    free_space = FreeSpace(Scene([-2] * 3, [2] * 3), robot=robot)
+    start = robot.configuration("home").copy()
+    start[0] = robot.upper[0]
+    result = free_space.plan(start, "home")
+    limits = {"max_speed": 1, "max_acceleration": 10}
+    motion = free_space.trajectory(result, **limits, start_velocity=[-0.02, 0, 0, 0, 0, 0])
+    assert motion(motion.sample(0.001))[:, 0].max() <= robot.upper[0] + 1e-9
+    with pytest.raises(InputError, match="start velocity"):
+        free_space.trajectory(result, **limits, start_velocity=[0.02, 0, 0, 0, 0, 0])
