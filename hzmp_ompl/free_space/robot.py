@@ -72,7 +72,10 @@ class RobotModel(GrownModel):
         goals = self._places(goal, "the goal")
         if not goals:
             raise InputError("the list of goals is empty")
-        return self.robot.configuration(start, "the start"), goals
+        start = self.robot.configuration(start, "the start")
+        if self.scene.projection is not None:
+            self.scene.projection.warn_of_places([start], self.scene.bounds)
+        return start, goals
 
     def _places(self, given: Any, name: str) -> list[Floats | PoseGoal]:
         """Configurations and poses, from one or a list of them."""

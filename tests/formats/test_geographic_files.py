@@ -7,7 +7,7 @@ import pyproj
 import pytest
 import shapely
 
-from hzmp_ompl import FreeSpace, InputError, load_scene, save_scene
+from hzmp_ompl import FreeSpace, InputError, load_scene, rigid_body, save_scene
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -112,3 +112,11 @@ def test_much_distortion_and_another_declared_crs_are_warned_of(layer):
 def test_a_crs_that_does_not_fit_is_refused(layer, geometry, crs, message):
     with pytest.raises(InputError, match=message):
         load_scene(layer(geometry), crs=crs)
+
+
+def test_a_footprint_warns_of_degrees_for_metres(layer):
+    scene = load_scene(layer(WALL), crs=4326)
+    free_space = FreeSpace(scene, robot=rigid_body(shapely.box(-1, -1, 1, 1)))
+    assert free_space.plan([0, 0, 0], [5, 5, 0], iterations=5).status == "solved"
+    with pytest.warns(UserWarning, match="taken as metres"):
+        free_space.plan([*ROUTE[0], 0], [*ROUTE[-1], 0], iterations=5)
