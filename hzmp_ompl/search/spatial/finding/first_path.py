@@ -23,6 +23,10 @@ _MOST_DOUBLINGS = 4  # of that, as one pair of trees after another fails
 _TARGETS = 1024  # in a slice, at most
 _SLICES_AN_EDGE = 8  # before another length of edge is tried
 _SLICES_A_SWEEP = 16  # from targets near the straight line to uniform ones, and then again
+_EDGE_SCALES = 2  # times the query's scale: the longest edge, so a small query takes small steps
+_SPREAD_SCALES = 8  # times that scale: how far targets stray, which leaves room for a detour
+_NARROWEST_DETOUR = 1 / 512  # of that scale, for a route that only grazes an obstacle
+_WIDEST_DETOUR = 1 / 8  # of it; a route that needs more is given up for new trees
 _ROUGH_GAIN = 0.03  # of the cost: shortcuts that gain less save fewer calls than they take
 _ROUGH_SHORTCUTS = Shortcuts(tries=16)  # half or twice as many did as well
 _APPROACH_STEPS = 64  # from the nearest node toward the goal
@@ -60,8 +64,8 @@ def _grow_trees(planning: Planning, most_nodes: int, certify: bool) -> Job[Float
             break
         scale = planning.scale * 2 ** (slices % _SLICES_A_SWEEP)  # a small query is tried nearby
         growth = Growth(
-            edge=min(LONGEST_EDGE, 2 * scale) * _shortening(slices),
-            spread=min(1.0, 8 * scale),
+            edge=min(LONGEST_EDGE, _EDGE_SCALES * scale) * _shortening(slices),
+            spread=min(1.0, _SPREAD_SCALES * scale),
             certify=certify,
             longest=sampling.range,
             goal_bias=sampling.goal_bias,
@@ -90,7 +94,7 @@ def _certified(planning: Planning, route: Floats) -> Job[Floats | None]:
         while (shorter := planning.cost(path)) < cost * (1 - _ROUGH_GAIN):
             cost = shorter
             path = yield from shortcut(world, path, _ROUGH_SHORTCUTS, planning.next_seed())
-    detour = Detour(planning.scale / 512, planning.scale / 8)
+    detour = Detour(_NARROWEST_DETOUR * planning.scale, _WIDEST_DETOUR * planning.scale)
     return (yield from mend(world, path, True, detour, planning.next_seed()))
 
 
