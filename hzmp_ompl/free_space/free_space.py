@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike
 from hzmp_ompl.arrays import Floats, as_array, as_count, as_length, as_path, brief
 from hzmp_ompl.decomposition.mesh import Frame, Mesh, leaf_polytope
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.free_space.checking import LastCheck, point_validity
+from hzmp_ompl.free_space.checking import DerivedCheck, LastCheck, PointCheck
 from hzmp_ompl.free_space.models import (
     Mover,
     model_class,
     model_of_leaves,
+    robot_model_class,
     scene_of_leaves,
     shifted,
     warm_up,
@@ -25,6 +26,7 @@ from hzmp_ompl.free_space.models import (
 from hzmp_ompl.free_space.paths import PathSpace
 from hzmp_ompl.free_space.point import PointMover
 from hzmp_ompl.free_space.result import PlanResult, Run
+from hzmp_ompl.free_space.task import SHORTEST, Task
 from hzmp_ompl.free_space.variants import prepare_variant
 from hzmp_ompl.scene import Polytope, Scene, Shape
 from hzmp_ompl.search.base import Query, Search
@@ -37,7 +39,7 @@ if TYPE_CHECKING:
     from hzmp_ompl.trajectory import Corridor, Trajectory
     from hzmp_ompl.worlds.world import World
 
-_MOST_HOLDINGS = 8  # free spaces that are kept for other values of the unplanned joints
+_MOST_VIEWS = 8  # free spaces that are kept for other tasks, or values of the unplanned joints
 _LONG_BUILD = 0.005  # seconds; after one, the first query is not to wait for its last check either
 _SOFT_LIMIT_SAMPLES = 100  # of a motion; they are for a warning, and prove nothing
 
@@ -59,18 +61,16 @@ class FreeSpace:
 
     _zonotope: "tuple[Mesh, HybridZonotope] | None" = None
     _checker: "World | None" = None
-    _holdings: Mapping[
-        Held, "FreeSpace"
-    ] = {}  # replaced and never changed, so threads may share it
+    _task = SHORTEST
+    _views: Mapping[Held | Task, "FreeSpace"] = {}  # replaced, never changed: threads share it
 
     def __init__(self, scene: "Scene | HybridZonotope", *, robot: "Robot | None" = None) -> None:
         if robot is not None:
-            from hzmp_ompl.free_space.robot import RobotModel
-
             if not isinstance(scene, Scene):
                 raise InputError(f"a robot needs a Scene, not {brief(scene)}")
-            RobotModel.warm_up()
-            self._adopt(time.perf_counter(), RobotModel(scene, robot))
+            kind = robot_model_class(robot)
+            kind.warm_up()
+            self._adopt(time.perf_counter(), kind(scene, robot))
             if unmatched := robot.unmatched_names(scene):
                 warnings.warn(unmatched, stacklevel=2)
         elif isinstance(scene, Scene):
@@ -109,15 +109,14 @@ class FreeSpace:
     @classmethod
     def of_robot(cls, scene: Scene, robot: "Robot") -> "FreeSpace":
         """For a robot whose names were warned of already. Not part of the stable interface."""
-        from hzmp_ompl.free_space.robot import RobotModel
-
-        RobotModel.warm_up()
-        return cls.__new__(cls)._adopt(time.perf_counter(), RobotModel(scene, robot))
+        kind = robot_model_class(robot)
+        kind.warm_up()
+        return cls.__new__(cls)._adopt(time.perf_counter(), kind(scene, robot))
 
     def derived_from(self, checker: "World") -> "FreeSpace":
         """Let the checker itself pass paths and motions. Not part of the stable interface."""
         self._checker = checker
-        self._last_check = LastCheck(self._mover, checker)
+        self._last_check = DerivedCheck(self._mover, checker)
         return self
 
     def plan(
@@ -138,7 +137,7 @@ class FreeSpace:
         It returns when the optimum is proved, after `time_limit` seconds, after `iterations` steps
         of about a millisecond, or once the path has hardly shortened for `converged_after`
         seconds. One `seed` and number of steps give one path; where leaves are grown, after the
-        same earlier queries. A robot's goal may also be a `PoseGoal`, or a list of goals. Arcs get
+        same earlier queries. The goal may be a list of goals, and a robot's a `PoseGoal`. Arcs get
         waypoints until more would gain less than the fraction `tolerance` of the cost.
         `variant="paper"` runs the paper's algorithm as written, and takes `options`.
 
@@ -180,17 +179,8 @@ class FreeSpace:
 
     def _result(self, run: Run, ends: Any) -> PlanResult:
         """The outcome of a run, whose path has passed the last check."""
-        if self.robot is None:
-            waypoints, goal_index = self._last_check.of_point(run, ends, self._space)
-            margin = self.scene.margin
-        else:
-            waypoints, goal_index = self._last_check.of_robot(run, ends, self._space)
-            margin = 1e-15  # a robot's bound is the straight line, which no margin lengthens
-        if waypoints is None:
-            waypoints = self._mover.waypoints(ends, None)
-        result = run.result(waypoints, self.build_time, margin, self._space, goal_index)
-        if run.search.blocked:
-            result.message = self._mover.why_blocked(run.search.blocked, ends)
+        result = self._last_check.result(run, ends, self._space, self.build_time)
+        result.task = self._task
         return result
 
     def _mended(
@@ -202,7 +192,7 @@ class FreeSpace:
         validity: Any = self.validity()
         run = Run(mending_search(validity, rejected, seed), time.perf_counter() - began)
         run.drive(lambda: time.perf_counter() >= began + time_limit, iterations, None, PATIENCE)
-        path, _ = self._last_check.of_point(run, rejected[[0, -1]], self._space)
+        path, _ = self._last_check.checked(run, rejected[[0, -1]], self._space)
         return run.result(rejected[:0] if path is None else path, self.build_time, 0.0, self._space)
 
     def _for_ends(self, start: Any, goal: Any) -> "FreeSpace":
@@ -216,14 +206,31 @@ class FreeSpace:
     def _holding(self, held: Held) -> "FreeSpace":
         if not held or self.robot is None:
             return self
-        recent = self._holdings
-        if (found := recent.get(held)) is None:
+        if (found := self._views.get(held)) is None:
             found = FreeSpace.of_robot(self.scene, self.robot.holding(dict(held)))
             found._space = found._space._replace(held=held)
             model: Any = found._model
             model.borrow(self._model)
-            self._holdings = dict([*recent.items(), (held, found)][-_MOST_HOLDINGS:])
+            self._remember(held, found)
         return found
+
+    def for_task(self, task: Task) -> "FreeSpace":
+        """With these leaves, and a task's searches and check. Not part of the stable interface."""
+        if task == self._task:
+            return self
+        if self._checker is not None:
+            raise InputError("a free space that was derived from a checker plans for length only")
+        if (found := self._views.get(task)) is None:
+            mover = self._mover.for_task(task)
+            found = FreeSpace.__new__(FreeSpace)._adopt(time.perf_counter(), mover)
+            found.build_time = self.build_time
+            found._task = task
+            found._space = found._space._replace(held=self._space.held)
+            self._remember(task, found)
+        return found
+
+    def _remember(self, key: Held | Task, view: "FreeSpace") -> None:
+        self._views = dict([*self._views.items(), (key, view)][-_MOST_VIEWS:])
 
     def validity(self) -> Validity:
         """What says whether a path is free, for this thread. Not part of the stable interface."""
@@ -232,17 +239,20 @@ class FreeSpace:
     @functools.cached_property
     def _point_validity(self) -> Validity:
         """For the planner: that of the scene, even if it was derived from another's checker."""
-        return self.validity() if self._checker is None else point_validity(self._mover)
+        return self._point_check.of_scene
+
+    @property
+    def _point_check(self) -> PointCheck:
+        assert isinstance(self._last_check, PointCheck)
+        return self._last_check
 
     @functools.cached_property
     def _last_check(self) -> LastCheck:
-        return LastCheck(self._mover, self._checker)
+        return self._mover.last_check()
 
     @functools.cached_property
     def _space(self) -> PathSpace:
-        if self.robot is not None:
-            return PathSpace(self.world().metric)
-        return PathSpace(projection=self.scene.projection)
+        return self._last_check.path_space()
 
     def plan_many(
         self,
@@ -293,7 +303,7 @@ class FreeSpace:
                 np.empty((0, model.roadmap.dimension)) if anywhere else model.stations(around)
             )
             model.build_roadmap(stations, time_limit, workers, seed)
-            self._holdings = {}  # so that they are made anew, with these leaves
+            self._views = {}  # so that they are made anew, with these leaves
         elif hasattr(model, "prepare"):
             model.prepare()
         return self
@@ -361,8 +371,10 @@ class FreeSpace:
         path = as_array(getattr(result, "waypoints", result), "the path", 2)
         if len(path) and path.shape[1] == 2:
             path = self._space.in_plane(path)
-        held = result.space.held if isinstance(result, PlanResult) else ()
-        return self._holding(held)._last_check.validity_for_motion(), path
+        own = self
+        if isinstance(result, PlanResult):
+            own = self._holding(result.space.held).for_task(result.task)
+        return own._last_check.validity_for_motion(), path
 
     def search(
         self, query: Query, *, seed: int = 0, variant: str = "default", **options: int
@@ -372,7 +384,7 @@ class FreeSpace:
 
     def result_of(self, run: Run, query: Query) -> PlanResult:
         """The checked outcome of a point's `search`. Not part of the stable interface."""
-        path, goal_index = self._last_check.of_regions(run, query)
+        path, goal_index = self._point_check.of_regions(run, query)
         waypoints = query.starts[:0] if path is None else path
         return run.result(waypoints, self.build_time, self.scene.margin, goal_index=goal_index)
 

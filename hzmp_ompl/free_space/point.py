@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 from hzmp_ompl.arrays import LARGEST, Floats, as_point, brief, format_point
 from hzmp_ompl.decomposition.mesh import Frame
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.free_space.models import Model, model_class
+from hzmp_ompl.free_space.checking import PointCheck, nearest_row
+from hzmp_ompl.free_space.models import Model, Mover, model_class
 from hzmp_ompl.free_space.placed import PlacedSearch, placed
+from hzmp_ompl.free_space.task import Task
 from hzmp_ompl.scene import OccupancyGrid, Scene
 from hzmp_ompl.scene.scene import is_curved
 from hzmp_ompl.search.base import Query, Search
@@ -44,10 +46,16 @@ class PointMover:
         mover.model = model.updated(mover.local) if alike else kind(mover.local)  # type: ignore[attr-defined]
         return mover
 
-    def ends(self, start: ArrayLike | None, goal: ArrayLike | None) -> Floats:
-        """The start and the goal, as the rows of a new array."""
+    def for_task(self, task: Task) -> Mover:
+        raise InputError("a point plans only for the shortest free path")
+
+    def last_check(self) -> PointCheck:
+        return PointCheck(self)
+
+    def ends(self, start: Any, goal: Any) -> Floats:
+        """The start, and then each goal, as the rows of a new array."""
         scene = self.scene
-        pair = scene.start if start is None else start, scene.goal if goal is None else goal
+        pair: Any = scene.start if start is None else start, scene.goal if goal is None else goal
         try:
             ends = np.array(pair)
             sound = ends.dtype == np.float64 and ends.shape == (2, scene.dimension)
@@ -55,11 +63,14 @@ class PointMover:
             sound = False
         if sound and math.hypot(*ends.flat) <= LARGEST:
             return ends
-        points = []
         for name, point in zip(("start", "goal"), pair, strict=True):
             if point is None:
                 raise InputError(f"no {name} was given, and the scene has none")
-            points.append(as_point(point, name, scene.dimension))
+        points = [as_point(pair[0], "start", scene.dimension)]
+        if _is_list_of_points(pair[1]):
+            points += [as_point(x, f"goal[{i}]", scene.dimension) for i, x in enumerate(pair[1])]
+        else:
+            points.append(as_point(pair[1], "goal", scene.dimension))
         return np.array(points)
 
     def begin(self, ends: Floats, seed: int, variant: str, options: dict[str, Any]) -> Search:
@@ -69,9 +80,11 @@ class PointMover:
         return self.search(Query(ends[:1], goals, goals), seed, variant, options)
 
     def waypoints(self, ends: Floats, path: Floats | None) -> Floats:
-        if path is None or self.scene.projection is None:
+        projection = self.scene.projection
+        if path is None or projection is None:
             return ends[:0] if path is None else path
-        return self.scene.projection.path_to_file(path, ends)
+        reached = nearest_row(projection.to_plane(ends[1:]), path[-1])
+        return projection.path_to_file(path, ends[[0, 1 + reached]])
 
     def search(self, query: Query, seed: int, variant: str, options: dict[str, Any]) -> Search:
         if variant == "default" and self.scene.dimension == 2 and self.origin is None:
@@ -166,6 +179,8 @@ class PointMover:
         scene, given = self.scene, ends[0 if name == "start" else 1]
         to_plane = np.asarray if scene.projection is None else scene.projection.to_plane
         message = f"the {name} {format_point(given)} {_why_not_free(scene, to_plane(given))}"
+        if name == "goal" and len(ends) > 2:
+            message = "no goal is free; " + message.replace("the goal", "the first", 1)
         nearest = self.nearest_free(given)
         if nearest is None or nearest.tolist() == given.tolist():
             return message
@@ -176,6 +191,13 @@ class PointMover:
         shown = next((each for each in rounded if scene.contains(to_plane(each))), nearest.tolist())
         text = ", ".join(repr(x + 0.0).removesuffix(".0") for x in shown)
         return f"{message}; the nearest free point is ({text})"
+
+
+def _is_list_of_points(given: Any) -> bool:
+    if isinstance(given, np.ndarray):
+        return given.ndim == 2 and len(given) > 0
+    rows = list | tuple | np.ndarray
+    return isinstance(given, list | tuple) and len(given) > 0 and isinstance(given[0], rows)
 
 
 def _why_not_free(scene: Scene, point: Floats) -> str:

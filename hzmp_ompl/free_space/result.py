@@ -9,6 +9,7 @@ from typing import Any
 
 from hzmp_ompl.arrays import Floats, as_length
 from hzmp_ompl.free_space.paths import EUCLIDEAN, PathSpace
+from hzmp_ompl.free_space.task import SHORTEST, Task
 from hzmp_ompl.search.base import OPTIMALITY_GAP, Search
 
 RESULT_VERSION = 1
@@ -47,6 +48,7 @@ class PlanResult:
         message: Why there is no path, or "".
         goal_index: Which of several goals the path reaches: 0 if there is one, None without a path.
         space: What `sample` and `length` go by. Not part of the stable interface.
+        task: What the path keeps, and so a motion along it. Not part of the stable interface.
     """
 
     status: Status
@@ -60,6 +62,7 @@ class PlanResult:
     message: str = ""
     goal_index: int | None = None
     space: PathSpace = field(default=EUCLIDEAN, repr=False)
+    task: Task = field(default=SHORTEST, repr=False)
 
     @property
     def length(self) -> float:

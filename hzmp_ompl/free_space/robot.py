@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import warm
 from hzmp_ompl.errors import InputError
+from hzmp_ompl.free_space.checking import RobotCheck
 from hzmp_ompl.free_space.grown import GrownModel
 from hzmp_ompl.free_space.pose_goals import PoseFinder
 from hzmp_ompl.free_space.rigid import BodyFinders
+from hzmp_ompl.free_space.task import Task
 from hzmp_ompl.robot import PoseGoal, Robot
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Goal, Query, Sampling, Search
@@ -61,6 +63,12 @@ class RobotModel(GrownModel):
         model = RobotModel(scene, self.robot)
         model.inherit(self)
         return model
+
+    def for_task(self, task: Task) -> "RobotModel":
+        raise InputError("a robot plans only for the shortest free path")
+
+    def last_check(self) -> RobotCheck:
+        return RobotCheck(self)
 
     def world(self) -> World:
         return self.place.world()

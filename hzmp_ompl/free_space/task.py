@@ -1,0 +1,20 @@
+"""What a query asks for, besides its ends."""
+
+from typing import Any, NamedTuple
+
+
+class Task(NamedTuple):
+    """With no field set, it is the shortest free path. Its parts are hashable and never change.
+
+    Attributes:
+        keep: Constraints that hold along the whole path, as collision does.
+        objective: What is minimised in place of length, or None.
+        timing: The speed limit and the moving obstacles, or None for a path without times.
+    """
+
+    keep: tuple[Any, ...] = ()
+    objective: Any = None
+    timing: Any = None
+
+
+SHORTEST = Task()
