@@ -18,7 +18,6 @@ from hzmp_ompl.free_space.models import (
     Mover,
     model_class,
     model_of_leaves,
-    robot_model_class,
     scene_of_leaves,
     shifted,
     warm_up,
@@ -496,3 +495,10 @@ class FreeSpace:
 
     def __repr__(self) -> str:
         return f"FreeSpace({self.leaf_count} leaves, {self.face_count} faces)"
+
+
+def robot_model_class(robot: "Robot") -> Any:
+    """The mover that suits a robot. Its kernels load only now."""
+    from hzmp_ompl.free_space.robot import RobotModel
+
+    return RobotModel

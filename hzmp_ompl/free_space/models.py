@@ -16,9 +16,7 @@ from hzmp_ompl.sets.cells import Cells
 from hzmp_ompl.validity.planar import planar_example
 
 if TYPE_CHECKING:
-    from hzmp_ompl.free_space.checking import LastCheck
     from hzmp_ompl.free_space.task import Task
-    from hzmp_ompl.robot import Robot
     from hzmp_ompl.worlds.world import World
 
 _MOST_WITH_VERTICES = 4  # dimensions; above, leaves have too many vertices to list
@@ -73,13 +71,8 @@ class Mover(Protocol):
     def for_task(self, task: "Task") -> "Mover":
         """One with the same leaves, for a task. Raises `InputError` if that is not served."""
 
-    def last_check(self) -> "LastCheck": ...
-
-
-def robot_model_class(robot: "Robot") -> Any:
-    from hzmp_ompl.free_space.robot import RobotModel
-
-    return RobotModel
+    def last_check(self) -> Any:
+        """A new `LastCheck` for its paths."""
 
 
 def model_class(scene: Scene) -> Any:
