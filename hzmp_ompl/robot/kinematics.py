@@ -37,10 +37,18 @@ class VirtualJoint(NamedTuple):
     parent_frame: str
 
 
+class Scaling(NamedTuple):
+    """The fractions of a joint's limits of speed and acceleration that a motion may use."""
+
+    speed: float = 1.0
+    acceleration: float = 1.0
+
+
 class Joint(NamedTuple):
     """A joint as in URDF. The kind "ball" turns a rigid body by a quaternion.
 
     A floating or planar joint has the kind "fixed" and a `multi_dof`: MoveIt's states place it.
+    `reference` is its value in the pose that its file describes.
     """
 
     name: str
@@ -57,6 +65,9 @@ class Joint(NamedTuple):
     soft_lower: float = -math.inf
     soft_upper: float = math.inf
     multi_dof: MultiDof | None = None
+    max_jerk: float = math.inf
+    scaling: Scaling = Scaling()
+    reference: float = 0.0
 
     @property
     def is_independent(self) -> bool:
@@ -65,8 +76,12 @@ class Joint(NamedTuple):
 
     @property
     def rest(self) -> float:
-        """Its value when none is given: 0 if the limits allow, or else their middle."""
-        return 0.0 if self.lower <= 0 <= self.upper else (self.lower + self.upper) / 2
+        """Its value when none is given: `reference` if the limits allow, or else their middle."""
+        if self.kind == "continuous" or self.lower <= self.reference <= self.upper:
+            return self.reference
+        if math.isinf(self.upper - self.lower):
+            return min(max(self.reference, self.lower), self.upper)
+        return (self.lower + self.upper) / 2
 
 
 class Frame(NamedTuple):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from hzmp_ompl.robot.kinematics import Joint, Mimic
+from hzmp_ompl.robot.kinematics import Joint, Mimic, Scaling
 
 ROUNDING = 1e-4  # how far past a limit a value may lie: files round π to 3.1416 or 3.1415
 
@@ -23,6 +23,7 @@ class Limits(NamedTuple):
     soft: Range
     max_speed: float
     max_acceleration: float
+    max_jerk: float
     ignored: tuple[str, ...]
 
 
@@ -32,24 +33,21 @@ def joined_limits(tree: Sequence[Joint]) -> dict[str, Limits]:
     Grippers' files often give a follower the leader's range although its multiplier is -1.
     Such a range would weld the gripper, so it is ignored.
     """
-    limits = {
-        joint.name: Limits(_hard(joint), _soft(joint), joint.max_speed, joint.max_acceleration, ())
-        for joint in tree
-        if joint.is_independent
-    }
+    limits = {joint.name: _own(joint) for joint in tree if joint.is_independent}
     for joint in tree:
         mimic = joint.mimic
         if mimic is None or mimic.multiplier == 0 or mimic.leader not in limits:
             continue
-        own = limits[mimic.leader]
-        hard = _overlap(own.hard, _of_leader(_hard(joint), mimic))
-        soft = _overlap(own.soft, _of_leader(_soft(joint), mimic))
+        own, follower = limits[mimic.leader], _own(joint)
+        hard = _overlap(own.hard, _of_leader(follower.hard, mimic))
+        soft = _overlap(own.soft, _of_leader(follower.soft, mimic))
         welds = _has_room(own.hard) and not _has_room(hard)
         limits[mimic.leader] = Limits(
             hard if _has_room(hard) else own.hard,
             soft if _has_room(soft) else own.soft,
-            min(own.max_speed, joint.max_speed / abs(mimic.multiplier)),
-            min(own.max_acceleration, joint.max_acceleration / abs(mimic.multiplier)),
+            min(own.max_speed, follower.max_speed / abs(mimic.multiplier)),
+            min(own.max_acceleration, follower.max_acceleration / abs(mimic.multiplier)),
+            min(own.max_jerk, follower.max_jerk / abs(mimic.multiplier)),
             (*own.ignored, joint.name) if welds else own.ignored,
         )
     return limits
@@ -65,17 +63,35 @@ def within_soft_limits(tree: Iterable[Joint]) -> tuple[Joint, ...]:
     )
 
 
+def scaled(
+    tree: Iterable[Joint], speed: float | None, acceleration: float | None
+) -> tuple[Joint, ...]:
+    """The joints with these scaling factors in place of their own. None leaves one as it is."""
+    return tuple(
+        joint._replace(
+            scaling=Scaling(
+                joint.scaling.speed if speed is None else speed,
+                joint.scaling.acceleration if acceleration is None else acceleration,
+            )
+        )
+        for joint in tree
+    )
+
+
 def sensor_error(joint: Joint) -> float:
     """How far a measured value may lie past a limit, or from what a mimic's rule gives."""
     return 0.002 if joint.kind == "prismatic" else 0.02  # fingers flex under load by about this
 
 
-def _hard(joint: Joint) -> Range:
-    return (-math.inf, math.inf) if joint.kind == "continuous" else (joint.lower, joint.upper)
-
-
-def _soft(joint: Joint) -> Range:
-    return joint.soft_lower, joint.soft_upper
+def _own(joint: Joint) -> Limits:
+    return Limits(
+        (-math.inf, math.inf) if joint.kind == "continuous" else (joint.lower, joint.upper),
+        (joint.soft_lower, joint.soft_upper),
+        joint.scaling.speed * joint.max_speed,
+        joint.scaling.acceleration * joint.max_acceleration,
+        joint.max_jerk,
+        (),
+    )
 
 
 def _of_leader(values: Range, mimic: Mimic) -> Range:

@@ -25,6 +25,7 @@ from hzmp_ompl.formats.text import FilePath, naming, warn
 from hzmp_ompl.robot import Robot
 from hzmp_ompl.robot.kinematics import Joint
 from hzmp_ompl.robot.limits import sensor_error
+from hzmp_ompl.robot.mobile import PLANAR_VARIABLES, planar_names
 from hzmp_ompl.robot.poses import inverse, pose, quaternion_of
 from hzmp_ompl.scene.fields import numbers, suggestion
 
@@ -64,6 +65,23 @@ class RobotState(NamedTuple):
         if "" in self.transforms or ("" in transforms and self.transforms):
             transforms = self.transforms  # one of the two has not named the virtual joint
         return self._replace(values=earlier.values | self.values, transforms=transforms)
+
+    def in_joints_of(self, robot: Robot) -> "RobotState":
+        """The state with the transform of a planned planar joint as its x, y and theta.
+
+        It is this very state if there is no such transform.
+        """
+        joints = {joint.name for joint in robot.tree}
+        values, transforms = dict(self.values), dict(self.transforms)
+        for name, place in self.transforms.items():
+            owner = name or (robot.virtual_joint.name if robot.virtual_joint else "")
+            if joints.issuperset(planar_names(owner)):
+                given = map(_variables(place).__getitem__, PLANAR_VARIABLES)
+                values |= dict(zip(planar_names(owner), given, strict=True))
+                del transforms[name]
+        if len(transforms) == len(self.transforms):
+            return self
+        return self._replace(values=values, transforms=transforms)
 
     def posed(self, robot: Robot) -> Robot:
         """The robot with its base placed, and its unplanned joints locked, if they are not yet."""
