@@ -45,9 +45,10 @@ def planner_columns(planner: Any) -> dict[str, float]:
 
 
 def extended(log: str, extras: Sequence[Extra | None], max_time: float) -> str:
-    """Return a log that OMPL wrote, with an entry of `extras` added to each run, in order."""
+    """Return a log that OMPL wrote, with each run's entry of `extras`, and ours first."""
     begin = log.index(" planners\n", log.rindex("\n|>>>\n"))  # the texts above are free-form
     blocks, waiting = log[begin + len(" planners\n") :].split("\n.\n"), iter(extras)
+    ours = set()
     for k, block in enumerate(blocks[:-1]):
         lines = iter(block.split("\n"))
         name = next(lines)  # then three lists, each after a line that begins with its length
@@ -61,6 +62,8 @@ def extended(log: str, extras: Sequence[Extra | None], max_time: float) -> str:
             table = _run_lines([row | extra.columns for row, extra in zip(rows, own, strict=True)])
             progress = _progress_lines([extra.history for extra in own], max_time)
             blocks[k] = "\n".join([name, *common, *table, *progress])
+            ours.add(blocks[k])
+    blocks.sort(key=lambda block: block not in ours)  # see `write_log`
     return log[:begin] + " planners\n" + "\n.\n".join(blocks)
 
 
@@ -118,7 +121,8 @@ def write_log(results: Results) -> None:
         _STATUS_ENUM,
         f"{len(results.planners)} planners",
     ]
-    for spec in results.planners:
+    # Planner Arena shows a log's first four planners, until its user ticks the others.
+    for spec in sorted(results.planners, key=lambda spec: spec.class_name != "HZMP"):
         lines += _planner_lines(results, spec)
     write_text(results.folder / LOG_FILE, "\n".join(lines) + "\n")
 
