@@ -29,7 +29,7 @@ if TYPE_CHECKING:
         Voxels,
     )
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "HZMP",
