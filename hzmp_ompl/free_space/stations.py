@@ -7,7 +7,6 @@ from typing import Any
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space.free_space import FreeSpace
-from hzmp_ompl.robot import PoseGoal
 
 
 def grows_leaves(free_space: FreeSpace) -> bool:
@@ -20,6 +19,8 @@ def stations_for(free_space: FreeSpace, ends: Sequence[Any]) -> list[Floats]:
 
     An end that is blocked or out of reach is left out, and its query will say so.
     """
+    from hzmp_ompl.robot import PoseGoal  # not above: a map would wait 0.3 s for scipy.spatial
+
     model: Any = free_space._model
     states: list[Floats] = []
     for end in ends:

@@ -145,8 +145,7 @@ DOUBLING = [{"children": [k + 1, k + 1]} for k in range(60)] + [{"mesh": 0}]
 FAULTS = [
     ("a.pcd.gz", gzip.compress(FILES["cloud.pcd"]), "compressed with gzip"),
     ("a.ply", gzip.compress(FILES["wall.ply"]), "compressed with gzip"),
-    ("a.laz", FILES["cloud.las"], "compressed with LAZ"),
-    ("a.las", patched("cloud.las", 104, b"\x80"), "compressed with LAZ"),
+    ("a.las", patched("cloud.las", 104, b"\x80"), "compressed points are damaged"),
     ("a.gltf", gltf_with(extensionsRequired=["KHR_draco_mesh_compression"]), "KHR_draco"),
     (
         "a.pcd",

@@ -11,6 +11,7 @@ from hzmp_ompl.benchmark.config.fields import printable
 from hzmp_ompl.benchmark.results.records import Conditions, Run
 from hzmp_ompl.benchmark.running.workers import WorkerPool, crashed
 from hzmp_ompl.errors import InputError
+from hzmp_ompl.extras import import_extra
 
 _CONNECT_TIMEOUT = 10  # seconds for a scheduler to answer
 _WORKER_TIMEOUT = 120  # seconds for a cluster that scales on demand to start a worker
@@ -65,10 +66,7 @@ def _local(experiment: Experiment, jobs: int) -> Iterator[Dispatcher]:
 
 @contextlib.contextmanager
 def _cluster(experiment: Experiment, address: str) -> Iterator[Dispatcher]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError('--scheduler needs Dask: pip install "hzmp-ompl[cluster]"') from None
+    distributed = import_extra("distributed", "cluster", "--scheduler")
     with contextlib.ExitStack() as stack:
         try:
             client = distributed.Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)

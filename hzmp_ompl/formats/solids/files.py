@@ -29,7 +29,7 @@ _MESHES = {  # each extension's module and function
     ".gltf": "gltf.read_gltf",
     ".glb": "gltf.read_gltf",
 }
-_CLOUDS = {".pcd": "pcd.read_pcd", ".las": "las.read_las"} | dict.fromkeys(
+_CLOUDS = {".pcd": "pcd.read_pcd", ".las": "las.read_las", ".laz": "las.read_las"} | dict.fromkeys(
     (".xyz", ".xyzn", ".xyzrgb", ".pts", ".asc", ".txt", ".csv"), "tables.read_cloud_text"
 )
 

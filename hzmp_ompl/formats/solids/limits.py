@@ -16,7 +16,6 @@ _PACKED = {  # the name of a compression: its extensions, and how its files begi
     "zip": ((".zip", ".zae", ".kmz", ".npz"), b"PK\x03\x04"),
     "7-Zip": ((".7z",), b"7z\xbc\xaf\x27\x1c"),
     "Draco": ((".drc",), b"DRACO\x02"),
-    "LAZ": ((".laz",), None),
 }
 
 
@@ -34,7 +33,7 @@ def compressed(name: str) -> InputError:
 def check_unpacked(path: FilePath, data: bytes = b"") -> None:
     """Refuse a file whose extension or first bytes are those of a known compression."""
     for name, (suffixes, start) in _PACKED.items():
-        if Path(path).suffix.lower() in suffixes or (start and data.startswith(start)):
+        if Path(path).suffix.lower() in suffixes or data.startswith(start):
             raise compressed(name)
 
 
