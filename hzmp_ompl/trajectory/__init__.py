@@ -12,12 +12,13 @@ from hzmp_ompl.compiled import warm
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene import Ball, Scene
 from hzmp_ompl.trajectory.corridors import Corridor, scene_corridor, widened, world_corridor
+from hzmp_ompl.trajectory.limits import checked_limits
 from hzmp_ompl.trajectory.motion import Trajectory
 from hzmp_ompl.trajectory.obstacles import ObstaclePlanes, SceneObstacles, WorldObstacles
 from hzmp_ompl.trajectory.timing import distinct, motions
 from hzmp_ompl.validity import PointValidity, Validity, WorldValidity, motion_fault, validity_of
 from hzmp_ompl.validity.pieces import pieces_of
-from hzmp_ompl.validity.rates import RateLimit, RateLimits, as_rate_limit
+from hzmp_ompl.validity.rates import RateLimits
 from hzmp_ompl.worlds.world import World
 
 if TYPE_CHECKING:
@@ -91,6 +92,7 @@ def trajectory(
     max_speed: ArrayLike | None,
     max_acceleration: ArrayLike | None,
     max_jerk: ArrayLike | None = None,
+    max_turn_rate: float | None = None,
     start_velocity: ArrayLike | None = None,
     goal_velocity: ArrayLike | None = None,
     robot: "Robot | None" = None,
@@ -101,7 +103,7 @@ def trajectory(
     """
     validity = obstacles.validity
     n = validity.bounds.shape[1]
-    limits = _checked_limits(max_speed, max_acceleration, max_jerk, robot, n)
+    limits = checked_limits(max_speed, max_acceleration, max_jerk, robot, n, max_turn_rate)
     early = _checked_velocity(start_velocity, "start_velocity", limits, n)
     late = _checked_velocity(goal_velocity, "goal_velocity", limits, n)
     points = _checked_path(validity, path)
@@ -118,32 +120,6 @@ def trajectory(
 def warm_up() -> None:
     """Compile or load the kernels, which serve every dimension."""
     warm(_corridor_example, _trajectory_example)
-
-
-def _checked_limits(
-    speed: ArrayLike | None,
-    acceleration: ArrayLike | None,
-    jerk: ArrayLike | None,
-    robot: "Robot | None",
-    n: int,
-) -> RateLimits:
-    def joined(value: ArrayLike | None, name: str) -> RateLimit:
-        if robot is None:
-            return as_rate_limit(value, name, n)
-        own = getattr(robot, name)
-        return as_rate_limit(own if value is None else value, name, n).and_axes(own)
-
-    limits = RateLimits(
-        joined(speed, "max_speed"),
-        joined(acceleration, "max_acceleration"),
-        None if jerk is None else as_rate_limit(jerk, "max_jerk", n),
-    )
-    if limits.jerk is not None and np.isinf(limits.jerk.stated).all():
-        limits = limits._replace(jerk=None)
-    for name, limit in (("max_acceleration", limits.acceleration), ("max_jerk", limits.jerk)):
-        if limit is not None and not limit.is_finite:
-            raise InputError(f"{name} must be given, and finite, for every axis or joint")
-    return limits
 
 
 def _checked_velocity(value: ArrayLike | None, name: str, limits: RateLimits, n: int) -> Floats:

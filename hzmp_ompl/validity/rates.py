@@ -15,10 +15,15 @@ BY_AXIS, BY_NORM = range(2)
 
 
 class RateLimit(NamedTuple):
-    """A bound on a vector's norm, and bounds on its entries. Both hold; either may be absent."""
+    """A bound on a vector's norm, and bounds on its entries. Both hold; either may be absent.
+
+    Attributes:
+        normed: How many of the first entries the norm is of, if not all. `axes` bounds the rest.
+    """
 
     norm: float = math.inf
     axes: Floats | None = None
+    normed: int | None = None
 
     @property
     def is_finite(self) -> bool:
@@ -38,21 +43,36 @@ class RateLimit(NamedTuple):
             by_axis = np.asarray((np.abs(vectors) / self.axes).max(axis=-1))
             if self.norm == math.inf:
                 return by_axis
-        by_norm = np.asarray(np.sqrt(np.square(vectors).sum(axis=-1)) / self.norm)
+        squares = np.square(vectors[..., : self.normed])
+        by_norm = np.asarray(np.sqrt(squares.sum(axis=-1)) / self.norm)
         return by_norm if self.axes is None else np.maximum(by_norm, by_axis)
+
+    def room(self, vector: Floats, direction: Floats) -> float:
+        """The largest t for which ``vector + t direction`` keeps the limit, if `vector` does."""
+        room = math.inf
+        if self.axes is not None:
+            ahead = self.axes - np.sign(direction) * vector
+            room = float((ahead / np.abs(direction).clip(1e-200)).min())
+        vector, direction = vector[: self.normed], direction[: self.normed]
+        square = float(direction @ direction)
+        if square and self.norm < math.inf:
+            along = float(vector @ direction)
+            spare = max(self.norm**2 - float(vector @ vector), 0.0)
+            room = min(room, (math.sqrt(along**2 + square * spare) - along) / square)
+        return max(room, 0.0)
 
     def and_axes(self, axes: Floats | None) -> "RateLimit":
         """The limit that keeps this one and some bounds on the entries."""
         if axes is None or axes.min() >= self.norm:
             return self
-        return RateLimit(
-            self.norm, axes.copy() if self.axes is None else np.minimum(self.axes, axes)
-        )
+        return self._replace(axes=axes.copy() if self.axes is None else np.minimum(self.axes, axes))
 
     def capped(self, most: float) -> "RateLimit":
         """The limit with no bound above `most`, but for those that are absent."""
         norm = self.norm if self.norm == math.inf else min(self.norm, most)
-        return RateLimit(norm, None if self.axes is None else np.minimum(self.axes, most))
+        return self._replace(
+            norm=norm, axes=None if self.axes is None else np.minimum(self.axes, most)
+        )
 
 
 class RateLimits(NamedTuple):
@@ -73,7 +93,7 @@ class RateLimits(NamedTuple):
         inverses = np.zeros((2, len(given), dimension))
         for order, limit in enumerate(given):
             inverses[BY_AXIS, order] = 0.0 if limit.axes is None else 1 / limit.axes
-            inverses[BY_NORM, order] = 1 / limit.norm
+            inverses[BY_NORM, order, : limit.normed] = 1 / limit.norm
         return inverses
 
     def along(self, step: Floats) -> tuple[float, float, float]:
