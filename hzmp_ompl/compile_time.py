@@ -1,4 +1,4 @@
-"""Two ways to keep numba from compiling a function several times over.
+"""Ways to keep numba from compiling a function several times over, or preparing to in vain.
 
 They take numba's internals, so they are used only on versions where those are known, and give way
 to numba's ordinary compilation if they fail even there.
@@ -33,6 +33,17 @@ def ignoring_constants(dispatcher: Any) -> Any:
     with contextlib.suppress(AttributeError):
         dispatcher.get_call_template = template_without_constants
     return dispatcher
+
+
+def prepare_for_loading(context: Any) -> None:
+    """Machine code needs only numba's runtime. Its compiler's tables take a third of a second."""
+    if _KNOWN:
+        with contextlib.suppress(ImportError, AttributeError):
+            from numba.core.runtime import rtsys
+
+            rtsys.initialize(context)
+            return
+    context.refresh()
 
 
 def drop_unknown_options(dispatcher: Any) -> None:

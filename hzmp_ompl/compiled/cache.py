@@ -24,6 +24,7 @@ import numba
 from numba.extending import intrinsic
 
 from hzmp_ompl import progress
+from hzmp_ompl.compile_time import prepare_for_loading
 
 PORTABLE: set[object] = set()
 """The plain functions that kernels may call."""
@@ -124,7 +125,7 @@ class KernelCache:
         """Called by numba: the compiled kernel, or None."""
         from numba.core.compiler import CompileResult
 
-        context.refresh()
+        prepare_for_loading(context)
         for folder in folders(self._home)[0]:
             with contextlib.suppress(Exception):  # absent or damaged: compiling cures both
                 content = (folder / self._name(signature)).read_bytes()
