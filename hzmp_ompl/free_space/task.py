@@ -10,11 +10,13 @@ class Task(NamedTuple):
         keep: Constraints that hold along the whole path, as collision does.
         objective: What is minimised in place of length, or None.
         timing: The speed limit and the moving obstacles, or None for a path without times.
+        resting: How deep held objects may lie in their supports, as they do at the query's ends.
     """
 
     keep: tuple[Any, ...] = ()
     objective: Any = None
     timing: Any = None
+    resting: tuple[Any, ...] = ()
 
 
 SHORTEST = Task()
