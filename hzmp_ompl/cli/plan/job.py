@@ -38,6 +38,7 @@ class Job:
         search: The keyword arguments of `FreeSpace.plan`.
         preparing_time: The seconds that `--prepare` took, or None.
         stored_leaves: How many grown leaves there were before the first query.
+        written: The files that have been written.
     """
 
     preparing_time: float | None = None
@@ -51,6 +52,7 @@ class Job:
         self.query: Query | None = None
         self.start: Floats | None = None
         self.goals: list[Any] = []
+        self.written: list[str] = []
         self._loaded: FreeSpace | None = None
         if options.scene == "shelf" and is_name("shelf") and not options.footprint:
             options.robot = options.robot or "example"
@@ -109,6 +111,7 @@ class Job:
         if self.options.save is not None:
             with progress.task(f"writing {Path(self.options.save).name}"):
                 free_space.save(self.options.save)
+            self.written.append(self.options.save)
         return free_space
 
     def _read_points(self) -> None:

@@ -13,7 +13,12 @@ from hzmp_ompl.arrays import format_point
 from hzmp_ompl.cli.plan.documents import result_document, write_result
 from hzmp_ompl.cli.plan.job import Job
 from hzmp_ompl.cli.plan.options import MOTION_OPTIONS, given
-from hzmp_ompl.cli.plan.summary import describe, describe_build
+from hzmp_ompl.cli.plan.summary import (
+    describe,
+    describe_build,
+    describe_files,
+    describe_for_a_person,
+)
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace, PlanResult, Status
 from hzmp_ompl.free_space.result import Run
@@ -26,6 +31,7 @@ def answer_query(job: Job) -> int:
     options, has_query = job.options, _has_query(job)
     free_space = job.build(job.goals if job.start is None else [job.start, *job.goals])
     result, motion, interrupted = None, None, False
+    began = time.perf_counter()
     if has_query:
         try:
             result = _plan(job, free_space)
@@ -33,17 +39,20 @@ def answer_query(job: Job) -> int:
             result, interrupted = getattr(stop, "result", None), True
             if result is None or result.status != Status.SOLVED:
                 raise
+    seconds = time.perf_counter() - began
     try:
         if result is not None and result.status == Status.SOLVED:
             motion = _motion(job, free_space, result)
         if result is not None and options.output is not None:
             write_result(job, result, motion)
+            job.written.append(options.output)
         if options.plot is not None:
             from hzmp_ompl.cli.plan.picture import save_picture
 
             save_picture(job, free_space, result, motion)
+            job.written.append(options.plot)
     finally:  # a failed motion or picture does not lose the path, nor a closed pipe the picture
-        _print(job, free_space, result, motion)
+        _print(job, free_space, result, motion, seconds)
     if interrupted:
         raise KeyboardInterrupt
     return 0 if result is None or result.status == Status.SOLVED else 1
@@ -112,15 +121,23 @@ def _motion(job: Job, free_space: FreeSpace, result: PlanResult) -> Any:
         return free_space.trajectory(result, **settings)
 
 
-def _print(job: Job, free_space: FreeSpace, result: PlanResult | None, motion: Any) -> None:
+def _print(
+    job: Job, free_space: FreeSpace, result: PlanResult | None, motion: Any, seconds: float
+) -> None:
+    for_a_person = sys.stdout.isatty()
     if result is None:
-        print(describe_build(job, free_space))
+        files = describe_files(job) if for_a_person else []
+        print(describe_build(job, free_space), *files, sep="\n")
     elif job.options.json:
         print(json.dumps(result_document(job, result, motion)))
         if result.message:
             print(f"hzmp: {result.status}: {result.message}", file=sys.stderr)
     else:
-        print("\n".join(describe(job, free_space, result, motion)))
+        if for_a_person:
+            lines = describe_for_a_person(job, free_space, result, motion, seconds)
+        else:
+            lines = describe(job, free_space, result, motion)
+        print("\n".join(lines))
         if len(job.goals) > 1 and result.goal_index is not None:
             reached = f"goal_index {result.goal_index}, of {len(job.goals)} goals counted from 0"
             print(f"hzmp: the path ends at {reached}", file=sys.stderr)

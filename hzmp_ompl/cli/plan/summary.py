@@ -12,34 +12,85 @@ from hzmp_ompl.cli.plan.job import Job
 from hzmp_ompl.free_space import FreeSpace, PlanResult, Status
 from hzmp_ompl.free_space.stations import grows_leaves
 
-_MOST_PRINTED = 24
+_MOST_PRINTED = 24  # rows of a piped path; a longer one gets its first and last third of these
+_MOST_ON_A_TERMINAL = 6  # so that the verdict stays in view
+_SPEED_SAMPLES = 2000  # of a motion, for the four digits of its top speed
 
 
 def describe(job: Job, free_space: FreeSpace, result: PlanResult, motion: Any) -> list[str]:
-    """The lines that `hzmp plan` prints for one query."""
+    """The lines that `hzmp plan` prints into a pipe, for one query. Programs may read them."""
     if result.status != Status.SOLVED:
         return [f"{result.status}: {result.message}", describe_build(job, free_space)]
     unit = "" if job.scene.projection is None else " m"
     proof = "proved optimal" if result.optimal else f"none is shorter than {result.lower_bound:.7g}"
-    times = f"first path in {duration(result.history[0][0])}"
-    if len(result.history) > 1:
-        times += f", this one in {duration(result.history[-1][0])}"
     lines = [f"solved: length {result.length:.7g}{unit}, {proof}"]
-    lines += [f"{describe_build(job, free_space)}; {times}", *describe_projection(job, [result])]
-    if motion is not None:
-        speed = np.linalg.norm(motion(np.linspace(0, motion.duration, 2000), 1), axis=1).max()
-        lines.append(f"motion: {motion.duration:.5g} s, at speeds of up to {speed:.4g}")
-    if job.robot is not None:
-        lines.append(f"  ({', '.join(job.names)})")
-    # Rounded to hide the margin, which is a billionth of the scene.
+    lines += [f"{describe_build(job, free_space)}; {_improvements(result)}"]
+    lines += describe_projection(job, [result])
+    lines += _describe_motion(motion)
+    points = _printed_states(job, result)
+    if len(points) > _MOST_PRINTED:
+        kept = _MOST_PRINTED // 3
+        left_out = len(states_of(job, result)) - 2 * kept
+        points[kept:-kept] = [f"  ... {left_out} more; --output writes them all"]
+    return lines + _heading(job) + points
+
+
+def describe_for_a_person(
+    job: Job, free_space: FreeSpace, result: PlanResult, motion: Any, seconds: float
+) -> list[str]:
+    """The lines for a terminal: the verdict, the time taken, the files, and only a short path."""
+    times = f"planned for {duration(seconds)}"
+    if result.status != Status.SOLVED:
+        verdict = f"{result.status.replace('_', ' ')}: {result.message}"
+        return [verdict, f"{times}; {describe_build(job, free_space)}", *describe_files(job)]
+    unit = "" if job.scene.projection is None else " m"
+    verdict = f"solved: length {result.length:.5g}{unit}"
+    if result.optimal:
+        verdict += ", proved optimal"
+    elif result.lower_bound > 0:
+        verdict += f", and none is shorter than {result.lower_bound:.5g}"
+    lines = [verdict, f"{times}: {_improvements(result)}; {describe_build(job, free_space)}"]
+    lines += describe_projection(job, [result])
+    lines += _describe_motion(motion)
+    lines += describe_files(job)
+    points = _printed_states(job, result)
+    if len(points) <= _MOST_ON_A_TERMINAL:
+        return lines + _heading(job) + points
+    if job.options.output is None:
+        lines.append(f"{len(states_of(job, result)):,} states; --output FILE or --json gives them")
+    return lines
+
+
+def describe_files(job: Job) -> list[str]:
+    """A line on the files that were written, if any were."""
+    return [f"wrote {', '.join(job.written)}"] if job.written else []
+
+
+def _improvements(result: PlanResult) -> str:
+    first = f"first path in {duration(result.history[0][0])}"
+    if len(result.history) == 1:
+        return first
+    return f"{first}, this one in {duration(result.history[-1][0])}"
+
+
+def _describe_motion(motion: Any) -> list[str]:
+    if motion is None:
+        return []
+    velocities = motion(np.linspace(0, motion.duration, _SPEED_SAMPLES), 1)
+    speed = np.linalg.norm(velocities, axis=1).max()
+    return [f"motion: {motion.duration:.5g} s, at speeds of up to {speed:.4g}"]
+
+
+def _heading(job: Job) -> list[str]:
+    return [] if job.robot is None else [f"  ({', '.join(job.names)})"]
+
+
+def _printed_states(job: Job, result: PlanResult) -> list[str]:
+    """Rounded to hide the margin, which is a billionth of the scene."""
     digits = -int(np.ceil(np.log10(8 * job.scene.margin)))
     digits = 8 if job.scene.projection else 4 if job.robot else digits
-    states = states_of(job, result)
-    rounded = (f"  {format_point(point.round(digits) + 0.0)}" for point in states)
-    points = [line for line, _ in itertools.groupby(rounded)]  # a sharp corner has two waypoints
-    if len(points) > _MOST_PRINTED:
-        points[8:-8] = [f"  ... {len(states) - 16} more; --output writes them all"]
-    return lines + points
+    rounded = (f"  {format_point(point.round(digits) + 0.0)}" for point in states_of(job, result))
+    return [line for line, _ in itertools.groupby(rounded)]  # a sharp corner has two waypoints
 
 
 def describe_build(job: Job, free_space: FreeSpace) -> str:
