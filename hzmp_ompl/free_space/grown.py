@@ -1,5 +1,7 @@
 """What the models of a robot and of a point among solids share: a roadmap of grown leaves."""
 
+from typing import Any
+
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
@@ -21,6 +23,7 @@ class GrownModel:
 
     complete = True
     scene: Scene
+    robot: Any = None
     roadmap: Roadmap
     leaf_width: float  # relative, of the leaves that are built in advance
     is_borrowing = False  # whether the roadmap is another robot's, and so only read
@@ -50,7 +53,10 @@ class GrownModel:
             return
         world = self.world()
         if np.array_equal(world.metric.table, earlier.world().metric.table):
-            has_new_obstacles = not _only_loses_obstacles(earlier.scene, self.scene)
+            is_same_robot = earlier.robot is self.robot
+            has_new_obstacles = not (
+                is_same_robot and _only_loses_obstacles(earlier.scene, self.scene)
+            )
             self.roadmap = earlier.roadmap.changed(world, has_new_obstacles)
 
     def borrow(self, other: "GrownModel") -> None:

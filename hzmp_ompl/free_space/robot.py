@@ -1,8 +1,9 @@
 """Queries for a robot: its ends are configurations, or poses of a link."""
 
+import copy
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +15,7 @@ from hzmp_ompl.free_space.checking import RobotCheck
 from hzmp_ompl.free_space.grown import GrownModel
 from hzmp_ompl.free_space.pose_goals import PoseFinder
 from hzmp_ompl.free_space.rigid import BodyFinders
-from hzmp_ompl.free_space.task import Task
+from hzmp_ompl.free_space.task import SHORTEST, Task
 from hzmp_ompl.robot import PoseGoal, Robot
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Goal, Query, Sampling, Search
@@ -26,10 +27,14 @@ from hzmp_ompl.search.spatial.problem import Problem
 from hzmp_ompl.search.spatial.roadmap.roadmap import Roadmap
 from hzmp_ompl.search.spatial.warming import engine_example, roadmap_example
 from hzmp_ompl.search.spatial.world_search import WorldSearch, blocked_search
+from hzmp_ompl.worlds.joined import joined
 from hzmp_ompl.worlds.robot import InverseKinematics, RobotWorld, inverse
 from hzmp_ompl.worlds.robot.freeing import nearest_free
 from hzmp_ompl.worlds.robot.world import robot_example
 from hzmp_ompl.worlds.world import World
+
+if TYPE_CHECKING:
+    from hzmp_ompl.free_space.keeping import Keeping
 
 _TOLERANCE = 1e-4  # of the cost; the margin that certifying needs costs about as much
 _STATION_BATCHES = (
@@ -43,6 +48,8 @@ class RobotModel(GrownModel):
 
     origin = None
     leaf_width = 0.02  # a tangent half-space holds about that far
+    task = SHORTEST
+    _keeping: "Keeping | None" = None
 
     def __init__(self, scene: Scene, robot: Robot) -> None:
         self.scene = scene
@@ -65,13 +72,41 @@ class RobotModel(GrownModel):
         return model
 
     def for_task(self, task: Task) -> "RobotModel":
-        raise InputError("a robot plans only for the shortest free path")
+        """It shares the roadmap, which a query with constraints only reads."""
+        if task.objective is not None or task.timing is not None:
+            raise InputError("a robot plans only for the shortest path")
+        model = copy.copy(self)
+        model.task = task
+        model._keeping = None
+        if task.keep:
+            from hzmp_ompl.free_space.keeping import Keeping
+
+            model._keeping = Keeping(self.robot, self.place.metric, task.keep)
+        return model
 
     def last_check(self) -> RobotCheck:
         return RobotCheck(self)
 
     def world(self) -> World:
-        return self.place.world()
+        """Collision and the task's constraints as one, for one thread."""
+        return joined(self.place.metric, self._constraints())
+
+    def allowed(self) -> World | None:
+        """The task's constraints without collision, for this thread; None if it has none."""
+        return None if self._keeping is None else self._keeping.guide().allowed
+
+    def _constraints(self) -> list[World]:
+        collision = self.place.world()
+        return [collision] if self._keeping is None else [self._keeping.world(), collision]
+
+    def fault(self, state: Floats) -> str | None:
+        """What keeps a configuration from being free and keeping the constraints, or None."""
+        breach = None if self._keeping is None else self._keeping.breach(state)
+        return "; and ".join(filter(None, [breach, self.place.fault(state)])) or None
+
+    def kinematics(self, goal: PoseGoal) -> InverseKinematics:
+        """What finds the allowed configurations of a goal, for one thread."""
+        return InverseKinematics(self.place, goal)
 
     def ends(self, start: Any, goal: Any) -> tuple[Floats, list[Floats | PoseGoal]]:
         """The start, and the goals of which any will do."""
@@ -111,7 +146,7 @@ class RobotModel(GrownModel):
         return np.array(states)
 
     def _nearest_solutions(self, pose: PoseGoal, near: Floats, name: str) -> Floats:
-        kinematics = InverseKinematics(self.place, pose)
+        kinematics = self.kinematics(pose)
         batches = kinematics.solutions(near, np.random.default_rng(0))
         found = np.vstack([near[None][:0], *itertools.islice(batches, _STATION_BATCHES)])
         if not len(found):
@@ -124,9 +159,7 @@ class RobotModel(GrownModel):
     ) -> Search:
         self._require_default(variant)
         start, goals = ends
-        poses = [
-            InverseKinematics(self.place, each) for each in goals if isinstance(each, PoseGoal)
-        ]
+        poses = [self.kinematics(each) for each in goals if isinstance(each, PoseGoal)]
         states = np.array([each for each in goals if not isinstance(each, PoseGoal)])
         states = states.reshape(-1, len(start))
         goal = Goal(states, sample=_none_yet) if poses else Goal(states, radius=0.0)
@@ -148,18 +181,20 @@ class RobotModel(GrownModel):
         learns: bool = True,
         poses: Sequence[InverseKinematics] = (),
     ) -> Search:
-        world = self.world()
-        fractions = world.blocked(starts, starts)
+        guide = None if self._keeping is None else self._keeping.guide()
+        problem = Problem(self.place.metric, self._constraints(), guide=guide)
+        fractions = problem.world.blocked(starts, starts)
         if min(fractions.tolist(), default=0.0) <= 1:
             starts = starts[fractions > 1]
         if not len(starts):
             return blocked_search("start")
-        planning = Planning(Problem(world.metric, [world]), starts, goal, seed, _TOLERANCE)
+        planning = Planning(problem, starts, goal, seed, _TOLERANCE)
         planning.sampling = sampling or planning.sampling
         finders = [tree_finder(planning), *self._body_finders.of(planning)]
         if poses:
             finders.insert(0, Finder(PoseFinder(planning, list(poses)).find()))
-        return WorldSearch(planning, finders, self.roadmap, learns and not self.is_borrowing)
+        learns = learns and not self.is_borrowing and not self.task.keep
+        return WorldSearch(planning, finders, self.roadmap, learns)
 
     @staticmethod
     def _require_default(variant: str) -> None:
@@ -172,8 +207,8 @@ class RobotModel(GrownModel):
     def why_blocked(self, name: str, ends: tuple[Floats, list[Any]]) -> str:
         end = ends[0] if name == "start" else ends[1][0]
         if isinstance(end, PoseGoal):
-            return InverseKinematics(self.place, end).why_unmet(ends[0])
-        fault = self.place.fault(end) or "it is too near to an obstacle to be certified"
+            return self.kinematics(end).why_unmet(ends[0])
+        fault = self.fault(end) or "it is too near to an obstacle to be certified"
         if name == "goal" and len(ends[1]) > 1:
             return f"no goal is free; at the first, {fault}"
         return f"at the {name}, {fault}"

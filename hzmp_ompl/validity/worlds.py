@@ -10,6 +10,7 @@ from hzmp_ompl.arrays import Bools, Floats
 from hzmp_ompl.jobs import Job, Result, finish
 from hzmp_ompl.validity.base import Validity, first_false
 from hzmp_ompl.validity.bezier import deviations, subdivided
+from hzmp_ompl.worlds.joined import blocked_within
 from hzmp_ompl.worlds.metric import ANGLE, KIND, REAL
 
 if TYPE_CHECKING:
@@ -128,9 +129,4 @@ class WorldValidity(Validity):
 
     def _blocked_within(self, starts: Floats, ends: Floats, spread: Floats) -> Bools:
         """Which segments may have an obstacle within `spread[j]` on each coordinate j."""
-        if hasattr(self.world, "blocked_within"):
-            return np.asarray(self.world.blocked_within(starts, ends, spread) <= 1)
-        blocked = ~self._certified(starts, ends)
-        reach = math.hypot(*spread) + self.world.margin / 4
-        blocked[self.world.half_spaces(starts, ends, reach, 1).segments] = True
-        return blocked
+        return np.asarray(blocked_within(self.world, starts, ends, spread) <= 1)

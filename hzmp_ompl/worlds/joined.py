@@ -55,6 +55,11 @@ class JoinedWorld(World):
             part.stepped_over()
             handle[:] = part.probe.handle
 
+    def blocked_within(self, starts: Floats, ends: Floats, spread: Floats) -> Floats:
+        """Like `blocked`, for all that is within `spread[j]` of a segment on each coordinate j."""
+        tubes = [blocked_within(part, starts, ends, spread) for part in self._parts]
+        return np.asarray(np.min(tubes, axis=0))
+
     def worth_certifying(self, gain: float, length: float) -> bool:
         return self._pacer.worth_certifying(gain, length)
 
@@ -65,6 +70,21 @@ class JoinedWorld(World):
             return kernel(self.probe, *arguments)
 
         return self._pacer.run(for_all_parts, *arguments, detail=detail)
+
+
+def joined(space: Metric, parts: Sequence[World]) -> World:
+    """One or more constraints as one."""
+    return parts[0] if len(parts) == 1 else JoinedWorld(space, parts)
+
+
+def blocked_within(world: World, starts: Floats, ends: Floats, spread: Floats) -> Floats:
+    """The world's own certificate of a tube, or else what its half-spaces tell of one."""
+    if hasattr(world, "blocked_within"):
+        return np.asarray(world.blocked_within(starts, ends, spread))
+    fractions = world.blocked(starts, ends)
+    reach = math.hypot(*spread) + world.margin / 4
+    fractions[world.half_spaces(starts, ends, reach, 1).segments] = 0.0
+    return fractions
 
 
 @kernel
@@ -95,8 +115,8 @@ def _contacts(
         for found in range(
             call_contacts(parts.handles[part], a, b, reach, room[0], room[1], room[2])
         ):
-            row = count if count < len(at) else _farthest(gaps)
-            if row == count or parts.gaps[found] < gaps[row]:
+            row = row_for(gaps, count, parts.gaps[found])
+            if row >= 0:
                 at[row] = parts.at[found]
                 gaps[row] = parts.gaps[found]
                 copy_state(parts.normals[found], normals[row])
@@ -105,9 +125,12 @@ def _contacts(
 
 
 @lean
-def _farthest(gaps: Floats) -> int:
+def row_for(gaps: Floats, count: int, gap: float) -> int:
+    """Where one more contact goes: in the next row, over the farthest, or nowhere (-1)."""
+    if count < len(gaps):
+        return count
     farthest = 0
     for row in range(len(gaps)):
         if gaps[row] > gaps[farthest]:
             farthest = row
-    return farthest
+    return farthest if count and gap < gaps[farthest] else -1

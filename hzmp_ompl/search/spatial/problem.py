@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from hzmp_ompl.search.spatial.objective import LENGTH, Length
+from hzmp_ompl.worlds.joined import joined
 from hzmp_ompl.worlds.metric import Metric
 from hzmp_ompl.worlds.world import World
 
@@ -15,15 +16,17 @@ class Problem:
         world: The constraints as one. It tells whether a motion is allowed, where it first fails,
             and which half-spaces bound it nearby.
         objective: Gives the cost of a path, and a bound below it.
+        guide: Steers trees into the allowed set, where some constraints make that thin; or None.
     """
 
     def __init__(
-        self, space: Metric, constraints: Sequence[World], objective: Length = LENGTH
+        self,
+        space: Metric,
+        constraints: Sequence[World],
+        objective: Length = LENGTH,
+        guide: World | None = None,
     ) -> None:
         self.space = space
         self.objective = objective
-        self.world = constraints[0]
-        if len(constraints) > 1:
-            from hzmp_ompl.worlds.joined import JoinedWorld
-
-            self.world = JoinedWorld(space, constraints)
+        self.world = joined(space, constraints)
+        self.guide = guide

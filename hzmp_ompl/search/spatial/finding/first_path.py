@@ -56,7 +56,8 @@ def find_first_path(planning: Planning) -> Job[None]:
 def _grow_trees(planning: Planning, most_nodes: int, certify: bool) -> Job[Floats | None]:
     """Return the route of a new pair of trees; None if they get too large, or are not needed."""
     sampling = planning.sampling
-    trees = planning.trees = RRTConnect(planning.world, planning.starts, sampling.sample)
+    trees = RRTConnect(planning.world, planning.starts, sampling.sample, planning.problem.guide)
+    planning.trees = trees
     for slices in itertools.count():
         if slices or not len(planning.goals):
             yield from draw_goals(planning)

@@ -116,7 +116,8 @@ def _other_route(
 ) -> Job[Floats | None]:
     """Return a route, with shortcuts taken, that may come to beat a path between the same ends."""
     world = planning.world
-    if planning.random.random() < _BENT_LINES and planning.space.size > 1:
+    can_bend = planning.space.size > 1 and planning.problem.guide is None
+    if planning.random.random() < _BENT_LINES and can_bend:
         route = yield from _bent_line(planning, starts, goals, rival)
     else:
         route = yield from _route_of_trees(planning, starts, goals, rival)
@@ -154,7 +155,7 @@ def _route_of_trees(
         longest=sampling.range,
         goal_bias=sampling.goal_bias,
     )
-    trees = RRTConnect(planning.world, starts, sampling.sample)
+    trees = RRTConnect(planning.world, starts, sampling.sample, planning.problem.guide)
     patience = _effort(planning).patience / (1 / _MOST_PATIENCE + random.random())
     for _ in range(int(patience * planning.tree_slices) + 1):
         route = yield from trees.grow(goals, growth, _TARGETS, planning.next_seed())

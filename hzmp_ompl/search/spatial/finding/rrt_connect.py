@@ -1,7 +1,8 @@
 """A route in the world itself: two trees of free motions grow toward each other.
 
 This is Kuffner and LaValle's RRT-Connect. Lengths are relative, so units do not matter. In a world
-that measures distances, a tree that is stuck slides along the half-spaces of what blocks it.
+that measures distances, a tree that is stuck slides along the half-spaces of what blocks it. Where
+constraints leave a thin set, the problem's guide steers each edge into that.
 """
 
 import math
@@ -25,6 +26,7 @@ from hzmp_ompl.search.spatial.finding.trees import (
     path_through,
 )
 from hzmp_ompl.sets.cells import dot
+from hzmp_ompl.worlds.calls import call_check
 from hzmp_ompl.worlds.metric import (
     SIZE,
     advance,
@@ -54,6 +56,9 @@ _WALL_REACH = 1 / 8  # of an edge: the half-spaces within this of where it is bl
 _LIFT = 0.07  # of an edge: how far it ends off a half-space, to allow for curvature
 _PROJECTIONS = 4  # passes over the half-spaces; a few in a corner need more than one
 _LEAST_SLIDE = 1 / 4  # of an edge; a shorter one is pressed straight against a wall
+_LEAST_PROGRESS = 0.2  # of a steered edge, toward its target; less, and that lies square to the set
+_STEERING_PRICE = 1  # checks that take as long as steering an edge
+_NO_GUIDE = np.empty(0, np.int64)
 
 
 class Growth(NamedTuple):
@@ -79,28 +84,39 @@ class _Grower(NamedTuple):
     """What one call of the kernel works with. Its vectors are room to work in.
 
     The first rows of `normals` and `offsets` are the half-spaces met on the way to one target.
+    `guide` is the handle of the problem's guide, or empty.
     """
 
     trees: Trees
     sizes: Ints
     growth: Growth
+    guide: Ints
     stream: Stream
     target: Floats
     step: Floats
     state: Floats
+    steered: Floats
     normals: Floats
     offsets: Floats
     gaps: Floats
 
 
 class RRTConnect:
-    """Two trees. `sample` gives states to aim at, one a row, in place of uniform ones."""
+    """Two trees. `sample` gives states to aim at, one a row, in place of uniform ones.
+
+    The `guide` is as in `Problem`.
+    """
 
     def __init__(
-        self, world: World, starts: Floats, sample: Callable[[], Floats] | None = None
+        self,
+        world: World,
+        starts: Floats,
+        sample: Callable[[], Floats] | None = None,
+        guide: World | None = None,
     ) -> None:
         self.sizes = 0, 0
         self._world = world
+        self._guide = guide
         self._starts = starts
         self._sample = sample
         self._trees = new_trees(_FIRST_ROOM, starts.shape[1])
@@ -122,6 +138,7 @@ class RRTConnect:
             self._planted,
             samples,
             growth,
+            _NO_GUIDE if self._guide is None else self._guide.probe.handle,
             tries,
             seed,
         )
@@ -148,11 +165,12 @@ def _grow(
     planted: int,
     samples: Floats,
     growth: Growth,
+    guide: Ints,
     tries: int,
     seed: int,
 ) -> tuple[tuple[int, int], Floats]:
     """Returns the sizes of the trees, and a path or no rows. Nodes are only ever appended."""
-    grower = _new_grower(trees, before, growth, seed)
+    grower = _new_grower(trees, before, growth, guide, seed)
     sizes = grower.sizes
     for k in range(0 if sizes[FROM_STARTS] else len(starts)):
         add_node(probe.table, trees, sizes, FROM_STARTS, starts[k], -1)
@@ -181,14 +199,16 @@ def _grow(
 
 
 @inner
-def _new_grower(trees: Trees, before: tuple[int, int], growth: Growth, seed: int) -> _Grower:
+def _new_grower(
+    trees: Trees, before: tuple[int, int], growth: Growth, guide: Ints, seed: int
+) -> _Grower:
     n = trees.states.shape[2]
     walls = _SLIDES * _WALLS_A_SLIDE
     sizes = np.empty(2, np.int64)
     sizes[0], sizes[1] = before
-    vectors = np.empty(n), np.empty(n), np.empty(n)
+    vectors = np.empty(n), np.empty(n), np.empty(n), np.empty((2, n))
     half_spaces = np.empty((walls, n)), np.empty(walls), np.empty(walls)
-    return _Grower(trees, sizes, growth, new_stream(seed), *vectors, *half_spaces)
+    return _Grower(trees, sizes, growth, guide, new_stream(seed), *vectors, *half_spaces)
 
 
 @lean
@@ -243,11 +263,16 @@ def _extend(
         fraction = min(fraction, growth.longest / (distance(table, origin, target) + 1e-300), 1.0)
         advance(table, origin, step, fraction, state)
         arrives = fraction == 1 and not walls
-        if walls and not _slide(
-            table, grower, walls, origin, fraction * relative_norm(table, step)
-        ):
+        planned = fraction * relative_norm(table, step)
+        if walls and not _slide(table, grower, walls, origin, planned):
             break
         settle(table, state)
+        if len(grower.guide):
+            length = _steer(probe, grower, trees.states[tree, node : node + 1], target, arrives)
+            if not length:
+                break
+            arrives &= distance(table, state, target) == 0
+            edge = min(edge, length) if length < planned / 2 else edge
         end = target if arrives else state
         if walls and distance(table, origin, end) > growth.longest:
             break
@@ -264,6 +289,29 @@ def _extend(
         else:
             break
     return new, False
+
+
+@lean
+def _steer(probe: Probe, grower: _Grower, origins: Floats, target: Floats, arrives: bool) -> float:
+    """Have the guide move `grower.state`, the end of an edge from the one row of `origins`.
+
+    Returns the edge's relative length, or 0 if it has been lost or does not near the target.
+    """
+    table = probe.table
+    step = grower.step
+    ends = grower.steered[:1]
+    blocked = grower.steered[1, :1]
+    copy_state(target if arrives else grower.state, ends[0])
+    call_check(grower.guide, origins, ends, False, blocked)
+    probe.work[0] += _STEERING_PRICE * probe.price
+    copy_state(ends[0], grower.state)
+    offset(table, origins[0], target, step)
+    progress = relative_norm(table, step)
+    offset(table, grower.state, target, step)
+    progress -= relative_norm(table, step)
+    offset(table, origins[0], grower.state, step)
+    length = relative_norm(table, step)
+    return length if blocked[0] > 1 and progress >= _LEAST_PROGRESS * length else 0.0
 
 
 @lean

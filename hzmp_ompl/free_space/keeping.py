@@ -1,0 +1,77 @@
+"""The constraints of a robot's task: their worlds, and what to say of a state that breaks one."""
+
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.compiled import warm
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.robot import Robot, rigid_body
+from hzmp_ompl.robot.constraints import Constraint, Upright, Within
+from hzmp_ompl.scene import Ball
+from hzmp_ompl.worlds.confined.world import ConfinedWorld
+from hzmp_ompl.worlds.guide import Guide
+from hzmp_ompl.worlds.joined import joined
+from hzmp_ompl.worlds.metric import REAL, ROTATION, Factor, Metric
+from hzmp_ompl.worlds.world import World
+
+
+class Keeping:
+    """Some constraints on one robot. Any number of threads may share it.
+
+    Raises `InputError` if they do not fit the robot.
+    """
+
+    def __init__(self, robot: Robot, space: Metric, constraints: Sequence[Constraint]) -> None:
+        for constraint in constraints:
+            _require_fit(robot, constraint)
+        warm(keeping_example)
+        self._robot = robot
+        self._space = space
+        self._constraints = constraints
+        self._by_thread = threading.local()
+
+    def guide(self) -> Guide:
+        """That of this thread. It keeps nothing from call to call, so searches may share it."""
+        if not hasattr(self._by_thread, "guide"):
+            self._by_thread.guide = Guide(self.world())
+        guide: Guide = self._by_thread.guide
+        return guide
+
+    def world(self) -> World:
+        """The constraints as one, for one thread."""
+        parts = [ConfinedWorld(self._robot, self._space, each) for each in self._constraints]
+        return joined(self._space, parts)
+
+    def breach(self, state: Floats) -> str | None:
+        """By how much a state breaks the first constraint that it does, or None."""
+        states = np.array([state], np.float64)
+        for each in self._constraints:
+            if ConfinedWorld(self._robot, self._space, each).blocked(states, states)[0] <= 1:
+                return each.breach(self._robot.link_poses(state)[each.link])
+        return None
+
+
+def _require_fit(robot: Robot, constraint: Constraint) -> None:
+    robot.require_link(constraint.link)
+    if not robot.kinematics.mounts[constraint.link][0]:
+        raise InputError(f"no planned joint moves link {constraint.link!r}, so keep cannot bind it")
+    if isinstance(constraint, Within) and robot.space != "SE2":
+        if getattr(constraint.shape, "dimension", 2) != 3:
+            raise InputError("Within needs a 3-D shape for this robot, but was given a 2-D one")
+    elif isinstance(constraint, Upright) and robot.space == "SE2":
+        if constraint.axis[2] or constraint.up[2]:
+            raise InputError(
+                "a footprint cannot tilt; to bound its heading, give Upright an axis and an up "
+                "with two coordinates each"
+            )
+
+
+def keeping_example() -> None:
+    """Calls every kernel of constraints."""
+    body = rigid_body(Ball([0, 0, 0], 0.1))
+    space = Metric([Factor(REAL, 1.0, [0.0] * 3, [1.0] * 3), Factor(ROTATION)])
+    upright = ConfinedWorld(body, space, Upright("body", [0, 0, 1], 0.1))
+    Guide(joined(space, [upright, upright]))

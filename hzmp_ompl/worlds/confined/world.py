@@ -1,0 +1,200 @@
+"""The world of one constraint on a link: its certificate, and its half-spaces."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats, Ints
+from hzmp_ompl.compiled import kernel, lean
+from hzmp_ompl.robot import Robot
+from hzmp_ompl.robot.constraints import Constraint
+from hzmp_ompl.scene.index.vectors import Vector, dot, vector_at
+from hzmp_ompl.worlds.calls import export
+from hzmp_ompl.worlds.confined.chain import (
+    Chain,
+    chain_of,
+    most_acceleration,
+    most_travel,
+    place,
+    put_jacobian,
+    put_levers,
+)
+from hzmp_ompl.worlds.confined.walls import Walls, depth_behind, depth_in, put_tangents, walls_of
+from hzmp_ompl.worlds.joined import row_for
+from hzmp_ompl.worlds.metric import Metric, advance
+from hzmp_ompl.worlds.world import World
+
+ROUNDING = 1e-9
+"""Metres or radians by which a vector may be outside, so that an end may lie on a wall."""
+
+_LEAST_DEPTH = ROUNDING / 10  # a sample that is less deep counts as blocked, so that steps end
+_STRIDE = 1.7  # times the step that is sure to pass; 2 would if the depth stayed the same
+_BISECTIONS = 5  # for where a motion leaves the region, within a step
+_SAMPLES = 4  # pieces of a segment, in the search for where it is least deep
+_LEAST_GRADIENT = 1e-9  # a wall that the joints bring the vector no nearer to has no half-space
+_MARGIN = 1e-6
+_JOINT_PRICE = 100  # nanoseconds of a check, for each joint
+_STATE, _STEP, _SPREAD = range(3)  # the rows of `_Confined.rows`
+
+
+class _Confined(NamedTuple):
+    """`table` is that of the space. The spread is as in `blocked_within`; the rest is room."""
+
+    chain: Chain
+    walls: Walls
+    table: Floats
+    rows: Floats
+    jacobian: Floats
+
+
+class ConfinedWorld(World):
+    """The states of a robot, in its space, that keep a constraint."""
+
+    def __init__(self, robot: Robot, space: Metric, constraint: Constraint) -> None:
+        chain = chain_of(robot, constraint.link, constraint.vector, constraint.is_point)
+        room = np.zeros((3, space.size)), np.empty((space.size, 3))
+        data = _Confined(chain, walls_of(constraint.region), space.table, *room)
+        super().__init__(_bind, data, space, _MARGIN, _JOINT_PRICE * len(chain.joints))
+
+    def blocked_within(self, starts: Floats, ends: Floats, spread: Floats) -> Floats:
+        """Like `blocked`, for all that is within `spread[j]` of a segment on each coordinate j."""
+        self.data.rows[_SPREAD] = spread
+        try:
+            return self.blocked(starts, ends)
+        finally:
+            self.data.rows[_SPREAD] = 0.0
+
+
+@kernel
+def _bind(confined: _Confined, handle: Ints) -> None:
+    put_levers(confined.chain)
+    export(_check, _contacts, confined, handle)
+
+
+@lean
+def _aim(confined: _Confined, a: Floats, b: Floats) -> None:
+    """Take up the segment from a to b."""
+    for k in range(len(a)):
+        confined.rows[_STEP, k] = b[k] - a[k]
+
+
+@lean
+def _vector_at(confined: _Confined, a: Floats, fraction: float) -> Vector:
+    advance(confined.table, a, confined.rows[_STEP], fraction, confined.rows[_STATE])
+    return place(confined.chain, confined.rows[_STATE])
+
+
+@lean
+def _depth_at(confined: _Confined, a: Floats, fraction: float) -> float:
+    return depth_in(confined.walls, _vector_at(confined, a, fraction))
+
+
+@lean
+def _check(confined: _Confined, starts: Floats, ends: Floats, certify: bool, out: Floats) -> None:
+    """Even the quick check is a proof, since that takes only a few samples."""
+    spare = ROUNDING - most_travel(confined.chain, confined.rows[_SPREAD])
+    for i in range(len(starts)):
+        _aim(confined, starts[i], ends[i])
+        out[i] = _first_fault(confined, starts[i], spare, _BISECTIONS if certify else 0)
+
+
+@lean
+def _first_fault(confined: _Confined, a: Floats, spare: float, bisections: int) -> float:
+    """Where the depth plus `spare` first runs out along the segment, or infinity.
+
+    If the vector's acceleration is at most M, it is within M s (h - s) / 2 of the chord between
+    two samples h apart. Depth is concave, so it stays positive between depths d and e if
+    h ≤ √(2 d / M) + √(2 e / M). Each of those terms is called the reach of its sample.
+    """
+    scale = 2 / (most_acceleration(confined.chain, confined.rows[_STEP]) + 1e-200)
+    depth = _depth_at(confined, a, 0.0) + spare
+    if not depth >= _LEAST_DEPTH:
+        return 0.0
+    here = 0.0
+    reach = math.sqrt(scale * depth)
+    stride = _STRIDE
+    while here < 1:
+        there = min(here + stride * reach, 1.0)
+        depth = _depth_at(confined, a, there) + spare
+        if not (depth >= _LEAST_DEPTH and there > here):
+            return _crossing(confined, a, spare, here, there, bisections)
+        next_reach = math.sqrt(scale * depth)
+        if stride == 1 or there - here <= reach + next_reach:
+            here = there
+            reach = next_reach
+            stride = _STRIDE
+        else:
+            stride = 1.0
+    return math.inf
+
+
+@lean
+def _crossing(
+    confined: _Confined, a: Floats, spare: float, inside: float, outside: float, bisections: int
+) -> float:
+    for _ in range(bisections):
+        middle = (inside + outside) / 2
+        if _depth_at(confined, a, middle) + spare >= _LEAST_DEPTH:
+            inside = middle
+        else:
+            outside = middle
+    return outside
+
+
+@lean
+def _shallowest(confined: _Confined, a: Floats) -> float:
+    """About the fraction of the segment at which the vector is least deep."""
+    if not most_travel(confined.chain, confined.rows[_STEP]):
+        return 0.0
+    best = 0
+    least = before = after = last = math.inf
+    for sample in range(_SAMPLES + 1):
+        depth = _depth_at(confined, a, sample / _SAMPLES)
+        if depth < least:
+            best = sample
+            least = depth
+            before = last
+        elif sample == best + 1:
+            after = depth
+        last = depth
+    if best == 0 or best == _SAMPLES:
+        return best / _SAMPLES
+    vertex = (before - after) / (2 * (before - 2 * least + after))  # of the parabola through them
+    return (best + vertex) / _SAMPLES
+
+
+@lean
+def _contacts(
+    confined: _Confined,
+    a: Floats,
+    b: Floats,
+    reach: float,
+    at: Floats,
+    normals: Floats,
+    gaps: Floats,
+) -> int:
+    """The walls on all sides, linearised where the segment is least deep."""
+    walls = confined.walls
+    jacobian = confined.jacobian
+    _aim(confined, a, b)
+    fraction = _shallowest(confined, a)
+    vector = _vector_at(confined, a, fraction)
+    put_jacobian(confined.chain, confined.rows[_STATE], jacobian)
+    put_tangents(walls, vector)
+    count = 0
+    for plane in range(len(walls.planes)):
+        outward = vector_at(walls.planes, plane, 0)
+        square = 0.0
+        for k in range(len(a)):
+            square += dot(outward, vector_at(jacobian, k, 0)) ** 2
+        gradient = math.sqrt(square)
+        gap = depth_behind(walls, plane, vector) / gradient
+        row = row_for(gaps, count, gap) if gradient > _LEAST_GRADIENT and gap <= reach else -1
+        if row >= 0:
+            at[row] = fraction
+            gaps[row] = gap
+            for k in range(len(a)):
+                normals[row, k] = -dot(outward, vector_at(jacobian, k, 0)) / gradient
+            count = max(count, row + 1)
+    return count
