@@ -58,15 +58,14 @@ def _require_fit(robot: Robot, constraint: Constraint) -> None:
     robot.require_link(constraint.link)
     if not robot.kinematics.mounts[constraint.link][0]:
         raise InputError(f"no planned joint moves link {constraint.link!r}, so keep cannot bind it")
-    if isinstance(constraint, Within) and robot.space != "SE2":
-        if getattr(constraint.shape, "dimension", 2) != 3:
-            raise InputError("Within needs a 3-D shape for this robot, but was given a 2-D one")
-    elif isinstance(constraint, Upright) and robot.space == "SE2":
-        if constraint.axis[2] or constraint.up[2]:
-            raise InputError(
-                "a footprint cannot tilt; to bound its heading, give Upright an axis and an up "
-                "with two coordinates each"
-            )
+    is_flat = robot.space == "SE2"
+    if isinstance(constraint, Within) and not is_flat and constraint.dimension == 2:
+        raise InputError("Within needs a 3-D shape for this robot, but was given a 2-D one")
+    if isinstance(constraint, Upright) and is_flat and (constraint.axis[2] or constraint.up[2]):
+        raise InputError(
+            "a footprint cannot tilt; to bound its heading, give Upright an axis and an up "
+            "with two coordinates each"
+        )
 
 
 def keeping_example() -> None:

@@ -84,6 +84,7 @@ class Within(Constraint):
         self.shape = shape
         self.offset = self.vector = _as_vector(offset, "offset")
         self.region = region_of(shape)
+        self.dimension: int = getattr(shape, "dimension", 2)  # shapely's have none
 
     def breach(self, pose: Floats) -> str:
         point = self.placed(pose)
