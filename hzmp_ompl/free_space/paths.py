@@ -10,6 +10,7 @@ from hzmp_ompl.errors import InputError
 if TYPE_CHECKING:
     from hzmp_ompl.scene.projection import Projection
     from hzmp_ompl.worlds.metric import Metric
+    from hzmp_ompl.worlds.wheels.space import DriveSpace, Piece
 
 _MOST_SAMPLES = 50_000_000  # gigabytes already; a step that asks for more is a slip
 
@@ -21,14 +22,24 @@ class PathSpace(NamedTuple):
         metric: Its weights, angles and quaternions.
         projection: The plane in which a path of places on the Earth is straight.
         held: The values that the start gave to joints that are not planned.
+        wheels: The drive whose curves join the waypoints.
     """
 
     metric: "Metric | None" = None
     projection: "Projection | None" = None
     held: tuple[tuple[str, float], ...] = ()
+    wheels: "DriveSpace | None" = None
+
+    def pieces(self, path: Floats) -> "list[Piece]":
+        """The lines, arcs and turns on the spot that a path on wheels consists of."""
+        if self.wheels is None:
+            raise InputError("only a path on wheels has pieces; see rigid_body's turning_radius")
+        return self.wheels.pieces(path)
 
     def segment_lengths(self, path: Floats) -> Floats:
         """The distance from each waypoint to the next."""
+        if self.wheels is not None:
+            return self.wheels.segment_lengths(path)
         if self.metric is not None:
             from hzmp_ompl.worlds.metric import marks
 
@@ -52,6 +63,8 @@ class PathSpace(NamedTuple):
 
     def _at(self, path: Floats, places: Floats) -> Floats:
         """The states at some places, each a segment's index plus a fraction of it."""
+        if self.wheels is not None:
+            return self.wheels.at(path, places)
         if self.metric is not None:
             from hzmp_ompl.worlds.metric import ANGLE, KIND
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import as_array, as_length
 from hzmp_ompl.errors import InputError
+from hzmp_ompl.robot.drive import Drive, checked_drive
 from hzmp_ompl.robot.kinematics import Joint
 from hzmp_ompl.robot.links import link_shapes
 from hzmp_ompl.robot.poses import pose
@@ -16,9 +17,10 @@ from hzmp_ompl.scene import Ball, Box, Polytope, Scene, Shape, TriangleMesh
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class RigidBody(Robot):
-    """What `rigid_body` makes, which also explains `padding`."""
+    """What `rigid_body` makes, which also explains `padding`. Without a `drive` it slides."""
 
     padding: float | None = None
+    drive: Drive | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -32,8 +34,12 @@ def rigid_body(
     rotation_weight: float | None = None,
     clearance: float = 0.0,
     padding: float | None = None,
+    turning_radius: float | None = None,
+    reverse: bool = True,
+    reverse_weight: float = 1.0,
+    cusp_cost: float = 0.0,
 ) -> Robot:
-    """A body that moves and turns freely about the origin of its shape's coordinates.
+    """A body that turns about the origin of its shape's coordinates, and slides or has wheels.
 
     A 2-D shape (a shapely polygon, a `Box`, a `Polytope`, or the corners of a polygon in order)
     is a footprint in SE(2): x, y, yaw. A 3-D shape, a list of them, or a scene's obstacles are a
@@ -45,6 +51,13 @@ def rigid_body(
     Certifying counts the body as `padding` larger than it is, by default 0.05 % of its radius.
     Less lets it through tighter passages, and takes longer where it grazes. Rounding needs at
     least 0.0016 % of the radius, which is what 0 gives.
+
+    A `turning_radius` puts a footprint on wheels. It then drives along its +x axis, and its origin
+    is the middle of the axle that does not steer. It is a Reeds-Shepp car, or without `reverse` a
+    Dubins car, and its cost is the length that the origin travels. With a radius of 0 it is a
+    differential drive, which turns on the spot and pays `rotation_weight` for that. What is driven
+    backwards counts `reverse_weight` times, and each change of direction adds `cusp_cost`. The
+    default padding on wheels is 0.005 % of the radius.
     """
     shape = shape.obstacles if isinstance(shape, Scene) else shape
     footprint = _footprint(shape)
@@ -58,6 +71,19 @@ def rigid_body(
     turn = ("yaw", "continuous") if flat else ("rotation", "ball")
     tree.append(Joint(*turn, links[-2], "body", pose(), lower=-math.pi, upper=math.pi))
     weight = (0.5 if flat else 1.0) if rotation_weight is None else rotation_weight
+    weight = as_length(weight, "rotation_weight", positive=True)
+    drive = None
+    if turning_radius is not None:
+        if footprint is None:
+            raise InputError("turning_radius is for a 2-D footprint, but this shape is 3-D")
+        size = math.dist(footprint.bounds[:2], footprint.bounds[2:])
+        drive = checked_drive(size, turning_radius, reverse, reverse_weight, cusp_cost, weight)
+        if drive.turning_radius and rotation_weight is not None:
+            raise InputError("a car pays only for its length; rotation_weight is not for it")
+    elif reverse is not True or reverse_weight != 1 or cusp_cost != 0:
+        raise InputError(
+            "reverse, reverse_weight and cusp_cost are for wheels: give turning_radius"
+        )
     return RigidBody(
         "footprint" if flat else "rigid body",
         "scene",
@@ -65,10 +91,16 @@ def rigid_body(
         {"body": (footprint,) if flat else link_shapes(shape, "a rigid body")},
         [joint.name for joint in tree],
         clearance=clearance,
-        weights=[1.0] * len(axes) + [as_length(weight, "rotation_weight", positive=True)],
+        weights=[1.0] * len(axes) + [weight],
         space="SE2" if flat else "SE3",
         padding=padding,
+        drive=drive,
     )
+
+
+def drive_of(robot: Robot | None) -> Drive | None:
+    """The wheels of a robot, if it has any."""
+    return robot.drive if isinstance(robot, RigidBody) else None
 
 
 def _footprint(shape: Shape) -> Shape | None:
@@ -91,7 +123,10 @@ def _footprint(shape: Shape) -> Shape | None:
         elif isinstance(shape, Polytope):
             shape = shapely.MultiPoint(shape.vertices).convex_hull
         elif isinstance(shape, Ball):
-            raise InputError("a round footprint need not turn: use the scene's robot_radius")
+            raise InputError(
+                "a round footprint need not turn: use the scene's robot_radius; "
+                "or, on wheels, shapely.Point(0, 0).buffer(radius)"
+            )
     if not hasattr(shape, "geom_type"):
         return None
     shape = repaired(shape, "the footprint")
