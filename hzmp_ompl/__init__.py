@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from hzmp_ompl.plugin.planner import HZMP
     from hzmp_ompl.plugin.setup import simple_setup
     from hzmp_ompl.robot import PoseGoal, Robot, rigid_body
+    from hzmp_ompl.robot.constraints import Upright, Within
     from hzmp_ompl.scene import (
         Ball,
         Box,
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
         TriangleMesh,
         Voxels,
     )
+    from hzmp_ompl.scene.moving import Moving
 
 __version__ = "0.3.0"
 
@@ -41,6 +43,7 @@ __all__ = [
     "FreeSpace",
     "HZMPError",
     "InputError",
+    "Moving",
     "OccupancyGrid",
     "PlanResult",
     "PointCloud",
@@ -51,7 +54,9 @@ __all__ = [
     "Status",
     "TriangleMesh",
     "UnsupportedProblemError",
+    "Upright",
     "Voxels",
+    "Within",
     "exit_cleanly",
     "load_planning_scene",
     "load_request",
@@ -71,6 +76,8 @@ _HOMES = {
     "plugin.setup": "simple_setup",
     "plugin.planner": "HZMP",
     "robot": "PoseGoal Robot rigid_body",
+    "robot.constraints": "Upright Within",
+    "scene.moving": "Moving",
     "scene": "Ball Box Capsule Cuboid Cylinder OccupancyGrid PointCloud Polytope Scene "
     "TriangleMesh Voxels",
 }

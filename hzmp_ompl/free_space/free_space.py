@@ -22,10 +22,11 @@ from hzmp_ompl.free_space.models import (
     shifted,
     warm_up,
 )
+from hzmp_ompl.free_space.movers import mover_for, robot_model_class
 from hzmp_ompl.free_space.paths import PathSpace
 from hzmp_ompl.free_space.point import PointMover
 from hzmp_ompl.free_space.result import PlanResult, Run
-from hzmp_ompl.free_space.task import SHORTEST, Task
+from hzmp_ompl.free_space.task import SHORTEST, Task, constraints_of
 from hzmp_ompl.free_space.variants import prepare_variant
 from hzmp_ompl.scene import Polytope, Scene, Shape
 from hzmp_ompl.search.base import Query, Search
@@ -129,6 +130,7 @@ class FreeSpace:
         variant: str = "default",
         tolerance: float | None = None,
         converged_after: float | None = None,
+        keep: Any = None,
         **options: int,
     ) -> PlanResult:
         """The shortest path from `start` to `goal`, which default to the scene's own.
@@ -140,6 +142,7 @@ class FreeSpace:
         waypoints until more would gain less than the fraction `tolerance` of the cost.
         `variant="paper"` runs the paper's algorithm as written, and takes `options`.
 
+        `keep` is an `Upright` or a `Within`, or a list of them, for a robot's whole path.
         Joints that are not planned stay where a start's mapping or named state has them.
 
         Raises `InputError` for a malformed argument; a blocked start or goal is a status. A
@@ -157,6 +160,8 @@ class FreeSpace:
         if variant != "default" or options:
             prepare_variant(variant, options)
         own = self if self.robot is None else self._for_ends(start, goal)
+        if self._task is SHORTEST:
+            own = own.for_task(Task(constraints_of(keep)))
         began = time.perf_counter()
         search = own._mover.begin(ends, as_count(seed, "seed"), variant, options)
         if tolerance is not None:
@@ -220,7 +225,7 @@ class FreeSpace:
         if self._checker is not None:
             raise InputError("a free space that was derived from a checker plans for length only")
         if (found := self._views.get(task)) is None:
-            mover = self._mover.for_task(task)
+            mover = mover_for(self._mover, task)
             found = FreeSpace.__new__(FreeSpace)._adopt(time.perf_counter(), mover)
             found.build_time = self.build_time
             found._task = task
@@ -495,10 +500,3 @@ class FreeSpace:
 
     def __repr__(self) -> str:
         return f"FreeSpace({self.leaf_count} leaves, {self.face_count} faces)"
-
-
-def robot_model_class(robot: "Robot") -> Any:
-    """The mover that suits a robot. Its kernels load only now."""
-    from hzmp_ompl.free_space.robot import RobotModel
-
-    return RobotModel

@@ -16,7 +16,6 @@ from hzmp_ompl.sets.cells import Cells
 from hzmp_ompl.validity.planar import planar_example
 
 if TYPE_CHECKING:
-    from hzmp_ompl.free_space.task import Task
     from hzmp_ompl.worlds.world import World
 
 _MOST_WITH_VERTICES = 4  # dimensions; above, leaves have too many vertices to list
@@ -67,9 +66,6 @@ class Mover(Protocol):
     def nearest_free(self, point: ArrayLike) -> Floats | None: ...
 
     def with_scene(self, scene: Scene) -> "Mover": ...
-
-    def for_task(self, task: "Task") -> "Mover":
-        """One with the same leaves, for a task. Raises `InputError` if that is not served."""
 
     def last_check(self) -> Any:
         """A new `LastCheck` for its paths."""

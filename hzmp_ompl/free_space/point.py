@@ -11,9 +11,8 @@ from hzmp_ompl.arrays import LARGEST, Floats, as_point, brief, format_point
 from hzmp_ompl.decomposition.mesh import Frame
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space.checking import PointCheck, nearest_row
-from hzmp_ompl.free_space.models import Model, Mover, model_class
+from hzmp_ompl.free_space.models import Model, model_class
 from hzmp_ompl.free_space.placed import PlacedSearch, placed
-from hzmp_ompl.free_space.task import Task
 from hzmp_ompl.scene import OccupancyGrid, Scene
 from hzmp_ompl.scene.scene import is_curved
 from hzmp_ompl.search.base import Query, Search
@@ -45,9 +44,6 @@ class PointMover:
         alike = isinstance(model, kind) and hasattr(model, "updated")
         mover.model = model.updated(mover.local) if alike else kind(mover.local)  # type: ignore[attr-defined]
         return mover
-
-    def for_task(self, task: Task) -> Mover:
-        raise InputError("a point plans only for the shortest free path")
 
     def last_check(self) -> PointCheck:
         return PointCheck(self)

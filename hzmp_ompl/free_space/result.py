@@ -47,6 +47,7 @@ class PlanResult:
         checker_calls: How often the planner has called the user's validity checker.
         message: Why there is no path, or "".
         goal_index: Which of several goals the path reaches: 0 if there is one, None without a path.
+        times: With `max_speed`, when each waypoint is passed; `cost` is then the time taken.
         space: What `sample` and `length` go by. Not part of the stable interface.
         task: What the path keeps, and so a motion along it. Not part of the stable interface.
     """
@@ -63,6 +64,7 @@ class PlanResult:
     goal_index: int | None = None
     space: PathSpace = field(default=EUCLIDEAN, repr=False)
     task: Task = field(default=SHORTEST, repr=False)
+    times: Floats | None = None
 
     @property
     def length(self) -> float:
@@ -82,6 +84,7 @@ class PlanResult:
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values, with a format `version`. Infinity becomes None."""
         length = self.length
+        timed = {} if self.times is None else {"times": self.times.tolist()}
         return {
             "version": RESULT_VERSION,
             "status": self.status.value,
@@ -95,6 +98,7 @@ class PlanResult:
             "message": self.message,
             "length": length if length < math.inf else None,
             "goal_index": self.goal_index,
+            **timed,
         }
 
 

@@ -20,3 +20,12 @@ class Task(NamedTuple):
 
 
 SHORTEST = Task()
+
+
+def constraints_of(keep: Any) -> tuple[Any, ...]:
+    """From a user's `keep`: None, a constraint, or a list of them."""
+    if keep is None:
+        return ()
+    from hzmp_ompl.robot.constraints import as_constraints
+
+    return as_constraints(keep)

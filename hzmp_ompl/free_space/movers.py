@@ -1,0 +1,28 @@
+"""Choosing the mover that suits a robot, and a task. Kernels load only with their movers."""
+
+from typing import Any
+
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.free_space.models import Mover
+from hzmp_ompl.free_space.task import Task
+
+
+def robot_model_class(robot: Any) -> Any:
+    from hzmp_ompl.free_space.robot import RobotModel
+
+    return RobotModel
+
+
+def mover_for(mover: Mover, task: Task) -> Mover:
+    """One with the same leaves, for a task. Raises `InputError` if that is not served."""
+    if task.keep and mover.robot is None:
+        raise InputError("keep holds a robot's links; a point has none")
+    if task.timing is not None and mover.robot is not None:
+        raise InputError(
+            "max_speed and moving obstacles are for a point with a radius; "
+            "a robot's path gets its times from trajectory"
+        )
+    if task.keep or task.resting:
+        model: Any = mover
+        mover = model.for_task(task)
+    return mover
