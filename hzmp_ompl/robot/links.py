@@ -31,7 +31,10 @@ def link_shapes(shapes: Shape, name: str) -> tuple[Shape, ...]:
 
 
 def placed_shape(shape: Shape, matrix: Floats, name: str | None = None) -> Shape:
-    """A ball, cuboid, cylinder, capsule or mesh, carried by a pose."""
+    """A shape that `link_shapes` has passed, carried by a pose."""
+    if isinstance(shape, Polytope):
+        corners = shape.vertices if shape.hull_of is None else shape.hull_of
+        return Polytope.from_vertices(transformed(matrix, corners), name=name)
     if isinstance(shape, TriangleMesh):
         return TriangleMesh(transformed(matrix, shape.vertices), shape.triangles, name=name)
     center = transformed(matrix, np.asarray(shape.center))

@@ -14,7 +14,7 @@ from hzmp_ompl.errors import InputError
 from hzmp_ompl.robot.kinematics import REVOLUTE, Joint, Kinematics, VirtualJoint, reduced
 from hzmp_ompl.robot.limits import ROUNDING as ROUNDING
 from hzmp_ompl.robot.limits import Limits, Range, joined_limits, sensor_error
-from hzmp_ompl.robot.links import link_shapes
+from hzmp_ompl.robot.links import link_shapes, placed_shape
 from hzmp_ompl.robot.poses import UNTURNED, as_pose, pose, unit
 from hzmp_ompl.scene import Scene, Shape
 from hzmp_ompl.scene.fields import suggestion
@@ -40,6 +40,9 @@ class Robot:
         default_pairs: Those disabled pairs that came from a file or from sampling, and not from
             the user. A planning scene's collision matrix may enable them again.
         virtual_joint: The SRDF's, by which MoveIt's files place the base.
+        supports: Pairs of a link and the name of an obstacle, or None for any. The link may rest
+            on that at an end of a query, and goes no deeper into it in between.
+        grips: Those disabled pairs that last only as long as their object is attached.
     """
 
     name: str
@@ -57,10 +60,13 @@ class Robot:
     space: str = "joints"
     default_pairs: Set[frozenset[str]] = frozenset()
     virtual_joint: VirtualJoint | None = None
+    supports: Iterable[tuple[str, str | None]] = ()
+    grips: Set[frozenset[str]] = frozenset()
 
     def __post_init__(self) -> None:
         names = as_list(self.joints, "joints", "names")
         pairs = as_list(self.disabled_pairs, "disabled_pairs", "pairs of names")
+        supports = as_list(self.supports, "supports", "pairs of names")
         joints = tuple(self._independent(name, "joints").name for name in names)
         if not joints:
             raise InputError("there is no joint to plan for")
@@ -74,6 +80,7 @@ class Robot:
             joints=joints,
             locked=self._checked_locks(joints),
             disabled_pairs=frozenset(map(self._checked_pair, pairs)),
+            supports=frozenset(map(self._checked_support, supports)),
             base=as_pose(self.base, "base"),
             clearance=as_length(self.clearance, "clearance"),
             weights=frozen(weights),
@@ -111,14 +118,19 @@ class Robot:
 
     @functools.cached_property
     def max_speed(self) -> Floats:
-        """The URDF's velocity limits, those of mimics included; inf where it has none."""
+        """The velocity limits, scaled and with those of mimics; inf where there is none."""
         return self._by_coordinate([self._limits[n].max_speed for n in self.joints], math.inf)
 
     @functools.cached_property
     def max_acceleration(self) -> Floats:
-        """The URDF's acceleration limits; see `max_speed`."""
+        """The acceleration limits; see `max_speed`."""
         limits = [self._limits[name].max_acceleration for name in self.joints]
         return self._by_coordinate(limits, math.inf)
+
+    @functools.cached_property
+    def max_jerk(self) -> Floats:
+        """The jerk limits; see `max_speed`."""
+        return self._by_coordinate([self._limits[n].max_jerk for n in self.joints], math.inf)
 
     @functools.cached_property
     def wraps(self) -> Bools:
@@ -250,7 +262,7 @@ class Robot:
         return ""
 
     def unmatched_names(self, scene: Scene) -> str:
-        """A warning if `touching` or `disabled_pairs` names no link and no obstacle, or ""."""
+        """A warning if a pair that may touch names no link and no obstacle, or ""."""
         if not self._obstacle_names:
             return ""
         present = {getattr(shape, "name", None) or "" for shape in scene.obstacles} - {""}
@@ -264,6 +276,13 @@ class Robot:
         poses = self.kinematics.frame_poses(as_point(configuration, "joint values", self.dimension))
         mounts = self.kinematics.mounts.items()
         return {link: self.base @ poses[frame] @ place for link, (frame, place) in mounts}
+
+    def shapes_at(self, configuration: Any) -> list[Shape]:
+        """The shapes of all links in the scene. A mapping may set unplanned joints too."""
+        robot = self.holding(configuration, "the configuration")
+        poses = robot.link_poses(robot.configuration(configuration))
+        shapes = self.shapes.items()
+        return [placed_shape(shape, poses[link], link) for link, own in shapes for shape in own]
 
     def replace(self, **changes: Any) -> "Robot":
         """A robot like this one, with the given attributes changed."""
@@ -284,23 +303,61 @@ class Robot:
         return self.replace(base=pose(position, quaternion))
 
     def attached(
-        self, link: str, shape: Shape, name: str = "attached object", touching: Iterable[str] = ()
+        self,
+        link: str,
+        shape: Shape,
+        name: str = "attached object",
+        touching: Iterable[str] = (),
+        support: Iterable[str] | bool = (),
     ) -> "Robot":
         """The robot with an object, a shape or a list of them in the frame of `link`, fixed to it.
 
         The object is a new link called `name`. It may touch the links and obstacles `touching`.
+        It may rest on the obstacles that `support` names, or with True on any, but not pass
+        into them.
         """
         self.require_link(link)
         if not isinstance(name, str) or not name:
             raise InputError(f"an attached object's name must be a string, not {brief(name)}")
         if name in self.links or name in self._by_name:
             raise InputError(f"the robot has a part called {name!r} already; give another name")
-        others = [touching] if isinstance(touching, str) else as_list(touching, "touching", "names")
+        others = as_names(touching, "touching")
+        others += [own for own, other in self.supports if other == name]  # it was an obstacle
+        pairs = [(name, other) for other in others]
+        supports = [None] * support if isinstance(support, bool) else as_names(support, "support")
+        for other in set(supports) & {*self.links, name}:
+            raise InputError(f"support names obstacles, but {other!r} is a link; see touching")
         return self.replace(
             tree=(*self.tree, Joint(name, "fixed", link, name, pose())),
             shapes={**self.shapes, name: link_shapes(shape, name)},
-            disabled_pairs=[*self.disabled_pairs, *((name, other) for other in others)],
+            disabled_pairs=[*self.disabled_pairs, *pairs],
+            supports=[*self.supports, *((name, other) for other in supports)],
+            grips=self.grips | (set(map(frozenset, pairs)) - set(self.disabled_pairs)),
         )
+
+    def detached(self, name: str) -> "Robot":
+        """The robot without an object, and without what `attached` let that touch."""
+        if name not in self.attached_objects:
+            held = self.attached_objects
+            hint = suggestion(name, held) if held else "nothing is attached"
+            raise InputError(f"the robot holds no object {brief(name)}; {hint}")
+        for child in (joint.child for joint in self.tree if joint.parent == name):
+            raise InputError(f"{child!r} is attached to {name!r}, and must go first")
+        links = set(self.links) - {name}
+        gone = {pair for pair in self.grips if name in pair}
+        return self.replace(
+            tree=tuple(joint for joint in self.tree if joint.child != name),
+            shapes={link: shapes for link, shapes in self.shapes.items() if link != name},
+            disabled_pairs=[p for p in self.disabled_pairs if p not in gone and links & set(p)],
+            supports=[(link, other) for link, other in self.supports if link != name],
+            grips=self.grips - gone,
+        )
+
+    @property
+    def attached_objects(self) -> tuple[str, ...]:
+        """The names of the objects that `attached` has added, each with a joint of that name."""
+        fixed = (joint for joint in self.tree if joint.kind == "fixed")
+        return tuple(j.name for j in fixed if j.name == j.child and j.name in self.shapes)
 
     def require_link(self, link: str) -> None:
         """Raise `InputError` unless the robot has this link."""
@@ -331,7 +388,8 @@ class Robot:
     @functools.cached_property
     def _obstacle_names(self) -> set[str]:
         given = (pair for pair in self.disabled_pairs if pair not in self.default_pairs)
-        return {name for pair in given for name in pair} - set(self.links)
+        names = {name for pair in [*given, *self.supports] for name in pair if name is not None}
+        return names - set(self.links)
 
     def _turns_without_end(self, name: str) -> bool:
         return self._by_name[name].kind == "continuous" and math.isinf(self._limits[name].hard[0])
@@ -380,6 +438,23 @@ class Robot:
         if names[0] not in self.shapes and names[1] not in self.shapes:
             self.require_link(names[0])
         return frozenset(names)
+
+    def _checked_support(self, pair: Any) -> tuple[str, str | None]:
+        names = list(pair) if isinstance(pair, Sequence) and not isinstance(pair, str) else []
+        if len(names) != 2 or not isinstance(names[1], str | None):
+            raise InputError(f"a support must be a link and an obstacle's name, not {brief(pair)}")
+        self.require_link(names[0])
+        if self.space == "SE2":
+            raise InputError("a footprint cannot rest on an obstacle: supports are for 3-D scenes")
+        return names[0], names[1]
+
+
+def as_names(values: Any, name: str) -> list[Any]:
+    """The names in an argument that is one, or a collection of them."""
+    names = [values] if isinstance(values, str) else as_list(values, name, "names")
+    if not all(isinstance(each, str) for each in names):
+        raise InputError(f"{name} must be a list of names, not {brief(values)}")
+    return names
 
 
 def as_list(values: Any, name: str, items: str) -> list[Any]:

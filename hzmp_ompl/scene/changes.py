@@ -25,8 +25,10 @@ def difference(old: Any, new: Any) -> tuple[list[Shape], list[Shape]]:
     )
 
 
-def as_shapes(shapes: Any, name: str) -> list[Any]:
-    """What `Scene.updated` is given, as a list. One shape or table of points may stand alone."""
+def as_shapes(shapes: Any, name: str, takes_names: bool = False) -> list[Any]:
+    """What `Scene.updated` is given, as a list. One shape, table or name may stand alone."""
+    if takes_names and isinstance(shapes, str):
+        return [shapes]
     is_table = isinstance(shapes, np.ndarray) and shapes.dtype != object
     if is_table or hasattr(shapes, "dimension") or hasattr(shapes, "geom_type"):
         return [shapes]
@@ -63,6 +65,12 @@ class Change:
             self._swap(slot, None, self.slots[slot])
         elif not (isinstance(shape, Voxels | PointCloud) and self._clear(shape, name)):
             raise InputError(f"{name} is not an obstacle of the scene: {brief(shape)}")
+
+    def remove_at(self, slots: Iterable[int]) -> None:
+        """Take out whatever is left of the obstacles in these slots."""
+        for slot in slots:
+            if self.slots[slot] is not None:
+                self._swap(slot, None, self.slots[slot])
 
     def _swap(
         self, slot: int, shape: Shape | None, lost: Shape, gained: Shape | None = None

@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 from hzmp_ompl.arrays import Floats, as_length, as_point, brief, frozen
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene.changes import Change, as_shapes
+from hzmp_ompl.scene.fields import suggestion
 from hzmp_ompl.scene.measures import translated
 from hzmp_ompl.scene.membership import Geometry, Membership
+from hzmp_ompl.scene.moving import Moving, as_moving, require_fit
 from hzmp_ompl.scene.projection import Projection
 from hzmp_ompl.scene.shapes import Ball, Box, BoxLattice, OccupancyGrid, Shape, label
 from hzmp_ompl.scene.solids import PointCloud, Solid
@@ -38,6 +40,7 @@ class Scene:
 
     Attributes:
         projection: For a map of places on the Earth, how they became metres; else None.
+        moving: Obstacles that move, which `plan` takes unless it is given others.
         margin: The distance that paths keep from obstacles.
         snap: Coordinates closer than this count as equal where an opening meets an obstacle.
         bounds: `low` and `high` as the rows of one array, for kernels.
@@ -56,6 +59,7 @@ class Scene:
     goal: Floats | None
     robot_radius: float
     projection: Projection | None
+    moving: tuple[Moving, ...] = ()
     margin: float
     snap: float
     bounds: Floats
@@ -76,6 +80,7 @@ class Scene:
         *,
         robot_radius: float = 0.0,
         projection: Projection | None = None,
+        moving: Iterable[Moving] = (),
     ) -> None:
         lower, upper = _checked_bounds(low, high)
         dimension = len(lower)
@@ -92,6 +97,7 @@ class Scene:
             goal=None if goal is None else frozen(as_point(goal, "goal", dimension)),
             robot_radius=as_length(robot_radius, "robot_radius"),
             projection=projection,
+            moving=require_fit(as_moving(moving), dimension),
             bounds=np.array((lower, upper)),
             is_far=bool(max(-lower.min(), upper.max()) > _FAR * math.dist(lower, upper)),
             box_openings=_pack(holes, dimension),
@@ -128,9 +134,9 @@ class Scene:
     def replace(self, **changes: Any) -> "Scene":
         """A scene like this one, with the given constructor arguments changed."""
         names = ("low", "high", "obstacles", "openings", "start", "goal", "robot_radius")
-        kept = {name: getattr(self, name) for name in (*names, "projection")}
+        kept = {name: getattr(self, name) for name in (*names, "projection", "moving")}
         scene = Scene(**kept | changes)
-        if "index" in vars(self) and changes.keys() <= {"start", "goal", "robot_radius"}:
+        if "index" in vars(self) and changes.keys() <= {"start", "goal", "robot_radius", "moving"}:
             vars(scene)["index"] = self.index
         return scene
 
@@ -139,10 +145,14 @@ class Scene:
 
         Each is a list of shapes or patches. A patch is an `OccupancyGrid` on the cells of the
         scene's own, `Voxels`, a `PointCloud`, or a k x 3 array of points, which in a scene with
-        voxels stand for the cells that hold them. Removing one clears those cells or points.
+        voxels stand for the cells that hold them. Removing one clears those cells or points. A
+        name removes all the obstacles that have it.
         """
         change, is_3d = Change(self.obstacles), self.dimension == 3
-        for index, shape in enumerate(as_shapes(remove, "remove")):
+        for index, shape in enumerate(as_shapes(remove, "remove", takes_names=True)):
+            if isinstance(shape, str):
+                change.remove_at(self.positions_of(shape, required=True))
+                continue
             is_table = is_3d and isinstance(shape, np.ndarray)
             change.remove(PointCloud(shape) if is_table else shape, f"remove[{index}]")
         shapes = [
@@ -166,6 +176,35 @@ class Scene:
         if "index" in vars(self):
             vars(scene)["index"] = self.index.updated(change)
         return scene
+
+    def without_robot(self, robot: Any, configuration: Any, padding: float = 0.02) -> "Scene":
+        """The scene less those points and voxels in which a depth camera has seen the robot.
+
+        A point goes if it is inside a link or an attached object, or within `padding` of one. A
+        voxel goes if the ball through its corners is. Other obstacles stay as they are.
+        """
+        from hzmp_ompl.scene.masking import Mask
+
+        padding = as_length(padding, "padding")
+        if not hasattr(robot, "shapes_at"):
+            raise InputError(f"robot must come from load_robot or rigid_body, not {brief(robot)}")
+        if self.dimension != 3 or robot.space == "SE2":
+            raise InputError("without_robot needs a 3-D scene, and a robot that moves in 3-D")
+        shapes = robot.shapes_at(configuration)
+        if not shapes:
+            return self
+        left = map(Mask(shapes, padding).rest_of, self.obstacles)
+        return self.replace(obstacles=[shape for shape in left if shape is not None])
+
+    def positions_of(self, name: str, required: bool = False) -> list[int]:
+        """The positions in `obstacles` of those with this name. Not a stable interface."""
+        names = [getattr(shape, "name", None) for shape in self.obstacles]
+        positions = [k for k, own in enumerate(names) if own is not None and own == name]
+        if required and not positions:
+            known = list(filter(None, dict.fromkeys(names)))
+            hint = suggestion(name, known, f"it has {brief(known)}" if known else "none has a name")
+            raise InputError(f"the scene has no obstacle {brief(name)}; {hint}")
+        return positions
 
     def _patch(self, points: Floats, only_new: bool) -> Shape:
         """Points as a cloud, or as cells of the scene's first voxels.

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hzmp_ompl.arrays import Floats, as_array, as_point, frozen
+from hzmp_ompl.arrays import Floats, as_array, as_point, brief, frozen
 from hzmp_ompl.errors import InputError
 
 _QHULL_DIMENSIONS = 5  # above this, Qhull's triangulated facets are too many
@@ -16,10 +16,15 @@ _QHULL_DIMENSIONS = 5  # above this, Qhull's triangulated facets are too many
 class Polytope:
     """The closed convex set ``{x : A x <= b}``. It may be flat, empty or unbounded.
 
-    The rows of `A` are scaled to unit length, and `b` with them.
+    The rows of `A` are scaled to unit length, and `b` with them. An obstacle may have a `name`.
     """
 
-    def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
+    name: str | None = None
+
+    def __init__(self, A: ArrayLike, b: ArrayLike, *, name: str | None = None) -> None:
+        if not isinstance(name, str | None):
+            raise InputError(f"a shape's name must be text, not {brief(name)}")
+        self.name = name
         normals, offsets = as_array(A, "polytope A", 2), as_array(b, "polytope b", 1)
         if len(normals) != len(offsets):
             raise InputError(f"polytope A has {len(normals)} rows, but b has {len(offsets)}")
@@ -35,7 +40,7 @@ class Polytope:
         """The points that it is the hull of, if it was made from points."""
 
     @classmethod
-    def from_vertices(cls, vertices: ArrayLike) -> "Polytope":
+    def from_vertices(cls, vertices: ArrayLike, *, name: str | None = None) -> "Polytope":
         """The convex hull of the rows of `vertices`. Repeated and inner points do no harm."""
         points = as_array(vertices, "polytope vertices", 2)
         if not points.size:
@@ -44,7 +49,7 @@ class Polytope:
         local = points - center
         noise = max(1e-11 * np.abs(local).max(), 4 * np.spacing(np.abs(points).max()))
         normals = _hull_normals(local, noise)
-        polytope = cls(normals, (local @ normals.T).max(axis=0) + normals @ center)
+        polytope = cls(normals, (local @ normals.T).max(axis=0) + normals @ center, name=name)
         polytope.hull_of = frozen(points)
         return polytope
 
@@ -69,7 +74,7 @@ class Polytope:
     def translated(self, shift: Floats) -> "Polytope":
         """The same shape, moved by `shift`."""
         if self.hull_of is not None:
-            return Polytope.from_vertices(self.hull_of + shift)
+            return Polytope.from_vertices(self.hull_of + shift, name=self.name)
         if not shift.any():
             return self
         # Far from the origin, rounding each product would move a sliver's tip a long way.
@@ -78,7 +83,7 @@ class Polytope:
             float(sum(map(operator.mul, map(Fraction, row), steps), Fraction(offset)))
             for row, offset in zip(self.A.tolist(), self.b.tolist(), strict=True)
         ]
-        return Polytope(self.A, offsets)
+        return Polytope(self.A, offsets, name=self.name)
 
     def __repr__(self) -> str:
         return f"Polytope({len(self.b)} half-spaces in {self.dimension}-D)"

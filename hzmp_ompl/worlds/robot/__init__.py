@@ -12,6 +12,8 @@ when their cores are the sum of their roundings apart; the *gap* is what they ha
 | `query`, `motion`, `pads`, `shortlist` | Sixteen places of a segment at once, and their bounds |
 | `sweep`, `tree_walk`, `tree_search` | Culling: which pairs of shapes need a close look |
 | `pairs`, `distance`, `cores`, `gjk`, `bounds` | The distance within one pair |
+| `supports`, `resting` | Links that may rest on obstacles, and how deep a query lets them |
+| `measuring`, `proximity` | Exact distances in one configuration |
 | `lanes`, `transforms`, `stack`, `outlined` | Vector arithmetic, and what kernels are made of |
 | `inverse`, `freeing`, `sampled_pairs` | Pose goals, the nearest free state, links that may touch |
 """

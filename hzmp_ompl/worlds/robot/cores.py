@@ -9,7 +9,7 @@ from hzmp_ompl.worlds.robot.gjk import Convex, Geometry
 from hzmp_ompl.worlds.robot.outlined import outlined
 from hzmp_ompl.worlds.robot.query import ITSELF, LISTED, Pair
 from hzmp_ompl.worlds.robot.stack import Reference
-from hzmp_ompl.worlds.robot.transforms import Vector, pose_at
+from hzmp_ompl.worlds.robot.transforms import Pose, Vector, pose_at
 
 _X, _Y, _Z = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
 _NO_SIZES = 0.0, 0.0, 0.0
@@ -37,6 +37,15 @@ def part_core(world: Reference, node: int) -> Convex:
     pose = _doubled(position), _doubled(x), _doubled(y), _doubled(z)
     sizes = _doubled(vector_at(solids, leaf.solid, layout.SIZES))
     return Convex(pose, int(solids[leaf.solid, layout.KIND]), sizes, 0, 0)
+
+
+@inlined
+def posed_core(world: Reference, core: Convex, hull: int, pose: Pose) -> Convex:
+    """A core at a pose, with the vertices of one of its hulls if it has any."""
+    if hull < 0:
+        return Convex(pose, core.kind, core.sizes, core.first, core.length)
+    record = world.robot.hulls[hull]
+    return Convex(pose, core.kind, core.sizes, record.first, record.count)
 
 
 @inlined

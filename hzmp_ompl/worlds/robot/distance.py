@@ -18,6 +18,7 @@ from hzmp_ompl.worlds.robot.cores import (
     obstacle_core,
     obstacle_rounding,
     part_core,
+    posed_core,
     touching_distance,
 )
 from hzmp_ompl.worlds.robot.gjk import HULLS, Convex, Separation, separation, support
@@ -125,11 +126,11 @@ def approach(
         i, j, lanes, normal, bounds = waiting[top]
         lanes &= at_most(bounds, limits) & (-1 if mode == NEAREST else ~result.near)
         size = max(_size(world, i), _size(world, j))
-        second[0] = _posed(world, other, j, other.pose)
+        second[0] = posed_core(world, other, j, other.pose)
         while lanes:
             k = lowest_lane(bounds, lanes)
             limit = lane(limits, k)
-            first[0] = _posed(world, own, i, pose_in_lane(poses[_MIDDLE], k))
+            first[0] = posed_core(world, own, i, pose_in_lane(poses[_MIDDLE], k))
             found = separation(geometry, first, second, normal, limit + bulk, mode == NEAREST)
             query.allowance -= _GJK_WORK
             normal = found.normal
@@ -180,15 +181,6 @@ def _placed(poses: Pointer, pair: Pair, core: Convex, pull: Vector) -> Pose:
         frame = relative(poses[pair.other_frame], frame)
     position, x, y, z = composed(frame, core.pose)
     return (position[0] + pull[0], position[1] + pull[1], position[2] + pull[2]), x, y, z
-
-
-@inlined
-def _posed(world: Reference, core: Convex, hull: int, pose: Pose) -> Convex:
-    """A core at a pose, with the vertices of one of its hulls if it has any."""
-    if hull < 0:
-        return Convex(pose, core.kind, core.sizes, core.first, core.length)
-    record = world.robot.hulls[hull]
-    return Convex(pose, core.kind, core.sizes, record.first, record.count)
 
 
 @inlined
@@ -252,7 +244,7 @@ def _open(
     towards = scaled(normal, -1.0 if opens_first else 1.0)
     nearest, highest = top, -math.inf
     for child in range(opened.child, opened.child + opened.children):
-        solid = pointer(_posed(world, core, child, core.pose))
+        solid = pointer(posed_core(world, core, child, core.pose))
         height = dot(support(geometry, solid, towards), towards)
         if height > highest:
             nearest, highest = top, height

@@ -1,11 +1,13 @@
 """The shapes of a link as rounded parts, which is how the kernels see them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.robot import Robot
+from hzmp_ompl.robot.kinematics import PRISMATIC
 from hzmp_ompl.robot.poses import transformed
 from hzmp_ompl.robot.rigid import RigidBody
 from hzmp_ompl.scene import Ball, Polytope, Shape, TriangleMesh
@@ -20,6 +22,7 @@ SKIN = 5e-4
 """The usual `Scale.skin`, as a fraction of the robot's size."""
 
 _NOISE = 4e-6  # likewise
+_TRAVEL_SIZES = 4  # that noise covers frames up to so many sizes from the base
 _THINNEST_SKIN = 4  # in units of the noise
 _CONVEXITY = 2  # in skins: how far a hull may exceed a nearly convex mesh that it stands for
 _HULLS_A_ROBOT = 256  # true hulls in the trees of all its meshes, which take half a second to find
@@ -56,8 +59,19 @@ def scale_of(robot: Robot) -> Scale:
     """A robot's size, and what follows from it."""
     size = _size(robot)
     padding = robot.padding if isinstance(robot, RigidBody) else None
-    skin = SKIN * size if padding is None else max(padding, _THINNEST_SKIN * _NOISE * size)
-    return Scale(size, skin, _NOISE * size)
+    noise = _NOISE * max(size, _travel(robot) / _TRAVEL_SIZES)
+    skin = SKIN * size if padding is None else padding
+    return Scale(size, max(skin, _THINNEST_SKIN * noise), noise)
+
+
+def _travel(robot: Robot) -> float:
+    """How far an arm's slides can carry a frame. A rigid body's count from a nearby origin."""
+    if robot.space != "joints":
+        return 0.0
+    farthest = np.maximum(np.abs(robot.lower), np.abs(robot.upper))
+    slides = [frame for frame in robot.kinematics.frames[1:] if frame.kind == PRISMATIC]
+    ways = [abs(each.multiplier) * farthest[each.coordinate] + abs(each.offset) for each in slides]
+    return float(sum(filter(math.isfinite, ways)))
 
 
 def _size(robot: Robot) -> float:

@@ -22,6 +22,8 @@ NEAREST = 3  # a shortlist of the nearest pairs
 ITSELF = -1  # its other half is a part of the robot
 LISTED = 0  # its other half is a listed obstacle
 
+ROOT = ~0  # the first node of a tree, as the `other` of a pair
+
 MOST_FRAMES = MAX_MOVING_JOINTS + 1
 room_for_frames = room(MOST_FRAMES)
 
@@ -83,6 +85,12 @@ class Query(NamedTuple):
     half: Lanes
     mode: int
     allowance: int
+
+
+@inlined
+def with_other(pair: Pair, other: int) -> Pair:
+    """A pair with another primitive or node of the same tree."""
+    return Pair(pair.frame, pair.node, pair.level, 0, other)
 
 
 @inlined

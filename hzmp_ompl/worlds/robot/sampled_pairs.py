@@ -20,21 +20,25 @@ _ALWAYS = 0.95  # the fraction of samples in collision at which MoveIt disables 
 _OFTEN = 0.3  # in public robots, rough shapes overlap more often and true collisions less
 
 
-def touching_pairs(robot: Robot) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
+def touching_pairs(
+    robot: Robot, neighbours: bool = True
+) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
     """Neighbouring links, links that nearly always touch, and fingers that meet when closed.
 
     The second list has the doubtful pairs, which overlap with the joints at 0, and either often
     or with only one joint between them.
-    A pair that was never seen to touch stays enabled: a rare collision is one still.
+    A pair that was never seen to touch stays enabled: a rare collision is one still. Without
+    `neighbours`, those are judged like any other pair.
     """
     warm_up()
-    pairs, doubtful = list(_neighbours(robot)), []
-    robot = robot.replace(disabled_pairs=pairs)
+    pairs = list(_neighbours(robot)) if neighbours else []
+    doubtful = []
+    robot = robot.replace(disabled_pairs=[*robot.disabled_pairs, *pairs])
     place, links = RobotWorld(Scene([0, 0, 0], [1, 1, 1]), robot), robot.links
     samples = place.metric.uniform(np.random.default_rng(0), _SAMPLES)
     tables, handle = place.data.robot, np.empty(HANDLE_WORDS, np.int64)
     rest = np.clip(0.0, robot.lower, robot.upper)
-    touch = _MEETING * model_of(robot).scale.skin
+    touch = _MEETING * model_of(place.robot).scale.skin
     for frames in tables.pairs:
         chains = [set(robot.kinematics.chain(frames[side])) for side in ("first", "second")]
         drivers = {robot.kinematics.frames[k].coordinate for k in chains[0] ^ chains[1]}

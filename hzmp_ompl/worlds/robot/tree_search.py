@@ -37,7 +37,7 @@ from hzmp_ompl.worlds.robot.lanes import (
 )
 from hzmp_ompl.worlds.robot.outlined import outlined
 from hzmp_ompl.worlds.robot.pairs import sphere_distances
-from hzmp_ompl.worlds.robot.query import Pair
+from hzmp_ompl.worlds.robot.query import ROOT, Pair, with_other
 from hzmp_ompl.worlds.robot.shortlist import enter, score_to_beat
 from hzmp_ompl.worlds.robot.stack import Pointer, Reference, pointer, reference, room
 from hzmp_ompl.worlds.robot.transforms import Vector, carried, vector_in_lane
@@ -49,7 +49,6 @@ _SLACK = 0.1  # of a gap: a contact may be this much farther than the nearest
 _LEAST_SLACK = 10  # in units of the noise
 _ROUGHNESS = 0.25  # the slope up to which a surface may rise before a plane that stands for it
 _DRIFT = 0.5  # of the stride: how far a contact moves over the obstacle between two samples
-_ROOT = ~0  # as the `other` of a pair
 
 _room_for_entries = room(4 * _MOST_VISITS + 1)  # a node has at most four children
 _room_for_contacts = room(_MOST_CONTACTS)
@@ -103,12 +102,12 @@ def shortlist_tree(query: Reference, f: int, level: int, pad: Reference, live: i
         score, is_full = score_to_beat(shortlist)
         limit = score * lever if is_full else lane(pad.most, 0)
         is_leaf = nodes[i].skip == i + 1
-        pair = Pair(f, i, level, 0, _ROOT)
+        pair = Pair(f, i, level, 0, ROOT)
         search = _Search(pair, live, limit, _MOST_CONTACTS if is_leaf else 1, NO_PULL, math.inf)
         count = _search(query, reference(search), contacts)
         for k in range(count if is_leaf else 0):
             other, at, gap = contacts[k].other, contacts[k].lane, contacts[k].gap
-            enter(shortlist, _with_other(pair, other), lane(query.times, at), gap / lever)
+            enter(shortlist, with_other(pair, other), lane(query.times, at), gap / lever)
         i = i + 1 if count else nodes[i].skip
 
 
@@ -123,17 +122,12 @@ def nearest_neighbour(query: Reference, pair: Pair, k: int) -> Pair:
     contacts = _room_for_contacts(_no_contact())
     search = _Search(pair, 1 << k, math.inf, 1, along(low, minus(high, low), 0.5), radius)
     found = _search(query, reference(search), contacts)
-    return _with_other(pair, contacts[0].other) if found else pair
+    return with_other(pair, contacts[0].other) if found else pair
 
 
 @inlined
 def _no_contact() -> _Contact:
     return _Contact(0, 0, math.inf, NO_PULL, NO_PULL, 0.0)
-
-
-@inlined
-def _with_other(pair: Pair, other: int) -> Pair:
-    return Pair(pair.frame, pair.node, pair.level, 0, other)
 
 
 @outlined
@@ -145,7 +139,7 @@ def _search(query: Reference, search: Reference, contacts: Pointer) -> int:
     world = query.world
     node, tree = world.robot.nodes[search.pair.node], world.trees[search.pair.level]
     waiting = _room_for_entries(_Entry(0.0, 0.0, 0, 0))  # sorted, with the next one last
-    top = _offer(query, search, _ROOT, -math.inf, waiting, 0, 0)
+    top = _offer(query, search, ROOT, -math.inf, waiting, 0, 0)
     count = fruitless = 0
     portion = query.allowance // (_MOST_CONTACTS + 2)  # of the work, for each contact
     haste = query.allowance - portion
@@ -155,7 +149,7 @@ def _search(query: Reference, search: Reference, contacts: Pointer) -> int:
         query.allowance -= 1
         top -= 1
         _, gap, other, is_measured = waiting[top]
-        pair = _with_other(search.pair, other)
+        pair = with_other(search.pair, other)
         low, high = obstacle_bounds(query, pair)
         size = norm(minus(high, low))
         is_small = other >= 0 or size < 2 * node.radius
@@ -185,7 +179,7 @@ def _search(query: Reference, search: Reference, contacts: Pointer) -> int:
         for child in range(first, first + (primitives or 2)):
             if not primitives:
                 top = _offer(query, search, ~child, floor, waiting, bottom, top)
-            elif tree.alive[child] and not is_exempt(world, _with_other(pair, child)):
+            elif tree.alive[child] and not is_exempt(world, with_other(pair, child)):
                 top = _offer(query, search, child, floor, waiting, bottom, top)
     return count
 
@@ -219,7 +213,7 @@ def _offer(
     top: int,
 ) -> int:
     """Queue a node or a primitive, if it may be near enough. Its gap is at least `floor`."""
-    world, pair = query.world, _with_other(search.pair, other)
+    world, pair = query.world, with_other(search.pair, other)
     low, high = obstacle_bounds(query, pair)
     if search.radius < math.inf and _distance_from(search.about, low, high) > search.radius:
         return top

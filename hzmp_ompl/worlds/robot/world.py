@@ -2,6 +2,7 @@
 
 import math
 import weakref
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from hzmp_ompl.compiled import warm
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.robot import Robot, rigid_body
 from hzmp_ompl.robot.kinematics import PRISMATIC
+from hzmp_ompl.robot.mobile import bounded_by
 from hzmp_ompl.robot.poses import pose
 from hzmp_ompl.scene import Ball, Scene
 from hzmp_ompl.scene.index.distances import OWNER
@@ -20,13 +22,13 @@ from hzmp_ompl.worlds.robot.data import Data, bind_and_probe
 from hzmp_ompl.worlds.robot.obstacles import Workspace, obstacles_of
 from hzmp_ompl.worlds.robot.parts import SKIN, pose_row
 from hzmp_ompl.worlds.robot.query import ITSELF
+from hzmp_ompl.worlds.robot.supports import DEEPEST_REST, Rest, latest, rests_on_top, with_copies
 from hzmp_ompl.worlds.robot.tables import OVERRUN, Model, Tables, model_of
 from hzmp_ompl.worlds.world import World
 
 # Fractions of the robot's size:
 _STRIDE = 0.08  # a bound on the motion between quick samples; the true motion is about a third
 _FINEST_STRIDE = _STRIDE / 8
-_RESTING = 2e-3  # a fixed link may sink this far into what it stands on
 _ARM_GROWTH = 2e-5  # the most that an obstacle may grow by rounding; for a body it is half the skin
 _HORIZON = 1e6  # float64 is still exact to far below the noise there
 
@@ -101,30 +103,39 @@ class JointSpace(World):
 class RobotWorld:
     """A robot among the obstacles of a scene. It is shared by threads; each takes a `world()`.
 
+    Args:
+        rests: Those that a query's ends need, beyond lying on top of a support.
+
     Attributes:
+        rests: All of them. Their copies of supports are the last solids, in this order.
+        sources: For each solid that the kernels see, the scene's obstacle that it is from, or -1.
+        owners: The number by which the primitives of each solid know it.
         metric: The bounds of the configurations, and their cost.
         margin, price: See `World`.
     """
 
-    def __init__(self, scene: Scene, robot: Robot) -> None:
+    def __init__(self, scene: Scene, robot: Robot, rests: Sequence[Rest] = ()) -> None:
         if not isinstance(robot, Robot):
             raise InputError(f"robot must come from load_robot or rigid_body, not {brief(robot)}")
         if scene.dimension != (2 if robot.space == "SE2" else 3):
             kind = "a footprint needs a 2-D" if robot.space == "SE2" else "this robot needs a 3-D"
             raise InputError(f"{kind} scene, but the scene is {scene.dimension}-D")
+        robot = bounded_by(robot, scene)
         model, placed = model_of(robot), _placed(robot)
         self.scene, self.robot = scene, robot
         self.metric = placed.metric or _body_metric(scene, robot)
         self.margin = _margin(robot, model)
-        # For each solid that the kernels see, the scene's obstacle that it comes from, or -1.
-        self._sources: range | list[int] = range(len(scene.obstacles))
+        self.rests: list[Rest] = []
+        if robot.supports:
+            self.rests = latest([*rests_on_top(scene, robot, model.scale), *rests])
+        self.sources: Sequence[int] = range(len(scene.obstacles))
         self.data = self._data(model, placed)
         self.price = _price(model, self.data)
         self._handle: Ints | None = None
         self._buried: str | None = None  # what a fixed link is inside; then no state is free
         has_fixed_links = model.tables.frames[0]["node"] >= 0
         if has_fixed_links and (self.data.levels > 1 or self.data.reachable[0]):
-            deepest = self.data.clearance + (_RESTING + SKIN) * model.scale.size
+            deepest = self.data.clearance + (DEEPEST_REST + SKIN) * model.scale.size
             self._buried = self._fault(placed.rest, True, -deepest)
             if self._buried:
                 self.data = self.data._replace(is_buried=1)
@@ -133,7 +144,7 @@ class RobotWorld:
         scene, robot = self.scene, self.robot
         size, skin, noise = model.scale
         clearance = robot.clearance + scene.robot_radius
-        reach = clearance + _RESTING * size
+        reach = clearance + DEEPEST_REST * size
         solids = scene
         is_arm = robot.space == "joints"
         if is_arm:
@@ -146,9 +157,12 @@ class RobotWorld:
         if robot.space == "SE2":
             from hzmp_ompl.worlds.robot.planar import lifted
 
-            solids, self._sources = lifted(scene, placed.radius + reach)
+            solids, self.sources = lifted(scene, placed.radius + reach)
+        if self.rests:
+            solids = with_copies(scene, self.rests)
+            self.sources = [*self.sources, *(rest.obstacle for rest in self.rests)]
         obstacles = obstacles_of(solids, workspace, _ARM_GROWTH * size if is_arm else skin / 2)
-        self._owners = obstacles.owners
+        self.owners = obstacles.owners
         return Data(
             robot=placed.tables,
             trees=obstacles.trees,
@@ -158,7 +172,7 @@ class RobotWorld:
             reachable=obstacles.reachable,
             origin=workspace.origin,
             horizon=_HORIZON * size + 4 * workspace.radius,
-            exempt=self._exempt(placed.exempt) if placed.exempt else _NO_PAIRS,
+            exempt=self._exempt() if placed.exempt or self.rests else _NO_PAIRS,
             low=low,
             high=high,
             spread=np.zeros(robot.dimension),
@@ -208,24 +222,37 @@ class RobotWorld:
         if level == ITSELF:
             return f"{part} touches link {links[nodes[other]['link']]!r}"
         owner = int(self.data.trees[level].primitives[other, OWNER])
-        source = self._sources[self._owners.index(owner)]
+        solid = self.owners.index(owner)
+        source = self.sources[solid]
         name = "the scene's bounds" if source < 0 else self.scene.label(source)
         name = f"object {name}" if name.startswith(("'", '"')) else name
         if fixed:
             return f"{part}, which never moves, is inside {name}; move one, or disable the pair"
+        if solid >= len(self.sources) - len(self.rests):
+            return f"{part} is too deep in {name}, or touches it elsewhere than it may rest"
         clearance = self.data.clearance
         if clearance and gap > -clearance:
             return f"{part} is within the clearance of {clearance:g} from {name}"
         return f"{part} touches {name}"
 
-    def _exempt(self, pairs: list[tuple[int, str]]) -> Ints:
+    def disabled_rows(self) -> list[tuple[int, int]]:
+        """The index of a link and the owner of a solid, for each pair that is disabled."""
         names = [getattr(shape, "name", None) for shape in self.scene.obstacles]
-        rows = [
+        return [
             (link, owner)
-            for link, name in pairs
-            for owner, source in zip(self._owners, self._sources, strict=True)
+            for link, name in _placed(self.robot).exempt
+            for owner, source in zip(self.owners, self.sources, strict=True)
             if source >= 0 and names[source] == name
         ]
+
+    def _exempt(self) -> Ints:
+        """Besides disabled pairs: a link and its support, and all others and that one's copy."""
+        links, rows = self.robot.links, self.disabled_rows()
+        solid_links = [index for index, link in enumerate(links) if self.robot.shapes.get(link)]
+        for copy, rest in enumerate(self.rests, len(self.scene.obstacles)):
+            resting = links.index(rest.link)
+            rows.append((resting, self.owners[rest.obstacle]))
+            rows += [(other, self.owners[copy]) for other in solid_links if other != resting]
         return np.array(rows, np.int64).reshape(-1, 2)
 
 
