@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from ompl import base as ob
-from scipy.spatial.transform import Rotation
 
 from hzmp_ompl.arrays import brief
 from hzmp_ompl.errors import InputError
@@ -14,15 +13,14 @@ from hzmp_ompl.plugin.bindings import register_validator
 from hzmp_ompl.plugin.checker import CarryingChecker, as_scene
 from hzmp_ompl.plugin.spaces import state_values
 from hzmp_ompl.plugin.states import StateWriter
-from hzmp_ompl.robot import PoseGoal, Robot
-from hzmp_ompl.robot.poses import inverse, pose
+from hzmp_ompl.robot import LinkGoal, Robot
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.worlds.robot import InverseKinematics, RobotChecker
 from hzmp_ompl.worlds.robot import inverse as inverse_kinematics
 
 _TRIES = 4  # batches of seeds for one sample, so that a pose out of reach holds up no planner
 _SHORT = 0.95  # of the free part of a motion: a tree cannot grow on from a state that grazes
-_LEAST = 2e-5  # tolerance: inverse kinematics works in float32
+_ROUNDING = 2e-5  # metres or radians: inverse kinematics may miss a tolerance of 0 by this
 
 
 class RobotValidityChecker(CarryingChecker):
@@ -98,11 +96,11 @@ class CertifiedMotionValidator(ob.MotionValidator):
 
 
 class PoseRegion(ob.GoalSampleableRegion):
-    """The states that meet a `PoseGoal`. Its samples come from inverse kinematics."""
+    """The states that meet a `PoseGoal` or an `AllOf`. Its samples come from inverse kinematics."""
 
     _found: list[list[float]]
 
-    def __init__(self, si: Any, checker: RobotValidityChecker, goal: PoseGoal, near: Any) -> None:
+    def __init__(self, si: Any, checker: RobotValidityChecker, goal: LinkGoal, near: Any) -> None:
         """Samples are drawn toward the configuration `near`."""
         super().__init__(si)
         inverse_kinematics.warm_up()
@@ -124,20 +122,9 @@ class PoseRegion(ob.GoalSampleableRegion):
         return self.solver.why_unmet(self._near)
 
     def distanceGoal(self, state: Any) -> float:
-        """The metres plus the radians by which the link is out of tolerance."""
-        goal, values = self.goal, state_values(self._checker.space, state)
-        link = self._checker.robot.link_poses(values)[goal.link] @ pose(goal.offset)
-        excess = max(
-            math.dist(link[:3, 3], goal.position) - max(goal.position_tolerance, _LEAST), 0
-        )
-        if goal.quaternion is None:
-            return excess
-        error = (inverse(pose(goal.position, goal.quaternion)) @ link)[:3, :3]
-        turn = Rotation.from_matrix(error).as_rotvec()
-        angles = np.abs(turn) if goal.angle_tolerance.ndim else np.linalg.norm(turn)
-        return excess + float(
-            np.maximum(angles - np.maximum(goal.angle_tolerance, _LEAST), 0).sum()
-        )
+        """The metres plus the radians by which the links are out of tolerance."""
+        values = state_values(self._checker.space, state)
+        return self.goal.excess(self._checker.robot.link_poses(values), _ROUNDING)
 
     def maxSampleCount(self) -> int:
         return 2**32 - 1

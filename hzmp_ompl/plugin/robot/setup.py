@@ -19,7 +19,7 @@ from hzmp_ompl.plugin.robot.checker import (
     as_robot,
 )
 from hzmp_ompl.plugin.states import StateWriter
-from hzmp_ompl.robot import PoseGoal, Robot
+from hzmp_ompl.robot import LinkGoal, Robot
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.worlds.robot import RobotChecker
 
@@ -31,7 +31,7 @@ def robot_setup(scene: Scene, start: Any, goal: Any, robot: Robot) -> Any:
         warnings.warn(warning, stacklevel=3)
     tests = RobotChecker(scene, robot)
     starts = [] if start is None else [robot.configuration(start, "the start")]
-    goals = [] if goal is None or isinstance(goal, PoseGoal) else _configurations(robot, goal)
+    goals = [] if goal is None or isinstance(goal, LinkGoal) else _configurations(robot, goal)
     if scene.projection is not None:
         scene.projection.warn_of_places(starts + goals, scene.bounds)
     # An arm's ends may be past its limits by rounding, which OMPL's bounds would not forgive.
@@ -50,7 +50,7 @@ def robot_setup(scene: Scene, start: Any, goal: Any, robot: Robot) -> Any:
 
     if starts:
         setup.setStartState(state(starts[0]))
-    if isinstance(goal, PoseGoal):
+    if isinstance(goal, LinkGoal):
         near = starts[0] if starts else (tests.lower + tests.upper) / 2
         setup.setGoal(PoseRegion(si, checker, goal, near))
     elif len(goals) == 1:
@@ -65,8 +65,10 @@ def robot_setup(scene: Scene, start: Any, goal: Any, robot: Robot) -> Any:
 def _configurations(robot: Robot, goal: Any) -> list[Floats]:
     several = isinstance(goal, list | tuple | np.ndarray) and len(goal) and not _is_number(goal[0])
     goals = list(goal) if several else [goal]
-    if any(isinstance(each, PoseGoal) for each in goals):
-        raise InputError("simple_setup takes one PoseGoal, or any number of configurations")
+    if any(isinstance(each, LinkGoal) for each in goals):
+        raise InputError(
+            "simple_setup takes one PoseGoal or AllOf, or any number of configurations"
+        )
     return [robot.configuration(each, "the goal") for each in goals]
 
 

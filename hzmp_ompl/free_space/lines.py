@@ -1,0 +1,215 @@
+"""`FreeSpace.plan_line`: the tool goes straight, and the result says how far if not all the way."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats, as_count, as_length, brief, format_point
+from hzmp_ompl.compiled import warm
+from hzmp_ompl.errors import InputError
+from hzmp_ompl.free_space.checking import LastCheck
+from hzmp_ompl.free_space.paths import PathSpace
+from hzmp_ompl.free_space.reaching import arm_of
+from hzmp_ompl.free_space.result import PlanResult, Status
+from hzmp_ompl.robot import LinkGoal, PoseGoal
+from hzmp_ompl.validity import path_fault
+from hzmp_ompl.worlds.metric import ANGLE, KIND, unwrapped
+from hzmp_ompl.worlds.robot.chain import Targets
+from hzmp_ompl.worlds.robot.inverse import InverseKinematics, example_place, inverse_example
+from hzmp_ompl.worlds.robot.lines.following import BLOCKED, GOING, JUMPS, PLACE, SAG, straighten
+from hzmp_ompl.worlds.robot.lines.line import Line, line_through
+from hzmp_ompl.worlds.robot.lines.proof import curves_on_line
+from hzmp_ompl.worlds.robot.lines.search import EXACT, Branch, LineSearch
+from hzmp_ompl.worlds.robot.world import robot_example
+
+_LEAST_TOLERANCE = 1e-4  # metres: a few times what inverse kinematics may miss by
+_NODE_ERROR = 0.8 * SAG  # of the tolerances; a segment between two such nodes has room to sag
+_ROUNDING = 2e-5  # metres or radians by which inverse kinematics may miss a tolerance of 0
+_BRIEF_PATIENCE = 40  # tries without progress, after which it asks whether the end can be reached
+_PATIENCE = 1000  # tries without progress, after which it gives up
+_PROGRESS = 1e-3  # of place: a gain that is worth more tries
+_AT_LIMIT = 1e-6  # radians or metres
+
+
+@dataclass(eq=False)
+class LineResult(PlanResult):
+    """What `plan_line` found. Its joints never jump, so one that wraps may pass ±π.
+
+    Attributes:
+        fraction: How much of the line the tool can follow, from 0 to 1.
+        partial: The waypoints as far as that, which are free and on the line too.
+        line, places: The line, and where on it each waypoint is. Not part of the stable interface.
+    """
+
+    fraction: float = 0.0
+    partial: Floats = field(default_factory=lambda: np.empty((0, 0)), repr=False)
+    line: Line | None = field(default=None, repr=False)
+    places: Floats | None = field(default=None, repr=False)
+
+    def sample(self, step: float) -> Floats:
+        states = super().sample(step)
+        assert self.space.metric is not None
+        return unwrapped(self.space.metric.table, states)
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"fraction": self.fraction}
+
+
+def plan_line(
+    mover: Any,
+    last_check: LastCheck,
+    space: PathSpace,
+    start: Any,
+    goal: Any,
+    tolerance: float,
+    time_limit: float,
+    seed: int,
+) -> LineResult:
+    """See `FreeSpace.plan_line`."""
+    robot = arm_of(mover, "plan_line")
+    start = robot.configuration(start, "the start")
+    goals = _as_goals(goal)
+    tolerance = as_length(tolerance, "tolerance")
+    if tolerance < _LEAST_TOLERANCE:
+        raise InputError(f"tolerance must be at least {_LEAST_TOLERANCE:g} m, not {tolerance:g}")
+    time_limit = as_length(time_limit, "time_limit")
+    seed = as_count(seed, "seed")
+    warm(robot_example, inverse_example, line_example)
+
+    began = time.perf_counter()
+    validity: Any = last_check.validity()
+    line = line_through(robot, start, goals, tolerance)
+    nowhere = np.empty((0, len(start)))
+    result = LineResult(Status.TIMEOUT, nowhere, math.inf, 0.0, False, space=space, partial=nowhere)
+    if validity.fault(start[None]):
+        result.status = Status.INVALID_START
+        result.message = mover.why_blocked("start", (start, goals))
+        return result
+
+    search = LineSearch(validity.world, line, _node_targets(line, goals), start, seed)
+    kinematics = InverseKinematics(mover.place, goals[-1], validity.world)
+    outcome = _drive(search, kinematics, start, began + time_limit)
+    nodes = search.way() if search.is_done else search.best.way()
+    waypoints = nodes[:, :PLACE].copy()
+
+    def in_goal(state: Floats) -> bool:
+        return not search.is_done or goals[-1].excess(robot.link_poses(state), _ROUNDING) == 0
+
+    if fault := path_fault(validity, waypoints, start[None], in_goal) or _stray(line, nodes):
+        result.message = f"no path passed the last check; the best {fault}"
+        return result
+    result.partial = waypoints
+    result.fraction = float(nodes[-1, PLACE] / line.places[-1])
+    if not search.is_done:
+        result.status = Status.INVALID_GOAL if outcome == _NO_END else Status.TIMEOUT
+        why = outcome if search.best.obstacle == GOING else _obstacle(mover, line, search.best)
+        result.message = f"{_progress(line, search.best.end)}; there, {why}"
+        if outcome == _NO_END:
+            result.message += f"; at its end, {kinematics.why_unmet(start)}"
+        return result
+    result.status = Status.SOLVED
+    result.waypoints = waypoints
+    result.cost = float(space.segment_lengths(waypoints).sum())
+    result.history = [(time.perf_counter() - began, result.cost)]
+    result.goal_index = 0
+    result.line = line
+    result.places = nodes[:, PLACE].copy()
+    return result
+
+
+def _as_goals(given: Any) -> list[LinkGoal]:
+    goals = list(given) if isinstance(given, Sequence) and len(given) else [given]
+    if not all(isinstance(goal, LinkGoal) for goal in goals):
+        raise InputError(
+            f"a line leads to a PoseGoal, or through a list of them, not {brief(given)}"
+        )
+    return goals
+
+
+def _node_targets(line: Line, goals: list[LinkGoal]) -> Targets:
+    """Tolerances for the waypoints: well within the line's, and within those of the poses."""
+    tolerances = line.targets.tolerances.copy()
+    tolerances[:, :3] *= _NODE_ERROR
+    tolerances[:, 3:] *= np.where(tolerances[:, 3:] < math.pi, _NODE_ERROR, 1.0)
+    closest = np.min([[pose.position_tolerance for pose in goal.poses] for goal in goals], axis=0)
+    tolerances[:, :3] = np.minimum(tolerances[:, :3], closest[:, None])
+    return line.targets._replace(goals=line.targets.goals.copy(), tolerances=tolerances)
+
+
+_NO_END = "no free configuration was found at its end"
+
+
+def _drive(search: LineSearch, end: InverseKinematics, start: Floats, deadline: float) -> str:
+    """Step a search until it is done, or return why it was given up."""
+    farthest = 0.0
+    fruitless = 0
+    has_end = False
+    search.step()
+    while not search.is_done:
+        fruitless += 1
+        if search.best.end > farthest + _PROGRESS:
+            farthest = search.best.end
+            fruitless = 0
+        if time.perf_counter() >= deadline:
+            return "the time ran out"
+        if fruitless == _BRIEF_PATIENCE and not has_end:
+            has_end = len(end.nearest(start, 0, 1)) > 0
+            if not has_end:
+                return _NO_END
+        if fruitless == (_PATIENCE if search.has_spare_joints else _BRIEF_PATIENCE):
+            return "no other way was found"
+        search.step()
+    return ""
+
+
+def _stray(line: Line, nodes: Floats) -> str:
+    """The last check of the tolerances, as words that follow "the path", or ""."""
+    points = nodes[:, : PLACE + 1]
+    thirds = np.linspace(points[:-1], points[1:], 4, axis=1)
+    kept = curves_on_line(line, np.ascontiguousarray(thirds))
+    return "" if kept.all() else f"leaves the line after {format_point(points[kept.argmin(), :-1])}"
+
+
+def _progress(line: Line, place: float) -> str:
+    distances = line.distances
+    gone = np.interp(place, line.places, distances)
+    percent = math.floor(100 * place / line.places[-1])
+    return f"the line is followed for {percent} %, {gone:.4f} of {distances[-1]:.4f} m"
+
+
+def _obstacle(mover: Any, line: Line, branch: Branch) -> str:
+    """What has stopped a branch."""
+    last, tried = branch.nodes[-1, :PLACE], branch.tried[:PLACE]
+    if branch.obstacle == BLOCKED:
+        return str(mover.place.fault(tried) or "the robot is too near to an obstacle to go on")
+    metric, names = mover.place.metric, mover.robot.joints
+    room = np.minimum(tried - metric.low, metric.high - tried)
+    limited = [
+        f"joint {names[k]!r} is at its limit of {tried[k]:.4g}"
+        for k in np.unique(line.chain.joints["coordinate"][1:]).tolist()
+        if room[k] < _AT_LIMIT and metric.table[k, KIND] != ANGLE
+    ]
+    if limited:
+        return " and ".join(limited)
+    if branch.obstacle == JUMPS:
+        fastest = names[int(np.abs(tried - last).argmax())]
+        return f"joint {fastest!r} would have to jump, as at a singularity or the end of the reach"
+    return "the joints cannot take the tool on, as at a singularity or the end of the reach"
+
+
+def line_example() -> None:
+    """Calls every kernel of straight moves."""
+    place = example_place()
+    world = place.world()
+    start = np.zeros(1)
+    line = line_through(place.robot, start, [PoseGoal("arm", [0, 0, 0], [0, 0, 0.1, 1])], 1e-3)
+    search = LineSearch(world, line, line.targets, start, 0)
+    search.step()
+    nodes = search.way()
+    straighten(world.probe, line, line.targets, EXACT, nodes, 2)
+    _stray(line, nodes)
+    unwrapped(world.metric.table, nodes[:, :PLACE].copy())
