@@ -11,6 +11,7 @@ from hzmp_ompl.errors import InputError
 from hzmp_ompl.robot import Robot, rigid_body
 from hzmp_ompl.robot.constraints import Constraint, Upright, Within
 from hzmp_ompl.scene import Ball
+from hzmp_ompl.search.spatial.finding.steered_shortcuts import take_steered_shortcuts
 from hzmp_ompl.worlds.confined.world import ConfinedWorld
 from hzmp_ompl.worlds.guide import Guide
 from hzmp_ompl.worlds.joined import joined
@@ -73,4 +74,5 @@ def keeping_example() -> None:
     body = rigid_body(Ball([0, 0, 0], 0.1))
     space = Metric([Factor(REAL, 1.0, [0.0] * 3, [1.0] * 3), Factor(ROTATION)])
     upright = ConfinedWorld(body, space, Upright("body", [0, 0, 1], 0.1))
-    Guide(joined(space, [upright, upright]))
+    guide = Guide(joined(space, [upright, upright]))
+    take_steered_shortcuts(upright.probe, guide.probe.handle, np.eye(7), 0, 0)

@@ -10,6 +10,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.sets.cells import dot
 from hzmp_ompl.worlds.calls import call_check, call_contacts, export
 from hzmp_ompl.worlds.metric import (
@@ -18,23 +19,25 @@ from hzmp_ompl.worlds.metric import (
     confine,
     copy_state,
     offset,
-    relative_gap,
+    relative_norm,
     settle,
+    unwrap,
 )
+from hzmp_ompl.worlds.robot.stack import Reference, reference_in
 from hzmp_ompl.worlds.world import World
 
 _MOST_WALLS = 32
-_SHRINKS = 10  # of an edge that still leaves the set, so to a thousandth
-_STEERING_STEPS = 4  # of Newton's method; from farther off, a shorter edge is the better try
-_LONGEST_MOVE = 0.05  # the relative length of one step, beyond which half-spaces mislead
-_PASSES = 24  # over the half-spaces, at most, in one step
-_LIFT = 0.1  # of an edge: how far inside it is to end, to allow for curvature
-_CENTERED = 0.4  # of the way to the opposite wall, at most
+_TRIES = 10  # of an edge, each half as long as the last
+_PASSES = 24  # over the half-spaces, at most, in one projection
+_RADIUS = 0.15  # relative: an edge of √(this × width) mostly fits between an arm's curved walls
+_LEAST_WIDTH = 1e-7  # relative; in the very corner of two walls, an edge still has a length
+_LIFT = 0.2  # of an edge: how far inside it is to end, to allow for curvature
+_CENTERED = 0.46  # of the way to the opposite wall, at most
 _OPPOSITE = -0.95  # the cosine between the normals of two such walls, at most
-_ENOUGH = 0.5  # of its lift: a state that is so far from every wall stays
-_PRECISION = 0.1  # of the lifts: the passes end when none moves the state farther
-_STEERING_CHECKS = 8  # of the world, that take as long as steering an edge
-_STEP, _END, _MOVED, _OUT = range(4)  # the rows of `_Steering.rows`
+_PRECISION = 0.1  # of its lift, by which a projection may fall short
+_STEERING_CHECKS = 3  # of the world, that take as long as steering an edge
+_DATA_WORD = 64  # of a handle: well past the addresses at its start
+_STEP, _END, _PREDICTED, _OUT = range(4)  # the rows of `_Steering.rows`
 
 
 class _Steering(NamedTuple):
@@ -45,7 +48,7 @@ class _Steering(NamedTuple):
     rows: Floats
     normals: Floats
     gaps: Floats
-    lifts: Floats
+    widths: Floats
 
 
 class Guide(World):
@@ -64,7 +67,7 @@ class Guide(World):
             rows=np.empty((4, space.size)),
             normals=np.empty((_MOST_WALLS, space.size)),
             gaps=np.empty(_MOST_WALLS),
-            lifts=np.empty(_MOST_WALLS),
+            widths=np.empty(_MOST_WALLS),
         )
         price = _STEERING_CHECKS * allowed.probe.price
         super().__init__(_bind, data, space, allowed.margin, price)
@@ -72,12 +75,12 @@ class Guide(World):
 
 @kernel
 def _bind(steering: _Steering, handle: Ints) -> None:
-    export(_steer, _contacts, steering, handle)
+    export(_steer, _contacts, reference_in(steering, handle[_DATA_WORD:]), handle)
 
 
 @lean
 def _contacts(
-    steering: _Steering,
+    steering: Reference,
     a: Floats,
     b: Floats,
     reach: float,
@@ -89,85 +92,93 @@ def _contacts(
 
 
 @lean
-def _steer(steering: _Steering, starts: Floats, ends: Floats, _: bool, out: Floats) -> None:
+def _steer(steering: Reference, starts: Floats, ends: Floats, _: bool, out: Floats) -> None:
+    """Predict an end by the half-spaces at the start, and correct it by those at the prediction.
+
+    That leaves an error of the fourth order in the length, and the edge bulges by the second.
+    """
     table = steering.table
     step = steering.rows[_STEP]
     for i in range(len(starts)):
-        out[i] = _blocked(steering, starts[i : i + 1], ends[i])
-        offset(table, starts[i], ends[i], step)
-        length = math.sqrt(dot(step, step))
-        for shrinks in range(_SHRINKS):
+        start = starts[i]
+        end = ends[i]
+        out[i] = _blocked(steering, starts[i : i + 1], end)
+        if out[i] > 1:
+            continue
+        offset(table, start, end, step)
+        part = 1.0
+        for _ in range(_TRIES):
+            walls, width = _linearise(steering, start)
+            part = min(
+                part, math.sqrt(_RADIUS * max(width, _LEAST_WIDTH)) / relative_norm(table, step)
+            )
+            lift = _LIFT * part * math.sqrt(dot(step, step))
+            advance(table, start, step, part, end)
+            _project(steering, walls, start, lift, end)
+            predicted = steering.rows[_PREDICTED]
+            copy_state(end, predicted)
+            _project(steering, _linearise(steering, predicted)[0], predicted, lift, end)
+            settle(table, end)
+            out[i] = _blocked(steering, starts[i : i + 1], end)
             if out[i] > 1:
                 break
-            part = 0.5**shrinks
-            advance(table, starts[i], step, part, ends[i])
-            _project(steering, ends[i], _LIFT * part * length)
-            out[i] = _blocked(steering, starts[i : i + 1], ends[i])
+            part /= 2
 
 
-@lean
-def _blocked(steering: _Steering, start: Floats, end: Floats) -> float:
+@inlined
+def _blocked(steering: Reference, start: Floats, end: Floats) -> float:
     """The world's check, of the motion from the one row of `start`."""
     rows = steering.rows
-    offset(steering.table, start[0], end, rows[_END])
-    for k in range(len(end)):
-        rows[_END, k] += start[0, k]
+    unwrap(steering.table, start[0], end, rows[_END])
     call_check(steering.handle, start, rows[_END : _END + 1], False, rows[_OUT, :1])
     return rows[_OUT, 0]
 
 
 @lean
-def _project(steering: _Steering, state: Floats, lift: float) -> None:
-    """Newton's method: move to the nearest state that is `lift` inside all half-spaces."""
-    table = steering.table
-    moved = steering.rows[_MOVED]
-    for _ in range(_STEERING_STEPS):
-        room = steering.lifts, steering.normals, steering.gaps  # the fractions are not needed
-        walls = call_contacts(steering.handle, state, state, math.inf, room[0], room[1], room[2])
-        if _put_lifts(steering, walls, lift):
-            break
-        _put_inside(steering, walls, state, moved)
-        part = min(_LONGEST_MOVE / (relative_gap(table, state, moved) + 1e-300), 1.0)
-        for k in range(len(state)):
-            state[k] += part * (moved[k] - state[k])
-        confine(table, state)
-    settle(table, state)
+def _linearise(steering: Reference, state: Floats) -> tuple[int, float]:
+    """Get the half-spaces about a state, and each one's distance from any that is opposite.
 
-
-@lean
-def _put_lifts(steering: _Steering, walls: int, most: float) -> bool:
-    """Set how far inside each half-space to aim. Returns whether the state is deep enough."""
+    Returns their number, and the least of those widths as a relative length.
+    """
+    normals = steering.normals
     gaps = steering.gaps
-    is_deep = True
+    widths = steering.widths
+    walls = call_contacts(steering.handle, state, state, math.inf, widths, normals, gaps)
+    least = math.inf
     for wall in range(walls):
-        lift = most
-        for other in range(walls if gaps[wall] < most else 0):
-            if dot(steering.normals[wall], steering.normals[other]) < _OPPOSITE:
-                lift = min(lift, _CENTERED * max(gaps[wall] + gaps[other], 0.0))
-        steering.lifts[wall] = lift
-        is_deep &= gaps[wall] >= _ENOUGH * lift
-    return is_deep
+        widths[wall] = math.inf
+        for other in range(wall):
+            if dot(normals[wall], normals[other]) < _OPPOSITE:
+                width = max(gaps[wall] + gaps[other], 0.0)
+                widths[wall] = min(widths[wall], width)
+                widths[other] = min(widths[other], width)
+                least = min(least, width * relative_norm(steering.table, normals[wall]))
+    return walls, least
 
 
 @lean
-def _put_inside(steering: _Steering, walls: int, state: Floats, moved: Floats) -> None:
-    """Project a state onto each lifted half-space in turn, and the bounds, until it is in all."""
+def _project(steering: Reference, walls: int, about: Floats, most: float, state: Floats) -> None:
+    """Project a state onto each half-space in turn, and the bounds, until it is inside all.
+
+    It is lifted off each by `most`, or in a narrow place to near the middle.
+    """
     table = steering.table
-    copy_state(state, moved)
     for _ in range(_PASSES):
+        confine(table, state)
         is_inside = True
         for wall in range(walls):
             normal = steering.normals[wall]
-            lack = steering.lifts[wall] - steering.gaps[wall]
+            lift = min(most, _CENTERED * steering.widths[wall])
+            lack = lift - steering.gaps[wall]
             for k in range(len(state)):
-                lack -= normal[k] * (moved[k] - state[k])
-            if lack > _PRECISION * steering.lifts[wall]:
+                lack -= normal[k] * (state[k] - about[k])
+            if lack > _PRECISION * lift:
                 is_inside = False
                 square = 1e-300
                 for k in range(len(state)):
                     square += (normal[k] * table[k, SIZE]) ** 2
                 for k in range(len(state)):
-                    moved[k] += lack / square * normal[k] * table[k, SIZE] ** 2
+                    state[k] += lack / square * normal[k] * table[k, SIZE] ** 2
         if is_inside:
             return
-        confine(table, moved)
+    confine(table, state)

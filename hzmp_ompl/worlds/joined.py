@@ -8,6 +8,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.jobs import Job
 from hzmp_ompl.worlds.calls import call_check, call_contacts, export
 from hzmp_ompl.worlds.metric import Metric, copy_state
@@ -124,7 +125,7 @@ def _contacts(
     return count
 
 
-@lean
+@inlined
 def row_for(gaps: Floats, count: int, gap: float) -> int:
     """Where one more contact goes: in the next row, over the farthest, or nowhere (-1)."""
     if count < len(gaps):

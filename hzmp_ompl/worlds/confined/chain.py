@@ -11,6 +11,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import lean
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.robot import Robot
 from hzmp_ompl.robot.kinematics import BALL, PRISMATIC, REVOLUTE
 from hzmp_ompl.scene.index.vectors import (
@@ -23,6 +24,7 @@ from hzmp_ompl.scene.index.vectors import (
     scaled,
     vector_at,
 )
+from hzmp_ompl.worlds.robot.stack import Reference
 from hzmp_ompl.worlds.robot.tables import OVERRUN
 
 # The columns of `Chain.joints`. First comes the origin: the rows of its rotation, and its shift.
@@ -71,8 +73,8 @@ def _joint_table(robot: Robot, link: str) -> Floats:
     return np.array(rows, np.float64)
 
 
-@lean
-def _in_parent(chain: Chain, j: int, v: Vector) -> Vector:
+@inlined
+def _in_parent(chain: Reference, j: int, v: Vector) -> Vector:
     """A vector at the origin of joint j, in the frame before that."""
     joints = chain.joints
     turned = (
@@ -83,7 +85,7 @@ def _in_parent(chain: Chain, j: int, v: Vector) -> Vector:
     return along(turned, vector_at(joints, j, _SHIFT), chain.shifts)
 
 
-@lean
+@inlined
 def _turned_by_quaternion(state: Floats, k: int, v: Vector) -> Vector:
     axis = state[k], state[k + 1], state[k + 2]
     twice = scaled(cross(axis, v), 2 / (dot(axis, axis) + state[k + 3] ** 2))
@@ -91,7 +93,7 @@ def _turned_by_quaternion(state: Floats, k: int, v: Vector) -> Vector:
 
 
 @lean
-def place(chain: Chain, state: Floats) -> Vector:
+def place(chain: Reference, state: Floats) -> Vector:
     """The vector in the scene."""
     joints = chain.joints
     v = chain.vector
@@ -112,7 +114,7 @@ def place(chain: Chain, state: Floats) -> Vector:
 
 
 @lean
-def put_jacobian(chain: Chain, state: Floats, jacobian: Floats) -> None:
+def put_jacobian(chain: Reference, state: Floats, jacobian: Floats) -> None:
     """Set row k to the vector's derivative by coordinate k, at the state that was last placed."""
     joints = chain.joints
     placed = chain.placed
@@ -141,7 +143,7 @@ def put_jacobian(chain: Chain, state: Floats, jacobian: Floats) -> None:
 
 
 @lean
-def put_levers(chain: Chain) -> None:
+def put_levers(chain: Reference) -> None:
     """Bound the vector's speed for a rate of 1 at each joint, in any state.
 
     It follows the vector up the chain, as a ball that holds it wherever the later joints are.
@@ -166,8 +168,8 @@ def put_levers(chain: Chain) -> None:
         center = _in_parent(chain, j, center)
 
 
-@lean
-def _rate(chain: Chain, j: int, step: Floats) -> float:
+@inlined
+def _rate(chain: Reference, j: int, step: Floats) -> float:
     """How far joint j turns or slides in a step."""
     k = int(chain.joints[j, _COORDINATE])
     if chain.joints[j, _KIND] != BALL:
@@ -177,7 +179,7 @@ def _rate(chain: Chain, j: int, step: Floats) -> float:
 
 
 @lean
-def most_travel(chain: Chain, step: Floats) -> float:
+def most_travel(chain: Reference, step: Floats) -> float:
     """A bound on how far the vector moves in a step."""
     total = 0.0
     for j in range(len(chain.joints)):
@@ -186,7 +188,7 @@ def most_travel(chain: Chain, step: Floats) -> float:
 
 
 @lean
-def most_acceleration(chain: Chain, step: Floats) -> float:
+def most_acceleration(chain: Reference, step: Floats) -> float:
     """A bound on the vector's second derivative, as a step is made in a time of 1.
 
     The second derivative by joint j, and by itself or an earlier joint that turns, is at most

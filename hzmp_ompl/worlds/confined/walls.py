@@ -7,6 +7,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import lean
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.robot.regions import Region
 from hzmp_ompl.scene.index.vectors import (
     Vector,
@@ -19,8 +20,11 @@ from hzmp_ompl.scene.index.vectors import (
     scaled,
     vector_at,
 )
+from hzmp_ompl.worlds.robot.stack import Reference
 
 _RING = 6  # tangent planes round a rod
+_COSINES = tuple(math.cos(math.tau * k / _RING) for k in range(_RING))
+_SINES = tuple(math.sin(math.tau * k / _RING) for k in range(_RING))
 _TANGENTS = _RING + 2  # with those across it
 
 
@@ -50,21 +54,21 @@ def walls_of(region: Region) -> Walls:
     return Walls(planes, count, *vectors, float(half_length), float(radius))
 
 
-@lean
-def _from_core(walls: Walls, v: Vector) -> Vector:
+@inlined
+def _from_core(walls: Reference, v: Vector) -> Vector:
     """The offset of a vector from the rod's segment."""
     offset = minus(v, walls.center)
     height = min(max(dot(offset, walls.axis), -walls.half_length), walls.half_length)
     return along(offset, walls.axis, -height)
 
 
-@lean
-def depth_behind(walls: Walls, plane: int, v: Vector) -> float:
+@inlined
+def depth_behind(walls: Reference, plane: int, v: Vector) -> float:
     return walls.planes[plane, 3] - dot(vector_at(walls.planes, plane, 0), v)
 
 
-@lean
-def depth_in(walls: Walls, v: Vector) -> float:
+@inlined
+def depth_in(walls: Reference, v: Vector) -> float:
     """The distance from a vector to the region's outside, negative there. It is concave."""
     depth = walls.radius - norm(_from_core(walls, v))
     for plane in range(walls.own_planes):
@@ -73,21 +77,20 @@ def depth_in(walls: Walls, v: Vector) -> float:
 
 
 @lean
-def put_tangents(walls: Walls, v: Vector) -> None:
+def put_tangents(walls: Reference, v: Vector) -> None:
     """Wrap the rod in planes, the first of which touches it nearest to a vector."""
     if walls.radius == math.inf:
         return
     outward = _unit_or_across(_from_core(walls, v), walls.axis)
     sideways = _unit_or_across(cross(walls.axis, outward), outward)
     for k in range(_RING):
-        angle = math.tau * k / _RING
-        _put_tangent(walls, k, along(scaled(outward, math.cos(angle)), sideways, math.sin(angle)))
+        _put_tangent(walls, k, along(scaled(outward, _COSINES[k]), sideways, _SINES[k]))
     _put_tangent(walls, _RING, cross(outward, sideways))
     _put_tangent(walls, _RING + 1, cross(sideways, outward))
 
 
-@lean
-def _put_tangent(walls: Walls, k: int, normal: Vector) -> None:
+@inlined
+def _put_tangent(walls: Reference, k: int, normal: Vector) -> None:
     row = walls.own_planes + k
     reach = walls.half_length * abs(dot(normal, walls.axis)) + walls.radius
     put_vector(walls.planes, row, 0, normal)

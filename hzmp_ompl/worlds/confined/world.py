@@ -7,6 +7,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.robot import Robot
 from hzmp_ompl.robot.constraints import Constraint
 from hzmp_ompl.scene.index.vectors import Vector, dot, vector_at
@@ -23,6 +24,7 @@ from hzmp_ompl.worlds.confined.chain import (
 from hzmp_ompl.worlds.confined.walls import Walls, depth_behind, depth_in, put_tangents, walls_of
 from hzmp_ompl.worlds.joined import row_for
 from hzmp_ompl.worlds.metric import Metric, advance
+from hzmp_ompl.worlds.robot.stack import Reference, reference_in
 from hzmp_ompl.worlds.world import World
 
 ROUNDING = 1e-9
@@ -35,6 +37,7 @@ _SAMPLES = 4  # pieces of a segment, in the search for where it is least deep
 _LEAST_GRADIENT = 1e-9  # a wall that the joints bring the vector no nearer to has no half-space
 _MARGIN = 1e-6
 _JOINT_PRICE = 100  # nanoseconds of a check, for each joint
+_DATA_WORD = 64  # of a handle: well past the addresses at its start
 _STATE, _STEP, _SPREAD = range(3)  # the rows of `_Confined.rows`
 
 
@@ -67,31 +70,32 @@ class ConfinedWorld(World):
 
 
 @kernel
-def _bind(confined: _Confined, handle: Ints) -> None:
+def _bind(data: _Confined, handle: Ints) -> None:
+    confined = reference_in(data, handle[_DATA_WORD:])
     put_levers(confined.chain)
     export(_check, _contacts, confined, handle)
 
 
-@lean
-def _aim(confined: _Confined, a: Floats, b: Floats) -> None:
+@inlined
+def _aim(confined: Reference, a: Floats, b: Floats) -> None:
     """Take up the segment from a to b."""
     for k in range(len(a)):
         confined.rows[_STEP, k] = b[k] - a[k]
 
 
-@lean
-def _vector_at(confined: _Confined, a: Floats, fraction: float) -> Vector:
+@inlined
+def _vector_at(confined: Reference, a: Floats, fraction: float) -> Vector:
     advance(confined.table, a, confined.rows[_STEP], fraction, confined.rows[_STATE])
     return place(confined.chain, confined.rows[_STATE])
 
 
 @lean
-def _depth_at(confined: _Confined, a: Floats, fraction: float) -> float:
+def _depth_at(confined: Reference, a: Floats, fraction: float) -> float:
     return depth_in(confined.walls, _vector_at(confined, a, fraction))
 
 
 @lean
-def _check(confined: _Confined, starts: Floats, ends: Floats, certify: bool, out: Floats) -> None:
+def _check(confined: Reference, starts: Floats, ends: Floats, certify: bool, out: Floats) -> None:
     """Even the quick check is a proof, since that takes only a few samples."""
     spare = ROUNDING - most_travel(confined.chain, confined.rows[_SPREAD])
     for i in range(len(starts)):
@@ -100,7 +104,7 @@ def _check(confined: _Confined, starts: Floats, ends: Floats, certify: bool, out
 
 
 @lean
-def _first_fault(confined: _Confined, a: Floats, spare: float, bisections: int) -> float:
+def _first_fault(confined: Reference, a: Floats, spare: float, bisections: int) -> float:
     """Where the depth plus `spare` first runs out along the segment, or infinity.
 
     If the vector's acceleration is at most M, it is within M s (h - s) / 2 of the chord between
@@ -108,13 +112,17 @@ def _first_fault(confined: _Confined, a: Floats, spare: float, bisections: int) 
     h ≤ √(2 d / M) + √(2 e / M). Each of those terms is called the reach of its sample.
     """
     scale = 2 / (most_acceleration(confined.chain, confined.rows[_STEP]) + 1e-200)
+    last = _depth_at(confined, a, 1.0) + spare
+    if not (bisections or last >= _LEAST_DEPTH):
+        return 1.0
     depth = _depth_at(confined, a, 0.0) + spare
     if not depth >= _LEAST_DEPTH:
         return 0.0
     here = 0.0
     reach = math.sqrt(scale * depth)
     stride = _STRIDE
-    while here < 1:
+    last_reach = math.sqrt(scale * last) if last >= _LEAST_DEPTH else -math.inf
+    while here < 1 and 1 - here > reach + last_reach:
         there = min(here + stride * reach, 1.0)
         depth = _depth_at(confined, a, there) + spare
         if not (depth >= _LEAST_DEPTH and there > here):
@@ -131,7 +139,7 @@ def _first_fault(confined: _Confined, a: Floats, spare: float, bisections: int) 
 
 @lean
 def _crossing(
-    confined: _Confined, a: Floats, spare: float, inside: float, outside: float, bisections: int
+    confined: Reference, a: Floats, spare: float, inside: float, outside: float, bisections: int
 ) -> float:
     for _ in range(bisections):
         middle = (inside + outside) / 2
@@ -143,7 +151,7 @@ def _crossing(
 
 
 @lean
-def _shallowest(confined: _Confined, a: Floats) -> float:
+def _shallowest(confined: Reference, a: Floats) -> float:
     """About the fraction of the segment at which the vector is least deep."""
     if not most_travel(confined.chain, confined.rows[_STEP]):
         return 0.0
@@ -166,7 +174,7 @@ def _shallowest(confined: _Confined, a: Floats) -> float:
 
 @lean
 def _contacts(
-    confined: _Confined,
+    confined: Reference,
     a: Floats,
     b: Floats,
     reach: float,

@@ -6,6 +6,7 @@ from hzmp_ompl.search.spatial.candidates import RANKING, compete
 from hzmp_ompl.search.spatial.driver import Finder, take_turns
 from hzmp_ompl.search.spatial.finding.first_path import find_first_path
 from hzmp_ompl.search.spatial.finding.rerouting import reroute
+from hzmp_ompl.search.spatial.finding.steered_shortcuts import straightened
 from hzmp_ompl.search.spatial.goals import add_goals
 from hzmp_ompl.search.spatial.planning import Planning
 from hzmp_ompl.search.spatial.shortening.shortcuts import Shortcuts, shortcut
@@ -49,6 +50,7 @@ def _find(planning: Planning) -> Job[None]:
 
 def _begin_tightening(planning: Planning, path: Floats) -> Job[None]:
     """Make the first path the leader, and give it some rounds before other routes take turns."""
+    path = yield from straightened(planning, path, is_solution=True)
     path = yield from shortcut(planning.world, path, _FIRST_SHORTCUTS, planning.next_seed())
     planning.accept(path)
     yield 0

@@ -14,6 +14,7 @@ from hzmp_ompl.jobs import Job
 from hzmp_ompl.search.spatial.candidates import NEARLY_TAUT, RANKING, adopt, compete
 from hzmp_ompl.search.spatial.finding.first_path import LONGEST_EDGE
 from hzmp_ompl.search.spatial.finding.rrt_connect import MANY_AXES, Growth, RRTConnect
+from hzmp_ompl.search.spatial.finding.steered_shortcuts import straightened
 from hzmp_ompl.search.spatial.goals import draw_goals
 from hzmp_ompl.search.spatial.planning import Planning
 from hzmp_ompl.search.spatial.shortening.mending import Detour, mend
@@ -123,6 +124,7 @@ def _other_route(
         route = yield from _route_of_trees(planning, starts, goals, rival)
     if route is None:
         return None
+    route = yield from straightened(planning, route)
     tries = min(_SHORTCUTS * len(route), _MOST_SHORTCUTS) if world.measures else 0
     return (yield from shortcut(world, route, Shortcuts(tries), planning.next_seed()))
 
