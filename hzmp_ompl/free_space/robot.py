@@ -16,7 +16,7 @@ from hzmp_ompl.free_space.grown import GrownModel
 from hzmp_ompl.free_space.pose_goals import PoseFinder
 from hzmp_ompl.free_space.rigid import BodyFinders
 from hzmp_ompl.free_space.task import SHORTEST, Task
-from hzmp_ompl.robot import PoseGoal, Robot
+from hzmp_ompl.robot import LinkGoal, Robot
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Goal, Query, Sampling, Search
 from hzmp_ompl.search.spatial.driver import Finder
@@ -72,12 +72,15 @@ class RobotModel(GrownModel):
         return model
 
     def for_task(self, task: Task) -> "RobotModel":
-        """It shares the roadmap, which a query with constraints only reads."""
+        """It shares the roadmap, which it only reads if it allows other states."""
         if task.objective is not None or task.timing is not None:
             raise InputError("a robot plans only for the shortest path")
         model = copy.copy(self)
         model.task = task
         model._keeping = None
+        if task.resting:
+            model.place = RobotWorld(self.scene, self.robot, task.resting)
+            model._body_finders = BodyFinders(model.place)
         if task.keep:
             from hzmp_ompl.free_space.keeping import Keeping
 
@@ -104,11 +107,11 @@ class RobotModel(GrownModel):
         breach = None if self._keeping is None else self._keeping.breach(state)
         return "; and ".join(filter(None, [breach, self.place.fault(state)])) or None
 
-    def kinematics(self, goal: PoseGoal) -> InverseKinematics:
-        """What finds the allowed configurations of a goal, for one thread."""
-        return InverseKinematics(self.place, goal)
+    def kinematics(self, goal: LinkGoal, world: World | None = None) -> InverseKinematics:
+        """What finds the allowed configurations of a goal, for the thread of a `world()`."""
+        return InverseKinematics(self.place, goal, world or self.world(), self.allowed())
 
-    def ends(self, start: Any, goal: Any) -> tuple[Floats, list[Floats | PoseGoal]]:
+    def ends(self, start: Any, goal: Any) -> tuple[Floats, list[Floats | LinkGoal]]:
         """The start, and the goals of which any will do."""
         if start is None or goal is None:
             raise InputError(f"no {'start' if start is None else 'goal'} was given for the robot")
@@ -120,32 +123,32 @@ class RobotModel(GrownModel):
             self.scene.projection.warn_of_places([start], self.scene.bounds)
         return start, goals
 
-    def _places(self, given: Any, name: str) -> list[Floats | PoseGoal]:
+    def _places(self, given: Any, name: str) -> list[Floats | LinkGoal]:
         """Configurations and poses, from one or a list of them."""
         several = isinstance(given, np.ndarray) and given.ndim == 2
         if isinstance(given, Sequence) and not isinstance(given, str) and len(given):
-            several = isinstance(given[0], Sequence | Mapping | PoseGoal | np.ndarray)
+            several = isinstance(given[0], Sequence | Mapping | LinkGoal | np.ndarray)
         places = [
-            each if isinstance(each, PoseGoal) else self.robot.configuration(each, name)
+            each if isinstance(each, LinkGoal) else self.robot.configuration(each, name)
             for each in (given if several else [given])
         ]
-        if any(isinstance(each, PoseGoal) for each in places):
+        if any(isinstance(each, LinkGoal) for each in places):
             inverse.warm_up()
         return places
 
     def stations(self, around: Any) -> Floats:
         """The free configurations that `prepare` is to build about, from a user's list."""
         places = self._places(around, "a state of around")
-        states = [each for each in places if not isinstance(each, PoseGoal)]
+        states = [each for each in places if not isinstance(each, LinkGoal)]
         near = states[0] if states else self.place.metric.uniform(np.random.default_rng(0), 1)[0]
         for index, place in enumerate(places):
-            if isinstance(place, PoseGoal):
+            if isinstance(place, LinkGoal):
                 states += list(self._nearest_solutions(place, near, f"around[{index}]"))
             elif fault := self.place.fault(place):
                 raise InputError(f"at around[{index}], {fault}")
         return np.array(states)
 
-    def _nearest_solutions(self, pose: PoseGoal, near: Floats, name: str) -> Floats:
+    def _nearest_solutions(self, pose: LinkGoal, near: Floats, name: str) -> Floats:
         kinematics = self.kinematics(pose)
         batches = kinematics.solutions(near, np.random.default_rng(0))
         found = np.vstack([near[None][:0], *itertools.islice(batches, _STATION_BATCHES)])
@@ -159,8 +162,8 @@ class RobotModel(GrownModel):
     ) -> Search:
         self._require_default(variant)
         start, goals = ends
-        poses = [self.kinematics(each) for each in goals if isinstance(each, PoseGoal)]
-        states = np.array([each for each in goals if not isinstance(each, PoseGoal)])
+        poses = [self.kinematics(each) for each in goals if isinstance(each, LinkGoal)]
+        states = np.array([each for each in goals if not isinstance(each, LinkGoal)])
         states = states.reshape(-1, len(start))
         goal = Goal(states, sample=_none_yet) if poses else Goal(states, radius=0.0)
         return self.search_for(start[None], goal, seed, poses=poses)
@@ -193,7 +196,7 @@ class RobotModel(GrownModel):
         finders = [tree_finder(planning), *self._body_finders.of(planning)]
         if poses:
             finders.insert(0, Finder(PoseFinder(planning, list(poses)).find()))
-        learns = learns and not self.is_borrowing and not self.task.keep
+        learns = learns and not self.is_borrowing and not (self.task.keep or self.task.resting)
         return WorldSearch(planning, finders, self.roadmap, learns)
 
     @staticmethod
@@ -206,7 +209,7 @@ class RobotModel(GrownModel):
 
     def why_blocked(self, name: str, ends: tuple[Floats, list[Any]]) -> str:
         end = ends[0] if name == "start" else ends[1][0]
-        if isinstance(end, PoseGoal):
+        if isinstance(end, LinkGoal):
             return self.kinematics(end).why_unmet(ends[0])
         fault = self.fault(end) or "it is too near to an obstacle to be certified"
         if name == "goal" and len(ends[1]) > 1:

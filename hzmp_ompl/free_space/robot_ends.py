@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.robot import PoseGoal, Robot
+from hzmp_ompl.robot import LinkGoal, Robot
 from hzmp_ompl.worlds.metric import Metric, settled
 
 _ROUNDING = 1e-9  # radians or metres: what wrapping an angle or scaling a quaternion may change
@@ -14,7 +13,7 @@ _SOLVER_ERROR = 3e-5  # radians or metres: inverse kinematics, in float32, is th
 
 
 def with_given_ends(
-    metric: Metric, path: Floats, start: Floats, goals: Sequence[Floats | PoseGoal]
+    metric: Metric, path: Floats, start: Floats, goals: Sequence[Floats | LinkGoal]
 ) -> Floats:
     """A copy of a path with its ends as they were given.
 
@@ -22,7 +21,7 @@ def with_given_ends(
     """
     path = path.copy()
     for row, given in ((0, [start]), (-1, goals)):
-        states = [state for state in given if not isinstance(state, PoseGoal)]
+        states = [state for state in given if not isinstance(state, LinkGoal)]
         if any(state.tolist() == path[row].tolist() for state in states):
             continue
         for state in states:
@@ -33,12 +32,12 @@ def with_given_ends(
 
 
 def reached_goal(
-    robot: Robot, metric: Metric, goals: Sequence[Floats | PoseGoal], state: Floats
+    robot: Robot, metric: Metric, goals: Sequence[Floats | LinkGoal], state: Floats
 ) -> int | None:
     """The index of the first goal that `state` is in, or None."""
     for index, goal in enumerate(goals):
-        if isinstance(goal, PoseGoal):
-            if _meets(goal, robot.link_poses(state)[goal.link]):
+        if isinstance(goal, LinkGoal):
+            if goal.excess(robot.link_poses(state), _SOLVER_ERROR) == 0:
                 return index
         elif is_same_state(metric, goal, state):
             return index
@@ -51,16 +50,3 @@ def is_same_state(metric: Metric, first: Floats, second: Floats) -> bool:
         first.tolist() == second.tolist()
         or metric.relative_length(np.array([first, second])) <= _ROUNDING
     )
-
-
-def _meets(goal: PoseGoal, pose: Floats) -> bool:
-    """Whether a link's 4 × 4 pose is within the goal's tolerances."""
-    point = pose[:3, :3] @ goal.offset + pose[:3, 3]
-    if np.linalg.norm(point - goal.position) > goal.position_tolerance + _SOLVER_ERROR:
-        return False
-    if goal.quaternion is None:
-        return True
-    wanted = Rotation.from_quat(goal.quaternion.copy())
-    error = (wanted.inv() * Rotation.from_matrix(pose[:3, :3])).as_rotvec()
-    angles = np.abs(error) if goal.angle_tolerance.ndim else np.linalg.norm(error)
-    return bool((angles <= goal.angle_tolerance + _SOLVER_ERROR).all())
