@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from hzmp_ompl.plugin.bindings import exit_cleanly
     from hzmp_ompl.plugin.planner import HZMP
     from hzmp_ompl.plugin.setup import simple_setup
-    from hzmp_ompl.robot import PoseGoal, Robot, rigid_body
+    from hzmp_ompl.robot import AllOf, PoseGoal, Robot, rigid_body
     from hzmp_ompl.robot.constraints import Upright, Within
     from hzmp_ompl.scene import (
         Ball,
@@ -35,6 +35,7 @@ __version__ = "0.3.0"
 
 __all__ = [
     "HZMP",
+    "AllOf",
     "Ball",
     "Box",
     "Capsule",
@@ -75,7 +76,7 @@ _HOMES = {
     "plugin.bindings": "exit_cleanly",
     "plugin.setup": "simple_setup",
     "plugin.planner": "HZMP",
-    "robot": "PoseGoal Robot rigid_body",
+    "robot": "AllOf PoseGoal Robot rigid_body",
     "robot.constraints": "Upright Within",
     "scene.moving": "Moving",
     "scene": "Ball Box Capsule Cuboid Cylinder OccupancyGrid PointCloud Polytope Scene "

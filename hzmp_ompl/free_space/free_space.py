@@ -4,13 +4,13 @@ import functools
 import os
 import time
 import warnings
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hzmp_ompl.arrays import Floats, as_array, as_count, as_length, as_path, brief
+from hzmp_ompl.arrays import Bools, Floats, as_array, as_count, as_length, as_path, brief
 from hzmp_ompl.decomposition.mesh import Frame, Mesh, leaf_polytope
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space.checking import DerivedCheck, LastCheck, PointCheck
@@ -22,7 +22,7 @@ from hzmp_ompl.free_space.models import (
     shifted,
     warm_up,
 )
-from hzmp_ompl.free_space.movers import mover_for, robot_model_class
+from hzmp_ompl.free_space.movers import mover_for, resting_for, robot_model_class
 from hzmp_ompl.free_space.paths import PathSpace
 from hzmp_ompl.free_space.point import PointMover
 from hzmp_ompl.free_space.result import PlanResult, Run
@@ -33,10 +33,12 @@ from hzmp_ompl.search.base import Query, Search
 from hzmp_ompl.validity import Validity
 
 if TYPE_CHECKING:
+    from hzmp_ompl.free_space.lines import LineResult
     from hzmp_ompl.robot import Robot
     from hzmp_ompl.sets.cells import Cells
     from hzmp_ompl.sets.hybrid_zonotope import HybridZonotope
     from hzmp_ompl.trajectory import Corridor, Trajectory
+    from hzmp_ompl.worlds.robot.measuring import Distance
     from hzmp_ompl.worlds.world import World
 
 _MOST_VIEWS = 8  # free spaces that are kept for other tasks, or values of the unplanned joints
@@ -159,9 +161,7 @@ class FreeSpace:
             tolerance = as_length(tolerance, "tolerance", positive=True)
         if variant != "default" or options:
             prepare_variant(variant, options)
-        own = self if self.robot is None else self._for_ends(start, goal)
-        if self._task is SHORTEST:
-            own = own.for_task(Task(constraints_of(keep)))
+        own = self._for_query(Task(constraints_of(keep)), start, goal)
         began = time.perf_counter()
         search = own._mover.begin(ends, as_count(seed, "seed"), variant, options)
         if tolerance is not None:
@@ -177,9 +177,57 @@ class FreeSpace:
         result = own._result(run, ends)
         if self._checker is not None and search.path is not None and not len(result.waypoints):
             return self._mended(search.path, seed, began, time_limit, iterations)
-        if self.robot is not None and (breach := self.robot.soft_limit_breach(result.waypoints)):
-            warnings.warn(breach, stacklevel=2)
+        self._warn_of_soft_limits(result)
         return result
+
+    def plan_line(
+        self,
+        start: Any,
+        goal: Any,
+        tolerance: float = 0.001,
+        *,
+        keep: Any = None,
+        time_limit: float = 1.0,
+        seed: int = 0,
+    ) -> "LineResult":
+        """A path on which an arm's link goes straight to a pose, or through a list of them.
+
+        It stays within `tolerance` metres of the line. If it cannot, the result's `message`,
+        `fraction` and `partial` say how far it gets.
+        """
+        from hzmp_ompl.free_space.lines import plan_line
+
+        own = self._for_query(Task(constraints_of(keep)), start, goal)
+        result = plan_line(
+            own._mover, own._last_check, own._space, start, goal, tolerance, time_limit, seed
+        )
+        result.task = own._task
+        result.build_time = self.build_time
+        self._warn_of_soft_limits(result)
+        return result
+
+    def inverse_kinematics(
+        self,
+        goal: Any,
+        near: Any = None,
+        *,
+        keep: Any = None,
+        count: int | None = None,
+        seed: int = 0,
+    ) -> Floats:
+        """Free configurations that meet a `PoseGoal` or an `AllOf`, the nearest to `near` first.
+
+        It tries a dozen seeds, and more until one succeeds; with `count`, until it has that many.
+        The array has no rows if none is found, which proves nothing.
+        """
+        from hzmp_ompl.free_space.reaching import inverse_kinematics
+
+        own = self._for_ends(near, None)._for_query(Task(constraints_of(keep)), None, goal)
+        return inverse_kinematics(own._mover, own._last_check, goal, near, count, seed)
+
+    def _warn_of_soft_limits(self, result: PlanResult) -> None:
+        if self.robot is not None and (breach := self.robot.soft_limit_breach(result.waypoints)):
+            warnings.warn(breach, stacklevel=3)
 
     def _result(self, run: Run, ends: Any) -> PlanResult:
         """The outcome of a run, whose path has passed the last check."""
@@ -199,9 +247,18 @@ class FreeSpace:
         path, _ = self._last_check.checked(run, rejected[[0, -1]], self._space)
         return run.result(rejected[:0] if path is None else path, self.build_time, 0.0, self._space)
 
+    def _for_query(self, task: Task, start: Any, goal: Any) -> "FreeSpace":
+        """The free space for a task, in which held objects may rest as they do at the ends."""
+        own = self._for_ends(start, goal)
+        if own.robot is not None and own.robot.supports:
+            task = task._replace(resting=resting_for(own._mover, start, goal))
+        return own if task == SHORTEST else own.for_task(task)
+
     def _for_ends(self, start: Any, goal: Any) -> "FreeSpace":
         """The free space of the robot with its unplanned joints where a start has them."""
-        if isinstance(start, np.ndarray) and isinstance(goal, np.ndarray):
+        if self.robot is None or start is None:
+            return self
+        if isinstance(start, np.ndarray) and not isinstance(goal, str | Mapping | Sequence):
             return self
         from hzmp_ompl.free_space.held import held_joints
 
@@ -328,6 +385,34 @@ class FreeSpace:
         began = time.perf_counter()
         return FreeSpace.__new__(FreeSpace)._adopt(began, self._mover.with_scene(scene))
 
+    def grasped(
+        self,
+        name: str,
+        link: str,
+        configuration: Any,
+        *,
+        support: bool | Iterable[str] = True,
+        touching: Iterable[str] = (),
+    ) -> "FreeSpace":
+        """The free space in which the obstacle `name` is fixed to `link`, as it lies there.
+
+        The fingers and the links of `touching` may touch it. At the ends of a path it may rest on
+        the obstacles of `support`, by default any.
+        """
+        from hzmp_ompl.free_space.grasping import grasped
+
+        began = time.perf_counter()
+        mover = grasped(self._mover, name, link, configuration, support, touching)
+        return FreeSpace.__new__(FreeSpace)._adopt(began, mover)
+
+    def released(self, name: str, configuration: Any) -> "FreeSpace":
+        """The free space in which a held object is an obstacle again, where it lies."""
+        from hzmp_ompl.free_space.grasping import released
+
+        began = time.perf_counter()
+        mover = released(self._mover, name, configuration)
+        return FreeSpace.__new__(FreeSpace)._adopt(began, mover)
+
     def corridor(
         self, result: PlanResult, *, reach: float | None = None, tolerance: float = 0.0
     ) -> "Corridor":
@@ -378,6 +463,8 @@ class FreeSpace:
         own = self
         if isinstance(result, PlanResult):
             own = self._holding(result.space.held).for_task(result.task)
+        elif len(path) and self.robot is not None and path.shape[1] == self.robot.dimension:
+            own = self._for_query(SHORTEST, path[0], path[-1])
         return own._last_check.validity_for_motion(), path
 
     def search(
@@ -395,6 +482,21 @@ class FreeSpace:
     def world(self) -> "World":
         """A world for one thread, from 3-D up or with a robot. Not part of the stable interface."""
         return self._model.world()
+
+    def is_free(self, states: Any) -> bool | Bools:
+        """Whether a state is free, or each row of a table."""
+        from hzmp_ompl.free_space.queries import is_free
+
+        if self.scene.projection is not None and self.robot is None:
+            states = self.scene.projection.to_plane(np.asarray(states))
+        own = self._for_ends(states, None) if isinstance(states, str | Mapping) else self
+        return is_free(own._mover, states)
+
+    def distance(self, configuration: Any) -> "Distance":
+        """How near a robot is to the obstacles, with the link, the obstacle and their points."""
+        from hzmp_ompl.free_space.queries import distance
+
+        return distance(self._for_ends(configuration, None)._mover, configuration)
 
     def nearest_free(self, point: ArrayLike) -> Floats | None:
         """The free point that is nearest to `point`, or None if none is known."""

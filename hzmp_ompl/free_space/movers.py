@@ -26,3 +26,13 @@ def mover_for(mover: Mover, task: Task) -> Mover:
         model: Any = mover
         mover = model.for_task(task)
     return mover
+
+
+def resting_for(mover: Any, start: Any, goal: Any) -> tuple[Any, ...]:
+    """How a robot's held objects rest at a user's start, if there is one, and goals."""
+    from hzmp_ompl.worlds.robot.resting import resting_at
+
+    if start is None:
+        return resting_at(mover.place, mover.ends(mover.robot.lower, goal)[1])
+    start, goals = mover.ends(start, goal)
+    return resting_at(mover.place, [start, *goals])

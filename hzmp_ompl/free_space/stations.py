@@ -19,12 +19,12 @@ def stations_for(free_space: FreeSpace, ends: Sequence[Any]) -> list[Floats]:
 
     An end that is blocked or out of reach is left out, and its query will say so.
     """
-    from hzmp_ompl.robot import PoseGoal  # not above: a map would wait 0.3 s for scipy.spatial
+    from hzmp_ompl.robot import LinkGoal  # not above: a map would wait 0.3 s for scipy.spatial
 
     model: Any = free_space._model
     states: list[Floats] = []
     for end in ends:
-        near = states[:1] if isinstance(end, PoseGoal) else []
+        near = states[:1] if isinstance(end, LinkGoal) else []
         with contextlib.suppress(InputError):
             states += list(model.stations([*near, end])[len(near) :])
     return states

@@ -6,7 +6,7 @@ from hzmp_ompl.benchmark.config.fields import Fields
 from hzmp_ompl.formats import load_scene
 from hzmp_ompl.formats.robots import EXAMPLES, load_planning_scene, load_request, load_robot
 from hzmp_ompl.free_space.held import held_joints
-from hzmp_ompl.robot import PoseGoal, Robot
+from hzmp_ompl.robot import LinkGoal, Robot
 from hzmp_ompl.robot.kinematics import Joint
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Query
@@ -42,7 +42,7 @@ def read_arm(settings: Fields) -> tuple[Scene, Robot, Query, str]:
         robot = robot.holding(held_joints(robot, *given))
         start = robot.configuration(given[0], settings.place("start"))
         goals = [robot.configuration(given[1], settings.place("goal"))]
-    if any(isinstance(goal, PoseGoal) for goal in goals):
+    if any(isinstance(goal, LinkGoal) for goal in goals):
         raise settings.error("request", "has a pose as a goal; OMPL's planners need joint values")
     ends = np.array([start, *goals])
     ends = np.where(robot.wraps, start + (ends - start + np.pi) % (2 * np.pi) - np.pi, ends)
