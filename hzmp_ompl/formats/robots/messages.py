@@ -10,6 +10,7 @@ import numpy as np
 from hzmp_ompl.arrays import Floats, brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats.robots.printed import PRINTED, parse_printed
+from hzmp_ompl.formats.robots.scene_text import MAX_SCENE_BYTES, parse_scene
 from hzmp_ompl.formats.text import FilePath, naming, read_text
 from hzmp_ompl.formats.yaml_text import parse_yaml
 from hzmp_ompl.robot.poses import UNTURNED, pose
@@ -24,7 +25,11 @@ _TRUTHS |= dict.fromkeys(("false", "no", "off", "0", ""), False)
 
 
 def read_message(path: FilePath) -> Message:
-    """The message in a file. Errors begin with the path."""
+    """The message in a file, or that which a .scene file stands for. Errors begin with the path."""
+    if str(path).lower().endswith(".scene"):
+        text = read_text(path, MAX_SCENE_BYTES)
+        with naming(path):
+            return parse_scene(text)
     text = read_text(path, MAX_MESSAGE_BYTES)
     with naming(path):
         if printed := PRINTED.search(text):
