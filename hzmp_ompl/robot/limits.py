@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from hzmp_ompl.errors import InputError
 from hzmp_ompl.robot.kinematics import Joint, Mimic, Scaling
 
 ROUNDING = 1e-4  # how far past a limit a value may lie: files round π to 3.1416 or 3.1415
@@ -55,12 +56,13 @@ def joined_limits(tree: Sequence[Joint]) -> dict[str, Limits]:
 
 def within_soft_limits(tree: Iterable[Joint]) -> tuple[Joint, ...]:
     """The joints, with their soft limits as their limits."""
-    return tuple(
-        joint._replace(
-            lower=max(joint.lower, joint.soft_lower), upper=min(joint.upper, joint.soft_upper)
-        )
-        for joint in tree
-    )
+    narrowed = []
+    for joint in tree:
+        lower, upper = _overlap((joint.lower, joint.upper), (joint.soft_lower, joint.soft_upper))
+        if lower > upper:
+            raise InputError(f"the soft limits of joint {joint.name!r} leave it no value")
+        narrowed.append(joint._replace(lower=lower, upper=upper))
+    return tuple(narrowed)
 
 
 def scaled(

@@ -28,7 +28,8 @@ def base_joint(robot: Robot) -> str:
     """The joint that a planar base stands for: the tree's own, the SRDF's, or a new one."""
     if own := _own_base(robot):
         return own.name
-    return robot.virtual_joint.name if robot.virtual_joint else "base"
+    name = robot.virtual_joint.name if robot.virtual_joint else "base"
+    return f"planar_{name}" if any(joint.name == name for joint in robot.tree) else name
 
 
 def with_planar_base(robot: Robot) -> Robot:
@@ -91,8 +92,6 @@ def _own_base(robot: Robot) -> Joint | None:
 def _on_new_base(robot: Robot) -> Robot:
     """The robot hanging from the ground by a planar joint that is still held."""
     name, virtual = base_joint(robot), robot.virtual_joint
-    if any(joint.name == name for joint in robot.tree):
-        name = f"planar_{name}"
     ground = virtual.parent_frame if virtual else WORLD
     tree, shapes, carried = robot.tree, dict(robot.shapes), robot.root
     if robot.root == ground and not shapes.get(ground):

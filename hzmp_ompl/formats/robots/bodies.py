@@ -22,11 +22,12 @@ from hzmp_ompl.formats.robots.messages import (
 from hzmp_ompl.formats.text import naming
 from hzmp_ompl.robot.links import placed_shape
 from hzmp_ompl.robot.poses import inverse
-from hzmp_ompl.scene import Ball, Cuboid, Cylinder, Polytope, Shape, TriangleMesh
+from hzmp_ompl.scene import Ball, Cuboid, Cylinder, Polytope, Scene, Shape, TriangleMesh
 from hzmp_ompl.scene.fields import numbers, suggestion
 
 _PRIMITIVES = {"box": 3, "sphere": 1, "cylinder": 2, "cone": 2}  # in the order of their codes
 _CONE_SIDES = 64
+_ROOM = 1.0  # metres
 
 # An operation is a byte. ROS 1 prints a number; ROS 2 a character, or that in base 64.
 _OPERATIONS = {
@@ -118,13 +119,17 @@ def read_body(message: Message) -> Body:
     return Body(own, shapes, places, dict(zip(labels, map(pose_of, poses), strict=True)))
 
 
+def scene_about(shapes: list[Shape], points: list[Floats]) -> Scene:
+    """The scene of a file that has no bounds. It has room about the origin and rows of points."""
+    corners = np.vstack([np.zeros(3), *points])
+    return Scene(corners.min(axis=0) - _ROOM, corners.max(axis=0) + _ROOM, shapes)
+
+
 def _placed(shape: Shape, place: Floats, name: str | None) -> Shape:
     if not isinstance(shape, Polytope):
         return placed_shape(shape, place, name)
     normal = shape.A @ place[:3, :3].T
-    plane = Polytope(normal, shape.b + normal @ place[:3, 3])
-    vars(plane)["name"] = name
-    return plane
+    return Polytope(normal, shape.b + normal @ place[:3, 3], name=name)
 
 
 def _primitive(message: Message) -> Shape:

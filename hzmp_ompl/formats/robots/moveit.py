@@ -8,7 +8,7 @@ import numpy as np
 from hzmp_ompl.arrays import Floats, as_length, brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats.robots import messages
-from hzmp_ompl.formats.robots.bodies import Body, CollisionObject, read_object
+from hzmp_ompl.formats.robots.bodies import Body, CollisionObject, read_object, scene_about
 from hzmp_ompl.formats.robots.collision_matrix import OCTOMAP, read_matrix
 from hzmp_ompl.formats.robots.definitions import warn_of_unknown_fields
 from hzmp_ompl.formats.robots.frames import Frames
@@ -23,6 +23,8 @@ from hzmp_ompl.formats.robots.messages import (
     truth,
     word,
 )
+from hzmp_ompl.formats.robots.mjcf import scene as mjcf_scene
+from hzmp_ompl.formats.robots.mjcf.model import is_mjcf
 from hzmp_ompl.formats.robots.printed import PRINTED
 from hzmp_ompl.formats.robots.states import Held, read_state, with_objects
 from hzmp_ompl.formats.solids.octomap import read_octree
@@ -38,7 +40,6 @@ from hzmp_ompl.scene.voxels import merged
 _KEY = re.compile(
     r"""(?:^|[{,])[ \t]*["']?(world|collision_objects|robot_state)["']?[ \t]*:""", re.MULTILINE
 )
-_ROOM = 1.0  # metres about the origin and the objects, for bounds: the file has none
 
 
 class Layout(NamedTuple):
@@ -80,7 +81,8 @@ class PlanningScene:
     def layout(self, robot: Robot | None) -> Layout:
         """Look every frame up, in MoveIt's order: the robot first, then each object in turn."""
         with naming(self.path):
-            frames = Frames(robot and self.state.posed(robot), self.state.values)
+            state = self.state if robot is None else self.state.in_joints_of(robot)
+            frames = Frames(robot and state.posed(robot), state.values)
             layout = Layout(frames, {}, {})
             with naming("fixed_frame_transforms"):
                 frames.add_fixed(self._transforms, self.path)
@@ -104,9 +106,8 @@ class PlanningScene:
                     shapes += _octomap(self._octomap, self._place(frame_of(self._octomap), layout))
             if not shapes:
                 warn(self.path, "it has no collision_objects, so the scene is empty")
-            boxes = [extent(shape) for shape in shapes if not isinstance(shape, Polytope)]
-            corners = np.reshape([np.zeros((2, 3)), *boxes], (-1, 3))
-            return Scene(corners.min(axis=0) - _ROOM, corners.max(axis=0) + _ROOM, shapes)
+            bounded = [shape for shape in shapes if not isinstance(shape, Polytope)]
+            return scene_about(shapes, [np.array(extent(shape)) for shape in bounded])
 
     def equipped(self, robot: Robot, layout: Layout) -> Robot:
         """The robot with the layout's attached objects, the collision matrix and the padding."""
@@ -125,10 +126,11 @@ class PlanningScene:
     def applied_to(self, robot: Robot) -> tuple[Scene, Robot, Floats | None]:
         """See `load_planning_scene`."""
         layout = self.layout(robot)
+        state = self.state.in_joints_of(robot)
         with naming(self.path):
-            self.state.warn_of_unused(robot)
-            robot = self.equipped(self.state.posed(robot), layout)
-        values = self.state.values
+            state.warn_of_unused(robot)
+            robot = self.equipped(state.posed(robot), layout)
+        values = state.values
         start = [values[name] for name in robot.joints if name in values]
         return self.scene(layout), robot, np.array(start) if len(start) == robot.dimension else None
 
@@ -172,7 +174,8 @@ class PlanningScene:
 
     def _place(self, frame: str, layout: Layout) -> Floats:
         for joint in layout.frames.moving_joints(frame):
-            if joint not in self.state.values:
+            owner = joint.rpartition("/")[0]  # of a planar joint's variable
+            if joint not in self.state.values and not (owner and self.state.transforms):
                 warn(
                     self.path,
                     f"the frame {frame!r} moves with joint {joint!r}, for which robot_state has "
@@ -196,12 +199,14 @@ def read_planning_scene(path: FilePath) -> Scene:
 
 
 def load_planning_scene(path: FilePath, robot: Robot) -> tuple[Scene, Robot, Floats | None]:
-    """Read a MoveIt planning scene for a robot, whose links its objects may be given in.
+    """Read a MoveIt planning scene, a .scene file or an MJCF file, for a robot.
 
     Returns the scene; the robot with the file's base, unplanned joints, attached objects,
     collision matrix and padding; and the file's values for the planned joints, or None.
     """
     require_arm(robot)
+    if is_mjcf(path):
+        return mjcf_scene.applied_to(path, robot)
     return PlanningScene(path, messages.read_message(path)).applied_to(robot)
 
 

@@ -1,6 +1,7 @@
 """SRDF: groups of joints, named states, and pairs of links that may touch."""
 
 from collections import ChainMap
+from collections.abc import Iterator, Sequence
 from xml.etree.ElementTree import Element
 
 from hzmp_ompl.arrays import as_array, brief
@@ -9,6 +10,7 @@ from hzmp_ompl.formats.robots.markup import attribute, number, warn_of_misspelt
 from hzmp_ompl.formats.text import MAX_NESTING, FilePath, naming, warn
 from hzmp_ompl.robot import Robot
 from hzmp_ompl.robot.kinematics import VirtualJoint
+from hzmp_ompl.robot.mobile import planar_names
 from hzmp_ompl.scene.fields import suggestion
 
 _TAGS = [
@@ -61,23 +63,42 @@ def with_srdf(robot: Robot, root: Element, path: FilePath) -> Robot:
     )
 
 
+def groups_with_joint(root: Element, joint: str) -> set[str]:
+    """The groups that name a joint, themselves or in a subgroup."""
+    groups = [attribute(group, "name") for group in root.findall("group")]
+    return {
+        group
+        for group in groups
+        for _, part in _members(root, group)
+        if part.tag == "joint" and attribute(part, "name") == joint
+    }
+
+
 def warn_of_group(robot: Robot, root: Element, group: str, path: FilePath) -> None:
     """Warn of the members of a group, and of its subgroups, that are not planned for."""
     virtual = robot.virtual_joint
     passive = {joint.get("name") for joint in root.iter("passive_joint")}
     known = {*robot.links, *(joint.name for joint in robot.tree)}
     known |= {joint.get("name", "") for joint in root.findall("virtual_joint")}
+    for name, part in _members(root, group):
+        members = [part.get(key, "").strip() for key in ("name", "base_link", "tip_link")]
+        if lacking := [member for member in members if member and member not in known]:
+            warn(path, f"group {name!r} names {lacking[0]!r}, which this robot does not have")
+        elif virtual and virtual.kind != "fixed" and virtual.name in set(members) - passive:
+            held = f"the virtual joint {virtual.name!r}, which is held"
+            warn(path, f"group {name!r} has {held}; base='planar' lets it drive")
+
+
+def _members(root: Element, group: str) -> Iterator[tuple[str, Element]]:
+    """The joints, links and chains of a group and its subgroups, each with its group's name."""
     elements = {attribute(each, "name"): each for each in root.findall("group")}
     groups = [group]
     for name in groups:
         for part in elements[name]:
-            members = [part.get(key, "").strip() for key in ("name", "base_link", "tip_link")]
-            if part.tag == "group":
-                groups += [members[0]] if members[0] not in groups else []
-            elif lacking := [member for member in members if member and member not in known]:
-                warn(path, f"group {name!r} names {lacking[0]!r}, which this robot does not have")
-            elif virtual and virtual.kind != "fixed" and virtual.name in set(members) - passive:
-                warn(path, f"group {name!r} has the virtual joint {virtual.name!r}, which is held")
+            if part.tag != "group":
+                yield name, part
+            elif attribute(part, "name") not in groups:
+                groups.append(attribute(part, "name"))
 
 
 def _virtual_joint(robot: Robot, root: Element, path: FilePath) -> VirtualJoint | None:
@@ -116,11 +137,11 @@ def _joints_named(robot: Robot, part: Element) -> list[str]:
 
 
 def read_states(
-    robot: Robot, root: Element, group: str | None, path: FilePath
+    robot: Robot, root: Element, groups: Sequence[str], path: FilePath
 ) -> dict[str, dict[str, float]]:
     """The named states. Where several groups have one name, "group/name" is only that group's.
 
-    The bare name then joins those that set a planned joint, and that of `group` has the say.
+    The bare name then joins those that set a planned joint, and those of `groups` have the say.
     """
     by_name: dict[str, dict[str, dict[str, float]]] = {}
     for state in root.findall("group_state"):
@@ -130,7 +151,8 @@ def read_states(
         by_name.setdefault(name, {}).setdefault(state.get("group", ""), values)
     states = {}
     for name, by_group in by_name.items():
-        ordered = [by_group[owner] for owner in sorted(by_group, key=lambda owner: owner != group)]
+        owners = sorted(by_group, key=lambda owner: owner not in groups)
+        ordered = [by_group[owner] for owner in owners]
         planned = [values for values in ordered if values.keys() & set(robot.joints)]
         states[name] = dict(ChainMap(*(planned or ordered)))
         if len(by_group) > 1:
@@ -147,9 +169,11 @@ def _state_values(robot: Robot, state: Element, path: FilePath) -> dict[str, flo
         name = attribute(part, "name")
         if name in independent:
             values[name] = number(part, "value")
-        elif name in multi_dof:
+        elif name in multi_dof or independent.issuperset(planar_names(name)):
             given = as_array(part.get("value", "0").split(), f"the value of {name!r}", 1)
-            if given.tolist() not in _UNMOVED:
+            if len(given) == 3 and independent.issuperset(planar_names(name)):
+                values |= zip(planar_names(name), given.tolist(), strict=True)
+            elif given.tolist() not in _UNMOVED:
                 warn(path, f"the state {state.get('name')!r} moves joint {name!r}, which is held")
     return values
 

@@ -206,22 +206,11 @@ def with_objects(robot: Robot, held: Mapping[str, Held]) -> Robot:
     """The robot holding these objects. Each takes the place of an earlier one of its name."""
     for name, (link, body, touching) in held.items():
         with naming(f"attached object {name!r}"):
-            robot = _without(robot, name).attached(
+            robot = robot.detached(name) if name in robot.attached_objects else robot
+            robot = robot.attached(
                 link, body.placed_shapes(name), name, [other for other in touching if other != name]
             )
     return robot
-
-
-def _without(robot: Robot, name: str) -> Robot:
-    """`Robot.attached` gives an object and its joint one name."""
-    tree = [joint for joint in robot.tree if not joint.name == joint.child == name]
-    if len(tree) == len(robot.tree) or any(joint.parent == name for joint in tree):
-        return robot
-    return robot.replace(
-        tree=tuple(tree),
-        shapes={link: shapes for link, shapes in robot.shapes.items() if link != name},
-        disabled_pairs=[pair for pair in robot.disabled_pairs if name not in pair],
-    )
 
 
 def _paired(labels: list[str], values: list[_Value], where: str, what: str) -> dict[str, _Value]:

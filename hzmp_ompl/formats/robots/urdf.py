@@ -104,7 +104,7 @@ def _warn_of_unread(root: Element, path: FilePath) -> None:
         if any(element.tag == tag for element in root):
             warn(path, f"<{tag}> is not read, so {consequence}")
     if any(_rate_limit(limit, "jerk") < math.inf for limit in root.findall("joint/limit")):
-        warn(path, "its jerk limits are not read; give max_jerk for a motion")
+        warn(path, "its jerk limits are not read; give max_jerk for a motion, or joint_limits")
     for place, known in _NAMES.items():
         warn_of_misspelt(path, root.findall(place), known.split())
 
@@ -128,7 +128,9 @@ def _joint(name: str, element: Element, path: FilePath) -> Joint:
         parent, link = (attribute(child(element, end), "link") for end in ("parent", "child"))
         joint = Joint(name, kind, parent, link, _origin(element))
         if kind in ("floating", "planar"):
-            warn(path, f"joint {name!r} is {kind}, and is held at its origin")
+            normal = vector(child(element, "axis"), "xyz", 3, "0 0 1")
+            if normal.any():  # exporters write zeros for an axis that is not used
+                joint = joint._replace(axis=unit(normal, "<axis> xyz", 3))
             return joint._replace(kind="fixed", multi_dof=MultiDof(kind, joint.origin))
         if kind == "fixed":
             return joint
