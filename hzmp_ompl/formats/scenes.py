@@ -20,7 +20,8 @@ from hzmp_ompl.formats.text import FilePath, naming, read_bytes, read_json
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.scene.document import scene_from_document, scene_to_document
 
-KINDS = {".json": "scene file"} | maps.KINDS | solids.KINDS
+_ROBOTS_SCENES = {".scene": "MoveIt scene", ".xml": "MJCF scene", ".mjcf": "MJCF scene"}
+KINDS = {".json": "scene file"} | maps.KINDS | solids.KINDS | _ROBOTS_SCENES
 """The kind that each extension stands for, unless the content says otherwise: see `kind_of`."""
 
 _OPTIONS = {
@@ -47,9 +48,9 @@ def load_scene(
     """Read a scene, in the file's own coordinates.
 
     Args:
-        source: A scene file (.json), a 2-D map, a mesh, a point cloud, a voxel map or a MoveIt
-            planning scene. Or an array, in memory or as .npy: 2-D or 3-D occupancy, where 0 is
-            free, or n x 3 points.
+        source: A scene file (.json), a 2-D map, a mesh, a point cloud, a voxel map, a MoveIt
+            planning scene (.yaml, .scene) or an MJCF file. Or an array, in memory or as .npy: 2-D
+            or 3-D occupancy, where 0 is free, or n x 3 points.
         robot_radius: The distance to keep from obstacles and bounds, if not the file's.
         walkable: The polygons of a GeoJSON or WKT file are the free space, not the obstacles.
         unknown: What the unknown cells of a ROS map, image, array or OctoMap count as.
@@ -178,4 +179,8 @@ def _read(kind: str, source: Any, content: Any, radius: float, options: dict[str
         from hzmp_ompl.formats.robots.moveit import read_planning_scene
 
         return read_planning_scene(source)
+    if kind == "MJCF scene":
+        from hzmp_ompl.formats.robots.mjcf.scene import read_mjcf_scene
+
+        return read_mjcf_scene(source)
     return maps.read_map(kind, source, content, radius, **options)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from hzmp_ompl.arrays import Floats, as_array, brief, frozen
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.scene.measures import translated
+from hzmp_ompl.scene.measures import extent, translated
 from hzmp_ompl.scene.shapes import Ball, Box, Shape, as_name
 from hzmp_ompl.scene.solids import Turned
 from hzmp_ompl.sets.polytope import Polytope
@@ -54,6 +54,13 @@ class Moving:
     @property
     def dimension(self) -> int:
         return int(self.positions.shape[1])
+
+    @property
+    def extent(self) -> Floats:
+        """The corners of a box that holds the shape before it is shifted, as rows."""
+        if isinstance(self.shape, Polytope) and self.shape.hull_of is None:
+            return np.array([self.shape.vertices.min(axis=0), self.shape.vertices.max(axis=0)])
+        return np.array(extent(self.shape))
 
     def at(self, time: float) -> Shape | None:
         """The shape where it is at a time, or None if it does not exist then."""

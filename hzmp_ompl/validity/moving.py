@@ -6,9 +6,16 @@ from typing import Any
 import numpy as np
 
 from hzmp_ompl.arrays import Floats, format_point
-from hzmp_ompl.scene import Scene
+from hzmp_ompl.scene import Ball, Scene
 from hzmp_ompl.scene.moving import as_moving, moving_label
-from hzmp_ompl.search.timed.traffic import Touch, traffic_of
+from hzmp_ompl.search.timed.traffic import (
+    Touch,
+    Traffic,
+    shape_rows,
+    staying,
+    track_legs,
+    traffic_of,
+)
 
 _HAIR = 1 / 2  # margins by which a ball may seem to be inside what it only touches
 _TOLERANCE = 1 / 16  # margins, to which a contact is located
@@ -40,6 +47,26 @@ class MovingValidity:
         if found is None:
             return ""
         return f"touches {moving_label(self.moving, found.obstacle)} at time {found.time:.10g}"
+
+
+class FleetValidity:
+    """A scene's balls on timed paths of rows (x, y, z, t). Each stays at the end of its path."""
+
+    def __init__(self, scene: Scene, paths: list[Floats]) -> None:
+        self._paths = paths
+        self._radius = scene.robot_radius - _HAIR * scene.margin * bool(scene.robot_radius)
+        self._tolerance = _TOLERANCE * scene.margin
+        rows = np.concatenate(paths)
+        tracks = np.array([(len(path), True, 0, 1, robot) for robot, path in enumerate(paths)])
+        ball = shape_rows(Ball([0, 0, 0], scene.robot_radius))
+        self._traffic = Traffic(track_legs(rows[:, 3].copy(), rows, tracks), ball, len(paths))
+
+    def fault(self, robot: int) -> str:
+        """Which other one a robot touches first, as words that follow "its path", or ""."""
+        path = staying(self._paths[robot])
+        others = self._traffic.without([robot])
+        found = others.first_touch(path[:, 3], path[:, :3], self._radius, self._tolerance)
+        return "" if found is None else f"touches robot {found.obstacle} at time {found.time:.10g}"
 
 
 def speed_fault(times: Floats, points: Floats, max_speed: float) -> str:

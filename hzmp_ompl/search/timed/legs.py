@@ -11,7 +11,7 @@ tangents alone, so an answer errs only on the safe side, by at most the toleranc
 import math
 from typing import NamedTuple
 
-from hzmp_ompl.arrays import Floats, Ints
+from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import lean
 from hzmp_ompl.scene.index.distances import signed_distance
 from hzmp_ompl.scene.index.vectors import (
@@ -35,13 +35,17 @@ _POLYGON_ROOM = 2 * (4 + _MOST_TANGENTS)  # floats: a rectangle, and one more co
 
 
 class Legs(NamedTuple):
-    """Leaf i of `tree` is a box in (x, y, z, t) about a part of the leg ``rows[leaf_legs[i]]``."""
+    """Leaf i of `tree` is a box in (x, y, z, t) about a part of the leg ``rows[leaf_legs[i]]``.
+
+    The legs of an owner that is `absent` do not count.
+    """
 
     rows: Floats
     primitives: Floats
     frames: Floats
     tree: Floats
     leaf_legs: Ints
+    absent: Bools
 
 
 class Sweep(NamedTuple):
@@ -178,8 +182,8 @@ def touch(legs: Legs, sweep: Sweep, earliest: bool) -> tuple[float, int]:
         if enter <= leave and node < leaves:
             node *= 2
             continue
-        if enter <= leave:
-            leg = legs.leaf_legs[node - leaves]
+        leg = legs.leaf_legs[node - leaves] if enter <= leave else -1
+        if leg >= 0 and not legs.absent[int(legs.rows[leg, OWNER])]:
             elapsed = touch_of_leg(legs, leg, sweep)
             if elapsed < found:
                 found = elapsed

@@ -1,5 +1,6 @@
 """Moving obstacles as a table of legs, in a tree of boxes in space-time."""
 
+import copy
 import functools
 import math
 from collections.abc import Sequence
@@ -43,13 +44,28 @@ class Touch(NamedTuple):
 
 
 class Traffic:
-    """The index of some legs. It never changes, so any number of threads may share it."""
+    """The index of some legs. It never changes, so any number of threads may share it.
 
-    def __init__(self, rows: Floats, shapes: Rows) -> None:
+    Attributes:
+        typical_width: The mean of the shapes' widths along the first two axes.
+    """
+
+    def __init__(self, rows: Floats, shapes: Rows, owners: int) -> None:
         low, high, leaf_legs = _boxes(rows, shapes.primitives)
         order = curve_order(_sorting_points(rows, low))
+        tree = build_tree(low.take(order, axis=0), high.take(order, axis=0))
         self.shapes = shapes
-        self.legs = Legs(rows, *shapes, build_tree(low[order], high[order]), leaf_legs[order])
+        self.legs = Legs(rows, *shapes, tree, leaf_legs[order], np.zeros(owners, bool))
+        sides = shapes.primitives[:, HIGH : HIGH + 2] - shapes.primitives[:, LOW : LOW + 2]
+        self.typical_width = float(sides.sum()) / max(sides.size, 1)
+
+    def without(self, owners: Sequence[int]) -> "Traffic":
+        """The same index, in which some more obstacles do not count."""
+        absent = self.legs.absent.copy()
+        absent[list(owners)] = True
+        fewer = copy.copy(self)
+        fewer.legs = self.legs._replace(absent=absent)
+        return fewer
 
     def first_touch(
         self, times: Floats, points: Floats, radius: float | Floats, tolerance: float
@@ -71,7 +87,7 @@ def traffic_of(moving: tuple[Moving, ...], dimension: int) -> Traffic:
     """That of a user's obstacles. Raises `InputError` if they do not suit a scene's dimension."""
     require_fit(moving, dimension)
     warm(traffic_example)
-    return Traffic(*leg_table(moving))
+    return Traffic(*leg_table(moving), len(moving))
 
 
 def lifted(points: Floats) -> Floats:
@@ -79,6 +95,13 @@ def lifted(points: Floats) -> Floats:
     whole = np.zeros((*points.shape[:-1], 3))
     whole[..., : points.shape[-1]] = points
     return whole
+
+
+def staying(path: Floats) -> Floats:
+    """A timed path of rows (x, y, z, t), with one more in which it stands at its end for ever."""
+    longer = np.concatenate([path, path[-1:]])
+    longer[-1, 3] = FOREVER
+    return longer
 
 
 def leg_table(moving: Sequence[Moving]) -> tuple[Floats, Rows]:
@@ -233,4 +256,4 @@ def _first_touch(
 def traffic_example() -> None:
     """Calls every kernel."""
     disc = Moving(Ball([0, 0], 1.0), [0, 1], [[0, 0], [1, 0]])
-    Traffic(*leg_table([disc])).first_touch(disc.times, disc.positions, 0.0, 1e-9)
+    Traffic(*leg_table([disc]), 1).first_touch(disc.times, disc.positions, 0.0, 1e-9)

@@ -1,0 +1,314 @@
+"""Several balls at once, each planned against the others' paths.
+
+A first pass takes them in turn. One that finds no path evicts those in its way and goes first.
+Then small groups are planned again in other orders, and kept if their sum of arrival times falls:
+large neighbourhood search (Li et al., MAPF-LNS).
+"""
+
+import collections
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.jobs import WAITING, Job
+from hzmp_ompl.scene import Ball
+from hzmp_ompl.scene.index.primitives import joined
+from hzmp_ompl.search.base import Search
+from hzmp_ompl.search.spatial.incumbent import Incumbent
+from hzmp_ompl.search.timed.finders import first_effort, offer, tighten, try_another_way
+from hzmp_ompl.search.timed.intervals import Rules, at_full_speed
+from hzmp_ompl.search.timed.planning import (
+    StaticMap,
+    TimedPlanning,
+    Workspace,
+    rules_of,
+)
+from hzmp_ompl.search.timed.traffic import Traffic, lifted, shape_rows, staying, track_legs
+
+_STATIC_STEPS = 8  # after its first path, of a static search that may never end
+_ATTEMPTS = 3  # rounds for a first path, and so many more after each failure
+_PATIENCE = 5  # failures after which a robot is left at its start, for now
+_LARGEST_GROUP = 3  # robots that make way for one that is late
+_GROUP_SHARE = 0.5  # of the improving moves; the others plan one robot alone
+_RETRY_SHARE = 0.25  # of the moves while a robot is stuck
+_ROUGH = 1 / 4  # widths: the finest spread of the first pass
+_FAIR = 1 / 32  # and of a group, whose sum must be fairly compared with that of tight paths
+_COARSE_LOSS = 0.5  # widths by which a first path may be over its budget, before it is tightened
+_ON_TIME = 1e-6  # of its time alone: a robot that is less late has nothing to gain
+_LEG_WORK = 150  # of indexing a leg
+
+
+class Member:
+    """One robot.
+
+    Attributes:
+        ends: Its start and its goal, with three coordinates.
+        static: Its search in the static map, once that has begun.
+        alone: Its timed path if nothing moved, or None if it has none.
+        bound: It cannot arrive in less time, whatever the other robots do.
+    """
+
+    def __init__(self, ends: Floats) -> None:
+        self.ends = ends
+        self.static = Search()
+        self.alone: Floats | None = None
+        self.bound = 0.0
+
+
+class Fleet:
+    """The plans of some robots. A robot without a path stands at its start.
+
+    Attributes:
+        best: Its cost is the sum of arrival times, once every robot has a path.
+        paths: The best so far. They touch neither each other nor an obstacle, but until the first
+            pass has ended they may cross the start of a robot that has none.
+    """
+
+    def __init__(
+        self,
+        static: StaticMap,
+        obstacles: Traffic,
+        ends: Floats,
+        speed: float,
+        start_time: float,
+        seed: int,
+    ) -> None:
+        self.members = [Member(pair) for pair in ends]
+        self.best = Incumbent()
+        self.paths: list[Floats | None] = [None] * len(ends)
+        self._static = static
+        self._obstacles = obstacles
+        self._first_owner = len(obstacles.legs.absent)
+        self._shapes = joined([obstacles.shapes, shape_rows(Ball([0, 0, 0], static.radius))])
+        self._rules = Rules(speed, start_time, static.radius, static.margin, True)
+        self._random = np.random.default_rng(seed)
+        self._workspace = Workspace()
+        self._trial = self.paths  # those being worked on
+        self._waiting: set[int] = set()  # robots that have no path yet, and are not stuck
+        self._indexed: tuple[list[Floats | None], set[int], Traffic] | None = None
+
+    def run(self) -> Job[None]:
+        for member in self.members:
+            yield from self._search_alone(member)
+        able = [i for i, member in enumerate(self.members) if member.bound < math.inf]
+        able = [i for i in able if self.members[i].alone is not None]
+        yield from self._settle(sorted(able, key=self._time_alone), 0)
+        for move in itertools.count():
+            self._offer()
+            stuck = [i for i in able if self.paths[i] is None]
+            delays = np.array([self._delay(i) for i in range(len(self.paths))])
+            self._trial = list(self.paths)
+            if stuck and (self._random.random() < _RETRY_SHARE or not delays.any()):
+                yield from self._settle(self._random.permutation(stuck).tolist(), move)
+            elif delays.any():
+                weights = np.sqrt(delays)  # so that small delays get their turn too
+                late = int(self._random.choice(len(delays), p=weights / weights.sum()))
+                in_group = self._random.random() < _GROUP_SHARE
+                yield from self._reorder(late) if in_group else self._improve(late)
+            else:
+                return
+            if self._rank(self._trial) < self._rank(self.paths):
+                self.paths = self._trial
+
+    def _search_alone(self, member: Member) -> Job[None]:
+        dimension = len(self._static.origin)
+        ends = member.ends[:, :dimension]
+        member.static = search = self._static.search(ends[0], ends[1:])
+        steps_left = math.inf if self._static.is_exact else _STATIC_STEPS
+        while not search.finished and steps_left:
+            search.step()
+            steps_left -= search.path is not None and not search.waiting
+            yield WAITING if search.waiting else self._static.step_work
+        planning = self._planning(member, self._obstacles)
+        member.bound = math.inf if search.infeasible else planning.bound(search.lower_bound)
+        if search.path is not None:
+            member.alone = at_full_speed(lifted(search.path), self._rules)
+
+    def _settle(self, order: Sequence[int], persistence: int) -> Job[None]:
+        """Give each of some robots a path, or leave it at its start and replan those that cross."""
+        queue = collections.deque(order)
+        failures = collections.Counter[int]()
+        self._waiting = set(order)
+        while queue:
+            robot = queue.popleft()
+            attempts = _ATTEMPTS * (1 + failures[robot]) + int(math.log2(1 + persistence))
+            wait = self._random.random() * self._time_alone(robot) * (failures[robot] > 1)
+            self._trial[robot] = yield from self._plan(robot, attempts, math.inf, _ROUGH, wait)
+            self._waiting.discard(robot)
+            if self._trial[robot] is not None:
+                continue
+            failures[robot] += 1
+            member = self.members[robot]
+            if failures[robot] < _PATIENCE:
+                evicted = self._in_the_way(robot, member.alone, failures[robot])
+                again = [robot, *evicted]
+            else:
+                again = evicted = self._in_the_way(robot, self._standing(robot), len(self.members))
+            for other in evicted:
+                self._trial[other] = None
+            self._waiting.update(again)
+            queue.extendleft(reversed(again))
+
+    def _improve(self, robot: int) -> Job[None]:
+        """Tighten one robot's path, or look for another way, among all the others."""
+        path = self._trial[robot]
+        alone = self.members[robot].alone
+        assert path is not None and alone is not None
+        planning = self._planning(self.members[robot], (yield from self._traffic_for(robot)))
+        guide = alone[:, :3].copy()
+        best = Incumbent()
+        offer(planning, best, path)
+        offer(planning, best, planning.unhindered(guide))
+        finest = _FAIR**2 * planning.width
+        if best.path is path and self._random.random() < 1 / 2:
+            yield from tighten(planning, self._workspace, best, path, planning.width, finest)
+        elif best.path is path:
+            yield from try_another_way(planning, self._workspace, best, guide, 0, finest)
+        self._trial[robot] = best.path
+
+    def _reorder(self, late: int) -> Job[None]:
+        """Let a late robot go before some that are in its way. A failure leaves one stuck."""
+        blockers = self._in_the_way(late, self.members[late].alone, 2 * _LARGEST_GROUP)
+        size = self._random.integers(1, _LARGEST_GROUP + 1)
+        group = [late, *self._random.permutation(blockers)[:size].tolist()]
+        spare = sum(self._delay(robot) for robot in group)
+        for robot in group:
+            self._trial[robot] = None
+        self._waiting = set(group)
+        for robot in group:
+            budget = self._time_alone(robot) + spare
+            self._trial[robot] = yield from self._plan(robot, _ATTEMPTS, budget, _FAIR)
+            self._waiting.discard(robot)
+            spare = budget - self._cost(self._trial[robot])
+            if spare < 0:
+                self._trial = self.paths
+                break
+        self._waiting = set()
+
+    def _plan(
+        self, robot: int, attempts: int, budget: float, finest: float, wait: float = 0.0
+    ) -> Job[Floats | None]:
+        """Return a path among the others. If it can, it begins with a wait, to let others react."""
+        member = self.members[robot]
+        assert member.alone is not None
+        planning = self._planning(member, (yield from self._traffic_for(robot)))
+        rules = planning.rules
+        times = rules.start_time + np.array([0.0, wait])
+        starts = member.ends[[0, 0]]
+        if wait and not planning.traffic.first_touch(times, starts, rules.radius, rules.tolerance):
+            planning.rules = rules._replace(start_time=float(times[1]))
+        guide = member.alone[:, :3].copy()
+        path = planning.unhindered(guide)
+        if path is None:
+            path = yield from self._swerve(planning, guide, attempts, budget, finest)
+        if path is None or planning.rules.start_time == rules.start_time:
+            return path
+        return np.vstack([self._standing(robot), path])
+
+    def _swerve(
+        self, planning: TimedPlanning, guide: Floats, attempts: int, budget: float, finest: float
+    ) -> Job[Floats | None]:
+        workspace = self._workspace
+        finest *= planning.width
+        cutoff = budget + _COARSE_LOSS * planning.width / self._rules.speed
+        best = Incumbent()
+        for attempt in range(attempts):
+            effort = first_effort(planning, attempt)
+            found = yield from planning.round(workspace, guide, effort, cutoff)
+            if found is not None:
+                offer(planning, best, found)
+                yield from tighten(planning, workspace, best, found, planning.width / 2, finest)
+            elif attempt and budget == math.inf:
+                yield from try_another_way(planning, workspace, best, guide, attempt, finest)
+            if best.path is not None:
+                break
+        return best.path
+
+    def _planning(self, member: Member, traffic: Traffic) -> TimedPlanning:
+        speed, start_time = self._rules.speed, self._rules.start_time
+        rules = rules_of(self._static, traffic, member.ends, speed, start_time, stays=True)
+        return TimedPlanning(self._static, traffic, member.ends, rules, self._random)
+
+    def _in_the_way(self, robot: int, path: Floats | None, most: int) -> list[int]:
+        """The first robots with paths that one would meet on a path, or at its end later on."""
+        assert path is not None
+        pathless = [i for i, other in enumerate(self._trial) if other is None]
+        traffic = self._without([robot, *pathless]).without(range(self._first_owner))
+        path = staying(path)
+        radius = self._static.radius - self._static.margin / 2
+        found: list[int] = []
+        while len(found) < most:
+            met = traffic.first_touch(path[:, 3], path[:, :3], radius, self._static.margin / 16)
+            if met is None:
+                break
+            found.append(met.obstacle - self._first_owner)
+            traffic = traffic.without([met.obstacle])
+        return found
+
+    def _traffic_for(self, robot: int) -> Job[Traffic]:
+        before = self._indexed
+        traffic = self._without([robot])
+        yield _LEG_WORK * len(traffic.legs.rows) * (self._indexed is not before)
+        return traffic
+
+    def _without(self, robots: Iterable[int]) -> Traffic:
+        """The obstacles and the other robots. One that is waiting holds its start for a moment."""
+        robots = set(robots)
+        if self._indexed is None or not self._still_holds(robots):
+            self._indexed = list(self._trial), set(self._waiting), self._index()
+        return self._indexed[2].without([self._first_owner + robot for robot in robots])
+
+    def _still_holds(self, ignored: set[int]) -> bool:
+        """Whether the last index has the present plans of all robots but some."""
+        assert self._indexed is not None
+        paths, waiting, _ = self._indexed
+        changed = {i for i, path in enumerate(paths) if path is not self._trial[i]}
+        return changed | (waiting ^ self._waiting) <= ignored
+
+    def _index(self) -> Traffic:
+        ball = len(self._shapes.primitives) - 1
+        moment = 2 * self._static.radius / self._rules.speed
+        paths = []
+        tracks = []
+        for robot, path in enumerate(self._trial):
+            is_waiting = robot in self._waiting
+            if path is None:
+                path = self._standing(robot)
+            if is_waiting and path[0, 3] + moment > path[0, 3]:
+                path = np.concatenate([path, path])
+                path[1, 3] += moment
+            paths.append(path)
+            tracks.append((len(path), not is_waiting, ball, ball + 1, self._first_owner + robot))
+        rows = np.concatenate(paths)
+        legs = track_legs(rows[:, 3].copy(), rows, np.array(tracks, np.int64))
+        legs = np.concatenate([self._obstacles.legs.rows, legs])
+        return Traffic(legs, self._shapes, self._first_owner + len(paths))
+
+    def _standing(self, robot: int) -> Floats:
+        return np.array([[*self.members[robot].ends[0], self._rules.start_time]])
+
+    def _cost(self, path: Floats | None) -> float:
+        return math.inf if path is None else float(path[-1, 3] - self._rules.start_time)
+
+    def _time_alone(self, robot: int) -> float:
+        return self._cost(self.members[robot].alone)
+
+    def _delay(self, robot: int) -> float:
+        """How much later than alone a robot arrives; 0 if it is stuck."""
+        path = self.paths[robot]
+        least = max(self._time_alone(robot), self.members[robot].bound)
+        is_late = path is not None and self._cost(path) > least * (1 + _ON_TIME)
+        return self._cost(path) - self._time_alone(robot) if is_late else 0.0
+
+    def _rank(self, paths: list[Floats | None]) -> tuple[int, float]:
+        """The number of robots that are stuck, and the others' sum of arrival times."""
+        costs = [self._cost(path) for path in paths if path is not None]
+        return len(paths) - len(costs), sum(costs)
+
+    def _offer(self) -> None:
+        stuck, cost = self._rank(self.paths)
+        if not stuck and cost < self.best.cost:
+            self.best.offer(np.array([self._cost(path) for path in self.paths]), cost)

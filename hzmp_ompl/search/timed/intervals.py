@@ -1,0 +1,313 @@
+"""The earliest arrival over some samples: A* on safe intervals (Phillips and Likhachev).
+
+A ball waits at a sample, and then goes straight to another at full speed. A *visit* is the earliest
+arrival at a sample within one interval in which it can stand there. Times are never rounded to
+steps: a move that is blocked goes back into the queue, for the moment at which its blocker lets it
+pass. So a move is checked only when it is the most promising one.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hzmp_ompl.arrays import Floats, Ints
+from hzmp_ompl.compiled import kernel, lean
+from hzmp_ompl.heap import Heap, pop, push
+from hzmp_ompl.jobs import SLICE
+from hzmp_ompl.scene.index.vectors import Vector, minus, norm, put_vector, scaled, vector_at
+from hzmp_ompl.search.timed.legs import FOREVER, Legs, Sweep, blocked_until, touch
+from hzmp_ompl.search.timed.samples import OFF_GUIDE, Room, Samples, is_clear
+
+# The columns of a visit. It is left by `UNTIL` at the latest, and `DEPARTURE` is from its parent.
+SAMPLE, PARENT, DEPARTURE, ARRIVAL, UNTIL, TOLLS, VISIT_WIDTH = range(7)
+# The rows of what is known of each sample.
+TIME_LEFT, SETTLED, CLOSED_UNTIL, KNOWN_ROWS = range(4)
+UNFINISHED, NO_PATH = -2, -1
+
+_RANKS = 5  # a move may pass over one waypoint of the guide, and the segments beside it
+_UNKNOWN, _CLEAR, _BLOCKED = range(3)
+_ROUNDING = 2.3e-16  # of a time: one unit in its last place, or a little more
+_ROUGHNESS = 0.01  # of the toll: how much longer than needed a wait may be
+_QUEUE_WORK = 40
+_TOUCH_WORK = 500
+_AT_REST = 0.0, 0.0, 0.0
+
+
+class Rules(NamedTuple):
+    """What a ball may do. Costs are times since `start_time`.
+
+    Attributes:
+        radius, tolerance: As in `Sweep`.
+        stays: Whether it must be able to stand at its goal for ever.
+        toll: What a move counts for beyond its time, so that no waypoint is there for nothing.
+        cutoff: Only arrivals that cost less are sought.
+    """
+
+    speed: float
+    start_time: float
+    radius: float
+    tolerance: float
+    stays: bool
+    toll: float = 0.0
+    cutoff: float = math.inf
+
+
+class Frontier(NamedTuple):
+    """A search in progress. An item of the heap is a visit times the samples' count, plus a sample.
+
+    Attributes:
+        known: For each sample: the time to the goal without moving obstacles, whether that is
+            final, and until when it is of no use to arrive there.
+        sight: For each pair of samples, whether the way between them is free of static obstacles.
+        count: That of the visits.
+    """
+
+    heap: Heap
+    visits: Floats
+    known: Floats
+    sight: NDArray[np.int8]
+    count: Ints
+
+
+@kernel
+def advance(room: Room, legs: Legs, samples: Samples, rules: Rules, frontier: Frontier) -> int:
+    """Work for a slice. Returns the visit that ends the best path, `UNFINISHED` or `NO_PATH`."""
+    heap = frontier.heap
+    work = room.probe.work
+    if not frontier.count[0]:
+        if not _measure_time_left(room, samples, rules, frontier):
+            return UNFINISHED
+        _visit(room, legs, samples, rules, frontier, 0, -1, rules.start_time, rules.start_time)
+    goal = len(samples.points) - 1
+    while heap.size[0] and frontier.count[0] < len(frontier.visits):
+        if work[0] > SLICE:
+            return UNFINISHED
+        key = heap.keys[0]
+        if _try_move(room, legs, samples, rules, frontier, key, pop(heap)):
+            last = frontier.count[0] - 1
+            may_end = not rules.stays or frontier.visits[last, UNTIL] >= FOREVER
+            if frontier.visits[last, SAMPLE] == goal and may_end:
+                return last
+    return NO_PATH
+
+
+@lean
+def _measure_time_left(room: Room, samples: Samples, rules: Rules, frontier: Frontier) -> bool:
+    """Dijkstra's search from the goal, in the static world. Returns whether it has ended."""
+    known = frontier.known
+    points = samples.points
+    if not known[SETTLED, len(points) - 1]:
+        for i in range(len(points)):
+            known[TIME_LEFT, i] = math.inf if i < len(points) - 1 else 0.0
+            known[CLOSED_UNTIL, i] = -math.inf
+    while room.probe.work[0] < SLICE:
+        nearest = -1
+        least = math.inf
+        for i in range(len(points)):
+            if known[TIME_LEFT, i] < least and not known[SETTLED, i]:
+                nearest = i
+                least = known[TIME_LEFT, i]
+        if nearest < 0:
+            return True
+        known[SETTLED, nearest] = 1.0
+        room.probe.work[0] += 3 * len(points)
+        for i in range(len(points)):
+            if known[SETTLED, i] or abs(samples.ranks[i] - samples.ranks[nearest]) > _RANKS:
+                continue
+            left = least + _duration(points, i, nearest, rules)
+            if left >= known[TIME_LEFT, i] or left + _duration(points, 0, i, rules) >= rules.cutoff:
+                continue
+            if _sees(room, samples, frontier, i, nearest):
+                known[TIME_LEFT, i] = left
+    return False
+
+
+@lean
+def _try_move(
+    room: Room,
+    legs: Legs,
+    samples: Samples,
+    rules: Rules,
+    frontier: Frontier,
+    key: float,
+    item: int,
+) -> bool:
+    """Make a queued move, and tell whether it was free; or queue it again for a later time."""
+    visits = frontier.visits
+    points = samples.points
+    visit, target = divmod(item, len(points))
+    source = int(visits[visit, SAMPLE])
+    duration = _duration(points, source, target, rules)
+    rest = duration + frontier.known[TIME_LEFT, target]
+    tolls = visits[visit, TOLLS] + rules.toll
+    departure = rules.start_time + (key - tolls - rest)
+    moment = _moment(rules, abs(rules.start_time) + key)
+    if departure < visits[visit, ARRIVAL] + moment / 2:
+        departure = visits[visit, ARRIVAL]
+    arrival = _after(departure, duration)
+    room.probe.work[0] += 2 * _QUEUE_WORK
+    later = frontier.known[CLOSED_UNTIL, target] - duration
+    if departure > later:
+        if not _sees(room, samples, frontier, source, target):
+            return False
+        start = vector_at(points, source, 0)
+        pace = 1 / (arrival - departure) if duration > 0 else 0.0
+        velocity = scaled(minus(vector_at(points, target, 0), start), pace)
+        move = Sweep(start, velocity, departure, arrival - departure, rules.radius, rules.tolerance)
+        blocker = touch(legs, move, False)[1]
+        room.probe.work[0] += 2 * _TOUCH_WORK
+        if blocker < 0:
+            _visit(room, legs, samples, rules, frontier, target, visit, departure, arrival)
+            return True
+        later = _passes_after(legs, blocker, move, rules)
+    later += moment
+    cost = later - rules.start_time + rest
+    if later + moment < min(visits[visit, UNTIL], FOREVER / 2) and cost < rules.cutoff:
+        push(frontier.heap, cost + tolls, item)
+    return False
+
+
+@lean
+def _visit(
+    room: Room,
+    legs: Legs,
+    samples: Samples,
+    rules: Rules,
+    frontier: Frontier,
+    sample: int,
+    parent: int,
+    departure: float,
+    arrival: float,
+) -> None:
+    """Record an arrival, find how long the ball can stand there, and queue the moves onward."""
+    visits = frontier.visits
+    known = frontier.known
+    points = samples.points
+    spent = arrival - rules.start_time
+    horizon = FOREVER if rules.stays and sample == len(points) - 1 else rules.cutoff - spent
+    place = vector_at(points, sample, 0)
+    wait = Sweep(place, _AT_REST, arrival, min(horizon, FOREVER), rules.radius, rules.tolerance)
+    elapsed, blocker = touch(legs, wait, True)
+    until = min(arrival + elapsed, FOREVER)
+    known[CLOSED_UNTIL, sample] = until
+    if blocker >= 0:
+        instant = Sweep(place, _AT_REST, until, 0.0, rules.radius, rules.tolerance)
+        known[CLOSED_UNTIL, sample] = _passes_after(legs, blocker, instant, rules)
+    visit = frontier.count[0]
+    frontier.count[0] += 1
+    tolls = visits[parent, TOLLS] + rules.toll if parent >= 0 else 0.0
+    visits[visit, SAMPLE] = sample
+    visits[visit, PARENT] = parent
+    visits[visit, DEPARTURE] = departure
+    visits[visit, ARRIVAL] = arrival
+    visits[visit, UNTIL] = until
+    visits[visit, TOLLS] = tolls
+    room.probe.work[0] += 2 * _TOUCH_WORK + 2 * len(points)
+    for i in range(len(points)):
+        if abs(samples.ranks[i] - samples.ranks[sample]) > _RANKS or i == sample:
+            continue
+        duration = _duration(points, sample, i, rules)
+        cost = spent + duration + known[TIME_LEFT, i]
+        is_open = until + duration > known[CLOSED_UNTIL, i] and known[CLOSED_UNTIL, i] < FOREVER
+        has_room = frontier.heap.size[0] + 1 < len(frontier.heap.keys)
+        if cost < rules.cutoff and is_open and has_room and frontier.sight[sample, i] != _BLOCKED:
+            push(frontier.heap, cost + tolls + rules.toll, visit * len(points) + i)
+            room.probe.work[0] += _QUEUE_WORK
+
+
+@lean
+def _passes_after(legs: Legs, blocker: int, move: Sweep, rules: Rules) -> float:
+    """The departure after which a move keeps clear of a leg, by more than `touch` asks."""
+    radius = rules.radius + 2 * rules.tolerance
+    tolerance = max(rules.tolerance, _ROUGHNESS * rules.toll * rules.speed)
+    wider = Sweep(move.start, move.velocity, move.departure, move.duration, radius, tolerance)
+    return blocked_until(legs, blocker, wider)
+
+
+@lean
+def _sees(room: Room, samples: Samples, frontier: Frontier, i: int, j: int) -> bool:
+    """Whether two samples are joined. Those on one segment of the guide are known to be."""
+    if frontier.sight[i, j] == _UNKNOWN:
+        first = min(samples.places[i], samples.places[j])
+        last = max(samples.places[i], samples.places[j])
+        clear = first != OFF_GUIDE and last <= math.floor(first) + 1
+        if not clear:
+            a = vector_at(samples.points, i, 0)
+            clear = is_clear(room, a, vector_at(samples.points, j, 0), False)
+        frontier.sight[i, j] = frontier.sight[j, i] = _CLEAR if clear else _BLOCKED
+    return bool(frontier.sight[i, j] == _CLEAR)
+
+
+@lean
+def _duration(points: Floats, i: int, j: int, rules: Rules) -> float:
+    return norm(minus(vector_at(points, j, 0), vector_at(points, i, 0))) / rules.speed
+
+
+@lean
+def _after(time: float, duration: float) -> float:
+    """A later time, rounded up so that the speed limit holds of the very numbers."""
+    later = time + duration
+    return later if later - time >= duration else later + abs(later) * _ROUNDING
+
+
+@lean
+def _moment(rules: Rules, largest: float) -> float:
+    """A time too short to matter, which is well above the rounding of times up to `largest`."""
+    return 16 * max(rules.tolerance / rules.speed, _ROUNDING * largest)
+
+
+@kernel
+def path_to(visits: Floats, points: Floats, visit: int) -> Floats:
+    """The rows (x, y, z, t) from the start to a visit. Their times rise."""
+    path = np.empty((2 * visit + 1, 4))  # a visit's number is at least that of its ancestors
+    row = len(path)
+    leaving = math.inf
+    while visit >= 0:
+        point = vector_at(points, int(visits[visit, SAMPLE]), 0)
+        for time in (leaving, visits[visit, ARRIVAL]):
+            if time < (path[row, 3] if row < len(path) else math.inf):
+                row -= 1
+                put_vector(path, row, 0, point)
+                path[row, 3] = time
+        leaving = visits[visit, DEPARTURE]
+        visit = int(visits[visit, PARENT])
+    return path[row:].copy()
+
+
+@kernel
+def at_full_speed(points: Floats, rules: Rules) -> Floats:
+    """The rows (x, y, z, t) of a ball that follows some points without waiting."""
+    path = np.empty((len(points), 4))
+    count = 0
+    time = rules.start_time
+    for i in range(len(points)):
+        duration = _duration(points, max(i - 1, 0), i, rules)
+        if duration > 0 or not count:
+            time = _after(time, duration)
+            put_vector(path, count, 0, vector_at(points, i, 0))
+            path[count, 3] = time
+            count += 1
+    return path[:count]
+
+
+@kernel
+def taken_until(legs: Legs, goal: Vector, time: float, radius: float, rules: Rules) -> float:
+    """A ball of some radius that cannot be at a goal before `time` cannot arrive before this one.
+
+    It is a proof, since the tolerance is taken off the radius. It is `FOREVER` if there is none.
+    """
+    duration = FOREVER if rules.stays else 0.0
+    tolerance = rules.tolerance
+    while time < FOREVER:
+        inside = Sweep(goal, _AT_REST, time, duration, radius - 5 * tolerance, tolerance)
+        blocker = touch(legs, inside, False)[1]
+        if blocker < 0:
+            break
+        instant = Sweep(goal, _AT_REST, time, 0.0, radius - 2 * tolerance, tolerance)
+        later = blocked_until(legs, blocker, instant)
+        if later <= time:
+            break
+        time = later + abs(later) * _ROUNDING
+    return min(time, FOREVER)

@@ -1,0 +1,199 @@
+"""One query among moving obstacles, and the round of search that all its finders are made of.
+
+A timed path has the rows (x, y, z, t), and its cost is the time that it takes.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.heap import new_heap
+from hzmp_ompl.jobs import SLICE, Job
+from hzmp_ompl.search.base import Search, path_length
+from hzmp_ompl.search.timed import intervals
+from hzmp_ompl.search.timed.intervals import Frontier, Rules
+from hzmp_ompl.search.timed.legs import FOREVER
+from hzmp_ompl.search.timed.samples import Room, coarsened, scatter
+from hzmp_ompl.search.timed.traffic import Traffic, lifted, staying
+from hzmp_ompl.worlds.world import World
+
+TOLERANCE = 1e-4
+"""Of the cost: by default, no waypoints are added for a smaller gain."""
+
+_TOLL = 4e-3  # of a round's spread, as a length; a coarse round so keeps some three to a corner
+_LEAST_TOLL = 1 / 32  # of the tolerance, which a path of some tens of waypoints then keeps
+_LEAST_PER_WAYPOINT = 2
+_MOST_MOVES = 1 << 20  # in the queue; memory that is not used costs nothing
+_MOST_VISITS = 1 << 15
+_CALL_WORK = 20_000  # of getting into a kernel and out
+_TOUCH_TOLERANCE = 1 / 16  # margins
+_TOUCHING = -1 / 4  # margins: the clearance of a ball that has to begin or end in contact
+
+
+class StaticMap(NamedTuple):
+    """The scene without its moving obstacles. It serves one thread.
+
+    Attributes:
+        world: Checks segments, in coordinates that begin at `origin`.
+        search: Gives the search for the shortest path from a start to one of some goals.
+        is_exact: Whether that search soon ends, with the optimum.
+        radius, margin: Those of the scene.
+    """
+
+    world: World
+    origin: Floats
+    search: Callable[[Floats, Floats], Search]
+    is_exact: bool
+    radius: float
+    margin: float
+
+    @property
+    def step_work(self) -> int:
+        """About the work of a step of its search. In the plane, one step mostly ends it early."""
+        return SLICE // 2 if self.is_exact else SLICE
+
+    def room(self) -> Room:
+        metric = self.world.metric
+        inset = np.minimum(self.margin, (metric.high - metric.low) / 2)
+        corners = np.array([0 * inset, metric.low + inset, metric.high - inset]) + self.origin
+        return Room(self.world.probe, *map(tuple, lifted(corners).tolist()))
+
+
+class Effort(NamedTuple):
+    """How a round samples: about how far off its guide, and about how many points in all."""
+
+    spread: float
+    count: int
+
+
+class Workspace:
+    """The memory of one round at a time."""
+
+    def __init__(self) -> None:
+        self._heap = new_heap(_MOST_MOVES)
+        self._visits = np.empty((_MOST_VISITS, intervals.VISIT_WIDTH))
+
+    def frontier(self, samples: int) -> Frontier:
+        self._heap.size[0] = 0
+        known = np.zeros((intervals.KNOWN_ROWS, samples))
+        sight = np.zeros((samples, samples), np.int8)
+        return Frontier(self._heap, self._visits, known, sight, np.zeros(1, np.int64))
+
+
+class TimedPlanning:
+    """The way of a ball from a start to one of some goals, all with three coordinates.
+
+    Attributes:
+        width: That of a typical obstacle, grown by the ball: the size of a swerve.
+        tolerance: The fraction of the cost below which no gain is sought.
+    """
+
+    def __init__(
+        self,
+        static: StaticMap,
+        traffic: Traffic,
+        ends: Floats,
+        rules: Rules,
+        seed: "int | np.random.Generator",
+    ) -> None:
+        self.static = static
+        self.room = static.room()
+        self.traffic = traffic
+        self.start = ends[0]
+        self.goals = ends[1:]
+        self.rules = rules
+        self._seed = seed
+        self.tolerance = TOLERANCE
+        self.diagonal = math.dist(self.room.low, self.room.high) + static.margin
+        width = traffic.typical_width + 2 * static.radius
+        self.width = min(max(width, TOLERANCE * self.diagonal), self.diagonal)
+
+    @functools.cached_property
+    def random(self) -> np.random.Generator:
+        """Made on first use, which a path that nothing hinders never comes to."""
+        return np.random.default_rng(self._seed)
+
+    def cost(self, path: Floats | None) -> float:
+        return math.inf if path is None else float(path[-1, 3] - self.rules.start_time)
+
+    def unhindered(self, guide: Floats) -> Floats | None:
+        """A guide as a timed path at full speed, if that touches nothing."""
+        rules = self.rules
+        path = intervals.at_full_speed(guide, rules)
+        tried = staying(path) if rules.stays else path
+        found = self.traffic.first_touch(tried[:, 3], tried[:, :3], rules.radius, rules.tolerance)
+        return None if found else path
+
+    def bound(self, length: float) -> float:
+        """No path costs less, if none is shorter than `length`. It waits for a goal to be free."""
+        rules = self.rules
+        least = length / rules.speed
+        earliest = rules.start_time + least
+        arrival = min(
+            intervals.taken_until(self.traffic.legs, goal, earliest, self.static.radius, rules)
+            for goal in map(tuple, self.goals.tolist())
+        )
+        if arrival >= FOREVER:
+            return math.inf
+        return max(least, arrival - rules.start_time) if arrival > earliest else least
+
+    def round(
+        self, workspace: Workspace, path: Floats, effort: Effort, cutoff: float
+    ) -> Job[Floats | None]:
+        """Return the earliest arrival over samples about a path, if it costs less than `cutoff`.
+
+        The path may have times or not, and need only be free of the static obstacles.
+        """
+        room = self.room
+        work = room.probe.work
+        work[0] = 2 * _CALL_WORK
+        length = path_length(path[:, :3])
+        toll = max(_TOLL * effort.spread, _LEAST_TOLL * self.tolerance * length)
+        guide = coarsened(room, path, toll)
+        between = min(effort.count / 2, 2 * length / effort.spread + effort.count / 8)
+        between *= 1.0 if effort.spread > self.width / 8 else 1 / 4
+        per_waypoint = max(int((effort.count - between) / len(guide)), _LEAST_PER_WAYPOINT)
+        spacing = (length + self.static.margin) / between
+        seed = int(self.random.integers(1 << 62))
+        samples = scatter(room, guide, effort.spread, per_waypoint, spacing, seed)
+        rules = self.rules._replace(toll=toll / self.rules.speed, cutoff=float(cutoff))
+        frontier = workspace.frontier(len(samples.points))
+        last = intervals.UNFINISHED
+        while last == intervals.UNFINISHED:
+            last = intervals.advance(room, self.traffic.legs, samples, rules, frontier)
+            yield int(work[0])
+            work[0] = _CALL_WORK
+        if last == intervals.NO_PATH:
+            return None
+        return intervals.path_to(frontier.visits, samples.points, last)
+
+
+def rules_of(
+    static: StaticMap,
+    traffic: Traffic,
+    ends: Floats,
+    speed: float,
+    start_time: float,
+    clearance: float = 0.0,
+    stays: bool = False,
+) -> Rules:
+    """Rules that keep a `clearance` and the margin from obstacles, or as much as the ends allow."""
+    margin = static.margin
+    tolerance = _TOUCH_TOLERANCE * margin
+    moments = [(start_time, ends[:1]), *((FOREVER / 2, goal[None]) for goal in ends[1:])]
+
+    def is_touched(time: float, point: Floats, gap: float) -> bool:
+        return bool(traffic.first_touch(np.array([time]), point, static.radius + gap, tolerance))
+
+    gap = clearance + margin
+    for time, point in moments:
+        if is_touched(time, point, gap + margin) and not is_touched(time, point, -margin / 2):
+            while gap > margin and is_touched(time, point, gap + margin):
+                gap = max(gap / 2, margin)
+            if is_touched(time, point, gap + margin):
+                gap = _TOUCHING * margin
+    return Rules(speed, start_time, max(static.radius + gap, 0.0), tolerance, stays)
