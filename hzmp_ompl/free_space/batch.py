@@ -50,7 +50,7 @@ def answers(
     }
     together = (
         hasattr(free_space._model, "solve_many")
-        and not derived
+        and not (derived or free_space.scene.moving)
         and free_space.scene.projection is None
         and firsts.shape[1] == free_space.scene.dimension  # else `plan` says what is wrong
         and all(name in usual and usual[name] == value for name, value in search.items())

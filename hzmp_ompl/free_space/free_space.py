@@ -27,6 +27,7 @@ from hzmp_ompl.free_space.paths import PathSpace
 from hzmp_ompl.free_space.point import PointMover
 from hzmp_ompl.free_space.result import PlanResult, Run
 from hzmp_ompl.free_space.task import SHORTEST, Task, constraints_of
+from hzmp_ompl.free_space.timing import timing_of
 from hzmp_ompl.free_space.variants import prepare_variant
 from hzmp_ompl.scene import Polytope, Scene, Shape
 from hzmp_ompl.search.base import Query, Search
@@ -133,6 +134,9 @@ class FreeSpace:
         tolerance: float | None = None,
         converged_after: float | None = None,
         keep: Any = None,
+        max_speed: float | None = None,
+        moving: Any = None,
+        start_time: float | None = None,
         **options: int,
     ) -> PlanResult:
         """The shortest path from `start` to `goal`, which default to the scene's own.
@@ -145,6 +149,8 @@ class FreeSpace:
         `variant="paper"` runs the paper's algorithm as written, and takes `options`.
 
         `keep` is an `Upright` or a `Within`, or a list of them, for a robot's whole path.
+        With `max_speed`, a point's path has times and arrives as early as it can, from
+        `start_time` on, among the `moving` obstacles or else the scene's own.
         Joints that are not planned stay where a start's mapping or named state has them.
 
         Raises `InputError` for a malformed argument; a blocked start or goal is a status. A
@@ -161,7 +167,8 @@ class FreeSpace:
             tolerance = as_length(tolerance, "tolerance", positive=True)
         if variant != "default" or options:
             prepare_variant(variant, options)
-        own = self._for_query(Task(constraints_of(keep)), start, goal)
+        timing = self._task.timing or timing_of(self.scene, max_speed, moving, start_time)
+        own = self._for_query(Task(constraints_of(keep), None, timing), start, goal)
         began = time.perf_counter()
         search = own._mover.begin(ends, as_count(seed, "seed"), variant, options)
         if tolerance is not None:
@@ -333,6 +340,40 @@ class FreeSpace:
 
         found = answers(self, starts, goals, time_limit, workers=workers, **search)
         return [result for result, _ in found]
+
+    def plan_fleet(
+        self,
+        starts: ArrayLike,
+        goals: ArrayLike,
+        time_limit: float = 1.0,
+        *,
+        max_speed: float = 1.0,
+        moving: Any = None,
+        start_time: float | None = None,
+        seed: int = 0,
+        iterations: int | None = None,
+        converged_after: float | None = None,
+    ) -> list[PlanResult]:
+        """A timed path for each row of `starts`, such that no two robots ever touch.
+
+        Each has the scene's radius, and stays at its goal. The sum of the arrival times is made
+        low, for as long as `time_limit` allows. Robots that are stuck get no path, and say why.
+        """
+        from hzmp_ompl.free_space.fleet import plan_fleet
+
+        if not isinstance(self._mover, PointMover) or self._checker is not None:
+            raise InputError("a fleet is of points with a radius, in a scene of known shapes")
+        return plan_fleet(
+            self._mover,
+            starts,
+            goals,
+            time_limit,
+            timing_of(self.scene, max_speed, moving, start_time),
+            seed=seed,
+            iterations=iterations,
+            converged_after=converged_after,
+            build_time=self.build_time,
+        )
 
     def prepare(
         self,

@@ -1,6 +1,6 @@
 """Choosing the mover that suits a robot, and a task. Kernels load only with their movers."""
 
-from typing import Any
+from typing import Any, cast
 
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space.models import Mover
@@ -22,10 +22,14 @@ def mover_for(mover: Mover, task: Task) -> Mover:
             "max_speed and moving obstacles are for a point with a radius; "
             "a robot's path gets its times from trajectory"
         )
+    own: Any = mover
     if task.keep or task.resting:
-        model: Any = mover
-        mover = model.for_task(task)
-    return mover
+        own = own.for_task(task)
+    if task.timing is not None:
+        from hzmp_ompl.free_space.timed import TimedMover
+
+        own = TimedMover(own, task.timing)
+    return cast(Mover, own)
 
 
 def resting_for(mover: Any, start: Any, goal: Any) -> tuple[Any, ...]:
