@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from hzmp_ompl.robot.poses import pose
 _COMMENT = re.compile(rb"<!--.*?(?:-->|\Z)", re.DOTALL)
 _MJCF = re.compile(rb"[^<\w]*(?:<[?!][^<>]*>\s*)*<mujoco[\s>/]")
 _HEAD = 1 << 20  # bytes, within which the top element begins
+_NOT_UTF8 = "MuJoCo reads only UTF-8; save the file in that encoding"
 _STAND_IN_RADIUS = 0.01  # metres; any would do
 _LONGEST_CAUSE = 300  # letters of MuJoCo's message
 
@@ -25,11 +27,7 @@ def is_mjcf(path: FilePath) -> bool:
     """Whether the top element of a file is <mujoco>. A URDF may have one further down."""
     if not isinstance(path, str | os.PathLike) or not os.path.isfile(path):
         return False  # a pipe can be read only once
-    try:
-        with open(path, "rb") as file:
-            text = file.read(_HEAD).replace(b"\0", b"")  # the zeros are UTF-16's
-    except OSError:
-        return False
+    text = _head(path).replace(b"\0", b"")  # the zeros are UTF-16's
     return bool(_MJCF.match(_COMMENT.sub(b"", text)))
 
 
@@ -38,6 +36,7 @@ class Model:
 
     Attributes:
         mujoco: The library.
+        name: The model's, or else the file's.
         arrays, state: Its `MjModel`, and the `MjData` of that pose.
         bodies, joints, sites: Their names. What has none is called by its number.
         colliding: The geoms that can touch anything; the rest are only to be seen.
@@ -48,6 +47,7 @@ class Model:
         with naming(path):
             self.mujoco = import_extra("mujoco", "mujoco", "an MJCF file")
             self.arrays = arrays = _compiled(self.mujoco, path)
+            self.name = _name(arrays, path)
         self.state = self.mujoco.MjData(arrays)
         self.mujoco.mj_kinematics(arrays, self.state)
         self.bodies = [arrays.body(k).name or f"body {k}" for k in range(arrays.nbody)]
@@ -154,9 +154,27 @@ def pose_of(position: Floats, quaternion: Floats) -> Floats:
     return pose(position, np.roll(quaternion, -1))
 
 
+def _head(path: FilePath) -> bytes:
+    """The beginning of a file. If it cannot be read, the reader that is tried next says why."""
+    try:
+        with open(path, "rb") as file:
+            return file.read(_HEAD)
+    except OSError:
+        return b""
+
+
 def _word(enumeration: Any, code: int) -> str:
     """One of MuJoCo's constants as MJCF spells it: mjJNT_HINGE is "hinge"."""
     return str(enumeration(int(code)).name).partition("_")[2].lower()
+
+
+def _name(arrays: Any, path: FilePath) -> str:
+    """The model's own name comes first among all names, each of which ends in a zero."""
+    try:
+        name = bytes(arrays.names).decode().partition("\0")[0]
+    except UnicodeDecodeError:
+        raise InputError(_NOT_UTF8) from None
+    return Path(path).stem if name == "MuJoCo Model" else name
 
 
 def _compiled(mujoco: Any, path: FilePath) -> Any:
@@ -167,6 +185,8 @@ def _compiled(mujoco: Any, path: FilePath) -> Any:
     try:
         return mujoco.MjModel.from_xml_path(file)
     except faults as error:
+        if b"\0" in _head(path):
+            raise InputError(_NOT_UTF8) from None
         cause = " ".join(str(error).split())[:_LONGEST_CAUSE]
         raise InputError(f"MuJoCo cannot read it: {cause}") from None
 

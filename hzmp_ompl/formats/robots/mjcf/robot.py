@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Collection
-from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -61,7 +60,7 @@ def read_robot(model: Model, named: Collection[str]) -> Robot:
     links = [WORLD, *(joint.child for joint in joints)]
     root, tree = ordered_tree(links, joints)
     return Robot(
-        _name(model),
+        model.name,
         root,
         tree,
         {link: shapes.get(link, ()) for link in links},
@@ -94,12 +93,6 @@ def _planar_move(rest: Floats, place: Floats) -> tuple[float, float, float]:
     x, y = (place - rest)[:2, 3].tolist()
     turn = place @ inverse(rest)
     return x, y, math.atan2(turn[1, 0], turn[0, 0])
-
-
-def _name(model: Model) -> str:
-    """The model's own name comes first among its names."""
-    name = bytes(model.arrays.names).partition(b"\0")[0].decode(errors="replace")
-    return Path(model.path).stem if name == "MuJoCo Model" else name
 
 
 def _free_joints(

@@ -12,7 +12,7 @@ from hzmp_ompl.formats.robots.mjcf.contacts import allowed_pairs, bodies_of, obs
 from hzmp_ompl.formats.robots.mjcf.geoms import shape_of
 from hzmp_ompl.formats.robots.mjcf.model import Model, is_mjcf
 from hzmp_ompl.formats.robots.mjcf.robot import keyframes, robot_bodies
-from hzmp_ompl.formats.text import FilePath, naming, warn
+from hzmp_ompl.formats.text import FilePath, naming, read_bytes, warn
 from hzmp_ompl.robot import Robot
 from hzmp_ompl.robot.links import placed_shape
 from hzmp_ompl.robot.poses import inverse, transformed
@@ -25,6 +25,7 @@ _SAME_POSE = 1e-6  # metres, and radians
 def read_mjcf_scene(path: FilePath) -> Scene:
     """The obstacles about the robot that `load_robot` finds in the file, if it has one."""
     if not is_mjcf(path):
+        read_bytes(path)  # says why it cannot be read, if that is the cause
         with naming(path):
             raise InputError("its top element is not <mujoco>, so it is not an MJCF scene")
     model = Model(path)
