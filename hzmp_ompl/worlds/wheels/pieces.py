@@ -103,3 +103,42 @@ def track_cost(drive: Drive, track: Floats, before: float, after: float) -> floa
         cost += cost_of(drive, gear, track[row, LENGTH], track[row, TURN])
         gear = gear_after(gear, track[row, LENGTH])
     return cost + drive.cusp_cost if gear * after < 0 else cost
+
+
+@lean
+def control_count(drive: Drive) -> int:
+    """In how many ways a drive can steer and move."""
+    if drive.turning_radius:
+        return 6 if drive.reverse else 3
+    return 4 if drive.reverse else 3
+
+
+@lean
+def control(drive: Drive, choice: int) -> tuple[float, float]:
+    """One of those, as a line of length 1 or a piece that turns by a radian."""
+    gear = 1.0 if choice < 3 else -1.0
+    if choice % 3 == 0:
+        return gear, 0.0
+    return gear * drive.turning_radius, 1.0 if choice % 3 == 1 else -1.0
+
+
+@lean
+def append_piece(track: Floats, count: int, pose: Pose, length: float, turn: float) -> int:
+    """Add a piece after the first `count`, as a part of the last if it steers alike in its gear.
+
+    Returns how many pieces there then are.
+    """
+    if not (length or turn):
+        return count
+    if count and _agree(track[count - 1, LENGTH], length) and _agree(track[count - 1, TURN], turn):
+        track[count - 1, LENGTH] += length
+        track[count - 1, TURN] += turn
+        return count
+    put_piece(track, count, pose, length, turn)
+    return count + 1
+
+
+@lean
+def _agree(one: float, other: float) -> bool:
+    """Whether two numbers have the same sign, or are both 0."""
+    return one * other > 0 or one == other

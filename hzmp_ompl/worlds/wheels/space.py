@@ -67,9 +67,10 @@ class DriveSpace(NamedTuple):
 
     def track(self, path: Floats) -> Floats:
         """The pieces that join some waypoints; see `pieces.py`."""
-        return self._joined(path)[0]
+        return self.joined(path)[0]
 
-    def _joined(self, path: Floats) -> tuple[Floats, Ints]:
+    def joined(self, path: Floats) -> tuple[Floats, Ints]:
+        """That track, and its row for each waypoint."""
         return _join(self.unpriced, np.array(path, np.float64, order="C"))
 
     def waypoints(self, track: Floats) -> Floats:
@@ -92,7 +93,7 @@ class DriveSpace(NamedTuple):
 
     def segment_lengths(self, path: Floats) -> Floats:
         """The distance from each waypoint to the next."""
-        track, firsts = self._joined(path)
+        track, firsts = self.joined(path)
         return np.diff(self._marks(track)[firsts])
 
     def _marks(self, track: Floats) -> Floats:
@@ -100,7 +101,7 @@ class DriveSpace(NamedTuple):
 
     def at(self, path: Floats, places: Floats) -> Floats:
         """The poses at some places, each a segment's index plus a fraction of its length."""
-        track, firsts = self._joined(path)
+        track, firsts = self.joined(path)
         marks = self._marks(track)
         along = np.interp(places, np.arange(len(path)), marks[firsts])
         return poses_at(track, np.interp(along, marks, np.arange(len(track))))

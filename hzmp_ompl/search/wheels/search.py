@@ -1,0 +1,175 @@
+"""The search on wheels: the free curve, and then routes by Hybrid A*, each of which is shortened."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.jobs import SLICE, Job
+from hzmp_ompl.search.spatial.driver import HEAD_START, AnytimeSearch, Finder, take_turns
+from hzmp_ompl.search.wheels.goals import Target, free_curve
+from hzmp_ompl.search.wheels.planning import Leg, WheelPlanning
+from hzmp_ompl.search.wheels.routes import first_route, other_route, rerouted
+from hzmp_ompl.search.wheels.shortening import shorten
+
+_ENDS = 8  # free poses of a target that are kept, as roots
+_DRAWS = 32  # of poses of a target at a time
+_FIRST_DRAWS = 8  # rounds of those, before a target is left for later
+_MOST_LEGS = 256  # to samples of a goal
+_PROVING_PRICE = 4  # once there is a path, bounds get a fifth of the time
+_PROVING_DELAY = 10 * SLICE  # after a first path, which is nearly taut by then
+_LEG_WORK = 20_000
+
+
+class Guide(Protocol):
+    """What a disc inside the footprint can tell about a leg.
+
+    Attributes:
+        is_ready: Whether `route` needs nothing to be built first.
+    """
+
+    is_ready: bool
+
+    def route(self, leg: Leg) -> Job[None]:
+        """Set the leg's guide, if there is one, and raise its bound."""
+
+    def prove(self, leg: Leg) -> Job[None]:
+        """Raise the leg's bound as far as the discs can."""
+
+
+class WheelSearch(AnytimeSearch):
+    """From any of the planning's starts to any of some targets.
+
+    Args:
+        sample: Gives a further pose of the goal, or None if it has none for now.
+    """
+
+    def __init__(
+        self,
+        planning: WheelPlanning,
+        targets: Sequence[Target],
+        guide: Guide | None = None,
+        sample: Callable[[], Floats | None] | None = None,
+    ) -> None:
+        super().__init__(planning.best, _search(planning, targets, guide, sample))
+        self.planning = planning
+
+    def set_tolerance(self, tolerance: float) -> None:
+        self.planning.tolerance = tolerance
+
+
+def _search(
+    planning: WheelPlanning,
+    targets: Sequence[Target],
+    guide: Guide | None,
+    sample: Callable[[], Floats | None] | None,
+) -> Job[None]:
+    yield from _add_legs(planning, targets)
+    if not planning.legs and sample is None:
+        planning.best.block("goal")
+        return
+    finders = [Finder(_find_routes(planning, guide, sample))]
+    if guide is not None:
+        price = lambda: 1.0 if planning.best.path is None else _PROVING_PRICE  # noqa: E731
+        finders.append(Finder(_prove(planning, guide), HEAD_START, price))
+    yield from take_turns(planning.best, finders)
+
+
+def _add_legs(planning: WheelPlanning, targets: Sequence[Target]) -> Job[None]:
+    """Keep the legs whose targets may have a free pose, and try their free curves."""
+    world = planning.world
+    world.set_level(world.levels - 1)
+    legs = []
+    for leg in planning.new_legs(targets):
+        yield _LEG_WORK
+        pose = np.array([leg.target[:3]])
+        leg.ends = pose[(yield from world.are_free(pose))]
+        if len(leg.ends) or not leg.target.is_pose:
+            legs.append(leg)
+    planning.legs += legs
+    if legs:
+        planning.raise_bound()
+    for leg in legs:
+        if leg.bound >= planning.best.cutoff:
+            break
+        if leg.target.holds(np.array(leg.start)):
+            yield from planning.offer(np.array([[*leg.start, 0.0, 0.0]]), leg.target)
+            continue
+        track, _ = free_curve(planning.drive, leg.start, leg.target)
+        if (yield from world.blocked_place(track)) == math.inf:
+            leg.ends = track[-1:, :3]
+            if (yield from planning.offer(track, leg.target)) and not planning.best.settled:
+                yield from shorten(planning, track, leg.target)
+
+
+def _find_routes(
+    planning: WheelPlanning, guide: Guide | None, sample: Callable[[], Floats | None] | None
+) -> Job[None]:
+    best = planning.best
+    for attempt in itertools.count():
+        if (
+            sample is not None
+            and len(planning.legs) < _MOST_LEGS
+            and (pose := sample()) is not None
+        ):
+            yield from _add_legs(planning, [Target(*pose.tolist())])
+        leg = yield from _next_leg(planning, guide)
+        if leg is None:
+            if sample is None and best.path is not None:
+                return
+            yield SLICE
+            continue
+        if not leg.target.is_pose:
+            yield from _draw_ends(planning, leg)
+        planning.world.set_level(0)
+        target = leg.target
+        if not len(leg.ends):
+            track = None
+        elif best.path is None:
+            track = yield from first_route(planning, leg)
+        elif attempt % 2:
+            track = yield from other_route(planning, leg)
+        else:
+            assert planning.target is not None
+            target = planning.target
+            track = yield from rerouted(planning)
+        if track is None:
+            leg.failures += 1
+        else:
+            yield from shorten(planning, track, target)
+
+
+def _next_leg(planning: WheelPlanning, guide: Guide | None) -> Job[Leg | None]:
+    """Of the legs that may hold a better path, the shortest among those that have failed least."""
+    while True:
+        legs = [leg for leg in planning.legs if leg.bound < planning.best.cutoff]
+        leg = min(legs, key=lambda leg: (leg.failures, leg.bound), default=None)
+        if leg is None or leg.is_guided or guide is None or not guide.is_ready:
+            return leg
+        leg.is_guided = True
+        yield from guide.route(leg)
+        planning.raise_bound()
+
+
+def _draw_ends(planning: WheelPlanning, leg: Leg) -> Job[None]:
+    """Renew the free poses of a target."""
+    for _ in range(_FIRST_DRAWS):
+        poses = leg.target.samples(planning.random, _DRAWS)
+        free = poses[(yield from planning.world.are_free(poses))]
+        leg.ends = np.vstack([free, leg.ends])[:_ENDS]
+        if len(leg.ends):
+            return
+
+
+def _prove(planning: WheelPlanning, guide: Guide) -> Job[None]:
+    """Raise the least of the legs' bounds, until that leg has been proved as far as it can be."""
+    if planning.best.path is not None:
+        yield _PROVING_DELAY
+    proved = set()
+    while planning.legs and (leg := min(planning.legs, key=lambda leg: leg.bound)) not in proved:
+        proved.add(leg)
+        yield from guide.prove(leg)
+        planning.raise_bound()
