@@ -27,6 +27,7 @@ class GrownModel:
     roadmap: Roadmap
     leaf_width: float  # relative, of the leaves that are built in advance
     is_borrowing = False  # whether the roadmap is another robot's, and so only read
+    owner: "GrownModel | None" = None  # tends the roadmap, if this model is for a task of its own
     _mesh: tuple[int, Mesh] | None = None
 
     def world(self) -> World:
@@ -37,6 +38,8 @@ class GrownModel:
 
     def build_roadmap(self, stations: Floats, time_limit: float, workers: int, seed: int) -> None:
         """Grow leaves for queries near some free states; with no rows, for any."""
+        if self.owner is not None:
+            return self.owner.build_roadmap(stations, time_limit, workers, seed)
 
         def new_search(start: Floats, goal: Floats, seed: int) -> Search:
             return self.search_for(start[None], Goal(goal[None], radius=0.0), seed, learns=False)
@@ -67,11 +70,12 @@ class GrownModel:
 
     def forget(self) -> None:
         """Drop the leaves that queries have added."""
-        self.roadmap.forget()
+        if self.owner is None:
+            self.roadmap.forget()
 
     def _learned(self) -> Roadmap:
         """The roadmap as the next query will search it."""
-        world = self.world()
+        world = (self.owner or self).world()
         finish(self.roadmap.learn(world))
         finish(self.roadmap.clean(world))
         return self.roadmap

@@ -54,6 +54,15 @@ class Keeping:
                 return each.breach(self._robot.link_poses(state)[each.link])
         return None
 
+    def nearest(self, states: Floats) -> Floats:
+        """The one of some states that breaks the constraints the least."""
+
+        def excess(state: Floats) -> float:
+            poses = self._robot.link_poses(state)
+            return max(c.region.excess(c.placed(poses[c.link])) for c in self._constraints)
+
+        return np.asarray(min(states, key=excess))
+
 
 def _require_fit(robot: Robot, constraint: Constraint) -> None:
     robot.require_link(constraint.link)

@@ -37,9 +37,7 @@ if TYPE_CHECKING:
     from hzmp_ompl.free_space.keeping import Keeping
 
 _TOLERANCE = 1e-4  # of the cost; the margin that certifying needs costs about as much
-_STATION_BATCHES = (
-    100  # of inverse kinematics, in which a pose that can be reached nearly always is
-)
+_BATCHES = 100  # of inverse kinematics, in which a pose that can be reached nearly always is
 _STATIONS_A_POSE = 2  # its nearest solutions; a query ends at whichever has the shorter path
 
 
@@ -73,10 +71,9 @@ class RobotModel(GrownModel):
 
     def for_task(self, task: Task) -> "RobotModel":
         """It shares the roadmap, which it only reads if it allows other states."""
-        if task.objective is not None or task.timing is not None:
-            raise InputError("a robot plans only for the shortest path")
         model = copy.copy(self)
         model.task = task
+        model.owner = self.owner or self
         model._keeping = None
         if task.resting:
             model.place = RobotWorld(self.scene, self.robot, task.resting)
@@ -150,8 +147,7 @@ class RobotModel(GrownModel):
 
     def _nearest_solutions(self, pose: LinkGoal, near: Floats, name: str) -> Floats:
         kinematics = self.kinematics(pose)
-        batches = kinematics.solutions(near, np.random.default_rng(0))
-        found = np.vstack([near[None][:0], *itertools.islice(batches, _STATION_BATCHES)])
+        found = _some_solutions(kinematics, near)
         if not len(found):
             raise InputError(f"{name}: {kinematics.why_unmet(near)}")
         order = self.place.metric.costs(found, near[None])[:, 0].argsort()
@@ -210,14 +206,27 @@ class RobotModel(GrownModel):
     def why_blocked(self, name: str, ends: tuple[Floats, list[Any]]) -> str:
         end = ends[0] if name == "start" else ends[1][0]
         if isinstance(end, LinkGoal):
-            return self.kinematics(end).why_unmet(ends[0])
+            return self._why_unmet(end, ends[0])
         fault = self.fault(end) or "it is too near to an obstacle to be certified"
         if name == "goal" and len(ends[1]) > 1:
             return f"no goal is free; at the first, {fault}"
         return f"at the {name}, {fault}"
 
+    def _why_unmet(self, goal: LinkGoal, start: Floats) -> str:
+        """If only the constraints are in the way, it tells by how much."""
+        if self._keeping is not None:
+            found = _some_solutions(InverseKinematics(self.place, goal), start)
+            if len(found) and (breach := self._keeping.breach(self._keeping.nearest(found))):
+                return f"where the goal's pose is reached, at best {breach}"
+        return self.kinematics(goal).why_unmet(start)
+
     def nearest_free(self, point: ArrayLike) -> Floats | None:
         return nearest_free(self.place, self.robot.configuration(point, "point"))
+
+
+def _some_solutions(kinematics: InverseKinematics, near: Floats) -> Floats:
+    batches = kinematics.solutions(near, np.random.default_rng(0))
+    return np.vstack([near[None][:0], *itertools.islice(batches, _BATCHES)])
 
 
 def _none_yet() -> None:

@@ -92,7 +92,7 @@ def _contacts(
 
 
 @lean
-def _steer(steering: Reference, starts: Floats, ends: Floats, _: bool, out: Floats) -> None:
+def _steer(steering: Reference, starts: Floats, ends: Floats, certify: bool, out: Floats) -> None:
     """Predict an end by the half-spaces at the start, and correct it by those at the prediction.
 
     That leaves an error of the fourth order in the length, and the edge bulges by the second.

@@ -27,7 +27,7 @@ from hzmp_ompl.scene import Ball, Cuboid, Cylinder, Shape
 
 _KINDS = ("joint", "position", "orientation", "visibility")
 _EULER_ANGLES, _ROTATION_VECTOR = 0, 1  # OrientationConstraint.parameterization
-_FREE_TURN = 3.0  # a tolerance from here up is some file's π
+FREE_TURN = 3.0  # a tolerance from here up is some file's π
 _EULER_SLACK = 0.005  # radians; below this, a tolerance of 0.01 with a free turn would be narrowed
 _NARROWINGS = 0.9 ** np.arange(12)
 _BOX_GRID = np.array(list(itertools.product(np.linspace(-1, 1, 9), repeat=3)))
@@ -38,6 +38,14 @@ class FramedGoal(NamedTuple):
 
     goal: PoseGoal
     frames: tuple[str, str]
+
+
+class Turn(NamedTuple):
+    """An OrientationConstraint. Its tolerances bound Euler angles, or else a rotation vector."""
+
+    quaternion: Floats
+    tolerances: Floats
+    is_euler: bool
 
 
 def is_empty(constraints: Message) -> bool:
@@ -89,15 +97,20 @@ def _inner_radius(region: Shape) -> float:
     return float(min(region.radius, getattr(region, "length", math.inf) / 2))
 
 
-def _orientation(message: Message) -> tuple[Floats, Floats]:
-    """The quaternion, and tolerances as `PoseGoal` has them that keep those of the message."""
+def read_turn(message: Message) -> Turn:
     turn = coordinates(message.get("orientation", UNTURNED), "orientation", "xyzw")
     angles = np.abs([scalar(message, f"absolute_{axis}_axis_tolerance", 0.0) for axis in "xyz"])
     kind = scalar(message, "parameterization", _EULER_ANGLES)
-    if kind == _EULER_ANGLES:
-        return turn, _within_euler_angles(angles)
-    if kind != _ROTATION_VECTOR:
+    if kind not in (_EULER_ANGLES, _ROTATION_VECTOR):
         raise InputError(f"parameterization must be 0 or 1, not {kind:g}")
+    return Turn(turn, angles, kind == _EULER_ANGLES)
+
+
+def _orientation(message: Message) -> tuple[Floats, Floats]:
+    """The quaternion, and tolerances as `PoseGoal` has them that keep those of the message."""
+    turn, angles, is_euler = read_turn(message)
+    if is_euler:
+        return turn, _within_euler_angles(angles)
     # These bound the error along the axes of the header's frame, and ours along the goal's.
     cosines = np.abs(pose(quaternion=turn)[:3, :3])
     are_aligned = np.allclose(cosines, cosines.round(), atol=1e-3)
@@ -110,7 +123,7 @@ def _within_euler_angles(angles: Floats) -> Floats:
     The two agree for small turns. Otherwise the bounds are narrowed until a grid over their box
     passes: first those of the axes that are not free, and then all.
     """
-    is_free = angles >= _FREE_TURN
+    is_free = angles >= FREE_TURN
     candidates = [np.where(is_free, angles, factor * angles) for factor in _NARROWINGS]
     candidates += [factor * np.minimum(angles, math.pi) for factor in _NARROWINGS]
     for bounds in candidates:

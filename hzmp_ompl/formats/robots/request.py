@@ -21,10 +21,17 @@ from hzmp_ompl.formats.robots.messages import (
     word,
 )
 from hzmp_ompl.formats.robots.moveit import PlanningScene, require_arm
+from hzmp_ompl.formats.robots.path_constraints import (
+    PathConstraints,
+    narrowed,
+    read_path_constraints,
+)
 from hzmp_ompl.formats.robots.states import SAME_VALUE, RobotState, read_state
 from hzmp_ompl.formats.text import FilePath, naming, warn
 from hzmp_ompl.robot import PoseGoal, Robot
+from hzmp_ompl.robot.constraints import Constraint
 from hzmp_ompl.robot.kinematics import Joint
+from hzmp_ompl.robot.limits import scaled
 from hzmp_ompl.robot.poses import pose, quaternion_of, transformed
 from hzmp_ompl.scene.fields import numbers
 
@@ -39,6 +46,7 @@ class Request:
     Attributes:
         state: Its start state, over that of `scene`, which may be an empty one.
         speed_factor, acceleration_factor: The fraction of the robot's limits that a motion may use.
+        stated_factors: Those two as the request states them; None leaves the robot's own.
     """
 
     path: FilePath
@@ -49,6 +57,8 @@ class Request:
     speed_factor: float
     acceleration_factor: float
     scene: PlanningScene
+    stated_factors: tuple[float | None, float | None] = (None, None)
+    path_constraints: PathConstraints = dataclasses.field(default_factory=PathConstraints)
 
     @property
     def start(self) -> Mapping[str, float]:
@@ -59,8 +69,26 @@ class Request:
         """The robot as the start state has it, the start, and the goals.
 
         Joints that are not planned are locked at their start values, if not locked already.
+        A request that constrains a link along the path needs `constrained` instead.
+        """
+        posed, start, goals, keep = self.constrained(robot)
+        if keep:
+            raise InputError(
+                f"{self.path}: it has path_constraints, which a path cannot keep unless they are "
+                "given to plan as keep=; get them from request.constrained(robot)"
+            )
+        return posed, start, goals
+
+    def constrained(
+        self, robot: Robot
+    ) -> tuple[Robot, Floats, list[Floats | PoseGoal], list[Constraint]]:
+        """What `applied_to` gives, and what to `keep` along the path.
+
+        The path's joint constraints narrow the robot's limits.
         """
         require_arm(robot)
+        if (state := self.state.in_joints_of(robot)) is not self.state:
+            return dataclasses.replace(self, state=state).constrained(robot)
         layout = self.scene.layout(robot)
         frames = layout.frames
         with naming(self.path):
@@ -78,7 +106,23 @@ class Request:
                     goals.append(self._pose_goal(goal, link, frames))
                 else:
                     goals.append(self._joint_goal(goal, robot))
-            return robot, start, goals
+            ends = [start, *(goal for goal in goals if not isinstance(goal, PoseGoal))]
+            with naming("path_constraints"):
+                robot = narrowed(robot, self.path_constraints.joints, ends)
+                robot, keep = self._link_constraints(robot, frames)
+            return robot, start, goals, keep
+
+    def _link_constraints(self, robot: Robot, frames: Frames) -> tuple[Robot, list[Constraint]]:
+        keep = []
+        for each in self.path_constraints.links:
+            if frames.moving_joints(each.frame):
+                raise InputError(
+                    f"this planner cannot keep a constraint in the frame {each.frame!r}, which "
+                    "the planned joints move; give it in a fixed one"
+                )
+            robot, link = _with_frame(robot, each.link, frames)
+            keep += each.constraints(link, frames.pose_of(each.frame, self.path))
+        return robot, keep
 
     def _slowed(self, robot: Robot) -> Robot:
         for what, factor, limits in (
@@ -91,14 +135,7 @@ class Request:
                     f"max_{what}_scaling_factor is {factor:g}, but the URDF has no {what} limit "
                     f"for {robot.joints[int(limits.argmax())]!r}; one that you give is not scaled",
                 )
-        tree = tuple(
-            joint._replace(
-                max_speed=self.speed_factor * joint.max_speed,
-                max_acceleration=self.acceleration_factor * joint.max_acceleration,
-            )
-            for joint in robot.tree
-        )
-        return robot.replace(tree=tree)
+        return robot.replace(tree=scaled(robot.tree, *self.stated_factors))
 
     def _joint_goal(self, goal: Mapping[str, float], robot: Robot) -> Floats:
         if not goal.keys() & {joint.name for joint in robot.tree if joint.kind != "fixed"}:
@@ -148,6 +185,8 @@ def load_request(path: FilePath, scene: FilePath | None = None) -> Request:
         warn_of_unknown_fields(path, request, "MotionPlanRequest")
         state = read_state(request, "start_state", path).over(setting.state)
         _check_motion(request, path)
+        with naming("path_constraints"):
+            along = read_path_constraints(part(request, "path_constraints"), path)
         goals = []
         for index, constraints in enumerate(parts(request, "goal_constraints")):
             with naming(f"goal_constraints[{index}]"):
@@ -155,15 +194,19 @@ def load_request(path: FilePath, scene: FilePath | None = None) -> Request:
         if not goals:
             raise InputError("it has no goal_constraints, so it is not a motion plan request")
         limit = scalar(request, "allowed_planning_time", 0.0)
+        speed = _factor(request, "max_velocity_scaling_factor")
+        acceleration = _factor(request, "max_acceleration_scaling_factor")
         return Request(
             path,
             word(request, "group_name") or None,
             state,
             goals,
             limit if limit > 0 else None,
-            _factor(request, "max_velocity_scaling_factor"),
-            _factor(request, "max_acceleration_scaling_factor"),
+            speed or 1.0,
+            acceleration or 1.0,
             setting,
+            (speed, acceleration),
+            along,
         )
 
 
@@ -188,8 +231,6 @@ def _has_items(message: Message) -> bool:
 
 def _check_motion(request: Message, path: FilePath) -> None:
     """Refuse or warn of what a request asks of the way between its ends."""
-    if not is_empty(part(request, "path_constraints")):
-        raise InputError("it has path_constraints, which this planner cannot keep")
     if not all(map(is_empty, parts(part(request, "trajectory_constraints"), "constraints"))):
         raise InputError("it has trajectory_constraints, which this planner cannot keep")
     if (planner := word(request, "planner_id")) in _CARTESIAN_PLANNERS:
@@ -202,10 +243,10 @@ def _check_motion(request: Message, path: FilePath) -> None:
         warn(path, "its start has a velocity, but a motion begins at rest unless you give one")
 
 
-def _factor(request: Message, key: str) -> float:
-    """As in MoveIt, one that is not above 0 and at most 1 counts as 1."""
-    factor = scalar(request, key, 1.0)
-    return factor if 0 < factor <= 1 else 1.0
+def _factor(request: Message, key: str) -> float | None:
+    """As in MoveIt, one that is not above 0 and at most 1 counts as not stated."""
+    factor = scalar(request, key, 0.0)
+    return factor if 0 < factor <= 1 else None
 
 
 def _with_frame(robot: Robot, name: str, frames: Frames) -> tuple[Robot, str]:

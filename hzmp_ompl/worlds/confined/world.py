@@ -32,7 +32,7 @@ ROUNDING = 1e-9
 
 _LEAST_DEPTH = ROUNDING / 10  # a sample that is less deep counts as blocked, so that steps end
 _STRIDE = 1.7  # times the step that is sure to pass; 2 would if the depth stayed the same
-_BISECTIONS = 5  # for where a motion leaves the region, within a step
+_BISECTIONS = 12  # for where a motion leaves the region, within a step
 _SAMPLES = 4  # pieces of a segment, in the search for where it is least deep
 _LEAST_GRADIENT = 1e-9  # a wall that the joints bring the vector no nearer to has no half-space
 _MARGIN = 1e-6
