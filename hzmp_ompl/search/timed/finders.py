@@ -18,8 +18,8 @@ from hzmp_ompl.search.spatial.incumbent import Incumbent
 from hzmp_ompl.search.timed.planning import Effort, TimedPlanning, Workspace
 from hzmp_ompl.search.timed.traffic import lifted
 
-_COUNT = 64  # samples in a usual round
-_MOST_COUNT = 768  # the moves of a round grow with the square of its samples
+_DENSITY = 3.0  # of a usual round
+_MOST_DENSITY = 24.0  # the work of a round grows with its square
 _GROWTH = 1.2  # of the samples, from one round without a path to the next
 _SHRINK = 2.5  # from one spread to the next
 _GOOD_GAIN = 0.03  # of the spread, as a length: a round that gains so much is done again
@@ -28,6 +28,7 @@ _COARSE_LOSS = 1.0  # widths by which a coarse path may be behind, and yet win w
 _REROUTE_STEPS = 20  # of a static search, for a stretch
 _EXPLORING_DELAY = 2 * SLICE  # the first path mostly lies beside the shortest route
 _PARKED_DELAY = 10 * SLICE  # a second map is dear to build, and a swerve mostly comes sooner
+_SWERVE_PAUSE = SLICE // 8  # for each failure in a row
 _DRAW_WORK = 40_000  # of drawing a place to go by
 
 
@@ -70,7 +71,7 @@ def timed_search(
         if static.blocked:
             best.block(static.blocked)
         elif guides.shortest is not None:
-            jobs = _improve(planning, best, guides), _explore(planning, best, guides)
+            jobs = [finder(planning, best, guides) for finder in (_improve, _swerve, _explore)]
             yield from take_turns(best, [*map(Finder, (*jobs, following, among_parked()))])
 
     def set_tolerance(tolerance: float) -> None:
@@ -115,16 +116,18 @@ def offer(planning: TimedPlanning, best: Incumbent, path: Floats | None) -> None
 def _improve(planning: TimedPlanning, best: Incumbent, guides: Guides) -> Job[None]:
     """Find a path beside the shortest route, and then tighten the best one again and again."""
     workspace = Workspace()
+    assert guides.shortest is not None
+    offer(planning, best, (yield from planning.swerve(guides.shortest, best.cost)))
     for attempt in itertools.count():
+        effort = first_effort(planning, attempt)
+        found = yield from planning.round(workspace, guides.shortest, effort, best.cost)
+        offer(planning, best, found)
         if best.path is not None:
             break
-        assert guides.shortest is not None
-        effort = first_effort(planning, attempt)
-        found = yield from planning.round(workspace, guides.shortest, effort, math.inf)
-        offer(planning, best, found)
-    while True:
+    for cycle in itertools.count(1):
         assert best.path is not None
-        yield from tighten(planning, workspace, best, best.path, planning.width)
+        finest = planning.width * _SHRINK**-cycle  # coarse gains are the larger, so they go first
+        yield from tighten(planning, workspace, best, best.path, planning.width, finest)
 
 
 def first_effort(planning: TimedPlanning, attempt: int) -> Effort:
@@ -132,7 +135,7 @@ def first_effort(planning: TimedPlanning, attempt: int) -> Effort:
     growth = _GROWTH ** min(attempt, 64)
     widest = min(planning.width * growth**2, planning.diagonal)
     spread = _log_uniform(planning, planning.width / growth**0.25, widest)
-    return Effort(spread, int(min(_COUNT * growth, _MOST_COUNT)))
+    return Effort(spread, min(_DENSITY * growth, _MOST_DENSITY))
 
 
 def tighten(
@@ -148,7 +151,7 @@ def tighten(
     cost = planning.cost(path)
     finest = max(finest, planning.tolerance * min(cost * speed, planning.width))
     while True:
-        found = yield from planning.round(workspace, path, Effort(spread, _COUNT), cost)
+        found = yield from planning.round(workspace, path, Effort(spread, _DENSITY), cost)
         gain = cost - planning.cost(found)
         if found is not None and gain > 0:
             path = found
@@ -158,6 +161,17 @@ def tighten(
             if spread <= finest or (cost - best.cost) * speed > _LATER_GAIN * spread:
                 return
             spread /= _SHRINK
+
+
+def _swerve(planning: TimedPlanning, best: Incumbent, guides: Guides) -> Job[None]:
+    """Swerve about the shortest route, ever more rarely for as long as that gains nothing."""
+    failures = 0
+    while True:
+        assert guides.shortest is not None
+        found = yield from planning.swerve(guides.shortest, best.cost)
+        offer(planning, best, found)
+        failures = 0 if found is not None else failures + 1
+        yield _SWERVE_PAUSE * failures
 
 
 def _explore(planning: TimedPlanning, best: Incumbent, guides: Guides) -> Job[None]:
@@ -187,8 +201,14 @@ def try_another_way(
             guide = yield from _rerouted(planning, guide, cutoff * planning.rules.speed)
     if guide is None:
         return
+    guide = np.ascontiguousarray(guide)
     effort = first_effort(planning, int(random.integers(1 + int(math.log2(1 + attempt)))))
-    found = yield from planning.round(workspace, np.ascontiguousarray(guide), effort, cutoff)
+    found = yield from planning.swerve(guide, cutoff)
+    if found is None or random.random() < 1 / 2:
+        other = yield from planning.round(
+            workspace, guide, effort, min(cutoff, planning.cost(found))
+        )
+        found = found if other is None else other
     if found is not None:
         offer(planning, best, found)
         yield from tighten(planning, workspace, best, found, planning.width / 2, finest)

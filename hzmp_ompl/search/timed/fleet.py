@@ -216,8 +216,11 @@ class Fleet:
         cutoff = budget + _COARSE_LOSS * planning.width / self._rules.speed
         best = Incumbent()
         for attempt in range(attempts):
-            effort = first_effort(planning, attempt)
-            found = yield from planning.round(workspace, guide, effort, cutoff)
+            found = yield from planning.swerve(guide, cutoff)
+            if found is None:
+                found = yield from planning.round(
+                    workspace, guide, first_effort(planning, attempt), cutoff
+                )
             if found is not None:
                 offer(planning, best, found)
                 yield from tighten(planning, workspace, best, found, planning.width / 2, finest)

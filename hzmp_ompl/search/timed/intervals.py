@@ -4,6 +4,9 @@ A ball waits at a sample, and then goes straight to another at full speed. A *vi
 arrival at a sample within one interval in which it can stand there. Times are never rounded to
 steps: a move that is blocked goes back into the queue, for the moment at which its blocker lets it
 pass. So a move is checked only when it is the most promising one.
+
+A visit has moves to the samples that are near it in their order, and to those near the visits that
+it leads to, as in Theta*. A sample about a waypoint also has moves to those about the next two.
 """
 
 import math
@@ -21,18 +24,19 @@ from hzmp_ompl.search.timed.legs import FOREVER, Legs, Sweep, blocked_until, tou
 from hzmp_ompl.search.timed.samples import OFF_GUIDE, Room, Samples, is_clear
 
 # The columns of a visit. It is left by `UNTIL` at the latest, and `DEPARTURE` is from its parent.
-SAMPLE, PARENT, DEPARTURE, ARRIVAL, UNTIL, TOLLS, VISIT_WIDTH = range(7)
+# Its moves to all samples up to `QUEUED` have been queued.
+SAMPLE, PARENT, DEPARTURE, ARRIVAL, UNTIL, TOLLS, QUEUED, VISIT_WIDTH = range(8)
 # The rows of what is known of each sample.
 TIME_LEFT, SETTLED, CLOSED_UNTIL, KNOWN_ROWS = range(4)
 UNFINISHED, NO_PATH = -2, -1
+TOUCH_WORK = 700
+AT_REST = 0.0, 0.0, 0.0
 
 _RANKS = 5  # a move may pass over one waypoint of the guide, and the segments beside it
 _UNKNOWN, _CLEAR, _BLOCKED = range(3)
 _ROUNDING = 2.3e-16  # of a time: one unit in its last place, or a little more
 _ROUGHNESS = 0.01  # of the toll: how much longer than needed a wait may be
 _QUEUE_WORK = 40
-_TOUCH_WORK = 500
-_AT_REST = 0.0, 0.0, 0.0
 
 
 class Rules(NamedTuple):
@@ -43,6 +47,7 @@ class Rules(NamedTuple):
         stays: Whether it must be able to stand at its goal for ever.
         toll: What a move counts for beyond its time, so that no waypoint is there for nothing.
         cutoff: Only arrivals that cost less are sought.
+        window: How many samples before one, and after it, are near it.
     """
 
     speed: float
@@ -52,6 +57,7 @@ class Rules(NamedTuple):
     stays: bool
     toll: float = 0.0
     cutoff: float = math.inf
+    window: int = 0
 
 
 class Frontier(NamedTuple):
@@ -146,19 +152,17 @@ def _try_move(
     moment = _moment(rules, abs(rules.start_time) + key)
     if departure < visits[visit, ARRIVAL] + moment / 2:
         departure = visits[visit, ARRIVAL]
-    arrival = _after(departure, duration)
     room.probe.work[0] += 2 * _QUEUE_WORK
     later = frontier.known[CLOSED_UNTIL, target] - duration
     if departure > later:
         if not _sees(room, samples, frontier, source, target):
             return False
         start = vector_at(points, source, 0)
-        pace = 1 / (arrival - departure) if duration > 0 else 0.0
-        velocity = scaled(minus(vector_at(points, target, 0), start), pace)
-        move = Sweep(start, velocity, departure, arrival - departure, rules.radius, rules.tolerance)
+        move = move_between(start, vector_at(points, target, 0), departure, rules)
         blocker = touch(legs, move, False)[1]
-        room.probe.work[0] += 2 * _TOUCH_WORK
+        room.probe.work[0] += 2 * TOUCH_WORK
         if blocker < 0:
+            arrival = _after(departure, duration)
             _visit(room, legs, samples, rules, frontier, target, visit, departure, arrival)
             return True
         later = _passes_after(legs, blocker, move, rules)
@@ -188,33 +192,69 @@ def _visit(
     spent = arrival - rules.start_time
     horizon = FOREVER if rules.stays and sample == len(points) - 1 else rules.cutoff - spent
     place = vector_at(points, sample, 0)
-    wait = Sweep(place, _AT_REST, arrival, min(horizon, FOREVER), rules.radius, rules.tolerance)
+    wait = Sweep(place, AT_REST, arrival, min(horizon, FOREVER), rules.radius, rules.tolerance)
     elapsed, blocker = touch(legs, wait, True)
     until = min(arrival + elapsed, FOREVER)
     known[CLOSED_UNTIL, sample] = until
     if blocker >= 0:
-        instant = Sweep(place, _AT_REST, until, 0.0, rules.radius, rules.tolerance)
+        instant = Sweep(place, AT_REST, until, 0.0, rules.radius, rules.tolerance)
         known[CLOSED_UNTIL, sample] = _passes_after(legs, blocker, instant, rules)
     visit = frontier.count[0]
     frontier.count[0] += 1
-    tolls = visits[parent, TOLLS] + rules.toll if parent >= 0 else 0.0
     visits[visit, SAMPLE] = sample
     visits[visit, PARENT] = parent
     visits[visit, DEPARTURE] = departure
     visits[visit, ARRIVAL] = arrival
     visits[visit, UNTIL] = until
-    visits[visit, TOLLS] = tolls
-    room.probe.work[0] += 2 * _TOUCH_WORK + 2 * len(points)
+    visits[visit, TOLLS] = visits[parent, TOLLS] + rules.toll if parent >= 0 else 0.0
+    visits[visit, QUEUED] = last = min(sample + rules.window, len(points) - 1)
+    room.probe.work[0] += 2 * TOUCH_WORK + 2 * len(points)
     for i in range(len(points)):
-        if abs(samples.ranks[i] - samples.ranks[sample]) > _RANKS or i == sample:
-            continue
-        duration = _duration(points, sample, i, rules)
-        cost = spent + duration + known[TIME_LEFT, i]
-        is_open = until + duration > known[CLOSED_UNTIL, i] and known[CLOSED_UNTIL, i] < FOREVER
-        has_room = frontier.heap.size[0] + 1 < len(frontier.heap.keys)
-        if cost < rules.cutoff and is_open and has_room and frontier.sight[sample, i] != _BLOCKED:
-            push(frontier.heap, cost + tolls + rules.toll, visit * len(points) + i)
-            room.probe.work[0] += _QUEUE_WORK
+        if sample - rules.window <= i <= last or _join_waypoints(samples, sample, i):
+            _queue(room, samples, rules, frontier, visit, i)
+    if parent >= 0:
+        for i in range(int(visits[parent, QUEUED]) + 1, last + 1):
+            if not _join_waypoints(samples, int(visits[parent, SAMPLE]), i):
+                _queue(room, samples, rules, frontier, parent, i)
+        visits[parent, QUEUED] = max(visits[parent, QUEUED], last)
+
+
+@lean
+def _join_waypoints(samples: Samples, i: int, j: int) -> bool:
+    """Whether two samples lie about different waypoints."""
+    return bool(
+        samples.ranks[i] != samples.ranks[j] and not (samples.ranks[i] | samples.ranks[j]) & 1
+    )
+
+
+@lean
+def _queue(
+    room: Room, samples: Samples, rules: Rules, frontier: Frontier, visit: int, target: int
+) -> None:
+    """Queue the move from a visit to a sample, unless it is plainly of no use."""
+    visits = frontier.visits
+    source = int(visits[visit, SAMPLE])
+    if abs(samples.ranks[target] - samples.ranks[source]) > _RANKS or target == source:
+        return
+    duration = _duration(samples.points, source, target, rules)
+    spent = visits[visit, ARRIVAL] - rules.start_time
+    cost = spent + duration + frontier.known[TIME_LEFT, target]
+    closed_until = frontier.known[CLOSED_UNTIL, target]
+    is_open = visits[visit, UNTIL] + duration > closed_until and closed_until < FOREVER
+    has_room = frontier.heap.size[0] < len(frontier.heap.keys)
+    if cost < rules.cutoff and is_open and has_room and frontier.sight[source, target] != _BLOCKED:
+        item = visit * len(samples.points) + target
+        push(frontier.heap, cost + visits[visit, TOLLS] + rules.toll, item)
+        room.probe.work[0] += _QUEUE_WORK
+
+
+@lean
+def move_between(a: Vector, b: Vector, departure: float, rules: Rules) -> Sweep:
+    """The ball's move from a to b at full speed."""
+    step = minus(b, a)
+    duration = _after(departure, norm(step) / rules.speed) - departure
+    velocity = scaled(step, 1 / duration if duration > 0 else 0.0)
+    return Sweep(a, velocity, departure, duration, rules.radius, rules.tolerance)
 
 
 @lean
@@ -301,11 +341,11 @@ def taken_until(legs: Legs, goal: Vector, time: float, radius: float, rules: Rul
     duration = FOREVER if rules.stays else 0.0
     tolerance = rules.tolerance
     while time < FOREVER:
-        inside = Sweep(goal, _AT_REST, time, duration, radius - 5 * tolerance, tolerance)
+        inside = Sweep(goal, AT_REST, time, duration, radius - 5 * tolerance, tolerance)
         blocker = touch(legs, inside, False)[1]
         if blocker < 0:
             break
-        instant = Sweep(goal, _AT_REST, time, 0.0, radius - 2 * tolerance, tolerance)
+        instant = Sweep(goal, AT_REST, time, 0.0, radius - 2 * tolerance, tolerance)
         later = blocked_until(legs, blocker, instant)
         if later <= time:
             break

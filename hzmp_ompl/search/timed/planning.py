@@ -18,6 +18,7 @@ from hzmp_ompl.search.timed import intervals
 from hzmp_ompl.search.timed.intervals import Frontier, Rules
 from hzmp_ompl.search.timed.legs import FOREVER
 from hzmp_ompl.search.timed.samples import Room, coarsened, scatter
+from hzmp_ompl.search.timed.swerving import swerve
 from hzmp_ompl.search.timed.traffic import Traffic, lifted, staying
 from hzmp_ompl.worlds.world import World
 
@@ -26,7 +27,11 @@ TOLERANCE = 1e-4
 
 _TOLL = 4e-3  # of a round's spread, as a length; a coarse round so keeps some three to a corner
 _LEAST_TOLL = 1 / 32  # of the tolerance, which a path of some tens of waypoints then keeps
-_LEAST_PER_WAYPOINT = 2
+_PER_WAYPOINT = 1.5  # samples, times the density
+_WINDOW = 1.5  # likewise: those near one, beyond those of a waypoint
+_MOST_WIDTHS = 50  # a longer path gets its samples farther apart
+_MOST_SAMPLES = 1000  # about waypoints
+_FINE = 2.0  # a spread below a width by more than this factor moves waypoints, and adds few
 _MOST_MOVES = 1 << 20  # in the queue; memory that is not used costs nothing
 _MOST_VISITS = 1 << 15
 _CALL_WORK = 20_000  # of getting into a kernel and out
@@ -64,10 +69,10 @@ class StaticMap(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """How a round samples: about how far off its guide, and about how many points in all."""
+    """How a round samples: about how far off its guide, and how many points to a width of it."""
 
     spread: float
-    count: int
+    density: float
 
 
 class Workspace:
@@ -141,6 +146,19 @@ class TimedPlanning:
             return math.inf
         return max(least, arrival - rules.start_time) if arrival > earliest else least
 
+    def swerve(self, path: Floats, cutoff: float) -> Job[Floats | None]:
+        """Return a path that bends aside from another and never waits, if it is below `cutoff`."""
+        room = self.room
+        room.probe.work[0] = 2 * _CALL_WORK
+        guide = coarsened(room, path, _TOLL * self.width)
+        rules = self.rules._replace(cutoff=float(cutoff))
+        bent = swerve(room, self.traffic.legs, guide, rules, self.width, self._next_seed())
+        yield int(room.probe.work[0])
+        return self.unhindered(bent) if len(bent) else None
+
+    def _next_seed(self) -> int:
+        return int(self.random.integers(1 << 62))
+
     def round(
         self, workspace: Workspace, path: Floats, effort: Effort, cutoff: float
     ) -> Job[Floats | None]:
@@ -154,13 +172,15 @@ class TimedPlanning:
         length = path_length(path[:, :3])
         toll = max(_TOLL * effort.spread, _LEAST_TOLL * self.tolerance * length)
         guide = coarsened(room, path, toll)
-        between = min(effort.count / 2, 2 * length / effort.spread + effort.count / 8)
-        between *= 1.0 if effort.spread > self.width / 8 else 1 / 4
-        per_waypoint = max(int((effort.count - between) / len(guide)), _LEAST_PER_WAYPOINT)
+        widths = min(length / self.width, _MOST_WIDTHS)
+        between = effort.density * (widths + 1) * min(_FINE * effort.spread / self.width + 1 / 8, 1)
         spacing = (length + self.static.margin) / between
-        seed = int(self.random.integers(1 << 62))
-        samples = scatter(room, guide, effort.spread, per_waypoint, spacing, seed)
-        rules = self.rules._replace(toll=toll / self.rules.speed, cutoff=float(cutoff))
+        per_waypoint = int(min(_PER_WAYPOINT * effort.density, _MOST_SAMPLES / len(guide) + 1))
+        samples = scatter(room, guide, effort.spread, per_waypoint, spacing, self._next_seed())
+        window = per_waypoint + int(_WINDOW * effort.density)
+        rules = self.rules._replace(
+            toll=toll / self.rules.speed, cutoff=float(cutoff), window=window
+        )
         frontier = workspace.frontier(len(samples.points))
         last = intervals.UNFINISHED
         while last == intervals.UNFINISHED:

@@ -154,7 +154,7 @@ def coarsened(room: Room, path: Floats, allowance: float) -> Floats:
             corner, added = _meeting(guide, count - 4)
             if (
                 added < allowance
-                and _is_within(room, corner)
+                and is_within(room, corner)
                 and is_clear(room, before, corner, False)
                 and is_clear(room, corner, point, False)
             ):
@@ -188,7 +188,7 @@ def _meeting(guide: Floats, first: int) -> tuple[Vector, float]:
 
 
 @lean
-def _is_within(room: Room, point: Vector) -> bool:
+def is_within(room: Room, point: Vector) -> bool:
     inside = True
     for k in range(3):
         inside &= room.low[k] <= point[k] <= room.high[k]

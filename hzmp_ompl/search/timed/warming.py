@@ -18,4 +18,5 @@ def timed_example() -> None:
     planning = TimedPlanning(static, traffic, ends, rules_of(static, traffic, ends, 1.0, 0.0), 0)
     planning.unhindered(ends)
     planning.bound(1.0)
-    finish(planning.round(Workspace(), ends, Effort(0.1, 8), math.inf))
+    finish(planning.swerve(ends, math.inf))
+    finish(planning.round(Workspace(), ends, Effort(0.1, 1.0), math.inf))
