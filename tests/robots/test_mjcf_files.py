@@ -278,6 +278,12 @@ def test_a_base_drives_on_the_floor_and_round_a_wall(write, joints):
     assert result.status == "solved" and result.cost > 2.2
 
 
+def test_a_plane_on_the_robots_fixed_body_is_an_obstacle(write):
+    path = write(f'<body name="room"><geom name="floor" type="plane" size="1 1 1"/>{CHAIN}</body>')
+    scene, robot, _ = load_planning_scene(path, load_robot(path))
+    assert [shape.name for shape in scene.obstacles] == ["floor"] and not robot.shapes["room"]
+
+
 def test_a_keyframe_places_a_free_base(write):
     key = '<keyframe><key name="k" qpos="2 1 0.1  0 0 0 1  0.3"/></keyframe>'
     robot = load_robot(write(CART.format('<freejoint name="root"/>'), key), base="planar")

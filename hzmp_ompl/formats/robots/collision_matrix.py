@@ -32,10 +32,15 @@ class CollisionMatrix(NamedTuple):
         for name in self.defaults.keys() & others:
             partners = others if name in links else links
             named |= {frozenset((name, other)) for other in partners - {name}}
-        given = set(map(frozenset, robot.disabled_pairs)) - robot.default_pairs
         defaults = {pair for pair in robot.default_pairs if self.allows(pair) is not False}
         defaults |= {pair for pair in named if pair & links and self.allows(pair)}
-        return robot.replace(disabled_pairs=given | defaults, default_pairs=defaults - given)
+        return with_default_pairs(robot, defaults)
+
+
+def with_default_pairs(robot: Robot, defaults: set[frozenset[str]]) -> Robot:
+    """The robot with these in place of its `default_pairs`. The user's own pairs stay."""
+    given = set(map(frozenset, robot.disabled_pairs)) - robot.default_pairs
+    return robot.replace(disabled_pairs=given | defaults, default_pairs=defaults - given)
 
 
 def read_matrix(message: Message) -> CollisionMatrix:

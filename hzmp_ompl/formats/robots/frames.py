@@ -20,11 +20,13 @@ class Frames:
     Attributes:
         held: For the frames of attached objects, the link and the pose in it.
         objects: The poses of the frames of obstacles.
+        values: The joint values that were given.
     """
 
     def __init__(self, robot: Robot | None, values: Mapping[str, float]) -> None:
         self.held: dict[str, tuple[str, Floats]] = {}
         self.objects: dict[str, Floats] = {}
+        self.values = values
         self._fixed: dict[str, Floats] = {}
         self._planning: set[str] = set()
         self._guessed: str | None = None
@@ -37,7 +39,7 @@ class Frames:
 
     def move_robot(self, robot: Robot, values: Mapping[str, float]) -> None:
         """Put the links where this robot has them. Joints without a value are at rest."""
-        self._robot = robot
+        self._robot, self.values = robot, values
         self._links = robot.link_poses([values.get(n, robot.held_value(n)) for n in robot.joints])
 
     def add_fixed(self, transforms: list[Message], path: FilePath) -> None:

@@ -10,23 +10,20 @@ from numpy.typing import ArrayLike
 from hzmp_ompl.arrays import brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats.descriptions.packages import Packages
+from hzmp_ompl.formats.robots.collision_matrix import with_default_pairs
+from hzmp_ompl.formats.robots.description import Description
 from hzmp_ompl.formats.robots.joint_limits import JointLimits, with_joint_limits
-from hzmp_ompl.formats.robots.markup import read_robot_element
-from hzmp_ompl.formats.robots.mjcf.contacts import allowed_pairs
-from hzmp_ompl.formats.robots.mjcf.model import Model, is_mjcf
-from hzmp_ompl.formats.robots.mjcf.robot import keyframes, read_robot
 from hzmp_ompl.formats.robots.planned import (
     asks_for_base,
     joints_of_groups,
     joints_with_base,
+    states_with_base,
     with_base,
 )
-from hzmp_ompl.formats.robots.srdf import read_states, warn_of_group, with_srdf
-from hzmp_ompl.formats.robots.urdf import read_urdf
 from hzmp_ompl.formats.text import FilePath, naming, warn
 from hzmp_ompl.robot import Robot
 from hzmp_ompl.robot.limits import joined_limits, within_soft_limits
-from hzmp_ompl.robot.mobile import base_joint, planar_names
+from hzmp_ompl.robot.mobile import base_joint
 from hzmp_ompl.robot.poses import UNTURNED
 from hzmp_ompl.robot.robot import as_list
 
@@ -91,27 +88,16 @@ def load_robot(
     if not all(isinstance(folder, str | os.PathLike) for folder in packages.values()):
         raise InputError(f"packages must map names to folders, not {brief(packages)}")
 
-    model = Model(urdf) if is_mjcf(urdf) else None
-    if model is None:
-        element = read_robot_element(urdf, packages, xacro_args)
-        with naming(urdf):
-            whole = read_urdf(element, urdf, packages, gltf_up)
-    else:
-        with naming(urdf):
-            whole = read_robot(model, joints or ())
-    semantics = None if srdf is None else read_robot_element(srdf, packages, xacro_args)
-    if semantics is not None:
-        with naming(srdf or ""):
-            whole = with_srdf(whole, semantics, srdf or "")
-
-    base_name = base_joint(whole)
-    drives = base is not None or asks_for_base(whole, semantics, groups, joints or ())
-    robot = with_base(whole, semantics) if drives else whole
+    files = Description(urdf, srdf, packages, xacro_args, gltf_up, joints or ())
+    drives = base is not None or asks_for_base(files.robot, files.semantics, groups, joints or ())
+    robot = with_base(files.robot, files.semantics) if drives else files.robot
     robot = _limited(robot, joint_limits, soft_limits)
+
     with naming(srdf or urdf):
         listed = joints_of_groups(robot, groups) if groups else robot.joints
     planned = listed if joints is None else joints
-    planned = joints_with_base(planned, base_name) if drives else planned
+    if drives:
+        planned = joints_with_base(planned, base_joint(files.robot))
     robot = robot.replace(
         joints=[name for name in planned if name in (joints or ()) or name not in locked],
         locked=locked,
@@ -122,26 +108,11 @@ def load_robot(
     _warn_of_held(robot, urdf)
     _warn_of_followers(robot, urdf)
 
-    states = {} if model is None else keyframes(model, robot)
-    defaults = set() if model is None else allowed_pairs(model, robot)
-    if srdf is not None and semantics is not None:
-        defaults |= set(map(frozenset, whole.disabled_pairs))
-        with naming(srdf):
-            for name in groups:
-                warn_of_group(robot, semantics, name, srdf)
-            states |= read_states(robot, semantics, groups, srdf)
-    elif model is None:
-        defaults = _sampled_pairs(_limited(whole, None, soft_limits), robot, urdf)
-    else:
-        defaults |= _pairs_that_graze(whole, defaults)
+    states = files.states(robot, groups)
     if drives:
-        at_origin = {name: 0.0 for name in planar_names(base_name) if name in robot.joints}
-        states = {name: at_origin | values for name, values in states.items()}
-    given = set(map(frozenset, robot.disabled_pairs))
-    robot = robot.replace(
-        states=states, disabled_pairs=given | defaults, default_pairs=defaults - given
-    )
-    return robot.placed(position, quaternion)
+        states = states_with_base(states, base_joint(files.robot), robot.joints)
+    robot = with_default_pairs(robot, files.default_pairs(robot, soft_limits))
+    return robot.replace(states=states).placed(position, quaternion)
 
 
 def _group_names(group: Any, srdf: FilePath | None, joints: object) -> list[str]:
@@ -181,23 +152,3 @@ def _warn_of_followers(robot: Robot, urdf: FilePath) -> None:
                 f"the range of {ignored[0]!r}, which mimics {name!r}, would leave that joint no "
                 "room to move, and is ignored",
             )
-
-
-def _sampled_pairs(whole: Robot, chosen: Robot, urdf: FilePath) -> set[frozenset[str]]:
-    """The pairs that may touch, found with all the joints of the `whole` robot moving."""
-    from hzmp_ompl.worlds.robot.sampled_pairs import touching_pairs
-
-    pairs, doubtful = touching_pairs(whole)
-    if new := [" and ".join(p) for p in doubtful if set(p) not in chosen.disabled_pairs]:
-        listed = "; ".join(new[:4]) + f"; and {len(new) - 4} more" * (len(new) > 4)
-        warn(urdf, f"without an SRDF, these links are let touch, as they overlap at rest: {listed}")
-    return set(map(frozenset, [*pairs, *doubtful]))
-
-
-def _pairs_that_graze(whole: Robot, allowed: set[frozenset[str]]) -> set[frozenset[str]]:
-    """Links that MuJoCo lets rub: those that nearly always touch, and fingers that meet."""
-    from hzmp_ompl.worlds.robot.sampled_pairs import touching_pairs
-
-    among_links = [pair for pair in allowed if pair.issubset(whole.links)]
-    pairs, _ = touching_pairs(whole.replace(disabled_pairs=among_links), neighbours=False)
-    return set(map(frozenset, pairs))

@@ -174,8 +174,7 @@ class PlanningScene:
 
     def _place(self, frame: str, layout: Layout) -> Floats:
         for joint in layout.frames.moving_joints(frame):
-            owner = joint.rpartition("/")[0]  # of a planar joint's variable
-            if joint not in self.state.values and not (owner and self.state.transforms):
+            if joint not in layout.frames.values:
                 warn(
                     self.path,
                     f"the frame {frame!r} moves with joint {joint!r}, for which robot_state has "

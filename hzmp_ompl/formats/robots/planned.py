@@ -1,6 +1,6 @@
 """Which joints `load_robot` plans for: those of groups or of a list, and those of a planar base."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from xml.etree.ElementTree import Element
 
 from hzmp_ompl.arrays import brief
@@ -49,3 +49,11 @@ def joints_with_base(joints: Sequence[str], base: str) -> list[str]:
     variables = planar_names(base)
     listed = [each for name in joints for each in (variables if name == base else [name])]
     return listed if any(name in variables for name in listed) else [*variables, *listed]
+
+
+def states_with_base(
+    states: Mapping[str, Mapping[str, float]], base: str, planned: Sequence[str]
+) -> dict[str, dict[str, float]]:
+    """The named states, with the base at its origin in those that do not place it."""
+    at_origin = {name: 0.0 for name in planar_names(base) if name in planned}
+    return {name: {**at_origin, **values} for name, values in states.items()}

@@ -15,8 +15,8 @@ _PARALLEL = 1e-6  # radians
 
 def obstacle_geoms(model: Model, bodies: list[int]) -> list[int]:
     """The colliding geoms that are on none of a robot's bodies."""
-    own = set(bodies)
-    return [k for k in model.colliding if model.arrays.geom_bodyid[k] not in own]
+    own = {geom for body in bodies for geom in model.geoms_of(body)}
+    return [geom for geom in model.colliding if geom not in own]
 
 
 def bodies_of(model: Model, robot: Robot) -> list[int]:
@@ -50,12 +50,12 @@ def allowed_pairs(model: Model, robot: Robot) -> set[frozenset[str]]:
 
 def _geoms_of_links(model: Model, robot: Robot, bodies: list[int]) -> dict[str, list[int]]:
     links: dict[str, list[int]] = {}
-    for geom in model.colliding:
-        body = model.arrays.geom_bodyid[geom]
-        link = model.geom_link(geom)
-        link = link if link in robot.shapes else model.bodies[body]
-        if body in bodies and link in robot.shapes:
-            links.setdefault(link, []).append(geom)
+    for body in bodies:
+        for geom in model.geoms_of(body):
+            link = model.geom_link(geom)
+            link = link if link in robot.shapes else model.bodies[body]
+            if link in robot.shapes:
+                links.setdefault(link, []).append(geom)
     return links
 
 

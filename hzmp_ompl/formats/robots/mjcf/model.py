@@ -67,6 +67,11 @@ class Model:
         tops = self.arrays.body_rootid
         return list(np.flatnonzero(np.isin(tops, tops[bodies])).tolist())
 
+    def geoms_of(self, body: int) -> list[int]:
+        """A body's colliding geoms, but for planes: those are always obstacles."""
+        own = [k for k in self.colliding if self.arrays.geom_bodyid[k] == body]
+        return [k for k in own if self.geom_kind(k) != "plane"]
+
     def joint_kind(self, joint: int) -> str:
         """Its type: free, ball, slide or hinge."""
         return _word(self.mujoco.mjtJoint, self.arrays.jnt_type[joint])
@@ -122,7 +127,8 @@ class Model:
     def obstacle_name(self, geom: int) -> str:
         """Its body's name, so that an object of several geoms is one; or else its own."""
         body, own = self.arrays.geom_bodyid[geom], self.arrays.geom(geom).name
-        if body and (self.arrays.body(body).name or not own):
+        is_part = body and self.geom_kind(geom) != "plane"
+        if is_part and (self.arrays.body(body).name or not own):
             return self.bodies[body]
         if own in self.bodies or own in self.sites.values():
             return f"{own} (geom)"

@@ -179,7 +179,7 @@ def _geoms_by_link(model: Model, body: int) -> dict[str, list[int]]:
         partners = frozenset(k for pair in pairs if geom in pair for k in pair if k != geom)
         return arrays.geom_contype[geom], arrays.geom_conaffinity[geom], partners
 
-    geoms = {k: rules(k) for k in model.colliding if arrays.geom_bodyid[k] == body}
+    geoms = {k: rules(k) for k in model.geoms_of(body)}
     counts = Counter(geoms.values())
     usual = max(counts, key=counts.__getitem__, default=None)
     by_link = {model.bodies[body]: [k for k, own in geoms.items() if own == usual]}

@@ -8,6 +8,7 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats.robots.bodies import scene_about
+from hzmp_ompl.formats.robots.collision_matrix import with_default_pairs
 from hzmp_ompl.formats.robots.mjcf.contacts import allowed_pairs, bodies_of, obstacle_geoms
 from hzmp_ompl.formats.robots.mjcf.geoms import shape_of
 from hzmp_ompl.formats.robots.mjcf.model import Model, is_mjcf
@@ -56,7 +57,7 @@ def applied_to(path: FilePath, robot: Robot) -> tuple[Scene, Robot, Floats | Non
         with naming(path):
             robot = _placed(model, robot, bodies, at_rest)
     robot = robot.replace(states={**robot.states, **keyframes(model, robot)})
-    robot = robot.replace(**_pairs(model, robot))
+    robot = _with_pairs(model, robot)
     try:
         start = robot.configuration(at_rest)
     except InputError:  # the file lacks a joint, or has one at rest outside its range
@@ -64,14 +65,11 @@ def applied_to(path: FilePath, robot: Robot) -> tuple[Scene, Robot, Floats | Non
     return _scene(model, bodies, robot.attached_objects), robot, start
 
 
-def _pairs(model: Model, robot: Robot) -> dict[str, set[frozenset[str]]]:
-    """This file has the say on its obstacles, but not over the user's pairs."""
-    links = set(robot.links)
-    names = {model.obstacle_name(k) for k in model.colliding} - links
-    given = set(map(frozenset, robot.disabled_pairs)) - robot.default_pairs
-    defaults = {pair for pair in robot.default_pairs if not pair & names}
-    defaults |= allowed_pairs(model, robot)
-    return {"disabled_pairs": given | defaults, "default_pairs": defaults - given}
+def _with_pairs(model: Model, robot: Robot) -> Robot:
+    """This file has the say on its own obstacles, over any that the robot came from."""
+    names = {model.obstacle_name(k) for k in model.colliding} - set(robot.links)
+    kept = {pair for pair in robot.default_pairs if not pair & names}
+    return with_default_pairs(robot, kept | allowed_pairs(model, robot))
 
 
 def _placed(model: Model, robot: Robot, bodies: list[int], at_rest: dict[str, float]) -> Robot:
@@ -81,8 +79,7 @@ def _placed(model: Model, robot: Robot, bodies: list[int], at_rest: dict[str, fl
     first = next(body for body in bodies if model.bodies[body] in poses)
     move = model.body_pose(first) @ inverse(poses[model.bodies[first]])
     for body in bodies:
-        has_geoms = any(model.arrays.geom_bodyid[k] == body for k in model.colliding)
-        if has_geoms and model.bodies[body] not in poses:
+        if model.geoms_of(body) and model.bodies[body] not in poses:
             name = model.bodies[body]
             raise InputError(f"its robot has a body {name!r} that yours lacks; load it from here")
     if np.abs(move - np.eye(4)).max() < _SAME_POSE:
