@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,17 +19,20 @@ from hzmp_ompl.robot import LinkGoal, PoseGoal
 from hzmp_ompl.validity import path_fault
 from hzmp_ompl.worlds.metric import ANGLE, KIND, unwrapped
 from hzmp_ompl.worlds.robot.chain import Targets
-from hzmp_ompl.worlds.robot.inverse import InverseKinematics, example_place, inverse_example
+from hzmp_ompl.worlds.robot.inverse import example_place, inverse_example, targets_of
+from hzmp_ompl.worlds.robot.least_squares import EXACT
 from hzmp_ompl.worlds.robot.lines.following import BLOCKED, GOING, JUMPS, PLACE, SAG, straighten
-from hzmp_ompl.worlds.robot.lines.line import Line, line_through
+from hzmp_ompl.worlds.robot.lines.line import Line, line_through, tool_points
 from hzmp_ompl.worlds.robot.lines.proof import curves_on_line
-from hzmp_ompl.worlds.robot.lines.search import EXACT, Branch, LineSearch
+from hzmp_ompl.worlds.robot.lines.search import Branch, LineSearch
 from hzmp_ompl.worlds.robot.world import robot_example
+from hzmp_ompl.worlds.world import World
 
 _LEAST_TOLERANCE = 1e-4  # metres: a few times what inverse kinematics may miss by
 _NODE_ERROR = 0.8 * SAG  # of the tolerances; a segment between two such nodes has room to sag
 _ROUNDING = 2e-5  # metres or radians by which inverse kinematics may miss a tolerance of 0
-_BRIEF_PATIENCE = 40  # tries without progress, after which it asks whether the end can be reached
+_BRIEF_PATIENCE = 40  # tries without progress, after which it asks whether there is any hope
+_LOOKS_AHEAD = 0.005, 0.02, math.inf  # of place: where it then looks for any free configuration
 _PATIENCE = 1000  # tries without progress, after which it gives up
 _PROGRESS = 1e-3  # of place: a gain that is worth more tries
 _AT_LIMIT = 1e-6  # radians or metres
@@ -90,9 +93,16 @@ def plan_line(
         result.message = mover.why_blocked("start", (start, goals))
         return result
 
-    search = LineSearch(validity.world, line, _node_targets(line, goals), start, seed)
-    kinematics = InverseKinematics(mover.place, goals[-1], validity.world)
-    outcome = _drive(search, kinematics, start, began + time_limit)
+    links = [pose.link for pose in goals[0].poses]
+
+    def is_passable(place: float) -> bool:
+        kinematics = mover.kinematics(line.goal_near(place, links), validity.world)
+        return len(kinematics.nearest(search.best.nodes[-1, :PLACE], seed, 1)) > 0
+
+    allowed = mover.allowed()  # the targets point into it
+    search = LineSearch(validity.world, line, _node_targets(line, goals, allowed), start, seed)
+    _drive(search, is_passable, began + time_limit)
+    is_late = time.perf_counter() >= began + time_limit
     nodes = search.way() if search.is_done else search.best.way()
     waypoints = nodes[:, :PLACE].copy()
 
@@ -105,11 +115,15 @@ def plan_line(
     result.partial = waypoints
     result.fraction = float(nodes[-1, PLACE] / line.places[-1])
     if not search.is_done:
-        result.status = Status.INVALID_GOAL if outcome == _NO_END else Status.TIMEOUT
-        why = outcome if search.best.obstacle == GOING else _obstacle(mover, line, search.best)
-        result.message = f"{_progress(line, search.best.end)}; there, {why}"
-        if outcome == _NO_END:
-            result.message += f"; at its end, {kinematics.why_unmet(start)}"
+        result.message = _progress(line, search.best.end)
+        if search.best.obstacle != GOING:
+            result.message += f"; there, {_obstacle(mover, line, search.best)}"
+        end = mover.kinematics(goals[-1], validity.world)
+        if is_late:
+            result.message += "; the time ran out"
+        elif not len(end.nearest(start, seed, 1)):
+            result.status = Status.INVALID_GOAL
+            result.message += f"; at its end, {end.why_unmet(start)}"
         return result
     result.status = Status.SOLVED
     result.waypoints = waypoints
@@ -130,40 +144,38 @@ def _as_goals(given: Any) -> list[LinkGoal]:
     return goals
 
 
-def _node_targets(line: Line, goals: list[LinkGoal]) -> Targets:
+def _node_targets(line: Line, goals: list[LinkGoal], allowed: World | None) -> Targets:
     """Tolerances for the waypoints: well within the line's, and within those of the poses."""
     tolerances = line.targets.tolerances.copy()
     tolerances[:, :3] *= _NODE_ERROR
     tolerances[:, 3:] *= np.where(tolerances[:, 3:] < math.pi, _NODE_ERROR, 1.0)
     closest = np.min([[pose.position_tolerance for pose in goal.poses] for goal in goals], axis=0)
     tolerances[:, :3] = np.minimum(tolerances[:, :3], closest[:, None])
-    return line.targets._replace(goals=line.targets.goals.copy(), tolerances=tolerances)
+    return targets_of(goals[0].poses, allowed)._replace(
+        tolerances=tolerances, by_axis=line.targets.by_axis
+    )
 
 
-_NO_END = "no free configuration was found at its end"
+def _drive(search: LineSearch, is_passable: Callable[[float], bool], deadline: float) -> None:
+    """Step a search until it is done, or the time is up, or it seems hopeless.
 
-
-def _drive(search: LineSearch, end: InverseKinematics, start: Floats, deadline: float) -> str:
-    """Step a search until it is done, or return why it was given up."""
+    `is_passable` says whether any free configuration is found for a place of the line.
+    """
     farthest = 0.0
     fruitless = 0
-    has_end = False
     search.step()
-    while not search.is_done:
+    while not search.is_done and time.perf_counter() < deadline:
         fruitless += 1
         if search.best.end > farthest + _PROGRESS:
             farthest = search.best.end
             fruitless = 0
-        if time.perf_counter() >= deadline:
-            return "the time ran out"
-        if fruitless == _BRIEF_PATIENCE and not has_end:
-            has_end = len(end.nearest(start, 0, 1)) > 0
-            if not has_end:
-                return _NO_END
-        if fruitless == (_PATIENCE if search.has_spare_joints else _BRIEF_PATIENCE):
-            return "no other way was found"
+        if fruitless == _PATIENCE:
+            return
+        if fruitless == _BRIEF_PATIENCE:
+            ahead = (min(farthest + gain, search.length) for gain in _LOOKS_AHEAD)
+            if not (search.has_spare_joints and all(map(is_passable, ahead))):
+                return
         search.step()
-    return ""
 
 
 def _stray(line: Line, nodes: Floats) -> str:
@@ -185,7 +197,7 @@ def _obstacle(mover: Any, line: Line, branch: Branch) -> str:
     """What has stopped a branch."""
     last, tried = branch.nodes[-1, :PLACE], branch.tried[:PLACE]
     if branch.obstacle == BLOCKED:
-        return str(mover.place.fault(tried) or "the robot is too near to an obstacle to go on")
+        return str(mover.fault(tried) or "the robot is too near to an obstacle to go on")
     metric, names = mover.place.metric, mover.robot.joints
     room = np.minimum(tried - metric.low, metric.high - tried)
     limited = [
@@ -212,4 +224,5 @@ def line_example() -> None:
     nodes = search.way()
     straighten(world.probe, line, line.targets, EXACT, nodes, 2)
     _stray(line, nodes)
+    tool_points(line, nodes)
     unwrapped(world.metric.table, nodes[:, :PLACE].copy())

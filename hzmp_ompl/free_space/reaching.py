@@ -21,7 +21,7 @@ def inverse_kinematics(
         count = as_count(count, "count", 1)
     inverse.warm_up()
     validity: Any = last_check.validity()
-    kinematics = inverse.InverseKinematics(mover.place, goal, validity.world)
+    kinematics: inverse.InverseKinematics = mover.kinematics(goal, validity.world)
     return kinematics.nearest(near, as_count(seed, "seed"), count)
 
 

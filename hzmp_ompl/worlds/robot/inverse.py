@@ -16,7 +16,7 @@ from hzmp_ompl.robot.poses import UNTURNED, pose
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.worlds.metric import HIGH, LOW, copy_state, distance, settle
 from hzmp_ompl.worlds.robot.chain import ANY_ANGLE, Chain, Targets, chain_of
-from hzmp_ompl.worlds.robot.least_squares import LOOSE_AIM, Settings, approach, new_room
+from hzmp_ompl.worlds.robot.least_squares import EXACT, LOOSE_AIM, Settings, approach, new_room
 from hzmp_ompl.worlds.robot.world import RobotWorld, robot_example
 from hzmp_ompl.worlds.world import Probe, World, blocked_fraction
 
@@ -27,6 +27,9 @@ _PULLS = np.resize([0.4, 0.1, 0.03, 0.0], _BATCH)  # the nearest may collide, so
 _SLIDING_PULLS = np.geomspace(0.4, 0.002, 6)
 _OTHER_TURNS = 2.5  # radians: the scatter of the states about the start whose turns are also tried
 _SAME = 0.05  # a distance: solutions that are nearer together count as one
+_PRECISE = (
+    2e-3  # metres: a goal with no larger a tolerance gets the pose itself, where that is free
+)
 _NO_HANDLE = np.empty(0, np.int64)
 
 
@@ -51,6 +54,7 @@ class InverseKinematics:
         self._allowed = allowed  # the targets point into it
         self._chain = chain_of(place.robot, [part.link for part in goal.poses])
         self._targets = targets_of(goal.poses, allowed)
+        self._is_precise = all(part.position_tolerance <= _PRECISE for part in goal.poses)
 
     def nearest(self, near: Floats, seed: int, count: int | None) -> Floats:
         """Distinct solutions as rows, the nearest to `near` first; none if it gives up.
@@ -118,7 +122,7 @@ class InverseKinematics:
         only_free: bool = True,
     ) -> Floats:
         known = seeds[:0] if known is None else known
-        wanted = _Wanted(np.array(near), enough or len(seeds), apart, only_free)
+        wanted = _Wanted(np.array(near), enough or len(seeds), apart, only_free, self._is_precise)
         return _solve(self._world.probe, self._chain, self._targets, wanted, seeds, pulls, known)
 
 
@@ -181,12 +185,14 @@ class _Wanted(NamedTuple):
     Attributes:
         enough: No more seeds are tried once there are this many.
         apart: Of two that are nearer together than this, only the one nearer to `near` is kept.
+        exact: Whether one that is within the tolerances is moved on to the poses, if it can be.
     """
 
     near: Floats
     enough: int
     apart: float
     only_free: bool
+    exact: bool
 
 
 @kernel
@@ -203,6 +209,7 @@ def _solve(
     table, near = probe.table, wanted.near
     room = new_room(chain)
     found = np.empty((len(known) + len(seeds), len(near)))
+    exact = np.empty(len(near))
     count = len(known)
     for row in range(count):
         copy_state(known[row], found[row])
@@ -212,14 +219,18 @@ def _solve(
         if not approach(table, chain, targets, _SETTINGS, q, near, pulls[index], room):
             continue
         _turn_towards(table, chain.periodic, q, near)
+        copy_state(q, exact)
+        is_exact = wanted.exact and approach(table, chain, targets, EXACT, exact, near, 0.0, room)
+        if is_exact and blocked_fraction(probe, exact, exact, True) > 1:
+            q = exact
+        elif wanted.only_free and blocked_fraction(probe, q, q, True) <= 1:
+            continue
         settle(table, q)
         cost = distance(table, q, near)
         twin = 0
         while twin < count and distance(table, q, found[twin]) >= wanted.apart:
             twin += 1
         if twin < count and cost >= distance(table, found[twin], near):
-            continue
-        if wanted.only_free and blocked_fraction(probe, q, q, True) <= 1:
             continue
         count = max(count, twin + 1)
         row = twin

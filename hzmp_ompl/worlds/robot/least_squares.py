@@ -58,6 +58,10 @@ class Settings(NamedTuple):
     settled: float
 
 
+EXACT = Settings(steps=10, pulled_steps=0, aim=0.0, damping=0.0, settled=1e-3)
+"""For a configuration that nearly meets the targets: Newton's steps to the poses themselves."""
+
+
 class Room(NamedTuple):
     """Scratch arrays. The first four have a row for each equation that a step is to solve.
 

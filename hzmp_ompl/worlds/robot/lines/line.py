@@ -13,12 +13,20 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.compiled import lean
+from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.robot import LinkGoal, PoseGoal, Robot
+from hzmp_ompl.robot import AllOf, LinkGoal, PoseGoal, Robot
 from hzmp_ompl.robot.kinematics import REVOLUTE
-from hzmp_ompl.scene.index.vectors import along, cross, dot, norm, scaled, vector_at
-from hzmp_ompl.worlds.robot.chain import Chain, Targets, chain_of
+from hzmp_ompl.scene.index.vectors import along, cross, dot, norm, put_vector, scaled, vector_at
+from hzmp_ompl.worlds.robot.chain import (
+    ANY_ANGLE,
+    POSE_WIDTH,
+    Chain,
+    Targets,
+    chain_of,
+    place_chain,
+    tool_pose,
+)
 from hzmp_ompl.worlds.robot.inverse import targets_of
 from hzmp_ompl.worlds.robot.least_squares import TIGHT
 from hzmp_ompl.worlds.robot.transforms import Pose, Vector, pose_at
@@ -48,14 +56,25 @@ class Line(NamedTuple):
     spins: Floats
 
     @property
-    def tool_rates(self) -> Floats:
-        """For each leg, the metres that the fastest tool goes in a unit of place."""
-        return np.asarray(np.linalg.norm(self.velocities, axis=2).max(axis=1))
-
-    @property
     def distances(self) -> Floats:
-        """The metres that it has gone at each pose."""
-        return np.append(0.0, np.cumsum(self.tool_rates * np.diff(self.places)))
+        """At each pose, the metres that the fastest tool has gone."""
+        rates = np.linalg.norm(self.velocities, axis=2).max(axis=1)
+        return np.append(0.0, np.cumsum(rates * np.diff(self.places)))
+
+    def goal_near(self, place: float, links: Sequence[str]) -> AllOf:
+        """What a configuration meets if its tools are within the tolerances at a place."""
+        leg = int(self.places[1:-1].searchsorted(place, "right"))
+        gone = place - self.places[leg]
+        goals = []
+        for tool, link in enumerate(links):
+            row, tolerances = self.poses[leg, tool], self.targets.tolerances[tool]
+            position = row[:3] + gone * self.velocities[leg, tool]
+            turn = Rotation.from_rotvec(gone * self.spins[leg, tool])
+            quaternion = (turn * Rotation.from_matrix(row[3:].reshape(3, 3).T)).as_quat()
+            angles = tolerances[3:] if self.targets.by_axis[tool] else tolerances[3]
+            offset = self.targets.points[tool]
+            goals.append(PoseGoal(link, position, quaternion, tolerances[0], angles, offset=offset))
+        return AllOf(*goals)
 
 
 def line_through(robot: Robot, start: Floats, goals: Sequence[LinkGoal], tolerance: float) -> Line:
@@ -107,7 +126,7 @@ def _angle_tolerances(poses: Sequence[PoseGoal]) -> tuple[Floats, bool]:
     """Three that keep those of all poses, and whether they are by axis."""
     given = [pose.angle_tolerance for pose in poses if pose.quaternion is not None]
     by_axis = any(tolerance.ndim for tolerance in given)
-    angles = np.full(3, math.inf)
+    angles = np.full(3, ANY_ANGLE)
     for tolerance in given:
         is_ball = by_axis and not tolerance.ndim and tolerance < math.pi
         angles = np.minimum(angles, tolerance / math.sqrt(3) if is_ball else tolerance)
@@ -145,6 +164,19 @@ def _size(chain: Chain, targets: Targets) -> float:
             reach += offsets[frame]
             frame = parent
     return max(sizes)
+
+
+@kernel
+def tool_points(line: Line, states: Floats) -> Floats:
+    """Where the tools really are, by state and then by tool."""
+    chain = line.chain
+    frames = np.empty((len(chain.joints), POSE_WIDTH))
+    points = np.empty((len(states), len(chain.tips), 3))
+    for row in range(len(states)):
+        place_chain(chain, states[row], frames)
+        for tool in range(len(chain.tips)):
+            put_vector(points[row], tool, 0, tool_pose(chain, line.targets, frames, tool)[0])
+    return points
 
 
 @lean

@@ -4,15 +4,15 @@ Where following is stopped, the search goes back some way, lets the spare joints
 and follows on from there (Oriolo and Vendittelli's task-constrained random tree).
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.worlds.robot.chain import Targets
-from hzmp_ompl.worlds.robot.least_squares import LOOSE_AIM, TIGHT, Settings
+from hzmp_ompl.worlds.robot.least_squares import EXACT, LOOSE_AIM, TIGHT, Settings
 from hzmp_ompl.worlds.robot.lines.following import (
+    BLOCKED,
     FULL_SLACK,
     GOING,
     PLACE,
@@ -23,8 +23,7 @@ from hzmp_ompl.worlds.robot.lines.following import (
 from hzmp_ompl.worlds.robot.lines.line import Line
 from hzmp_ompl.worlds.world import World
 
-EXACT = Settings(steps=10, pulled_steps=0, aim=0.0, damping=0.0, settled=1e-3)
-_LAX = Settings(steps=10, pulled_steps=0, aim=LOOSE_AIM, damping=1.0, settled=math.inf)
+_LAX = Settings(steps=10, pulled_steps=0, aim=LOOSE_AIM, damping=1.0, settled=1.0)
 _LAX_EVERY = 4  # tries: one of them uses the tolerances, which may lead past a singularity
 
 _LONGEST_STEP = 0.0125  # of place: about a centimetre for a common arm
@@ -73,6 +72,7 @@ class LineSearch:
 
     Attributes:
         best: The branch that has got farthest.
+        length: The place at which the line ends.
     """
 
     def __init__(
@@ -82,9 +82,9 @@ class LineSearch:
         self._line = line
         self._targets = targets
         self._seed = seed
-        self._length = float(line.places[-1])
-        longest = min(max(_LONGEST_STEP, self._length / _MOST_STEPS), self._length / _FEWEST_STEPS)
-        self._plain = Pace(np.zeros(len(start)), self._length, longest, EXACT)
+        self.length = float(line.places[-1])
+        longest = min(max(_LONGEST_STEP, self.length / _MOST_STEPS), self.length / _FEWEST_STEPS)
+        self._plain = Pace(np.zeros(len(start)), self.length, longest, EXACT)
         self._tries = 0
         self._is_direct = True
         root = np.array([[*start, 0.0, FULL_SLACK]])
@@ -93,7 +93,7 @@ class LineSearch:
 
     @property
     def is_done(self) -> bool:
-        return self.best.end == self._length
+        return self.best.end == self.length
 
     @property
     def has_spare_joints(self) -> bool:
@@ -115,10 +115,10 @@ class LineSearch:
         direction = self._direction(random)
         rate = min(_log_uniform(random, *_DRIFTS) / stretch, _FASTEST_DRIFT)
         plain = self._plain
-        if self._tries % _LAX_EVERY == 1:
+        if self._tries % _LAX_EVERY == 0 and self.best.obstacle != BLOCKED:
             plain = plain._replace(settings=_LAX)
             rate *= random.integers(2)
-        drifting = plain._replace(drift=rate * direction, until=min(place + stretch, self._length))
+        drifting = plain._replace(drift=rate * direction, until=min(place + stretch, self.length))
         branch = self._grow(*self._node_near(place, direction, random), drifting)
         if branch.obstacle == GOING and not self.is_done:
             self._grow(branch, len(branch.nodes) - 1, plain)
@@ -142,7 +142,7 @@ class LineSearch:
             rest, _, _ = follow(
                 self._world.probe, self._line, self._targets, self._plain, nodes[row]
             )
-            if rest[-1, PLACE] == self._length:
+            if rest[-1, PLACE] == self.length:
                 return np.vstack([nodes[:row], rest])
         return nodes
 
