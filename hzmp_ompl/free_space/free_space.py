@@ -22,7 +22,7 @@ from hzmp_ompl.free_space.models import (
     shifted,
     warm_up,
 )
-from hzmp_ompl.free_space.movers import mover_for, resting_for, robot_model_class
+from hzmp_ompl.free_space.movers import mover_for, ready_model_class, resting_for
 from hzmp_ompl.free_space.paths import PathSpace
 from hzmp_ompl.free_space.point import PointMover
 from hzmp_ompl.free_space.result import PlanResult, Run
@@ -71,8 +71,7 @@ class FreeSpace:
         if robot is not None:
             if not isinstance(scene, Scene):
                 raise InputError(f"a robot needs a Scene, not {brief(scene)}")
-            kind = robot_model_class(robot)
-            kind.warm_up()
+            kind = ready_model_class(scene, robot)
             self._adopt(time.perf_counter(), kind(scene, robot))
             if unmatched := robot.unmatched_names(scene):
                 warnings.warn(unmatched, stacklevel=2)
@@ -112,8 +111,7 @@ class FreeSpace:
     @classmethod
     def of_robot(cls, scene: Scene, robot: "Robot") -> "FreeSpace":
         """For a robot whose names were warned of already. Not part of the stable interface."""
-        kind = robot_model_class(robot)
-        kind.warm_up()
+        kind = ready_model_class(scene, robot)
         return cls.__new__(cls)._adopt(time.perf_counter(), kind(scene, robot))
 
     def derived_from(self, checker: "World") -> "FreeSpace":

@@ -5,11 +5,21 @@ from typing import Any, cast
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space.models import Mover
 from hzmp_ompl.free_space.task import Task
+from hzmp_ompl.scene import Scene
 
 
-def robot_model_class(robot: Any) -> Any:
+def ready_model_class(scene: Scene, robot: Any) -> Any:
+    """The class of a robot's mover, with its kernels compiled or loaded."""
+    from hzmp_ompl.robot.rigid import drive_of
+
+    if drive_of(robot) is not None:
+        from hzmp_ompl.free_space.wheeled import WheeledModel
+
+        WheeledModel.warm_up(scene)
+        return WheeledModel
     from hzmp_ompl.free_space.robot import RobotModel
 
+    RobotModel.warm_up()
     return RobotModel
 
 

@@ -5,12 +5,15 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hzmp_ompl.arrays import Floats, as_length
 from hzmp_ompl.free_space.paths import EUCLIDEAN, PathSpace
 from hzmp_ompl.free_space.task import SHORTEST, Task
 from hzmp_ompl.search.base import OPTIMALITY_GAP, Search
+
+if TYPE_CHECKING:
+    from hzmp_ompl.worlds.wheels.space import Piece
 
 RESULT_VERSION = 1
 
@@ -74,6 +77,11 @@ class PlanResult:
         length = float(self.space.segment_lengths(self.waypoints).sum())
         return self.cost if math.isclose(length, self.cost) else length  # they round differently
 
+    @property
+    def pieces(self) -> "list[Piece]":
+        """For a robot on wheels: the lines, arcs and turns on the spot that make up the path."""
+        return self.space.pieces(self.waypoints)
+
     def sample(self, step: float) -> Floats:
         """States along the path, one a row, at most `step` apart by the space's distance.
 
@@ -84,8 +92,7 @@ class PlanResult:
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values, with a format `version`. Infinity becomes None."""
         length = self.length
-        timed = {} if self.times is None else {"times": self.times.tolist()}
-        return {
+        document: dict[str, Any] = {
             "version": RESULT_VERSION,
             "status": self.status.value,
             "waypoints": self.waypoints.tolist(),
@@ -98,8 +105,15 @@ class PlanResult:
             "message": self.message,
             "length": length if length < math.inf else None,
             "goal_index": self.goal_index,
-            **timed,
         }
+        if self.times is not None:
+            document["times"] = self.times.tolist()
+        if self.space.wheels is not None:
+            document["pieces"] = [
+                {"kind": kind, "length": length, "turn": turn, "start": list(start)}
+                for kind, length, _, turn, start in self.pieces
+            ]
+        return document
 
 
 def or_when_stalled(stop: Stop, search: Search, seconds: float, act: Callable[[], Any]) -> Stop:
