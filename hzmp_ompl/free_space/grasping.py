@@ -1,7 +1,9 @@
 """Turning an obstacle into a part of the robot, and back."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
+
+import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.errors import InputError
@@ -9,13 +11,14 @@ from hzmp_ompl.free_space.models import Mover
 from hzmp_ompl.free_space.robot import RobotModel
 from hzmp_ompl.robot import Robot
 from hzmp_ompl.robot.links import link_shapes, placed_shape
-from hzmp_ompl.robot.poses import inverse
+from hzmp_ompl.robot.poses import inverse, pose
 from hzmp_ompl.robot.robot import as_names
-from hzmp_ompl.scene import Scene
+from hzmp_ompl.scene import Polytope, Scene, Shape
+from hzmp_ompl.scene.measures import extent
+from hzmp_ompl.scene.solids import Turned
 from hzmp_ompl.worlds.robot import RobotWorld
 from hzmp_ompl.worlds.robot.measuring import ruler_of
-from hzmp_ompl.worlds.robot.supports import DEEPEST_REST
-from hzmp_ompl.worlds.robot.tables import model_of
+from hzmp_ompl.worlds.robot.supports import DEEPEST_REST, contact_size
 
 _FINGER_REACH = 0.1  # of the robot's size: no part of a gripper is farther from what it holds
 
@@ -28,7 +31,10 @@ def grasped(
     support: bool | Iterable[str] = True,
     touching: Iterable[str] = (),
 ) -> RobotModel:
-    """The model in which the obstacles called `name` are fixed to `link`, as they lie there."""
+    """The model in which the obstacles called `name` are fixed to `link`, as they lie there.
+
+    They become a link of that name, so a goal or a constraint can be given for the object itself.
+    """
     robot, state = _posed(mover, configuration, "grasp")
     scene = mover.scene
     robot.require_link(link)
@@ -36,15 +42,17 @@ def grasped(
         raise InputError(f"{name!r} is held already; release it first")
     positions = scene.positions_of(name, required=True)
     shapes = link_shapes([scene.obstacles[k] for k in positions], f"{name!r}, to be grasped,")
-    into_link = inverse(robot.link_poses(state)[link])
+    frame = _frame_of(shapes)
     fingers = _fingers(RobotWorld(scene, robot), state, link, positions)
     holding = robot.attached(
         link,
-        [placed_shape(shape, into_link) for shape in shapes],
+        [placed_shape(shape, inverse(frame)) for shape in shapes],
         name,
         [*fingers, *as_names(touching, "touching")],
         support,
     )
+    mount = holding.tree[-1]._replace(origin=inverse(robot.link_poses(state)[link]) @ frame)
+    holding = holding.replace(tree=(*holding.tree[:-1], mount))
     scene = scene.updated(remove=name)
     if support is True:  # to name what it lies on lets it lie there in OMPL and `prepare` too
         below = _touched_names(RobotWorld(scene, holding), state, name)
@@ -59,8 +67,8 @@ def released(mover: Mover, name: str, configuration: Any) -> RobotModel:
     """
     holding, state = _posed(mover, configuration, "release")
     robot = holding.detached(name)
-    pose = holding.link_poses(state)[name]
-    shapes = [placed_shape(shape, pose, name) for shape in holding.shapes[name]]
+    frame = holding.link_poses(state)[name]
+    shapes = [placed_shape(shape, frame, name) for shape in holding.shapes[name]]
     scene = mover.scene.updated(add=shapes)
     positions = range(len(scene.obstacles) - len(shapes), len(scene.obstacles))
     place = RobotWorld(scene, robot)
@@ -75,6 +83,14 @@ def _posed(mover: Mover, configuration: Any, verb: str) -> tuple[Robot, Floats]:
         raise InputError(f"only a robot in a 3-D scene can {verb} an object")
     robot = mover.robot.holding(configuration, "the configuration")
     return robot, robot.configuration(configuration)
+
+
+def _frame_of(shapes: Sequence[Shape]) -> Floats:
+    """The pose of an object: that of its one turned shape, or else its middle, unturned."""
+    if len(shapes) == 1 and isinstance(shapes[0], Turned):
+        return pose(shapes[0].center, shapes[0].quaternion)
+    corners = np.vstack([s.vertices if isinstance(s, Polytope) else extent(s) for s in shapes])
+    return pose((corners.min(axis=0) + corners.max(axis=0)) / 2)
 
 
 def _fingers(place: RobotWorld, state: Floats, link: str, obstacles: list[int]) -> list[str]:
@@ -107,7 +123,7 @@ def _links_within(
     """The links whose gap to some obstacles is below `reach`, a fraction of the robot's size."""
     ruler = ruler_of(place)
     poses = dict(enumerate(ruler.frame_poses(state)))
-    reach *= model_of(place.robot).scale.size
+    reach *= contact_size(place.robot)
     return [
         link
         for link in links
@@ -119,7 +135,7 @@ def _touched_names(place: RobotWorld, state: Floats, link: str) -> list[str]:
     """The names of the obstacles that a link touches."""
     ruler = ruler_of(place)
     poses = dict(enumerate(ruler.frame_poses(state)))
-    reach = DEEPEST_REST * model_of(place.robot).scale.size
+    reach = DEEPEST_REST * contact_size(place.robot)
     found = ruler.each_within(poses, link, range(len(place.scene.obstacles)), reach)
     touched = [place.scene.obstacles[each.obstacle] for each in found]
     return [shape.name for shape in touched if getattr(shape, "name", None)]

@@ -16,5 +16,5 @@ def held_joints(robot: Robot, start: Any, goal: Any) -> dict[str, float]:
     holding = robot.holding(start)
     for each in goal if isinstance(goal, Sequence) and not isinstance(goal, str) else [goal]:
         if isinstance(each, str | Mapping) and (moved := holding.unplanned_move(each, start=start)):
-            warnings.warn(moved, stacklevel=4)
+            warnings.warn(moved, stacklevel=5)
     return {name: x for name, x in holding.locked.items() if x != robot.held_value(name)}

@@ -20,9 +20,10 @@ def is_free(mover: Mover, states: Any) -> bool | Bools:
     if robot is not None and isinstance(states, str | Mapping):
         states = robot.configuration(states)
     is_table = _is_table(states)
-    rows = as_array(states, "states", 1 + is_table)
+    if is_table and not len(states):
+        return np.zeros(0, bool)
+    rows = np.atleast_2d(as_array(states, "states", 1 + is_table))
     size = (robot or mover.scene).dimension
-    rows = rows.reshape(0, size) if is_table and not len(rows) else np.atleast_2d(rows)
     if rows.shape[1] != size:
         raise InputError(f"a state has {rows.shape[1]} values, but {size} are needed")
     if robot is None:

@@ -180,8 +180,9 @@ class Scene:
     def without_robot(self, robot: Any, configuration: Any, padding: float = 0.02) -> "Scene":
         """The scene less those points and voxels in which a depth camera has seen the robot.
 
-        A point goes if it is inside a link or an attached object, or within `padding` of one. A
-        voxel goes if the ball through its corners is. Other obstacles stay as they are.
+        A point goes if it is inside a link or an attached object, or within `padding` of one. So
+        does a voxel, and so may one that is up to 0.37 of its side farther. Other obstacles stay
+        as they are.
         """
         from hzmp_ompl.scene.masking import Mask
 

@@ -10,7 +10,14 @@ from hzmp_ompl.robot import PoseGoal, Robot
 from hzmp_ompl.robot.poses import inverse, pose
 from hzmp_ompl.scene.measures import polytope_projection
 from hzmp_ompl.worlds.robot.measuring import Nearest, ruler_of
-from hzmp_ompl.worlds.robot.supports import DEEPEST_REST, LEEWAY, Rest, added_gap, lift_of
+from hzmp_ompl.worlds.robot.supports import (
+    DEEPEST_REST,
+    LEEWAY,
+    Rest,
+    added_gap,
+    contact_size,
+    lift_of,
+)
 from hzmp_ompl.worlds.robot.tables import model_of
 from hzmp_ompl.worlds.robot.world import RobotWorld
 
@@ -26,7 +33,7 @@ def resting_at(place: RobotWorld, ends: Iterable[Any]) -> tuple[Rest, ...]:
     robot = place.robot
     if not robot.supports:
         return ()
-    poses = [each for end in ends for each in _frame_poses(place, end)]
+    poses = [_frame_poses(place, end) for end in ends]
     rests: list[Rest] = []
     for link in sorted({link for link, _ in robot.supports if robot.shapes.get(link)}):
         frame, _ = robot.kinematics.mounts[link]
@@ -34,23 +41,18 @@ def resting_at(place: RobotWorld, ends: Iterable[Any]) -> tuple[Rest, ...]:
     return tuple(rests)
 
 
-def _frame_poses(place: RobotWorld, end: Any) -> Iterator[dict[int, Floats]]:
+def _frame_poses(place: RobotWorld, end: Any) -> dict[int, Floats]:
     """The poses in the scene of those frames that an end fixes."""
-    if isinstance(end, PoseGoal):
-        if end.quaternion is not None:
-            yield _goal_frame(place.robot, end)
-    elif isinstance(end, np.ndarray):
-        yield dict(enumerate(ruler_of(place).frame_poses(end)))
-    else:  # several poses at once
-        for goal in end.goals:
-            yield from _frame_poses(place, goal)
+    if isinstance(end, np.ndarray):
+        return dict(enumerate(ruler_of(place).frame_poses(end)))
+    return dict(_goal_frame(place.robot, goal) for goal in end.poses if goal.quaternion is not None)
 
 
-def _goal_frame(robot: Robot, goal: PoseGoal) -> dict[int, Floats]:
+def _goal_frame(robot: Robot, goal: PoseGoal) -> tuple[int, Floats]:
     assert goal.quaternion is not None
     robot.require_link(goal.link)
     frame, mount = robot.kinematics.mounts[goal.link]
-    return {frame: pose(goal.position, goal.quaternion) @ pose(-goal.offset) @ inverse(mount)}
+    return frame, pose(goal.position, goal.quaternion) @ pose(-goal.offset) @ inverse(mount)
 
 
 class _Link:
@@ -67,7 +69,7 @@ class _Link:
         self._named = {k for name in names if name is not None for k in scene.positions_of(name)}
         self._supports = range(len(scene.obstacles)) if None in names else self._named
         self._leeway = LEEWAY * scale.noise
-        self._deepest = DEEPEST_REST * scale.size
+        self._deepest = DEEPEST_REST * contact_size(robot)
         self._added_gap = added_gap(scene, robot, link, scale)
 
     def rests(self, poses: list[Floats]) -> Iterator[Rest]:

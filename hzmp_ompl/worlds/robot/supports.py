@@ -16,6 +16,7 @@ from hzmp_ompl.robot import Robot
 from hzmp_ompl.scene import Ball, Capsule, Scene
 from hzmp_ompl.scene.measures import translated
 from hzmp_ompl.worlds.robot.parts import Scale
+from hzmp_ompl.worlds.robot.tables import model_of
 
 DEEPEST_REST = 2e-3
 """How far a link may sink into what it rests on, as a fraction of the robot's size."""
@@ -30,6 +31,15 @@ class Rest(NamedTuple):
     link: str
     obstacle: int
     lift: tuple[float, float, float]
+
+
+def contact_size(robot: Robot) -> float:
+    """The length that depths of contact go by: the robot's size, or more if it slides far."""
+    _, sweeps, scale, _ = model_of(robot)
+    if robot.space != "joints":
+        return scale.size
+    width = 2 * float(sweeps[:, -1].max())  # of the ball that a link stays in
+    return max(scale.size, min(width, 1.0))
 
 
 def rests_on_top(scene: Scene, robot: Robot, scale: Scale) -> list[Rest]:
