@@ -39,6 +39,12 @@ void main() {
   shown = vec4(tint * lit, colour.a);
 }`;
 
+// The index of the last of some times that is not after `time`, and the share of the way to the next.
+function momentOf(times, time) {
+  const index = Math.max(times.findLastIndex((t) => t <= time), 0);
+  return [index, (time - times[index]) / (times[index + 1] - times[index]) || 0];
+}
+
 function boxTriangles(boxes) {
   const ends = DATA.boxCorners, corners = new Float32Array((boxes.length / 6) * ends.length);
   for (let i = 0; i < corners.length; i++) {
@@ -101,8 +107,12 @@ function start() {
   const trace = movement ? unpack(movement.trace) : [];
   const parts = movement ? movement.parts.map((part) => mesh(unpack(part))) : [];
   const poses = movement && unpack(movement.poses), times = movement ? movement.times : [0];
-  const duration = times.at(-1);
-  if (duration) traces.push(mesh(tubeTriangles(trace, SIZE / 600)));
+  const duration = DATA.duration;
+  if (times.at(-1)) traces.push(mesh(tubeTriangles(trace, SIZE / 600)));
+  const actors = DATA.actors.map(({ body, colour, times, track }) => {
+    const places = unpack(track);
+    return { colour, times, places, drawBody: mesh(unpack(body)), drawTrack: mesh(places, gl.LINE_STRIP) };
+  });
 
   const camera = {
     target: [0, 0, 0],
@@ -144,14 +154,25 @@ function start() {
     const next = Math.min(index + 1, times.length - 1);
     parts.forEach((draw, part) => {
       const [a, b] = [index, next].map((moment) => poses.subarray(16 * (moment * parts.length + part)));
-      draw(0, colour, opacity, IDENTITY.map((_, i) => a[i] + share * (b[i] - a[i])));
+      if (!a[15]) return; // it is absent
+      draw(0, colour ?? movement.colours[part], opacity, IDENTITY.map((_, i) => a[i] + share * (b[i] - a[i])));
     });
   }
 
+  // Moving obstacles and the members of a fleet, each from its first time to its last.
+  function drawActors(time, opacity) {
+    for (const { colour, times, places, drawBody, drawTrack } of actors) {
+      if (time < times[0] || time > times.at(-1)) continue;
+      const [index, share] = momentOf(times, time), next = Math.min(index + 1, times.length - 1);
+      const place = sum([1 - share, places.subarray(3 * index)], [share, places.subarray(3 * next)]);
+      drawBody(0, colour, opacity, [...IDENTITY.slice(0, 12), ...place, 1]);
+      if (opacity === 1) drawTrack(0, colour, 0.45);
+    }
+  }
+
   function draw() {
-    const time = $("time").value * duration, index = duration ? times.findLastIndex((t) => t <= time) : 0;
-    const share = (time - times[index]) / (times[index + 1] - times[index]) || 0;
-    const pathColour = movement?.timed ? colours.motion : colours.path, opacity = $("clear").checked ? 0.25 : 1;
+    const time = $("time").value * duration, [index, share] = times.at(-1) ? momentOf(times, time) : [0, 0];
+    const pathColour = DATA.timed ? colours.motion : colours.path, opacity = $("clear").checked ? 0.25 : 1;
     [canvas.width, canvas.height] = [canvas.clientWidth, canvas.clientHeight].map((n) => n * devicePixelRatio);
     gl.viewport(0, 0, canvas.width, canvas.height);
     gl.depthMask(true);
@@ -160,7 +181,8 @@ function start() {
     aim();
     const drawMoving = (strength) => {
       traces.forEach((each) => each(0, pathColour, strength));
-      if (movement && (strength === 1 || !movement.isRobot)) drawRobot(index, share, colours.robot, strength);
+      if (movement && (strength === 1 || !movement.isRobot)) drawRobot(index, share, null, strength);
+      drawActors(time, strength);
     };
     const drawObstacles = () => {
       solids.forEach((each) => each(1, [0, 0, 0], opacity));
@@ -174,6 +196,7 @@ function start() {
     }
     drawMoving(1);
     if (opacity < 1) drawObstacles();
+    $("clock").textContent = DATA.timed ? `${(DATA.begin + time).toFixed(2)} s` : `${Math.round(100 * $("time").value)} %`;
     if (!movement) return;
     if ($("ghosts").checked) {
       gl.depthFunc(gl.LESS);
@@ -183,9 +206,8 @@ function start() {
     const now = movement.configurations[index], width = Math.max(5, ...movement.names.map((name) => name.length));
     const line = (name, value) => `${name.padEnd(width)} ${value.toFixed(3).padStart(9)}`;
     const lines = movement.names.map((name, i) => line(name, now[i]));
-    if (movement.timed) lines.push(line("speed", movement.speeds[index]));
+    if (movement.speeds) lines.push(line("speed", movement.speeds[index]));
     $("values").textContent = lines.join("\n");
-    $("clock").textContent = movement.timed ? `${time.toFixed(2)} s` : `${Math.round(100 * $("time").value)} %`;
   }
 
   let playing = false, changed = true, rest = 0, before = 0;
@@ -196,7 +218,7 @@ function start() {
   function frame(now) {
     const seconds = Math.min((now - before) / 1000, 0.25);
     before = now;
-    if (playing && +$("time").value < 1) $("time").value = +$("time").value + seconds / duration;
+    if (playing && +$("time").value < 1) $("time").value = +$("time").value + seconds / Math.min(duration, DATA.longestPlay);
     else if (playing && (rest += seconds) > 1) [$("time").value, rest] = [0, 0];
     if (playing || changed) draw();
     changed = false;
@@ -238,7 +260,10 @@ function start() {
   gl.enable(gl.BLEND);
   gl.blendFunc(gl.SRC_ALPHA, gl.ONE_MINUS_SRC_ALPHA);
   $("play").disabled = $("time").disabled = !duration;
-  play(!matchMedia("(prefers-reduced-motion: reduce)").matches);
+  // An address that ends in #t=2.5 opens the page paused at that time.
+  const opening = new URLSearchParams(location.hash.slice(1)).get("t");
+  if (opening && duration) $("time").value = (opening - DATA.begin) / duration;
+  play(!opening && !matchMedia("(prefers-reduced-motion: reduce)").matches);
   requestAnimationFrame(frame);
 }
 

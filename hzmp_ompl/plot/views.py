@@ -16,6 +16,8 @@ from hzmp_ompl.plot.stage import Movement, Scenery, movement_of, obstacles_of, p
 from hzmp_ompl.plot.surfaces import NO_TRIANGLES, box_surfaces
 from hzmp_ompl.scene import Scene
 
+UP = np.array([0.0, 0.0, 1.0])
+
 _PIXELS = 1400  # along the longer side; the figure shrinks them, which smooths edges
 _ELEVATION = math.radians(32)
 _FEW_BOXES = 5000  # of more, two corners each tell the outline well enough
@@ -46,14 +48,18 @@ class Setting(NamedTuple):
 def setting_of(
     scene: Scene, robot: Any, path: Floats, motion: Any, up: Floats, ends: Sequence[Floats] = ()
 ) -> Setting:
-    """The box that is shown holds what moves, and about as much again on each side.
-
-    Without a path, the first of the starts and of the goals in `ends` are shown.
-    """
-    obstacles = obstacles_of(scene)
+    """That of a path. Without one, the first of the starts and of the goals in `ends` are shown."""
     movement = movement_of(scene, robot, path, motion) if len(path) else None
     if movement is None and ends:
         movement = movement_of(scene, robot, np.vstack([rows[:1] for rows in ends]), joined=False)
+    return framed(scene, robot, movement, motion is not None, up)
+
+
+def framed(
+    scene: Scene, robot: Any, movement: Movement | None, is_timed: bool, up: Floats
+) -> Setting:
+    """The box that is shown holds what moves, and about as much again on each side."""
+    obstacles = obstacles_of(scene)
     low, high = scene.low, scene.high
     if scene.dimension == 2:
         (left, bottom), (right, top) = planar.view(scene)
@@ -68,9 +74,7 @@ def setting_of(
         low = np.minimum(np.maximum(low, first - room), first)
         high = np.maximum(np.minimum(high, last + room), last)
     slack = 2e-3 * math.dist(low, high)  # so that a floor flush with the bounds is shown
-    return Setting(
-        obstacles, movement, robot is not None, motion is not None, up, low - slack, high + slack
-    )
+    return Setting(obstacles, movement, robot is not None, is_timed, up, low - slack, high + slack)
 
 
 def side_axes(setting: Setting, turn: float = 0.0) -> Floats:
@@ -80,7 +84,7 @@ def side_axes(setting: Setting, turn: float = 0.0) -> Floats:
     azimuth = math.radians(-68 if abs(size @ east) >= abs(size @ north) else 22)
     if setting.is_robot and (movement := setting.movement) is not None:
         reach = movement.trace[[0, -1]].mean(axis=0) - movement.poses[0, 0, :3, 3]
-        if len(movement.parts) > 1:
+        if movement.colours.count(style.ROBOT) > 1:
             azimuth = math.atan2(reach @ north, reach @ east) - math.radians(115)
     outward = math.cos(azimuth + turn) * east + math.sin(azimuth + turn) * north
     towards = math.cos(_ELEVATION) * outward + math.sin(_ELEVATION) * up
