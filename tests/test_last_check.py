@@ -174,7 +174,7 @@ def test_a_motion_is_checked(goal, change, message):
 
 
 def test_a_spline_that_is_spoilt_gives_way_to_stops(monkeypatch):
-    def too_quick(spline, ends, _):
+    def too_quick(spline, ends, *_):
         return smoothing.make_spline(spline.points, spline.durations / 2, ends)
 
     monkeypatch.setattr(smoothing, "_within_limits", too_quick)

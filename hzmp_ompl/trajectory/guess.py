@@ -1,11 +1,14 @@
 """A first spline along a path: short spans where it turns, long ones where it runs straight."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
+from hzmp_ompl.trajectory.ends import OuterSpans
 from hzmp_ompl.trajectory.spline import Spline, make_spline
+from hzmp_ompl.validity.last_check import GOAL_VELOCITY, START_VELOCITY
 from hzmp_ompl.validity.rates import RateLimits
 
 # On boxes, grids, mazes and arms, finer spans gain under 1 % and coarser ones need more rounds.
@@ -17,8 +20,22 @@ _GROWTH = 0.6  # a span is longer than its neighbour by at most this fraction
 _MOST_STATIONS = 20_000
 
 
-def first_guess(path: Floats, ends: Floats, limits: RateLimits) -> tuple[Spline, Floats, Ints]:
-    """The spline, the path cut into segments, and the span that each of those belongs to.
+class Guess(NamedTuple):
+    """A spline, and the free segments that guide it.
+
+    Attributes:
+        spans: The span that each segment belongs to. They rise, and each span has some.
+        places: How far along its path each span begins.
+    """
+
+    spline: Spline
+    segments: Floats
+    spans: Ints
+    places: Floats
+
+
+def first_guess(path: Floats, ends: Floats, limits: RateLimits, outer: OuterSpans) -> Guess:
+    """A spline that follows a free path.
 
     Speeds come from the curvature of the path when it is smoothed over a length in which the
     motion could round a corner, or over the length that it has for each radian of turning.
@@ -46,21 +63,33 @@ def first_guess(path: Floats, ends: Floats, limits: RateLimits) -> tuple[Spline,
     turns = (turns + np.linalg.norm(units[here] - units[behind], axis=1) + 1e-9) / (2 * width)
     squares = np.minimum(np.minimum(top[here], speed) ** 2, acceleration / turns)
     squares = np.minimum(squares, (jerk / turns**2) ** (2 / 3))
-    squares[[0, -1]] = [velocity @ velocity for velocity in ends[1::2]]
+    squares[[0, -1]] = [ends[row] @ ends[row] for row in (START_VELOCITY, GOAL_VELOCITY)]
     scale = _FINENESS * path.shape[1] * max(width, _LEAST_TURN * leg)
     sizes = np.minimum(scale / np.sqrt(np.minimum(2 * width * turns, 1.0)), marks[-1] / 6)
     sizes[[0, -1]] = min(ramp, width) / (2 if limits.jerk is None else 8)
-    knots = _snapped(_spaced(stations, _envelope(sizes, stations, _GROWTH), limits), marks)
+    knots = _snapped(_spaced(stations, envelope(sizes, stations, _GROWTH), limits), marks)
 
     gain = speed**2 / ramp  # twice the mean acceleration
     places = np.union1d(stations, knots)
     cruise = np.interp(places, stations[1:-1], squares[1:-1])
     cruise[[0, -1]] = squares[[0, -1]]
-    speeds = np.sqrt(np.interp(knots, places, _envelope(cruise, places, gain)).clip(0))
+    speeds = np.sqrt(np.interp(knots, places, envelope(cruise, places, gain)).clip(0))
     speeds[[0, -1]] = np.sqrt(squares[[0, -1]])
-    durations = 2 * np.diff(knots) / (speeds[1:] + speeds[:-1])
+    return guess_at(path, knots, speeds, ends, limits, outer)
 
-    d, times = len(limits.given), np.append(0.0, np.cumsum(durations))
+
+def guess_at(
+    path: Floats, knots: Floats, speeds: Floats, ends: Floats, limits: RateLimits, outer: OuterSpans
+) -> Guess:
+    """The spline that passes some distances along a path at about these speeds."""
+    marks = np.append(0.0, np.linalg.norm(path[1:] - path[:-1], axis=1).cumsum())
+    times = np.append(0.0, (2 * (knots[1:] - knots[:-1]) / (speeds[1:] + speeds[:-1])).cumsum())
+    fitted = outer.fitted(times)
+    if fitted is not times:
+        knots = np.interp(fitted * (times[-1] / fitted[-1]), times, knots)
+        knots[-1] = marks[-1]
+        times = fitted
+    d = len(limits.given)
     padded = np.concatenate([[0.0] * (d - 1), times, times[-1:].repeat(d - 1)])
     greville = np.convolve(padded, np.full(d, 1 / d), "valid")
     points = _at(path, marks, np.interp(greville, times, knots))
@@ -68,7 +97,7 @@ def first_guess(path: Floats, ends: Floats, limits: RateLimits) -> tuple[Spline,
     corners = _at(path, marks, cuts)
     segments = np.stack([corners[:-1], corners[1:]], axis=1)
     owners = np.searchsorted(knots, cuts[:-1], side="right") - 1
-    return make_spline(points, durations, ends), segments, owners
+    return Guess(make_spline(points, times[1:] - times[:-1], ends), segments, owners, knots[:-1])
 
 
 def _at(path: Floats, marks: Floats, places: Floats) -> Floats:
@@ -77,7 +106,7 @@ def _at(path: Floats, marks: Floats, places: Floats) -> Floats:
     return path[index] + fractions[:, None] * (path[index + 1] - path[index])
 
 
-def _envelope(values: Floats, places: Floats, slope: float) -> Floats:
+def envelope(values: Floats, places: Floats, slope: float) -> Floats:
     """The highest function that is nowhere above `values` and nowhere steeper than `slope`."""
     rise = slope * places
     forward = np.minimum.accumulate(values - rise) + rise

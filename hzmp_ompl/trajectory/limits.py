@@ -13,6 +13,8 @@ from hzmp_ompl.validity.rates import RateLimit, RateLimits, as_rate_limit
 if TYPE_CHECKING:
     from hzmp_ompl.robot import Robot
 
+_UNLIMITED = 100.0  # times the largest limit of jerk, for a joint that has none while others do
+
 
 def checked_limits(
     speed: ArrayLike | None,
@@ -36,16 +38,23 @@ def checked_limits(
     limits = RateLimits(
         joined(speed, "max_speed"),
         joined(acceleration, "max_acceleration"),
-        None if jerk is None else as_rate_limit(jerk, "max_jerk", n),
+        _jerk_limit(jerk, robot, n),
     )
     if turn_rate is not None:
         limits = limits._replace(speed=_with_turn_rate(limits.speed, turn_rate, robot))
-    if limits.jerk is not None and np.isinf(limits.jerk.stated).all():
-        limits = limits._replace(jerk=None)
     for name, limit in (("max_acceleration", limits.acceleration), ("max_jerk", limits.jerk)):
         if limit is not None and not limit.is_finite:
             raise InputError(f"{name} must be given, and finite, for every axis or joint")
     return limits
+
+
+def _jerk_limit(jerk: ArrayLike | None, robot: "Robot | None", n: int) -> RateLimit | None:
+    """None if neither the user nor the robot has one."""
+    limit = RateLimit() if jerk is None else as_rate_limit(jerk, "max_jerk", n)
+    own = None if robot is None else robot.max_jerk
+    if own is None or np.isinf(own).all():
+        return None if np.isinf(limit.stated).all() else limit
+    return limit.and_axes(np.where(np.isinf(own), _UNLIMITED * own[np.isfinite(own)].max(), own))
 
 
 def _with_turn_rate(speed: RateLimit, turn_rate: float, robot: "Robot | None") -> RateLimit:

@@ -28,9 +28,14 @@ class Phases(NamedTuple):
 
     def cubics(self, goal: Floats, velocity: Floats) -> Floats:
         """The Bézier curves of the phases, of which the last ends at `goal` with `velocity`."""
-        positions = np.vstack([self.states[:, 0], goal])
-        velocities = np.vstack([self.states[:, 1], velocity])
+        positions = np.concatenate([self.states[:, 0], goal[None]])
+        velocities = np.concatenate([self.states[:, 1], velocity[None]])
         return cubics_through(positions, velocities, self.durations)
+
+
+def standing(dimension: int) -> Phases:
+    """A motion that takes no time."""
+    return Phases(np.zeros(0), np.zeros((0, 4, dimension)))
 
 
 def chained(*parts: Phases) -> Phases:
@@ -76,6 +81,11 @@ class Trajectory:
         for k in range(2, order - 1, -1):
             value = states[..., k, :] + value * (elapsed[..., None] / (k - order + 1))
         return np.asarray(value)
+
+    @property
+    def phases(self) -> Phases:
+        """Its pieces. Not part of the stable interface."""
+        return Phases(self._durations[:-1], self._states[:-1])
 
     def sample(self, step: float) -> Floats:
         """Evenly spaced times from 0 to `duration`, at most `step` apart."""

@@ -32,30 +32,39 @@ class ObstaclePlanes(Protocol):
 
 
 class SceneObstacles:
-    """For a point with a radius: the planes that touch the scene's convex pieces."""
+    """For a point with a radius: the planes that touch the scene's convex pieces.
+
+    A segment that is too near to a piece still gets its plane, if it does not pierce the piece.
+    """
 
     def __init__(self, validity: Validity, pieces: Pieces) -> None:
-        self.validity, self.pieces = validity, pieces
+        self.validity = validity
+        self.pieces = pieces
+        self._cores = pieces._replace(radius=0.0)
 
     def planes(self, segments: Floats, reaches: Floats) -> tuple[Ints, Floats]:
-        return segment_planes(self.pieces, segments, reaches)
+        owners, planes = segment_planes(self._cores, segments, reaches + self.pieces.radius)
+        planes[:, -1] += self.pieces.radius
+        return owners, planes
 
     def separable(self, segments: Floats) -> Bools:
         return hulls_free(self.pieces, segments, np.full(len(segments), -self.pieces.margin))
 
 
 class WorldObstacles:
-    """For any world: its contacts, linearised."""
+    """For any world: its contacts, linearised. A segment gets the nearest `most`."""
 
-    def __init__(self, validity: Validity, world: World) -> None:
+    def __init__(self, validity: Validity, world: World, most: int = MOST_CONTACTS) -> None:
         if world.metric.rotates:
             raise UnsupportedProblemError(
                 "corridors and trajectories need positions and angles; this space has quaternions"
             )
-        self.validity, self.world = validity, world
+        self.validity = validity
+        self.world = world
+        self._most = most
 
     def planes(self, segments: Floats, reaches: Floats) -> tuple[Ints, Floats]:
-        found = self.world.half_spaces(*_ends(segments), float(reaches.max()), MOST_CONTACTS)
+        found = self.world.half_spaces(*_ends(segments), float(reaches.max()), self._most)
         near = found.gaps <= reaches[found.segments]
         return found.segments[near], np.column_stack([found.normals, found.offsets])[near]
 

@@ -1,7 +1,8 @@
 """One cone program: the quickest spline near a given one, with the durations' effect linearised.
 
 Its unknowns are, for each control point that is free, its move in units of the spans beside it;
-and for each span, the fraction by which its duration grows and how far it breaks its planes.
+and for each span, the fraction by which its duration grows, how far it breaks its planes and
+tethers, and if the planes have a cushion, the fraction of that which it gives up.
 """
 
 import functools
@@ -15,12 +16,15 @@ from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import inner, kernel, lean
 from hzmp_ompl.sets.cells import apart, dot
 from hzmp_ompl.trajectory.spline import Spline, complete
-from hzmp_ompl.validity.rates import BY_AXIS, BY_NORM, RateLimits
+from hzmp_ompl.validity.rates import BY_AXIS, BY_NORM
 
 _RESERVE = 1e-3  # of each limit is left unused, for the error of the linearisation
 _BUFFER = 0.01  # of a span's size, which it keeps from a plane for that error too
 _NUDGE = 1e-6  # of a duration, for its derivative
 _PENALTY = 150.0  # a span that breaks a plane by its own size costs so many mean durations
+_CUSHION_WEIGHT = 0.15  # a span that gives up all of its cushion costs this much of its duration
+_SHRINKING = 0.5  # of its duration: the most that a span loses in a round, at full trust
+_FAR = 100.0  # times its duration: no span grows so much in a round
 _LARGEST = 1e20  # entry of a program; beyond it the solver loses all digits, or panics
 _STIFFNESS = 0.01, 0.5  # against moves and changes of duration, so that neither wanders for nothing
 
@@ -35,30 +39,76 @@ class _Rows(NamedTuple):
     counts: Ints
 
 
-def improved(
-    spline: Spline, ends: Floats, limits: RateLimits, owners: Ints, planes: Floats, trust: float
-) -> tuple[Floats, Floats] | None:
-    """The control points and durations with which span `owners[r]` keeps to `planes[r]`.
+class Planes(NamedTuple):
+    """Span `spans[r]` keeps to ``rows[r, :-1] @ x >= rows[r, -1] + drifts[r] t`` at time t.
 
-    `trust` is up to 1; less makes a smaller step. None if the solver fails.
+    Attributes:
+        cushion: How much farther from its planes a span stays where that costs little time.
     """
-    (count, n), d, h = spline.points.shape, spline.degree, spline.durations
+
+    spans: Ints
+    rows: Floats
+    drifts: Floats
+    cushion: float
+
+
+class Tethers(NamedTuple):
+    """Bézier point `points[r]` of span `spans[r]` stays within `radii[r]` of a line.
+
+    That runs through `anchors[r]` along the unit vector `axes[r]`. If this is 0, it is a point.
+    """
+
+    spans: Ints
+    points: Ints
+    anchors: Floats
+    axes: Floats
+    radii: Floats
+
+
+@functools.cache
+def untethered(n: int) -> Tethers:
+    none = np.empty(0, np.int64)
+    return Tethers(none, none, np.empty((0, n)), np.empty((0, n)), np.empty(0))
+
+
+def improved(
+    spline: Spline,
+    ends: Floats,
+    inverses: Floats,
+    planes: Planes,
+    tethers: Tethers,
+    longest: Floats,
+    trust: float,
+) -> tuple[Floats, Floats] | None:
+    """The control points and durations of a quicker spline, or None if the solver fails.
+
+    Args:
+        inverses: Those of the limits.
+        longest: A cap on each duration.
+        trust: Up to 1; less makes a smaller step.
+    """
+    count, n = spline.points.shape
+    d = spline.degree
+    h = spline.durations
     values, rows, starts, b, linear, units = _program(
-        spline, ends, limits.inverses(n), owners, planes, _BUFFER * trust, 0.5 * trust
+        spline, ends, inverses, planes, tethers, longest, trust
     )
-    if not max(np.abs(values).max(), np.abs(b).max()) < _LARGEST or np.isnan(b.sum()):
+    if not np.abs(values).max() < _LARGEST > np.abs(b).max():
         return None
     cones = [clarabel.NonnegativeConeT(linear)]
     cones += [clarabel.SecondOrderConeT(n + 1)] * ((len(b) - linear) // (n + 1))
-    moves, fractions = (count - 2 * d) * n, h / h.mean()
-    cost = np.concatenate([np.zeros(moves), fractions, np.full(len(h), _PENALTY / trust)])
-    stiffness = (
-        np.concatenate([np.full(moves, _STIFFNESS[0]), _STIFFNESS[1] * fractions]) / trust**2
-    )
-    index = np.minimum(np.arange(len(cost) + 1), len(stiffness))
-    P = _matrix(len(cost), stiffness, index[: len(stiffness)], index)
-    A = _matrix(len(b), values, rows, starts)
-    solver = clarabel.DefaultSolver(P, cost.tolist(), A, b.tolist(), cones, _settings())
+    moves = (count - 2 * d) * n
+    fractions = (h * (len(h) / spline.duration)).tolist()
+    cost = [0.0] * moves + fractions + [_PENALTY / trust] * len(h)
+    stiffness = [_STIFFNESS[0] / trust**2] * moves
+    stiffness += [_STIFFNESS[1] / trust**2 * fraction for fraction in fractions] + [0.0] * len(h)
+    if planes.cushion:
+        cost += [0.0] * len(h)
+        stiffness += [2 * _CUSHION_WEIGHT * fraction for fraction in fractions]
+    index = list(range(len(cost) + 1))
+    P = _matrix(len(cost), stiffness, index[:-1], index)
+    A = _matrix(len(b), values.tolist(), rows.tolist(), starts.tolist())
+    solver = clarabel.DefaultSolver(P, cost, A, b.tolist(), cones, _settings())
     try:
         x = np.array(solver.solve().x)
     except BaseException as error:
@@ -66,16 +116,16 @@ def improved(
             raise
         return None
     growth = 1 + x[moves : moves + len(h)]
-    if not (np.isfinite(x).all() and growth.min() > 1 / 8 and growth.max() < 100):
+    if not (np.isfinite(x).all() and growth.min() > 1 / 8 and growth.max() < _FAR):
         return None
     points = spline.points.copy()
     points[d:-d] += x[:moves].reshape(-1, n) * units[d:-d, None]
-    return points, h * growth
+    return points, np.minimum(h * growth, longest)
 
 
-def _matrix(height: int, values: Floats, rows: Ints, starts: Ints) -> Any:
+def _matrix(height: int, values: list[float], rows: list[int], starts: list[int]) -> Any:
     """What Clarabel reads of a sparse matrix. It reads lists in a fifth of the time of arrays."""
-    lists = {"data": values.tolist(), "indices": rows.tolist(), "indptr": starts.tolist()}
+    lists = {"data": values, "indices": rows, "indptr": starts}
     return SimpleNamespace(shape=(height, len(starts) - 1), has_canonical_format=True, **lists)
 
 
@@ -108,33 +158,42 @@ def _program(
     spline: Spline,
     ends: Floats,
     inverses: Floats,
-    owners: Ints,
-    planes: Floats,
-    buffer: float,
-    shrinking: float,
+    planes: Planes,
+    tethers: Tethers,
+    longest: Floats,
+    trust: float,
 ) -> tuple[Floats, Ints, Ints, Floats, int, Floats]:
     """A by columns, b, how many rows come before the second-order cones, and the moves' units."""
-    (count, n), d, spans = spline.points.shape, len(spline.steps), len(spline.durations)
-    sizes, units, moves = span_sizes(spline.curves), np.empty(count), (count - 2 * d) * n
+    count, n = spline.points.shape
+    d = len(spline.steps)
+    h = spline.durations
+    spans = len(h)
+    moves = (count - 2 * d) * n
+    sizes = span_sizes(spline.curves)
+    units = np.empty(count)
     for j in range(count):
         units[j] = (sizes[max(j - d, 0)] + sizes[min(j, spans - 1)]) / 2
     curves, steps = _nudged(spline, ends, units)
-    height = 2 * spans + (d + 1) * len(planes) + (3 * n + 1) * d * count
-    most = (d + 1) * len(planes) * ((d + 1) * n + 2 * d) + height * 3 * (d + 1)
+
+    on_points = (d + 1) * len(planes.spans) + (n + 1) * len(tethers.spans)
+    height = 4 * spans + on_points + (3 * n + 1) * d * count
+    most = on_points * ((d + 1) * n + 2 * d + 1) + height * 3 * (d + 1)
+    for drift in planes.drifts:
+        most += (d + 1) * spans * (drift != 0)
     index = np.empty((2, most), np.int64)
     A = _Rows(index[0], index[1], np.empty(most), np.empty(height), np.zeros(2, np.int64))
-    for i in range(2 * spans):
-        _add(A, moves + i, 1.0)
-        _end_row(A, shrinking if i < spans else 0.0)
     direction = np.zeros(n + 1)
-    for r in range(len(planes)):
-        i = owners[r]
-        for k in range(n):
-            direction[k] = planes[r, k] / sizes[i]
-        for j in range(d + 1):
-            if _add_slopes(A, curves[i, j], i, direction[:n], d, n, moves):
-                _add(A, moves + spans + i, 1.0)
-                _end_row(A, dot(curves[i, j, 0], direction) - planes[r, n] / sizes[i] - buffer)
+
+    for i in range(spans):
+        _bound(A, moves + i, 1.0, _SHRINKING * trust)
+        _bound(A, moves + spans + i, 1.0, 0.0)
+        if longest[i] < _FAR * h[i]:
+            _bound(A, moves + i, -1.0, longest[i] / h[i] - 1)
+        if planes.cushion:
+            _bound(A, moves + 2 * spans + i, -1.0, 1.0)
+    for r in range(len(planes.spans)):
+        size = sizes[planes.spans[r]]
+        _plane(A, planes, r, curves, h, size, _BUFFER * trust, direction, moves)
     linear = 0
     for cones in (BY_AXIS, BY_NORM):
         linear = A.counts[0]
@@ -144,8 +203,66 @@ def _program(
                 continue
             for j in range(d - 1 - order, count - d):
                 _limit(A, steps[order, j], min(j, spans - 1), inverse, cones, direction, d, moves)
-    values, rows, starts = _by_columns(A, moves + 2 * spans)
+    for r in range(len(tethers.spans)):
+        _tether(A, tethers, r, curves, direction, moves)
+    values, rows, starts = _by_columns(A, moves + (3 if planes.cushion else 2) * spans)
     return values, rows, starts, A.b[: A.counts[0]], linear, units
+
+
+@lean
+def _bound(A: _Rows, column: int, sign: float, room: float) -> None:
+    """``sign * x[column] + room >= 0``."""
+    _add(A, column, sign)
+    _end_row(A, room)
+
+
+@lean
+def _plane(
+    A: _Rows,
+    planes: Planes,
+    r: int,
+    curves: Floats,
+    h: Floats,
+    size: float,
+    buffer: float,
+    direction: Floats,
+    moves: int,
+) -> None:
+    """A row for each Bézier point of a span, in units of the span's size."""
+    spans, points, _, n = curves.shape
+    i = planes.spans[r]
+    drift = planes.drifts[r] / size
+    for k in range(n):
+        direction[k] = planes.rows[r, k] / size
+    for j in range(points):
+        room = dot(curves[i, j, 0], direction) - (planes.rows[r, n] + planes.cushion) / size
+        first = A.counts[1]
+        if not _add_slopes(A, curves[i, j], i, direction[:n], points - 1, n, moves):
+            continue
+        for earlier in range(i + 1 if drift else 0):
+            advance = drift * h[earlier] * (1.0 if earlier < i else j / (points - 1))
+            room -= advance
+            _add_to(A, first, moves + earlier, -advance)
+        _add(A, moves + spans + i, 1.0)
+        _add(A, moves + 2 * spans + i, planes.cushion / size)
+        _end_row(A, room - buffer)
+
+
+@lean
+def _tether(A: _Rows, tethers: Tethers, r: int, curves: Floats, direction: Floats, moves: int) -> None:
+    """The cone ``|(I - axis axis') (point - anchor)| / radius <= 1 + breach``."""
+    spans, points, _, n = curves.shape
+    i = tethers.spans[r]
+    table = curves[i, tethers.points[r]]
+    axis = tethers.axes[r]
+    _bound(A, moves + spans + i, 1.0, 1.0)
+    for row in range(n):
+        offset = 0.0
+        for k in range(n):
+            direction[k] = ((k == row) - axis[row] * axis[k]) / tethers.radii[r]
+            offset += direction[k] * (table[0, k] - tethers.anchors[r, k])
+        _add_slopes(A, table, i, direction[:n], points - 1, n, moves)
+        _end_row(A, offset)
 
 
 @inner
@@ -235,6 +352,16 @@ def _add(A: _Rows, column: int, slope: float) -> None:
         entry = A.counts[1]
         A.rows[entry], A.columns[entry], A.values[entry] = A.counts[0], column, -slope
         A.counts[1] += 1
+
+
+@lean
+def _add_to(A: _Rows, first: int, column: int, slope: float) -> None:
+    """Like `_add`, if the row, whose entries begin at `first`, may have that column already."""
+    for entry in range(first, A.counts[1]):
+        if A.columns[entry] == column:
+            A.values[entry] -= slope
+            return
+    _add(A, column, slope)
 
 
 @lean

@@ -4,6 +4,7 @@ Any control points and durations give a motion whose velocity is continuous, and
 its acceleration. Each derivative lies in the hull of its own control points.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,19 @@ from hzmp_ompl.arrays import Bools, Floats
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.trajectory.motion import Phases
 from hzmp_ompl.validity.bezier import subdivided
+from hzmp_ompl.validity.last_check import (
+    GOAL,
+    GOAL_ACCELERATION,
+    GOAL_VELOCITY,
+    START,
+    START_ACCELERATION,
+    START_VELOCITY,
+)
 from hzmp_ompl.validity.rates import usage_of
 
-START, START_VELOCITY, GOAL, GOAL_VELOCITY = range(4)
-"""The rows of a motion's `ends`. A cubic has no acceleration there."""
+_STRETCHES = 12  # local slowdowns of a spline, which are far cheaper than a round
+_SPREAD = 0.3, 0.6, 0.3  # of one over the spans about it; a little more than all, to get there
+_BEYOND = 2e-4  # is added to each, so that a limit is reached and not only neared
 
 
 class Spline(NamedTuple):
@@ -41,13 +51,57 @@ class Spline(NamedTuple):
         return float(self.durations.sum())
 
     def phases(self) -> Phases:
-        h, derivatives = self.durations, self.steps[..., :-1] / self.steps[..., -1:]
-        states = np.zeros((len(h), 4, self.points.shape[1]))
-        states[:, 0] = self.curves[:, 0]
-        states[:, 1 : self.degree + 1] = derivatives[:, : len(h)].transpose(1, 0, 2)
-        if self.degree == 3:  # at a knot, the velocity is between two of its control points
-            states[1:, 1] += states[1:, 2] * h[:-1, None] / 2
-        return Phases(h, states)
+        return Phases(self.durations, _states(self))
+
+
+@kernel
+def _states(spline: Spline) -> Floats:
+    """The position and its three derivatives as each span begins."""
+    _, h, curves, steps = spline
+    n = curves.shape[2]
+    states = np.zeros((len(h), 4, n))
+    for i in range(len(h)):
+        for k in range(n):
+            states[i, 0, k] = curves[i, 0, k]
+            for order in range(len(steps)):
+                states[i, order + 1, k] = steps[order, i, k] / steps[order, i, n]
+            if i and len(steps) == 3:  # at a knot, the velocity is between two control points
+                states[i, 1, k] += states[i, 2, k] * h[i - 1] / 2
+    return states
+
+
+@kernel
+def retimed(
+    spline: Spline, ends: Floats, inverses: Floats, longest: Floats
+) -> tuple[Spline, float]:
+    """The spline slowed where it breaks a limit, and the factor on all durations that is left.
+
+    Span i takes `longest[i]` at most.
+    """
+    best = spline
+    least = math.inf
+    left = math.inf
+    for _ in range(_STRETCHES):
+        factors = slowdowns(spline.steps, inverses)
+        worst = 0.0
+        for factor in factors:
+            worst = max(worst, factor)
+        duration = worst * _sum(spline.durations, 0, len(factors))
+        if duration < least or worst <= 1:
+            best = spline
+            least = duration
+            left = worst
+        if worst <= 1:
+            break
+        durations = spline.durations.copy()
+        for i in range(len(factors)):
+            for near in range(max(i - 1, 0), min(i + 2, len(factors))):
+                if factors[i] > 1:
+                    durations[near] *= (factors[i] + _BEYOND) ** _SPREAD[near - i + 1]
+        for i in range(len(factors)):
+            durations[i] = min(durations[i], longest[i])
+        spline = make_spline(spline.points.copy(), durations, ends)
+    return best, left
 
 
 def refined(spline: Spline, chosen: Bools, ends: Floats) -> Spline:
@@ -64,12 +118,15 @@ def refined(spline: Spline, chosen: Bools, ends: Floats) -> Spline:
 
 @kernel
 def slowdowns(steps: Floats, inverses: Floats) -> Floats:
-    """For each span, the factor on the durations about it that just meets its limits."""
+    """For each span, the factor on the durations about it that just meets its limits.
+
+    The control points that the ends fix do not count, since no slowing changes them.
+    """
     degree = len(steps)
     factors = np.zeros(steps.shape[1] + 1 - degree)
     for span in range(len(factors)):
         for order in range(degree):
-            for j in range(span, span + degree - order):
+            for j in range(max(span, degree - 1 - order), min(span + degree - order, len(factors))):
                 usage = usage_of(steps[order, j], inverses, order) / steps[order, j, -1]
                 factors[span] = max(factors[span], usage ** (1 / (order + 1)))
     return factors
@@ -93,9 +150,13 @@ def complete(spline: Spline, ends: Floats) -> None:
     for k in range(n):
         c[0, k], c[last, k] = ends[START, k], ends[GOAL, k]
         for j in range(1, d):
-            c[j, k] = c[j - 1, k] + ends[START_VELOCITY, k] * _sum(h, 0, j) / d
-            late = _sum(h, len(h) - j, len(h))
-            c[last - j, k] = c[last - j + 1, k] - ends[GOAL_VELOCITY, k] * late / d
+            early = ends[START_VELOCITY, k]
+            late = ends[GOAL_VELOCITY, k]
+            if j == 2 and len(ends) > START_ACCELERATION:
+                early += ends[START_ACCELERATION, k] * h[0] / 2
+                late -= ends[GOAL_ACCELERATION, k] * h[-1] / 2
+            c[j, k] = c[j - 1, k] + early * _sum(h, 0, j) / d
+            c[last - j, k] = c[last - j + 1, k] - late * _sum(h, len(h) - j, len(h)) / d
     for order in range(d):
         for j in range(last):
             used = j < last - order

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.trajectory.motion import Phases
+from hzmp_ompl.trajectory.motion import Phases, standing
 from hzmp_ompl.validity.rates import RateLimits
 
 Profile = list[tuple[float, float, float]]
@@ -18,9 +18,22 @@ def run(start: Floats, goal: Floats, limits: RateLimits) -> Phases:
     return _along(start, step, 0.0, run_profile(math.hypot(*step), *limits.along(step)))
 
 
+def release(state: Floats, limits: RateLimits) -> tuple[Phases, Floats]:
+    """Taking a state's acceleration back at the limit of jerk, and the state after that."""
+    position, velocity, acceleration = state
+    if limits.jerk is None or not acceleration.any():
+        return standing(len(position)), state
+    t = float(limits.jerk.usage(acceleration))
+    phases = Phases(np.array([t]), np.array([[*state, -acceleration / t]]))
+    position = position + t * (velocity + acceleration * t / 3)
+    return phases, np.array([position, velocity + acceleration * t / 2, 0 * acceleration])
+
+
 def braking(start: Floats, velocity: Floats, limits: RateLimits) -> tuple[Phases, Floats]:
     """From a velocity to rest, and where that is."""
     speed = math.hypot(*velocity)
+    if not speed:
+        return standing(len(start)), start
     profile = _ramp(speed, *limits.along(velocity)[1:])
     phases = _along(start, velocity, speed, [(t, -a, -j) for t, a, j in profile])
     return phases, start + velocity * phases.durations.sum() / 2

@@ -6,16 +6,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hzmp_ompl.arrays import Floats, format_point
+from hzmp_ompl.arrays import Bools, Floats, format_point
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.search.base import path_length
 from hzmp_ompl.trajectory import straight
-from hzmp_ompl.trajectory.motion import Phases, chained
-from hzmp_ompl.trajectory.obstacles import ObstaclePlanes
-from hzmp_ompl.trajectory.smoothing import smoothed
-from hzmp_ompl.trajectory.spline import GOAL_VELOCITY, START_VELOCITY
+from hzmp_ompl.trajectory.ends import OuterSpans, at_rest, ends_of, is_moving, prepared, start_of
+from hzmp_ompl.trajectory.motion import Phases, chained, standing
+from hzmp_ompl.trajectory.smoothing import Aim, Conditions, smoothed
 from hzmp_ompl.validity import Validity
-from hzmp_ompl.validity.last_check import straight_fault
+from hzmp_ompl.validity.last_check import GOAL, GOAL_VELOCITY, START, START_VELOCITY, straight_fault
 from hzmp_ompl.validity.rates import RateLimits
 
 _SHORTEST = 1e-70  # step that is made at all; the powers of a shorter one underflow
@@ -23,67 +22,102 @@ _QUICK_ENOUGH = 1.01  # times the least duration: no spline is sought beside suc
 _PARTIAL_BRAKING = 0.75, 0.5, 0.25, 0.1, 0.01  # how far a guide follows braking that is blocked
 
 
+class TooFastError(InputError):
+    """No motion was found that has the velocity of an end."""
+
+
 def motions(
-    obstacles: ObstaclePlanes, path: Floats, ends: Floats, limits: RateLimits
+    conditions: Conditions, path: Floats, radii: Floats | None, ends: Floats
 ) -> Iterator[Phases]:
     """Ever plainer motions between `ends`, for the last check to choose from.
 
-    The plainest brakes in a straight line and stops at every corner. Raises `InputError` if it
-    comes to that, and the braking is blocked.
+    They stay within `radii` of the path's segments, if those are given. The plainest brakes in a
+    straight line and stops at every corner. Raises `TooFastError` if it comes to that, and the
+    braking is blocked. The goal has no acceleration.
     """
-    start_velocity, goal_velocity = ends[START_VELOCITY], ends[GOAL_VELOCITY]
-    route, can_stop = _from_stop(obstacles.validity, path, start_velocity, limits)
-    route, can_arrive = _from_stop(obstacles.validity, route[::-1].copy(), -goal_velocity, limits)
-    route = route[::-1].copy()
-    early = late = _still(path.shape[1])
-    if start_velocity.any() or goal_velocity.any():
-        guide = distinct(np.vstack([path[0], route, path[-1]]))
-        spline = smoothed(obstacles, guide, ends, limits, 0.0).spline if len(guide) > 1 else None
-        if spline is not None:
-            yield spline.phases()
-    if not (can_stop and can_arrive):
-        name, velocity = ("goal", goal_velocity) if can_stop else ("start", start_velocity)
-        raise InputError(
-            f"the {name} velocity {format_point(velocity)} cannot be met: no free motion within "
-            "the limits was found, and a straight one would hit an obstacle or the bounds"
-        )
-    if start_velocity.any():
-        early = straight.braking(path[0], start_velocity, limits)[0]
-    if goal_velocity.any():
-        late = straight.run_up(route[-1], goal_velocity, limits)
-    yield chained(early, _rest_to_rest(obstacles, route, limits), late)
+    validity = conditions.obstacles.validity
+    limits = conditions.limits
+    early = late = standing(path.shape[1])
+    route = path
+    if is_moving(ends):
+        release, (position, velocity, _) = straight.release(start_of(ends), limits)
+        braking, stop = straight.braking(position, velocity, limits)
+        run_up_start = straight.braking(path[-1], -ends[GOAL_VELOCITY], limits)[1]
+        may_cut = radii is None
+        route, can_stop = _from_stop(validity, path, position, stop, may_cut)
+        route, can_arrive = _from_stop(validity, route[::-1].copy(), path[-1], run_up_start, may_cut)
+        route = route[::-1].copy()
+        yield from _in_flight(conditions, route if may_cut else path, radii, ends)
+        if not (can_stop and can_arrive):
+            name, row = ("goal", GOAL_VELOCITY) if can_stop else ("start", START_VELOCITY)
+            raise TooFastError(
+                f"the {name} velocity {format_point(ends[row])} cannot be met: no free motion "
+                "within the limits was found, and a straight one would hit an obstacle or the bounds"
+            )
+        early = chained(release, braking)
+        if ends[GOAL_VELOCITY].any():
+            late = straight.run_up(run_up_start, ends[GOAL_VELOCITY], limits)
+        if radii is not None:
+            radii = np.full(len(route) - 1, radii.min(initial=math.inf))
+    yield chained(early, _rest_to_rest(conditions, route, radii), late)
     yield chained(early, *(straight.run(a, b, limits) for a, b in itertools.pairwise(route)), late)
 
 
 def distinct(path: Floats) -> Floats:
     """The path without waypoints that repeat the one before."""
-    return path[np.append(True, np.abs(np.diff(path, axis=0)).max(axis=1) > _SHORTEST)]
+    moves = has_length(path)
+    return path if moves.all() else path[np.append(True, moves)]
 
 
-def _rest_to_rest(obstacles: ObstaclePlanes, path: Floats, limits: RateLimits) -> Phases:
+def has_length(path: Floats) -> Bools:
+    """For each segment, whether it leads anywhere."""
+    return np.asarray(np.abs(path[1:] - path[:-1]).max(axis=1) > _SHORTEST)
+
+
+def _in_flight(
+    conditions: Conditions, route: Floats, radii: Floats | None, ends: Floats
+) -> Iterator[Phases]:
+    """The spline between ends that move, if one is found."""
+    early, ends, outer = prepared(ends, conditions.limits)
+    if radii is None:
+        route = distinct(np.vstack([ends[START], route, ends[GOAL]]))
+    elif len(early.durations) and len(route) > 1:
+        route = np.vstack([ends[START], route[1:]])
+    if len(route) > 1 and has_length(route).all():
+        spline = smoothed(conditions, route, radii, ends, outer, Aim()).spline
+        if spline is not None:
+            yield chained(early, spline.phases())
+
+
+def _rest_to_rest(conditions: Conditions, path: Floats, radii: Floats | None) -> Phases:
     """The quickest motion that is found.
 
     Where no spline is proved, the motion stops at the waypoint nearest to the trouble, and each
     half is tried again. So at worst it stops at every corner.
     """
-    rest = np.zeros(path.shape[1])
-    parts, waiting = [_still(len(rest))], [path] if len(path) > 1 else []
+    limits = conditions.limits
+    parts = [standing(path.shape[1])]
+    waiting = [(0, len(path) - 1)] if len(path) > 1 else []
     while waiting:
-        path = waiting.pop()
-        least = _least_duration(path, limits)
-        run = straight.run(path[0], path[1], limits) if len(path) == 2 else None
-        if run is not None and run.durations.sum() <= _QUICK_ENOUGH * least:
-            parts.append(run)
-            continue
-        ends = np.array([path[0], rest, path[-1], rest])
-        spline, trouble = smoothed(obstacles, path, ends, limits, least)
-        if run is not None and (spline is None or spline.duration > run.durations.sum()):
-            parts.append(run)
-        elif spline is not None:
+        first, last = waiting.pop()
+        part = path[first : last + 1]
+        least = _least_duration(part, limits)
+        runs = None
+        if len(part) == 2 or radii is not None:
+            runs = chained(*(straight.run(a, b, limits) for a, b in itertools.pairwise(part)))
+            if runs.durations.sum() <= _QUICK_ENOUGH * least:
+                parts.append(runs)
+                continue
+        ends = ends_of(at_rest(part[0]), at_rest(part[-1]))
+        own_radii = None if radii is None else radii[first:last]
+        spline, trouble = smoothed(conditions, part, own_radii, ends, OuterSpans(), Aim(least))
+        if spline is None and len(part) > 2:
+            stop = first + 1 + int(np.linalg.norm(part[1:-1] - trouble, axis=1).argmin())
+            waiting += [(stop, last), (first, stop)]
+        elif spline is not None and (runs is None or spline.duration < runs.durations.sum()):
             parts.append(spline.phases())
-        else:
-            stop = 1 + int(np.linalg.norm(path[1:-1] - trouble, axis=1).argmin())
-            waiting += [path[stop:], path[: stop + 1]]
+        elif runs is not None:
+            parts.append(runs)
     return chained(*parts)
 
 
@@ -101,26 +135,25 @@ def _least_duration(path: Floats, limits: RateLimits) -> float:
     return max((sum(phase[0] for phase in run) for run in runs), default=0.0)
 
 
-def _still(dimension: int) -> Phases:
-    return Phases(np.zeros(0), np.zeros((0, 4, dimension)))
-
-
 def _from_stop(
-    validity: Validity, path: Floats, velocity: Floats, limits: RateLimits
+    validity: Validity, path: Floats, start: Floats, stop: Floats, may_cut: bool
 ) -> tuple[Floats, bool]:
-    """The path onward from where straight braking at its start stops, and whether that is free.
+    """The path onward from where straight braking from `start` stops, and whether that is free.
 
-    If it is not, the path begins as far along the braking as is free.
+    If it is not, the path begins as far along the braking as is free. With `may_cut` it leads
+    straight to the last waypoint in sight, and else to the first that lies ahead.
     """
-    if not velocity.any():
+    if (stop == path[0]).all():
         return path, True
-    start, stop = path[0], straight.braking(path[0], velocity, limits)[1]
     can_stop = not straight_fault(validity, start, stop)
     if not can_stop:
         stops = (start + fraction * (stop - start) for fraction in _PARTIAL_BRAKING)
         stop = next((each for each in stops if not straight_fault(validity, start, each)), start)
     seen = np.flatnonzero(validity.clear(np.tile(stop, (len(path), 1)), path))
+    if not may_cut:
+        marks = np.append(0.0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum())
+        seen = seen[seen <= np.searchsorted(marks, math.dist(path[0], stop))]
     route = distinct(np.vstack([stop, path[seen.max(initial=0) :]]))
-    if can_stop and not len(seen) and validity.chords_fault(route[:3]):
+    if can_stop and not len(seen) and validity.fault(route[:3]):
         return path, False  # it starts on a thin wall, and would brake on the wrong side of it
     return route, can_stop

@@ -15,6 +15,9 @@ from hzmp_ompl.validity.base import Validity, first_false
 from hzmp_ompl.validity.bezier import cubics_through
 from hzmp_ompl.validity.rates import RateLimits, usage_of
 
+START, START_VELOCITY, GOAL, GOAL_VELOCITY, START_ACCELERATION, GOAL_ACCELERATION = range(6)
+"""The rows of a motion's `ends`. Without the last two, it has no acceleration there."""
+
 _NOISE_OF_LARGEST = 1e-14  # of the largest coordinate: what rounding does to a piece of a motion
 _NOISE_OF_EXTENT = 1e-11  # the same, of the motion's extent
 _LEAST_EXTENT = 1e-50  # no scene is smaller
@@ -62,20 +65,22 @@ def motion_fault(
     ends: Floats,
     limits: RateLimits,
     free_path: Floats,
+    brakes: bool = False,
 ) -> str:
     """Whether a motion joins its ends without a jump, keeps its limits, and is free.
 
     Args:
         durations: Of its pieces, in each of which the jerk is constant.
         states: `states[i, k]` is the k-th derivative as piece i begins.
-        ends: The rows are the start, its velocity, the goal and its velocity.
         free_path: Its segments have passed `validity` already, in these very numbers.
+        brakes: Whether it may be too fast at first. Until a piece keeps the limit, none may then be
+            faster than the start, with what its acceleration adds as it is taken back.
     """
     noise = _noise(states, ends)
-    code = _first_breach(durations, states, ends, limits.inverses(ends.shape[1]), noise)
+    code = _first_breach(durations, states, ends, limits.inverses(ends.shape[1]), noise, brakes)
     if code != _SOUND:
         return _BREACHES[code]
-    knots = np.concatenate([states[:, :2], ends[None, 2:]])
+    knots = np.concatenate([states[:, :2], ends[None, GOAL : GOAL_VELOCITY + 1]])
     return _collision(validity, knots[:, 0].copy(), knots[:, 1], durations, free_path, noise)
 
 
@@ -84,39 +89,60 @@ def _noise(states: Floats, ends: Floats) -> float:
     """How far rounding may move the positions of a motion."""
     largest, extent = 0.0, _LEAST_EXTENT
     for i in range(len(states) + 1):
-        position = states[i, 0] if i < len(states) else ends[2]
+        position = states[i, 0] if i < len(states) else ends[GOAL]
         for k in range(len(position)):
             largest = max(largest, abs(position[k]))
-            extent = max(extent, abs(position[k] - ends[0, k]))
+            extent = max(extent, abs(position[k] - ends[START, k]))
     return _NOISE_OF_LARGEST * largest + _NOISE_OF_EXTENT * extent
 
 
 @kernel
 def _first_breach(
-    durations: Floats, states: Floats, ends: Floats, inverses: Floats, noise: float
+    durations: Floats, states: Floats, ends: Floats, inverses: Floats, noise: float, brakes: bool
 ) -> int:
     """An index of `_BREACHES`, or `_SOUND`. A number that is not finite makes a jump."""
-    degree, control = inverses.shape[1], np.empty(ends.shape[1])
+    degree = inverses.shape[1]
+    control = np.empty(ends.shape[1])
     for order in range(degree):
         if _jumps(durations, states, ends, order, noise):
             return order
+    excused = 1.0  # the usage of the speed limit that is let pass
+    if brakes and len(durations):
+        fixed = degree - 1  # of the Bézier points of the first piece's velocity, by the start
+        excused = max(excused, _usage(states[0], durations[0], 1, fixed, inverses, control))
     for i in range(len(durations)):
         for order in range(1, degree + 1):
-            # A derivative lies in the hull of its Bézier points: its ends, and where their
-            # tangents meet.
-            for point in range(3):
-                for k in range(len(control)):
-                    control[k] = _after(states[i], durations[i] * (point == 2), order, k)
-                    if point == 1 and order < 3:
-                        control[k] += states[i, order + 1, k] * durations[i] / 2
-                if not usage_of(control, inverses, order - 1) <= 1 + _EXCESS:
-                    return 2 + order
+            usage = _usage(states[i], durations[i], order, 3, inverses, control)
+            if not usage <= (excused if order == 1 else 1.0) + _EXCESS:
+                return 2 + order
+            if order == 1 and usage <= 1:
+                excused = 1.0
     return _SOUND
 
 
 @lean
+def _usage(
+    state: Floats, duration: float, order: int, points: int, inverses: Floats, control: Floats
+) -> float:
+    """The most of its limit that the first Bézier points of a piece's derivative take.
+
+    It lies in the hull of all three: its start, where the tangents at its ends meet, and its end.
+    """
+    most = 0.0
+    for point in range(points):
+        for k in range(len(control)):
+            control[k] = _after(state, duration * (point == 2), order, k)
+            if point == 1 and order < 3:
+                control[k] += state[order + 1, k] * duration / 2
+        usage = usage_of(control, inverses, order - 1)
+        if not usage <= most:
+            most = usage
+    return most
+
+
+@lean
 def _jumps(durations: Floats, states: Floats, ends: Floats, order: int, noise: float) -> bool:
-    """Whether a derivative jumps between two pieces, or at an end. There it has no acceleration."""
+    """Whether a derivative jumps between two pieces, or at an end."""
     count, largest = len(durations), 0.0
     for i in range(count if order else 0):
         for k in range(ends.shape[1]):
@@ -127,7 +153,14 @@ def _jumps(durations: Floats, states: Floats, ends: Floats, order: int, noise: f
         later = durations[knot] if knot < count else math.inf
         allowed = noise / min(earlier, later) ** order + _JUMP * largest
         for k in range(ends.shape[1]):
-            before, after = (ends[order, k], ends[2 + order, k]) if order < 2 else (0.0, 0.0)
+            before = 0.0
+            after = 0.0
+            if order < 2:
+                before = ends[START + order, k]
+                after = ends[GOAL + order, k]
+            elif len(ends) > START_ACCELERATION:
+                before = ends[START_ACCELERATION, k]
+                after = ends[GOAL_ACCELERATION, k]
             if knot:
                 before = _after(states[knot - 1], earlier, order, k)
             if knot < count:

@@ -18,6 +18,7 @@ from hzmp_ompl.validity.worlds import WorldValidity
 if TYPE_CHECKING:
     from hzmp_ompl.sets.cells import Cells
     from hzmp_ompl.validity.pieces import Pieces
+    from hzmp_ompl.validity.surfaces import Surfaces
     from hzmp_ompl.worlds.world import World
 
 _HAIR = 2.0  # margins by which a path may seem to be inside what it only touches
@@ -100,24 +101,29 @@ class PointValidity(Validity):
                 raise
             return None
 
+    @functools.cached_property
+    def surfaces(self) -> "Surfaces | None":
+        """What proves curves free, or None if only the engine's world can."""
+        from hzmp_ompl.validity.surfaces import PieceSurfaces, SolidSurfaces
+
+        scene = self.scene
+        if scene.has_solids and scene.robot_radius > self.tolerance:
+            return SolidSurfaces(scene.index.trees, self.bounds, scene.robot_radius, scene.margin)
+        return None if self.pieces is None else PieceSurfaces(self.pieces)
+
     def in_world(self) -> WorldValidity:
         """The obstacles as the engine has them, for one thread. They may block a little more."""
         assert self._world is not None
         return WorldValidity(self._world())
 
     def curves_clear(self, cubics: Floats) -> Bools:
-        """A curve lies in the hull of its control points."""
-        from hzmp_ompl.validity.hulls import hulls_free
-
-        if self.pieces is None:
-            return self.in_world().curves_clear(cubics)
-        gaps = np.full(len(cubics), _GAP * self.scene.margin)
-        gaps[0] = gaps[-1] = -self.scene.margin / 16  # the ends may lie on the edge of free space
-        return hulls_free(self.pieces, cubics, gaps)
+        return (self.surfaces or self.in_world()).curves_clear(cubics)
 
     def chords_fault(self, knots: Floats) -> str:
         """Curves that meet no outline may lie wholly inside it, and then their chords do too."""
-        return "" if self.pieces is None else self.fault(knots)
+        from hzmp_ompl.validity.surfaces import PieceSurfaces
+
+        return self.fault(knots) if isinstance(self.surfaces, PieceSurfaces) else ""
 
 
 def _among_solids(scene: Scene, radius: float) -> touching.Clear:
