@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -27,15 +28,43 @@ _PLANES = 6  # about a candidate
 
 def nearest_in_mesh(mesh: Mesh, point: Floats) -> Floats | None:
     """The nearest point of any leaf, or None if there are no leaves."""
-    at_least = _box_distances(mesh, point)
-    best, best_gap = None, math.inf
+    return _nearest_among(mesh, point, _box_distances(mesh, point))[0]
+
+
+def nearest_joined(mover: Any, start: Floats, point: Floats) -> Floats | None:
+    """The nearest point that a path from `start` leads to; None unless leaves fill free space."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    scene = mover.scene
+    if mover.robot is not None or scene.has_solids or not mover.model.complete:
+        return None
+    mesh = mover.model.mesh
+    origin = 0.0 if mover.origin is None else mover.origin
+    home = _nearest_among(mesh, start - origin, _box_distances(mesh, start - origin))[1]
+    if home < 0:
+        return None
+    faces = np.ones(len(mesh.face_leaves)), tuple(mesh.face_leaves.T)
+    parts = connected_components(coo_array(faces, shape=(len(mesh.low),) * 2), directed=False)[1]
+    at_least = np.where(parts == parts[home], _box_distances(mesh, point - origin), math.inf)
+    nearest = _nearest_among(mesh, point - origin, at_least)[0]
+    return None if nearest is None else nearest + origin
+
+
+def _nearest_among(mesh: Mesh, point: Floats, at_least: Floats) -> tuple[Floats | None, int]:
+    """The nearest point of the leaves whose distances have finite bounds, and its leaf or -1."""
+    best = None
+    best_leaf = -1
+    best_gap = math.inf
     for leaf in np.argsort(at_least):
         if at_least[leaf] >= best_gap:
             break
         found = _nearest_in_leaf(mesh, leaf, point)
         if found is not None and math.dist(found, point) < best_gap:
-            best, best_gap = found, math.dist(found, point)
-    return best
+            best = found
+            best_leaf = int(leaf)
+            best_gap = math.dist(found, point)
+    return best, best_leaf
 
 
 def anchors_in_mesh(mesh: Mesh, margin: float, point: Floats) -> Floats:

@@ -87,6 +87,11 @@ class Trajectory:
         """Its pieces. Not part of the stable interface."""
         return Phases(self._durations[:-1], self._states[:-1])
 
+    @property
+    def last_state(self) -> Floats:
+        """Its last position and velocity. Not part of the stable interface."""
+        return self._states[-1, :2]
+
     def sample(self, step: float) -> Floats:
         """Evenly spaced times from 0 to `duration`, at most `step` apart."""
         count = self.duration / as_length(step, "step", positive=True)

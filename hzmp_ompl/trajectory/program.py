@@ -249,7 +249,9 @@ def _plane(
 
 
 @lean
-def _tether(A: _Rows, tethers: Tethers, r: int, curves: Floats, direction: Floats, moves: int) -> None:
+def _tether(
+    A: _Rows, tethers: Tethers, r: int, curves: Floats, direction: Floats, moves: int
+) -> None:
     """The cone ``|(I - axis axis') (point - anchor)| / radius <= 1 + breach``."""
     spans, points, _, n = curves.shape
     i = tethers.spans[r]

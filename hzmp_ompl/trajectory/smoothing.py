@@ -35,11 +35,13 @@ class Conditions(NamedTuple):
 
     Attributes:
         cushion: How far it stays from the obstacles where that costs little time.
+        rounds: The most cone programs that one spline gets.
     """
 
     obstacles: ObstaclePlanes
     limits: RateLimits
     cushion: float = 0.0
+    rounds: int = _ROUNDS
 
 
 class Smoothed(NamedTuple):
@@ -49,20 +51,13 @@ class Smoothed(NamedTuple):
     trouble: Floats
 
 
-class Aim(NamedTuple):
-    """A search ends with a spline of about this `duration`, or after so many `rounds`."""
-
-    duration: float = 0.0
-    rounds: int = _ROUNDS
-
-
 def smoothed(
     conditions: Conditions,
     path: Floats,
     radii: Floats | None,
     ends: Floats,
     outer: OuterSpans,
-    aim: Aim,
+    enough: float,
 ) -> Smoothed:
     """Search near a free path: within `radii` of its segments, if those are given.
 
@@ -75,8 +70,10 @@ def smoothed(
         with np.errstate(over="raise", divide="raise", invalid="raise"):
             limits = _tamed(conditions.limits, path)
             tube = None if radii is None else Tube(path, radii)
-            guess = tube.guess(ends, limits, outer) if tube else first_guess(path, ends, limits, outer)
-            return quickest(conditions._replace(limits=limits), guess, ends, outer, aim, tube)
+            guess = (
+                tube.guess(ends, limits, outer) if tube else first_guess(path, ends, limits, outer)
+            )
+            return quickest(conditions._replace(limits=limits), guess, ends, outer, enough, tube)
     except ArithmeticError:
         return nothing
 
@@ -98,10 +95,10 @@ def quickest(
     guess: Guess,
     ends: Floats,
     outer: OuterSpans,
-    aim: Aim,
+    enough: float,
     tube: Tube | None = None,
 ) -> Smoothed:
-    """The rounds of cone programs, from a first guess."""
+    """The rounds of cone programs, from a first guess. A duration near `enough` ends them."""
     obstacles = conditions.obstacles
     validity = obstacles.validity
     inverses = conditions.limits.inverses(ends.shape[1])
@@ -114,8 +111,10 @@ def quickest(
     least = math.inf
     hope = math.inf  # the last program's duration, before it was slowed to the limits
     clear = was_free = np.ones(len(spline.durations), bool)
-    for turn in range(1, aim.rounds + 1):
-        spans, rows = guides.planes(obstacles, spline.curves, np.flatnonzero(~clear), conditions.cushion)
+    for turn in range(1, conditions.rounds + 1):
+        spans, rows = guides.planes(
+            obstacles, spline.curves, np.flatnonzero(~clear), conditions.cushion
+        )
         planes = Planes(spans, rows, np.zeros(len(spans)), conditions.cushion)
         if tube is not None:
             tethers = tube.tethers(tube.legs_at(places), spline.degree)
@@ -139,7 +138,7 @@ def quickest(
             best = timed
             least = timed.duration
         settled = least <= hope * (1 + _CLOSE / 2) and gain <= _CLOSE * hope
-        if settled or (best is not None and least <= aim.duration * (1 + _CLOSE)):
+        if settled or (best is not None and least <= enough * (1 + _CLOSE)):
             break
 
         stuck = np.convolve(~(free | was_free), [1, 1, 1], "same") > 0
@@ -157,7 +156,9 @@ def quickest(
     return Smoothed(best, trouble)
 
 
-def _within_limits(spline: Spline, ends: Floats, inverses: Floats, longest: Floats) -> Spline | None:
+def _within_limits(
+    spline: Spline, ends: Floats, inverses: Floats, longest: Floats
+) -> Spline | None:
     """The spline slowed where it breaks a limit, and then, if its ends are at rest, as a whole."""
     spline, slowdown = retimed(spline, ends, inverses, longest)
     if not is_moving(ends):

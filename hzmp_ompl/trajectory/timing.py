@@ -12,7 +12,7 @@ from hzmp_ompl.search.base import path_length
 from hzmp_ompl.trajectory import straight
 from hzmp_ompl.trajectory.ends import OuterSpans, at_rest, ends_of, is_moving, prepared, start_of
 from hzmp_ompl.trajectory.motion import Phases, chained, standing
-from hzmp_ompl.trajectory.smoothing import Aim, Conditions, smoothed
+from hzmp_ompl.trajectory.smoothing import Conditions, smoothed
 from hzmp_ompl.validity import Validity
 from hzmp_ompl.validity.last_check import GOAL, GOAL_VELOCITY, START, START_VELOCITY, straight_fault
 from hzmp_ompl.validity.rates import RateLimits
@@ -45,7 +45,9 @@ def motions(
         run_up_start = straight.braking(path[-1], -ends[GOAL_VELOCITY], limits)[1]
         may_cut = radii is None
         route, can_stop = _from_stop(validity, path, position, stop, may_cut)
-        route, can_arrive = _from_stop(validity, route[::-1].copy(), path[-1], run_up_start, may_cut)
+        route, can_arrive = _from_stop(
+            validity, route[::-1].copy(), path[-1], run_up_start, may_cut
+        )
         route = route[::-1].copy()
         yield from _in_flight(conditions, route if may_cut else path, radii, ends)
         if not (can_stop and can_arrive):
@@ -84,7 +86,7 @@ def _in_flight(
     elif len(early.durations) and len(route) > 1:
         route = np.vstack([ends[START], route[1:]])
     if len(route) > 1 and has_length(route).all():
-        spline = smoothed(conditions, route, radii, ends, outer, Aim()).spline
+        spline = smoothed(conditions, route, radii, ends, outer, 0.0).spline
         if spline is not None:
             yield chained(early, spline.phases())
 
@@ -110,7 +112,7 @@ def _rest_to_rest(conditions: Conditions, path: Floats, radii: Floats | None) ->
                 continue
         ends = ends_of(at_rest(part[0]), at_rest(part[-1]))
         own_radii = None if radii is None else radii[first:last]
-        spline, trouble = smoothed(conditions, part, own_radii, ends, OuterSpans(), Aim(least))
+        spline, trouble = smoothed(conditions, part, own_radii, ends, OuterSpans(), least)
         if spline is None and len(part) > 2:
             stop = first + 1 + int(np.linalg.norm(part[1:-1] - trouble, axis=1).argmin())
             waiting += [(stop, last), (first, stop)]

@@ -34,7 +34,9 @@ class Tube:
         legs = _legs(path, radii)
         corners = [0, *(leg.last for leg in legs)]
         self._corners = path[corners]
-        self._marks = np.append(0.0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum())[corners]
+        self._marks = np.append(0.0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum())[
+            corners
+        ]
         steps = np.diff(self._corners, axis=0)
         self._units = steps / np.linalg.norm(steps, axis=1, keepdims=True).clip(1e-300)
         self._rooms = np.array([leg.room for leg in legs])
@@ -91,7 +93,9 @@ class Tube:
         """Distances along the path. Spans grow from `sizes` at each corner, till they meet."""
         knots = []
         for (begin, end), (early, late) in zip(
-            itertools.pairwise(self._marks.tolist()), itertools.pairwise(sizes.tolist()), strict=True
+            itertools.pairwise(self._marks.tolist()),
+            itertools.pairwise(sizes.tolist()),
+            strict=True,
         ):
             length = end - begin
             from_begin: list[float] = []

@@ -131,7 +131,7 @@ def _usage(
     most = 0.0
     for point in range(points):
         for k in range(len(control)):
-            control[k] = _after(state, duration * (point == 2), order, k)
+            control[k] = derivative_after(state, duration * (point == 2), order, k)
             if point == 1 and order < 3:
                 control[k] += state[order + 1, k] * duration / 2
         usage = usage_of(control, inverses, order - 1)
@@ -146,7 +146,7 @@ def _jumps(durations: Floats, states: Floats, ends: Floats, order: int, noise: f
     count, largest = len(durations), 0.0
     for i in range(count if order else 0):
         for k in range(ends.shape[1]):
-            at_end = _after(states[i], durations[i], order, k)
+            at_end = derivative_after(states[i], durations[i], order, k)
             largest = max(largest, abs(states[i, order, k]), abs(at_end))
     for knot in range(count + 1):
         earlier = durations[knot - 1] if knot else math.inf
@@ -162,7 +162,7 @@ def _jumps(durations: Floats, states: Floats, ends: Floats, order: int, noise: f
                 before = ends[START_ACCELERATION, k]
                 after = ends[GOAL_ACCELERATION, k]
             if knot:
-                before = _after(states[knot - 1], earlier, order, k)
+                before = derivative_after(states[knot - 1], earlier, order, k)
             if knot < count:
                 after = states[knot, order, k]
             if not (later > 0 and abs(after - before) <= allowed):
@@ -171,7 +171,7 @@ def _jumps(durations: Floats, states: Floats, ends: Floats, order: int, noise: f
 
 
 @lean
-def _after(state: Floats, elapsed: float, order: int, axis: int) -> float:
+def derivative_after(state: Floats, elapsed: float, order: int, axis: int) -> float:
     """A derivative of one coordinate of a piece, some time after it began in `state`."""
     value = state[3, axis]
     for k in range(2, order - 1, -1):

@@ -1,0 +1,108 @@
+"""The routes of a robot that is on its way: searches that outlast a cycle, and mending."""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.free_space.result import PlanResult, Run, Status
+from hzmp_ompl.scene import Scene
+from hzmp_ompl.validity import Validity
+
+_POLISHING = 4  # steps after the first path; a motion is optimised again in every cycle anyway
+
+
+class RouteSearch:
+    """A query of a `FreeSpace`, which may be advanced in several turns.
+
+    Its states are those of a motion: in metres, also on a map of the Earth.
+
+    Args:
+        goal: As `plan` takes it.
+    """
+
+    def __init__(self, space: Any, start: Floats, goal: Any, seed: int) -> None:
+        self.space = space
+        self.steps = 0
+        self._ends = space._mover.ends(as_given(space, start), goal)
+        self._run = Run(space._mover.begin(self._ends, seed, "default", {}))
+        self._polishing = _POLISHING
+
+    @property
+    def is_done(self) -> bool:
+        return self._run.search.finished or self._polishing <= 0
+
+    def advance(self, deadline: float, steps: float = math.inf) -> "RouteSearch":
+        """Search until `is_done`, until a time of `time.perf_counter`, or for some steps."""
+        last = self.steps + steps
+        while not self.is_done and self.steps < last and time.perf_counter() < deadline:
+            self._run.drive(lambda: time.perf_counter() >= deadline, 1)
+            self._polishing -= self._run.search.path is not None
+            self.steps += 1
+        return self
+
+    def result(self) -> PlanResult:
+        """The outcome so far."""
+        self._run.drive(lambda: True, 0)  # a search may have had its path from the beginning
+        result: PlanResult = self.space._result(self._run, self._ends)
+        if result.status == Status.SOLVED:
+            result.waypoints = self.space._space.in_plane(result.waypoints)
+        return result
+
+    def nearest_reached(self, goal: Floats, deadline: float) -> Floats | None:
+        """The state nearest to a goal that the trees of a failed search lead to, if it has any."""
+        search: Any = self._run.search
+        if not hasattr(search, "approach"):
+            return None
+        path = search.approach(goal[None], lambda: time.perf_counter() >= deadline)
+        return None if path is None else np.asarray(path[-1])
+
+
+def as_given(space: Any, state: Floats) -> Floats:
+    """A state of a motion, as `plan` takes it."""
+    projection = space._space.projection
+    return state if projection is None else np.asarray(projection.to_file(state))
+
+
+def may_have_opened(before: Scene, after: Scene) -> bool:
+    """Whether something may be free now that was not."""
+    if before is after:
+        return False
+    kept = set(map(id, after.obstacles))
+    if not kept.issuperset(map(id, before.obstacles)) or before.openings != after.openings:
+        return True
+    return after.robot_radius < before.robot_radius or bool((before.bounds != after.bounds).any())
+
+
+def mended(
+    space: Any, validity: Validity, route: Floats, seed: int, deadline: float
+) -> Floats | None:
+    """A free route with the same ends, which is searched anew about where this one is blocked."""
+    if not validity.fault(route):
+        return route
+    blocked = np.flatnonzero(~validity.clear(route[:-1], route[1:]))
+    free = np.flatnonzero(space.validity().clear(route, route))
+    earlier = free[free <= blocked[0]]
+    later = free[free > blocked[-1]]
+    if not (len(earlier) and len(later)):
+        return None
+    # Halfway to the trouble, there is room to turn aside; and as far behind it, to turn back.
+    first = earlier[len(earlier) // 2]
+    last = later[min(len(earlier) // 2, len(later) - 1)]
+    search = RouteSearch(space, route[first], as_given(space, route[last]), seed)
+    detour = search.advance(deadline).result().waypoints
+    if not len(detour):
+        return None
+    return validity.unwrapped(np.vstack([route[:first], detour, route[last + 1 :]]))
+
+
+def shortened(validity: Validity, route: Floats) -> Floats:
+    """The route from each waypoint straight to the last of those after it that are all in sight."""
+    kept = [0]
+    while (here := kept[-1]) < len(route) - 1:
+        onward = route[here + 1 :]
+        in_sight = validity.clear(np.tile(route[here], (len(onward), 1)), onward)
+        kept.append(here + max(int(np.append(in_sight, False).argmin()), 1))
+    return route[kept]

@@ -1,0 +1,171 @@
+"""Motions from a measured state, which may be a little too fast or too near to an obstacle."""
+
+import functools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.trajectory import straight
+from hzmp_ompl.trajectory.course import Course, rejoined
+from hzmp_ompl.trajectory.ends import at_rest, ends_of, stopping_time
+from hzmp_ompl.trajectory.intrusion import Intrusion, Narrowed, depth_of
+from hzmp_ompl.trajectory.motion import Phases, chained
+from hzmp_ompl.trajectory.smoothing import Conditions
+from hzmp_ompl.trajectory.timing import TooFastError, distinct, motions
+from hzmp_ompl.validity.bezier import subdivided
+from hzmp_ompl.validity.last_check import motion_fault, straight_fault
+
+_REJOINING_ROUNDS = 4  # one nearly always serves; after these a new guess does better
+_ON_COURSE = 1e-3  # of the time to stop: a state whose error is undone so soon has none
+_LEAVING_REACH = 8.0  # tolerances, beyond the braking distance, within which an intrusion ends
+_GLIMPSE = 0.005  # of the braking distance: a step that tells whether the robot is going deeper
+_LEAD = 1.5  # times the time to stop: a course is changed so long before it is blocked
+_CHORDS = 3  # of each piece of a course, in its route
+
+
+class Steering:
+    """Each `Course` that it gives has passed the last check.
+
+    Args:
+        conditions: Their cushion is also how deep the robot may intrude, if `narrowed` allows it.
+        state: Rows of position, velocity and acceleration.
+        room: The most by which `narrowed` can narrow.
+
+    Attributes:
+        depth: How far the position is inside what is not free, or None if that is too far.
+        braking: The hardest straight braking, which need not be free.
+    """
+
+    def __init__(
+        self, conditions: Conditions, state: Floats, narrowed: Narrowed, room: float
+    ) -> None:
+        self.conditions = conditions
+        self.state = state
+        self.position = state[0]
+        self._narrowed = narrowed
+        self._tolerance = min(conditions.cushion, room)
+        self.depth: float | None = 0.0
+        if conditions.obstacles.validity.fault(state[:1]):
+            self.depth = depth_of(narrowed, self.position, self._tolerance)
+
+    @functools.cached_property
+    def braking(self) -> Course:
+        release, (position, velocity, _) = straight.release(self.state, self.conditions.limits)
+        phases, stop = straight.braking(position, velocity, self.conditions.limits)
+        return Course(chained(release, phases), stop)
+
+    @functools.cached_property
+    def no_deeper(self) -> Conditions:
+        """Those of a motion that is never deeper than its start."""
+        return self._intruding(self.depth) if self.depth else self.conditions
+
+    def stopped(self, may_intrude: bool) -> Course | None:
+        """`braking`, if it is never deeper than the start; or if it `may_intrude`, tolerable."""
+        conditions = self._tolerant if may_intrude else self.no_deeper
+        return self._passed(conditions, self.braking)
+
+    def along(self, route: Floats) -> Course | None:
+        """A quick motion beside a route that leads on from the position."""
+        path = distinct(np.vstack([self.position, route]))
+        ends = ends_of(self.state, at_rest(path[-1]))
+        for conditions in self._ever_more_tolerant():
+            try:
+                for phases in motions(conditions, path, None, ends):
+                    if (course := self._passed(conditions, Course(phases, path[-1]))) is not None:
+                        return course
+            except TooFastError:
+                continue
+        return None
+
+    def resumed(self, course: Course) -> Course | None:
+        """A motion that is soon back on a course, which begins about at the state.
+
+        Where an obstacle has come a little into its way, it is bent round that.
+        """
+        limits = self.conditions.limits
+        recovery = self._recovery_time(course.states(np.zeros(1))[0])
+        velocities = np.vstack([course.phases.states[:, 1], self.state[1]])
+        stopping = stopping_time(velocities[limits.acceleration.usage(velocities).argmax()], limits)
+        if recovery <= _ON_COURSE * stopping or not recovery:
+            states = course.phases.states.copy()
+            states[:1, : len(limits.given)] = self.state[: len(limits.given)]
+            exact = Course(Phases(course.phases.durations, states), course.goal)
+            if (passed := self._passed(self.no_deeper, exact)) is not None:
+                return passed
+        if recovery >= course.duration:
+            return None
+        stopping = max(stopping, recovery)
+        bent, until = self._bent(course, stopping)
+        for conditions in self._ever_more_tolerant() if bent is not None else ():
+            conditions = conditions._replace(rounds=_REJOINING_ROUNDS)
+            found = rejoined(conditions, self.state, bent, stopping, until)
+            if found is not None and self._passed(conditions, found) is not None:
+                return found
+        return None
+
+    def route_of(self, course: Course) -> Floats:
+        """A polyline from the position along a course. It need not be free."""
+        points = subdivided(course.cubics(), _CHORDS)[1:, 0]
+        return distinct(np.vstack([self.position, points, course.goal]))
+
+    def _bent(self, course: Course, stopping: float) -> tuple[Course | None, float]:
+        """The course, free but for its beginning, and the time until which that must change."""
+        times = course.times
+        blocked = np.flatnonzero(~self.conditions.obstacles.validity.curves_clear(course.cubics()))
+        lead = _LEAD * stopping
+        early = blocked[times[blocked] < 2 * lead]
+        late = blocked[len(early) :]
+        until = times[early[-1] + 1] + stopping if len(early) else 0.0
+        if not len(late):
+            return course, until
+        begin = times[np.searchsorted(times, times[late[0]] - lead, side="right") - 1]
+        rest = course.after(begin)
+        state = rest.phases.states[0, :3].copy()
+        state[2] *= self.conditions.limits.jerk is not None
+        conditions = self.conditions._replace(rounds=_REJOINING_ROUNDS)
+        found = rejoined(conditions, state, rest, stopping, times[late[-1] + 1] - begin + stopping)
+        if found is None:
+            return None, until
+        return Course(chained(course.before(begin), found.phases), course.goal), until
+
+    def _recovery_time(self, expected: Floats) -> float:
+        """About how long it takes to undo the error of the position, and that of the velocity."""
+        limits = self.conditions.limits
+        offset = self.position - expected[0]
+        time = 2 * math.sqrt(limits.acceleration.usage(offset))
+        if limits.jerk is not None:
+            time = max(time, (32 * float(limits.jerk.usage(offset))) ** (1 / 3))
+        return max(time, stopping_time(self.state[1] - expected[1], limits))
+
+    def _ever_more_tolerant(self) -> Iterator[Conditions]:
+        """A motion may go deeper than its start only if braking would."""
+        glimpse = (
+            self.position + _GLIMPSE * (self.braking.goal - self.position) if self.depth else None
+        )
+        validity = self.no_deeper.obstacles.validity
+        if glimpse is None or not straight_fault(validity, self.position, glimpse):
+            yield self.no_deeper
+            if self._tolerance <= (self.depth or 0.0) or self.stopped(False) is not None:
+                return
+        yield self._tolerant
+
+    @functools.cached_property
+    def _tolerant(self) -> Conditions:
+        return self._intruding(self._tolerance) if self._tolerance else self.conditions
+
+    def _intruding(self, allowed: float) -> Conditions:
+        depth = self.depth or 0.0
+        reach = math.dist(self.position, self.braking.goal) + _LEAVING_REACH * self._tolerance
+        narrow = self._narrowed(allowed)
+        obstacles = Intrusion(self.conditions.obstacles, narrow, self.position, reach, depth)
+        return self.conditions._replace(
+            obstacles=obstacles, cushion=self.conditions.cushion + depth
+        )
+
+    def _passed(self, conditions: Conditions, course: Course) -> Course | None:
+        ends = ends_of(self.state, at_rest(course.goal))
+        validity = conditions.obstacles.validity
+        fault = motion_fault(validity, *course.phases, ends, conditions.limits, ends[:0], True)
+        return None if fault else course
