@@ -74,10 +74,9 @@ def steering_for(
     if not isinstance(validity, PointValidity) or validity.surfaces is None:
         return Steering(conditions, state, lambda _: validity, 0.0), course
     steering = Steering(conditions, state, validity.surfaces.narrowed, (1 - _CORE) * room)
-    if steering.depth and isinstance(validity.surfaces, PieceSurfaces):
-        # Pieces are only an outline, and the centre may be on its wrong side.
-        if not space.scene.replace(robot_radius=_CORE * room).contains(position):
-            steering.depth = None
+    may_be_within = steering.depth and isinstance(validity.surfaces, PieceSurfaces)  # an outline
+    if may_be_within and not space.scene.replace(robot_radius=_CORE * room).contains(position):
+        steering.depth = None
     return steering, course
 
 

@@ -232,12 +232,11 @@ class _Cycle:
         """Free states, the nearest to a goal first. The last is sure to be reached."""
         if (exact := nearest_joined(self.space._mover, self._ahead, goal)) is not None:
             yield exact
-        if self._failed_search is None or self._failed_search.result().status == "invalid_goal":
-            if (free := self._nearest_free(goal)) is not None:
-                yield free
-        if self._failed_search is not None:
-            if (reached := self._failed_search.nearest_reached(goal, self.deadline)) is not None:
-                yield reached
+        if (free := self._nearest_free(goal)) is not None and (free != goal).any():
+            yield free
+        search = self._failed_search
+        if search and (reached := search.nearest_reached(goal, self.deadline)) is not None:
+            yield reached
         ray = self._validity.unwrapped(np.array([self._ahead, goal]))
         states = np.linspace(*ray, _RAY_STEPS + 1)
         in_sight = self.space.validity().clear(states[:-1], states[1:])
@@ -253,7 +252,7 @@ class _Cycle:
         return self.steering.along(self._on_the_same_side(route))
 
     def _stop(self) -> Course | None:
-        """Braking straight if that is free, and else along the last motion or round the obstacle."""
+        """Braking straight if that is free, and else along the last motion, or aside."""
         steering = self.steering
         if steering.depth and (out := steering.along(self._ahead[None])) is not None:
             return out

@@ -56,7 +56,7 @@ class Guides(NamedTuple):
     def _with_chords(
         self, obstacles: ObstaclePlanes, curves: Floats, blocked: Ints, reaches: Floats
     ) -> tuple[Ints, Floats]:
-        """A chord that is deep in an obstacle may be sent out at its far side, and gets no plane."""
+        """A chord that is deep in an obstacle gets no plane, lest it leave at the far side."""
         chords = curves[blocked, :: curves.shape[1] - 1]
         homes = self.segments[np.searchsorted(self.spans, blocked)].mean(axis=1)
         strayed = np.linalg.norm(homes - chords.mean(axis=1), axis=1)

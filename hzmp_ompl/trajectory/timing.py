@@ -54,7 +54,8 @@ def motions(
             name, row = ("goal", GOAL_VELOCITY) if can_stop else ("start", START_VELOCITY)
             raise TooFastError(
                 f"the {name} velocity {format_point(ends[row])} cannot be met: no free motion "
-                "within the limits was found, and a straight one would hit an obstacle or the bounds"
+                "within the limits was found, and a straight one would hit an obstacle or the "
+                "bounds"
             )
         early = chained(release, braking)
         if ends[GOAL_VELOCITY].any():

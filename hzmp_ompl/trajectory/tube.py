@@ -43,7 +43,7 @@ class Tube:
         self._corner_rooms = np.minimum(self._rooms[:-1], self._rooms[1:])
 
     def guess(self, ends: Floats, limits: RateLimits, outer: OuterSpans) -> Guess:
-        """A first spline with a knot at each corner, which it passes as an arc in the tube would."""
+        """A first spline with a knot at each corner, which it passes as an arc would."""
         lengths = np.diff(self._marks)
         push = float(1 / limits.acceleration.usage(self._units).max())
         jerk = math.inf if limits.jerk is None else float(1 / limits.jerk.usage(self._units).max())
