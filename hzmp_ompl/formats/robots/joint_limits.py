@@ -161,6 +161,8 @@ def _with_rates(joint: Joint, entry: Message, doubts: list[str]) -> Joint:
         limit = _number(entry, f"max_{rate}", getattr(joint, field))
         if not _is_on(entry, rate):
             limits[field] = math.inf
+        elif math.isinf(limit) and f"has_{rate}_limits" in entry and f"max_{rate}" not in entry:
+            doubts.append(f"has_{rate}_limits is true, but max_{rate} is missing")
         elif limit > 0:
             limits[field] = limit
         else:
