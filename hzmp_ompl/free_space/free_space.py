@@ -35,6 +35,7 @@ from hzmp_ompl.validity import Validity
 
 if TYPE_CHECKING:
     from hzmp_ompl.free_space.lines import LineResult
+    from hzmp_ompl.free_space.replanning import Replanned
     from hzmp_ompl.robot import Robot
     from hzmp_ompl.sets.cells import Cells
     from hzmp_ompl.sets.hybrid_zonotope import HybridZonotope
@@ -458,7 +459,8 @@ class FreeSpace:
         """Few, large, overlapping polytopes that hold a result's path, in order."""
         from hzmp_ompl.trajectory import corridor, obstacles_in
 
-        validity, path = self._followed(result)
+        own, path = self._followed(result)
+        validity = own._last_check.validity_for_motion()
         return corridor(obstacles_in(validity), path, reach=reach, tolerance=tolerance)
 
     def trajectory(
@@ -470,32 +472,100 @@ class FreeSpace:
         max_jerk: ArrayLike | None = None,
         start_velocity: ArrayLike | None = None,
         goal_velocity: ArrayLike | None = None,
+        start_acceleration: ArrayLike | None = None,
+        max_deviation: float | None = None,
+        tool_speed: float | None = None,
+        max_turn_rate: float | None = None,
+        max_reverse_speed: float | None = None,
+        max_lateral_acceleration: float | None = None,
+        max_turn_acceleration: float | None = None,
     ) -> "Trajectory":
         """A smooth, quick motion beside a result's path, proved free and within its limits.
 
-        A number limits the norm, and a vector each axis. A robot's own limits hold as well.
+        A number limits the norm, and a vector each axis. A robot's own limits hold as well. The
+        motion keeps whatever the result kept, and stays within `max_deviation` of the path. That
+        of `plan_line`'s result keeps to its line, at `tool_speed` if that is given. That of a robot
+        on wheels keeps to its curves, and takes the last four limits.
         """
-        from hzmp_ompl.trajectory import obstacles_in, trajectory
+        from hzmp_ompl.free_space.fixed_paths import motion_on_fixed_path
+        from hzmp_ompl.free_space.following import follow
 
-        validity, path = self._followed(result)
-        motion = trajectory(
-            obstacles_in(validity),
-            path,
-            max_speed=max_speed,
-            max_acceleration=max_acceleration,
-            max_jerk=max_jerk,
-            start_velocity=start_velocity,
-            goal_velocity=goal_velocity,
-            robot=self.robot,
-        )
+        for_any_path: dict[str, Any] = {
+            "max_speed": max_speed,
+            "max_acceleration": max_acceleration,
+            "max_jerk": max_jerk,
+            "max_turn_rate": max_turn_rate,
+            "max_deviation": max_deviation,
+            "start_velocity": start_velocity,
+            "start_acceleration": start_acceleration,
+            "goal_velocity": goal_velocity,
+        }
+        options = for_any_path | {
+            "tool_speed": tool_speed,
+            "max_reverse_speed": max_reverse_speed,
+            "max_lateral_acceleration": max_lateral_acceleration,
+            "max_turn_acceleration": max_turn_acceleration,
+        }
+        own, path = self._followed(result)
+        validity = own._last_check.validity_for_motion()
+        motion = motion_on_fixed_path(validity, self.robot, self._space, result, path, options)
+        if motion is None:
+            motion = follow(own, result, path, **for_any_path)
         if self.robot is not None and not self.robot.soft_limit_breach(path):
             states = motion(np.linspace(0.0, motion.duration, _SOFT_LIMIT_SAMPLES))
             if breach := self.robot.soft_limit_breach(states):
                 warnings.warn(f"as the motion swings wide, {breach}", stacklevel=2)
         return motion
 
-    def _followed(self, result: Any) -> tuple[Validity, Floats]:
-        """What a result's path was planned under, and that path or a given one in metres."""
+    def replan(
+        self,
+        position: Any,
+        goal: Any = None,
+        *,
+        velocity: ArrayLike | None = None,
+        acceleration: ArrayLike | None = None,
+        previous: "Trajectory | None" = None,
+        max_speed: ArrayLike | None = None,
+        max_acceleration: ArrayLike | None = None,
+        max_jerk: ArrayLike | None = None,
+        max_turn_rate: float | None = None,
+        tolerance: float | None = None,
+        approach: bool = False,
+        keep: Any = None,
+        moving: Any = None,
+        start_time: float | None = None,
+        time_limit: float = 1.0,
+        seed: int = 0,
+    ) -> "Replanned":
+        """The next motion of a robot on its way, from its measured state and its last motion.
+
+        It brakes if the robot is too fast, and moves out if it is inside its radius by no more than
+        `tolerance`. If the goal is not reached, the motion's `status` says why, and it stops; with
+        `approach`, as near to the goal as it can. The limits are those of `trajectory`.
+        """
+        from hzmp_ompl.free_space.replanning import replan
+
+        timing = {"moving": moving, "start_time": start_time}
+        return replan(
+            self._for_query(Task(constraints_of(keep)), position, goal),
+            position,
+            goal,
+            velocity=velocity,
+            acceleration=acceleration,
+            previous=previous,
+            max_speed=max_speed,
+            max_acceleration=max_acceleration,
+            max_jerk=max_jerk,
+            max_turn_rate=max_turn_rate,
+            tolerance=tolerance,
+            approach=approach,
+            time_limit=time_limit,
+            seed=seed,
+            **{name: value for name, value in timing.items() if value is not None},
+        )
+
+    def _followed(self, result: Any) -> tuple["FreeSpace", Floats]:
+        """The free space that a result was planned in, and that path or a given one in metres."""
         path = as_array(getattr(result, "waypoints", result), "the path", 2)
         if len(path) and path.shape[1] == 2:
             path = self._space.in_plane(path)
@@ -504,7 +574,7 @@ class FreeSpace:
             own = self._holding(result.space.held).for_task(result.task)
         elif len(path) and self.robot is not None and path.shape[1] == self.robot.dimension:
             own = self._for_query(SHORTEST, path[0], path[-1])
-        return own._last_check.validity_for_motion(), path
+        return own, path
 
     def search(
         self, query: Query, *, seed: int = 0, variant: str = "default", **options: int
