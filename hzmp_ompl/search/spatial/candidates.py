@@ -2,7 +2,7 @@
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.jobs import Job
-from hzmp_ompl.search.spatial.planning import Planning
+from hzmp_ompl.search.spatial.planning import Leader, Planning
 from hzmp_ompl.search.spatial.shortening.mending import Detour, mend
 from hzmp_ompl.search.spatial.shortening.thinning import accept_thinned
 from hzmp_ompl.search.spatial.shortening.tightening import COARSEST, SAME_COST, STAGE, Tightening
@@ -22,7 +22,11 @@ def compete(planning: Planning, path: Floats, tolerance: float, free: bool = Tru
     """Tighten a path from a start to the goal, until it leads or plainly will not."""
     if free:
         path = yield from planning.ended_early(path)
-    taut = Tightening(planning, path, tolerance, whole=True, free=free)
+    yield from race(planning, Tightening(planning, path, tolerance, whole=True, free=free))
+
+
+def race(planning: Planning, taut: Leader) -> Job[None]:
+    """Give a path rounds, until it is the leader or plainly will not be."""
     last_tolerance = 0.0
     while taut.has_stages_left and not planning.best.settled:
         yield from taut.round()

@@ -22,10 +22,11 @@ _SAME_END = 1e-7  # the relative length that wrapping and normalising may move a
 
 
 class Leader(Protocol):
-    """What the finders need of a `Tightening`, which itself works on a `Planning`."""
+    """What the finders need of a `Tightening` or a `Descent`, which work on a `Planning`."""
 
     cost: float
     free: bool
+    tolerance: float
 
     @property
     def has_stages_left(self) -> bool: ...
@@ -102,12 +103,13 @@ class Planning:
         leader = self.leader
         return min(self.best.cost, leader.cost) if leader and leader.free else self.best.cost
 
-    def accept(self, path: Floats) -> None:
-        """Offer the incumbent a path that has passed the strict check."""
+    def accept(self, path: Floats, cost: float | None = None) -> None:
+        """Offer the incumbent a path that has passed the strict check, with its cost if known."""
         best = self.best
         if not self.space.flat:
             path = self._wrapped(path)
-        cost = self.cost(path)
+        if cost is None:
+            cost = self.cost(path)
         has_more_waypoints = best.path is not None and len(path) > len(best.path)
         if not has_more_waypoints or cost < best.cost * (1 - _WORTH_WAYPOINTS * self.tolerance):
             best.offer(path, cost)

@@ -1,11 +1,15 @@
 """The one form of problem that the engine solves, whatever the ends of a query are."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from hzmp_ompl.search.spatial.objective import LENGTH, Length
 from hzmp_ompl.worlds.joined import joined
 from hzmp_ompl.worlds.metric import Metric
 from hzmp_ompl.worlds.world import World
+
+if TYPE_CHECKING:
+    from hzmp_ompl.search.spatial.costs.objective import Objective
 
 
 class Problem:
@@ -23,7 +27,7 @@ class Problem:
         self,
         space: Metric,
         constraints: Sequence[World],
-        objective: Length = LENGTH,
+        objective: "Length | Objective" = LENGTH,
         guide: World | None = None,
     ) -> None:
         self.space = space

@@ -1,0 +1,139 @@
+"""How far what moves is from the obstacles: a gauge for each kind of mover."""
+
+import math
+import weakref
+from typing import Any, Protocol
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.compiled import warm
+from hzmp_ompl.decomposition.box_tree import build_tree, curve_order
+from hzmp_ompl.jobs import finish
+from hzmp_ompl.scene import Box, Scene
+from hzmp_ompl.scene.edges import edges_of
+from hzmp_ompl.worlds import plane
+from hzmp_ompl.worlds.gauge import Gauge
+from hzmp_ompl.worlds.metric import Metric
+from hzmp_ompl.worlds.world import World
+
+_GAP = 0.75  # of the scene's margin: a path in the plane that comes nearer to an edge hits it
+_MARGINS = 4  # of the scene, with which a motion is sure to pass
+_LEVEL_PRICE = 25  # nanoseconds of a question, for each level of the edges' tree
+_DEEPEST_TREE = 64
+_NO_RADIUS = 1e-300  # with any radius, a polytope's contact is its nearest point and not a facet
+_PIECES = 64  # of a robot's size: its path is measured in motions that short, each to about 2 %
+
+
+class Gauges(Protocol):
+    """Those of one mover. It is shared by threads."""
+
+    def gauge(self) -> Gauge: ...
+
+
+class PlanarGauges:
+    """For a point in a 2-D scene."""
+
+    def __init__(self, scene: Scene) -> None:
+        rows, depth = edges_of(scene)
+        rows = rows[curve_order(rows[:, :2] + rows[:, 2:4])]
+        radii = rows[:, plane.RADIUS, None]
+        groups = np.arange(0, len(rows), plane.GROUP)
+        low = np.minimum.reduceat(np.minimum(rows[:, :2], rows[:, 2:4]) - radii, groups)
+        high = np.maximum.reduceat(np.maximum(rows[:, :2], rows[:, 2:4]) + radii, groups)
+        radius = scene.robot_radius
+        bounds = np.sort([scene.low + radius, scene.high - radius], axis=0)
+        gap = _GAP * scene.margin
+        waiting = np.empty(0, np.int64)
+        self._plane = plane.Plane(rows, build_tree(low, high), depth, radius, gap, bounds, waiting)
+        self._metric = Metric.euclidean(*bounds)
+        self._margin = _MARGINS * scene.margin
+
+    def world(self) -> World:
+        data = self._plane._replace(waiting=np.empty(_DEEPEST_TREE, np.int64))
+        price = _LEVEL_PRICE * (len(data.tree).bit_length() + 2)
+        return World(plane.bind, data, self._metric, self._margin, price)
+
+    def gauge(self) -> Gauge:
+        return Gauge(self.world(), np.ones(2), self._plane.bounds)
+
+
+class SpatialGauges:
+    """For a point in any other scene."""
+
+    def __init__(self, scene: Scene) -> None:
+        self._has_solids = scene.has_solids
+        self._source: Any
+        if scene.has_solids:
+            from hzmp_ompl.worlds.solid import SolidSpace
+
+            self._source = SolidSpace(scene)
+        else:
+            from hzmp_ompl.decomposition.spatial.obstacles import Obstacles
+            from hzmp_ompl.search.spatial.carved.warming import meshless_example
+
+            warm(meshless_example)
+            self._source = finish(Obstacles.listed(scene))
+
+    def world(self) -> World:
+        world: World = self._source.world()
+        return world
+
+    def gauge(self) -> Gauge:
+        source = self._source
+        if not self._has_solids:
+            source = source.copy()
+            source.radii = source.radii + _NO_RADIUS
+            source.robot_radius += _NO_RADIUS
+        world = source.world()
+        return Gauge(world, np.ones(world.metric.size), source.bounds)
+
+
+_GAUGES: "weakref.WeakKeyDictionary[Any, Gauges]" = weakref.WeakKeyDictionary()
+
+
+def gauges_of(mover: Any) -> Any:
+    """Those of a point or a robot, which are made once for its model."""
+    model = mover.model
+    if model not in _GAUGES:
+        _GAUGES[model] = _new_gauges(mover)
+    return _GAUGES[model]
+
+
+def _new_gauges(mover: Any) -> Gauges:
+    warm(gauge_example)
+    if mover.robot is not None:
+        from hzmp_ompl.worlds.robot.gauge import RobotGauges
+
+        return RobotGauges(mover.model.place)
+    if mover.scene.dimension == 2:
+        warm(plane_example)
+        return PlanarGauges(mover.scene)
+    return SpatialGauges(mover.scene)
+
+
+def least_clearance(mover: Any, path: Floats) -> float:
+    """The least distance along a free path of straight motions; infinity if nothing is near."""
+    gauge: Gauge = gauges_of(mover).gauge()
+    space = gauge.world.metric
+    path = np.array(path, np.float64, order="C")
+    reach = math.dist(mover.scene.low, mover.scene.high)
+    if mover.robot is not None:
+        from hzmp_ompl.search.spatial.costs.spacing import divided
+        from hzmp_ompl.worlds.metric import unwrapped
+
+        reach = max(reach, 2 * gauge.world.data.size)
+        path = divided(space, unwrapped(space.table, path), 1 / _PIECES / 4)
+    least = float(gauge.distances(path, reach).min())
+    least = min(least, float(gauge.along(path[:-1], path[1:], least).min(initial=least)))
+    return least if least < reach else math.inf
+
+
+def gauge_example() -> None:
+    from hzmp_ompl.worlds.example import disc_world
+
+    Gauge(disc_world(), np.ones(2), None).distances(np.ones((1, 2)), 1.0)
+
+
+def plane_example() -> None:
+    PlanarGauges(Scene([0, 0], [1, 1], [Box([0, 0], [0.5, 0.5])])).world()

@@ -1,0 +1,1 @@
+"""Planning for other objectives than length. docs/costs.md has the method."""

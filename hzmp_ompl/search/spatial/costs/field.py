@@ -1,0 +1,232 @@
+"""The compiled objective: a preferred clearance, costs on a map, or both.
+
+A unit of length at a distance d from the obstacles costs
+
+    factor × (1 + weight × max(0, 1 - d / clearance)²).
+
+The factor's integral along a motion is exact. That of the second term, the *penalty*, is summed by
+two-point Gauss–Legendre quadrature, over the parts of the motion that come within the clearance.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats, Ints
+from hzmp_ompl.compiled import inner, kernel, lean
+from hzmp_ompl.jobs import Job
+from hzmp_ompl.search.spatial.costs.cells import CostCells, factor_about, factor_at, mean_factor
+from hzmp_ompl.search.spatial.costs.model import Hinges, Model, joined_hinges, length_model
+from hzmp_ompl.search.spatial.costs.objective import Objective
+from hzmp_ompl.worlds.gauge import Gauge, Meter, least_distance, measure, travel
+from hzmp_ompl.worlds.metric import SIZE, advance, distance, offset, unwrap
+from hzmp_ompl.worlds.world import World
+
+_GAUSS = 0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3)  # the samples of an interval
+_MOST_INTERVALS = 1 << 16  # of one motion; those of a longer one are wider
+_FEW_INTERVALS = 4  # are sampled without asking first whether they come near anything
+_PIECES = 3  # obstacles that a sample's hinge knows of
+_MOST_HINGE_ROWS = 1 << 12  # for each segment; past those, its model is a part of the truth
+_FORESIGHT = 1.5  # clearances: a model knows of obstacles within that, which a move may meet
+_CELL_WORK = 4  # nanoseconds for each cell that a motion passes
+_MOTION_WORK = 100
+_CALL_WORK = 20_000  # of the Python about a kernel
+
+
+class Field(NamedTuple):
+    """The rates as kernels see them, for one thread.
+
+    Attributes:
+        clearance, weight: Of the penalty. Without one, the clearance is 0.
+        least: No rate is lower.
+        spacing: How far the robot may move from one sample of the rate to the next, about.
+        is_uniform: Whether every rate is 1.
+    """
+
+    meter: Meter
+    clearance: float
+    weight: float
+    cells: CostCells
+    least: float
+    spacing: float
+    is_uniform: bool
+
+
+class _Motion(NamedTuple):
+    """Room for the motion that is being summed, for states on it, and for its hinges.
+
+    ``rows[0]`` hinge rows are in use. If there is no room for any, none are wanted.
+    """
+
+    step: Floats
+    first: Floats
+    last: Floats
+    hinges: Hinges
+    rows: Ints
+
+
+class FieldCost(Objective):
+    """The integral of a field's rates. It keeps the gauge that the field's meter belongs to."""
+
+    has_rates = True
+
+    def __init__(self, world: World, field: Field, gauge: Gauge) -> None:
+        super().__init__(world)
+        self._field = field
+        self._gauge = gauge
+        self.least_rate = field.least
+        self.is_rough = bool(field.cells.factors.size)
+        cell = 1 / math.hypot(*field.cells.along) if self.is_rough else math.inf
+        size = float((gauge.meter.levers * self.space.table[:, SIZE]).max())
+        self.detail = min(field.clearance or math.inf, 2 * cell) / size
+
+    def _count_work(self) -> None:
+        work = self._field.meter.work
+        self.work += int(work[0]) + _CALL_WORK
+        work[0] = 0
+
+    def motion_costs(self, starts: Floats, ends: Floats) -> Floats:
+        costs, _ = _sum_motions(self._field, starts, ends, False)
+        self._count_work()
+        return costs
+
+    def rates(self, states: Floats, width: float) -> Floats:
+        rates = rates_at(self._field, states, width)
+        self._count_work()
+        return rates
+
+    def model(self, path: Floats, costs: Floats, step: float) -> Job[Model]:
+        """Return springs, and a hinge for the penalty at each sample. A map is differenced."""
+        if self.is_rough:
+            return (yield from super().model(path, costs, step))
+
+        def hinges_of(rows: slice) -> Hinges:
+            _, hinges = _sum_motions(self._field, path[:-1][rows], path[1:][rows], True)
+            self._count_work()
+            return hinges._replace(places=hinges.places + rows.start)
+
+        parts = yield from self.in_slices("hinges", len(costs), hinges_of)
+        return length_model(self.world.probe, path, costs)._replace(hinges=joined_hinges(parts))
+
+
+@lean
+def rate_at(field: Field, state: Floats) -> float:
+    """The cost of a unit length."""
+    return factor_at(field.cells, state) * (1 + _penalty(field, state, state))
+
+
+@kernel
+def rates_at(field: Field, states: Floats, width: float) -> Floats:
+    """`rate_at` each state, with the map's mean factor in a square of some width about it."""
+    rates = np.empty(len(states))
+    for i in range(len(states)):
+        factor = factor_about(field.cells, states[i], width)
+        rates[i] = factor * (1 + _penalty(field, states[i], states[i]))
+    field.meter.work[0] += _MOTION_WORK * len(states)
+    return rates
+
+
+@lean
+def _penalty(field: Field, a: Floats, b: Floats) -> float:
+    """The highest on a segment whose end is unwrapped."""
+    if not field.clearance:
+        return 0.0
+    least = least_distance(field.meter, a, b, field.clearance)
+    return field.weight * (1 - least / field.clearance) ** 2
+
+
+@kernel
+def _sum_motions(
+    field: Field, starts: Floats, ends: Floats, wants_hinges: bool
+) -> tuple[Floats, Hinges]:
+    """The cost of each motion; or else the hinges of their penalties, with each as a segment."""
+    table = field.meter.table
+    motion = _new_motion(_MOST_HINGE_ROWS * len(starts) if wants_hinges else 0, len(table))
+    costs = np.empty(len(starts))
+    for i in range(len(starts)):
+        length = distance(table, starts[i], ends[i])
+        factor, cells = mean_factor(field.cells, starts[i], ends[i])
+        field.meter.work[0] += _MOTION_WORK + _CELL_WORK * cells
+        costs[i] = length * factor
+        if field.clearance and length:
+            offset(table, starts[i], ends[i], motion.step)
+            costs[i] += _sum_penalty(field, motion, starts[i], length, i)
+    places, weights, values, slopes = motion.hinges
+    rows = motion.rows[0]
+    return costs, Hinges(places[:rows], weights[:rows], values[:rows], slopes[:rows])
+
+
+@inner
+def _new_motion(room: int, n: int) -> _Motion:
+    hinges = Hinges(np.empty(room), np.empty(room), np.empty(room), np.empty((room, n)))
+    rows = np.empty(1, np.int64)
+    rows[0] = 0
+    return _Motion(np.empty(n), np.empty(n), np.empty(n), hinges, rows)
+
+
+@lean
+def _sum_penalty(field: Field, motion: _Motion, a: Floats, length: float, segment: int) -> float:
+    """Its integral along the motion from a. Runs of intervals that stay clear are passed over."""
+    wants_hinges = len(motion.hinges.places) > 0
+    reach = field.clearance * (_FORESIGHT if wants_hinges else 1.0)
+    nearest = _least_between(field, motion, a, 0.0, 1.0, reach)
+    if nearest >= reach:
+        return 0.0
+    width = 2 * field.spacing
+    count = int(min(travel(field.meter, motion.first, motion.last) / width, _MOST_INTERVALS)) + 1
+    total = 0.0
+    done = 0
+    run = max(count // 2, _FEW_INTERVALS)
+    while done < count:
+        stop = min(done + run, count)
+        if stop - done > _FEW_INTERVALS:
+            is_clear = _least_between(field, motion, a, done / count, stop / count, reach) >= reach
+            run = 2 * run if is_clear else max((stop - done) // 2, _FEW_INTERVALS)
+            done = stop if is_clear else done
+            continue
+        before = total
+        for interval in range(done, stop):
+            for node in _GAUSS:
+                fraction = (interval + node) / count
+                advance(field.meter.table, a, motion.step, fraction, motion.first)
+                share = length / (2 * count) * factor_at(field.cells, motion.first)
+                if wants_hinges:
+                    total += _add_hinge(field, motion, segment + fraction, share, reach)
+                else:
+                    total += share * _penalty(field, motion.first, motion.first)
+        run = _FEW_INTERVALS if total > before else 2 * _FEW_INTERVALS
+        done = stop
+    # A dip between two samples must cost something, or its path could be called optimal.
+    dip = field.least * field.weight * (1 - nearest / field.clearance) ** 2 * length / (4 * count)
+    return max(total, dip)
+
+
+@lean
+def _least_between(
+    field: Field, motion: _Motion, a: Floats, begin: float, end: float, reach: float
+) -> float:
+    """The least distance between two fractions of the motion, but at most `reach`."""
+    table = field.meter.table
+    advance(table, a, motion.step, begin, motion.first)
+    advance(table, a, motion.step, end, motion.last)
+    unwrap(table, motion.first, motion.last, motion.last)
+    return least_distance(field.meter, motion.first, motion.last, reach)
+
+
+@lean
+def _add_hinge(field: Field, motion: _Motion, place: float, share: float, reach: float) -> int:
+    """Add that of the sample at `motion.first`, with its share of the length. Returns its rows."""
+    meter = field.meter
+    hinges = motion.hinges
+    count = measure(meter, motion.first, motion.first, reach, _PIECES)
+    count = min(count, len(hinges.places) - motion.rows[0])
+    for piece in range(count):
+        row = motion.rows[0] + piece
+        hinges.places[row] = place
+        hinges.weights[row] = 0.0 if piece else 2 * field.weight * share
+        hinges.values[row] = 1 - meter.distances[piece] / field.clearance
+        for k in range(len(motion.first)):
+            hinges.slopes[row, k] = -meter.gradients[piece, k] / field.clearance
+    motion.rows[0] += count
+    return count

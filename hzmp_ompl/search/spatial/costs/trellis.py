@@ -1,0 +1,77 @@
+"""The cheapest free path that takes each waypoint from one of a few paths: Viterbi's algorithm.
+
+It needs no slopes, and a place where a move fails does not hold back the rest of the path.
+"""
+
+import math
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats, Ints
+from hzmp_ompl.compiled import kernel
+from hzmp_ompl.jobs import Job
+from hzmp_ompl.search.spatial.costs.objective import Objective
+from hzmp_ompl.worlds.world import blocked_fractions
+
+_MOST_ROUNDS = 8  # of checking the cheapest choice, and striking out what is blocked
+
+
+def cheapest_mix(
+    objective: Objective, paths: Floats, known: list[Floats], detail: float
+) -> Job[tuple[Floats, Floats]]:
+    """Return the path and the costs of its segments.
+
+    Args:
+        paths: Shaped (paths, waypoints, coordinates). The first is free.
+        known: The costs of the segments of the first few, which are infinite where blocked.
+    """
+    world = objective.world
+    count, waypoints, _ = paths.shape
+    costs = np.full((waypoints - 1, count, count), math.nan)
+    for path, own in enumerate(known):
+        costs[:, path, path] = own
+    is_checked = ~np.isnan(costs)
+    segments, froms, tos = np.nonzero(~is_checked)
+    costs[~is_checked] = yield from objective.priced(
+        paths[froms, segments], paths[tos, segments + 1]
+    )
+    for _ in range(_MOST_ROUNDS):
+        choice = _cheapest_choice(costs)
+        mixed = paths[choice, np.arange(waypoints)]
+        chosen = np.arange(waypoints - 1), choice[:-1], choice[1:]
+        new = np.flatnonzero(~is_checked[chosen])
+        is_checked[chosen] = True
+        fractions = yield from world.run(
+            blocked_fractions, mixed[new], mixed[new + 1], world.measures, detail=detail
+        )
+        blocked = new[fractions <= 1]
+        if not len(blocked):
+            return mixed, costs[chosen]
+        costs[blocked, choice[blocked], choice[blocked + 1]] = math.inf
+    costs[~is_checked] = math.inf
+    choice = _cheapest_choice(costs)
+    chosen = np.arange(waypoints - 1), choice[:-1], choice[1:]
+    return paths[choice, np.arange(waypoints)], costs[chosen]
+
+
+@kernel
+def _cheapest_choice(costs: Floats) -> Ints:
+    """For each waypoint its path, where ``costs[i, p, q]`` is that of segment i from p to q."""
+    segments, count, _ = costs.shape
+    onward = np.empty((segments + 1, count))  # the least cost from each waypoint to the end
+    nexts = np.empty((segments, count), np.int64)
+    for p in range(count):
+        onward[segments, p] = 0.0
+    for i in range(segments - 1, -1, -1):
+        for p in range(count):
+            onward[i, p] = math.inf
+            nexts[i, p] = 0
+            for q in range(count):
+                if costs[i, p, q] + onward[i + 1, q] < onward[i, p]:
+                    onward[i, p] = costs[i, p, q] + onward[i + 1, q]
+                    nexts[i, p] = q
+    choice = np.empty(segments + 1, np.int64)
+    choice[0] = 0
+    for i in range(segments):
+        choice[i + 1] = nexts[i, choice[i]]
+    return choice
