@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         TriangleMesh,
         Voxels,
     )
+    from hzmp_ompl.scene.cost_map import CostMap
     from hzmp_ompl.scene.moving import Moving
 
 __version__ = "0.3.0"
@@ -39,6 +40,7 @@ __all__ = [
     "Ball",
     "Box",
     "Capsule",
+    "CostMap",
     "Cuboid",
     "Cylinder",
     "FreeSpace",
@@ -79,6 +81,7 @@ _HOMES = {
     "robot": "AllOf PoseGoal Robot rigid_body",
     "robot.constraints": "Upright Within",
     "scene.moving": "Moving",
+    "scene.cost_map": "CostMap",
     "scene": "Ball Box Capsule Cuboid Cylinder OccupancyGrid PointCloud Polytope Scene "
     "TriangleMesh Voxels",
 }

@@ -112,6 +112,7 @@ def _together(free_space: Any, starts: Floats, goals: Floats, patience: float) -
             result = PlanResult(
                 Status.SOLVED, path, cost, bound, best, [(spent, cost)], built, goal_index=0
             )
+            result.mover = free_space._mover
         found.append((result, spent))
     return found
 

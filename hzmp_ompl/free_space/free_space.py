@@ -25,6 +25,7 @@ from hzmp_ompl.free_space.models import (
 from hzmp_ompl.free_space.movers import mover_for, ready_model_class, resting_for
 from hzmp_ompl.free_space.paths import PathSpace
 from hzmp_ompl.free_space.point import PointMover
+from hzmp_ompl.free_space.preference import preference_of
 from hzmp_ompl.free_space.result import PlanResult, Run
 from hzmp_ompl.free_space.task import SHORTEST, Task, constraints_of
 from hzmp_ompl.free_space.timing import timing_of
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from hzmp_ompl.free_space.lines import LineResult
     from hzmp_ompl.free_space.replanning import Replanned
     from hzmp_ompl.robot import Robot
+    from hzmp_ompl.scene.cost_map import CostMap
     from hzmp_ompl.sets.cells import Cells
     from hzmp_ompl.sets.hybrid_zonotope import HybridZonotope
     from hzmp_ompl.trajectory import Corridor, Trajectory
@@ -133,6 +135,9 @@ class FreeSpace:
         tolerance: float | None = None,
         converged_after: float | None = None,
         keep: Any = None,
+        prefer_clearance: float | None = None,
+        clearance_weight: float = 10.0,
+        costs: "CostMap | None" = None,
         max_speed: float | None = None,
         moving: Any = None,
         start_time: float | None = None,
@@ -148,6 +153,8 @@ class FreeSpace:
         `variant="paper"` runs the paper's algorithm as written, and takes `options`.
 
         `keep` is an `Upright` or a `Within`, or a list of them, for a robot's whole path.
+        With `prefer_clearance` D, a metre at the distance d from obstacles costs
+        ``1 + clearance_weight * max(0, 1 - d / D)²``; and `costs` multiplies that on a map.
         With `max_speed`, a point's path has times and arrives as early as it can, from
         `start_time` on, among the `moving` obstacles or else the scene's own.
         Joints that are not planned stay where a start's mapping or named state has them.
@@ -167,7 +174,10 @@ class FreeSpace:
         if variant != "default" or options:
             prepare_variant(variant, options)
         timing = self._task.timing or timing_of(self.scene, max_speed, moving, start_time)
-        own = self._for_query(Task(constraints_of(keep), None, timing), start, goal)
+        objective = None
+        if prefer_clearance is not None or costs is not None:
+            objective = preference_of(prefer_clearance, clearance_weight, costs)
+        own = self._for_query(Task(constraints_of(keep), objective, timing), start, goal)
         began = time.perf_counter()
         search = own._mover.begin(ends, as_count(seed, "seed"), variant, options)
         if tolerance is not None:
@@ -208,6 +218,7 @@ class FreeSpace:
             own._mover, own._last_check, own._space, start, goal, tolerance, time_limit, seed
         )
         result.task = own._task
+        result.mover = own._mover
         result.build_time = self.build_time
         self._warn_of_soft_limits(result)
         return result
@@ -239,6 +250,7 @@ class FreeSpace:
         """The outcome of a run, whose path has passed the last check."""
         result = self._last_check.result(run, ends, self._space, self.build_time)
         result.task = self._task
+        result.mover = self._mover
         return result
 
     def _mended(

@@ -32,9 +32,19 @@ def mover_for(mover: Mover, task: Task) -> Mover:
             "max_speed and moving obstacles are for a point with a radius; "
             "a robot's path gets its times from trajectory"
         )
+    if task.timing is not None and task.objective is not None:
+        raise InputError(
+            "a path with times arrives earliest, and takes no prefer_clearance or costs"
+        )
     own: Any = mover
+    if getattr(mover.robot, "drive", None) is not None:
+        return cast(Mover, own.for_task(task))
     if task.keep or task.resting:
-        own = own.for_task(task)
+        own = own.for_task(task._replace(objective=None))
+    if task.objective is not None:
+        from hzmp_ompl.free_space.preferring import PreferringMover
+
+        own = PreferringMover(own, task.objective)
     if task.timing is not None:
         from hzmp_ompl.free_space.timed import TimedMover
 

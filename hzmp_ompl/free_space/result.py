@@ -1,11 +1,12 @@
 """The outcome of a query, and the loop that drives a search to it."""
 
 import enum
+import functools
 import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from hzmp_ompl.arrays import Floats, as_length
 from hzmp_ompl.free_space.paths import EUCLIDEAN, PathSpace
@@ -19,6 +20,7 @@ RESULT_VERSION = 1
 
 Stop = Callable[[], bool]
 
+_CHORDS_ON_WHEELS = 2000  # in which a curved path's clearance is measured
 _PROGRESS = 1e-4  # of the cost: a millimetre in ten metres is not worth waiting for
 
 
@@ -42,8 +44,8 @@ class PlanResult:
     Attributes:
         status: `infeasible` is a proof; `timeout` means that nothing was found or proved.
         waypoints: The path, one point a row. It has no rows unless the status is `solved`.
-        cost: The length of the path, or infinity.
-        lower_bound: No path is shorter than this.
+        cost: The value of the objective, which by default is the length; or infinity.
+        lower_bound: No path costs less than this.
         optimal: The cost has met the lower bound, to a millionth.
         history: The seconds since the query began, and the cost, of each improvement.
         build_time: The seconds spent on decomposing or probing, before the query.
@@ -52,6 +54,7 @@ class PlanResult:
         goal_index: Which of several goals the path reaches: 0 if there is one, None without a path.
         times: With `max_speed`, when each waypoint is passed; `cost` is then the time taken.
         space: What `sample` and `length` go by. Not part of the stable interface.
+        mover: What `clearance` is measured by. Not part of the stable interface.
         task: What the path keeps, and so a motion along it. Not part of the stable interface.
     """
 
@@ -68,6 +71,7 @@ class PlanResult:
     space: PathSpace = field(default=EUCLIDEAN, repr=False)
     task: Task = field(default=SHORTEST, repr=False)
     times: Floats | None = None
+    mover = cast(Any, None)  # no field, so that `dataclasses.asdict` does not copy a free space
 
     @property
     def length(self) -> float:
@@ -76,6 +80,26 @@ class PlanResult:
             return math.inf
         length = float(self.space.segment_lengths(self.waypoints).sum())
         return self.cost if math.isclose(length, self.cost) else length  # they round differently
+
+    @functools.cached_property
+    def clearance(self) -> float | None:
+        """The least distance from the robot to still obstacles, and to bounds that confine it.
+
+        It is measured when it is first asked for. It is None without a path or known obstacles,
+        and in a copy of a result for length that had not been asked.
+        """
+        from hzmp_ompl.free_space.clearance import least_clearance
+
+        if self.mover is None or not len(self.waypoints):
+            return None
+        path = self.waypoints
+        if self.space.wheels is not None:
+            path = self.sample(max(self.length, 1.0) / _CHORDS_ON_WHEELS)
+        return least_clearance(self.mover, self.space.in_plane(path))
+
+    def __getstate__(self) -> dict[str, Any]:
+        measured = {} if self.task.objective is None else {"clearance": self.clearance}
+        return vars(self) | measured | {"mover": None}
 
     @property
     def pieces(self) -> "list[Piece]":
@@ -106,6 +130,8 @@ class PlanResult:
             "length": length if length < math.inf else None,
             "goal_index": self.goal_index,
         }
+        if self.task.objective is not None:
+            document["clearance"] = None if self.clearance == math.inf else self.clearance
         if self.times is not None:
             document["times"] = self.times.tolist()
         if self.space.wheels is not None:
