@@ -22,6 +22,7 @@ from hzmp_ompl.scene.measures import translated
 from hzmp_ompl.scene.moving import Moving, moving_label
 from hzmp_ompl.search.base import Query, Search
 from hzmp_ompl.search.planar import PlanarModel
+from hzmp_ompl.search.timed.corners import corners_of
 from hzmp_ompl.search.timed.finders import timed_search
 from hzmp_ompl.search.timed.legs import FOREVER
 from hzmp_ompl.search.timed.planning import StaticMap, TimedPlanning, rules_of
@@ -44,9 +45,13 @@ class _Walls:
     def __init__(self, point: PointMover) -> None:
         scene = point.scene
         self.validity = point.last_check().validity()
-        if scene.dimension == 2:
+        self.corners = np.empty((0, 3))
+        if isinstance(point.model, PlanarModel):
             self.shapes = PlanarShapes(scene, scene.robot_radius, _GAP * scene.margin)
             self.metric = Metric.euclidean(*self.validity.bounds)
+            corners = corners_of(point.model.leaves, scene.robot_radius)
+            corners += 0.0 if point.origin is None else point.origin
+            self.corners = lifted(corners[self.validity.clear(corners, corners)])
 
 
 _walls: "weakref.WeakKeyDictionary[PointMover, _Walls]" = weakref.WeakKeyDictionary()
@@ -86,7 +91,15 @@ class TimedMover:
         is_planar = scene.dimension == 2
         origin = np.zeros(scene.dimension) if is_planar or self.origin is None else self.origin
         search = functools.partial(_shortest, self.point, seed)
-        return StaticMap(self._world(), origin, search, is_planar, scene.robot_radius, scene.margin)
+        return StaticMap(
+            self._world(),
+            origin,
+            search,
+            is_planar,
+            scene.robot_radius,
+            scene.margin,
+            self.walls.corners,
+        )
 
     def _world(self) -> World:
         if self.scene.dimension == 2:

@@ -9,6 +9,7 @@ from hzmp_ompl.compiled import warm
 from hzmp_ompl.decomposition.mesh import Mesh, stored
 from hzmp_ompl.decomposition.planar import decompose, is_rectilinear
 from hzmp_ompl.decomposition.planar.differences import changed_boxes
+from hzmp_ompl.decomposition.planar.leaves import Leaves
 from hzmp_ompl.decomposition.planar.outline import traced_grid
 from hzmp_ompl.decomposition.planar.planar_mesh import PlanarMesh
 from hzmp_ompl.decomposition.planar.splicing import spliced
@@ -48,6 +49,11 @@ class PlanarModel:
     @property
     def mesh(self) -> Mesh:
         return self._anchorings[0].planar.mesh
+
+    @property
+    def leaves(self) -> Leaves:
+        """Those of `mesh` as polygons, without the cost of making that."""
+        return self._anchorings[0].planar.packed().leaves
 
     @staticmethod
     def warm_up(scene: Scene) -> None:

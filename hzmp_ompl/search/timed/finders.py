@@ -20,6 +20,9 @@ from hzmp_ompl.search.timed.traffic import lifted
 
 _DENSITY = 3.0  # of a usual round
 _MOST_DENSITY = 24.0  # the work of a round grows with its square
+_CORNER_DENSITY = 1.5  # of a round that has corners too
+_CORNERS = 150
+_MOST_CORNERS = 1500
 _GROWTH = 1.2  # of the samples, from one round without a path to the next
 _SHRINK = 2.5  # from one spread to the next
 _GOOD_GAIN = 0.03  # of the spread, as a length: a round that gains so much is done again
@@ -135,6 +138,9 @@ def first_effort(planning: TimedPlanning, attempt: int) -> Effort:
     growth = _GROWTH ** min(attempt, 64)
     widest = min(planning.width * growth**2, planning.diagonal)
     spread = _log_uniform(planning, planning.width / growth**0.25, widest)
+    if attempt % 2 == 0 and len(planning.static.corners):
+        density = min(_CORNER_DENSITY * growth, _MOST_DENSITY)
+        return Effort(spread, density, int(min(_CORNERS * growth, _MOST_CORNERS)))
     return Effort(spread, min(_DENSITY * growth, _MOST_DENSITY))
 
 
@@ -196,7 +202,7 @@ def try_another_way(
     guide: Floats | None = shortest
     if best.path is not None and random.random() < 1 / 2:
         guide = best.path[:, :3]
-    for _ in range(random.geometric(1 / 2) - (best.path is not None)):
+    for _ in range(random.geometric(2 / 3) - 1):
         if guide is not None:
             guide = yield from _rerouted(planning, guide, cutoff * planning.rules.speed)
     if guide is None:

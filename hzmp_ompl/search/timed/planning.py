@@ -15,9 +15,10 @@ from hzmp_ompl.heap import new_heap
 from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.base import Search, path_length
 from hzmp_ompl.search.timed import intervals
+from hzmp_ompl.search.timed.corners import beside, with_corners
 from hzmp_ompl.search.timed.intervals import Frontier, Rules
 from hzmp_ompl.search.timed.legs import FOREVER
-from hzmp_ompl.search.timed.samples import Room, coarsened, scatter
+from hzmp_ompl.search.timed.samples import Room, Samples, coarsened, scatter
 from hzmp_ompl.search.timed.swerving import swerve
 from hzmp_ompl.search.timed.traffic import Traffic, lifted, staying
 from hzmp_ompl.worlds.world import World
@@ -29,6 +30,8 @@ _TOLL = 4e-3  # of a round's spread, as a length; a coarse round so keeps some t
 _LEAST_TOLL = 1 / 32  # of the tolerance, which a path of some tens of waypoints then keeps
 _PER_WAYPOINT = 1.5  # samples, times the density
 _WINDOW = 1.5  # likewise: those near one, beyond those of a waypoint
+_CORNER_WINDOW = 1.0  # times the root of the number of samples, which then cover an area
+_CORNER_WORK = 20
 _MOST_WIDTHS = 50  # a longer path gets its samples farther apart
 _MOST_SAMPLES = 1000  # about waypoints
 _FINE = 2.0  # a spread below a width by more than this factor moves waypoints, and adds few
@@ -47,6 +50,7 @@ class StaticMap(NamedTuple):
         search: Gives the search for the shortest path from a start to one of some goals.
         is_exact: Whether that search soon ends, with the optimum.
         radius, margin: Those of the scene.
+        corners: Free points at which paths may bend, with three coordinates; there may be none.
     """
 
     world: World
@@ -55,6 +59,7 @@ class StaticMap(NamedTuple):
     is_exact: bool
     radius: float
     margin: float
+    corners: Floats
 
     @property
     def step_work(self) -> int:
@@ -69,10 +74,17 @@ class StaticMap(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """How a round samples: about how far off its guide, and how many points to a width of it."""
+    """How a round samples.
+
+    Attributes:
+        spread: About how far off its guide.
+        density: About how many points to an obstacle's width along the guide.
+        corners: How many of the map's corners it adds, the nearest to the guide.
+    """
 
     spread: float
     density: float
+    corners: int = 0
 
 
 class Workspace:
@@ -170,17 +182,10 @@ class TimedPlanning:
         work = room.probe.work
         work[0] = 2 * _CALL_WORK
         length = path_length(path[:, :3])
-        toll = max(_TOLL * effort.spread, _LEAST_TOLL * self.tolerance * length)
-        guide = coarsened(room, path, toll)
-        widths = min(length / self.width, _MOST_WIDTHS)
-        between = effort.density * (widths + 1) * min(_FINE * effort.spread / self.width + 1 / 8, 1)
-        spacing = (length + self.static.margin) / between
-        per_waypoint = int(min(_PER_WAYPOINT * effort.density, _MOST_SAMPLES / len(guide) + 1))
-        samples = scatter(room, guide, effort.spread, per_waypoint, spacing, self._next_seed())
-        window = per_waypoint + int(_WINDOW * effort.density)
-        rules = self.rules._replace(
-            toll=toll / self.rules.speed, cutoff=float(cutoff), window=window
-        )
+        toll = max(_TOLL * min(effort.spread, self.width), _LEAST_TOLL * self.tolerance * length)
+        samples, window = self._samples(coarsened(room, path, toll), length, effort, cutoff)
+        toll /= self.rules.speed
+        rules = self.rules._replace(toll=toll, cutoff=float(cutoff), window=window)
         frontier = workspace.frontier(len(samples.points))
         last = intervals.UNFINISHED
         while last == intervals.UNFINISHED:
@@ -190,6 +195,25 @@ class TimedPlanning:
         if last == intervals.NO_PATH:
             return None
         return intervals.path_to(frontier.visits, samples.points, last)
+
+    def _samples(
+        self, guide: Floats, length: float, effort: Effort, cutoff: float
+    ) -> tuple[Samples, int]:
+        """Those of a round, and its `Rules.window`."""
+        widths = min(length / self.width, _MOST_WIDTHS)
+        between = effort.density * (widths + 1) * min(_FINE * effort.spread / self.width + 1 / 8, 1)
+        spacing = (length + self.static.margin) / between
+        per_waypoint = int(min(_PER_WAYPOINT * effort.density, _MOST_SAMPLES / len(guide) + 1))
+        samples = scatter(self.room, guide, effort.spread, per_waypoint, spacing, self._next_seed())
+        corners = self.static.corners
+        if not effort.corners or not len(corners):
+            return samples, per_waypoint + int(_WINDOW * effort.density)
+        distances = beside(guide, corners, cutoff * self.rules.speed)[0]
+        count = min(effort.corners, int(np.isfinite(distances).sum()))
+        nearest = distances.argpartition(count - 1)[:count]
+        self.room.probe.work[0] += 4 * _CALL_WORK + _CORNER_WORK * len(corners)
+        window = int(_CORNER_WINDOW * math.sqrt(count + len(samples.points))) + 1
+        return with_corners(samples, guide, corners[nearest], window), window
 
 
 def rules_of(

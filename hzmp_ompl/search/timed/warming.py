@@ -12,11 +12,12 @@ from hzmp_ompl.worlds.example import disc_world
 
 
 def timed_example() -> None:
-    static = StaticMap(disc_world(), np.zeros(2), lambda start, goals: Search(), True, 0.0, 1e-9)
+    corners = np.array([[0.0, 0.6, 0.0]])
+    static = StaticMap(disc_world(), np.zeros(2), lambda *_: Search(), True, 0.0, 1e-9, corners)
     traffic = Traffic(*leg_table([]), 0)
     ends = np.array([[-0.9, 0.9, 0.0], [0.9, 0.9, 0.0]])
     planning = TimedPlanning(static, traffic, ends, rules_of(static, traffic, ends, 1.0, 0.0), 0)
     planning.unhindered(ends)
     planning.bound(1.0)
     finish(planning.swerve(ends, math.inf))
-    finish(planning.round(Workspace(), ends, Effort(0.1, 1.0), math.inf))
+    finish(planning.round(Workspace(), ends, Effort(0.1, 1.0, 1), math.inf))

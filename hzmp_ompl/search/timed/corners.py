@@ -1,0 +1,68 @@
+"""The corners of a 2-D map as samples, so that one round weighs all the routes near a guide."""
+
+import math
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.compiled import kernel
+from hzmp_ompl.decomposition.planar.leaves import AHEAD, BEHIND, Leaves
+from hzmp_ompl.scene.index.vectors import along, dot, larger, minus, norm, smaller, vector_at
+from hzmp_ompl.search.timed.samples import OFF_GUIDE, Samples
+
+_ARC_STEP = math.pi / 4  # an arc gets a corner for each such turn
+_SHARP = math.pi / 16  # a wall that turns by more has a corner of its own, and is no arc
+
+
+def corners_of(leaves: Leaves, radius: float) -> Floats:
+    """Where shortest paths may bend. Those on arcs stand off, so that each sees the next."""
+    walls = leaves.walls[: len(leaves.points)]
+    on_walls = np.flatnonzero(np.minimum(walls[:, BEHIND], walls[:, AHEAD]) >= 0)
+    points = leaves.points[on_walls]
+    incoming = np.arctan2(*(points - leaves.points[walls[on_walls, BEHIND]]).T[::-1])
+    outgoing = np.arctan2(*(leaves.points[walls[on_walls, AHEAD]] - points).T[::-1])
+    turns = (incoming - outgoing + math.pi) % math.tau - math.pi  # free space is on the left
+    marks_a_step = np.rint(incoming / _ARC_STEP) != np.rint((incoming - turns) / _ARC_STEP)
+    is_sharp = turns > _SHARP
+    outward = incoming - turns / 2 + math.pi / 2
+    offsets = np.where(is_sharp, 0.0, radius * (1 / math.cos(0.6 * _ARC_STEP) - 1))
+    points = points + offsets[:, None] * np.column_stack([np.cos(outward), np.sin(outward)])
+    return np.asarray(points[is_sharp | (marks_a_step & (turns > 0))])
+
+
+@kernel
+def beside(guide: Floats, points: Floats, longest: float) -> Floats:
+    """Two rows: each point's distance from a guide, and how far along the guide it is nearest.
+
+    The distance is infinite if no path by that point can be shorter than `longest`.
+    """
+    found = np.full((2, len(points)), np.inf)
+    start = vector_at(guide, 0, 0)
+    goal = vector_at(guide, len(guide) - 1, 0)
+    for i in range(len(points)):
+        point = vector_at(points, i, 0)
+        if norm(minus(point, start)) + norm(minus(point, goal)) > longest:
+            continue
+        passed = 0.0
+        for segment in range(len(guide) - 1):
+            a = vector_at(guide, segment, 0)
+            step = minus(vector_at(guide, segment + 1, 0), a)
+            offset = minus(point, a)
+            fraction = smaller(larger(dot(offset, step) / (dot(step, step) + 1e-300), 0.0), 1.0)
+            distance = norm(along(offset, step, -fraction))
+            if distance < found[0, i]:
+                found[0, i] = distance
+                found[1, i] = passed + fraction * norm(step)
+            passed += norm(step)
+    return found
+
+
+def with_corners(samples: Samples, guide: Floats, corners: Floats, window: int) -> Samples:
+    """The samples and some corners in one order, whose ranks let a move span a few windows."""
+    points = np.concatenate([samples.points, corners])
+    places = np.concatenate([samples.places, np.full(len(corners), OFF_GUIDE)])
+    progress = beside(guide, points, math.inf)[1]
+    progress[0] = -math.inf
+    progress[len(samples.points) - 1] = math.inf
+    order = progress.argsort()
+    return Samples(points[order], np.arange(len(points)) // window * 2 + 1, places[order])
