@@ -57,12 +57,13 @@ def beside(guide: Floats, points: Floats, longest: float) -> Floats:
     return found
 
 
-def with_corners(samples: Samples, guide: Floats, corners: Floats, window: int) -> Samples:
-    """The samples and some corners in one order, whose ranks let a move span a few windows."""
+def with_corners(samples: Samples, guide: Floats, corners: Floats) -> Samples:
+    """The samples and some corners in one order, with ranks that follow the guide."""
     points = np.concatenate([samples.points, corners])
     places = np.concatenate([samples.places, np.full(len(corners), OFF_GUIDE)])
     progress = beside(guide, points, math.inf)[1]
     progress[0] = -math.inf
     progress[len(samples.points) - 1] = math.inf
     order = progress.argsort()
-    return Samples(points[order], np.arange(len(points)) // window * 2 + 1, places[order])
+    ranks = np.arange(len(points)) // math.isqrt(len(points)) * 2 + 1
+    return Samples(points[order], ranks, places[order])

@@ -20,9 +20,10 @@ from hzmp_ompl.search.timed.traffic import lifted
 
 _DENSITY = 3.0  # of a usual round
 _MOST_DENSITY = 24.0  # the work of a round grows with its square
-_CORNER_DENSITY = 1.5  # of a round that has corners too
-_CORNERS = 150
-_MOST_CORNERS = 1500
+_CORNER_DENSITY = 0.7  # of a round that has corners too
+_CORNERS = 100
+_MOST_CORNERS = 800
+_FIRST_EFFORTS = 5
 _GROWTH = 1.2  # of the samples, from one round without a path to the next
 _SHRINK = 2.5  # from one spread to the next
 _GOOD_GAIN = 0.03  # of the spread, as a length: a round that gains so much is done again
@@ -139,8 +140,8 @@ def first_effort(planning: TimedPlanning, attempt: int) -> Effort:
     widest = min(planning.width * growth**2, planning.diagonal)
     spread = _log_uniform(planning, planning.width / growth**0.25, widest)
     if attempt % 2 == 0 and len(planning.static.corners):
-        density = min(_CORNER_DENSITY * growth, _MOST_DENSITY)
-        return Effort(spread, density, int(min(_CORNERS * growth, _MOST_CORNERS)))
+        density = min(_CORNER_DENSITY * growth**2, _MOST_DENSITY / 3)
+        return Effort(spread, density, int(min(_CORNERS * growth**2, _MOST_CORNERS)))
     return Effort(spread, min(_DENSITY * growth, _MOST_DENSITY))
 
 
@@ -198,7 +199,7 @@ def try_another_way(
 ) -> Job[None]:
     """Search about the shortest route or the best path, as it is or rerouted; tighten what wins."""
     random = planning.random
-    cutoff = best.cost + _COARSE_LOSS * planning.width / planning.rules.speed
+    cutoff = best.cost + random.random() * _COARSE_LOSS * planning.width / planning.rules.speed
     guide: Floats | None = shortest
     if best.path is not None and random.random() < 1 / 2:
         guide = best.path[:, :3]
@@ -208,7 +209,9 @@ def try_another_way(
     if guide is None:
         return
     guide = np.ascontiguousarray(guide)
-    effort = first_effort(planning, int(random.integers(1 + int(math.log2(1 + attempt)))))
+    effort = first_effort(
+        planning, int(random.integers(_FIRST_EFFORTS + int(math.log2(1 + attempt))))
+    )
     found = yield from planning.swerve(guide, cutoff)
     if found is None or random.random() < 1 / 2:
         other = yield from planning.round(

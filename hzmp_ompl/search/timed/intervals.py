@@ -6,7 +6,8 @@ steps: a move that is blocked goes back into the queue, for the moment at which 
 pass. So a move is checked only when it is the most promising one.
 
 A visit has moves to the samples that are near it in their order, and to those near the visits that
-it leads to, as in Theta*. A sample about a waypoint also has moves to those about the next two.
+it leads to, as in Theta*. A sample about a waypoint also has moves to those about the next two,
+and any sample to those that the static search from the goal has found it to see.
 """
 
 import math
@@ -29,6 +30,9 @@ SAMPLE, PARENT, DEPARTURE, ARRIVAL, UNTIL, TOLLS, QUEUED, VISIT_WIDTH = range(8)
 # The rows of what is known of each sample.
 TIME_LEFT, SETTLED, CLOSED_UNTIL, KNOWN_ROWS = range(4)
 UNFINISHED, NO_PATH = -2, -1
+ALL = 1 << 30
+"""A window in which every sample is joined to every other, whatever their ranks."""
+
 TOUCH_WORK = 700
 AT_REST = 0.0, 0.0, 0.0
 
@@ -47,7 +51,7 @@ class Rules(NamedTuple):
         stays: Whether it must be able to stand at its goal for ever.
         toll: What a move counts for beyond its time, so that no waypoint is there for nothing.
         cutoff: Only arrivals that cost less are sought.
-        window: How many samples before one, and after it, are near it.
+        window: How many samples before one, and after it, are near it; or `ALL`.
     """
 
     speed: float
@@ -101,7 +105,11 @@ def advance(room: Room, legs: Legs, samples: Samples, rules: Rules, frontier: Fr
 
 @lean
 def _measure_time_left(room: Room, samples: Samples, rules: Rules, frontier: Frontier) -> bool:
-    """Dijkstra's search from the goal, in the static world. Returns whether it has ended."""
+    """Dijkstra's search from the goal, in the static world. Returns whether it has ended.
+
+    Among `ALL` samples it would check too many moves. There it ignores the walls, and only the
+    ranks keep it to the guide's way.
+    """
     known = frontier.known
     points = samples.points
     if not known[SETTLED, len(points) - 1]:
@@ -125,7 +133,7 @@ def _measure_time_left(room: Room, samples: Samples, rules: Rules, frontier: Fro
             left = least + _duration(points, i, nearest, rules)
             if left >= known[TIME_LEFT, i] or left + _duration(points, 0, i, rules) >= rules.cutoff:
                 continue
-            if _sees(room, samples, frontier, i, nearest):
+            if rules.window == ALL or _sees(room, samples, frontier, i, nearest):
                 known[TIME_LEFT, i] = left
     return False
 
@@ -210,7 +218,8 @@ def _visit(
     visits[visit, QUEUED] = last = min(sample + rules.window, len(points) - 1)
     room.probe.work[0] += 2 * TOUCH_WORK + 2 * len(points)
     for i in range(len(points)):
-        if sample - rules.window <= i <= last or _join_waypoints(samples, sample, i):
+        is_near = sample - rules.window <= i <= last
+        if is_near or _join_waypoints(samples, sample, i) or frontier.sight[sample, i] == _CLEAR:
             _queue(room, samples, rules, frontier, visit, i)
     if parent >= 0:
         for i in range(int(visits[parent, QUEUED]) + 1, last + 1):
@@ -234,7 +243,8 @@ def _queue(
     """Queue the move from a visit to a sample, unless it is plainly of no use."""
     visits = frontier.visits
     source = int(visits[visit, SAMPLE])
-    if abs(samples.ranks[target] - samples.ranks[source]) > _RANKS or target == source:
+    is_joined = rules.window == ALL or abs(samples.ranks[target] - samples.ranks[source]) <= _RANKS
+    if not is_joined or target == source:
         return
     duration = _duration(samples.points, source, target, rules)
     spent = visits[visit, ARRIVAL] - rules.start_time

@@ -16,7 +16,7 @@ from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.base import Search, path_length
 from hzmp_ompl.search.timed import intervals
 from hzmp_ompl.search.timed.corners import beside, with_corners
-from hzmp_ompl.search.timed.intervals import Frontier, Rules
+from hzmp_ompl.search.timed.intervals import ALL, Frontier, Rules
 from hzmp_ompl.search.timed.legs import FOREVER
 from hzmp_ompl.search.timed.samples import Room, Samples, coarsened, scatter
 from hzmp_ompl.search.timed.swerving import swerve
@@ -30,7 +30,6 @@ _TOLL = 4e-3  # of a round's spread, as a length; a coarse round so keeps some t
 _LEAST_TOLL = 1 / 32  # of the tolerance, which a path of some tens of waypoints then keeps
 _PER_WAYPOINT = 1.5  # samples, times the density
 _WINDOW = 1.5  # likewise: those near one, beyond those of a waypoint
-_CORNER_WINDOW = 1.0  # times the root of the number of samples, which then cover an area
 _CORNER_WORK = 20
 _MOST_WIDTHS = 50  # a longer path gets its samples farther apart
 _MOST_SAMPLES = 1000  # about waypoints
@@ -208,12 +207,13 @@ class TimedPlanning:
         corners = self.static.corners
         if not effort.corners or not len(corners):
             return samples, per_waypoint + int(_WINDOW * effort.density)
-        distances = beside(guide, corners, cutoff * self.rules.speed)[0]
-        count = min(effort.corners, int(np.isfinite(distances).sum()))
-        nearest = distances.argpartition(count - 1)[:count]
+        distances, progress = beside(guide, corners, cutoff * self.rules.speed)
+        near = np.flatnonzero(distances < math.inf)
+        count = min(effort.corners, len(near))
+        ends = np.maximum(progress[near] * (length - progress[near]), 0) + self.width * length
+        nearest = near[(distances[near] ** 2 / ends).argpartition(count - 1)[:count]]
         self.room.probe.work[0] += 4 * _CALL_WORK + _CORNER_WORK * len(corners)
-        window = int(_CORNER_WINDOW * math.sqrt(count + len(samples.points))) + 1
-        return with_corners(samples, guide, corners[nearest], window), window
+        return with_corners(samples, guide, corners[nearest]), ALL
 
 
 def rules_of(
