@@ -1,11 +1,10 @@
 """One picture of a scene: its frame, the parts that `planar` or `spatial` draw, and the path."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import shapely
-from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
@@ -13,9 +12,12 @@ from hzmp_ompl.arrays import Floats, brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace, PlanResult
 from hzmp_ompl.plot import planar, style
-from hzmp_ompl.plot.marks import mark_ends, style_frame
+from hzmp_ompl.plot.footprints import draw_drive, draw_footprints
+from hzmp_ompl.plot.marks import add_colour_bar, mark_ends, style_frame
 from hzmp_ompl.plot.polytopes import crossed_leaves
 from hzmp_ompl.plot.section import section
+from hzmp_ompl.plot.timetable import moving_of, timetable_of
+from hzmp_ompl.plot.tracks import draw_times
 from hzmp_ompl.scene import BoxLattice, Scene
 from hzmp_ompl.search.base import path_length
 
@@ -23,54 +25,89 @@ _FLATTEST = 0.15  # the shortest side of a 3-D frame, as a share of the longest
 _MOST_SOLIDS = 5000  # more translucent boxes than this are only a fog
 _MOST_LEAVES = 3000  # more in view than this hide the map, so only those on the path are drawn
 _FINEST_RADIUS = 1 / 700  # of the view: a pixel and a half
-_FOOTPRINTS = 14
+_DRIVE_STEPS = 600  # along a path on wheels, so that its arcs look round
 _Z = np.array([0.0, 0.0, 1.0])
 
 
-def draw(subject: FreeSpace | Scene, result: PlanResult | None = None, ax: Any = None) -> Any:
+def draw(
+    subject: FreeSpace | Scene,
+    result: PlanResult | Sequence[PlanResult] | None = None,
+    ax: Any = None,
+) -> Any:
     """Draw obstacles, the leaves of a `FreeSpace`, and a result's path and informed ellipse.
 
     No shorter path between the same ends leaves the ellipse. Returns the matplotlib axes: `ax`,
     or those of a new pyplot figure. On 2-D axes, a scene of more dimensions is cut along its
     first two axes through the start, and the path is projected. A new figure shows such a section
     above 3-D, and for thousands of obstacles in 3-D. Meshes, scans and robots are rendered from
-    the side in a new figure, and from above on 2-D axes.
+    the side in a new figure, and from above on 2-D axes. A path with times is coloured by them,
+    as are the tracks of moving obstacles. `result` may also be the list that `plan_fleet` gives.
 
     Raises `InputError` if the scene has no picture on such axes, or the result another dimension.
     """
+    fleet = result if isinstance(result, Sequence) else ()
+    result = None if isinstance(result, Sequence) else result
     scene, robot, path = parts_of(subject, result)
     check_dimension(scene.dimension)
+    if any(len(each.waypoints) and each.times is None for each in fleet):
+        raise InputError("a list of results must be that of a fleet, whose paths have times")
+    is_shortest = result is None or not (result.task.timing or result.task.objective)
     aside = ax is None
     if ax is None:
         import matplotlib.pyplot as plt
 
         ax = add_axes(plt.figure(), scene, robot)
     free_space = subject if isinstance(subject, FreeSpace) else None
+    flatten = np.eye(scene.dimension)[:, : 3 if ax.name == "3d" else 2]
     if is_rendered(scene, robot):
         from hzmp_ompl.plot import views
 
         if ax.name == "3d":
             raise InputError("meshes, scans and robots are rendered on plain axes, not on 3-D ones")
         setting = views.setting_of(scene, robot, path, None, _Z)
-        views.draw_view(ax, setting, views.side_axes(setting) if aside else views.top_axes(_Z))
+        axes = views.side_axes(setting) if aside else views.top_axes(_Z)
+        flatten = views.draw_view(ax, setting, axes)
     elif ax.name == "3d":
-        _draw_spatial(ax, scene, free_space, path)
+        _draw_spatial(ax, scene, free_space, path, is_shortest)
     elif scene.dimension > 2:
         through = next(
             p for p in (*path[:1], scene.start, (scene.low + scene.high) / 2) if p is not None
         )
         _draw_planar(ax, section(scene, through), None, path[:, :2], informed=False)
     elif robot is not None:
-        _draw_planar(ax, scene, None, path[:, :2], informed=False)
-        colours = [style.START, *[style.ROBOT] * _FOOTPRINTS, style.GOAL]
-        draw_footprints(ax, scene, robot, path, colours)
+        is_driven = result is not None and result.space.wheels is not None and len(path) > 0
+        _draw_planar(ax, scene, None, path[:, :2], informed=False, with_line=not is_driven)
+        draw_footprints(ax, scene, robot, path, is_driven)
+        if is_driven:
+            draw_drive(ax, path)
     else:
-        _draw_planar(ax, scene, free_space, path, informed=True)
+        _draw_planar(ax, scene, free_space, path, informed=is_shortest)
+    add_times(ax, flatten, subject, result, fleet)
     return ax
 
 
+def add_times(
+    ax: Any,
+    flatten: Floats,
+    subject: FreeSpace | Scene,
+    result: PlanResult | None,
+    fleet: Sequence[PlanResult],
+    with_scale: bool = True,
+) -> None:
+    """Show the times of a path or a fleet, and the obstacles that move, if there are any."""
+    scene, _, path = parts_of(subject, result)
+    tables = [timetable_of(each, parts_of(subject, each)[2]) for each in fleet]
+    moving = moving_of(scene, [result, *fleet])
+    scale = draw_times(ax, flatten, scene, timetable_of(result, path), tables, moving)
+    if scale is not None and with_scale:
+        add_colour_bar(ax, scale, "time (s)")
+
+
 def parts_of(subject: FreeSpace | Scene, result: PlanResult | None) -> tuple[Scene, Any, Floats]:
-    """The scene, the robot or None, and the path in the scene's own coordinates."""
+    """The scene, the robot or None, and the path in the scene's own coordinates.
+
+    A path on wheels comes as many close poses, so that straight lines may join them.
+    """
     scene = subject.scene if isinstance(subject, FreeSpace) else subject
     if not isinstance(scene, Scene):
         raise InputError(f"draw takes a FreeSpace or a Scene, not {brief(subject)}")
@@ -81,6 +118,8 @@ def parts_of(subject: FreeSpace | Scene, result: PlanResult | None) -> tuple[Sce
     path = result.waypoints
     if path.shape[1] != dimension:
         raise InputError(f"the path has dimension {path.shape[1]}, the scene {dimension}")
+    if result.space.wheels is not None and result.length > 0:
+        path = result.sample(result.length / _DRIVE_STEPS)
     if scene.projection is not None and robot is None:
         path = scene.projection.to_plane(path)
     return scene, robot, path
@@ -142,7 +181,12 @@ def window_for(scene: Scene, leaf_count: int, path: Floats) -> planar.Window:
 
 
 def _draw_planar(
-    ax: Any, scene: Scene, free_space: FreeSpace | None, path: Floats, informed: bool
+    ax: Any,
+    scene: Scene,
+    free_space: FreeSpace | None,
+    path: Floats,
+    informed: bool,
+    with_line: bool = True,
 ) -> None:
     low, high = window_for(scene, 0 if free_space is None else free_space.leaf_count, path)
     planar.draw_obstacles(ax, scene, (low, high))
@@ -151,7 +195,10 @@ def _draw_planar(
     if informed and len(path) > 2:
         planar.draw_ellipse(ax, *_informed_ellipsoid(path))
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
-    _draw_path(ax, scene, path)
+    if with_line:
+        _draw_path(ax, scene, path)
+    else:
+        mark_ends(ax, path[:1], path[-1:], size=6)
     for end in path[[0, -1]].tolist() if len(path) and scene.robot_radius else ():
         ax.add_artist(Circle(end, scene.robot_radius, fill=False, ec=style.ROBOT, lw=1.3, zorder=8))
     style_frame(ax)
@@ -178,23 +225,9 @@ def _draw_leaves(ax: Any, free_space: FreeSpace, path: Floats, low: Floats, high
         )
 
 
-def draw_footprints(ax: Any, scene: Scene, robot: Any, path: Floats, colours: list[str]) -> None:
-    """The outline of a body at even steps along its path, one for each colour."""
-    from hzmp_ompl.plot.stage import movement_of, placed
-
-    if not len(path):
-        return
-    movement = movement_of(scene, robot, path)
-    moments = np.searchsorted(movement.times, np.linspace(0, movement.times[-1], len(colours)))
-    for moment, colour in zip(moments, colours, strict=True):
-        pieces = shapely.polygons(np.concatenate(placed(movement, moment))[..., :2])
-        outline = shapely.union_all(pieces[shapely.area(pieces) > 0])
-        planar.fill(
-            ax, shapely.get_parts(outline), fc=to_rgba(colour, 0.25), ec=colour, lw=1, zorder=4
-        )
-
-
-def _draw_spatial(ax: Any, scene: Scene, free_space: FreeSpace | None, path: Floats) -> None:
+def _draw_spatial(
+    ax: Any, scene: Scene, free_space: FreeSpace | None, path: Floats, informed: bool
+) -> None:
     from hzmp_ompl.plot import spatial
 
     if scene.dimension != 3:
@@ -203,7 +236,7 @@ def _draw_spatial(ax: Any, scene: Scene, free_space: FreeSpace | None, path: Flo
     spatial.draw_obstacles(ax, scene)
     if free_space is not None:
         spatial.draw_leaves(ax, free_space.mesh, free_space.frame, path)
-    if len(path) > 2:
+    if informed and len(path) > 2:
         spatial.draw_ellipse(ax, *_informed_ellipsoid(path), scene)
     _draw_path(ax, scene, path)
     for name, low, high in zip("xyz", scene.low, scene.high, strict=True):

@@ -37,6 +37,17 @@ def style_frame(ax: Any) -> None:
     ax.spines[:].set_color(style.FRAME)
 
 
+def add_colour_bar(ax: Any, scale: Any, label: str) -> None:
+    """What the colours of some axes stand for, beside them and as high as they are."""
+    if ax.name == "3d":
+        bar = ax.figure.colorbar(scale, cax=ax.inset_axes((1.08, 0.2, 0.02, 0.6)))
+    else:
+        bar = ax.figure.colorbar(scale, cax=ax.inset_axes((1.015, 0, 0.018, 1)))
+    bar.set_label(label, fontsize=8, color=style.OBSTACLE)
+    bar.outline.set_color(style.FRAME)
+    bar.ax.tick_params(color=style.FRAME, labelcolor=style.OBSTACLE, labelsize=8)
+
+
 def draw_scale(ax: Any, unit: str) -> None:
     """A bar of a round length, of up to a fifth of the width."""
     most = abs(np.diff(ax.get_xlim())[0]) / 5

@@ -15,7 +15,7 @@ from matplotlib.colors import to_rgb
 from hzmp_ompl.arrays import Floats, as_path
 from hzmp_ompl.atomic import replacing
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.free_space import FreeSpace
+from hzmp_ompl.free_space import FreeSpace, PlanResult
 from hzmp_ompl.plot import style, views
 from hzmp_ompl.plot.figure import parts_of
 from hzmp_ompl.plot.sheet import Sheet
@@ -45,9 +45,21 @@ def save_page(
 ) -> None:
     """Write a page that plays some steps, each a free space and a result or a motion in it.
 
-    They follow one another. An object that `grasped` has attached moves with the robot.
+    They follow one another. An object that `grasped` has attached moves with the robot. A single
+    step may also be a free space and the results of its `plan_fleet`.
     """
     target = as_path(path, "path")
+    title = title or Path(target).stem
+    match steps:
+        case [(FreeSpace() as free_space, [PlanResult(), *_] as fleet)]:
+            text = page_of(Sheet(free_space, others=fleet, title=title))
+        case _:
+            text = _page_of_steps(steps, title)
+    with replacing(target) as draft:
+        draft.write_text(text, "utf-8")
+
+
+def _page_of_steps(steps: Sequence[tuple[FreeSpace, Any]], title: str) -> str:
     scene, robot, movement, names, speeds = joined(steps)
     check_playable(scene.dimension)
     setting = views.framed(scene, robot, movement, speeds is not None, views.UP)
@@ -55,12 +67,11 @@ def save_page(
     data["movement"] = _movement(setting, names, speeds)
     data["duration"] = float(movement.times[-1])
     data["timed"] = setting.is_timed
-    results = [way for _, way in steps if hasattr(way, "task")]
+    results = [way for _, way in steps if isinstance(way, PlanResult)]
     data["begin"] = next((float(r.times[0]) for r in results if r.times is not None), 0.0)
     if setting.is_timed:
         data["actors"] = list(_obstacle_actors(scene, moving_of(scene, results), data, setting))
-    with replacing(target) as draft:
-        draft.write_text(_text(data, title or Path(target).stem), "utf-8")
+    return _text(data, title)
 
 
 def page_of(sheet: Sheet) -> str:

@@ -14,13 +14,14 @@ from hzmp_ompl.free_space import FreeSpace, PlanResult
 from hzmp_ompl.plot import style
 from hzmp_ompl.plot.figure import (
     add_axes,
+    add_times,
     draw,
-    draw_footprints,
     is_rendered,
     parts_of,
     size_for,
     window_for,
 )
+from hzmp_ompl.plot.footprints import draw_footprint
 from hzmp_ompl.plot.graphs import draw_graphs, graph_count
 from hzmp_ompl.plot.marks import draw_scale, mark_ends
 from hzmp_ompl.scene import OccupancyGrid, Scene
@@ -33,7 +34,7 @@ class Sheet(NamedTuple):
     """What to show of a free space, and how to label it.
 
     Attributes:
-        others: The results of a table of queries.
+        others: The results of a table of queries, or of a fleet.
         ends: Starts and goals to mark in place of the path's, in the scene's own coordinates.
         names: Of the coordinates of a configuration.
         unit: Of lengths, if it is known.
@@ -51,6 +52,11 @@ class Sheet(NamedTuple):
     unit: str = ""
     up: Sequence[float] = (0.0, 0.0, 1.0)
     rows_run_down: bool = False
+
+    @property
+    def fleet(self) -> Sequence[PlanResult]:
+        """The others, if they have times and so are shown together."""
+        return self.others if any(each.task.timing for each in self.others) else ()
 
 
 def figure_of(sheet: Sheet) -> Figure:
@@ -99,7 +105,7 @@ def _drawn(sheet: Sheet, scene: Scene, robot: Any, path: Floats) -> tuple[Any, A
     leaves = sheet.free_space.leaf_count if robot is None else 0
     window = window_for(scene, leaves, path) if planar else None
     figure, top = _with_graphs(sheet, robot, *size_for(scene, robot, window))
-    ax = draw(sheet.free_space, sheet.result, add_axes(top, scene, robot))
+    ax = draw(sheet.free_space, sheet.fleet or sheet.result, add_axes(top, scene, robot))
     in_space = ax.name == "3d"
     flatten = np.eye(path.shape[1])[:, : 3 if in_space else 2]
     handles: list[Any] = [
@@ -116,7 +122,7 @@ def _drawn(sheet: Sheet, scene: Scene, robot: Any, path: Floats) -> tuple[Any, A
     if robot is not None:
         for rows, colour in zip(sheet.ends or (), (style.START, style.GOAL), strict=False):
             for row in rows:
-                draw_footprints(ax, scene, robot, row[None], [colour])
+                draw_footprint(ax, scene, robot, row, colour)
         handles.append(Patch(fc=(style.ROBOT, 0.25), ec=style.ROBOT, label="footprint"))
     if in_space:
         figure.set_layout_engine("constrained" if sheet.motion is not None else "none")
@@ -154,6 +160,8 @@ def _rendered(sheet: Sheet, scene: Scene, robot: Any, path: Floats) -> tuple[Any
         side, above = top.subplots(1, 2, width_ratios=aspects)
     pairs = zip((side, above), directions, strict=True)
     shown = [(ax, views.draw_view(ax, setting, axes)) for ax, axes in pairs]
+    for ax, flatten in shown:
+        add_times(ax, flatten, sheet.free_space, sheet.result, sheet.fleet, ax is above)
     _label_axes(above, scene, sheet.unit)
     faint = "; faint where they hide the path" * (setting.movement is not None)
     handles: list[Any] = [Patch(color=style.HEIGHTS[1], label=f"obstacles, by height{faint}")]
@@ -177,7 +185,7 @@ def _label_axes(ax: Any, scene: Scene, unit: str) -> None:
 
 def _add_paths(ax: Any, flatten: Floats, sheet: Sheet, robot: Any) -> None:
     """The paths of a table, and ends that are given apart from any path."""
-    paths = [parts_of(sheet.free_space, result)[2] for result in sheet.others]
+    paths = [parts_of(sheet.free_space, result)[2] for result in sheet.others if not sheet.fleet]
     paths, ends = [path for path in paths if len(path)], sheet.ends
     if robot is not None and ends is not None and sheet.free_space.scene.dimension == 3:
         return  # the robot itself is shown there

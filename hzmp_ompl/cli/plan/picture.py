@@ -1,5 +1,6 @@
 """The pictures of `hzmp plan --plot`. They need no display."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -59,12 +60,20 @@ def _outcome(
 ) -> str:
     if others:
         solved = sum(other.status == Status.SOLVED for other in others)
+        if others[0].task.timing is not None:
+            seconds = sum(other.cost for other in others if other.status == Status.SOLVED)
+            return f"{solved} of {len(others)} arrive, after {seconds:.5g} s in all"
         return f"{solved} of {len(others)} queries solved"
     if result is None or result.status != Status.SOLVED:
         return "" if result is None else result.status.replace("_", " ")
     proof = "optimal" if result.optimal else f"lower bound {result.lower_bound:.5g}"
     timed = "" if motion is None else f"; motion of {motion.duration:.4g} s"
-    return f"length {result.cost:.5g} {unit}".strip() + f", {proof}{timed}"
+    measure = f"length {result.length:.5g} {unit}".strip()
+    if result.times is not None:
+        measure += f", arrives after {result.cost:.5g} s"
+    elif not math.isclose(result.cost, result.length, rel_tol=1e-6):
+        measure += f", cost {result.cost:.5g}"
+    return f"{measure}, {proof}{timed}"
 
 
 def _ends(job: Job, result: PlanResult | None) -> tuple[Floats, Floats] | None:
