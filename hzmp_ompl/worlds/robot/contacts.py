@@ -76,7 +76,7 @@ def contacts(
         square = 0.0
         for i in range(n):
             square += gradients[k * n + i] ** 2
-        lengths[k] = math.sqrt(square)
+        lengths[k] = 1.0 if world.in_workspace else math.sqrt(square)
         is_movable = lengths[k] > _IMMOVABLE * world.noise
         distances[k] = candidates[k].score / lengths[k] if is_movable else math.inf
     rows = 0
@@ -91,7 +91,7 @@ def contacts(
         for i in range(n):
             normals[rows, i] = gradients[nearest * n + i] / lengths[nearest]
         distances[nearest] = math.inf
-        rows += not _repeats(at, normals, rows)
+        rows += world.in_workspace == 1 or not _repeats(at, normals, rows)
     return rows
 
 

@@ -32,6 +32,8 @@ class Data(NamedTuple):
         size, noise: See `Scale`.
         stride: How far a point can move between the samples of a quick check.
         finest: A cell that is not clear is blocked, if no point can move farther than this in it.
+        in_workspace: 1 if `contacts` is to give gaps in metres, with their gradients in place of
+            unit normals.
     """
 
     robot: Tables
@@ -53,6 +55,7 @@ class Data(NamedTuple):
     noise: float
     stride: float
     finest: float
+    in_workspace: int = 0
 
 
 @kernel
