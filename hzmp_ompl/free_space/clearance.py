@@ -32,10 +32,10 @@ class Gauges(Protocol):
 
 
 class PlanarGauges:
-    """For a point in a 2-D scene."""
+    """For a point in a 2-D scene, with its obstacles as far as `beyond` the bounds."""
 
-    def __init__(self, scene: Scene) -> None:
-        rows, depth = edges_of(scene)
+    def __init__(self, scene: Scene, beyond: float = 0.0) -> None:
+        rows, depth = edges_of(scene, beyond)
         rows = rows[curve_order(rows[:, :2] + rows[:, 2:4])]
         radii = rows[:, plane.RADIUS, None]
         groups = np.arange(0, len(rows), plane.GROUP)

@@ -143,16 +143,6 @@ class PreferringMover:
         levers = gauge.meter.levers
         return np.asarray(room if self._base.robot is None else room / np.linalg.norm(levers))
 
-    def deviation(self) -> float:
-        """That of a segment which has just the preferred clearance."""
-        clearance, _, costs = self._terrain.preference
-        room = min(
-            _KEPT * clearance or math.inf, math.inf if costs is None else costs.resolution / 2
-        )
-        if self._base.robot is None:
-            return room
-        return room / float(np.linalg.norm(self.gauge().meter.levers))
-
 
 def _require_default(variant: str) -> None:
     if variant != "default":

@@ -48,6 +48,13 @@ def edges_of(scene: Scene, beyond: float = 0.0) -> Edges:
     return Edges(np.concatenate(parts), depth)
 
 
+def edge_error(scene: Scene) -> float:
+    """How far the edges may stand out of the true obstacles, with the margin for rounding."""
+    has_discs = any(isinstance(shape, Ball) for shape in scene.obstacles + scene.openings)
+    size = math.dist(scene.low, scene.high) if has_discs and scene.openings else 0.0
+    return scene.margin + size * (1 / math.cos(math.pi / _SIDES) - 1)
+
+
 def _rows(tails: Floats, heads: Floats, winding: float) -> Floats:
     return np.column_stack([tails, heads, np.zeros(len(tails)), np.full(len(tails), winding)])
 

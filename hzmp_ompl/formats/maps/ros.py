@@ -25,30 +25,50 @@ _MODES = ("trinary", "scale", "raw")
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NAN = re.compile(r"[-+]?(?:\.?nan(?:\(\w+\))?|1\.#(?:IND|QNAN)0*)", re.IGNORECASE)
 _UNKNOWN_GREY = 205  # what ROS's map savers write for an unknown cell
+_RAW_UNKNOWN = 255  # and in mode raw
 
 
 def read_ros_map(path: FilePath, unknown: str = "blocked") -> Scene:
     """The scene of a map, in its frame and in metres. The image's bottom row is at the origin."""
-    text = read_text(path, MAX_YAML_BYTES)
-    with naming(path):
-        settings = _settings(text)
-        shading = _shading(settings)
-        resolution = as_length(settings["resolution"], "resolution", positive=True)
-        x, y, yaw = _origin(settings["origin"], path)
-        image = _image_path(settings["image"], Path(path).parent)
-        pixels = read_pixels(image)
+    shading, pixels, resolution, (x, y, yaw) = _read(path)
     cells = shading.cells(pixels)
-    if not os.path.exists(Path(path).parent / _with_slashes(settings["image"])):
-        warn(path, f"there is no {brief(settings['image'])}, so {brief(str(image))} is read")
-    for key in settings:
-        if key not in (*_REQUIRED, "mode"):
-            warn(path, f"the key {brief(key)} is ignored")
     for doubt in _doubts(shading, pixels.grey, cells, unknown):
         warn(path, doubt)
     for difference in _differences(shading, pixels, cells, unknown, yaw):
         warn(path, difference)
     del pixels
     return grid_scene(cells[::-1], path, unknown, resolution, (x, y), yaw)
+
+
+def read_ros_values(path: FilePath) -> tuple[Cells, float, list[float]]:
+    """The cells of a costmap or a mask, top row first; their size; and the origin's pose."""
+    shading, pixels, resolution, pose = _read(path)
+    is_beyond = (pixels.grey > OCCUPIED) & (pixels.grey < _RAW_UNKNOWN)
+    if shading.mode == "raw" and (count := np.count_nonzero(is_beyond)):
+        warn(
+            path,
+            f"in mode raw, {count} cells above {OCCUPIED} are unknown and cost nothing more; "
+            "for costs up to 254, use mode scale with negate 1 and thresholds 0 and 1",
+        )
+    return shading.cells(pixels), resolution, pose
+
+
+def _read(path: FilePath) -> tuple[Shading, Pixels, float, list[float]]:
+    """What a map's two files hold. The last two are as in `read_ros_values`."""
+    text = read_text(path, MAX_YAML_BYTES)
+    with naming(path):
+        settings = _settings(text)
+        shading = _shading(settings)
+        resolution = as_length(settings["resolution"], "resolution", positive=True)
+        pose = _origin(settings["origin"], path)
+        image = _image_path(settings["image"], Path(path).parent)
+        pixels = read_pixels(image)
+    if not os.path.exists(Path(path).parent / _with_slashes(settings["image"])):
+        warn(path, f"there is no {brief(settings['image'])}, so {brief(str(image))} is read")
+    for key in settings:
+        if key not in (*_REQUIRED, "mode"):
+            warn(path, f"the key {brief(key)} is ignored")
+    return shading, pixels, resolution, pose
 
 
 def image_of(path: FilePath) -> Path:
@@ -133,7 +153,7 @@ def _doubts(shading: Shading, grey: Grey, cells: Cells, unknown: str) -> list[st
     if count := np.count_nonzero((cells > FREE) & (cells < OCCUPIED)):
         doubts.append(
             f"mode {shading.mode} gives {count} cells a value from 1 to 99; as in Nav2's costmap "
-            "only 100 blocks, so they are free"
+            "only 100 blocks, so they are free; load_costs reads them as costs"
         )
     return doubts
 
