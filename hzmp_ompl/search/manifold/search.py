@@ -1,0 +1,190 @@
+"""One query on a manifold: trees find routes, shortcuts shorten them, and the best is offered."""
+
+import itertools
+import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hzmp_ompl.arrays import Floats
+from hzmp_ompl.jobs import WAITING, Job
+from hzmp_ompl.search.base import path_length
+from hzmp_ompl.search.manifold.manifold import STATE_WORK, Manifold, arc, gap, land
+from hzmp_ompl.search.manifold.routes import Route
+from hzmp_ompl.search.manifold.trees import Trees
+from hzmp_ompl.search.spatial.driver import AnytimeSearch, Finder, take_turns
+from hzmp_ompl.search.spatial.incumbent import Incumbent
+
+_SPACING = 0.01  # of the space's extent, between the states of a quick check; as OMPL's default
+_PAUSE = 1e-3  # seconds, after which a step lets the termination condition be asked
+_BATCH = 1 / 2  # shortcuts for each state of a route, between two looks at what they gain
+_LEAST_BATCH = 24
+_FIRST_GAIN = 0.1  # of a batch; once it gains less, a first route gets its strict check
+_WORTH_CHECKING = 0.3  # of the gain that awaits the strict check: it does, if a batch adds less
+_LEAST_GAIN = 1e-4  # of the cost, for a path to be offered
+_LATER_BATCHES = 4  # times the last one's gain: about what all later ones will
+_GOAL_DRAWS = 16  # edges, for each new sample of the goal
+_MOST_NODES = 50_000  # of two trees, after which new ones are quicker
+_PATIENCE = 4  # times the edges of the first trees, that later ones get
+_IDLE_PRICE = 4.0  # of polishing that gains nothing, against seeking other routes
+
+
+class ManifoldGoal(NamedTuple):
+    """Some valid `states`; and if there are more, a test, and perhaps a sampler."""
+
+    states: list[Floats]
+    contains: Callable[[Floats], bool] | None = None
+    sample: Callable[[], Floats | None] | None = None
+
+
+def manifold_search(
+    manifold: Manifold, starts: list[Floats], goal: ManifoldGoal, seed: int
+) -> AnytimeSearch:
+    """The search from valid starts."""
+    query = _Query(manifold, starts, goal, seed)
+    if goal.contains is None:
+        query.best.raise_bound(min(gap(a, b) for a in starts for b in goal.states))
+    return AnytimeSearch(query.best, _pausing(query.run()))
+
+
+def _pausing(job: Job[None]) -> Job[None]:
+    """The same job, which also waits now and then, since the user's code may be slow."""
+    until = time.perf_counter() + _PAUSE
+    for work in job:
+        yield work
+        if time.perf_counter() > until:
+            yield WAITING
+            until = time.perf_counter() + _PAUSE
+
+
+class _Query:
+    def __init__(
+        self, manifold: Manifold, starts: list[Floats], goal: ManifoldGoal, seed: int
+    ) -> None:
+        self.best = Incumbent()
+        self._manifold = manifold
+        self._starts = starts
+        self._goal = goal
+        self._random = np.random.default_rng(seed)
+        self._spacing = max(_SPACING * manifold.extent, manifold.step)
+        self._edges = 0  # that trees have tried
+        self._is_idle = False
+        self._leader: Route
+        self._checked_cost = math.inf  # of the leader, at its last strict check
+
+    def run(self) -> Job[None]:
+        yield from self._find_first()
+        polisher = Finder(self._polish(), price=lambda: _IDLE_PRICE if self._is_idle else 1 / 4)
+        yield from take_turns(self.best, [polisher, Finder(self._reroute(self._edges))])
+
+    def _find_first(self) -> Job[None]:
+        contains = self._goal.contains
+        for start in self._starts:
+            if contains is not None and contains(start):
+                self.best.offer(np.array([start, start]), 0.0)
+                return
+        for a, b in sorted(
+            itertools.product(self._starts, self._goal.states), key=lambda p: gap(*p)
+        ):
+            if states := (yield from arc(self._manifold, a, b, self._spacing)):
+                yield from self._offer(self._route(states))
+                break
+        trees = self._new_trees()
+        while self.best.path is None:
+            states = yield from self._grow(trees)
+            if states is not None:
+                yield from self._offer_first(trees, states)
+            elif sum(map(len, trees.pair)) > _MOST_NODES:
+                trees = self._new_trees()
+
+    def _offer_first(self, trees: Trees, states: list[Floats]) -> Job[None]:
+        """Offer a route after some shortcuts, or else as it is; or else cut it from the trees."""
+        route = self._route(states)
+        while (yield from _shorten(route)) > _FIRST_GAIN:
+            pass
+        if (yield from self._offer(route)):
+            return
+        route = self._route(states)
+        if not (yield from self._offer(route)) and route.blocked is not None:
+            trees.cut(*route.blocked)
+            trees.spacing = self._spacing
+
+    def _polish(self) -> Job[None]:
+        """Shorten the best route for ever. Its strict check waits while it gains quickly."""
+        while True:
+            route = self._leader
+            checked = route.states
+            gain = yield from _shorten(route)
+            while not route.is_strict and gain > _WORTH_CHECKING * self._lead(route) > 0:
+                gain = yield from _shorten(route)
+            self._is_idle = gain < _LEAST_GAIN
+            yield STATE_WORK
+            is_due = self._lead(route) > _LEAST_GAIN
+            if is_due and not (yield from self._offer(route)) and self._leader is route:
+                self._leader = self._route(checked)
+                self._leader.is_strict = True
+
+    def _reroute(self, edges: int) -> Job[None]:
+        """Seek other routes for ever, and shorten each for as long as it may win."""
+        for attempt in itertools.count(1):
+            trees = self._new_trees()
+            states = None
+            for _ in range(_PATIENCE * edges + attempt * _LEAST_BATCH):
+                if states := (yield from self._grow(trees)):
+                    break
+            if not states:
+                continue
+            route = self._route(states)
+            gain = 1.0
+            while gain > _LEAST_GAIN and route.cost * (1 - _LATER_BATCHES * gain) < self.best.cost:
+                gain = yield from _shorten(route)
+                if route.cost < self._leader.cost * (1 - _LEAST_GAIN):
+                    yield from self._offer(route)
+                    break
+
+    def _lead(self, route: Route) -> float:
+        """The fraction by which a route is shorter than the best was, when that was checked."""
+        return 1 - route.cost / self._checked_cost
+
+    def _route(self, states: list[Floats]) -> Route:
+        return Route(self._manifold, states, self._spacing, self._random)
+
+    def _new_trees(self) -> Trees:
+        trees = Trees(self._manifold, self._spacing, self._random)
+        for side, roots in enumerate((self._starts, self._goal.states)):
+            for root in roots:
+                trees.plant(side, root)
+        return trees
+
+    def _grow(self, trees: Trees) -> Job[list[Floats] | None]:
+        _, contains, sample = self._goal
+        self._edges += 1
+        is_due = self._edges % _GOAL_DRAWS == 0 or not len(trees.pair[1])
+        if is_due and sample is not None and (state := sample()) is not None:
+            assert contains is not None
+            if (yield from land(self._manifold, state)) and contains(state):
+                trees.plant(1, state)
+        return (yield from trees.grow(contains))
+
+    def _offer(self, route: Route) -> Job[bool]:
+        """Give a route the strict check, and the lead if it is the best. Returns if it passed."""
+        path = yield from route.certified()
+        if path is None:  # something here is thin
+            finest = self._manifold.step / self._manifold.checks_a_step
+            self._spacing = max(self._spacing / 2, finest)
+            return False
+        if self._goal.contains is not None:
+            inside = (k for k in range(1, len(path)) if self._goal.contains(path[k]))
+            path = path[: next(inside, len(path)) + 1]
+        if route.cost < self._checked_cost:
+            self._leader = route
+            self._checked_cost = route.cost
+        self.best.offer(path, path_length(path))
+        yield 0
+        return True
+
+
+def _shorten(route: Route) -> Job[float]:
+    return route.shorten(max(int(_BATCH * len(route.states)), _LEAST_BATCH))
