@@ -24,6 +24,7 @@ from hzmp_ompl.worlds.wheels.footprint import FootprintPlace
 _SHRUNK = 1 - 1e-6  # of a radius, for the rounding of its depth in the footprint
 _LARGE_SCENE = 20  # sizes of the robot across: in a smaller one, a route is mostly found unguided
 _AS_LARGE = 0.99  # of the largest disc's radius: a disc nearer to the origin then stands for it
+_AS_FAR = 1.02  # of the cost: if the largest disc may travel more, the origin's bounds better
 _PLACES = 33  # that are tried between the origin and the largest disc's centre
 
 
@@ -36,16 +37,7 @@ class Disc:
         self._center = center
         self._mover = PointMover(scene.replace(robot_radius=radius))
         self._mover.model = model_class(scene)(self._mover.local)
-        x, y = np.abs(center).tolist()
-        cheapest = min(drive.reverse_weight, 1.0)
-        if drive.turning_radius:
-            self.cost_a_metre = (
-                cheapest * drive.turning_radius / math.hypot(x, drive.turning_radius + y)
-            )
-        else:
-            self.cost_a_metre = (
-                min(cheapest, drive.turn_weight / math.hypot(x, y)) if x or y else cheapest
-            )
+        self.cost_a_metre = min(drive.reverse_weight, 1.0) / _travel(drive, center)
 
     def search(self, leg: Leg) -> Search:
         """For the centre, to a disc that holds it at every pose of the leg's target."""
@@ -82,7 +74,8 @@ class InnerDiscs:
         points = shapely.points(centers)
         depths = shapely.distance(footprint.boundary, points) * shapely.contains(footprint, points)
         largest = int(np.argmax(depths >= _AS_LARGE * depths.max()))
-        rows = [largest, 0] if largest and depths[0] else [largest]
+        is_off_center = _travel(self._drive, centers[largest]) > _AS_FAR
+        rows = [largest, 0] if is_off_center and depths[0] else [largest]
         return [(centers[row], float(depths[row])) for row in rows]
 
     @functools.cached_property
@@ -107,6 +100,14 @@ class InnerDiscs:
         if leg.bound < math.inf:
             for disc in (yield from elsewhere(lambda: self._others)):
                 yield from _steps(disc, disc.search(leg), leg)
+
+
+def _travel(drive: Drive, point: Floats) -> float:
+    """The most that a point of the body travels, for each unit of the drive's distance."""
+    x, y = np.abs(point).tolist()
+    if drive.turning_radius:
+        return math.hypot(x, drive.turning_radius + y) / drive.turning_radius
+    return max(math.hypot(x, y) / drive.turn_weight, 1.0)
 
 
 def _steps(disc: Disc, search: Search, leg: Leg) -> Iterator[int]:

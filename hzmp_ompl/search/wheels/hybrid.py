@@ -52,6 +52,7 @@ _LEAST_FREE = 0.02  # of a stroke: a shorter part is not worth a node
 _LOOK_AHEAD = 3  # stations of the guide
 _ANCESTORS = 8  # a curve to a near node needs room, so it may aim this far along the other tree
 _NEAR = 6  # turning radii: farther off, the curve says little more than the guide
+_WRONG_GEAR = 1.5  # what a metre against the guide's gear costs more: as much as greed gains
 _CHILD_WORK = 250
 _CURVE_WORK = 600
 
@@ -80,11 +81,13 @@ class Trees(NamedTuple):
     Attributes:
         roots: The start, and then the goals. Tree 0 aims for the first of those.
         guide: Stations from the start to that goal, each with the length that remains; or no rows.
+        gear: That in which the guide is to be followed, or 0 for either.
         cells: A hash table of the keys of taken cells, and a node in each. It forgets on a clash.
     """
 
     roots: Floats
     guide: Floats
+    gear: float
     nodes: Floats
     heaps: tuple[Heap, Heap]
     cells: Ints
@@ -92,11 +95,12 @@ class Trees(NamedTuple):
     stream: Stream
 
 
-def new_trees(roots: Floats, guide: Floats, capacity: int, seed: int) -> Trees:
+def new_trees(roots: Floats, guide: Floats, gear: float, capacity: int, seed: int) -> Trees:
     """With room for `capacity` nodes, which is a power of two."""
     return Trees(
         roots,
         guide,
+        gear,
         np.empty((capacity, _IS_CHECKED + 1)),
         (new_heap(capacity + 1), new_heap(capacity + 1)),
         np.zeros((capacity, 2), np.int64),
@@ -107,7 +111,7 @@ def new_trees(roots: Floats, guide: Floats, capacity: int, seed: int) -> Trees:
 
 @kernel
 def grow(probe: Probe, drive: Drive, trees: Trees, settings: HybridSettings) -> tuple[Floats, bool]:
-    """Work for a slice. Returns the track, with no rows if there is none yet, and whether to stop."""
+    """Work for a slice. Returns the track, or one with no rows, and whether to stop."""
     nodes = trees.nodes
     state = trees.state
     curve = np.empty((MOST_PIECES, COLUMNS))
@@ -222,13 +226,15 @@ def _place(
     nodes[node, _COST] = nodes[parent, _COST] + cost_of(
         drive, nodes[parent, _GEAR], as_driven, turn
     )
+    if as_driven * trees.gear < 0:
+        nodes[node, _COST] += _WRONG_GEAR * abs(length)
     nodes[node, _GEAR] = gear_after(nodes[parent, _GEAR], as_driven)
     estimate = 0.0
     probe.work[0] += _CHILD_WORK
     if len(trees.guide):
         station = _nearest_station(trees.guide, pose, int(nodes[parent, _STATION]))
         nodes[node, _STATION] = station
-        estimate = _along_guide(drive, trees.guide, side, station, pose)
+        estimate = _along_guide(drive, trees.guide, trees.gear, side, station, pose)
     if estimate < _NEAR * (drive.turning_radius + drive.turn_weight):
         aim = pose_in(trees.roots, 1 - side)
         start, end = (aim, pose) if side else (pose, aim)
@@ -263,7 +269,9 @@ def _nearest_station(guide: Floats, pose: Pose, station: int) -> int:
 
 
 @lean
-def _along_guide(drive: Drive, guide: Floats, side: int, station: int, pose: Pose) -> float:
+def _along_guide(
+    drive: Drive, guide: Floats, gear: float, side: int, station: int, pose: Pose
+) -> float:
     """The cost of turning toward a station ahead, driving there, and following the guide."""
     ahead = max(station - _LOOK_AHEAD, 0) if side else min(station + _LOOK_AHEAD, len(guide) - 1)
     x = guide[ahead, 0] - pose[0]
@@ -278,7 +286,9 @@ def _along_guide(drive: Drive, guide: Floats, side: int, station: int, pose: Pos
     per_radian = drive.turning_radius + drive.turn_weight
     forwards = length + per_radian * angle
     backwards = drive.reverse_weight * length + per_radian * (math.pi - angle)
-    return min(forwards, backwards) if drive.reverse else forwards
+    if gear:
+        return forwards if gear > 0 else backwards
+    return min(forwards, backwards)
 
 
 @lean

@@ -9,8 +9,10 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.jobs import Job
+from hzmp_ompl.search.base import OPTIMALITY_GAP
 from hzmp_ompl.search.spatial.incumbent import Incumbent
 from hzmp_ompl.search.wheels.goals import Target, least_cost
+from hzmp_ompl.search.wheels.merit import judged
 from hzmp_ompl.worlds.wheels.pieces import Pose
 from hzmp_ompl.worlds.wheels.space import DriveSpace
 from hzmp_ompl.worlds.wheels.world import WheelWorld
@@ -49,13 +51,14 @@ class WheelPlanning:
         origin: The pose at which the world's coordinates begin.
 
     Attributes:
-        track, target: The incumbent's, once it has a path.
+        track, target, best_merit: The incumbent's, once it has a path.
         tolerance: The fraction of the cost below which shortening seeks no gain.
         slack: The true goal may be so much nearer than the legs' targets.
     """
 
     track: Floats | None = None
     target: Target | None = None
+    best_merit = math.inf
     tolerance = _TOLERANCE
     slack = 0.0
 
@@ -83,6 +86,13 @@ class WheelPlanning:
         self._seeds_given += 1
         return hash((self._seed, self._seeds_given)) & _SEED_BITS
 
+    def judged(self, track: Floats) -> tuple[float, float]:
+        """The cost and the merit of a track; see `merit.py`."""
+        return judged(self.drive, track, self.world.size)
+
+    def merit(self, track: Floats) -> float:
+        return self.judged(track)[1]
+
     def new_legs(self, targets: Sequence[Target]) -> list[Leg]:
         """From each start to each target in the user's coordinates, by their bounds."""
         legs = []
@@ -101,14 +111,18 @@ class WheelPlanning:
 
     def offer(self, track: Floats, target: Target, is_final: bool = True) -> Job[bool]:
         """Offer the incumbent a track that the world has found free. Returns False if it is not."""
-        cost = self.space.track_cost(track)
+        cost, merit = self.judged(track)
         is_cheap = self.world.measures or is_final
-        if cost >= self.best.cutoff * (1 if is_cheap else 1 - _WORTH_A_CHECK):
+        is_better = cost < self.best.cutoff * (1 if is_cheap else 1 - _WORTH_A_CHECK)
+        is_shortest = cost <= self.best.bound * (1 + OPTIMALITY_GAP / 2)
+        if not (is_better and (merit < self.best_merit or is_shortest)):
             return True
         path = self._waypoints(track, target)
         if not (yield from self.world.certifies(path)):
             return False
-        self.track, self.target = track, target
+        self.track = track
+        self.target = target
+        self.best_merit = merit
         self.best.offer(path, cost)
         return True
 

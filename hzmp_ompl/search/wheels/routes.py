@@ -7,6 +7,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.jobs import Job
+from hzmp_ompl.robot.drive import Drive
 from hzmp_ompl.search.wheels.hybrid import HybridSettings, grow, new_trees
 from hzmp_ompl.search.wheels.planning import Leg, WheelPlanning
 
@@ -18,6 +19,7 @@ class RouteSettings(NamedTuple):
     greed: float = 2.0
     patience: float = 2.0
     capacity: int = 1 << 12  # nodes of a first attempt. It doubles with each that fails
+    later_capacity: int = 1 << 11
     greatest_capacity: int = 1 << 19  # 75 MB
     nodes_a_station: int = 64  # of a guide, at least
     excess: float = 0.35  # of the best cost: a raw route that is longer seldom wins
@@ -25,12 +27,22 @@ class RouteSettings(NamedTuple):
 
 SETTINGS = RouteSettings()
 _NO_GUIDE = np.empty((0, 3))
+_TURNING_ROOM = 3  # turning radii: the part of a route whose direction an end turns to
+
+
+class _Guide(NamedTuple):
+    """A polyline for the origin, and the gear in which to follow it, or 0 for either."""
+
+    route: Floats
+    gear: float
 
 
 def first_route(planning: WheelPlanning, leg: Leg) -> Job[Floats | None]:
-    """A greedy attempt. After a failure it has more room, and every third ignores the guide."""
-    guide = leg.guide if leg.failures % 3 < 2 else None
+    """A greedy attempt. After a failure it has more room, and heeds the guide less."""
     roots = np.vstack([leg.start, leg.ends])
+    guide = None
+    if leg.guide is not None and leg.failures % 3 < 2:
+        guide = _Guide(leg.guide, _gears(planning.drive, roots, leg.guide)[-(leg.failures % 3)])
     scale = 2 ** planning.random.uniform(-1, 1) if leg.failures else 1.0
     settings = _settings(planning, roots, guide, scale, SETTINGS.greed, math.inf)
     track = yield from _attempt(planning, roots, guide, settings, SETTINGS.capacity << leg.failures)
@@ -39,11 +51,42 @@ def first_route(planning: WheelPlanning, leg: Leg) -> Job[Floats | None]:
     return track
 
 
-def other_route(planning: WheelPlanning, leg: Leg) -> Job[Floats | None]:
-    """An attempt with random settings, at a route that is not much longer than the best path."""
-    guide = leg.guide if planning.random.random() < 0.75 else None
+def other_route(planning: WheelPlanning, leg: Leg, number: int) -> Job[Floats | None]:
+    """An attempt with random settings, at a route that is not much longer than the best path.
+
+    Some follow the disc's route, in each gear by turns, and some a line that bends at a random
+    point. As in Luby's restarts, every second has twice the room, and every fourth four times.
+    """
     roots = np.vstack([leg.start, leg.ends])
-    return (yield from _random_attempt(planning, roots, guide, planning.best.cost))
+    guide = None
+    if leg.guide is not None and number % 4 < 3:
+        gears = _gears(planning.drive, roots, leg.guide)
+        guide = _Guide(leg.guide, gears[(number % 4 + 1) % len(gears)])
+    elif number % 2:
+        ends = roots[:2, :2]
+        spread = planning.best.cost / 4 * planning.random.standard_normal(2)
+        route = np.array([ends[0], ends.mean(axis=0) + spread, ends[1]])
+        guide = _Guide(route, 0.0 if planning.drive.reverse else 1.0)
+    capacity = SETTINGS.later_capacity * ((number + 1) & -(number + 1))
+    return (yield from _random_attempt(planning, roots, guide, planning.best.cost, capacity))
+
+
+def _gears(drive: Drive, roots: Floats, route: Floats) -> list[float]:
+    """The gears to follow a route in: the one that suits the ends' headings best, and so on."""
+    if not drive.reverse:
+        return [1.0]
+    per_radian = drive.turning_radius + drive.turn_weight
+    stations = _stations(route, per_radian)
+    ahead = min(_TURNING_ROOM, len(stations) - 1)
+    x, y = (stations[[ahead, -1]] - stations[[0, -1 - ahead]]).T[:2]
+    angles = abs((np.arctan2(y, x) - roots[:2, 2] + math.pi) % math.tau - math.pi)
+    # Turning by an angle costs so much more than the way that it makes.
+    forwards, backwards = (
+        per_radian * (own - np.sin(np.minimum(own, math.pi / 2))).sum()
+        for own in (angles, math.pi - angles)
+    )
+    backwards += (drive.reverse_weight - 1) * stations[0, 2]
+    return [1.0, -1.0, 0.0] if forwards <= backwards else [-1.0, 1.0, 0.0]
 
 
 def rerouted(planning: WheelPlanning) -> Job[Floats | None]:
@@ -56,25 +99,25 @@ def rerouted(planning: WheelPlanning) -> Job[Floats | None]:
         max(int(planning.random.integers(-span // 2, count - span // 2 + 1)), 0), count - span
     )
     end = begin + span
-    cost = planning.space.track_cost(track[begin:end])
-    found = yield from _random_attempt(planning, track[[begin, end], :3].copy(), None, cost)
+    cost = planning.judged(track[begin : end + 1])[0]
+    roots = track[[begin, end], :3].copy()
+    found = yield from _random_attempt(planning, roots, None, cost, SETTINGS.later_capacity)
     return None if found is None else np.concatenate([track[:begin], found[:-1], track[end:]])
 
 
 def _random_attempt(
-    planning: WheelPlanning, roots: Floats, guide: Floats | None, cost: float
+    planning: WheelPlanning, roots: Floats, guide: _Guide | None, cost: float, capacity: int
 ) -> Job[Floats | None]:
-    scale, greed, excess, luck = planning.random.random(4).tolist()
+    scale, greed, excess = planning.random.random(3).tolist()
     limit = cost * (1 + SETTINGS.excess * excess)
     settings = _settings(planning, roots, guide, 2 ** (2 * scale - 1), 1 + greed, limit)
-    doublings = int(-math.log2(1 - luck) / 1.5)  # so the large attempts take a part of the time
-    return (yield from _attempt(planning, roots, guide, settings, SETTINGS.capacity << doublings))
+    return (yield from _attempt(planning, roots, guide, settings, capacity))
 
 
 def _settings(
     planning: WheelPlanning,
     roots: Floats,
-    guide: Floats | None,
+    guide: _Guide | None,
     scale: float,
     greed: float,
     limit: float,
@@ -91,14 +134,15 @@ def _settings(
 def _attempt(
     planning: WheelPlanning,
     roots: Floats,
-    guide: Floats | None,
+    guide: _Guide | None,
     settings: HybridSettings,
     capacity: int,
 ) -> Job[Floats | None]:
-    stations = _NO_GUIDE if guide is None else _stations(guide, settings.stroke)
+    stations = _NO_GUIDE if guide is None else _stations(guide.route, settings.stroke)
+    gear = 0.0 if guide is None else guide.gear
     capacity <<= (SETTINGS.nodes_a_station * len(stations) // SETTINGS.capacity).bit_length()
     trees = new_trees(
-        roots, stations, min(capacity, SETTINGS.greatest_capacity), planning.next_seed()
+        roots, stations, gear, min(capacity, SETTINGS.greatest_capacity), planning.next_seed()
     )
     while True:
         track, has_ended = yield from planning.world.run(grow, planning.drive, trees, settings)

@@ -1,4 +1,4 @@
-"""The search on wheels: the free curve, and then routes by Hybrid A*, each of which is shortened."""
+"""The search on wheels: the free curve, and then routes by Hybrid A*, which are shortened."""
 
 import itertools
 import math
@@ -9,18 +9,19 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.jobs import SLICE, Job
-from hzmp_ompl.search.spatial.driver import HEAD_START, AnytimeSearch, Finder, take_turns
+from hzmp_ompl.search.base import path_length
+from hzmp_ompl.search.spatial.driver import AnytimeSearch, Finder, take_turns
 from hzmp_ompl.search.wheels.goals import Target, free_curve
 from hzmp_ompl.search.wheels.planning import Leg, WheelPlanning
 from hzmp_ompl.search.wheels.routes import first_route, other_route, rerouted
-from hzmp_ompl.search.wheels.shortening import shorten
+from hzmp_ompl.search.wheels.shortening import leap, shorten
 
 _ENDS = 8  # free poses of a target that are kept, as roots
 _DRAWS = 32  # of poses of a target at a time
 _FIRST_DRAWS = 8  # rounds of those, before a target is left for later
 _MOST_LEGS = 256  # to samples of a goal
-_PROVING_PRICE = 4  # once there is a path, bounds get a fifth of the time
-_PROVING_DELAY = 10 * SLICE  # after a first path, which is nearly taut by then
+_PROVING_DELAY = 25 * SLICE  # most first paths take less work
+_DIRECT = 1.15
 _LEG_WORK = 20_000
 
 
@@ -73,8 +74,7 @@ def _search(
         return
     finders = [Finder(_find_routes(planning, guide, sample))]
     if guide is not None:
-        price = lambda: 1.0 if planning.best.path is None else _PROVING_PRICE  # noqa: E731
-        finders.append(Finder(_prove(planning, guide), HEAD_START, price))
+        finders.append(Finder(_prove(planning, guide), _PROVING_DELAY))
     yield from take_turns(planning.best, finders)
 
 
@@ -130,16 +130,23 @@ def _find_routes(
             track = None
         elif best.path is None:
             track = yield from first_route(planning, leg)
-        elif attempt % 2:
-            track = yield from other_route(planning, leg)
+        elif attempt % 3 == 2:
+            track = yield from other_route(planning, leg, attempt // 3)
         else:
             assert planning.target is not None
             target = planning.target
-            track = yield from rerouted(planning)
+            track = yield from leap(planning) if attempt % 3 else rerouted(planning)
         if track is None:
             leg.failures += 1
         else:
+            if best.path is None and _is_direct(planning, leg, track):
+                yield from planning.offer(track, target)
             yield from shorten(planning, track, target)
+
+
+def _is_direct(planning: WheelPlanning, leg: Leg, track: Floats) -> bool:
+    """Whether a raw route is fit to be shown, since it is hardly longer than the disc's."""
+    return leg.guide is not None and planning.merit(track) < _DIRECT * path_length(leg.guide)
 
 
 def _next_leg(planning: WheelPlanning, guide: Guide | None) -> Job[Leg | None]:
@@ -166,8 +173,8 @@ def _draw_ends(planning: WheelPlanning, leg: Leg) -> Job[None]:
 
 def _prove(planning: WheelPlanning, guide: Guide) -> Job[None]:
     """Raise the least of the legs' bounds, until that leg has been proved as far as it can be."""
-    if planning.best.path is not None:
-        yield _PROVING_DELAY
+    if planning.best.path is not None:  # which is first to be shortened
+        yield _PROVING_DELAY if guide.is_ready else 4 * _PROVING_DELAY
     proved = set()
     while planning.legs and (leg := min(planning.legs, key=lambda leg: leg.bound)) not in proved:
         proved.add(leg)

@@ -5,6 +5,7 @@ near to its middle. At the path's end it may choose another pose of the target.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.jobs import SLICE
 from hzmp_ompl.robot.drive import Drive
 from hzmp_ompl.search.wheels.goals import Target, nearest_in
+from hzmp_ompl.search.wheels.merit import PIECE_PRICE, cost_and_merit
 from hzmp_ompl.worlds.random import Stream, log_uniform, new_stream, normal, uniform
 from hzmp_ompl.worlds.wheels.curves import MOST_PIECES, curve_cost, lay_curve
 from hzmp_ompl.worlds.wheels.pieces import (
@@ -25,15 +27,28 @@ from hzmp_ompl.worlds.wheels.pieces import (
     driven,
     pose_in,
     put_piece,
-    track_cost,
 )
 from hzmp_ompl.worlds.wheels.world import Probe, is_free
 
 _AT_A_JOINT = 0.4  # the chance that a stretch begins, or ends, where the steering changes
 _SHORTEST_STRETCH = 0.7  # pieces
-_LEAST_SHIFT = 1e-3  # of the stretch's length, by which the pose in its middle is moved
-_GREATEST_SHIFT = 0.3
+_GREATEST_SHIFT = 0.3  # of the stretch's length, by which the pose in its middle is moved
+_LEAST_SLIDE = 1e-3  # the same, of the end within its target
 _TRIAL_WORK = 1500
+
+
+class Trials(NamedTuple):
+    """A kind of trials.
+
+    Attributes:
+        a_piece: How many are made for each piece of a track.
+        bending: The fraction of them that go through a moved pose.
+        least_shift: Of that pose, as a fraction of the stretch's length.
+    """
+
+    a_piece: int
+    bending: float
+    least_shift: float
 
 
 @kernel
@@ -42,24 +57,19 @@ def shortcut(
     drive: Drive,
     track: Floats,
     target: Target,
+    size: float,
+    kind: Trials,
     trials: int,
-    bending: float,
-    piece_price: float,
     seed: int,
 ) -> tuple[Floats, int]:
-    """Make some trials, or as many as a slice allows. Returns the track, and how many are left.
-
-    Args:
-        bending: The fraction of the trials that go through a moved pose.
-        piece_price: What a trial must gain for each piece that it adds.
-    """
+    """Make some trials, or as many as a slice allows. Returns the track, and how many are left."""
     stream = new_stream(seed)
     curve = np.empty((MOST_PIECES, COLUMNS))
     link = np.empty((2 * MOST_PIECES, COLUMNS))
     spare = np.empty((len(track) + 4 * MOST_PIECES, COLUMNS))
     count = _splice(track, 0.0, 0.0, link[:0], spare)
     track = spare[: count + 1].copy()
-    merit = track_cost(drive, track, 0.0, 0.0) + piece_price * count
+    merit = cost_and_merit(drive, track, size)[1]
     while trials and probe.work[0] < SLICE and len(track) > 1:
         trials -= 1
         probe.work[0] += _TRIAL_WORK
@@ -73,13 +83,14 @@ def shortcut(
         first = _pose_at(track, begin)
         last = _pose_at(track, end)
         length = _length_between(drive, track, begin, end)
-        shift = length * log_uniform(stream, _LEAST_SHIFT, _GREATEST_SHIFT)
+        shift = length * log_uniform(stream, kind.least_shift, _GREATEST_SHIFT)
         if end == pieces and target.angle + target.distance:
-            last = nearest_in(target, _shifted(drive, stream, last, 2 * shift, length))
+            slide = length * log_uniform(stream, _LEAST_SLIDE, 1.0)
+            last = nearest_in(target, _shifted(drive, stream, last, slide, length))
         before = track[max(math.ceil(begin) - 1, 0), LENGTH] if begin else 0.0
         after = track[int(end), LENGTH]
         added = 0
-        if uniform(stream) < bending:
+        if uniform(stream) < kind.bending:
             via = _pose_at(track, _near_a_joint(stream, begin + uniform(stream) * (end - begin)))
             via = _shifted(drive, stream, via, shift, length)
             curve_cost(drive, first, via, before, 0.0, curve)
@@ -93,8 +104,8 @@ def shortcut(
         count = _splice(track, begin, end, link[:added], spare)
         if end == pieces:
             put_piece(spare, count, last, 0.0, 0.0)
-        found = track_cost(drive, spare[:count], 0.0, 0.0) + piece_price * count
-        if found < merit - piece_price / 100 and is_free(probe, link[:added]):
+        found = cost_and_merit(drive, spare[: count + 1], size)[1]
+        if found < merit - PIECE_PRICE * size / 100 and is_free(probe, link[:added]):
             track = spare[: count + 1].copy()
             merit = found
     return track, trials if len(track) > 1 else 0

@@ -7,116 +7,152 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.jobs import Job
+from hzmp_ompl.search.wheels.changes import ANY, NO_CUSPS, Step
 from hzmp_ompl.search.wheels.goals import Target
 from hzmp_ompl.search.wheels.planning import WheelPlanning
-from hzmp_ompl.search.wheels.shortcuts import shortcut
+from hzmp_ompl.search.wheels.shortcuts import Trials, shortcut
 from hzmp_ompl.search.wheels.tightening import BLOCKED, FREE, tightened
+from hzmp_ompl.worlds.wheels.pieces import LENGTH
 
 
 class ShorteningSettings(NamedTuple):
-    first_trials: int = 6  # a piece, before a route is shown; they take off most of its excess
-    trials: int = 20  # a piece, in each later round
-    sampled_trials: int = 60  # the same, in a world without contacts, where trials do all the work
-    bending: float = 0.6  # of those trials; see `shortcut`
-    piece_price: float = 1e-4  # of the robot's size
+    first_trials: Trials = Trials(8, 0.0, 0.1)  # before a route is shown; they gain the most
+    trials: Trials = Trials(20, 0.0, 0.1)  # in each later round
+    sampled_trials: Trials = Trials(60, 0.6, 1e-3)  # the same, where there is no tightening
+    leaps: Trials = Trials(100, 1.0, 0.05)  # out of a local optimum
     window: int = 14  # pieces that are tightened at once: a step's work grows as their cube
-    first_trust: float = 0.04  # of the robot's size
+    first_trust: float = 0.1  # of the robot's size
     greatest_trust: float = 0.25
     least_trust: float = 1e-4
-    steps: int = 12  # of a window in one round
-    surcharge: float = 0.01  # see `tightened`
-    hope: float = 3.0  # times the latest round's gain: what a route is still expected to gain
+    steps: int = 8  # of a window in one round
+    hope: float = 4.0  # times its latest gain: what a route is still expected to gain
     coarse_loss: float = 0.02  # of the cost: what the margin of sampling takes at its first level
 
 
 SETTINGS = ShorteningSettings()
 
 
+class _Progress(NamedTuple):
+    """The track after some steps, their trust radius at the end, and what the last one gained."""
+
+    track: Floats
+    trust: float
+    gain: float
+
+
 def shorten(planning: WheelPlanning, track: Floats, target: Target) -> Job[None]:
     """Offer the incumbent a free track, and ever shorter ones."""
-    world = planning.world
-    track = yield from _shortcuts(planning, track, target, SETTINGS.first_trials, 0.0)
+    track = yield from _shortcuts(planning, track, target, SETTINGS.first_trials)
     yield from planning.offer(track, target, is_final=False)
+    if planning.world.measures:
+        yield from _with_contacts(planning, track, target)
+    else:
+        yield from _by_sampling(planning, track, target)
+
+
+def leap(planning: WheelPlanning) -> Job[Floats | None]:
+    """Return a shorter track through poses that are far from the best one, or None."""
+    assert planning.track is not None and planning.target is not None
+    track = yield from _shortcuts(planning, planning.track, planning.target, SETTINGS.leaps)
+    return track if planning.merit(track) < planning.best_merit * (1 - planning.tolerance) else None
+
+
+def _with_contacts(planning: WheelPlanning, track: Floats, target: Target) -> Job[None]:
     trust = SETTINGS.first_trust
+    merit = planning.merit(track)
+    while len(track) > 1:
+        to_beat = planning.best_merit
+        track, trust, last_gain = yield from _tighten(planning, track, target, trust)
+        tight = planning.merit(track)
+        track = yield from _shortcuts(planning, track, target, SETTINGS.trials)
+        yield from planning.offer(track, target)
+        before, merit = merit, planning.merit(track)
+        expected = merit - SETTINGS.hope * (last_gain + tight - merit)
+        if max(merit - before, expected - to_beat) > -planning.tolerance * merit:
+            return
+
+
+def _by_sampling(planning: WheelPlanning, track: Floats, target: Target) -> Job[None]:
+    """Each level of the world has half the margin, so the track can move closer to obstacles."""
+    world = planning.world
+    merit = planning.merit(track)
     for level in range(world.levels):
         world.set_level(level)
         still_lost = SETTINGS.coarse_loss / 2**level if level < world.levels - 1 else 0.0
-        cost = planning.space.track_cost(track)
-        while len(track) > 1:
-            if world.measures:
-                track, trust = yield from _tighten(planning, track, target, trust)
-                track = yield from _shortcuts(planning, track, target, SETTINGS.trials, 0.0)
-            else:
-                trials = SETTINGS.sampled_trials
-                track = yield from _shortcuts(planning, track, target, trials, SETTINGS.bending)
-            gain = cost - (cost := planning.space.track_cost(track))
-            is_taut = gain < max(planning.tolerance, still_lost / 8) * cost
+        is_taut = False
+        while not is_taut:
+            track = yield from _shortcuts(planning, track, target, SETTINGS.sampled_trials)
+            before, merit = merit, planning.merit(track)
+            is_taut = before - merit <= max(planning.tolerance, still_lost / 8) * merit
             if not (yield from planning.offer(track, target, is_final=is_taut)):
                 return
-            if cost * (1 - still_lost) - SETTINGS.hope * max(gain, 0.0) > planning.best.cost:
+            if merit * (1 - still_lost) - SETTINGS.hope * (before - merit) > planning.best_merit:
                 return
-            if is_taut:
-                break
 
 
 def _shortcuts(
-    planning: WheelPlanning, track: Floats, target: Target, trials_a_piece: int, bending: float
+    planning: WheelPlanning, track: Floats, target: Target, trials: Trials
 ) -> Job[Floats]:
-    price = SETTINGS.piece_price * planning.world.size
-    trials = trials_a_piece * len(track)
-    while trials:
-        arguments = planning.drive, track, target, trials, bending, price, planning.next_seed()
-        track, trials = yield from planning.world.run(shortcut, *arguments)
-        trials = min(trials, trials_a_piece * len(track))
+    world = planning.world
+    left = trials.a_piece * len(track)
+    while left:
+        arguments = planning.drive, track, target, world.size, trials, left, planning.next_seed()
+        track, left = yield from world.run(shortcut, *arguments)
+        left = min(left, trials.a_piece * len(track))
     return track
 
 
 def _tighten(
     planning: WheelPlanning, track: Floats, target: Target, trust: float
-) -> Job[tuple[Floats, float]]:
-    """Tighten overlapping windows in turn. Returns the track, and a trust for the next round."""
+) -> Job[_Progress]:
+    """Tighten overlapping windows in turn. Their ends differ from round to round."""
     window = SETTINGS.window
     begin = 0
     end = window if len(track) <= window + 1 else window - planning.next_seed() % (window // 2)
-    trusts = []
+    greatest_trust = 0.0
+    gain = 0.0
     while True:
-        is_last = end >= len(track) - 1
         stretch = track[begin : end + 1].copy()
-        stretch[-1, 3:] = 0.0
-        aim = target if is_last else Target(*stretch[-1, :3].tolist())
-        taut, reached = yield from _tighten_window(planning, stretch, aim, trust)
-        trusts.append(reached)
-        track = np.concatenate(
-            [track[:begin], taut if is_last else taut[:-1], track[len(track) if is_last else end :]]
-        )
+        stretch[-1, LENGTH:] = 0.0
+        is_last = end >= len(track) - 1
+        aim = target if is_last else Target(*stretch[-1, :LENGTH].tolist())
+        taut = yield from _tighten_window(planning, stretch, aim, trust)
+        greatest_trust = max(greatest_trust, taut.trust)
+        gain += taut.gain
         if is_last:
-            return track, max(trusts)
-        begin += max(len(taut) - 1 - window // 3, 0)
-        end = max(begin + window, begin + len(taut))
+            return _Progress(np.concatenate([track[:begin], taut.track]), greatest_trust, gain)
+        track = np.concatenate([track[:begin], taut.track[:-1], track[end:]])
+        end = begin + len(taut.track) - 1
+        begin = max(end - window // 3, begin)
+        end = max(begin + window, end + 1)
 
 
 def _tighten_window(
     planning: WheelPlanning, stretch: Floats, target: Target, trust: float
-) -> Job[tuple[Floats, float]]:
-    """The trust region and the buffer's factor follow how the steps fare."""
+) -> Job[_Progress]:
+    """The trust radius, the buffer's factor and what may be added follow how the steps fare."""
     world = planning.world
-    cost = planning.space.track_cost(stretch)
-    caution = 1.0
+    cost, merit = planning.judged(stretch)
+    buffering = 1.0
+    adds = NO_CUSPS if planning.drive.cusp_cost else ANY
     trust = min(2 * trust, SETTINGS.greatest_trust)
+    gain = 0.0
     for _ in range(SETTINGS.steps):
         if trust < SETTINGS.least_trust or len(stretch) < 2:
             break
-        buffer = caution * trust**2 * world.size
-        arguments = planning.drive, stretch, target, world.size, trust * world.size, buffer
-        found, verdict = yield from world.run(tightened, *arguments, SETTINGS.surcharge)
-        found_cost = planning.space.track_cost(found) if verdict == FREE else math.inf
-        if found_cost < cost:
-            stretch, cost = found, found_cost
+        step = Step(world.size, trust * world.size, buffering * trust**2 * world.size, adds)
+        found, verdict = yield from world.run(tightened, planning.drive, stretch, target, step)
+        found_cost, found_merit = planning.judged(found) if verdict == FREE else (math.inf,) * 2
+        if found_merit < merit:
+            gain = merit - found_merit
+            stretch, cost, merit = found, found_cost, found_merit
             trust = min(1.5 * trust, SETTINGS.greatest_trust)
-            caution *= 0.7
+            buffering *= 0.7
+        elif found_cost < cost and adds:  # the new pieces are not worth their price
+            adds -= 1
         elif verdict == BLOCKED:
             trust *= 0.6
-            caution *= 2
+            buffering *= 2
         else:
             trust *= 0.4
-    return stretch, max(trust, SETTINGS.least_trust)
+    return _Progress(stretch, max(trust, SETTINGS.least_trust), max(gain, trust**2 * world.size))

@@ -8,34 +8,35 @@ library's solver takes longer to be called than this takes to finish, and kernel
 
 import math
 
-import numpy as np
-
-from hzmp_ompl.arrays import Floats
-from hzmp_ompl.compiled import inner
+from hzmp_ompl.arrays import Floats, Ints
+from hzmp_ompl.compiled import lean
 
 _FEASIBLE = 1e-9  # rows and columns are scaled so that their values are about 1
 _LEAST_PIVOT = 1e-7
 _PIVOTS_A_VARIABLE = 2  # it has cycled if it needs more
 
 
-@inner
-def minimise(costs: Floats, rows: Floats, low: Floats, high: Floats, values: Floats) -> int:
+@lean
+def minimise(
+    costs: Floats, rows: Floats, order: Ints, low: Floats, high: Floats, values: Floats
+) -> int:
     """Fill `values` with x and then ``rows @ x``. Returns the pivots, negated if there is no x.
 
     `rows` becomes the tableau, which gives each basic variable in terms of the others, and `costs`
-    the reduced costs.
+    the reduced costs. `order` has the variable of each column and then of each row, at first
+    0, 1, 2 and so on. Called again with other bounds, it goes on from that basis.
     """
     m, n = rows.shape
-    outside = np.empty(n, np.int64)  # the variable of each column, which is at one of its bounds
-    basic = np.empty(m, np.int64)
+    outside = order[:n]
+    basic = order[n:]
     for j in range(n):
-        outside[j] = j
-        values[j] = low[j] if costs[j] >= 0 else high[j]
+        is_low = costs[j] >= 0 or high[outside[j]] == math.inf
+        values[outside[j]] = low[outside[j]] if is_low else high[outside[j]]
     for i in range(m):
-        basic[i] = n + i
-        values[n + i] = 0.0
+        total = 0.0
         for j in range(n):
-            values[n + i] += rows[i, j] * values[j]
+            total += rows[i, j] * values[outside[j]]
+        values[basic[i]] = total
     for pivots in range(1, _PIVOTS_A_VARIABLE * (m + n)):
         leaving = -1
         worst = _FEASIBLE

@@ -8,6 +8,7 @@ import math
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import lean
+from hzmp_ompl.compiled.inlining import inlined
 from hzmp_ompl.worlds.wheels.orbits import (
     Point,
     fraction_at,
@@ -67,6 +68,10 @@ def contacts(
             for kind in range(3 if meets(box, tail, tail, radius) else 1):
                 for side in range(len(data.sides)):
                     own = ends_of(data.sides, side)
+                    if not _may_approach(
+                        kind, own, edge, length, turn, last, reach + data.gap + radius
+                    ):
+                        continue
                     for when in (0.0, last, _NEAREST):
                         u, distance, point, normal = _approach(kind, own, edge, length, turn, when)
                         gap = distance - radius - data.gap
@@ -83,8 +88,32 @@ def contacts(
                             for other in range(count):
                                 widest = other if gaps[other] > gaps[widest] else widest
                             reach = gaps[widest]
+        box = swept_box(data.body, length, turn, data.gap + reach)
         group = next_group(data.tree, frame, box, group)
     return count
+
+
+@inlined
+def _may_approach(
+    kind: int,
+    side: tuple[Point, Point],
+    edge: tuple[Point, Point],
+    length: float,
+    turn: float,
+    last: float,
+    reach: float,
+) -> bool:
+    """Whether the box about the moving corner's way is within reach of the other feature."""
+    if kind == _CORNER_ON_SIDE:
+        orbit = orbit_of(edge[0], -length, -turn)
+        tail, head = side
+    else:
+        orbit = orbit_of(side[0], length, turn)
+        tail, head = edge[0], edge[1] if kind == _BODY_ON_EDGE else edge[0]
+    x, y = point_at(orbit, last)
+    box = min(orbit.x, x), min(orbit.y, y), max(orbit.x, x), max(orbit.y, y)
+    bulge = (abs(orbit.speed_x) + abs(orbit.speed_y)) * abs(turn) / 8
+    return meets(box, tail, head, reach + bulge)
 
 
 @lean

@@ -95,17 +95,6 @@ def gear_after(gear: float, length: float) -> float:
 
 
 @lean
-def track_cost(drive: Drive, track: Floats, before: float, after: float) -> float:
-    """The cost of all the rows, with the cusps to the gears `before` and `after` them."""
-    cost = 0.0
-    gear = before
-    for row in range(len(track)):
-        cost += cost_of(drive, gear, track[row, LENGTH], track[row, TURN])
-        gear = gear_after(gear, track[row, LENGTH])
-    return cost + drive.cusp_cost if gear * after < 0 else cost
-
-
-@lean
 def control_count(drive: Drive) -> int:
     """In how many ways a drive can steer and move."""
     if drive.turning_radius:
@@ -130,7 +119,7 @@ def append_piece(track: Floats, count: int, pose: Pose, length: float, turn: flo
     """
     if not (length or turn):
         return count
-    if count and _agree(track[count - 1, LENGTH], length) and _agree(track[count - 1, TURN], turn):
+    if count and is_alike((track[count - 1, LENGTH], track[count - 1, TURN]), (length, turn)):
         track[count - 1, LENGTH] += length
         track[count - 1, TURN] += turn
         return count
@@ -139,6 +128,7 @@ def append_piece(track: Floats, count: int, pose: Pose, length: float, turn: flo
 
 
 @lean
-def _agree(one: float, other: float) -> bool:
-    """Whether two numbers have the same sign, or are both 0."""
-    return one * other > 0 or one == other
+def is_alike(one: tuple[float, float], other: tuple[float, float]) -> bool:
+    """Whether two pieces have the same steering and gear."""
+    is_same_gear = one[0] * other[0] > 0 or one[0] == other[0]
+    return is_same_gear and (one[1] * other[1] > 0 or one[1] == other[1])

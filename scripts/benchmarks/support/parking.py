@@ -10,7 +10,7 @@ import shapely
 
 CAR = np.array([(-0.929, -0.971), (3.76, -0.971), (3.76, 0.971), (-0.929, 0.971)])
 TURNING_RADIUS = 2.8 / math.tan(0.75)
-_ROOM = 8  # metres beyond the start and the goal, as the competition draws its cases
+_ROOM = 12  # metres beyond the ends: 8 for the axle, as the competition draws it, and the body
 
 
 class Case(NamedTuple):
