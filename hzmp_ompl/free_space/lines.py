@@ -18,18 +18,22 @@ from hzmp_ompl.free_space.result import PlanResult, Status
 from hzmp_ompl.robot import LinkGoal, PoseGoal
 from hzmp_ompl.validity import path_fault
 from hzmp_ompl.worlds.metric import ANGLE, KIND, unwrapped
-from hzmp_ompl.worlds.robot.chain import Targets
-from hzmp_ompl.worlds.robot.inverse import example_place, inverse_example, targets_of
+from hzmp_ompl.worlds.robot.inverse import example_place, inverse_example
 from hzmp_ompl.worlds.robot.least_squares import EXACT
-from hzmp_ompl.worlds.robot.lines.following import BLOCKED, GOING, JUMPS, PLACE, SAG, straighten
+from hzmp_ompl.worlds.robot.lines.following import (
+    BLOCKED,
+    GOING,
+    JUMPS,
+    PLACE,
+    UNREACHED,
+    straighten,
+)
 from hzmp_ompl.worlds.robot.lines.line import Line, line_through, tool_points
 from hzmp_ompl.worlds.robot.lines.proof import curves_on_line
 from hzmp_ompl.worlds.robot.lines.search import Branch, LineSearch
 from hzmp_ompl.worlds.robot.world import robot_example
-from hzmp_ompl.worlds.world import World
 
 _LEAST_TOLERANCE = 1e-4  # metres: a few times what inverse kinematics may miss by
-_NODE_ERROR = 0.8 * SAG  # of the tolerances; a segment between two such nodes has room to sag
 _ROUNDING = 2e-5  # metres or radians by which inverse kinematics may miss a tolerance of 0
 _BRIEF_PATIENCE = 40  # tries without progress, after which it asks whether there is any hope
 _LOOKS_AHEAD = 0.005, 0.02, math.inf  # of place: where it then looks for any free configuration
@@ -99,8 +103,7 @@ def plan_line(
         kinematics = mover.kinematics(line.goal_near(place, links), validity.world)
         return len(kinematics.nearest(search.best.nodes[-1, :PLACE], seed, 1)) > 0
 
-    allowed = mover.allowed()  # the targets point into it
-    search = LineSearch(validity.world, line, _node_targets(line, goals, allowed), start, seed)
+    search = LineSearch(validity.world, line, goals, mover.allowed(), start, seed)
     _drive(search, is_passable, began + time_limit)
     is_late = time.perf_counter() >= began + time_limit
     nodes = search.way() if search.is_done else search.best.way()
@@ -144,18 +147,6 @@ def _as_goals(given: Any) -> list[LinkGoal]:
     return goals
 
 
-def _node_targets(line: Line, goals: list[LinkGoal], allowed: World | None) -> Targets:
-    """Tolerances for the waypoints: well within the line's, and within those of the poses."""
-    tolerances = line.targets.tolerances.copy()
-    tolerances[:, :3] *= _NODE_ERROR
-    tolerances[:, 3:] *= np.where(tolerances[:, 3:] < math.pi, _NODE_ERROR, 1.0)
-    closest = np.min([[pose.position_tolerance for pose in goal.poses] for goal in goals], axis=0)
-    tolerances[:, :3] = np.minimum(tolerances[:, :3], closest[:, None])
-    return targets_of(goals[0].poses, allowed)._replace(
-        tolerances=tolerances, by_axis=line.targets.by_axis
-    )
-
-
 def _drive(search: LineSearch, is_passable: Callable[[float], bool], deadline: float) -> None:
     """Step a search until it is done, or the time is up, or it seems hopeless.
 
@@ -190,7 +181,7 @@ def _progress(line: Line, place: float) -> str:
     distances = line.distances
     gone = np.interp(place, line.places, distances)
     percent = math.floor(100 * place / line.places[-1])
-    return f"the line is followed for {percent} %, {gone:.4f} of {distances[-1]:.4f} m"
+    return f"the line is followed for {percent} %, {gone:.4f} of {distances[-1]:.4g} m"
 
 
 def _obstacle(mover: Any, line: Line, branch: Branch) -> str:
@@ -198,6 +189,9 @@ def _obstacle(mover: Any, line: Line, branch: Branch) -> str:
     last, tried = branch.nodes[-1, :PLACE], branch.tried[:PLACE]
     if branch.obstacle == BLOCKED:
         return str(mover.fault(tried) or "the robot is too near to an obstacle to go on")
+    allowed = mover.allowed()
+    if branch.obstacle == UNREACHED and allowed and allowed.blocked(tried[None], tried[None]) <= 1:
+        return str(mover.fault(tried) or "a constraint of keep is about to be broken")
     metric, names = mover.place.metric, mover.robot.joints
     room = np.minimum(tried - metric.low, metric.high - tried)
     limited = [
@@ -218,8 +212,9 @@ def line_example() -> None:
     place = example_place()
     world = place.world()
     start = np.zeros(1)
-    line = line_through(place.robot, start, [PoseGoal("arm", [0, 0, 0], [0, 0, 0.1, 1])], 1e-3)
-    search = LineSearch(world, line, line.targets, start, 0)
+    goals = [PoseGoal("arm", [0, 0, 0], [0, 0, 0.1, 1])]
+    line = line_through(place.robot, start, goals, 1e-3)
+    search = LineSearch(world, line, goals, None, start, 0)
     search.step()
     nodes = search.way()
     straighten(world.probe, line, line.targets, EXACT, nodes, 2)

@@ -46,6 +46,8 @@ class PoseGoal:
         *,
         offset: ArrayLike = (0.0, 0.0, 0.0),
     ) -> None:
+        if not isinstance(link, str):
+            raise InputError(f"link must be a name, not {brief(link)}")
         self.link = link
         position = as_point(position, "position")
         self.is_planar = len(position) == 2

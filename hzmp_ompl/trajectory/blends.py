@@ -104,12 +104,17 @@ def timed(path: Blended, limits: RateLimits) -> Phases:
     widths = np.ceil(rise / step * _WIDTHS).astype(np.int64).tolist() if rise else []
 
     overrun = _HELD_OVERRUN if (law.peaks == path.tops).any() else _OVERRUN
+    on_path = []
     for width in widths:
         samples = path.at(_averaged(places, width)[:, 0])
         samples = _averaged(samples, math.ceil(width * _SOFTENING))
         spline, slowdown = _spline(samples, path.end, step, limits)
         if slowdown <= overrun:
-            return spline.phases()
+            on_path.append(spline)
+        if slowdown <= _HELD_OVERRUN:
+            break
+    if on_path:
+        return min(on_path, key=lambda spline: spline.duration).phases()
     samples = path.at(places[:, 0])
     for width in widths or [1]:
         spline, slowdown = _spline(_averaged(samples, width), path.end, step, limits)

@@ -20,6 +20,7 @@ from hzmp_ompl.worlds.robot.lines.line import Line, tool_points
 from hzmp_ompl.worlds.robot.lines.proof import curves_on_line
 
 _CORNER_CUT = 0.4  # of the tolerances: by how much the tool may miss a pose between two legs
+_LARGEST_TURN_CUT = 0.02  # radians of tolerance: the path itself may have used a larger one
 _CHORDS = 4  # of each piece of the path, by the longest of which the tool's speed is judged
 _SLOWER = 0.75  # of the speed, which about halves what averaging takes the tool off its line by
 _NARROWER = 1 / 3  # of a blend's width
@@ -148,7 +149,8 @@ def _corner_widths(line: Line) -> Floats:
 
     A blend of width w misses its corner by w / 4 times the change of slope.
     """
-    tolerances = line.targets.tolerances
+    tolerances = line.targets.tolerances.copy()
+    tolerances[:, 3:] = tolerances[:, 3:].clip(max=_LARGEST_TURN_CUT)
     shifts = np.linalg.norm(np.diff(line.velocities, axis=0), axis=2) / tolerances[:, 0]
     turns = np.linalg.norm(np.diff(line.spins, axis=0), axis=2) / tolerances[:, 3:].min(axis=1)
     with np.errstate(divide="ignore"):

@@ -27,8 +27,6 @@ GOING, UNREACHED, JUMPS, STRAYS, BLOCKED = range(5)
 """What keeps a step from being taken, if anything."""
 
 FULL_SLACK = 0.4  # radians: enough to bend an elbow that is stretched out
-SAG = 0.5
-"""Of the tolerances: how far a segment may stray. The rest is for a motion to round corners in."""
 
 _FASTEST_TURN = 30.0  # radians for a unit of place: half a turn takes a tenth of the arm's size
 _LONGEST_TURN = 0.1  # radians of one step
@@ -184,7 +182,7 @@ def _check_step(stepper: _Stepper, last: Floats, node: Floats) -> int:
         for point in range(3):
             curve[point, k] = last[k] + (node[k] - last[k]) * point / 3
         curve[3, k] = node[k]
-    if not keeps_to_line(stepper.line, curve, SAG, stepper.room.frames, stepper.state):
+    if not keeps_to_line(stepper.line, curve, stepper.room.frames, stepper.state):
         return STRAYS
     is_free = blocked_fraction(stepper.probe, last[:PLACE], node[:PLACE], True) == math.inf
     return GOING if is_free else BLOCKED

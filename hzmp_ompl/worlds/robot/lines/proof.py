@@ -39,15 +39,13 @@ def curves_on_line(line: Line, curves: Floats) -> Bools:
     state = np.empty(curves.shape[2])
     kept = np.empty(len(curves), np.bool_)
     for index in range(len(curves)):
-        kept[index] = keeps_to_line(line, curves[index], 1.0, frames, state)
+        kept[index] = keeps_to_line(line, curves[index], frames, state)
     return kept
 
 
 @lean
-def keeps_to_line(
-    line: Line, curve: Floats, fraction: float, frames: Floats, state: Floats
-) -> bool:
-    """Whether a cubic is proved to stay within a fraction of the tolerances. The rest is scratch.
+def keeps_to_line(line: Line, curve: Floats, frames: Floats, state: Floats) -> bool:
+    """Whether a cubic is proved to stay within the tolerances. The last two are scratch space.
 
     The errors are the tool's offset, and the vector part of the quaternion from the line's
     orientation to the tool's. Each is sampled, and between samples is within a pad of its chord.
@@ -74,7 +72,7 @@ def keeps_to_line(
             x = max(x, abs(vector[0]))
             y = max(y, abs(vector[1]))
             z = max(z, abs(vector[2]))
-        if not offset + _pad(offset_bend, cells) <= fraction * tolerances[0]:
+        if not offset + _pad(offset_bend, cells) <= tolerances[0]:
             return False
         pad = _pad(turn_bend, cells)
         sine = min(sine + pad, 1.0)
@@ -82,7 +80,7 @@ def keeps_to_line(
         stretch = angle / max(sine, 1e-30)  # from the quaternion's vector to the rotation vector
         for axis in range(3):
             size = ((x, y, z)[axis] + pad) * stretch if targets.by_axis[tool] else angle
-            if tolerances[3 + axis] < math.pi and not size <= fraction * tolerances[3 + axis]:
+            if tolerances[3 + axis] < math.pi and not size <= tolerances[3 + axis]:
                 return False
     return True
 

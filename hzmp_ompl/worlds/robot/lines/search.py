@@ -4,12 +4,16 @@ Where following is stopped, the search goes back some way, lets the spare joints
 and follows on from there (Oriolo and Vendittelli's task-constrained random tree).
 """
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.worlds.robot.chain import Targets
+from hzmp_ompl.robot import LinkGoal
+from hzmp_ompl.worlds.robot.chain import ERRORS
+from hzmp_ompl.worlds.robot.inverse import targets_of
 from hzmp_ompl.worlds.robot.least_squares import EXACT, LOOSE_AIM, TIGHT, Settings
 from hzmp_ompl.worlds.robot.lines.following import (
     BLOCKED,
@@ -25,6 +29,11 @@ from hzmp_ompl.worlds.world import World
 
 _LAX = Settings(steps=10, pulled_steps=0, aim=LOOSE_AIM, damping=1.0, settled=1.0)
 _LAX_EVERY = 4  # tries: one of them uses the tolerances, which may lead past a singularity
+
+# The fractions of a tolerance that a segment and a node may take. The rest is for the motion to
+# round corners in. A loose one is freedom that an arm with few joints needs.
+_OF_TIGHT = 0.5, 0.4
+_OF_LOOSE = 0.9, 0.85
 
 _LONGEST_STEP = 0.0125  # of place: about a centimetre for a common arm
 _FEWEST_STEPS = 4  # of a short line, so that its motion can still be smooth
@@ -68,7 +77,8 @@ class LineSearch:
     """Call `step` until it `is_done`.
 
     Args:
-        targets: How near to the line the nodes themselves must be.
+        goals: The poses that the line was made of.
+        allowed: The world's constraints without the obstacles, which are solved for too.
 
     Attributes:
         best: The branch that has got farthest.
@@ -76,11 +86,21 @@ class LineSearch:
     """
 
     def __init__(
-        self, world: World, line: Line, targets: Targets, start: Floats, seed: int
+        self,
+        world: World,
+        line: Line,
+        goals: Sequence[LinkGoal],
+        allowed: World | None,
+        start: Floats,
+        seed: int,
     ) -> None:
         self._world = world
-        self._line = line
-        self._targets = targets
+        self._allowed = allowed  # the targets point into it
+        of_segments, of_nodes = _tolerances(line, goals)
+        self._line = line._replace(targets=line.targets._replace(tolerances=of_segments))
+        self._targets = targets_of(goals[0].poses, allowed)._replace(
+            tolerances=of_nodes, by_axis=line.targets.by_axis
+        )
         self._seed = seed
         self.length = float(line.places[-1])
         longest = min(max(_LONGEST_STEP, self.length / _MOST_STEPS), self.length / _FEWEST_STEPS)
@@ -142,9 +162,12 @@ class LineSearch:
             rest, _, _ = follow(
                 self._world.probe, self._line, self._targets, self._plain, nodes[row]
             )
-            if rest[-1, PLACE] == self.length:
+            if rest[-1, PLACE] == self.length and self._cost(rest) < self._cost(nodes[row:]):
                 return np.vstack([nodes[:row], rest])
         return nodes
+
+    def _cost(self, nodes: Floats) -> float:
+        return self._world.metric.cost(nodes[:, :PLACE].copy())
 
     def _grow(self, parent: Branch, row: int, pace: Pace) -> Branch:
         first = parent.nodes[row]
@@ -173,6 +196,18 @@ class LineSearch:
             branch = passing[index]
             candidates.append((branch, branch.nodes[:, PLACE].searchsorted(place, "right") - 1))
         return max(candidates, key=lambda node: node[0].nodes[node[1], :PLACE] @ direction)
+
+
+def _tolerances(line: Line, goals: Sequence[LinkGoal]) -> tuple[Floats, Floats]:
+    """Those of the segments and of the nodes. A node also keeps the poses' own."""
+    whole = line.targets.tolerances
+    is_angle = np.arange(ERRORS) >= 3
+    kinds = [is_angle & (whole >= math.pi), is_angle & (whole * _OF_LOOSE[1] >= TIGHT)]
+    of_segments = whole * np.select(kinds, [1.0, _OF_LOOSE[0]], _OF_TIGHT[0])
+    of_nodes = whole * np.select(kinds, [1.0, _OF_LOOSE[1]], _OF_TIGHT[1])
+    closest = np.min([[pose.position_tolerance for pose in goal.poses] for goal in goals], axis=0)
+    of_nodes[:, :3] = np.minimum(of_nodes[:, :3], closest[:, None].clip(max=TIGHT / 2))
+    return of_segments, of_nodes
 
 
 def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:
