@@ -12,13 +12,16 @@ from hzmp_ompl.arrays import Floats, brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace, PlanResult
 from hzmp_ompl.plot import planar, style
+from hzmp_ompl.plot.costs import costs_of, draw_costs
 from hzmp_ompl.plot.footprints import draw_drive, draw_footprints
-from hzmp_ompl.plot.marks import add_colour_bar, mark_ends, style_frame
+from hzmp_ompl.plot.marks import add_colour_bar, mark_ends, replace_ends, style_frame
 from hzmp_ompl.plot.polytopes import crossed_leaves
 from hzmp_ompl.plot.section import section
-from hzmp_ompl.plot.timetable import moving_of, timetable_of
+from hzmp_ompl.plot.stage import movement_of
+from hzmp_ompl.plot.timetable import fleet_of, moving_of, timetable_of
 from hzmp_ompl.plot.tracks import draw_times
 from hzmp_ompl.scene import BoxLattice, Scene
+from hzmp_ompl.scene.cost_map import CostMap
 from hzmp_ompl.search.base import path_length
 
 _FLATTEST = 0.15  # the shortest side of a 3-D frame, as a share of the longest
@@ -41,17 +44,18 @@ def draw(
     first two axes through the start, and the path is projected. A new figure shows such a section
     above 3-D, and for thousands of obstacles in 3-D. Meshes, scans and robots are rendered from
     the side in a new figure, and from above on 2-D axes. A path with times is coloured by them,
-    as are the tracks of moving obstacles. `result` may also be the list that `plan_fleet` gives.
+    as are the tracks of moving obstacles. `result` may also be a list, as of `plan_fleet`.
 
     Raises `InputError` if the scene has no picture on such axes, or the result another dimension.
     """
-    fleet = result if isinstance(result, Sequence) else ()
+    others = result if isinstance(result, Sequence) else ()
     result = None if isinstance(result, Sequence) else result
     scene, robot, path = parts_of(subject, result)
     check_dimension(scene.dimension)
-    if any(len(each.waypoints) and each.times is None for each in fleet):
-        raise InputError("a list of results must be that of a fleet, whose paths have times")
     is_shortest = result is None or not (result.task.timing or result.task.objective)
+    costs = costs_of([result, *others])
+    fleet = fleet_of(others)
+    is_plain = not (fleet or costs or moving_of(scene, [result]))  # else leaves would clutter it
     aside = ax is None
     if ax is None:
         import matplotlib.pyplot as plt
@@ -73,17 +77,35 @@ def draw(
         through = next(
             p for p in (*path[:1], scene.start, (scene.low + scene.high) / 2) if p is not None
         )
-        _draw_planar(ax, section(scene, through), None, path[:, :2], informed=False)
+        plane = section(scene, through)
+        _draw_map(ax, plane, None, path[:, :2], None, False)
+        _draw_point(ax, plane, path[:, :2], False)
     elif robot is not None:
-        is_driven = result is not None and result.space.wheels is not None and len(path) > 0
-        _draw_planar(ax, scene, None, path[:, :2], informed=False, with_line=not is_driven)
-        draw_footprints(ax, scene, robot, path, is_driven)
-        if is_driven:
-            draw_drive(ax, path)
+        _draw_map(ax, scene, None, path[:, :2], costs, False)
+        _draw_body(ax, scene, robot, path, result)
     else:
-        _draw_planar(ax, scene, free_space, path, informed=is_shortest)
+        _draw_map(ax, scene, free_space, path, costs, is_plain)
+        _draw_point(ax, scene, path, is_shortest)
     add_times(ax, flatten, subject, result, fleet)
+    add_paths(ax, flatten, subject, () if fleet else others)
     return ax
+
+
+def add_paths(
+    ax: Any, flatten: Floats, subject: FreeSpace | Scene, results: Sequence[PlanResult]
+) -> None:
+    """The paths of many queries, as thin lines."""
+    scene, robot, _ = parts_of(subject, None)
+    paths = [path for each in results if len(path := parts_of(subject, each)[2])]
+    if not paths:
+        return
+    if robot is not None:
+        paths = [movement_of(scene, robot, path).trace[:, : scene.dimension] for path in paths]
+    gap = np.full_like(paths[0][:1], np.nan)
+    points = np.vstack([part for path in paths for part in (path, gap)]) @ flatten
+    ax.plot(*points.T, color=style.PATH, lw=0.8, alpha=0.7, label="path", zorder=6)
+    starts, goals = (np.array([path[end] for path in paths]) for end in (0, -1))
+    replace_ends(ax, starts @ flatten, goals @ flatten, size=4)
 
 
 def add_times(
@@ -180,45 +202,61 @@ def window_for(scene: Scene, leaf_count: int, path: Floats) -> planar.Window:
     return low, high
 
 
-def _draw_planar(
+def _draw_map(
     ax: Any,
     scene: Scene,
     free_space: FreeSpace | None,
     path: Floats,
-    informed: bool,
-    with_line: bool = True,
+    costs: CostMap | None,
+    with_leaves: bool,
 ) -> None:
+    """What lies under a path in 2-D."""
     low, high = window_for(scene, 0 if free_space is None else free_space.leaf_count, path)
     planar.draw_obstacles(ax, scene, (low, high))
     if free_space is not None:
-        _draw_leaves(ax, free_space, path, low, high)
-    if informed and len(path) > 2:
-        planar.draw_ellipse(ax, *_informed_ellipsoid(path))
+        _draw_free_space(ax, free_space, path, (low, high), with_leaves)
+    if costs is not None:
+        draw_costs(ax, costs)
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
-    if with_line:
-        _draw_path(ax, scene, path)
-    else:
-        mark_ends(ax, path[:1], path[-1:], size=6)
-    for end in path[[0, -1]].tolist() if len(path) and scene.robot_radius else ():
-        ax.add_artist(Circle(end, scene.robot_radius, fill=False, ec=style.ROBOT, lw=1.3, zorder=8))
     style_frame(ax)
 
 
-def _draw_leaves(ax: Any, free_space: FreeSpace, path: Floats, low: Floats, high: Floats) -> None:
+def _draw_point(ax: Any, scene: Scene, path: Floats, informed: bool) -> None:
+    if informed and len(path) > 2:
+        planar.draw_ellipse(ax, *_informed_ellipsoid(path))
+    _draw_path(ax, scene, path)
+    for end in path[[0, -1]].tolist() if len(path) and scene.robot_radius else ():
+        ax.add_artist(Circle(end, scene.robot_radius, fill=False, ec=style.ROBOT, lw=1.3, zorder=8))
+
+
+def _draw_body(ax: Any, scene: Scene, robot: Any, path: Floats, result: PlanResult | None) -> None:
+    is_driven = result is not None and result.space.wheels is not None and len(path) > 0
+    draw_footprints(ax, scene, robot, path, is_driven)
+    if is_driven:
+        draw_drive(ax, path)
+        mark_ends(ax, path[:1, :2], path[-1:, :2], size=6)
+    else:
+        _draw_point(ax, scene, path[:, :2], False)
+
+
+def _draw_free_space(
+    ax: Any, free_space: FreeSpace, path: Floats, window: planar.Window, with_leaves: bool
+) -> None:
     """The leaves in view, and around them the robot's clearance if it is wide enough to see."""
     mesh, frame = free_space.mesh, free_space.frame
+    low, high = window
     in_view = (mesh.low <= frame.to_mesh(high)) & (frame.to_mesh(low) <= mesh.high)
     leaves = np.flatnonzero(in_view.all(axis=1))
-    clearance = free_space.scene.robot_radius > _FINEST_RADIUS * (high - low).max()
-    if clearance:
+    are_many = len(leaves) > _MOST_LEAVES
+    if free_space.scene.robot_radius > _FINEST_RADIUS * (high - low).max():
         ax.set_facecolor(style.CLEARANCE)
-    label = f"leaves ({len(mesh.low):,})"
-    if len(leaves) > _MOST_LEAVES:
-        if clearance:
+        if are_many or not with_leaves:
             planar.draw_free_space(ax, mesh, frame, leaves)
+    label = f"leaves ({len(mesh.low):,})"
+    if with_leaves and are_many:
         leaves = crossed_leaves(mesh, frame.to_mesh(path))
         label = f"leaves on the path (of {len(mesh.low):,})"
-    if len(leaves):
+    if with_leaves and len(leaves):
         planar.draw_leaves(ax, mesh, frame, leaves)
         ax.add_patch(
             Circle((low[0], low[1]), 0, fc=style.LEAVES[1], ec=style.LEAF_EDGE, label=label)

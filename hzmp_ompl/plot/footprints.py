@@ -16,7 +16,7 @@ from hzmp_ompl.scene import Scene, Shape
 
 _MOST_FOOTPRINTS = 24  # between the ends
 _CUSP_OVERLAP = 0.6  # of its area: the most that a footprint at a cusp shares with any other
-_SPACING = 0.12  # of the square root of its area: the gap between all other footprints
+_SPACING = 0.25  # of the square root of its area: the gap between all other footprints
 _ARROW_SPACING = 0.14  # of the picture's width
 _SHORTEST_ARROWED = 0.012  # likewise: an arrowhead would hide a shorter run
 _STANDING = 1e-9  # of the path's extent: a step that is shorter only turns

@@ -26,6 +26,13 @@ def mark_ends(ax: Any, starts: Floats, goals: Floats, size: float = 9) -> None:
             )
 
 
+def replace_ends(ax: Any, starts: Floats, goals: Floats, size: float = 9) -> None:
+    """`mark_ends`, in place of any that are marked already."""
+    for line in [line for line in ax.lines if line.get_label() in ("start", "goal")]:
+        line.remove()
+    mark_ends(ax, starts, goals, size)
+
+
 def _span(limits: tuple[float, float], values: Floats) -> tuple[float, float]:
     return min(limits[0], values.min()), max(limits[1], values.max())
 
@@ -40,7 +47,8 @@ def style_frame(ax: Any) -> None:
 def add_colour_bar(ax: Any, scale: Any, label: str) -> None:
     """What the colours of some axes stand for, beside them and as high as they are."""
     if ax.name == "3d":
-        bar = ax.figure.colorbar(scale, cax=ax.inset_axes((1.08, 0.2, 0.02, 0.6)))
+        bar = ax.figure.colorbar(scale, cax=ax.inset_axes((-0.06, 0.2, 0.02, 0.6)))
+        bar.ax.yaxis.set_label_position("left")
     else:
         bar = ax.figure.colorbar(scale, cax=ax.inset_axes((1.015, 0, 0.018, 1)))
     bar.set_label(label, fontsize=8, color=style.OBSTACLE)

@@ -21,7 +21,7 @@ void main() {
   gl_Position = view * vec4(place, 1);
   gl_PointSize = clamp(dotSize / gl_Position.w, 1.5, 12.0);
 }`;
-// Kinds: 0 is a coloured surface, 1 an obstacle's surface, 2 an obstacle's point.
+// Kinds: -1 is a floor, which is not shaded, 0 a coloured surface, 1 an obstacle's surface, 2 an obstacle's point.
 const FRAGMENT = `#version 300 es
 precision highp float;
 uniform int kind; uniform vec4 colour; uniform vec3 heights[4], up, light, eye, limit; uniform float top, cut;
@@ -36,7 +36,7 @@ void main() {
   }
   float lit = kind == 2 ? 0.95 - 0.8 * length(gl_PointCoord - 0.5) * length(gl_PointCoord - 0.5)
                         : 0.5 + 0.55 * max(dot(normal, light), 0.0);
-  shown = vec4(tint * lit, colour.a);
+  shown = vec4(kind < 0 ? tint : tint * lit, colour.a);
 }`;
 
 // The index of the last of some times that is not after `time`, and the share of the way to the next.
@@ -103,6 +103,7 @@ function start() {
   const movement = DATA.movement, colours = DATA.colours, cloud = unpack(DATA.points);
   const solids = [mesh(unpack(DATA.triangles)), mesh(boxTriangles(unpack(DATA.boxes)))];
   const points = mesh(cloud, gl.POINTS);
+  const floors = DATA.floors.map(({ colour, triangles }) => [mesh(unpack(triangles)), colour]);
   const traces = DATA.traces.map((trace) => mesh(unpack(trace), gl.LINE_STRIP));
   const trace = movement ? unpack(movement.trace) : [];
   const parts = movement ? movement.parts.map((part) => mesh(unpack(part))) : [];
@@ -179,6 +180,7 @@ function start() {
     gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
     gl.uniform1f(at("cut"), $("cut").value);
     aim();
+    floors.forEach(([each, colour]) => each(-1, colour));
     const drawMoving = (strength) => {
       traces.forEach((each) => each(0, pathColour, strength));
       if (movement && (strength === 1 || !movement.isRobot)) drawRobot(index, share, null, strength);

@@ -17,9 +17,10 @@ from hzmp_ompl.atomic import replacing
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace, PlanResult
 from hzmp_ompl.plot import style, views
+from hzmp_ompl.plot.costs import costs_of, floor_of
 from hzmp_ompl.plot.figure import parts_of
 from hzmp_ompl.plot.sheet import Sheet
-from hzmp_ompl.plot.stage import body_of, movement_of, point_body
+from hzmp_ompl.plot.stage import body_of, movement_of, point_body, wall_height
 from hzmp_ompl.plot.steps import joined
 from hzmp_ompl.plot.surfaces import BOX_TRIANGLES
 from hzmp_ompl.plot.timetable import Timetable, during, moving_of, timetable_of
@@ -31,6 +32,7 @@ PAGE_VERSION = 2
 _MOST_POINTS = 1_500_000  # 24 MB of the page; a larger cloud is thinned evenly
 _COLOURS = ("path", "motion", "start", "goal", "robot")
 _PATH_SECONDS = 5.0  # to play a path, which has no times of its own
+_FLOOR_HEIGHT = 0.02  # of the walls', so that their feet do not flicker through it
 _LONGEST_PLAY = 30.0  # seconds; what takes longer is played faster
 
 
@@ -68,6 +70,7 @@ def _page_of_steps(steps: Sequence[tuple[FreeSpace, Any]], title: str) -> str:
     data["duration"] = float(movement.times[-1])
     data["timed"] = setting.is_timed
     results = [way for _, way in steps if isinstance(way, PlanResult)]
+    data["floors"] = _floors(results, scene, setting)
     data["begin"] = next((float(r.times[0]) for r in results if r.times is not None), 0.0)
     if setting.is_timed:
         data["actors"] = list(_obstacle_actors(scene, moving_of(scene, results), data, setting))
@@ -88,6 +91,7 @@ def page_of(sheet: Sheet) -> str:
     moving = moving_of(scene, [sheet.result, *sheet.others])
     data = _scenery(scene, setting, sheet.unit)
     data["mirrored"] = sheet.rows_run_down
+    data["floors"] = _floors([sheet.result, *sheet.others], scene, setting)
     if (movement := setting.movement) is not None:
         speeds = None if motion is None else np.linalg.norm(motion(movement.times, 1), axis=1)
         stretch = _PATH_SECONDS if motion is None else 1.0
@@ -142,6 +146,16 @@ def _scenery(scene: Scene, setting: views.Setting, unit: str) -> dict[str, Any]:
         "duration": 0.0,
         "longestPlay": _LONGEST_PLAY,
     }
+
+
+def _floors(results: Sequence[PlanResult | None], scene: Scene, setting: views.Setting) -> Any:
+    """The shades of a cost map, if the results have one."""
+    if (costs := costs_of(results)) is None:
+        return []
+    return [
+        {"colour": colour.tolist(), "triangles": _packed(triangles - _center(setting))}
+        for colour, triangles in floor_of(costs, _FLOOR_HEIGHT * wall_height(scene))
+    ]
 
 
 def _movement(setting: views.Setting, names: Sequence[str], speeds: Floats | None) -> Any:

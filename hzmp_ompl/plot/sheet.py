@@ -14,6 +14,7 @@ from hzmp_ompl.free_space import FreeSpace, PlanResult
 from hzmp_ompl.plot import style
 from hzmp_ompl.plot.figure import (
     add_axes,
+    add_paths,
     add_times,
     draw,
     is_rendered,
@@ -23,7 +24,8 @@ from hzmp_ompl.plot.figure import (
 )
 from hzmp_ompl.plot.footprints import draw_footprint
 from hzmp_ompl.plot.graphs import draw_graphs, graph_count
-from hzmp_ompl.plot.marks import draw_scale, mark_ends
+from hzmp_ompl.plot.marks import draw_scale, replace_ends
+from hzmp_ompl.plot.timetable import fleet_of
 from hzmp_ompl.scene import OccupancyGrid, Scene
 
 _GRAPH_INCHES = 1.15
@@ -53,11 +55,6 @@ class Sheet(NamedTuple):
     up: Sequence[float] = (0.0, 0.0, 1.0)
     rows_run_down: bool = False
 
-    @property
-    def fleet(self) -> Sequence[PlanResult]:
-        """The others, if they have times and so are shown together."""
-        return self.others if any(each.task.timing for each in self.others) else ()
-
 
 def figure_of(sheet: Sheet) -> Figure:
     """The figure, which needs no display."""
@@ -66,8 +63,10 @@ def figure_of(sheet: Sheet) -> Figure:
         figure, top, views, handles = _rendered(sheet, scene, robot, path)
     else:
         figure, top, views, handles = _drawn(sheet, scene, robot, path)
-    for ax, flatten in views:
-        _add_paths(ax, flatten, sheet, robot)
+    shows_robot = robot is not None and scene.dimension == 3  # at the ends, in place of marks
+    if sheet.ends is not None and not shows_robot:
+        for ax, flatten in views:
+            replace_ends(ax, sheet.ends[0] @ flatten, sheet.ends[1] @ flatten)
     top.suptitle(sheet.title, fontsize=11, parse_math=False)
     ax = views[0][0]
     for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
@@ -105,7 +104,7 @@ def _drawn(sheet: Sheet, scene: Scene, robot: Any, path: Floats) -> tuple[Any, A
     leaves = sheet.free_space.leaf_count if robot is None else 0
     window = window_for(scene, leaves, path) if planar else None
     figure, top = _with_graphs(sheet, robot, *size_for(scene, robot, window))
-    ax = draw(sheet.free_space, sheet.fleet or sheet.result, add_axes(top, scene, robot))
+    ax = draw(sheet.free_space, sheet.others or sheet.result, add_axes(top, scene, robot))
     in_space = ax.name == "3d"
     flatten = np.eye(path.shape[1])[:, : 3 if in_space else 2]
     handles: list[Any] = [
@@ -160,8 +159,10 @@ def _rendered(sheet: Sheet, scene: Scene, robot: Any, path: Floats) -> tuple[Any
         side, above = top.subplots(1, 2, width_ratios=aspects)
     pairs = zip((side, above), directions, strict=True)
     shown = [(ax, views.draw_view(ax, setting, axes)) for ax, axes in pairs]
+    fleet = fleet_of(sheet.others)
     for ax, flatten in shown:
-        add_times(ax, flatten, sheet.free_space, sheet.result, sheet.fleet, ax is above)
+        add_times(ax, flatten, sheet.free_space, sheet.result, fleet, ax is above)
+        add_paths(ax, flatten, sheet.free_space, () if fleet else sheet.others)
     _label_axes(above, scene, sheet.unit)
     faint = "; faint where they hide the path" * (setting.movement is not None)
     handles: list[Any] = [Patch(color=style.HEIGHTS[1], label=f"obstacles, by height{faint}")]
@@ -181,25 +182,3 @@ def _label_axes(ax: Any, scene: Scene, unit: str) -> None:
     for label, name in zip((ax.set_xlabel, ax.set_ylabel), names, strict=True):
         label(name.removesuffix(" ()"), fontsize=8, color=style.OBSTACLE)
     draw_scale(ax, unit)
-
-
-def _add_paths(ax: Any, flatten: Floats, sheet: Sheet, robot: Any) -> None:
-    """The paths of a table, and ends that are given apart from any path."""
-    paths = [parts_of(sheet.free_space, result)[2] for result in sheet.others if not sheet.fleet]
-    paths, ends = [path for path in paths if len(path)], sheet.ends
-    if robot is not None and ends is not None and sheet.free_space.scene.dimension == 3:
-        return  # the robot itself is shown there
-    if robot is not None and paths:
-        from hzmp_ompl.plot.stage import movement_of
-
-        flatten = flatten if len(flatten) == 3 else np.eye(3)[:, :2]
-        paths = [movement_of(sheet.free_space.scene, robot, path).trace for path in paths]
-    if paths:
-        gap = np.full_like(paths[0][:1], np.nan)
-        points = np.vstack([part for path in paths for part in (path, gap)]) @ flatten
-        ax.plot(*points.T, color=style.PATH, lw=0.8, alpha=0.7, label="path", zorder=6)
-        ends = np.array([path[0] for path in paths]), np.array([path[-1] for path in paths])
-    if ends is not None:
-        for line in [line for line in ax.lines if line.get_label() in ("start", "goal")]:
-            line.remove()
-        mark_ends(ax, ends[0] @ flatten, ends[1] @ flatten, size=4 if paths else 9)

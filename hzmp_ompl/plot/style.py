@@ -21,3 +21,5 @@ REVERSE = "#0b6fb8"
 MOVING = "#b5509c"
 TIMES = ("#2b2d8c", "#1f8fbf", "#35b779", "#e6b800", "#d62246")  # from early to late
 FLEET = ("#d62246", "#0b6fb8", "#009e73", "#e69f00", "#6a3fb5", "#56b4e9", "#8c564b", "#7f8f00")
+CHEAP = "#a6dcb9"
+DEAR = ("#fdeec4", "#f8cd8b", "#e6a173")  # of a cost map; pale, so that the path stands out

@@ -8,6 +8,7 @@ import shapely
 from hzmp_ompl.arrays import Bools, Floats
 from hzmp_ompl.plot.clipping import Polygons
 from hzmp_ompl.scene import OccupancyGrid, Shape
+from hzmp_ompl.scene.cost_map import CostMap
 from hzmp_ompl.scene.parts import Boxes, Primitive, Triangles, made_of
 from hzmp_ompl.scene.polygons import simple_parts
 
@@ -72,7 +73,7 @@ def prisms(geometries: Shape, height: float) -> Floats:
     return np.concatenate([sides.reshape(-1, 3, 3), tops])
 
 
-def grid_walls(grid: OccupancyGrid, cells: Bools, height: float) -> Floats:
+def grid_walls(grid: OccupancyGrid | CostMap, cells: Bools, height: float) -> Floats:
     """Some cells of a grid, raised to walls: a box for each run in a row, or stack of like runs."""
     rows, columns = np.nonzero(np.diff(cells, axis=1, prepend=False, append=False))
     runs = np.column_stack([columns[::2], columns[1::2], rows[::2]])

@@ -43,6 +43,11 @@ def timetable_of(result: PlanResult | None, path: Floats) -> Timetable | None:
     return Timetable(path, result.times - result.times[0], float(result.times[0]))
 
 
+def fleet_of(results: Sequence[PlanResult]) -> Sequence[PlanResult]:
+    """Some results if they were planned with times, and so are shown together; else none."""
+    return results if any(each.task.timing for each in results) else ()
+
+
 def moving_of(scene: Scene, results: Sequence[PlanResult | None]) -> tuple[Moving, ...]:
     """The obstacles that the first of some results was planned among, or else the scene's."""
     timings: list[Any] = [each.task.timing for each in results if each and each.task.timing]

@@ -14,6 +14,7 @@ from shapely.affinity import translate
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.plot import planar, style
+from hzmp_ompl.plot.marks import replace_ends
 from hzmp_ompl.plot.stage import body_of, outline_of
 from hzmp_ompl.plot.timetable import Timetable, during
 from hzmp_ompl.scene import Scene
@@ -97,6 +98,7 @@ def _draw_fleet(
         _draw_disc(ax, flatten, scene, table.path[-1], colour, 0.55)
         for end in table.path[[0, -1]] @ flatten if len(fleet) <= _MOST_NUMBERED else []:
             _label(ax, end, str(number), colour)
+    replace_ends(ax, np.empty(0), np.empty(0))
     label = f"paths, with a dot every {ticks[1] - ticks[0]:g} s"
     _legend_line(ax, label, style.FLEET[1], lw=1.4, marker="o", ms=3.5)
     _legend_line(ax, "start", style.FLEET[1], ls="", marker="o", mfc="none")
