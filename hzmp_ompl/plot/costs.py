@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
+from matplotlib.colors import Colormap, LinearSegmentedColormap, ListedColormap, LogNorm, Normalize
 from matplotlib.transforms import Affine2D
 
 from hzmp_ompl.arrays import Floats
@@ -33,7 +33,8 @@ def draw_costs(ax: Any, costs: CostMap) -> None:
     scale = _scale(costs)
     coarse = _coarsened(costs, _PICTURE_CELLS)
     rows, columns = coarse.factors.shape
-    colours = scale.to_rgba(np.maximum(coarse.factors, scale.get_clim()[0]), bytes=True)
+    tints = ScalarMappable(scale.norm, _as_tints(scale.cmap))
+    colours = tints.to_rgba(np.maximum(coarse.factors, scale.get_clim()[0]), bytes=True)
     colours[coarse.factors == 1, 3] = 0
     place = Affine2D().scale(coarse.resolution).rotate(coarse.yaw).translate(*coarse.origin)
     look = {"origin": "lower", "interpolation": "nearest", "zorder": 1.8}
@@ -46,11 +47,12 @@ def floor_of(costs: CostMap, height: float) -> Iterator[tuple[Floats, Floats]]:
     scale = _scale(costs)
     coarse = _coarsened(costs, _PAGE_CELLS)
     shares = np.asarray(scale.norm(np.maximum(coarse.factors, scale.get_clim()[0])))
-    shades = np.where(coarse.factors == 1, -1, np.rint(shares * _PAGE_SHADES))
-    for shade in np.unique(shades[shades >= 0]):
+    plain = float(np.asarray(scale.norm(np.ones(1)))[0])
+    shades = np.rint((shares - plain) * _PAGE_SHADES)
+    for shade in np.unique(shades[shades != 0]):
         walls = grid_walls(coarse, shades == shade, height)
         tops = walls[(walls[..., 2] == height).all(axis=1)]
-        yield np.array(scale.cmap(shade / _PAGE_SHADES)[:3]), tops
+        yield np.array(scale.cmap(plain + shade / _PAGE_SHADES)[:3]), tops
 
 
 def _scale(costs: CostMap) -> ScalarMappable:
@@ -64,6 +66,13 @@ def _scale(costs: CostMap) -> ScalarMappable:
     if plain < 1:
         stops += zip(np.linspace(plain, 1, len(style.DEAR) + 1)[1:], style.DEAR, strict=True)
     return ScalarMappable(norm, LinearSegmentedColormap.from_list("costs", stops))
+
+
+def _as_tints(colours: Colormap) -> Colormap:
+    """Translucent colours that look the same on white, and let the robot's clearance show."""
+    opaque = colours(np.arange(colours.N))[:, :3]
+    opacity = np.maximum(1 - opaque.min(axis=1, keepdims=True), 1e-9)
+    return ListedColormap(np.hstack([1 - (1 - opaque) / opacity, opacity]).clip(0, 1))
 
 
 def _coarsened(costs: CostMap, most: int) -> CostMap:

@@ -79,7 +79,7 @@ def _draw_arrows(ax: Any, run: Floats, colour: str, width: float) -> None:
     for middle in (np.arange(count) + 0.5) * travelled[-1] / count:
         along = middle + np.array([-1, 1]) * _SHORTEST_ARROWED * width / 2
         tail, head = np.column_stack([np.interp(along, travelled, axis) for axis in run.T])
-        look = {"mutation_scale": 13, "shrinkA": 0, "shrinkB": 0, "lw": 0, "zorder": 6.5}
+        look: Any = {"mutation_scale": 13, "shrinkA": 0, "shrinkB": 0, "lw": 0, "zorder": 6.5}
         ax.add_artist(FancyArrowPatch(tail, head, arrowstyle="-|>", color=colour, **look))
 
 

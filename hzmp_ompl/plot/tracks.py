@@ -142,7 +142,8 @@ def _draw_by_time(
 ) -> None:
     """One line for each shade, with the stretch of every track that falls in its time."""
     gap = np.full((1, flatten.shape[1]), np.nan)
-    for begin, end in itertools.pairwise(np.linspace(*scale.get_clim(), _SHADES + 1)):
+    first, last = scale.get_clim()
+    for begin, end in itertools.pairwise(np.linspace(first, last, _SHADES + 1)):
         stretches = [gap]
         for times, points in tracks:
             if len(times) and times[0] < end and begin < times[-1]:
@@ -200,7 +201,8 @@ def _draw_disc(
     """The robot at a place: a ring of its radius, or a mark if that would be too small to see."""
     fill = to_rgba(colour, opacity)
     if ax.name != "3d" and scene.robot_radius > np.ptp(ax.get_xlim()) / 150:
-        ax.add_artist(Circle(point @ flatten, scene.robot_radius, fc=fill, ec=colour, zorder=6.4))
+        x, y = point @ flatten
+        ax.add_artist(Circle((x, y), scene.robot_radius, fc=fill, ec=colour, zorder=6.4))
     else:
         look = {"marker": "o", "ms": 6, "mfc": fill if opacity else "white", "zorder": 6.4}
         ax.plot(*(point @ flatten)[:, None], mec=colour, **look)
