@@ -13,6 +13,7 @@ from hzmp_ompl import Ball, Box, FreeSpace, InputError, Scene, UnsupportedProble
 from hzmp_ompl.formats.robots import load_robot
 from hzmp_ompl.plugin.bindings import own_motion_validator, set_checker_function
 from hzmp_ompl.plugin.spaces import state_values
+from hzmp_ompl.plugin.states import StateWriter
 from hzmp_ompl.robot import PoseGoal, rigid_body
 
 # Two links of length 1 in the plane, with a ball of radius 0.1 at the hand.
@@ -218,3 +219,11 @@ def test_a_path_beyond_soft_limits_is_warned_of(tmp_path):
     setup, _ = planned(simple_setup(EMPTY, [0, 0], [2, 0], robot=arm))
     with pytest.warns(UserWarning, match="soft limits"):
         assert status(setup) == "EXACT_SOLUTION"
+
+
+def test_the_checker_gives_the_clearance(arm):
+    setup = simple_setup(POST, [1, 0], [2, 0], robot=arm)
+    si, checker = setup.getSpaceInformation(), setup.getStateValidityChecker()
+    write = StateWriter(si).write
+    assert checker.clearance(write([math.pi / 2, 0.0])) == pytest.approx(math.sqrt(8) - 0.4)
+    assert checker.clearance(write([0.0, 0.0])) == 0

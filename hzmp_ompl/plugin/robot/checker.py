@@ -11,6 +11,7 @@ from hzmp_ompl.arrays import brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.plugin.bindings import register_validator
 from hzmp_ompl.plugin.checker import CarryingChecker, as_scene
+from hzmp_ompl.plugin.keeping import robot_tests
 from hzmp_ompl.plugin.spaces import state_values
 from hzmp_ompl.plugin.states import StateWriter
 from hzmp_ompl.robot import LinkGoal, Robot
@@ -44,7 +45,7 @@ class RobotValidityChecker(CarryingChecker):
 
     @scene.setter
     def scene(self, scene: Scene) -> None:
-        self.tests = RobotChecker(as_scene(scene), self.robot)
+        self.tests = robot_tests(as_scene(scene), self.robot, self.keep)
 
     @property
     def robot(self) -> Robot:
@@ -53,10 +54,15 @@ class RobotValidityChecker(CarryingChecker):
 
     @robot.setter
     def robot(self, robot: Robot) -> None:
-        tests = RobotChecker(self.scene, as_robot(robot))
+        tests = robot_tests(self.scene, as_robot(robot), self.keep)
         if (robot.space, robot.joints) != (self.robot.space, self.robot.joints):
             raise InputError("the new robot has other joints; it needs a simple_setup of its own")
         self.tests = tests
+
+    @property
+    def keep(self) -> tuple[Any, ...]:
+        """The constraints that `simple_setup` was given."""
+        return getattr(self.tests, "keep", ())
 
     def isValid(self, state: Any) -> bool:
         values = state_values(self.space, state)
@@ -64,6 +70,15 @@ class RobotValidityChecker(CarryingChecker):
             return True
         self._rejected = values
         return False
+
+    def clearance(self, state: Any) -> float:
+        """How far the moving links are from the obstacles, or 0 in a state that is not valid."""
+        from hzmp_ompl.worlds.robot.measuring import ruler_of
+
+        if not self.isValid(state):
+            return 0.0
+        configuration = self.robot.configuration(state_values(self.space, state))
+        return max(ruler_of(self.tests.place).distance(configuration).distance, 0.0)
 
     def take_fault(self) -> str | None:
         values, self._rejected = self._rejected, None
@@ -111,7 +126,8 @@ class PoseRegion(ob.GoalSampleableRegion):
     def restart(self, seed: int) -> None:
         """Begin the samples anew."""
         self._tests, self._found = self._checker.tests, []
-        self.solver = InverseKinematics(self._tests.place, self.goal)
+        allowed = getattr(self._tests, "allowed", None)
+        self.solver = InverseKinematics(self._tests.place, self.goal, allowed=allowed)
         self._batches: Iterator[Any] = self.solver.solutions(
             self._near, np.random.default_rng(seed)
         )

@@ -12,6 +12,7 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.errors import InputError, UnsupportedProblemError
 from hzmp_ompl.free_space.held import held_joints
 from hzmp_ompl.plugin.bindings import copied_state, native_space
+from hzmp_ompl.plugin.keeping import robot_tests
 from hzmp_ompl.plugin.robot.checker import (
     CertifiedMotionValidator,
     PoseRegion,
@@ -20,16 +21,16 @@ from hzmp_ompl.plugin.robot.checker import (
 )
 from hzmp_ompl.plugin.states import StateWriter
 from hzmp_ompl.robot import LinkGoal, Robot
+from hzmp_ompl.robot.constraints import as_constraints
 from hzmp_ompl.scene import Scene
-from hzmp_ompl.worlds.robot import RobotChecker
 
 
-def robot_setup(scene: Scene, start: Any, goal: Any, robot: Robot) -> Any:
+def robot_setup(scene: Scene, start: Any, goal: Any, robot: Robot, keep: Any = None) -> Any:
     """See `simple_setup`."""
     robot = as_robot(robot).holding(held_joints(robot, start, goal))
     if warning := robot.unmatched_names(scene):
         warnings.warn(warning, stacklevel=3)
-    tests = RobotChecker(scene, robot)
+    tests = robot_tests(scene, robot, as_constraints(keep))
     starts = [] if start is None else [robot.configuration(start, "the start")]
     goals = [] if goal is None or isinstance(goal, LinkGoal) else _configurations(robot, goal)
     if scene.projection is not None:
