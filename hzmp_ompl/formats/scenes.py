@@ -105,7 +105,7 @@ def save_scene(scene: Scene, path: FilePath, *, about: str | None = None) -> Non
         raise InputError(f"cannot write {path}: the name of a scene file ends in .json")
     lines = []
     for key, value in scene_to_document(scene, about).items():
-        if key in ("obstacles", "openings") and value:
+        if key in ("obstacles", "openings", "moving") and value:
             shapes = ",\n".join(f"    {json.dumps(shape)}" for shape in value)
             lines.append(f'  "{key}": [\n{shapes}\n  ]')
         else:

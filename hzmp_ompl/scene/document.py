@@ -1,7 +1,8 @@
 """A scene as a JSON document, and back. Numbers survive the round trip bit for bit.
 
-Version 2 added the 3-D solids, the names of shapes, a grid's `unknown` and the `projection`. A
-scene without them is written as version 1.
+Version 2 added the 3-D solids, the names of shapes, a grid's `unknown` and the `projection`.
+Version 3 added moving obstacles and the names of polytopes. A scene is written in the first version
+that holds it.
 """
 
 import functools
@@ -13,6 +14,7 @@ import numpy as np
 from hzmp_ompl.arrays import Floats, brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene.fields import items, members, numbers, suggestion
+from hzmp_ompl.scene.moving import Moving
 from hzmp_ompl.scene.projection import Projection
 from hzmp_ompl.scene.scene import Scene
 from hzmp_ompl.scene.shapes import Ball, Box, BoxLattice, OccupancyGrid, Shape
@@ -28,12 +30,21 @@ from hzmp_ompl.scene.solids import (
 from hzmp_ompl.scene.voxels import Voxels
 from hzmp_ompl.sets.polytope import Polytope
 
-VERSION = 2
+VERSION = 3
 
 Arrays = dict[str, np.ndarray]
 
 _FREE, _BLOCKED, _UNKNOWN = b".#?"
-_OPTIONAL = ("version", "about", "openings", "start", "goal", "robot_radius", "projection")
+_OPTIONAL = (
+    "version",
+    "about",
+    "openings",
+    "start",
+    "goal",
+    "robot_radius",
+    "projection",
+    "moving",
+)
 _ROD = {"center": 1, "radius": 0, "length": 0, "quaternion": 1}
 # The shapes that are a few arrays: the key, the class, and each field's number of axes.
 _NUMERIC: dict[str, tuple[Any, dict[str, int]]] = {
@@ -56,9 +67,8 @@ def scene_to_document(
 
     Given `arrays`, the tables of meshes, clouds and voxels go there, and the document names them.
     """
-    is_new = scene.projection or any(map(_needs_version_2, scene.obstacles + scene.openings))
     document = {
-        "version": 2 if is_new else 1,
+        "version": _version_of(scene),
         "about": about,
         "low": scene.low.tolist(),
         "high": scene.high.tolist(),
@@ -68,6 +78,7 @@ def scene_to_document(
         "projection": scene.projection and scene.projection.to_document(),
         "obstacles": [_write_shape(shape, arrays) for shape in scene.obstacles],
         "openings": [_write_shape(shape, arrays) for shape in scene.openings] or None,
+        "moving": [_write_moving(each) for each in scene.moving] or None,
     }
     return {key: value for key, value in document.items() if value is not None}
 
@@ -89,6 +100,7 @@ def scene_from_document(document: Any, arrays: Arrays | None = None) -> Scene:
         numbers(given["goal"], "goal", 1) if "goal" in given else None,
         robot_radius=float(numbers(given.get("robot_radius", 0), "robot_radius", 0)),
         projection=Projection.from_document(given["projection"]) if "projection" in given else None,
+        moving=_read_moving(given.get("moving", [])),
     )
 
 
@@ -98,8 +110,15 @@ def _check_version(value: Any) -> None:
         raise InputError(
             f"the scene has version {version:g}, and this hzmp-ompl reads {VERSION}: upgrade it"
         )
-    if version not in (1, 2):
-        raise InputError(f"version must be 1 or 2, not {brief(value)}")
+    if version not in (1, 2, 3):
+        raise InputError(f"version must be 1, 2 or 3, not {brief(value)}")
+
+
+def _version_of(scene: Scene) -> int:
+    shapes = scene.obstacles + scene.openings
+    if scene.moving or any(isinstance(shape, Polytope) and shape.name for shape in shapes):
+        return 3
+    return 2 if scene.projection or any(map(_needs_version_2, shapes)) else 1
 
 
 def _needs_version_2(shape: Shape) -> bool:
@@ -124,7 +143,8 @@ def _write_shape(shape: Shape, arrays: Arrays | None) -> dict[str, Any]:
         return {name: written(getattr(shape, name)) for name in names}
 
     if isinstance(shape, Polytope) and shape.hull_of is not None:
-        return {"vertices": shape.hull_of.tolist()}
+        points = shape.hull_of.tolist()
+        return {"vertices": _name(shape) | {"points": points} if shape.name else points}
     for kind, (shape_class, axes) in _NUMERIC.items():
         if isinstance(shape, shape_class):
             return {kind: (_name(shape) if _takes_name(shape_class) else {}) | fields(*axes)}
@@ -145,6 +165,12 @@ def _write_shape(shape: Shape, arrays: Arrays | None) -> dict[str, Any]:
     return {"geometry": _write_geometry(shape)}
 
 
+def _write_moving(moving: Moving) -> dict[str, Any]:
+    track = {"times": moving.times.tolist(), "positions": moving.positions.tolist()}
+    stays = {"stays": True} if moving.stays else {}
+    return _name(moving) | {"shape": _write_shape(moving.shape, None)} | track | stays
+
+
 def _write_geometry(geometry: Shape) -> dict[str, Any]:
     if geometry.geom_type == "GeometryCollection":
         return {"type": "GeometryCollection", "geometries": [*map(_write_geometry, geometry.geoms)]}
@@ -159,21 +185,39 @@ def _as_lists(value: Any) -> Any:
 
 
 def _read_shapes(entries: Any, name: str, arrays: Arrays) -> list[Shape]:
-    shapes = []
-    for index, entry in enumerate(items(entries, name)):
-        if not isinstance(entry, dict) or len(entry) != 1:
-            raise InputError(
-                f"{name}[{index}] must be an object with one key, such as 'box', not {brief(entry)}"
-            )
-        ((kind, value),) = entry.items()
-        if kind not in _READERS:
-            hint = suggestion(kind, _READERS)
-            raise InputError(f"{name}[{index}] has the unknown key {brief(kind)}; {hint}")
+    return [
+        _read_shape(entry, f"{name}[{i}]", arrays) for i, entry in enumerate(items(entries, name))
+    ]
+
+
+def _read_shape(entry: Any, name: str, arrays: Arrays) -> Shape:
+    if not isinstance(entry, dict) or len(entry) != 1:
+        raise InputError(
+            f"{name} must be an object with one key, such as 'box', not {brief(entry)}"
+        )
+    ((kind, value),) = entry.items()
+    if kind not in _READERS:
+        raise InputError(f"{name} has the unknown key {brief(kind)}; {suggestion(kind, _READERS)}")
+    try:
+        return _READERS[kind](_with_arrays(value, arrays))
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _read_moving(entries: Any) -> list[Moving]:
+    moving = []
+    for index, entry in enumerate(items(entries, "moving")):
+        name = f"moving[{index}]"
+        members(entry, name, ("shape", "times", "positions"), ("stays", "name"))
+        shape = _read_shape(entry["shape"], f"{name} shape", {})
         try:
-            shapes.append(_READERS[kind](_with_arrays(value, arrays)))
+            times = numbers(entry["times"], "times", 1)
+            positions = numbers(entry["positions"], "positions", 2)
+            stays = entry.get("stays", False)
+            moving.append(Moving(shape, times, positions, stays, name=entry.get("name")))
         except InputError as error:
-            raise InputError(f"{name}[{index}]: {error}") from None
-    return shapes
+            raise InputError(f"{name}: {error}") from None
+    return moving
 
 
 def _with_arrays(value: Any, arrays: Arrays) -> Any:
@@ -187,7 +231,7 @@ def _with_arrays(value: Any, arrays: Arrays) -> Any:
 
 
 def _takes_name(shape_class: type) -> bool:
-    return issubclass(shape_class, Box | Ball | Solid)
+    return issubclass(shape_class, Box | Ball | Polytope | Solid)
 
 
 def _field(value: Any, name: str, ndim: int) -> Floats:
@@ -216,6 +260,13 @@ def _read_voxels(value: Any) -> Voxels:
         raise InputError(f"voxels blocks must have 6 columns, not {rows.shape[1]}")
     blocks = as_indices(rows.reshape(-1, 3), "voxels blocks").reshape(-1, 2, 3)
     return Voxels.from_blocks(blocks, resolution, origin, name=value.get("name"))
+
+
+def _read_hull(value: Any) -> Polytope:
+    if not isinstance(value, dict):
+        return Polytope.from_vertices(numbers(value, "vertices", 2))
+    members(value, "vertices", ("points",), ("name",))
+    return Polytope.from_vertices(numbers(value["points"], "vertices", 2), name=value.get("name"))
 
 
 def _read_polygon(value: Any) -> Shape:
@@ -262,7 +313,7 @@ def _read_cells(rows: Any) -> np.ndarray:
 _READERS: dict[str, Callable[[Any], Shape]] = {
     **{kind: functools.partial(_read_numeric, kind) for kind in _NUMERIC},
     "polygon": _read_polygon,
-    "vertices": lambda value: Polytope.from_vertices(numbers(value, "vertices", 2)),
+    "vertices": _read_hull,
     "grid": _read_grid,
     "geometry": _read_geometry,
     "voxels": _read_voxels,

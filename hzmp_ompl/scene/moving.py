@@ -95,7 +95,7 @@ def require_fit(moving: tuple[Moving, ...], dimension: int) -> tuple[Moving, ...
                 f"moving[{index}] has dimension {each.dimension}, "
                 f"but the bounds have dimension {dimension}"
             )
-    _check_size(sum(len(each.times) for each in moving))
+    require_size(sum(len(each.times) for each in moving))
     return moving
 
 
@@ -142,7 +142,7 @@ def _check_track(times: Floats, positions: Floats, dimension: int) -> None:
         raise InputError(
             f"positions have {positions.shape[1]} coordinates, but the shape has {dimension}"
         )
-    _check_size(len(times))
+    require_size(len(times))
     durations = times[1:] - times[:-1]
     is_sound = np.abs(positions[1:] - positions[:-1]).max(axis=1) < _FASTEST * durations
     if not is_sound.all():
@@ -152,7 +152,8 @@ def _check_track(times: Floats, positions: Floats, dimension: int) -> None:
         )
 
 
-def _check_size(positions: int) -> None:
+def require_size(positions: int) -> None:
+    """Raise `InputError` if tracks have too many positions."""
     if positions > MOST_POSITIONS:
         raise InputError(
             f"the tracks have {positions:,} positions, and the limit is {MOST_POSITIONS:,}; "

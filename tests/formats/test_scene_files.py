@@ -52,7 +52,7 @@ def box(low, high):
 
 
 REFUSED = [
-    ({"version": 3, "new": 1}, "version 3, and this hzmp-ompl reads 2: upgrade"),
+    ({"version": 4, "new": 1}, "version 4, and this hzmp-ompl reads 3: upgrade"),
     ({"obstacle": []}, "unknown key 'obstacle'; did you mean 'obstacles'"),
     ({"obstacles": [{"sphere": {}}]}, r"obstacles\[0\] has the unknown key 'sphere'"),
     ({"obstacles": [{"ball": {"center": [1, 1]}}]}, "ball lacks the key 'radius'"),

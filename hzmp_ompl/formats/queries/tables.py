@@ -59,6 +59,14 @@ def read_table(
     return Queries(table[:, :dimension], table[:, dimension:], labels=labels)
 
 
+def rows_of(text: str) -> list[Row]:
+    """The cells of each line that has any, by the separator that gives the most numbers."""
+    lines = list(_records(text))
+    if len(lines) == 1:  # a header alone has no numbers to go by
+        return list(_split(lines, next((key for key in "\t;|," if key in text), " ")))
+    return [row for row in _split(lines, _separator(lines)) if any(row[1])]
+
+
 def _converted(
     table: Floats, headings: list[str], path: FilePath, axes: Sequence[str], units: list[str]
 ) -> Floats:
