@@ -1,6 +1,5 @@
 """The constraints of a robot's task: their worlds, and what to say of a state that breaks one."""
 
-import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,6 +11,7 @@ from hzmp_ompl.robot import Robot, rigid_body
 from hzmp_ompl.robot.constraints import Constraint, Upright, Within
 from hzmp_ompl.scene import Ball
 from hzmp_ompl.search.spatial.finding.steered_shortcuts import take_steered_shortcuts
+from hzmp_ompl.search.spatial.problem import Problem
 from hzmp_ompl.worlds.confined.world import ConfinedWorld
 from hzmp_ompl.worlds.guide import Guide
 from hzmp_ompl.worlds.joined import joined
@@ -32,14 +32,11 @@ class Keeping:
         self._robot = robot
         self._space = space
         self._constraints = constraints
-        self._by_thread = threading.local()
 
-    def guide(self) -> Guide:
-        """That of this thread. It keeps nothing from call to call, so searches may share it."""
-        if not hasattr(self._by_thread, "guide"):
-            self._by_thread.guide = Guide(self.world())
-        guide: Guide = self._by_thread.guide
-        return guide
+    def problem(self, collision: World) -> Problem:
+        """That of one search, with a guide for its trees."""
+        allowed = self.world()
+        return Problem(self._space, [allowed, collision], guide=Guide(allowed, collision))
 
     def world(self) -> World:
         """The constraints as one, for one thread."""
@@ -83,5 +80,5 @@ def keeping_example() -> None:
     body = rigid_body(Ball([0, 0, 0], 0.1))
     space = Metric([Factor(REAL, 1.0, [0.0] * 3, [1.0] * 3), Factor(ROTATION)])
     upright = ConfinedWorld(body, space, Upright("body", [0, 0, 1], 0.1))
-    guide = Guide(joined(space, [upright, upright]))
+    guide = Guide(joined(space, [upright, upright]), upright)
     take_steered_shortcuts(upright.probe, guide.probe.handle, np.eye(7), 0, 0)

@@ -89,15 +89,18 @@ class RobotModel(GrownModel):
 
     def world(self) -> World:
         """Collision and the task's constraints as one, for one thread."""
-        return joined(self.place.metric, self._constraints())
+        parts = self.allowed(), self.place.world()
+        return joined(self.place.metric, [part for part in parts if part is not None])
 
     def allowed(self) -> World | None:
-        """The task's constraints without collision, for this thread; None if it has none."""
-        return None if self._keeping is None else self._keeping.guide().allowed
+        """The task's constraints without collision, for one thread; None if it has none."""
+        return None if self._keeping is None else self._keeping.world()
 
-    def _constraints(self) -> list[World]:
+    def _problem(self) -> Problem:
         collision = self.place.world()
-        return [collision] if self._keeping is None else [self._keeping.world(), collision]
+        if self._keeping is None:
+            return Problem(self.place.metric, [collision])
+        return self._keeping.problem(collision)
 
     def fault(self, state: Floats) -> str | None:
         """What keeps a configuration from being free and keeping the constraints, or None."""
@@ -180,8 +183,7 @@ class RobotModel(GrownModel):
         learns: bool = True,
         poses: Sequence[InverseKinematics] = (),
     ) -> Search:
-        guide = None if self._keeping is None else self._keeping.guide()
-        problem = Problem(self.place.metric, self._constraints(), guide=guide)
+        problem = self._problem()
         fractions = problem.world.blocked(starts, starts)
         if min(fractions.tolist(), default=0.0) <= 1:
             starts = starts[fractions > 1]

@@ -56,10 +56,15 @@ class Guide(World):
 
     An end that has been moved lies well inside, and may be much nearer to the start. Its angles
     are in range. The engine calls this by address, as any check, and so never compiles it.
+
+    Attributes:
+        allowed: The constraints that it steers into.
+        rest: The problem's others, which are all that a steered edge has yet to pass.
     """
 
-    def __init__(self, allowed: World) -> None:
+    def __init__(self, allowed: World, rest: World) -> None:
         self.allowed = allowed
+        self.rest = rest
         space = allowed.metric
         data = _Steering(
             handle=allowed.probe.handle,

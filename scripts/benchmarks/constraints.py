@@ -76,8 +76,7 @@ def peer_runs(problems):
         times = [problem.published["cpu_s"] for problem in problems]
         paths = [np.array(problem.published["path"]) for problem in problems]
         return "RoboPlan, from the problem file", times, {"not shortened": paths}
-    peer = CupPeer(problems)
-    times, raw, kept, unkept = zip(*map(peer.run, range(len(problems))), strict=True)
+    times, raw, kept, unkept = zip(*(CupPeer(each).run() for each in problems), strict=True)
     paths = {"not shortened": raw, "shortcuts that keep the cup": kept, "its shortcutter": unkept}
     return "RoboPlan", times, paths
 

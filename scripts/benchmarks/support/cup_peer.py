@@ -25,29 +25,26 @@ GREY = np.full(4, 0.5)
 
 
 class CupPeer:
-    """It holds a frame's z axis upright, so the robot gets a frame for the cup of each problem."""
+    """It holds a frame's z axis upright, so the robot gets a frame for the cup."""
 
-    def __init__(self, problems):
-        self.problems, self.joints = problems, list(arm("panda").joints)
+    def __init__(self, problem):
+        self.problem, self.joints = problem, list(arm("panda").joints)
         urdf, srdf = files("panda")
         tree = ElementTree.parse(urdf)
-        for index, problem in enumerate(problems):
-            turn = Rotation.align_vectors([problem.axis], [[0, 0, 1]])[0]
-            rpy = " ".join(map(str, turn.as_euler("xyz", suppress_warnings=True)))
-            ends = f'<parent link="{HAND}"/><child link="cup{index}"/><origin rpy="{rpy}"/>'
-            joint = f'<joint name="to_cup{index}" type="fixed">{ends}</joint>'
-            tree.getroot().extend(
-                map(ElementTree.fromstring, [f'<link name="cup{index}"/>', joint])
-            )
+        turn = Rotation.align_vectors([problem.axis], [[0, 0, 1]])[0]
+        rpy = " ".join(map(str, turn.as_euler("xyz", suppress_warnings=True)))
+        ends = f'<parent link="{HAND}"/><child link="cup"/><origin rpy="{rpy}"/>'
+        parts = '<link name="cup"/>', f'<joint name="to_cup" type="fixed">{ends}</joint>'
+        tree.getroot().extend(map(ElementTree.fromstring, parts))
         with tempfile.TemporaryDirectory() as folder:
             tree.write(path := Path(folder) / "panda.urdf")
             self.scene = core.Scene("panda", core.loadUrdfSceneDescription(path))
         for pair in ElementTree.parse(srdf).iter("disable_collisions"):
             self.scene.setCollisions(pair.get("link1"), pair.get("link2"), False)
+        self._add_obstacles()
 
-    def run(self, index):
-        """The seconds to a path; that path, and after each way of shortening. None if it fails."""
-        problem, scene = self.problems[index], self.scene
+    def _add_obstacles(self):
+        problem, scene = self.problem, self.scene
         for number, shape in enumerate(problem.shapes):
             place = np.asfortranarray(pose(shape.center, shape.quaternion))
             if isinstance(shape, Cuboid):
@@ -57,15 +54,12 @@ class CupPeer:
                 scene.addCylinderGeometry(f"o{number}", "universe", cylinder, place, GREY)
         still = [arm("panda").root, *(f"o{number}" for number in range(len(problem.shapes)))]
         scene.setCollisions(list(itertools.combinations(still, 2)), False)
-        try:
-            return self._planned(problem, f"cup{index}")
-        finally:
-            for number in range(len(problem.shapes)):
-                scene.removeGeometry(f"o{number}")
 
-    def _planned(self, problem, frame):
+    def run(self):
+        """The seconds to a path; that path, and after each way of shortening. None if it fails."""
+        problem = self.problem
         most = np.array([np.inf] * 3 + [ROLL_AND_PITCH] * 2 + [np.inf])
-        upright = [rrt.PoseConstraint(self.scene, "", frame, -most, most)]
+        upright = [rrt.PoseConstraint(self.scene, "", "cup", -most, most)]
         options = rrt.RRTOptions(
             max_nodes=10**6,
             max_connection_distance=1.0,

@@ -57,7 +57,7 @@ _LIFT = 0.07  # of an edge: how far it ends off a half-space, to allow for curva
 _PROJECTIONS = 4  # passes over the half-spaces; a few in a corner need more than one
 _LEAST_SLIDE = 1 / 4  # of an edge; a shorter one is pressed straight against a wall
 _LEAST_PROGRESS = 0.2  # of a steered edge, toward its target; less, and that lies square to the set
-_STEERING_PRICE = 1  # checks that take as long as steering an edge
+_STEERING_PRICE = 2  # checks that take as long as steering an edge
 _NO_GUIDE = np.empty(0, np.int64)
 
 
@@ -115,7 +115,7 @@ class RRTConnect:
         guide: World | None = None,
     ) -> None:
         self.sizes = 0, 0
-        self._world = world
+        self._world: World = getattr(guide, "rest", world)  # a guide checks its own part
         self._guide = guide
         self._starts = starts
         self._sample = sample
