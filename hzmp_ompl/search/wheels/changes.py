@@ -34,6 +34,9 @@ from hzmp_ompl.worlds.wheels.pieces import (
 PART, FROM = COLUMNS, COLUMNS + 1
 """The part that a change is at, and the place from which on it moves the body."""
 
+ERROR_X, ERROR_Y, SHIFT, SWING = range(4)
+"""Of a changed part: how far first order has missed it, and how far it has moved and turned."""
+
 NONE, NO_CUSPS, ANY = range(3)
 """Which new pieces a step may add."""
 
@@ -57,13 +60,13 @@ class Step(NamedTuple):
     Attributes:
         size: That of the robot. A radian counts for as much as this length, or the turning radius.
         trust: The most that any one change may be. It is the unit of their amounts.
-        buffer: The gap that the step aims to leave at each contact.
+        buffering: How many times the estimate of its second-order terms a contact's gap is to be.
         adds: Which new pieces there may be.
     """
 
     size: float
     trust: float
-    buffer: float
+    buffering: float
     adds: int
 
 
@@ -144,7 +147,7 @@ def put_changed(
 ) -> int:
     """Fill in the track after some changes, and return how many pieces it has.
 
-    Each row of `errors` is how far a part then lies from where first order puts it.
+    Each row of `errors` is for a part; see `ERROR_X`.
     """
     least = _LEAST_PIECE * step.size
     pose = pose_in(parts, 0)
@@ -155,8 +158,10 @@ def put_changed(
         length = parts[part, LENGTH]
         turn = parts[part, TURN]
         was = pose_in(parts, part)
-        errors[part, 0] = pose[0] - was[0] - (x - yaw * was[1])
-        errors[part, 1] = pose[1] - was[1] - (y + yaw * was[0])
+        errors[part, ERROR_X] = pose[0] - was[0] - (x - yaw * was[1])
+        errors[part, ERROR_Y] = pose[1] - was[1] - (y + yaw * was[0])
+        errors[part, SHIFT] = abs(pose[0] - was[0]) + abs(pose[1] - was[1])
+        errors[part, SWING] = abs(yaw)
         while j < len(changes) and changes[j, PART] == part:
             amount = step.trust * amounts[j]
             piece = amount * changes[j, LENGTH], amount * changes[j, TURN]
@@ -165,6 +170,8 @@ def put_changed(
                 x += amount * twist[0]
                 y += amount * twist[1]
                 yaw += amount * twist[2]
+                errors[part, SHIFT] += abs(piece[0])
+                errors[part, SWING] += abs(piece[1])
             if changes[j, FROM] > part:
                 length += piece[0]
                 turn += piece[1]

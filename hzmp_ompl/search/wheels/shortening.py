@@ -20,16 +20,19 @@ class ShorteningSettings(NamedTuple):
     trials: Trials = Trials(20, 0.0, 0.1)  # in each later round
     sampled_trials: Trials = Trials(60, 0.6, 1e-3)  # the same, where there is no tightening
     leaps: Trials = Trials(100, 1.0, 0.05)  # out of a local optimum
-    window: int = 14  # pieces that are tightened at once: a step's work grows as their cube
-    first_trust: float = 0.1  # of the robot's size
+    quick_gain: float = 2e-3  # of the cost: while a round of trials gains more, tightening waits
+    window: int = 10  # pieces that are tightened at once: a step's work grows as their cube
+    first_trust: float = 0.05  # of the robot's size
     greatest_trust: float = 0.25
     least_trust: float = 1e-4
+    first_buffering: float = 0.5  # see `Step`
     steps: int = 8  # of a window in one round
     hope: float = 4.0  # times its latest gain: what a route is still expected to gain
     coarse_loss: float = 0.02  # of the cost: what the margin of sampling takes at its first level
 
 
 SETTINGS = ShorteningSettings()
+_ROUNDING = 1e-7  # of the cost: a step that changes it by less has found no change worth making
 
 
 class _Progress(NamedTuple):
@@ -60,6 +63,11 @@ def leap(planning: WheelPlanning) -> Job[Floats | None]:
 def _with_contacts(planning: WheelPlanning, track: Floats, target: Target) -> Job[None]:
     trust = SETTINGS.first_trust
     merit = planning.merit(track)
+    before = math.inf
+    while len(track) > SETTINGS.window and before - merit > SETTINGS.quick_gain * merit:
+        track = yield from _shortcuts(planning, track, target, SETTINGS.trials)
+        before, merit = merit, planning.merit(track)
+        yield from planning.offer(track, target)
     while len(track) > 1:
         to_beat = planning.best_merit
         track, trust, last_gain = yield from _tighten(planning, track, target, trust)
@@ -122,6 +130,7 @@ def _tighten(
         if is_last:
             return _Progress(np.concatenate([track[:begin], taut.track]), greatest_trust, gain)
         track = np.concatenate([track[:begin], taut.track[:-1], track[end:]])
+        yield from planning.offer(track, target)
         end = begin + len(taut.track) - 1
         begin = max(end - window // 3, begin)
         end = max(begin + window, end + 1)
@@ -133,26 +142,29 @@ def _tighten_window(
     """The trust radius, the buffer's factor and what may be added follow how the steps fare."""
     world = planning.world
     cost, merit = planning.judged(stretch)
-    buffering = 1.0
+    buffering = SETTINGS.first_buffering
     adds = NO_CUSPS if planning.drive.cusp_cost else ANY
-    trust = min(2 * trust, SETTINGS.greatest_trust)
+    trust = min(trust, SETTINGS.greatest_trust)
     gain = 0.0
     for _ in range(SETTINGS.steps):
         if trust < SETTINGS.least_trust or len(stretch) < 2:
             break
-        step = Step(world.size, trust * world.size, buffering * trust**2 * world.size, adds)
+        step = Step(world.size, trust * world.size, buffering, adds)
         found, verdict = yield from world.run(tightened, planning.drive, stretch, target, step)
         found_cost, found_merit = planning.judged(found) if verdict == FREE else (math.inf,) * 2
         if found_merit < merit:
             gain = merit - found_merit
             stretch, cost, merit = found, found_cost, found_merit
             trust = min(1.5 * trust, SETTINGS.greatest_trust)
-            buffering *= 0.7
+            buffering *= 0.85
         elif found_cost < cost and adds:  # the new pieces are not worth their price
             adds -= 1
+        elif abs(found_cost - cost) < _ROUNDING * cost:
+            break
         elif verdict == BLOCKED:
             trust *= 0.6
             buffering *= 2
         else:
-            trust *= 0.4
+            trust *= 0.5
+            buffering *= 0.6
     return _Progress(stretch, max(trust, SETTINGS.least_trust), max(gain, trust**2 * world.size))

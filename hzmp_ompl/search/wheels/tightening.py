@@ -22,9 +22,13 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.robot.drive import Drive
 from hzmp_ompl.search.wheels.changes import (
+    ERROR_X,
+    ERROR_Y,
     FROM,
     MOST_CHANGES,
     PART,
+    SHIFT,
+    SWING,
     Step,
     close,
     parts_of,
@@ -35,8 +39,8 @@ from hzmp_ompl.search.wheels.changes import (
 from hzmp_ompl.search.wheels.goals import Target
 from hzmp_ompl.search.wheels.simplex import minimise
 from hzmp_ompl.worlds.calls import call_contacts
-from hzmp_ompl.worlds.wheels.pieces import COLUMNS, YAW, Pose, X, Y, pose_in, wrapped
-from hzmp_ompl.worlds.wheels.world import Probe, is_free
+from hzmp_ompl.worlds.wheels.pieces import COLUMNS, TURN, YAW, Pose, X, Y, pose_in, wrapped
+from hzmp_ompl.worlds.wheels.world import MOST_CONTACTS, Probe, is_free
 
 FREE, BLOCKED, UNSOLVED = range(3)
 """What became of a step."""
@@ -46,11 +50,11 @@ FREE, BLOCKED, UNSOLVED = range(3)
 _OWNER, _IS_AT_END, _LEAST, _MOST = range(3, 7)
 
 _TARGET_LIMITS = 3
-_CONTACTS = 6  # of a part
-_REACH = 6  # trust radii, within which contacts are sought
+_REACH = 4  # trust radii, within which contacts are sought
 _FARTHEST = 0.1  # of the robot's size, beyond the trust radius: there are too many farther off
 _INSERTED = 2.0  # trust radii of all the new pieces together, so that a step adds few
 _SIDEWAYS = 0.3  # of a target's radius: how far a step may take the end round it
+_LEAST_BUFFER = 1e-8  # of the robot's size, for rounding
 _CORRECTIONS = 2
 _PART_WORK = 4000
 _ENTRIES_A_NANOSECOND = 3  # of the tableau
@@ -62,10 +66,10 @@ def tightened(
 ) -> tuple[Floats, int]:
     """One step for a free track that is to end in a target. Returns the new one, and a verdict."""
     parts = parts_of(stretch, step.size)
-    limits = np.empty((_TARGET_LIMITS + len(parts) * _CONTACTS, _MOST + 1))
+    limits = np.empty((_TARGET_LIMITS + len(parts) * MOST_CONTACTS, _MOST + 1))
     _put_target_limits(target, parts, step, limits)
-    found = np.empty((2, _CONTACTS))
-    m = _put_contacts(probe, parts, step, limits, found[0], np.empty((_CONTACTS, 3)), found[1])
+    found = np.empty((2, MOST_CONTACTS))
+    m = _put_contacts(probe, parts, step, limits, found[0], np.empty((MOST_CONTACTS, 3)), found[1])
     changes = np.empty((len(parts) * MOST_CHANGES, FROM + 1))
     costs, low, high, values = np.empty((4, len(changes) + m + 1))
     n = put_changes(drive, parts, step, changes, costs, high)
@@ -77,15 +81,19 @@ def tightened(
         low[variable] = 0.0
     high[n + m] = _INSERTED
     track = np.empty((len(parts) + n, COLUMNS))
-    errors = np.empty((len(parts), 2))
+    errors = np.empty((len(parts), SWING + 1))
     count = 0
     probe.work[0] += _PART_WORK * len(parts)
     for corrections in range(_CORRECTIONS + 1):
         for i in range(m):
-            part = int(limits[i, _OWNER])
-            error = limits[i, X] * errors[part, X] + limits[i, Y] * errors[part, Y]
-            low[n + i] = (limits[i, _LEAST] - (error if corrections else 0.0)) / step.trust
-            high[n + i] = (limits[i, _MOST] - (error if corrections else 0.0)) / step.trust
+            least = limits[i, _LEAST]
+            most = limits[i, _MOST]
+            if corrections:
+                error, buffer = _second_order(drive, parts, errors, limits[i], step)
+                least += buffer - error
+                most -= error
+            low[n + i] = least / step.trust
+            high[n + i] = most / step.trust
         pivots = minimise(costs[:n], rows, order, low, high, values)
         probe.work[0] += (abs(pivots) + 2) * m * n // _ENTRIES_A_NANOSECOND
         if pivots < 0:
@@ -98,14 +106,34 @@ def tightened(
 
 
 @lean
+def _second_order(
+    drive: Drive, parts: Floats, errors: Floats, limit: Floats, step: Step
+) -> tuple[float, float]:
+    """How far a step's part has missed its place along a limit's normal, and the buffer there.
+
+    A gap also changes as the body slides while it turns, and as an arc slides past a corner.
+    """
+    part = int(limit[_OWNER])
+    error = limit[X] * errors[part, ERROR_X] + limit[Y] * errors[part, ERROR_Y]
+    if part == len(parts) - 1:  # a limit of the target
+        return error, 0.0
+    shift = errors[part, SHIFT]
+    swing = errors[part, SWING]
+    buffer = shift * swing + step.size * swing * swing / 2
+    if parts[part, TURN]:
+        buffer += shift * shift / max(drive.turning_radius, step.size / 4)
+    return error, step.buffering * buffer + (_LEAST_BUFFER * step.size if buffer else 0.0)
+
+
+@lean
 def _put_limit(
-    limit: Floats, normal: Pose, part: int, is_at_end: bool, least: float, most: float
+    limit: Floats, normal: Pose, part: int, fraction: float, least: float, most: float
 ) -> None:
     limit[X] = normal[0]
     limit[Y] = normal[1]
     limit[YAW] = normal[2]
     limit[_OWNER] = part
-    limit[_IS_AT_END] = is_at_end
+    limit[_IS_AT_END] = fraction == 1
     limit[_LEAST] = least
     limit[_MOST] = most
 
@@ -119,12 +147,12 @@ def _put_target_limits(target: Target, parts: Floats, step: Step, limits: Floats
     outward = math.cos(bearing), math.sin(bearing), 0.0
     distance = math.hypot(x - target.x, y - target.y) if target.distance else 0.0
     radius = target.distance
-    _put_limit(limits[0], outward, last, False, -radius - distance, radius - distance)
+    _put_limit(limits[0], outward, last, 0.0, -radius - distance, radius - distance)
     aside = min(_SIDEWAYS * radius, step.trust * math.sqrt(radius / step.size))
-    _put_limit(limits[1], (-outward[1], outward[0], 0.0), last, False, -aside, aside)
+    _put_limit(limits[1], (-outward[1], outward[0], 0.0), last, 0.0, -aside, aside)
     off = step.size * wrapped(yaw - target.yaw) if target.angle else 0.0
     angle = step.size * target.angle if target.angle < math.pi else math.inf
-    _put_limit(limits[2], (0.0, 0.0, step.size), last, False, -angle - off, angle - off)
+    _put_limit(limits[2], (0.0, 0.0, step.size), last, 0.0, -angle - off, angle - off)
 
 
 @lean
@@ -143,11 +171,7 @@ def _put_contacts(
     for part in range(len(parts) - 1):
         piece = parts[part]
         for k in range(call_contacts(probe.handle, piece, piece, reach, at, normals, gaps)):
-            # Near an end, which cannot move, the gap can hardly be widened.
-            from_ends = min(part + at[k], len(parts) - 1 - part - at[k])
-            least = max(step.buffer - gaps[k], 0.0) * min(from_ends, 1.0) ** 2
-            least += min(step.buffer - gaps[k], 0.0)
-            _put_limit(limits[count], pose_in(normals, k), part, at[k] == 1, least, math.inf)
+            _put_limit(limits[count], pose_in(normals, k), part, at[k], -gaps[k], math.inf)
             count += 1
     return count
 

@@ -1,7 +1,8 @@
 """Where a footprint that drives a free piece comes nearest to the obstacles.
 
 For each corner of one outline and each edge or corner of the other, that is at an end of the piece
-or where their gap is stationary.
+or where their gap is stationary. A rough wall has many such contacts close together, which would
+crowd out the others. So each part of the body keeps only its nearest few, at each of those moments.
 """
 
 import math
@@ -24,6 +25,7 @@ from hzmp_ompl.worlds.wheels.orbits import (
 from hzmp_ompl.worlds.wheels.outline import GROUP, HEAD_X, HEAD_Y, RADIUS, TAIL_X, TAIL_Y
 from hzmp_ompl.worlds.wheels.pieces import LENGTH, TURN, YAW, X, Y
 from hzmp_ompl.worlds.wheels.sweep import (
+    Rectangle,
     Sweeping,
     ends_of,
     frame_of,
@@ -33,6 +35,8 @@ from hzmp_ompl.worlds.wheels.sweep import (
     swept_box,
 )
 
+_SLOTS = 27
+_HEAD_ON = 0.5  # the sine of the angle between such a normal and the body's axis
 _BODY_ON_EDGE, _CORNER_ON_SIDE, _CORNERS = range(3)
 _NEAREST = -1.0  # in place of a u
 
@@ -53,9 +57,10 @@ def contacts(
     length = piece[LENGTH]
     turn = piece[TURN]
     last = u_at_end(turn)
+    kept = len(gaps) // _SLOTS
     box = swept_box(data.body, length, turn, data.gap + reach)
-    count = 0
-    widest = 0
+    for slot in range(len(gaps)):
+        gaps[slot] = reach
     group = next_group(data.tree, frame, box, -1)
     while group >= 0:
         for row in range(GROUP * group, min(GROUP * (group + 1), len(edges))):
@@ -77,20 +82,38 @@ def contacts(
                         gap = distance - radius - data.gap
                         if not (u <= last and distance > 0 and gap < reach):
                             continue
-                        slot = widest if count == len(gaps) else count
-                        count = min(count + 1, len(gaps))
-                        at[slot] = 1.0 if u == last else fraction_at(turn, u)
-                        gaps[slot] = gap
-                        normals[slot, X] = frame[2] * normal[0] - frame[3] * normal[1]
-                        normals[slot, Y] = frame[3] * normal[0] + frame[2] * normal[1]
-                        normals[slot, YAW] = point[0] * normal[1] - point[1] * normal[0]
-                        if count == len(gaps):  # from now on, only a nearer one is kept
-                            for other in range(count):
-                                widest = other if gaps[other] > gaps[widest] else widest
-                            reach = gaps[widest]
-        box = swept_box(data.body, length, turn, data.gap + reach)
+                        slot = kept * _slot(data.body, point, normal, length, turn, u, last)
+                        for other in range(slot + 1, slot + kept):
+                            slot = other if gaps[other] > gaps[slot] else slot
+                        if gap < gaps[slot]:
+                            gaps[slot] = gap
+                            at[slot] = 1.0 if u == last else fraction_at(turn, u)
+                            normals[slot, X] = frame[2] * normal[0] - frame[3] * normal[1]
+                            normals[slot, Y] = frame[3] * normal[0] + frame[2] * normal[1]
+                            normals[slot, YAW] = point[0] * normal[1] - point[1] * normal[0]
         group = next_group(data.tree, frame, box, group)
+    count = 0
+    for slot in range(len(gaps)):
+        if gaps[slot] < reach:
+            gaps[count] = gaps[slot]
+            at[count] = at[slot]
+            for axis in range(3):
+                normals[count, axis] = normals[slot, axis]
+            count += 1
     return count
+
+
+@lean
+def _slot(
+    body: Rectangle, point: Point, normal: Point, length: float, turn: float, u: float, last: float
+) -> int:
+    """By the moment, the third of the body's length, and the side from which it is pushed."""
+    x, _ = point_at(orbit_of(point, -length, -turn), u)
+    _, sideways = point_at(orbit_of(normal, 0.0, -turn), u)
+    moment = (u > 0) + (u == last)
+    third = min(max(int(3 * (x - body[0]) / (body[2] - body[0])), 0), 2)
+    side = 0 if abs(sideways) < _HEAD_ON else 1 if sideways > 0 else 2
+    return 9 * moment + 3 * third + side
 
 
 @inlined

@@ -30,6 +30,8 @@ from hzmp_ompl.worlds.wheels.pieces import COLUMNS
 Result = TypeVar("Result")
 
 PLACE, WORK = range(2)
+MOST_CONTACTS = 54
+"""Of one piece. There must be room for so many."""
 _CALL_WORK = 10_000  # of getting into a kernel and out
 _HANDLE_WORDS = 64  # room for a tuple of a few arrays
 
