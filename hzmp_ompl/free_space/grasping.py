@@ -122,7 +122,7 @@ def _links_within(
 ) -> list[str]:
     """The links whose gap to some obstacles is below `reach`, a fraction of the robot's size."""
     ruler = ruler_of(place)
-    poses = dict(enumerate(ruler.frame_poses(state)))
+    poses = ruler.frame_poses(state)
     reach *= contact_size(place.robot)
     return [
         link
@@ -134,7 +134,7 @@ def _links_within(
 def _touched_names(place: RobotWorld, state: Floats, link: str) -> list[str]:
     """The names of the obstacles that a link touches."""
     ruler = ruler_of(place)
-    poses = dict(enumerate(ruler.frame_poses(state)))
+    poses = ruler.frame_poses(state)
     reach = DEEPEST_REST * contact_size(place.robot)
     found = ruler.each_within(poses, link, range(len(place.scene.obstacles)), reach)
     touched = [place.scene.obstacles[each.obstacle] for each in found]

@@ -14,7 +14,8 @@ from hzmp_ompl.errors import InputError
 from hzmp_ompl.robot.kinematics import REVOLUTE, Joint, Kinematics, VirtualJoint, reduced
 from hzmp_ompl.robot.limits import ROUNDING as ROUNDING
 from hzmp_ompl.robot.limits import Limits, Range, joined_limits, sensor_error
-from hzmp_ompl.robot.links import link_shapes, placed_shape
+from hzmp_ompl.robot.links import placed_shape
+from hzmp_ompl.robot.objects import attaching, detaching
 from hzmp_ompl.robot.poses import UNTURNED, as_pose, pose, unit
 from hzmp_ompl.scene import Scene, Shape
 from hzmp_ompl.scene.fields import suggestion
@@ -42,6 +43,7 @@ class Robot:
         virtual_joint: The SRDF's, by which MoveIt's files place the base.
         supports: Pairs of a link and the name of an obstacle, or None for any. The link may rest
             on that at an end of a query, and goes no deeper into it in between.
+        attached_objects: The names of the links that `attached` has added.
         grips: Those disabled pairs that last only as long as their object is attached.
     """
 
@@ -61,6 +63,7 @@ class Robot:
     default_pairs: Set[frozenset[str]] = frozenset()
     virtual_joint: VirtualJoint | None = None
     supports: Iterable[tuple[str, str | None]] = ()
+    attached_objects: tuple[str, ...] = ()
     grips: Set[frozenset[str]] = frozenset()
 
     def __post_init__(self) -> None:
@@ -93,7 +96,7 @@ class Robot:
         """The moving frames, and where each link is mounted."""
         return reduced(self.root, self.tree, self.joints, self.locked)
 
-    @property
+    @functools.cached_property
     def links(self) -> tuple[str, ...]:
         """The names of the links, parents first."""
         return (self.root, *(joint.child for joint in self.tree))
@@ -316,48 +319,13 @@ class Robot:
         It may rest on the obstacles that `support` names, or with True on any, but not pass
         into them.
         """
-        self.require_link(link)
-        if not isinstance(name, str) or not name:
-            raise InputError(f"an attached object's name must be a string, not {brief(name)}")
-        if name in self.links or name in self._by_name:
-            raise InputError(f"the robot has a part called {name!r} already; give another name")
         others = as_names(touching, "touching")
-        others += [own for own, other in self.supports if other == name]  # it was an obstacle
-        pairs = [(name, other) for other in others]
         supports = [None] * support if isinstance(support, bool) else as_names(support, "support")
-        for other in set(supports) & {*self.links, name}:
-            raise InputError(f"support names obstacles, but {other!r} is a link; see touching")
-        return self.replace(
-            tree=(*self.tree, Joint(name, "fixed", link, name, pose())),
-            shapes={**self.shapes, name: link_shapes(shape, name)},
-            disabled_pairs=[*self.disabled_pairs, *pairs],
-            supports=[*self.supports, *((name, other) for other in supports)],
-            grips=self.grips | (set(map(frozenset, pairs)) - set(self.disabled_pairs)),
-        )
+        return self.replace(**attaching(self, link, shape, name, others, supports))
 
     def detached(self, name: str) -> "Robot":
         """The robot without an object, and without what `attached` let that touch."""
-        if name not in self.attached_objects:
-            held = self.attached_objects
-            hint = suggestion(name, held) if held else "nothing is attached"
-            raise InputError(f"the robot holds no object {brief(name)}; {hint}")
-        for child in (joint.child for joint in self.tree if joint.parent == name):
-            raise InputError(f"{child!r} is attached to {name!r}, and must go first")
-        links = set(self.links) - {name}
-        gone = {pair for pair in self.grips if name in pair}
-        return self.replace(
-            tree=tuple(joint for joint in self.tree if joint.child != name),
-            shapes={link: shapes for link, shapes in self.shapes.items() if link != name},
-            disabled_pairs=[p for p in self.disabled_pairs if p not in gone and links & set(p)],
-            supports=[(link, other) for link, other in self.supports if link != name],
-            grips=self.grips - gone,
-        )
-
-    @property
-    def attached_objects(self) -> tuple[str, ...]:
-        """The names of the objects that `attached` has added, each with a joint of that name."""
-        fixed = (joint for joint in self.tree if joint.kind == "fixed")
-        return tuple(j.name for j in fixed if j.name == j.child and j.name in self.shapes)
+        return self.replace(**detaching(self, name))
 
     def require_link(self, link: str) -> None:
         """Raise `InputError` unless the robot has this link."""

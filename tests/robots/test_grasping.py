@@ -90,7 +90,7 @@ def test_it_is_blocked_without_a_support_and_when_too_deep():
     scene = room([BOARD])
     start = state_at([0.45, 0, 0.36])
     plain = FreeSpace(scene, robot=ARM.attached("tool", BLOCK, "block"))
-    assert plain.plan(start, "home").status == "invalid_start"
+    assert "name that as its support" in plain.plan(start, "home").message
     cell = FreeSpace(scene, robot=ARM.attached("tool", BLOCK, "block", support="board"))
     depths = [0, 0.0005, 0.0019, 0.0025, 0.02]
     states = [state_at([0.45, 0, 0.36 - depth]) for depth in depths]

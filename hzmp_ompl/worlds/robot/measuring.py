@@ -17,6 +17,9 @@ from hzmp_ompl.worlds.robot.proximity import nearest_pair
 from hzmp_ompl.worlds.robot.tables import model_of
 from hzmp_ompl.worlds.robot.world import RobotWorld
 
+# Where in a 4 × 4 pose each entry of a kernel's row is:
+_POSE_ROWS, _POSE_COLUMNS = map(pose_row, np.indices((4, 4)))
+
 
 class Distance(NamedTuple):
     """How near a robot is to the obstacles. With none, it is infinite, and the rest are None.
@@ -61,14 +64,15 @@ class Ruler:
         warm(ruler_example)
         self._data, self._scene, self._robot = place.data, place.scene, place.robot
         self._links = {link: index for index, link in enumerate(place.robot.links)}
+        self._frames = np.array([place.robot.kinematics.mounts[link][0] for link in self._links])
         self._sources = _sources_by_owner(place)
         self._padded, self._true = _roundings(place)
         self.checked = _checked_pairs(place, len(self._sources))
 
-    def frame_poses(self, configuration: Floats) -> list[Floats]:
-        """The pose of each moving frame in the scene."""
+    def frame_poses(self, configuration: Floats) -> dict[int, Floats]:
+        """The pose of each frame in the scene."""
         poses = self._robot.kinematics.frame_poses(configuration)
-        return [self._robot.base @ pose for pose in poses]
+        return dict(enumerate(self._robot.base @ np.array(poses)))
 
     def between(self, links: Iterable[str], obstacles: Iterable[int]) -> Bools:
         """The pairs of these links and these obstacles, in the form of `checked`."""
@@ -88,10 +92,9 @@ class Ruler:
         `poses` are those of the frames that carry the wanted links. `as_planned` takes the
         padding and the clearance off the gap.
         """
-        rows = np.zeros((len(self._links), 12))
-        for index in np.flatnonzero(wanted.any(axis=1)).tolist():
-            frame, _ = self._robot.kinematics.mounts[self._robot.links[index]]
-            rows[index] = pose_row(poses[frame])
+        by_frame = np.zeros((len(self._robot.kinematics.frames), 4, 4))
+        by_frame[list(poses)] = list(poses.values())
+        rows = by_frame[self._frames[:, None], _POSE_ROWS, _POSE_COLUMNS]
         rows[:, :3] -= self._data.origin
         roundings = self._padded if as_planned else self._true
         gap, link, owner, normal, point = nearest_pair(self._data, rows, roundings, wanted, reach)
@@ -117,7 +120,7 @@ class Ruler:
 
     def distance(self, configuration: Floats) -> Distance:
         """From the true shapes of the moving links to the obstacles that they may not touch."""
-        found = self.nearest(dict(enumerate(self.frame_poses(configuration))), self.checked)
+        found = self.nearest(self.frame_poses(configuration), self.checked)
         if found is None:
             return Distance(math.inf, None, None, None)
         name = "the scene's bounds"

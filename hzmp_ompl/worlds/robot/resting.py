@@ -44,7 +44,7 @@ def resting_at(place: RobotWorld, ends: Iterable[Any]) -> tuple[Rest, ...]:
 def _frame_poses(place: RobotWorld, end: Any) -> dict[int, Floats]:
     """The poses in the scene of those frames that an end fixes."""
     if isinstance(end, np.ndarray):
-        return dict(enumerate(ruler_of(place).frame_poses(end)))
+        return ruler_of(place).frame_poses(end)
     return dict(_goal_frame(place.robot, goal) for goal in end.poses if goal.quaternion is not None)
 
 

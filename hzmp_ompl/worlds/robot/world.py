@@ -233,6 +233,10 @@ class RobotWorld:
         clearance = self.data.clearance
         if clearance and gap > -clearance:
             return f"{part} is within the clearance of {clearance:g} from {name}"
+        is_shallow = gap + clearance > -(DEEPEST_REST + SKIN) * self.data.size
+        has_support = any(own == link for own, _ in self.robot.supports)
+        if is_shallow and link in self.robot.attached_objects and not has_support:
+            return f"{part} touches {name}; to let it rest there, name that as its support"
         return f"{part} touches {name}"
 
     def disabled_rows(self) -> list[tuple[int, int]]:
