@@ -101,15 +101,21 @@ def gauges_of(mover: Any) -> Any:
 
 
 def _new_gauges(mover: Any) -> Gauges:
-    warm(gauge_example)
-    if mover.robot is not None:
-        from hzmp_ompl.worlds.robot.gauge import RobotGauges
+    if mover.robot is None:
+        return scene_gauges(mover.scene)
+    from hzmp_ompl.worlds.robot.gauge import RobotGauges
 
-        return RobotGauges(mover.model.place)
-    if mover.scene.dimension == 2:
-        warm(plane_example)
-        return PlanarGauges(mover.scene)
-    return SpatialGauges(mover.scene)
+    warm(gauge_example)
+    return RobotGauges(getattr(mover.model, "_sliding", mover.model).place)
+
+
+def scene_gauges(scene: Scene) -> PlanarGauges | SpatialGauges:
+    """Those of a scene's point."""
+    if scene.dimension == 2:
+        warm(gauge_example, plane_example)
+        return PlanarGauges(scene)
+    warm(gauge_example)
+    return SpatialGauges(scene)
 
 
 def least_clearance(mover: Any, path: Floats) -> float:

@@ -29,7 +29,7 @@ _POINT_TOLERANCE = 1e-4
 _ROBOT_TOLERANCE = 5e-4
 
 # Samples of the penalty, as the robot moves by the clearance. An arm moves half as far as it might.
-_POINT_SAMPLES = 6
+_POINT_SAMPLES = 4
 _BODY_SAMPLES = 4
 _ARM_SAMPLES = 2
 
@@ -85,6 +85,7 @@ class PreferringMover:
     def __init__(self, base: Any, preference: Preference) -> None:
         self._base = base
         self._terrain = Terrain(base, preference)
+        self.tolerance = _POINT_TOLERANCE if base.robot is None else _ROBOT_TOLERANCE
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -110,18 +111,19 @@ class PreferringMover:
     def _for_point(self, scout: Search, query: Query, seed: int) -> Search:
         world = self._terrain.gauges.world()
         goal = goal_of(query, world.metric, seed)
-        planning = CostPlanning(self._problem(world), query.starts, goal, seed, _POINT_TOLERANCE)
+        planning = CostPlanning(self.problem(world), query.starts, goal, seed, self.tolerance)
         return CostSearch(scout, planning, reroutes=world.metric.size > 2)
 
     def _for_robot(self, scout: Any, seed: int) -> Search:
         if scout.blocked:
             return scout
         known = scout.planning
-        problem = self._problem(known.world, known.problem.guide)
-        planning = CostPlanning(problem, known.starts, known.goal, seed, _ROBOT_TOLERANCE)
+        problem = self.problem(known.world, known.problem.guide)
+        planning = CostPlanning(problem, known.starts, known.goal, seed, self.tolerance)
         return CostSearch(scout, planning)
 
-    def _problem(self, world: World, guide: World | None = None) -> Problem:
+    def problem(self, world: World, guide: World | None = None) -> Problem:
+        """The preference as the objective in a world of this mover's, for one search."""
         gauge = self.gauge()
         objective = FieldCost(world, self._terrain.field(gauge), gauge)
         return Problem(world.metric, [world], objective, guide)

@@ -153,6 +153,7 @@ class _Width(Bottleneck):
 
     def __init__(self, world: World, gauge: Gauge, reach: float, least: float) -> None:
         super().__init__(world)
+        self.rate_work = gauge.meter.price
         self._gauge = gauge
         self._reach = reach
         self._least = least

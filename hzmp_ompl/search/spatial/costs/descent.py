@@ -40,6 +40,8 @@ _OUTDATED = 50.0  # by which the cost has to fall, for its stage to begin anew w
 _LATER_ROUNDS = 3.0  # times the last round's gain: that of all later ones
 _IDLE_ROUNDS = 2  # in a row that gain too little, and so end a stage
 _ATTEMPTS = 3  # of a round, each with the walls that the last has met
+_PASSES = 3  # of thinning, at the end of a stage
+_LATE_PASSES = 10  # at the end of the last
 _ROUND_WORK = 150_000  # of the Python of a round
 
 # The first segments are about twice the objective's detail, but so many at least and at most:
@@ -53,10 +55,13 @@ _WIDEST_TRUST = 0.1  # an arm's half-spaces say nothing of what lies farther
 _GOOD_RATIO = 0.5  # of the predicted gain: a round that reaches it widens the regions
 _WIDER = 1.6
 _NARROWER = 0.4  # of the move, where the model was most wrong
-_DIFFERENCE = 0.25  # of the usual trust: the step over which slopes are measured
+_HELD = 0.8  # of the trust: a waypoint that moves so far was held back by it
+_DIFFERENCE = 0.25  # of the usual trust: the longest step over which slopes are measured
+_BLURRED = 1e-3  # the tolerance at which that step is the objective's detail, at most
 _NO_ROOM = 1e-9  # of the trust: the room that the program gives to what cannot move
 
-_SHAKES = 4  # of a rough objective's path at the end of a stage, each half as wide as the last
+_SHAKES = 4  # widths at which a rough objective's path is shaken at the end of a stage
+_MOST_SHAKES = 12
 _REPAIR = 0.05  # of its length: how far a path that fails the strict check may be bent
 
 
@@ -117,12 +122,12 @@ class Descent:
             self.tolerance = 0.0
             yield from self._offer()
             return
-        predicted = yield from self._move(before)
+        predicted, is_solved = yield from self._move(before)
         gain = 1 - float(self._costs.sum()) / before
         self._gain = max(gain, predicted / before / _LATER_ROUNDS)
         self._idle_rounds = self._idle_rounds + 1 if gain < _STAGE_GAIN * self.tolerance else 0
         is_over = max(gain, predicted / before) < _STAGE_GAIN * self.tolerance
-        is_over |= self._idle_rounds == _IDLE_ROUNDS
+        is_over |= is_solved or self._idle_rounds == _IDLE_ROUNDS
         yield from self._note_cost()
         if self.cost * (1 + _OUTDATED * self.tolerance) < self._stands_for:
             yield from self._renew_stand_in()
@@ -160,8 +165,9 @@ class Descent:
         if self._sum.is_rough:
             yield from self._shake()
         allowance = _SPARED * self.tolerance * float(self._costs.sum()) / len(self._costs)
+        passes = _LATE_PASSES if self.tolerance < STAGE * self._planning.tolerance else _PASSES
         self.path, self._costs = yield from thinned(
-            self._sum, self.path, self._costs, allowance, self._clearance
+            self._sum, self.path, self._costs, allowance, passes, self._clearance
         )
         yield from self._note_cost()
         self._costs = np.empty(0)
@@ -176,28 +182,35 @@ class Descent:
         else:
             self.cost = yield from objective.priced_path(self.path)
 
-    def _move(self, cost: float) -> Job[float]:
-        """Take the model's cheapest moves as far as they gain. Returns the gain it predicts."""
+    def _move(self, cost: float) -> Job[tuple[float, bool]]:
+        """Take the model's cheapest moves as far as they gain.
+
+        Returns the gain that it predicts, and whether it was right and no trust region held it.
+        """
         yield _ROUND_WORK
-        step = _DIFFERENCE * min(float(np.median(self._trust)), self._sum.detail)
+        blur = self._sum.detail * math.sqrt(self.tolerance / _BLURRED)
+        step = min(_DIFFERENCE * float(np.median(self._trust)), blur)
         model = yield from self._sum.model(self.path, self._costs, step)
         moved, is_free = yield from self._free_moves(model, cost)
         changes = predicted_changes(model, moved - self.path)
         predicted = -float(changes.sum())
         if not predicted > _PRECISION * self.tolerance * cost:
-            return 0.0
+            return 0.0, True
         costs = np.full(len(changes), math.inf)
         costs[is_free] = yield from self._sum.priced(moved[:-1][is_free], moved[1:][is_free])
         errors = costs - self._costs - changes
         is_good = errors.sum() < (1 - _GOOD_RATIO) * predicted
-        self._adapt_trust(moved, errors / predicted, is_good)
+        reached = np.abs((moved - self.path) * self._space.table[:, SCALE]).max(axis=1)
+        is_right = np.abs(errors).sum() < _STAGE_GAIN * self.tolerance * cost
+        is_solved = is_right and not self._meets_walls and (reached < _HELD * self._trust).all()
+        self._adapt_trust(reached, errors / predicted, is_good)
         if not is_good:
             moved, costs = yield from cheapest_mix(
                 self._sum, np.array([self.path, moved]), [self._costs, costs], self._clearance
             )
         self.path = unwrapped(self._space.table, moved)
         self._costs = costs
-        return predicted
+        return predicted, bool(is_solved)
 
     def _free_moves(self, model: Model, cost: float) -> Job[tuple[Floats, np.ndarray]]:
         """Return the path as the program moves it, and which of its segments are free."""
@@ -257,9 +270,8 @@ class Descent:
         states[-1] = end
         return states
 
-    def _adapt_trust(self, moved: Floats, errors: Floats, is_good: bool) -> None:
+    def _adapt_trust(self, reached: Floats, errors: Floats, is_good: bool) -> None:
         """`errors` are those of the segments' predicted costs, as fractions of the whole gain."""
-        reached = np.abs((moved - self.path) * self._space.table[:, SCALE]).max(axis=1)
         if is_good:
             self._trust = np.clip(_WIDER * reached, self._trust, _WIDEST_TRUST)
             return
@@ -269,19 +281,29 @@ class Descent:
         self._trust = np.where(is_beside, narrower, self._trust)
 
     def _shake(self) -> Job[None]:
-        """Let each waypoint step to either side in a random direction, where that is cheaper."""
-        random = self._planning.random
-        sizes = self._space.table[:, SIZE]
-        width = min(self._sum.detail, self._length * math.sqrt(self.tolerance) / 4)
-        for _ in range(_SHAKES):
-            direction = random.standard_normal(len(sizes))
-            shift = width * sizes * direction / np.linalg.norm(direction)
-            paths = [self.path, *(self._confined(self.path + each) for each in (shift, -shift))]
+        """Let each waypoint step to either side, where that is cheaper, by ever smaller steps."""
+        table = self._space.table
+        root = math.sqrt(self.tolerance)
+        width = min(self._sum.detail * root / math.sqrt(_BLURRED), self._length * root / 4)
+        least = width / 2**_SHAKES
+        for number in range(_MOST_SHAKES):
+            along = np.gradient(self.path, axis=0) * table[:, SCALE]
+            along /= np.linalg.norm(along, axis=1, keepdims=True) + 1e-300
+            shifts = self._planning.random.standard_normal(len(table))
+            shifts = shifts - (number % 3 < 2) * along * (along @ shifts)[:, None]
+            shifts *= (
+                width * table[:, SIZE] / (np.linalg.norm(shifts, axis=1, keepdims=True) + 1e-300)
+            )
+            paths = [self.path, *(self._confined(self.path + each) for each in (shifts, -shifts))]
+            before = self._costs.sum()
             path, self._costs = yield from cheapest_mix(
                 self._sum, np.array(paths), [self._costs], self._clearance
             )
-            self.path = unwrapped(self._space.table, path)
-            width /= 2
+            self.path = unwrapped(table, path)
+            if self._costs.sum() > before * (1 - _STAGE_GAIN * self.tolerance):
+                width /= 2
+            if width <= least:
+                return
 
     def _offer(self) -> Job[None]:
         """Accept the path if it is the best, and passes the strict check with small repairs."""

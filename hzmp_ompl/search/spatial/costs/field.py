@@ -76,6 +76,7 @@ class FieldCost(Objective):
         self._field = field
         self._gauge = gauge
         self.least_rate = field.least
+        self.rate_work = _MOTION_WORK + (gauge.meter.price if field.clearance else 0)
         self.is_rough = bool(field.cells.factors.size)
         cell = 1 / math.hypot(*field.cells.along) if self.is_rough else math.inf
         size = float((gauge.meter.levers * self.space.table[:, SIZE]).max())

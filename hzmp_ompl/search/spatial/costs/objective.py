@@ -30,7 +30,7 @@ class Objective:
     Attributes:
         least_rate: No motion costs less than this times its length. Bounds and pruning rest on it.
         detail: The relative length over which the cost of a unit length can change much.
-        has_rates: Whether `rates` is defined.
+        has_rates, rate_work: Whether `rates` is defined, and about its nanoseconds for a state.
         is_rough: Whether the cost has steps or kinks that `model` does not know of.
         is_sum: Whether `total` adds. If not, the objective has a `stand_in` that does.
         work: Each call adds about its nanoseconds, by which long jobs are cut into slices.
@@ -39,6 +39,7 @@ class Objective:
     least_rate = 0.0
     detail = 0.02
     has_rates = False
+    rate_work = 8000
     is_rough = True
     is_sum = True
 

@@ -58,9 +58,7 @@ class Rerouter:
         planning = self._planning
         space = planning.space
         if planning.objective.has_rates and space.size > 1 and not space.rotates:
-            self._plane_nodes = (
-                (yield from affordable_nodes(planning)) if len(planning.starts) else 0
-            )
+            self._plane_nodes = affordable_nodes(planning.objective)
         while True:
             yield _ROUTE_WORK
             if planning.goal.sample is not None and (state := planning.goal.sample()) is not None:

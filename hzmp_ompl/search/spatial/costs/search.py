@@ -15,7 +15,7 @@ from hzmp_ompl.jobs import SLICE, WAITING, Job
 from hzmp_ompl.search.base import Search
 from hzmp_ompl.search.spatial.costs.planning import CostPlanning
 from hzmp_ompl.search.spatial.costs.rerouting import Rerouter
-from hzmp_ompl.search.spatial.costs.routes import MOST_AXES, descend, find_on_lattices
+from hzmp_ompl.search.spatial.costs.routes import MOST_AXES, Lattices, descend
 from hzmp_ompl.search.spatial.driver import AnytimeSearch, Finder, take_turns
 
 _HEAD_START = 4  # steps of the scout after its first path, by which that is nearly taut
@@ -101,13 +101,20 @@ class _Scouting:
         if scout.path is None or scout.cost >= self._followed * (1 - _NEW_ROUTE):
             return
         self._followed = scout.cost
-        path = yield from planning.anchored(scout.path)
-        if path is None:
-            return
-        if planning.space.costs(path[:1], planning.starts).all():
-            planning.starts = np.vstack([planning.starts, path[:1]])
-        yield from planning.aim_for(path[-1:])
-        yield from descend(planning, path)
+        path = yield from self.take_ends()
+        if path is not None:
+            yield from descend(planning, path)
+
+    def take_ends(self) -> Job[Floats | None]:
+        """Return the scout's path between free ends, which the other finders get too; or None."""
+        planning = self.planning
+        assert self.scout.path is not None
+        path = yield from planning.anchored(self.scout.path)
+        if path is not None:
+            if planning.space.costs(path[:1], planning.starts).all():
+                planning.starts = np.vstack([planning.starts, path[:1]])
+            yield from planning.aim_for(path[-1:])
+        return path
 
     def go_on(self) -> Job[None]:
         while not self.scout.finished:
@@ -131,11 +138,14 @@ def _search(scouting: _Scouting, own: Sequence[Finder], reroutes: bool) -> Job[N
             yield from scouting.step()
     planning.starts = yield from planning.free_rows(planning.starts)
     yield from planning.aim_for(goal.points)
-    yield from scouting.follow()
     finders = [*own, Finder(scouting.go_on(), price=lambda: _SCOUT_PRICE)]
     space = planning.space
     if planning.objective.has_rates and space.flat and 1 < space.size <= MOST_AXES:
-        finders.append(Finder(find_on_lattices(planning)))
+        yield from scouting.take_ends()
+        lattices = Lattices(planning)
+        yield from lattices.try_next()
+        finders.append(Finder(lattices.find()))
+    yield from scouting.follow()
     if reroutes:
         finders.append(Finder(Rerouter(planning).find()))
     polisher = _Polisher(planning)

@@ -9,7 +9,6 @@ from hzmp_ompl.worlds.metric import Metric, marks, unwrapped
 from hzmp_ompl.worlds.world import blocked_fractions
 
 _GRADED = 3.0  # times its neighbour: a longer segment gets a waypoint near that one too
-_MOST_PASSES = 8  # of thinning, each of which may take out every other waypoint
 _FEW_DROPPED = 1 / 8  # of those that were tried; after two such passes, thinning ends
 
 
@@ -44,12 +43,20 @@ def _at(space: Metric, path: Floats, places: Floats) -> Floats:
 
 
 def thinned(
-    objective: Objective, path: Floats, costs: Floats, allowance: float, detail: float
+    objective: Objective,
+    path: Floats,
+    costs: Floats,
+    allowance: float,
+    passes: int,
+    detail: float = 1.0,
 ) -> Job[tuple[Floats, Floats]]:
-    """Return a free path and its costs, less the waypoints that each save under `allowance`."""
+    """Return a free path and its costs, less the waypoints that each save under `allowance`.
+
+    A pass may take out every other one. `detail` is that of the world's checks.
+    """
     world = objective.world
     fruitless = 0
-    for number in range(_MOST_PASSES):
+    for number in range(passes):
         tried = np.arange(1 + number % 2, len(path) - 1, 2)
         direct = yield from objective.priced(path[tried - 1], path[tried + 1])
         is_cheap = direct <= costs[tried - 1] + costs[tried] + allowance

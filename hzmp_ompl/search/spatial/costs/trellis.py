@@ -7,27 +7,37 @@ import math
 
 import numpy as np
 
-from hzmp_ompl.arrays import Floats, Ints
+from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel
 from hzmp_ompl.jobs import Job
 from hzmp_ompl.search.spatial.costs.objective import Objective
+from hzmp_ompl.search.spatial.costs.spacing import divided
 from hzmp_ompl.worlds.world import blocked_fractions
 
 _MOST_ROUNDS = 8  # of checking the cheapest choice, and striking out what is blocked
+_CROSSING_SEGMENTS = 64  # of a path; two that are nearer than one of those is long have met
 
 
 def cheapest_mix(
-    objective: Objective, paths: Floats, known: list[Floats], detail: float
+    objective: Objective,
+    paths: Floats,
+    known: list[Floats],
+    detail: float,
+    may_change: Bools | None = None,
 ) -> Job[tuple[Floats, Floats]]:
     """Return the path and the costs of its segments.
 
     Args:
         paths: Shaped (paths, waypoints, coordinates). The first is free.
         known: The costs of the segments of the first few, which are infinite where blocked.
+        detail: That of the world's checks.
+        may_change: The segments that may lead from one path to another; by default all.
     """
     world = objective.world
     count, waypoints, _ = paths.shape
     costs = np.full((waypoints - 1, count, count), math.nan)
+    if may_change is not None:
+        costs[~may_change] = math.inf
     for path, own in enumerate(known):
         costs[:, path, path] = own
     is_checked = ~np.isnan(costs)
@@ -52,6 +62,34 @@ def cheapest_mix(
     choice = _cheapest_choice(costs)
     chosen = np.arange(waypoints - 1), choice[:-1], choice[1:]
     return paths[choice, np.arange(waypoints)], costs[chosen]
+
+
+def crossed(objective: Objective, path: Floats, other: Floats) -> Job[tuple[Floats, float]]:
+    """Return the cheaper of two free paths between each two places where they meet, and its cost.
+
+    They have the same ends, in a space in which nothing wraps.
+    """
+    space = objective.space
+    longest = space.relative_length(path) / _CROSSING_SEGMENTS
+    path = divided(space, path, longest)
+    other = divided(space, other, longest)
+    gaps = space.costs(path, other)
+    near = space.cost(path) / _CROSSING_SEGMENTS
+    # Walk along both, so that they are side by side wherever they are near each other.
+    partners = np.maximum.accumulate(np.where(gaps.min(axis=1) < near, gaps.argmin(axis=1), 0))
+    partners[[0, -1]] = 0, len(other) - 1
+    strides = np.maximum(np.diff(partners, prepend=-1), 1)
+    own = np.repeat(np.arange(len(path)), strides)
+    others = partners[own] - (strides.cumsum()[own] - 1 - np.arange(len(own)))
+    paths = np.array([path[own], other[others]])
+    known = []
+    for each in paths:
+        known.append((yield from objective.priced(each[:-1], each[1:])))
+    mixed, costs = yield from cheapest_mix(
+        objective, paths, known, 1.0, gaps[own, others][1:] < near
+    )
+    is_new = np.append(True, (mixed[1:] != mixed[:-1]).any(axis=1))
+    return mixed[is_new], float(costs.sum())
 
 
 @kernel
