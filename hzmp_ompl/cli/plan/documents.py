@@ -19,6 +19,7 @@ from hzmp_ompl.free_space import PlanResult
 GEOJSON_VERSION = 1
 
 _SAMPLE_TIME = 0.01  # a common period of ROS's controllers
+_CONTROLS = ("speed", "turn_rate")  # what the controller of a robot on wheels takes
 _MOST_SAMPLES = 1_000_000
 _FORMULA = re.compile(r"[=@＝＋－＠]|[-+](?!\d*\.?\d+(?:[eE][-+]?\d+)?$)")
 
@@ -53,6 +54,9 @@ def result_document(job: Job, result: PlanResult, motion: Any = None) -> dict[st
             | {"time_from_start": {"sec": time // 10**9, "nanosec": time % 10**9}}
             for time, *values in zip(nanoseconds, *(rate.tolist() for rate in rates), strict=True)
         ]
+        for name in _CONTROLS if job.has_wheels else ():
+            for point, value in zip(document["points"], getattr(motion, name)(times), strict=True):
+                point[name] = float(value)
     return document
 
 
@@ -63,15 +67,32 @@ def write_result(job: Job, result: PlanResult, motion: Any) -> None:
             text = json.dumps(result_document(job, result, motion)) + "\n"
         case ".geojson":
             text = geojson_text(job, [result_document(job, result)])
-        case _ if not job.is_timed:
+        case _ if job.has_times and not job.wants_motion:
+            text = tracks_text(job, {"robot": result})
+        case _ if not job.wants_motion:
             text = csv_text([job.names, *states_of(job, result).tolist()])
         case _:
             rates = [
                 f"{name}_{rate}" for rate in ("velocity", "acceleration") for name in job.names
             ]
-            rows = [] if motion is None else np.column_stack(_samples(job, motion)).tolist()
-            text = csv_text([["time_from_start", *job.names, *rates], *rows])
+            controls = _CONTROLS if job.has_wheels else ()
+            rows = []
+            if motion is not None:
+                columns = _samples(job, motion)
+                columns += [getattr(motion, name)(columns[0]) for name in controls]
+                rows = np.column_stack(columns).tolist()
+            text = csv_text([["time_from_start", *job.names, *rates, *controls], *rows])
     write_text(job.options.output, text)
+
+
+def tracks_text(job: Job, results: dict[str, PlanResult]) -> str:
+    """Paths with times, by their names, as a table that `--moving` reads."""
+    rows: list[list[Any]] = [["name", "time", *job.names, "radius", "stays"]]
+    for name, result in results.items():
+        times = [] if result.times is None else result.times.tolist()
+        for time, point in zip(times, result.waypoints.tolist(), strict=True):
+            rows.append([name, time, *point, job.scene.robot_radius, "true"])
+    return csv_text(rows)
 
 
 def write_text(path: str, text: str) -> None:

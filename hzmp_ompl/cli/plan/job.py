@@ -10,22 +10,33 @@ from typing import Any
 from hzmp_ompl import progress
 from hzmp_ompl.arrays import Floats, as_count, as_length, as_point
 from hzmp_ompl.cli.plan.options import (
+    ARM_TASK_OPTIONS,
     MOTION_OPTIONS,
     SCENE_OPTIONS,
+    TIME_OPTIONS,
     URDF_OPTIONS,
+    WHEEL_OPTIONS,
     as_numbers,
     given,
     refuse,
 )
 from hzmp_ompl.cli.plan.preparing import prepare
 from hzmp_ompl.cli.plan.scenes import is_name, scene_of
+from hzmp_ompl.cli.plan.task import constraints_of, cost_options, timing_options
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace
 from hzmp_ompl.free_space.stations import grows_leaves
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import Query
 
-_OF_A_ROBOT = (*URDF_OPTIONS, "request", "goal_pose", "goal_tolerance", "clearance")
+_OF_A_ROBOT = (
+    *URDF_OPTIONS,
+    *ARM_TASK_OPTIONS,
+    "request",
+    "goal_pose",
+    "goal_tolerance",
+    "clearance",
+)
 
 
 class Job:
@@ -58,9 +69,12 @@ class Job:
             options.robot = options.robot or "example"
         resolved: dict[str, Scene] = {}
         if options.robot or options.footprint:
-            from hzmp_ompl.cli.plan.robots import task_of
+            from hzmp_ompl.cli.plan.robots import robot_query
 
-            self.robot, self.start, self.goals, resolved = task_of(options)
+            refuse(given(options, TIME_OPTIONS), "a robot; they are for a point or a disc")
+            self.robot, self.start, self.goals, keep, resolved = robot_query(options)
+            if keep := keep + constraints_of(options, self.robot):
+                self.search["keep"] = keep
         if Path(options.scene).suffix.lower() == ".hzmp":
             fixed = given(options, (*SCENE_OPTIONS, "add"))
             refuse(fixed, "a built free space; give it when you --save one")
@@ -74,12 +88,23 @@ class Job:
             self._read_points()
         elif self.scene.projection is not None:
             raise InputError("a scene with a crs is for a point or a disc; give --robot-radius")
+        self.search |= cost_options(options, self.scene)
         self._check_outputs()
 
     @property
-    def is_timed(self) -> bool:
-        """Whether a motion is asked for."""
-        return bool(given(self.options, (*MOTION_OPTIONS, "sample_time")))
+    def has_times(self) -> bool:
+        """Whether the path itself has times, as it has among moving obstacles."""
+        return "max_speed" in self.search
+
+    @property
+    def has_wheels(self) -> bool:
+        return getattr(self.robot, "drive", None) is not None
+
+    @property
+    def wants_motion(self) -> bool:
+        """Whether a smooth motion along the path is asked for."""
+        asked = given(self.options, (*MOTION_OPTIONS, "sample_time"))
+        return bool(asked.keys() - ({"max_speed"} if self.has_times else set()))
 
     @property
     def names(self) -> list[str]:
@@ -117,7 +142,9 @@ class Job:
     def _read_points(self) -> None:
         options, scene = self.options, self.scene
         refuse(given(options, _OF_A_ROBOT), "a point or a disc; give --robot too")
-        if self.is_timed and not (options.max_speed and options.max_acceleration):
+        refuse(given(options, WHEEL_OPTIONS), "a point or a disc; give --footprint too")
+        self.search |= timing_options(options, scene)
+        if self.wants_motion and not (options.max_speed and options.max_acceleration):
             raise InputError("a motion needs both --max-speed and --max-acceleration")
         ends = {"start": options.start, "goal": options.goal and options.goal[-1]}
         for name, words in ends.items():
@@ -144,7 +171,9 @@ class Job:
             as_length(options.sample_time, "--sample-time", positive=True)
         if options.sample_step is not None:
             as_length(options.sample_step, "--sample-step", positive=True)
-            if self.is_timed:
+            if self.has_times:
+                raise InputError("--sample-step is for a path without times")
+            if self.wants_motion:
                 raise InputError("--sample-step is for a path; a motion takes --sample-time")
             has_paths = options.json or Path(options.output or ".csv").name[-4:].lower() != ".csv"
             if options.queries and not has_paths:

@@ -22,13 +22,34 @@ SCENE_OPTIONS = (
     "low",
     "high",
 )
-MOTION_OPTIONS = ("max_speed", "max_acceleration", "max_jerk", "start_velocity", "goal_velocity")
+_MOTION_VECTORS = (
+    *("max_speed", "max_acceleration", "max_jerk"),
+    *("start_velocity", "goal_velocity", "start_acceleration"),
+)
+MOTION_OPTIONS = (
+    *_MOTION_VECTORS,
+    *("max_deviation", "tool_speed", "max_turn_rate", "max_turn_acceleration"),
+    *("max_reverse_speed", "max_lateral_acceleration"),
+)
 URDF_OPTIONS = (
     *("srdf", "group", "joints", "lock", "allow", "base", "weights", "package", "xacro_arg"),
-    *("soft_limits", "gltf_up"),
+    *("soft_limits", "gltf_up", "joint_limits", "limit", "planar_base"),
 )
+ARM_TASK_OPTIONS = ("upright", "within", "line", "line_tolerance")
+WHEEL_OPTIONS = ("turning_radius", "no_reverse", "reverse_weight", "cusp_cost")
+TIME_OPTIONS = ("moving", "moving_radius", "start_time", "fleet")
 
-_NUMBERS = ("origin", "low", "high", "base", "weights", "goal_tolerance", *MOTION_OPTIONS)
+_NUMBERS = ("origin", "low", "high", "base", "weights", "goal_tolerance", *_MOTION_VECTORS)
+_NEEDS = {  # options that mean nothing without another
+    "around": "prepare",
+    "anywhere": "prepare",
+    "clearance_weight": "prefer_clearance",
+    "cost_weight": "costs",
+    "fleet": "queries",
+    "line": "goal_pose",
+    "line_tolerance": "line",
+    "moving_radius": "moving",
+}
 _WRITTEN = {
     "output": (".json", ".csv", ".geojson"),
     "plot": (".png", ".svg", ".pdf", ".jpg", ".html"),
@@ -54,9 +75,12 @@ def parse_options(arguments: list[str]) -> argparse.Namespace:
     if options.queries and ends:
         parser.error(f"--queries gives the starts and goals, so leave out {flag(next(iter(ends)))}")
     if options.queries:
-        refuse(given(options, (*MOTION_OPTIONS, "sample_time")), "a table of queries")
-    if options.prepare is None and (stations := given(options, ("around", "anywhere"))):
-        parser.error(f"{flag(next(iter(stations)))} is for --prepare")
+        timing = ["max_speed"] if given(options, TIME_OPTIONS) else []
+        of_one = [name for name in (*MOTION_OPTIONS, "sample_time", "line") if name not in timing]
+        refuse(given(options, of_one), "a table of queries")
+    for name, needed in _NEEDS.items():
+        if getattr(options, name) is not None and getattr(options, needed) is None:
+            parser.error(f"{flag(name)} is for {flag(needed)}")
     if options.around and options.anywhere:
         parser.error("give either --around or --anywhere, not both")
     if options.scene is not None:
@@ -131,8 +155,10 @@ def _check_written(options: argparse.Namespace) -> None:
 
 def _inputs(options: argparse.Namespace) -> list[str | Path]:
     scenes = [options.scene, *(options.add or [])]
-    paths = [*scenes, *(options.footprint or [])]
-    paths += given(options, ("queries", "robot", "srdf", "request")).values()
+    paths = [*scenes, *(options.footprint or []), *(options.moving or [])]
+    paths += given(
+        options, ("queries", "robot", "srdf", "request", "joint_limits", "costs")
+    ).values()
     for scene in scenes:
         if Path(scene).suffix.lower() in (".yaml", ".yml"):
             from hzmp_ompl.formats.maps.ros import image_of

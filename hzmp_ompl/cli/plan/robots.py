@@ -10,7 +10,15 @@ import numpy as np
 
 from hzmp_ompl import progress
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.cli.plan.options import URDF_OPTIONS, as_numbers, flag, given, is_numbers, refuse
+from hzmp_ompl.cli.plan.options import (
+    URDF_OPTIONS,
+    WHEEL_OPTIONS,
+    as_numbers,
+    flag,
+    given,
+    is_numbers,
+    refuse,
+)
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats import load_scene
 from hzmp_ompl.formats.robots import (
@@ -24,6 +32,7 @@ from hzmp_ompl.formats.scenes import kind_of
 from hzmp_ompl.formats.solids import read_mesh
 from hzmp_ompl.formats.text import naming
 from hzmp_ompl.robot import PoseGoal, Robot, rigid_body
+from hzmp_ompl.robot.rigid import drive_of
 from hzmp_ompl.scene import Scene, TriangleMesh
 
 _MESHES = (".obj", ".stl", ".ply", ".dae", ".glb", ".gltf")
@@ -45,54 +54,94 @@ def request_of(options: argparse.Namespace) -> Request | None:
 
 def is_moveit_scene(source: str) -> bool:
     """Whether SCENE, or an added file, is a planning scene."""
-    return Path(source).suffix.lower() in (".yaml", ".yml") and kind_of(source) == "MoveIt scene"
+    return _kind_with_a_robot(source) == "MoveIt scene"
 
 
-class Task(NamedTuple):
-    """A robot with its ends, and the MoveIt scenes whose frames it resolved, by their paths."""
+def _kind_with_a_robot(source: str) -> str | None:
+    """The kind of a file that is to be read with the robot, whose state or frames it may have."""
+    if Path(source).suffix.lower() not in (".yaml", ".yml", ".scene", ".xml", ".mjcf"):
+        return None
+    kind = kind_of(source)
+    return kind if kind in ("MoveIt scene", "MJCF scene") else None
+
+
+class RobotQuery(NamedTuple):
+    """A robot, its ends, a request's constraints, and the scenes read with it, by their paths."""
 
     robot: Robot
     start: Floats | None
     goals: list[Any]
+    keep: list[Any]
     scenes: dict[str, Scene]
 
 
-def task_of(options: argparse.Namespace) -> Task:
+def robot_query(options: argparse.Namespace) -> RobotQuery:
     """What the command line says has the say over a request, and that over a scene's state."""
     request = request_of(options)
     robot, start, scenes = robot_of(options, request), None, {}
     goals: list[Any] = []
     files = [*options.add] if options.add else []
-    if request is None:
+    keep: Any = ()
+    if request is None or not is_moveit_scene(options.scene):
         files.insert(0, options.scene)
-    else:
+    if request is not None:
         if is_moveit_scene(options.scene):
             scenes[options.scene] = request.scene.scene(request.scene.layout(robot))
-        robot, start, goals = request.applied_to(robot)
-    for path in filter(is_moveit_scene, files if robot.space == "joints" else ()):
+        robot, start, goals, keep = request.constrained(robot)
+    for path in filter(_kind_with_a_robot, files if robot.space == "joints" else ()):
         scenes[path], robot, current = load_planning_scene(path, robot)
         start = current if start is None else start
     if options.start is not None:
         values = state_of(robot, options.start, "start")
         robot = robot.holding(values, "--start")
         start = robot.configuration(values, "--start")
-    return Task(robot, start, _goals(options, robot) or goals, scenes)
+    return RobotQuery(robot, start, _goals(options, robot) or goals, list(keep), scenes)
 
 
 def robot_of(options: argparse.Namespace, request: Request | None) -> Robot:
     """An arm, a body in space or a footprint."""
     if options.footprint is not None and options.robot is not None:
         raise InputError("give either --robot or --footprint, not both")
+    if options.footprint is None:
+        refuse(given(options, WHEEL_OPTIONS), "a robot without a --footprint")
     if options.footprint is None and Path(options.robot).suffix.lower() not in _MESHES:
         with progress.task(f"reading {Path(options.robot).name}"):
             return _arm(options, request)
     refuse(given(options, (*URDF_OPTIONS, "request", "goal_pose")), "a rigid body")
     shape = _footprint(options.footprint) if options.footprint else _mesh(options.robot)
     with naming(options.robot or "--footprint"):
-        return rigid_body(shape).replace(**given(options, ["clearance"]))
+        return rigid_body(shape, **given(options, ["clearance"]), **_drive(options))
+
+
+def _drive(options: argparse.Namespace) -> dict[str, Any]:
+    drive = given(options, WHEEL_OPTIONS)
+    if drive and options.turning_radius is None:
+        raise InputError(f"{flag(next(iter(drive)))} is for --turning-radius")
+    if drive.pop("no_reverse", None):
+        drive["reverse"] = False
+    return drive
+
+
+def _wheeled_goals(options: argparse.Namespace, robot: Robot) -> list[Any]:
+    """Poses, or positions with any heading; exact, unless there is a tolerance."""
+    goals = [as_numbers(words, "goal") for words in options.goal or ()]
+    tolerance = options.goal_tolerance or []
+    if any(len(goal) not in (2, 3) for goal in goals):
+        raise InputError("--goal takes X Y, and perhaps the heading after them")
+    if len(tolerance) > 2:
+        raise InputError("--goal-tolerance takes metres, and perhaps radians after them")
+    if not tolerance:
+        return [np.array(goal) for goal in goals]
+    headings = [goal[2] if len(goal) == 3 else None for goal in goals]
+    return [
+        PoseGoal(robot.links[-1], goal[:2], heading, *tolerance)
+        for goal, heading in zip(goals, headings, strict=True)
+    ]
 
 
 def _goals(options: argparse.Namespace, robot: Robot) -> list[Any]:
+    if drive_of(robot) is not None:
+        return _wheeled_goals(options, robot)
     goals: list[Any] = []
     for words in options.goal or ():
         values = state_of(robot, words, "goal")
@@ -117,6 +166,12 @@ def _goals(options: argparse.Namespace, robot: Robot) -> list[Any]:
 
 def _arm(options: argparse.Namespace, request: Request | None) -> Robot:
     settings = given(options, ("joints", "group", "clearance", "weights", "soft_limits", "gltf_up"))
+    if options.group is not None and "," in options.group:
+        settings["group"] = options.group.split(",")
+    if options.planar_base:
+        settings["base"] = "planar"
+    if options.joint_limits or options.limit:
+        settings["joint_limits"] = [*filter(None, [options.joint_limits, _narrowed(options)])]
     if options.joints:
         settings["joints"] = ",".join(options.joints).replace(",", " ").split()
     elif request is not None and options.group is None:
@@ -138,6 +193,13 @@ def _arm(options: argparse.Namespace, request: Request | None) -> Robot:
         xacro_args=_pairs(options, "xacro_arg"),
         **settings,
     )
+
+
+def _narrowed(options: argparse.Namespace) -> dict[str, list[float]]:
+    ranges = {joint: text.split(":") for joint, text in _pairs(options, "limit").items()}
+    if any(len(ends) != 2 for ends in ranges.values()):
+        raise InputError("--limit takes JOINT=LOW:HIGH")
+    return {joint: as_numbers(ends, "limit") for joint, ends in ranges.items()}
 
 
 def _mesh(path: str) -> TriangleMesh:

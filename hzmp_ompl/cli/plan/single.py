@@ -12,7 +12,7 @@ from hzmp_ompl import progress
 from hzmp_ompl.arrays import format_point
 from hzmp_ompl.cli.plan.documents import result_document, write_result
 from hzmp_ompl.cli.plan.job import Job
-from hzmp_ompl.cli.plan.options import MOTION_OPTIONS, given
+from hzmp_ompl.cli.plan.options import MOTION_OPTIONS, given, refuse
 from hzmp_ompl.cli.plan.summary import (
     describe,
     describe_build,
@@ -63,7 +63,7 @@ def _has_query(job: Job) -> bool:
     if job.query is not None or (job.start is not None and job.goals):
         return True
     wants_path = given(options, ("start", "goal", "goal_pose", "output"))
-    if (options.save or options.plot) and not (wants_path or options.json or job.is_timed):
+    if (options.save or options.plot) and not (wants_path or options.json or job.wants_motion):
         return False
     missing = ["start"] * (job.start is None) + ["goal"] * (not job.goals)
     corners = scene.bounds if scene.projection is None else scene.projection.to_file(scene.bounds)
@@ -79,6 +79,8 @@ def _has_query(job: Job) -> bool:
 
 def _plan(job: Job, free_space: FreeSpace) -> PlanResult:
     with progress.task("planning") if job.search["time_limit"] > 2 else contextlib.nullcontext():
+        if job.options.line:
+            return _plan_line(job, free_space)
         if (query := job.query) is None:
             goal = job.goals[0] if len(job.goals) == 1 else job.goals
             return free_space.plan(job.start, goal, **job.search)
@@ -86,7 +88,21 @@ def _plan(job: Job, free_space: FreeSpace) -> PlanResult:
         low, high = (np.array(job.goals),) * 2 if job.goals else (query.goal_low, query.goal_high)
         if len(starts) == len(low) == 1 and (low == high).all():
             return free_space.plan(starts[0], low[0], **job.search)
+        if job.has_times or given(job.options, ("prefer_clearance", "costs")):
+            raise InputError("for a path with times or costs, give one --start and one --goal")
         return _plan_among(free_space, Query(starts, low, high), job.search)
+
+
+def _plan_line(job: Job, free_space: FreeSpace) -> PlanResult:
+    options = job.options
+    refuse(given(options, ("goal", "iterations", "converged_after", "tolerance")), "--line")
+    refuse(given(options, ("prefer_clearance", "costs")), "--line")
+    settings: dict[str, Any] = {
+        name: job.search[name] for name in ("keep", "time_limit", "seed") if name in job.search
+    }
+    if options.line_tolerance is not None:
+        settings["tolerance"] = options.line_tolerance
+    return free_space.plan_line(job.start, job.goals, **settings)
 
 
 def _plan_among(free_space: FreeSpace, query: Query, settings: dict[str, Any]) -> PlanResult:
@@ -111,7 +127,7 @@ def _plan_among(free_space: FreeSpace, query: Query, settings: dict[str, Any]) -
 
 
 def _motion(job: Job, free_space: FreeSpace, result: PlanResult) -> Any:
-    if not job.is_timed:
+    if not job.wants_motion:
         return None
     settings = given(job.options, MOTION_OPTIONS)
     for name in ("max_speed", "max_acceleration", "max_jerk"):

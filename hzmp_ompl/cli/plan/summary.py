@@ -21,12 +21,10 @@ def describe(job: Job, free_space: FreeSpace, result: PlanResult, motion: Any) -
     """The lines that `hzmp plan` prints into a pipe, for one query. Programs may read them."""
     if result.status != Status.SOLVED:
         return [f"{result.status}: {result.message}", describe_build(job, free_space)]
-    unit = "" if job.scene.projection is None else " m"
-    proof = "proved optimal" if result.optimal else f"none is shorter than {result.lower_bound:.7g}"
-    lines = [f"solved: length {result.length:.7g}{unit}, {proof}"]
+    lines = [_verdict(job, result, digits=7, any_bound=True)]
     lines += [f"{describe_build(job, free_space)}; {_improvements(result)}"]
     lines += describe_projection(job, [result])
-    lines += _describe_motion(motion)
+    lines += _describe_motion(job, motion)
     points = _printed_states(job, result)
     if len(points) > _MOST_PRINTED:
         kept = _MOST_PRINTED // 3
@@ -43,15 +41,10 @@ def describe_for_a_person(
     if result.status != Status.SOLVED:
         verdict = f"{result.status.replace('_', ' ')}: {result.message}"
         return [verdict, f"{times}; {describe_build(job, free_space)}", *describe_files(job)]
-    unit = "" if job.scene.projection is None else " m"
-    verdict = f"solved: length {result.length:.5g}{unit}"
-    if result.optimal:
-        verdict += ", proved optimal"
-    elif result.lower_bound > 0:
-        verdict += f", and none is shorter than {result.lower_bound:.5g}"
-    lines = [verdict, f"{times}: {_improvements(result)}; {describe_build(job, free_space)}"]
+    lines = [_verdict(job, result, digits=5, any_bound=False)]
+    lines += [f"{times}: {_improvements(result)}; {describe_build(job, free_space)}"]
     lines += describe_projection(job, [result])
-    lines += _describe_motion(motion)
+    lines += _describe_motion(job, motion)
     lines += describe_files(job)
     points = _printed_states(job, result)
     if len(points) <= _MOST_ON_A_TERMINAL:
@@ -66,6 +59,26 @@ def describe_files(job: Job) -> list[str]:
     return [f"wrote {', '.join(job.written)}"] if job.written else []
 
 
+def _verdict(job: Job, result: PlanResult, digits: int, any_bound: bool) -> str:
+    """What a path achieves, and what is proved. A bound of 0 is stated only with `any_bound`."""
+    unit = "" if job.scene.projection is None else " m"
+    parts = [f"length {result.length:.{digits}g}{unit}"]
+    bound = f"none is shorter than {result.lower_bound:.{digits}g}"
+    if result.times is not None:
+        parts.append(f"time {result.cost:.{digits}g} s")
+        bound = f"none takes less than {result.lower_bound:.{digits}g} s"
+    elif result.task.objective is not None or result.cost != result.length:
+        if result.task.objective is not None:
+            parts.append(f"clearance {result.clearance:.3g}{unit}")
+        parts.append(f"cost {result.cost:.{digits}g}")
+        bound = f"none costs less than {result.lower_bound:.{digits}g}"
+    if result.optimal:
+        parts.append("proved optimal")
+    elif result.lower_bound > 0 or any_bound:
+        parts.append(bound)
+    return f"solved: {', '.join(parts)}"
+
+
 def _improvements(result: PlanResult) -> str:
     first = f"first path in {duration(result.history[0][0])}"
     if len(result.history) == 1:
@@ -73,11 +86,11 @@ def _improvements(result: PlanResult) -> str:
     return f"{first}, this one in {duration(result.history[-1][0])}"
 
 
-def _describe_motion(motion: Any) -> list[str]:
+def _describe_motion(job: Job, motion: Any) -> list[str]:
     if motion is None:
         return []
     velocities = motion(np.linspace(0, motion.duration, _SPEED_SAMPLES), 1)
-    speed = np.linalg.norm(velocities, axis=1).max()
+    speed = np.linalg.norm(velocities[:, :2] if job.has_wheels else velocities, axis=1).max()
     return [f"motion: {motion.duration:.5g} s, at speeds of up to {speed:.4g}"]
 
 
@@ -90,6 +103,8 @@ def _printed_states(job: Job, result: PlanResult) -> list[str]:
     digits = -int(np.ceil(np.log10(8 * job.scene.margin)))
     digits = 8 if job.scene.projection else 4 if job.robot else digits
     rounded = (f"  {format_point(point.round(digits) + 0.0)}" for point in states_of(job, result))
+    if result.times is not None:
+        return [f"{line} at {time:.6g} s" for line, time in zip(rounded, result.times, strict=True)]
     return [line for line, _ in itertools.groupby(rounded)]  # a sharp corner has two waypoints
 
 

@@ -3,22 +3,30 @@
 import json
 import statistics
 import sys
+import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hzmp_ompl import progress
-from hzmp_ompl.cli.plan.documents import csv_text, geojson_text, path_document, write_text
+from hzmp_ompl.cli.plan.documents import (
+    csv_text,
+    geojson_text,
+    path_document,
+    tracks_text,
+    write_text,
+)
 from hzmp_ompl.cli.plan.job import Job
+from hzmp_ompl.cli.plan.options import given, refuse
 from hzmp_ompl.cli.plan.summary import describe_build, describe_projection, duration
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats.queries import Queries, read_queries
 from hzmp_ompl.formats.queries.columns import names_axis
 from hzmp_ompl.formats.text import warn
-from hzmp_ompl.free_space import Status
+from hzmp_ompl.free_space import FreeSpace, PlanResult, Status
 from hzmp_ompl.free_space.batch import Answer, answers
 from hzmp_ompl.scene import OccupancyGrid, Voxels
 
@@ -38,14 +46,19 @@ def answer_queries(job: Job) -> int:
     done: list[Answer] = []
     try:
         with progress.task(lambda: f"{len(done)} of {len(queries.starts)} queries"):
-            for answer in answers(free_space, queries.starts, queries.goals, **job.search):
+            for answer in _answers(job, free_space, queries):
                 done.append(answer)  # one at a time, so that Ctrl-C loses none
     except KeyboardInterrupt:
         if not done:
             raise
     results = [result for result, _ in done]
-    if options.output is not None:
-        write_text(options.output, _text(Path(options.output).suffix.lower(), job, queries, done))
+    suffix = Path(options.output or "").suffix.lower()
+    if options.fleet and suffix == ".csv":
+        write_text(
+            options.output, tracks_text(job, dict(zip(_names(queries), results, strict=True)))
+        )
+    elif options.output is not None:
+        write_text(options.output, _text(suffix, job, queries, done))
     try:
         if options.plot is not None:
             from hzmp_ompl.cli.plan.picture import save_picture
@@ -54,18 +67,53 @@ def answer_queries(job: Job) -> int:
     finally:
         if options.json or options.output is None:
             sys.stdout.write(_text(".json" if options.json else ".csv", job, queries, done))
+    count = len(queries.starts)
     counts = Counter(result.status for result in results)
+    tally = ", ".join(f"{number} {status}" for status, number in counts.most_common())
     print(
-        f"{', '.join(f'{count} {status}' for status, count in counts.most_common())} "
-        f"of {len(queries.starts)}; median {duration(statistics.median(t for _, t in done))} "
-        f"a query; {describe_build(job, free_space)}",
+        f"{tally} of {count}; {_effort(job, done)}; {describe_build(job, free_space)}",
         *describe_projection(job, results),
+        *_stuck_robots(job, results),
         sep="\n",
         file=sys.stderr,
     )
-    if len(done) < len(queries.starts):
+    if len(done) < count:
         raise KeyboardInterrupt
     return 0 if counts[Status.SOLVED] == len(done) else 1
+
+
+def _answers(job: Job, free_space: FreeSpace, queries: Queries) -> Iterable[Answer]:
+    """Each robot of a fleet has the seconds of the whole."""
+    if not job.options.fleet:
+        return answers(free_space, queries.starts, queries.goals, **job.search)
+    refuse(given(job.options, ("tolerance", "prefer_clearance", "costs")), "a fleet")
+    settings = dict(job.search)
+    if settings.pop("variant") != "default":
+        raise InputError("--variant does not apply to a fleet")
+    began = time.perf_counter()
+    results = free_space.plan_fleet(queries.starts, queries.goals, **settings)
+    seconds = time.perf_counter() - began
+    return [(result, seconds) for result in results]
+
+
+def _effort(job: Job, done: list[Answer]) -> str:
+    seconds = duration(statistics.median(seconds for _, seconds in done))
+    if not job.options.fleet:
+        return f"median {seconds} a query"
+    total = sum(result.cost for result, _ in done if result.status == Status.SOLVED)
+    return f"their times add up to {total:.6g} s; planned for {seconds}"
+
+
+def _stuck_robots(job: Job, results: list[PlanResult]) -> list[str]:
+    stuck = [(index, each) for index, each in enumerate(results) if each.status != Status.SOLVED]
+    return [f"robot {index}: {each.message}" for index, each in stuck if job.options.fleet]
+
+
+def _names(queries: Queries) -> list[str]:
+    """Of a fleet's robots: the file's first column of labels if those differ, or else numbers."""
+    count = len(queries.starts)
+    labels = queries.labels[0][1] if queries.labels else []
+    return list(labels) if len(set(labels) - {""}) == count else [str(i) for i in range(count)]
 
 
 def _queries(job: Job) -> Queries:
