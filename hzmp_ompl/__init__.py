@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hzmp_ompl.errors import HZMPError, InputError, UnsupportedProblemError
     from hzmp_ompl.formats import load_scene, save_scene
+    from hzmp_ompl.formats.maps.costs import load_costs
+    from hzmp_ompl.formats.queries.tracks import load_tracks
     from hzmp_ompl.formats.robots import load_planning_scene, load_request, load_robot
     from hzmp_ompl.free_space import FreeSpace, PlanResult, Status
     from hzmp_ompl.plugin.bindings import exit_cleanly
@@ -61,10 +63,12 @@ __all__ = [
     "Voxels",
     "Within",
     "exit_cleanly",
+    "load_costs",
     "load_planning_scene",
     "load_request",
     "load_robot",
     "load_scene",
+    "load_tracks",
     "rigid_body",
     "save_scene",
     "simple_setup",
@@ -82,6 +86,8 @@ _HOMES = {
     "robot.constraints": "Upright Within",
     "scene.moving": "Moving",
     "scene.cost_map": "CostMap",
+    "formats.maps.costs": "load_costs",
+    "formats.queries.tracks": "load_tracks",
     "scene": "Ball Box Capsule Cuboid Cylinder OccupancyGrid PointCloud Polytope Scene "
     "TriangleMesh Voxels",
 }

@@ -1,5 +1,6 @@
 """A scene as an OMPL validity checker."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -54,10 +55,23 @@ class SceneChecker(CarryingChecker):
         require_dimension(as_scene(scene), self._dimension)
         test, read = validity_function(scene), self._read
         self._scene = scene
+        self._gauge: Any = None
         self._test = test if read is None else lambda state: test(read(state))
 
     def isValid(self, state: Any) -> bool:
         return self._test(state)
+
+    def clearance(self, state: Any) -> float:
+        """The distance to the obstacles and the bounds, less the robot's radius; 0 if blocked."""
+        from hzmp_ompl.free_space.clearance import scene_gauges
+
+        if not self._test(state):
+            return 0.0
+        if self._gauge is None:
+            self._gauge = scene_gauges(self._scene).gauge()
+        point = self._read(state) if self._read else [state[k] for k in range(self._dimension)]
+        reach = math.dist(self._scene.low, self._scene.high)
+        return max(float(self._gauge.distances([point], reach)[0]), 0.0)
 
 
 def require_dimension(scene: Scene, dimension: int) -> None:

@@ -11,6 +11,7 @@ from ompl import base as ob
 
 from hzmp_ompl.arrays import Floats, as_length, brief
 from hzmp_ompl.errors import InputError
+from hzmp_ompl.free_space.preference import Preference
 
 CHECK_FACTOR = 4
 """Checks of a motion for each that the resolution asks for, as in OMPL's strict benchmark test."""
@@ -30,13 +31,33 @@ class Settings:
         range: The longest edge of a tree and of a path, by OMPL's distance; 0 for any.
     """
 
+    scene: Any = None
     variant: dict[str, Any] = field(default_factory=dict)
+    iterations: int | None = None
+    converged_after: float | None = None
+    preparing_time: float | None = None
+    around: Any = None
+    approximate: bool = False
     probe_budget: int | None = None
     check_factor: int = CHECK_FACTOR
     batch_checker: Callable[[Floats], Any] | None = None
+    preference: Preference | None = None
     range: float = 0.0
     goal_bias: float = GOAL_BIAS
     intermediate_states: bool = False
+
+    def given_options(self) -> list[str]:
+        """The names of those arguments that were given, and that not every state space serves."""
+        is_given = {
+            "scene": self.scene is not None,
+            "variant": self.variant.get("variant", "default") != "default",
+            "probe_budget": bool(self.probe_budget),
+            "prepare": self.preparing_time is not None,
+            "approximate": self.approximate,
+            "batch_checker": self.batch_checker is not None,
+            "prefer_clearance or costs": self.preference is not None,
+        }
+        return [name for name, given in is_given.items() if given]
 
 
 def as_flag(value: Any, name: str) -> bool:

@@ -17,23 +17,31 @@ if TYPE_CHECKING:
 
 
 def simple_setup(
-    scene: Scene | FreeSpace, start: Any = None, goal: Any = None, *, robot: "Robot | None" = None
+    scene: Scene | FreeSpace,
+    start: Any = None,
+    goal: Any = None,
+    *,
+    robot: "Robot | None" = None,
+    keep: Any = None,
 ) -> Any:
     """An `og.SimpleSetup` with the scene's bounds, and a validity checker that carries the scene.
 
     `start` and `goal` default to the scene's own. One that neither gives is left for you to set.
 
     With a `robot` the states are its configurations, and a motion validator certifies motions.
-    The goal may then also be a list of configurations, or a `PoseGoal`.
+    The goal may then also be a list of configurations, or a `PoseGoal`. States and motions
+    are valid only if they keep the constraints `keep`, as in `FreeSpace.plan`.
 
     A `FreeSpace` stands for its scene and its robot, and `HZMP` then plans in its leaves.
     """
     if isinstance(scene, FreeSpace):
-        return _setup_in(scene, start, goal, robot)
+        return _setup_in(scene, start, goal, robot, keep)
     if robot is not None:
         from hzmp_ompl.plugin.robot.setup import robot_setup
 
-        return robot_setup(as_scene(scene), start, goal, robot)
+        return robot_setup(as_scene(scene), start, goal, robot, keep)
+    if keep:
+        raise InputError("keep is for the links of a robot, and there is none")
     dimension = as_scene(scene).dimension
     start, goal = scene.start if start is None else start, scene.goal if goal is None else goal
     setup = og.SimpleSetup(native_space(scene.low.tolist(), scene.high.tolist()))
@@ -50,10 +58,12 @@ def simple_setup(
     return setup
 
 
-def _setup_in(free_space: FreeSpace, start: Any, goal: Any, robot: "Robot | None") -> Any:
+def _setup_in(
+    free_space: FreeSpace, start: Any, goal: Any, robot: "Robot | None", keep: Any
+) -> Any:
     if robot is not None and robot is not free_space.robot:
         raise InputError("the FreeSpace was not built for this robot; leave out robot")
-    setup = simple_setup(free_space.scene, start, goal, robot=free_space.robot)
+    setup = simple_setup(free_space.scene, start, goal, robot=free_space.robot, keep=keep)
     checker = setup.getSpaceInformation().getStateValidityChecker()
     checker.free_space = free_space
     if checker.robot is not free_space.robot:

@@ -220,7 +220,7 @@ def test_a_path_that_the_script_has_reversed_is_replaced():
 def test_a_path_that_an_engine_gets_wrong_is_never_registered(monkeypatch):
     setup, planner = known()
     setup.setup()
-    engine = planner._sources.engine
+    engine = planner._solver.sources.engine
     for wrong in [[2, 1], [9, 1]], [[1, 1], [8, 1]]:
         monkeypatch.setattr(engine, "to_path", lambda _, p=wrong: engine.positions.plain_path(p))
         assert status(setup) == "TIMEOUT" and not setup.haveSolutionPath()
@@ -232,7 +232,7 @@ def test_a_path_through_a_trusted_scene_is_never_registered(monkeypatch):
     setup.setup()
     wrong = Search()
     wrong.path, wrong.cost, wrong.finished = np.array([[1.0, 1], [9, 1]]), 8.0, True
-    monkeypatch.setattr(planner._sources.engine, "begin", lambda *_: wrong)
+    monkeypatch.setattr(planner._solver.sources.engine, "begin", lambda *_: wrong)
     assert status(setup) == "TIMEOUT" and not setup.haveSolutionPath()
 
 

@@ -44,7 +44,7 @@ def test_clear_frees_a_derived_search_without_the_garbage_collector():
     setup, _ = checked(outside_the_wall)
     _, planner = planned(setup, iterations=20)
     setup.solve(60.0)
-    search = weakref.ref(planner._query.search)
+    search = weakref.ref(planner._solver.query.search)
     gc.disable()
     try:
         setup.clear()

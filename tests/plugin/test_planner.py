@@ -239,13 +239,6 @@ def test_a_constrained_space_is_refused():
         planner.setup()
 
 
-def test_another_objective_is_refused():
-    setup, _ = known()
-    setup.setOptimizationObjective(ob.StateCostIntegralObjective(setup.getSpaceInformation(), True))
-    with pytest.raises(UnsupportedProblemError, match=r"StateCostIntegralObjective.*RRTstar"):
-        setup.solve(1.0)
-
-
 @pytest.mark.parametrize(
     ("options", "named"),
     [

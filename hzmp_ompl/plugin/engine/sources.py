@@ -12,6 +12,7 @@ from hzmp_ompl.errors import InputError, UnsupportedProblemError
 from hzmp_ompl.free_space import FreeSpace
 from hzmp_ompl.free_space.models import warm_up
 from hzmp_ompl.free_space.result import Stop
+from hzmp_ompl.free_space.task import Task
 from hzmp_ompl.plugin.bindings import is_ours, own_motion_validator, same_checker
 from hzmp_ompl.plugin.checker import CarryingChecker
 from hzmp_ompl.plugin.engine.engine import Engine
@@ -107,12 +108,19 @@ class Sources:
         coordinates, source, robot = self.coordinates, self._source, self.robot
         if source is None:
             return None
+        if getattr(self._scene, "moving", ()):
+            raise UnsupportedProblemError(
+                "the scene has moving obstacles, and this state space has no time; use "
+                "FreeSpace.plan with max_speed, or scene.replace(moving=[])"
+            )
         if robot is not None:
             from hzmp_ompl.plugin.robot.model import robot_free_space
 
             if coordinates.locked and robot.space != "joints":
                 return None
             free_space = robot_free_space(coordinates, source, robot, self._earlier)
+            if keep := getattr(self.checker, "keep", ()) if is_ours(self.checker) else ():
+                free_space = free_space.for_task(Task(keep=keep))
             return Engine(coordinates, self.settings, free_space, source)
         if coordinates.locked or not coordinates.plain:
             if self.audited and self._scene.dimension == coordinates.size:

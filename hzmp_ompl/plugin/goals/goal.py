@@ -159,7 +159,7 @@ class Goal:
 
     def in_world(self, metric: Metric, starts: Floats) -> base.Goal:
         """The goal of a search among all the coordinates, which first aims at the `valid` ones."""
-        points, least = np.array(self.valid), 0.0
+        points, least = np.reshape(self.valid, (-1, metric.size)), 0.0
         if self.listed and self.exact:
             return base.Goal(points, radius=0.0)
         if balls := self.balls():

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from ompl import geometric as og
 
 from hzmp_ompl.plugin.engine.sources import Sources
+from hzmp_ompl.plugin.objectives.costing import Costing
 from hzmp_ompl.plugin.solutions.reporting import add_solution
 from hzmp_ompl.plugin.solutions.simplifying import (
     copy_into,
@@ -16,7 +17,6 @@ from hzmp_ompl.plugin.solutions.simplifying import (
 )
 from hzmp_ompl.plugin.solving.last_check import motion_check, verdict
 from hzmp_ompl.plugin.solving.query import Query
-from hzmp_ompl.search.base import Search
 
 
 class _Entry(NamedTuple):
@@ -26,7 +26,8 @@ class _Entry(NamedTuple):
     sources: Sources
     path: Any
     name: str
-    objective: Any
+    costing: Costing
+    cost: float
 
 
 class Solutions:
@@ -34,6 +35,7 @@ class Solutions:
 
     OMPL shows the shortest path that a problem was ever given, so one that was for another query
     or world would hide the right one. Only that first path matters: the rest stay behind it.
+    Under another objective than length, the problem keeps only the cheapest.
     """
 
     _last: _Entry
@@ -51,7 +53,7 @@ class Solutions:
             self._dropped = problem.getSolutionPath()
             problem.clearSolutionPaths()
 
-    def drop_stale(self, problem: Any, query: Query, resumed: bool, enough: float) -> None:
+    def drop_stale(self, problem: Any, query: Query, resumed: bool) -> None:
         """As `solve` begins. Another planner's path stays if it passes the last check."""
         self._kept_foreign = False
         self._replaced.clear()
@@ -62,36 +64,51 @@ class Solutions:
             sound = resumed and query.is_joined_by(path)  # a script may have reversed it
         else:
             sound = self._kept_foreign = isinstance(path, og.PathGeometric) and query.passes(path)
-        falsely_optimized = problem.hasOptimizedSolution() and not path.length() < enough
+        falsely_optimized = problem.hasOptimizedSolution() and not query.costing.is_enough(
+            self._cost(path, query.costing)
+        )
         if not sound or falsely_optimized or problem.hasApproximateSolution():
             self.drop_all(problem)
 
-    def drop_disproved(self, problem: Any, search: Search) -> bool:
-        """As `solve` ends: a path that is shorter than the lower bound cuts through something."""
+    def _cost(self, path: Any, costing: Costing) -> float:
+        is_unchanged = path is self._own and path.length() == self._own_length
+        return self._last.cost if is_unchanged and not costing.is_length else costing.of(path)
+
+    def drop_disproved(self, problem: Any, query: Query) -> bool:
+        """As `solve` ends: a path that costs less than the lower bound cuts through something."""
+        search = query.search
         if not self._kept_foreign or (path := problem.getSolutionPath()) in (None, self._own):
             return False
-        disproved = (
-            search.finished and bool(search.blocked)
-        ) or path.length() < search.lower_bound * (1 - 1e-9)
+        disproved = (search.finished and bool(search.blocked)) or query.costing.of(
+            path
+        ) < search.lower_bound * (1 - 1e-9)
         if disproved:
             self.drop_all(problem)
         return disproved
 
-    def are_behind(self, problem: Any, cost: float, enough: float) -> bool:
-        """Whether the problem lacks a path of this cost, or the news that it is good enough."""
-        if not problem.hasExactSolution() or (cost < enough and not problem.hasOptimizedSolution()):
+    def are_behind(self, problem: Any, query: Query) -> bool:
+        """Whether the problem lacks a path as good as a query's, or the news that it is enough."""
+        cost, costing = query.search.cost, query.costing
+        if not problem.hasExactSolution():
             return True
-        return bool(problem.getSolutionPath().length() > cost * (1 + 1e-9))
+        if costing.is_enough(cost) and not problem.hasOptimizedSolution():
+            return True
+        return self._cost(problem.getSolutionPath(), costing) > cost * (1 + 1e-9)
 
-    def add(self, problem: Any, query: Query, name: str, objective: Any) -> Any:
+    def add(self, problem: Any, query: Query, name: str) -> Any:
         """Register a copy of the search's path, which the user may change, and return it."""
-        self._last = _Entry(problem, query.sources, query.search.solution, name, objective)
-        return self._register(float(query.search.cost))
+        search, costing = query.search, query.costing
+        if not costing.is_length:
+            if not self.are_behind(problem, query):
+                return search.solution
+            self.drop_all(problem)
+        self._last = _Entry(problem, query.sources, search.solution, name, costing, search.cost)
+        return self._register()
 
-    def _register(self, cost: float) -> Any:
-        problem, _, certified, name, objective = self._last
+    def _register(self) -> Any:
+        problem, _, certified, name, costing, cost = self._last
         path = self._guarded(certified)
-        self._own = add_solution(problem, path, name, objective, cost)
+        self._own = add_solution(problem, path, name, costing.source, costing.shown(cost))
         self._own_length = path.length()
         return path
 
@@ -108,14 +125,18 @@ class Solutions:
         """
         problem, sources, certified = self._last[:3]
         si = self._si
-        if accepted and (lies_on(si, certified, first, last) or _certifies(sources, first, last)):
+        may_shorten = self._last.costing.is_length  # else a shortcut may well cost more
+        if accepted and (
+            lies_on(si, certified, first, last)
+            or (may_shorten and _certifies(sources, first, last))
+        ):
             return True
         own = self._own
         is_shown = problem.hasExactSolution() and problem.getSolutionPath() is own
         if is_shown and is_shortcut(problem, own, certified) and has_motion(si, own, first, last):
             self._replaced.append(own)
             problem.clearSolutionPaths()
-            self._register(certified.length())
+            self._register()
         return False
 
     def add_approximate(self, problem: Any, query: Query, name: str, stop: Any) -> bool:
@@ -126,7 +147,7 @@ class Solutions:
                 ranked.append((part.goal.distance(path.getState(path.getStateCount() - 1)), path))
         if ranked:
             difference, path = min(ranked, key=lambda pair: pair[0])
-            self._last = _Entry(problem, query.sources, path, name, None)
+            self._last = _Entry(problem, query.sources, path, name, query.costing, path.length())
             problem.addSolutionPath(self._guarded(path), True, difference, name)
         return bool(ranked)
 

@@ -15,13 +15,13 @@ _MANAGER, _INVOKER = 2, 3  # words of a `std::function` in libstdc++
 _MOST_ITERATIONS = 4  # RRT* reaches a goal that it is sure to sample in its first
 
 
-def add_solution(problem: Any, path: Any, name: str, objective: Any, cost: float) -> Any:
+def add_solution(problem: Any, path: Any, name: str, objective: Any, cost: Any) -> Any:
     """Register an exact solution, and say if it satisfies the objective. Returns OMPL's path."""
-    satisfies = objective is not None and objective.isSatisfied(ob.Cost(cost))
+    satisfies = objective is not None and objective.isSatisfied(cost)
     if OLD and objective is not None:
         solution = ob.PlannerSolution(path)
         solution.setPlannerName(name)
-        solution.setOptimized(objective, ob.Cost(cost), satisfies)
+        solution.setOptimized(objective, cost, satisfies)
         problem.addSolutionPath(solution)
         return path
     if satisfies and not problem.hasOptimizedSolution():
@@ -40,6 +40,9 @@ def _add_optimized(problem: Any, path: Any, name: str) -> Any:
     si = ob.SpaceInformation(problem.getSpaceInformation().getStateSpace())
     si.setStateValidityChecker(ob.AllValidStateValidityChecker(si))
     goal, iterations = problem.getGoal(), iter(range(_MOST_ITERATIONS))
+    objective = problem.getOptimizationObjective()
+    any_length = ob.PathLengthOptimizationObjective(si)
+    any_length.setCostThreshold(ob.Cost(math.inf))
     with quiet():
         planner = og.RRTstar(si)
         planner.setName(name)
@@ -47,12 +50,14 @@ def _add_optimized(problem: Any, path: Any, name: str) -> Any:
         planner.setRange(math.inf)
         problem.clearSolutionPaths()
         problem.setGoalState(path.getState(path.getStateCount() - 1))
+        problem.setOptimizationObjective(any_length)
         try:
             planner.setProblemDefinition(problem)
             planner.setup()
             planner.solve(termination_condition(lambda: next(iterations, None) is None))
         finally:
             problem.setGoal(goal)
+            problem.setOptimizationObjective(objective)
             if not problem.hasOptimizedSolution():
                 problem.clearSolutionPaths()
                 problem.addSolutionPath(path, False, 0.0, name)
@@ -83,14 +88,14 @@ class Callback:
             self._function = function
             self.awaits_convergence = held_word(function, _INVOKER) == _convergence_invoker()
 
-    def send(self, planner: Any, path: Any, cost: float) -> None:
+    def send(self, planner: Any, path: Any, cost: Any) -> None:
         if self._function is None:
             return
         states = ob.vectorConstState()
         for index in range(1, path.getStateCount() - 1):  # OMPL leaves out the ends
             states.append(path.getState(index))
         try:
-            self._function(planner, states, ob.Cost(float(cost)))
+            self._function(planner, states, cost)
         except RuntimeError as error:
             if "bad_function_call" not in str(error):
                 raise

@@ -9,6 +9,7 @@ from typing import Any
 from hzmp_ompl.plugin.engine.engine import Engine
 from hzmp_ompl.plugin.engine.sources import Sources
 from hzmp_ompl.plugin.goals.goal import Goal
+from hzmp_ompl.plugin.objectives.costing import Costing, Ends
 from hzmp_ompl.plugin.solving.audit import audit_ends, audit_obstacles
 from hzmp_ompl.plugin.solving.last_check import Check, Fault, last_check, verdict
 from hzmp_ompl.plugin.solving.subdividing import subdivided
@@ -34,7 +35,7 @@ class CheckedSearch(Search):
     solution: Any = None
     _candidate: Any = None  # a path that is being checked
     _resumed = False  # the engine's own checks may be those of an earlier `solve`
-    _inner: Search | None = None
+    _shortest: Search | None = None  # the engine's own search
 
     def __init__(
         self,
@@ -42,12 +43,14 @@ class CheckedSearch(Search):
         starts: list[Point],
         goal: Goal,
         seed: int,
+        costing: Costing,
         earlier: "CheckedSearch | None",
     ) -> None:
         """`earlier` is a search for the same query that still holds. Its path is to be beaten."""
         if earlier is not None:
             self.solution, self.cost, self.path = earlier.solution, earlier.cost, earlier.path
         self._sources, self.starts, self.goal, self._seed = sources, starts, goal, seed
+        self._costing = costing
         self._engine = sources.engine
         self._work = self._run()
         self.pending = next(self._work, True) is None
@@ -65,9 +68,11 @@ class CheckedSearch(Search):
         """Let go of the engine's search, which the generator's cycle would keep for a while."""
         self._work.close()
 
-    def still_holds(self, source: Any) -> bool:
+    def still_holds(self, source: Any, costing: Costing) -> bool:
         """As a later `solve` begins: whether the paths at hand pass now, for an equal goal."""
         self._resumed, self.goal.source = True, source
+        if self.solution is not None and not costing.still_prices(self.solution, self.cost):
+            return False
         paths = (path for path in (self.solution, self._candidate) if path is not None)
         return not any(verdict(self.check(path)) for path in paths)
 
@@ -80,9 +85,9 @@ class CheckedSearch(Search):
 
     def nearest_path(self, stop: Any) -> Any:
         """A checked path toward the goal, or None."""
-        if self._inner is None:
+        if self._shortest is None:
             return None
-        path = self._engine.nearest_path(self._inner, self.starts, self.goal, stop)
+        path = self._engine.nearest_path(self._shortest, self.starts, self.goal, stop)
         if path is None:
             return None
         path = subdivided(path, self._sources.coordinates, self._sources.settings)
@@ -95,8 +100,10 @@ class CheckedSearch(Search):
             self._resumed, self.lower_bound = False, 0.0
             if engine.positions is None and not (yield from self._find_a_valid_goal()):
                 return
-            self._inner = engine.begin(self.starts, self.goal, self._seed)
-            fault = yield from self._follow(engine, self._inner)
+            ends = Ends(self.starts, self.goal, self._seed)
+            self._shortest = engine.begin(*ends)
+            inner = self._costing.search(engine, self._shortest, ends)
+            fault = yield from self._follow(engine, inner)
             if self.finished:
                 return
             if fault is None or not fault.of_checker or engine is not sources.known:
@@ -184,6 +191,7 @@ class CheckedSearch(Search):
         # New states bring new places for `path.check()` to look at.
         fault = yield from self.check(path, factor=None if fully else int(path is not corners))
         self._candidate = None
-        if fault is None:
-            self.solution, self.cost, self.path = path, inner.cost, engine.waypoints(inner)
+        cost = inner.cost if path is corners else self._costing.of_subdivided(path, inner.cost)
+        if fault is None and cost < self.cost:
+            self.solution, self.cost, self.path = path, cost, engine.waypoints(inner)
         return fault

@@ -1,15 +1,13 @@
-"""Reading a problem definition: its starts, why an end is blocked, and its objective."""
+"""Reading a problem definition: its starts, and why an end is blocked."""
 
 from typing import Any
 
 from ompl import base as ob
 
-from hzmp_ompl.errors import UnsupportedProblemError
-from hzmp_ompl.plugin.bindings import overrides, quiet
+from hzmp_ompl.plugin.bindings import quiet
 from hzmp_ompl.plugin.checker import CarryingChecker
 from hzmp_ompl.plugin.goals.samples import states_of
 
-_COST_METHODS = ("motionCost", "combineCosts", "isCostBetterThan", "terminalCost", "initialCost")
 _OUT_OF_BOUNDS = "it is out of bounds, as is any quaternion that is not of unit length"
 
 
@@ -41,18 +39,3 @@ def why_blocked(planner: Any) -> str:
         else:
             fault = getattr(goal, "fault", None)
     return f": {fault}" if fault else ""
-
-
-def path_length_objective(problem: Any) -> Any:
-    """The objective, or None. Raises `UnsupportedProblemError` unless it is path length."""
-    if not problem.hasOptimizationObjective():
-        return None
-    objective = problem.getOptimizationObjective()
-    if not isinstance(objective, ob.PathLengthOptimizationObjective) or overrides(
-        objective, *_COST_METHODS
-    ):
-        raise UnsupportedProblemError(
-            f"HZMP minimises path length only, not {type(objective).__name__}; "
-            "use RRTstar or BITstar"
-        )
-    return objective

@@ -8,6 +8,7 @@ from typing import Any
 from hzmp_ompl.free_space.result import Run
 from hzmp_ompl.plugin.engine.sources import Sources
 from hzmp_ompl.plugin.goals.goal import goals_by_start
+from hzmp_ompl.plugin.objectives.costing import Costing
 from hzmp_ompl.plugin.solving.checked_search import CheckedSearch
 from hzmp_ompl.plugin.solving.last_check import verdict
 from hzmp_ompl.plugin.states import Point
@@ -26,19 +27,23 @@ class Query:
     search: "CheckedSearch | _BestOf"
     run: Run
 
-    def __init__(self, sources: Sources, starts: list[Point], source: Any, seed: int) -> None:
+    def __init__(
+        self, sources: Sources, starts: list[Point], source: Any, seed: int, costing: Costing
+    ) -> None:
+        self.costing = costing
         self._began, self.sources, self._source = time.perf_counter(), sources, source
         self._seed, self._goals = seed, goals_by_start(sources.coordinates, source, starts, seed)
         settings = sources.settings
         options = settings.range, settings.goal_bias, settings.intermediate_states
-        self._key = starts, [goal.key for _, goal in self._goals], options
+        self._key = starts, [goal.key for _, goal in self._goals], options, costing.key
 
     def begin(self, last: "Query | None") -> "Query":
         """Return `last` if its search can go on; else this query, with a new one."""
         sources, validity = self.sources, self.sources.validity
         last = last if last is not None and last._key == self._key else None
         if (validity is not None and validity.has_opened()) or (
-            last is not None and not all(part.still_holds(self._source) for part in last.parts)
+            last is not None
+            and not all(part.still_holds(self._source, self.costing) for part in last.parts)
         ):
             sources.forget()
             last = None
@@ -46,10 +51,11 @@ class Query:
         if last is not None and (
             not last.search.finished or (validity is None and self._goals[0][1].fixed)
         ):
+            last.costing = self.costing  # its threshold may be new
             return last
         earlier = [None] * len(self._goals) if last is None else last.parts
         self.parts = [
-            CheckedSearch(sources, starts, goal, self._seed, earlier[index])
+            CheckedSearch(sources, starts, goal, self._seed, self.costing, earlier[index])
             for index, (starts, goal) in enumerate(self._goals)
         ]
         self.search = self.parts[0] if len(self.parts) == 1 else _BestOf(self.parts)

@@ -1,0 +1,1 @@
+"""What the planner minimises: path length, a preference, or an objective of OMPL's."""

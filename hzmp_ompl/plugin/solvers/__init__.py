@@ -1,0 +1,1 @@
+"""What the planner does in each kind of state space."""

@@ -1,0 +1,12 @@
+"""Which solver a state space takes. Each is loaded only for its own space."""
+
+from typing import Any
+
+from hzmp_ompl.plugin.settings import Settings
+from hzmp_ompl.plugin.solvers.base import Solver
+from hzmp_ompl.plugin.solvers.straight import StraightSolver
+
+
+def solver_for(si: Any, settings: Settings) -> Solver:
+    """That of straight motions also says why another space is not served."""
+    return StraightSolver(si, settings)
