@@ -191,7 +191,10 @@ class RobotModel(GrownModel):
             return blocked_search("start")
         planning = Planning(problem, starts, goal, seed, _TOLERANCE)
         planning.sampling = sampling or planning.sampling
-        finders = [tree_finder(planning), *self._body_finders.of(planning)]
+        others = self._body_finders.of(planning)
+        if self.task.keep:  # they know only collision, and so get no more time than the trees
+            others = [_at_full_price(finder) for finder in others]
+        finders = [tree_finder(planning), *others]
         if poses:
             finders.insert(0, Finder(PoseFinder(planning, list(poses)).find()))
         learns = learns and not self.is_borrowing and not (self.task.keep or self.task.resting)
@@ -229,6 +232,10 @@ class RobotModel(GrownModel):
 def _some_solutions(kinematics: InverseKinematics, near: Floats) -> Floats:
     batches = kinematics.solutions(near, np.random.default_rng(0))
     return np.vstack([near[None][:0], *itertools.islice(batches, _BATCHES)])
+
+
+def _at_full_price(finder: Finder) -> Finder:
+    return finder._replace(price=lambda: max(finder.price(), 1.0))
 
 
 def _none_yet() -> None:

@@ -19,6 +19,7 @@ from hzmp_ompl.worlds.metric import (
     confine,
     copy_state,
     offset,
+    relative_gap,
     relative_norm,
     settle,
     unwrap,
@@ -27,10 +28,11 @@ from hzmp_ompl.worlds.robot.stack import Reference, reference_in
 from hzmp_ompl.worlds.world import World
 
 _MOST_WALLS = 32
-_TRIES = 10  # of an edge, each half as long as the last
+_TRIES = 12  # of an edge, each half or twice as long as the last
 _PASSES = 24  # over the half-spaces, at most, in one projection
 _RADIUS = 0.15  # relative: an edge of √(this × width) mostly fits between an arm's curved walls
 _LEAST_WIDTH = 1e-7  # relative; in the very corner of two walls, an edge still has a length
+_FLAT = 0.15  # of the width: after a smaller correction, an edge of twice the length is tried
 _LIFT = 0.2  # of an edge: how far inside it is to end, to allow for curvature
 _CENTERED = 0.46  # of the way to the opposite wall, at most
 _OPPOSITE = -0.95  # the cosine between the normals of two such walls, at most
@@ -98,36 +100,44 @@ def _contacts(
 
 @lean
 def _steer(steering: Reference, starts: Floats, ends: Floats, certify: bool, out: Floats) -> None:
+    for i in range(len(starts)):
+        out[i] = _blocked(steering, starts[i : i + 1], ends[i])
+        if out[i] <= 1:
+            out[i] = _move_end(steering, starts[i : i + 1], ends[i])
+
+
+@lean
+def _move_end(steering: Reference, starts: Floats, end: Floats) -> float:
     """Predict an end by the half-spaces at the start, and correct it by those at the prediction.
 
-    That leaves an error of the fourth order in the length, and the edge bulges by the second.
+    That leaves an error of the fourth order in the length. The edge bulges by the second, as the
+    correction does, so a small one tells that a longer edge would fit. Returns the last check.
     """
     table = steering.table
+    start = starts[0]
     step = steering.rows[_STEP]
-    for i in range(len(starts)):
-        start = starts[i]
-        end = ends[i]
-        out[i] = _blocked(steering, starts[i : i + 1], end)
-        if out[i] > 1:
-            continue
-        offset(table, start, end, step)
-        part = 1.0
-        for _ in range(_TRIES):
-            walls, width = _linearise(steering, start)
-            part = min(
-                part, math.sqrt(_RADIUS * max(width, _LEAST_WIDTH)) / relative_norm(table, step)
-            )
-            lift = _LIFT * part * math.sqrt(dot(step, step))
-            advance(table, start, step, part, end)
-            _project(steering, walls, start, lift, end)
-            predicted = steering.rows[_PREDICTED]
-            copy_state(end, predicted)
-            _project(steering, _linearise(steering, predicted)[0], predicted, lift, end)
+    predicted = steering.rows[_PREDICTED]
+    offset(table, start, end, step)
+    walls, width = _linearise(steering, start)
+    part = min(math.sqrt(_RADIUS * max(width, _LEAST_WIDTH)) / relative_norm(table, step), 1.0)
+    blocked = math.inf
+    for _ in range(_TRIES):
+        lift = _LIFT * part * math.sqrt(dot(step, step))
+        advance(table, start, step, part, end)
+        _project(steering, walls, start, lift, end)
+        copy_state(end, predicted)
+        _project(steering, _linearise(steering, predicted)[0], predicted, lift, end)
+        is_flat = relative_gap(table, predicted, end) < _FLAT * width
+        if is_flat and part < 1 and blocked > 1:
+            part = min(2 * part, 1.0)
+        else:
             settle(table, end)
-            out[i] = _blocked(steering, starts[i : i + 1], end)
-            if out[i] > 1:
-                break
+            blocked = _blocked(steering, starts, end)
+            if blocked > 1:
+                return blocked
             part /= 2
+        walls = _linearise(steering, start)[0]
+    return min(blocked, 1.0)
 
 
 @inlined

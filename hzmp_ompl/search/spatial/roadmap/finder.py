@@ -96,6 +96,10 @@ class RoadmapFinder:
         route, cuts = yield from roadmap.route(world, planning.starts, goals, reach, cutoff)
         if not len(route):
             return
+        if planning.problem.guide is not None:  # a bend at random will not lead into a thin set
+            fractions = yield from world.run(blocked_fractions, route[:-1], route[1:], False)
+            if fractions.min() <= 1:
+                return
         path = yield from mend(
             world, route, True, Detour.beside(planning.scale), planning.next_seed()
         )
