@@ -256,8 +256,8 @@ class _Cycle:
         steering = self.steering
         if steering.depth and (out := steering.along(self._ahead[None])) is not None:
             return out
-        if (braking := steering.stopped(False)) is not None:
-            return braking
+        if steering.can_brake and not steering.depth:
+            return steering.braking
         way = _SWERVE * (steering.braking.goal - steering.position)
         if self.course is not None:
             route = steering.route_of(self.course)

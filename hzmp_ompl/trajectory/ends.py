@@ -27,7 +27,7 @@ AT_LIMIT = 1 + 1e-9
 """The usage of a limit that is kept, but for rounding."""
 
 _SPARE = 1.1  # times the least duration that the limits allow a span, so that it can also steer
-_LEAST_RELEASE = 0.02  # of the limit: a first span has the time to take back this acceleration
+_LEAST_RELEASE = 0.1  # of the limit: a first span has the time to take back this acceleration
 _BRAKING_SPAN = 0.15  # of the time to stop: a slight excess of speed is not shed sooner
 _SLIVER = 0.4  # of its neighbour: a shorter span is joined to the next
 

@@ -22,10 +22,12 @@ _RESERVE = 1e-3  # of each limit is left unused, for the error of the linearisat
 _BUFFER = 0.01  # of a span's size, which it keeps from a plane for that error too
 _NUDGE = 1e-6  # of a duration, for its derivative
 _PENALTY = 150.0  # a span that breaks a plane by its own size costs so many mean durations
-_CUSHION_WEIGHT = 0.15  # a span that gives up all of its cushion costs this much of its duration
+_CUSHION_WEIGHT = 0.3  # a span that gives up all of its cushion costs this much of its duration
 _SHRINKING = 0.5  # of its duration: the most that a span loses in a round, at full trust
+_OUT_OF_REACH = 0.75  # of its span's size: a Bézier point that is farther from a plane gets no row
 _FAR = 100.0  # times its duration: no span grows so much in a round
 _LARGEST = 1e20  # entry of a program; beyond it the solver loses all digits, or panics
+_INFEASIBLE = clarabel.SolverStatus.PrimalInfeasible, clarabel.SolverStatus.AlmostPrimalInfeasible
 _STIFFNESS = 0.01, 0.5  # against moves and changes of duration, so that neither wanders for nothing
 
 
@@ -79,6 +81,7 @@ def improved(
     tethers: Tethers,
     longest: Floats,
     trust: float,
+    holds: bool,
 ) -> tuple[Floats, Floats] | None:
     """The control points and durations of a quicker spline, or None if the solver fails.
 
@@ -86,12 +89,13 @@ def improved(
         inverses: Those of the limits.
         longest: A cap on each duration.
         trust: Up to 1; less makes a smaller step.
+        holds: Whether the durations stay as they are. Then nothing is linearised.
     """
     count, n = spline.points.shape
     d = spline.degree
     h = spline.durations
     values, rows, starts, b, linear, units = _program(
-        spline, ends, inverses, planes, tethers, longest, trust
+        spline, ends, inverses, planes, tethers, longest, trust, holds
     )
     if not np.abs(values).max() < _LARGEST > np.abs(b).max():
         return None
@@ -108,19 +112,22 @@ def improved(
     index = list(range(len(cost) + 1))
     P = _matrix(len(cost), stiffness, index[:-1], index)
     A = _matrix(len(b), values.tolist(), rows.tolist(), starts.tolist())
-    solver = clarabel.DefaultSolver(P, cost, A, b.tolist(), cones, _settings())
+    solver = clarabel.DefaultSolver(P, cost, A, b.tolist(), cones, _settings(holds))
     try:
-        x = np.array(solver.solve().x)
+        solution = solver.solve()
     except BaseException as error:
         if type(error).__name__ != "PanicException":  # Rust's class, which cannot be imported
             raise
         return None
+    if solution.status in _INFEASIBLE:
+        return None
+    x = np.array(solution.x)
     growth = 1 + x[moves : moves + len(h)]
     if not (np.isfinite(x).all() and growth.min() > 1 / 8 and growth.max() < _FAR):
         return None
     points = spline.points.copy()
     points[d:-d] += x[:moves].reshape(-1, n) * units[d:-d, None]
-    return points, np.minimum(h * growth, longest)
+    return points, h if holds else np.minimum(h * growth, longest)
 
 
 def _matrix(height: int, values: list[float], rows: list[int], starts: list[int]) -> Any:
@@ -130,12 +137,13 @@ def _matrix(height: int, values: list[float], rows: list[int], starts: list[int]
 
 
 @functools.cache
-def _settings() -> Any:
-    """The result is checked exactly afterward, so a rough one will do."""
+def _settings(is_exact: bool) -> Any:
+    """The result is checked exactly afterward, so a rough one will do if it can be slowed."""
     settings = clarabel.DefaultSettings()
     settings.verbose = settings.presolve_enable = settings.equilibrate_enable = False
     settings.iterative_refinement_enable, settings.direct_solve_method = False, "qdldl"
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-3
+    settings.tol_gap_abs = settings.tol_gap_rel = 1e-3
+    settings.tol_feas = 1e-5 if is_exact else 1e-3
     settings.max_iter = 50
     return settings
 
@@ -162,6 +170,7 @@ def _program(
     tethers: Tethers,
     longest: Floats,
     trust: float,
+    holds: bool,
 ) -> tuple[Floats, Ints, Ints, Floats, int, Floats]:
     """A by columns, b, how many rows come before the second-order cones, and the moves' units."""
     count, n = spline.points.shape
@@ -173,7 +182,7 @@ def _program(
     units = np.empty(count)
     for j in range(count):
         units[j] = (sizes[max(j - d, 0)] + sizes[min(j, spans - 1)]) / 2
-    curves, steps = _nudged(spline, ends, units)
+    curves, steps = _nudged(spline, ends, units, holds)
 
     on_points = (d + 1) * len(planes.spans) + (n + 1) * len(tethers.spans)
     height = 4 * spans + on_points + (3 * n + 1) * d * count
@@ -185,15 +194,15 @@ def _program(
     direction = np.zeros(n + 1)
 
     for i in range(spans):
-        _bound(A, moves + i, 1.0, _SHRINKING * trust)
+        _bound(A, moves + i, 1.0, 0.0 if holds else _SHRINKING * trust)
         _bound(A, moves + spans + i, 1.0, 0.0)
-        if longest[i] < _FAR * h[i]:
+        if longest[i] < _FAR * h[i] and not holds:
             _bound(A, moves + i, -1.0, longest[i] / h[i] - 1)
         if planes.cushion:
             _bound(A, moves + 2 * spans + i, -1.0, 1.0)
     for r in range(len(planes.spans)):
         size = sizes[planes.spans[r]]
-        _plane(A, planes, r, curves, h, size, _BUFFER * trust, direction, moves)
+        _plane(A, planes, r, curves, h, size, _BUFFER * trust, direction, moves, holds)
     linear = 0
     for cones in (BY_AXIS, BY_NORM):
         linear = A.counts[0]
@@ -227,6 +236,7 @@ def _plane(
     buffer: float,
     direction: Floats,
     moves: int,
+    holds: bool,
 ) -> None:
     """A row for each Bézier point of a span, in units of the span's size."""
     spans, points, _, n = curves.shape
@@ -236,13 +246,15 @@ def _plane(
         direction[k] = planes.rows[r, k] / size
     for j in range(points):
         room = dot(curves[i, j, 0], direction) - (planes.rows[r, n] + planes.cushion) / size
+        if room > _OUT_OF_REACH and not drift:
+            continue
         first = A.counts[1]
         if not _add_slopes(A, curves[i, j], i, direction[:n], points - 1, n, moves):
             continue
         for earlier in range(i + 1 if drift else 0):
             advance = drift * h[earlier] * (1.0 if earlier < i else j / (points - 1))
             room -= advance
-            _add_to(A, first, moves + earlier, -advance)
+            _add_to(A, first, moves + earlier, 0.0 if holds else -advance)
         _add(A, moves + spans + i, 1.0)
         _add(A, moves + 2 * spans + i, planes.cushion / size)
         _end_row(A, room - buffer)
@@ -268,16 +280,17 @@ def _tether(
 
 
 @inner
-def _nudged(spline: Spline, ends: Floats, units: Floats) -> tuple[Floats, Floats]:
+def _nudged(spline: Spline, ends: Floats, units: Floats, holds: bool) -> tuple[Floats, Floats]:
     """`curves` and `steps`, with an axis before the last for the value and then its derivatives.
 
     Unknowns that share no span are nudged together: control points by their number modulo
     ``degree + 1``, on the first axis since all are alike, and durations modulo ``2 degree - 1``.
+    If it `holds` the durations, they have no effect.
     """
     (count, n), d, spans = spline.points.shape, len(spline.steps), len(spline.durations)
     curves, steps = (
-        np.empty((spans, d + 1, 3 * d + 1, n)),
-        np.empty((d, count - 1, 3 * d + 1, n + 1)),
+        np.zeros((spans, d + 1, 3 * d + 1, n)),
+        np.zeros((d, count - 1, 3 * d + 1, n + 1)),
     )
     own = Spline(
         np.empty((count, n)),
@@ -285,7 +298,7 @@ def _nudged(spline: Spline, ends: Floats, units: Floats) -> tuple[Floats, Floats
         np.empty((spans, d + 1, n)),
         np.empty(spline.steps.shape),
     )
-    for turn in range(3 * d + 1):
+    for turn in range(d + 2 if holds else 3 * d + 1):
         for j in range(count):
             for k in range(n):
                 own.points[j, k] = spline.points[j, k]

@@ -6,11 +6,12 @@ limits and must then be proved free. A span that fails twice running is halved.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from hzmp_ompl.arrays import Floats
+from hzmp_ompl.arrays import Bools, Floats
 from hzmp_ompl.search.base import path_length
 from hzmp_ompl.trajectory.ends import AT_LIMIT, OuterSpans, is_moving
 from hzmp_ompl.trajectory.guess import Guess, first_guess
@@ -25,6 +26,10 @@ from hzmp_ompl.validity.tube import first_astray
 
 _ROUNDS = 16
 _PATIENCE = 3  # rounds at full trust; after them each step is smaller, so that errors die out
+_DOUBT = 0.75  # the factor on the trust in each round after those
+_LEEWAY = 1.03  # the factor on durations before they are held, since they were a little too short
+_OVERSHOOT = 1.3  # that after a program without a solution, as when the goal must be passed
+_REFINEMENT = 3  # spans for each of the first guides, at most
 _CLOSE = 0.015  # a spline this near to what can be hoped for ends the search
 _SHORTEST_RAMP = 1e-6  # of the path: reaching top speed sooner gains nothing, and spoils the scales
 _THINNEST_TUBE = 1e-7  # of the path's length: in a thinner one, a spline all but stops at corners
@@ -36,12 +41,14 @@ class Conditions(NamedTuple):
     Attributes:
         cushion: How far it stays from the obstacles where that costs little time.
         rounds: The most cone programs that one spline gets.
+        tolerates: Whether cubics that are not free will do, if no free ones are found.
     """
 
     obstacles: ObstaclePlanes
     limits: RateLimits
     cushion: float = 0.0
     rounds: int = _ROUNDS
+    tolerates: Callable[[Floats], bool] | None = None
 
 
 class Smoothed(NamedTuple):
@@ -99,61 +106,138 @@ def quickest(
     tube: Tube | None = None,
 ) -> Smoothed:
     """The rounds of cone programs, from a first guess. A duration near `enough` ends them."""
-    obstacles = conditions.obstacles
-    validity = obstacles.validity
-    inverses = conditions.limits.inverses(ends.shape[1])
-    spline, places = guess.spline, guess.places
-    guides = Guides(guess.segments, guess.spans)
-    tethers = untethered(ends.shape[1])
-    trouble = spline.points[len(spline.points) // 2]
-    trust = 1.0
-    best = None
-    least = math.inf
+    rounds = _Rounds(conditions, guess, ends, outer, tube)
     hope = math.inf  # the last program's duration, before it was slowed to the limits
-    clear = was_free = np.ones(len(spline.durations), bool)
     for turn in range(1, conditions.rounds + 1):
-        spans, rows = guides.planes(
-            obstacles, spline.curves, np.flatnonzero(~clear), conditions.cushion
-        )
-        planes = Planes(spans, rows, np.zeros(len(spans)), conditions.cushion)
-        if tube is not None:
-            tethers = tube.tethers(tube.legs_at(places), spline.degree)
-        longest = outer.longest(len(clear))
-        found = improved(spline, ends, inverses, planes, tethers, longest, trust)
-        trust *= 0.5 if found is None else 1.0 if turn < _PATIENCE else 0.75
-        if found is None:
+        if not rounds.solve(turn):
             continue
-        spline = make_spline(found[0].clip(*validity.bounds), found[1], ends)
-        gain = hope - spline.duration
-        hope = spline.duration
+        gain = hope - rounds.spline.duration
+        hope = rounds.spline.duration
+        free = rounds.judge()
+        if rounds.best is not None:
+            least = rounds.best.duration
+            has_settled = least <= hope * (1 + _CLOSE / 2) and gain <= _CLOSE * hope
+            if has_settled or least <= enough * (1 + _CLOSE):
+                break
+        rounds.follow(free, may_refine=turn >= _PATIENCE)
+    return Smoothed(rounds.best or rounds.tolerated, rounds.trouble)
 
-        timed = _within_limits(spline, ends, inverses, longest)
-        cubics = (timed or spline).phases().cubics(ends[GOAL], ends[GOAL_VELOCITY])
-        free = validity.curves_clear(cubics)
-        if tube is not None and (astray := first_astray(tube.path, tube.radii, cubics)) is not None:
-            free[astray] = False
-        if not free.all():
-            trouble = spline.curves[free.argmin(), 0]
-        elif timed is not None and timed.duration < least:
-            best = timed
-            least = timed.duration
-        settled = least <= hope * (1 + _CLOSE / 2) and gain <= _CLOSE * hope
-        if settled or (best is not None and least <= enough * (1 + _CLOSE)):
-            break
 
-        stuck = np.convolve(~(free | was_free), [1, 1, 1], "same") > 0
-        if outer.brakes:
-            stuck[: len(outer.first)] = False
-        was_free = free
-        if turn >= _PATIENCE and stuck.any() and len(stuck) + stuck.sum() < 3 * len(guess.spans):
-            spline = refined(spline, stuck, ends)
-            guides = guides.refined(stuck)
-            places = places.repeat(1 + stuck)
-            was_free = (free | stuck).repeat(1 + stuck)
-        chords = np.ascontiguousarray(spline.curves[:, :: spline.degree])
-        clear = obstacles.separable(chords)
-        guides = guides.moved(chords, clear)
-    return Smoothed(best, trouble)
+class _Rounds:
+    """The state of a search.
+
+    Attributes:
+        spline: The last program's solution, which need not keep the limits.
+        best: The quickest spline that is proved, or that is tolerated because none can be.
+        tolerated: The last one that only the conditions' `tolerates` has passed.
+    """
+
+    def __init__(
+        self,
+        conditions: Conditions,
+        guess: Guess,
+        ends: Floats,
+        outer: OuterSpans,
+        tube: Tube | None,
+    ) -> None:
+        self.spline = guess.spline
+        self.best: Spline | None = None
+        self.tolerated: Spline | None = None
+        self.trouble = guess.spline.points[len(guess.spline.points) // 2]
+        self._conditions = conditions
+        self._ends = ends
+        self._outer = outer
+        self._tube = tube
+        self._inverses = conditions.limits.inverses(ends.shape[1])
+        self._guides = Guides(guess.segments, guess.spans)
+        self._places = guess.places
+        self._most_spans = _REFINEMENT * len(guess.spans)
+        self._was_free = np.ones(len(guess.places), bool)
+        self._blocked_chords = np.empty(0, np.int64)
+        self._trust = 1.0
+        self._is_too_quick = False  # whether no slowing has brought `spline` within the limits
+
+    def solve(self, turn: int) -> bool:
+        """One cone program. False if it has no solution.
+
+        Between ends that move, a spline cannot be slowed as a whole. So if a quarter of the rounds have
+        brought none within the limits, the durations are held, which makes the program exact.
+        """
+        conditions = self._conditions
+        obstacles = conditions.obstacles
+        holds = self._is_too_quick and self.best is None and turn > conditions.rounds // 4
+        if holds:
+            self._stretch(_LEEWAY)
+        longest = self._outer.longest(len(self._places))
+        spans, rows = self._guides.planes(
+            obstacles, self.spline.curves, self._blocked_chords, conditions.cushion
+        )
+        self._planes = Planes(spans, rows, np.zeros(len(spans)), conditions.cushion)
+        tethers = untethered(self._ends.shape[1])
+        if self._tube is not None:
+            tethers = self._tube.tethers(self._tube.legs_at(self._places), self.spline.degree)
+        found = improved(
+            self.spline, self._ends, self._inverses, self._planes, tethers, longest, self._trust, holds
+        )
+        if found is not None:
+            points = found[0].clip(*obstacles.validity.bounds)
+            self.spline = make_spline(points, found[1], self._ends)
+            self._trust *= 1.0 if turn < _PATIENCE else _DOUBT
+        elif is_moving(self._ends):
+            self._stretch(_OVERSHOOT)
+            self._is_too_quick = True
+        else:
+            self._trust /= 2
+        return found is not None
+
+    def judge(self) -> Bools:
+        """Slow the spline to its limits, and keep it if it is the best. Tells the spans that pass."""
+        longest = self._outer.longest(len(self._places))
+        timed = _within_limits(self.spline, self._ends, self._inverses, longest)
+        self._is_too_quick = timed is None
+        cubics = (timed or self.spline).phases().cubics(self._ends[GOAL], self._ends[GOAL_VELOCITY])
+        free = self._conditions.obstacles.validity.curves_clear(cubics)
+        if self._tube is not None:
+            astray = first_astray(self._tube.path, self._tube.radii, cubics)
+            if astray is not None:
+                free[astray] = False
+        if free.all():
+            if timed is not None and (self.best is None or timed.duration < self.best.duration):
+                self.best = timed
+            return free
+        self.trouble = self.spline.curves[free.argmin(), 0]
+        tolerates = self._conditions.tolerates
+        if timed is not None and self.best is None and tolerates and tolerates(cubics):
+            self.tolerated = timed
+            self.best = timed if self._breaks_a_plane() else None
+        return free
+
+    def follow(self, free: Bools, may_refine: bool) -> None:
+        """Move the guides to the spline, after halving its spans about those that fail again."""
+        stuck = np.convolve(~(free | self._was_free), [1, 1, 1], "same") > 0
+        if self._outer.brakes:
+            stuck[: len(self._outer.first)] = False
+        self._was_free = free
+        if may_refine and stuck.any() and len(stuck) + stuck.sum() < self._most_spans:
+            self.spline = refined(self.spline, stuck, self._ends)
+            self._guides = self._guides.refined(stuck)
+            self._places = self._places.repeat(1 + stuck)
+            self._was_free = (free | stuck).repeat(1 + stuck)
+        chords = np.ascontiguousarray(self.spline.curves[:, :: self.spline.degree])
+        clear = self._conditions.obstacles.separable(chords)
+        self._guides = self._guides.moved(chords, clear)
+        self._blocked_chords = np.flatnonzero(~clear)
+
+    def _stretch(self, factor: float) -> None:
+        durations = self.spline.durations
+        durations = np.minimum(durations * factor, self._outer.longest(len(durations)))
+        self.spline = make_spline(self.spline.points.copy(), durations, self._ends)
+
+    def _breaks_a_plane(self) -> bool:
+        """Whether the program itself has found no way to keep clear."""
+        spans, rows, _, _ = self._planes
+        heights = (self.spline.curves[spans, 1:] * rows[:, None, :-1]).sum(axis=2)
+        return bool((heights < rows[:, -1:]).any())
 
 
 def _within_limits(

@@ -1,8 +1,8 @@
 """Motions from a measured state, which may be a little too fast or too near to an obstacle."""
 
+import contextlib
 import functools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,12 +15,11 @@ from hzmp_ompl.trajectory.motion import Phases, chained
 from hzmp_ompl.trajectory.smoothing import Conditions
 from hzmp_ompl.trajectory.timing import TooFastError, distinct, motions
 from hzmp_ompl.validity.bezier import subdivided
-from hzmp_ompl.validity.last_check import motion_fault, straight_fault
+from hzmp_ompl.validity.last_check import motion_fault
 
-_REJOINING_ROUNDS = 4  # one nearly always serves; after these a new guess does better
+_REJOINING_ROUNDS = 6  # one nearly always serves; after these a new guess does better
 _ON_COURSE = 1e-3  # of the time to stop: a state whose error is undone so soon has none
 _LEAVING_REACH = 8.0  # tolerances, beyond the braking distance, within which an intrusion ends
-_GLIMPSE = 0.005  # of the braking distance: a step that tells whether the robot is going deeper
 _LEAD = 1.5  # times the time to stop: a course is changed so long before it is blocked
 _CHORDS = 3  # of each piece of a course, in its route
 
@@ -35,7 +34,7 @@ class Steering:
 
     Attributes:
         depth: How far the position is inside what is not free, or None if that is too far.
-        braking: The hardest straight braking, which need not be free.
+        braking: The hardest braking, which need not be free.
     """
 
     def __init__(
@@ -52,31 +51,32 @@ class Steering:
 
     @functools.cached_property
     def braking(self) -> Course:
-        release, (position, velocity, _) = straight.release(self.state, self.conditions.limits)
-        phases, stop = straight.braking(position, velocity, self.conditions.limits)
-        return Course(chained(release, phases), stop)
+        return Course(*straight.stopping(self.state, self.conditions.limits))
 
     @functools.cached_property
     def no_deeper(self) -> Conditions:
         """Those of a motion that is never deeper than its start."""
         return self._intruding(self.depth) if self.depth else self.conditions
 
-    def stopped(self, may_intrude: bool) -> Course | None:
-        """`braking`, if it is never deeper than the start; or if it `may_intrude`, tolerable."""
-        conditions = self._tolerant if may_intrude else self.no_deeper
-        return self._passed(conditions, self.braking)
+    @functools.cached_property
+    def can_brake(self) -> bool:
+        """Whether `braking` is never deeper than the start."""
+        return self._passes(self.no_deeper, self.braking)
 
     def along(self, route: Floats) -> Course | None:
         """A quick motion beside a route that leads on from the position."""
         path = distinct(np.vstack([self.position, route]))
         ends = ends_of(self.state, at_rest(path[-1]))
-        for conditions in self._ever_more_tolerant():
-            try:
-                for phases in motions(conditions, path, None, ends):
-                    if (course := self._passed(conditions, Course(phases, path[-1]))) is not None:
-                        return course
-            except TooFastError:
-                continue
+        with contextlib.suppress(TooFastError):
+            for phases in motions(self._steered, path, None, ends):
+                if self._will_do(Course(phases, path[-1])):
+                    return Course(phases, path[-1])
+        if self._tolerant is None or self.can_brake:
+            return None
+        with contextlib.suppress(TooFastError):
+            for phases in motions(self._tolerant._replace(rounds=0), path, None, ends):
+                if self._will_do(Course(phases, path[-1])):
+                    return Course(phases, path[-1])
         return None
 
     def resumed(self, course: Course) -> Course | None:
@@ -92,18 +92,17 @@ class Steering:
             states = course.phases.states.copy()
             states[:1, : len(limits.given)] = self.state[: len(limits.given)]
             exact = Course(Phases(course.phases.durations, states), course.goal)
-            if (passed := self._passed(self.no_deeper, exact)) is not None:
-                return passed
+            if self._passes(self.no_deeper, exact):
+                return exact
         if recovery >= course.duration:
             return None
         stopping = max(stopping, recovery)
         bent, until = self._bent(course, stopping)
-        for conditions in self._ever_more_tolerant() if bent is not None else ():
-            conditions = conditions._replace(rounds=_REJOINING_ROUNDS)
-            found = rejoined(conditions, self.state, bent, stopping, until)
-            if found is not None and self._passed(conditions, found) is not None:
-                return found
-        return None
+        if bent is None:
+            return None
+        conditions = self._steered._replace(rounds=_REJOINING_ROUNDS)
+        found = rejoined(conditions, self.state, bent, stopping, until)
+        return found if found is not None and self._will_do(found) else None
 
     def route_of(self, course: Course) -> Floats:
         """A polyline from the position along a course. It need not be free."""
@@ -139,21 +138,25 @@ class Steering:
             time = max(time, (32 * float(limits.jerk.usage(offset))) ** (1 / 3))
         return max(time, stopping_time(self.state[1] - expected[1], limits))
 
-    def _ever_more_tolerant(self) -> Iterator[Conditions]:
+    @property
+    def _steered(self) -> Conditions:
+        return self.no_deeper._replace(tolerates=self._tolerates)
+
+    def _tolerates(self, cubics: Floats) -> bool:
         """A motion may go deeper than its start only if braking would."""
-        glimpse = (
-            self.position + _GLIMPSE * (self.braking.goal - self.position) if self.depth else None
-        )
-        validity = self.no_deeper.obstacles.validity
-        if glimpse is None or not straight_fault(validity, self.position, glimpse):
-            yield self.no_deeper
-            if self._tolerance <= (self.depth or 0.0) or self.stopped(False) is not None:
-                return
-        yield self._tolerant
+        if self._tolerant is None or self.can_brake:
+            return False
+        return bool(self._tolerant.obstacles.validity.curves_clear(cubics).all())
+
+    def _will_do(self, course: Course) -> bool:
+        if self._passes(self.no_deeper, course):
+            return True
+        tolerant = self._tolerant
+        return tolerant is not None and not self.can_brake and self._passes(tolerant, course)
 
     @functools.cached_property
-    def _tolerant(self) -> Conditions:
-        return self._intruding(self._tolerance) if self._tolerance else self.conditions
+    def _tolerant(self) -> Conditions | None:
+        return self._intruding(self._tolerance) if self._tolerance else None
 
     def _intruding(self, allowed: float) -> Conditions:
         depth = self.depth or 0.0
@@ -164,8 +167,8 @@ class Steering:
             obstacles=obstacles, cushion=self.conditions.cushion + depth
         )
 
-    def _passed(self, conditions: Conditions, course: Course) -> Course | None:
+    def _passes(self, conditions: Conditions, course: Course) -> bool:
+        """The last check."""
         ends = ends_of(self.state, at_rest(course.goal))
         validity = conditions.obstacles.validity
-        fault = motion_fault(validity, *course.phases, ends, conditions.limits, ends[:0], True)
-        return None if fault else course
+        return not motion_fault(validity, *course.phases, ends, conditions.limits, ends[:0], True)

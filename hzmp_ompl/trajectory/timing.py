@@ -14,7 +14,7 @@ from hzmp_ompl.trajectory.ends import OuterSpans, at_rest, ends_of, is_moving, p
 from hzmp_ompl.trajectory.motion import Phases, chained, standing
 from hzmp_ompl.trajectory.smoothing import Conditions, smoothed
 from hzmp_ompl.validity import Validity
-from hzmp_ompl.validity.last_check import GOAL, GOAL_VELOCITY, START, START_VELOCITY, straight_fault
+from hzmp_ompl.validity.last_check import GOAL, GOAL_VELOCITY, START, START_ACCELERATION, START_VELOCITY, straight_fault
 from hzmp_ompl.validity.rates import RateLimits
 
 _SHORTEST = 1e-70  # step that is made at all; the powers of a shorter one underflow
@@ -40,13 +40,14 @@ def motions(
     early = late = standing(path.shape[1])
     route = path
     if is_moving(ends):
-        release, (position, velocity, _) = straight.release(start_of(ends), limits)
-        braking, stop = straight.braking(position, velocity, limits)
+        early, stop = straight.stopping(start_of(ends), limits)
         run_up_start = straight.braking(path[-1], -ends[GOAL_VELOCITY], limits)[1]
         may_cut = radii is None
-        route, can_stop = _from_stop(validity, path, position, stop, may_cut)
+        route, can_stop = _from_stop(validity, path, stop, may_cut)
+        if ends[START_ACCELERATION].any():  # then the braking is curved
+            can_stop = (route[0] == stop).all() and validity.curves_clear(early.cubics(stop, 0 * stop)).all()
         route, can_arrive = _from_stop(
-            validity, route[::-1].copy(), path[-1], run_up_start, may_cut
+            validity, route[::-1].copy(), run_up_start, may_cut
         )
         route = route[::-1].copy()
         yield from _in_flight(conditions, route if may_cut else path, radii, ends)
@@ -57,7 +58,6 @@ def motions(
                 "within the limits was found, and a straight one would hit an obstacle or the "
                 "bounds"
             )
-        early = chained(release, braking)
         if ends[GOAL_VELOCITY].any():
             late = straight.run_up(run_up_start, ends[GOAL_VELOCITY], limits)
         if radii is not None:
@@ -139,14 +139,15 @@ def _least_duration(path: Floats, limits: RateLimits) -> float:
 
 
 def _from_stop(
-    validity: Validity, path: Floats, start: Floats, stop: Floats, may_cut: bool
+    validity: Validity, path: Floats, stop: Floats, may_cut: bool
 ) -> tuple[Floats, bool]:
-    """The path onward from where straight braking from `start` stops, and whether that is free.
+    """The path onward from where straight braking at its start stops, and whether that is free.
 
     If it is not, the path begins as far along the braking as is free. With `may_cut` it leads
     straight to the last waypoint in sight, and else to the first that lies ahead.
     """
-    if (stop == path[0]).all():
+    start = path[0]
+    if (stop == start).all():
         return path, True
     can_stop = not straight_fault(validity, start, stop)
     if not can_stop:
