@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from hzmp_ompl.arrays import Floats, as_length, as_point, brief
 from hzmp_ompl.compiled import warm
 from hzmp_ompl.errors import InputError
+from hzmp_ompl.free_space.timing import Timing
 from hzmp_ompl.trajectory import Trajectory, obstacles_in
 from hzmp_ompl.trajectory.course import Course, course_example
 from hzmp_ompl.trajectory.ends import at_rest, stopping_time
@@ -31,6 +32,7 @@ def steering_for(
     space: Any,
     position: Floats,
     previous: Trajectory | None,
+    timing: Timing | None,
     *,
     velocity: ArrayLike | None = None,
     acceleration: ArrayLike | None = None,
@@ -44,6 +46,8 @@ def steering_for(
 
     A velocity or an acceleration that is not given is that of the last motion there, or else 0.
     """
+    if getattr(space.robot, "drive", None) is not None:
+        raise InputError("replan does not serve a robot on wheels; use plan and trajectory")
     n = len(position)
     limits = checked_limits(max_speed, max_acceleration, max_jerk, space.robot, n, max_turn_rate)
     validity = space._last_check.validity_for_motion()
@@ -69,6 +73,10 @@ def steering_for(
     if tolerance is None:
         tolerance = max(room / 2, 0.0 if space.robot is None else _ROBOT_TOLERANCE)
     conditions = Conditions(obstacles, limits, as_length(tolerance, "tolerance"), _ROUNDS)
+    if timing is not None:
+        from hzmp_ompl.free_space.traffic import passing_of
+
+        conditions = conditions._replace(passing=passing_of(space.scene, timing, limits))
     if space.robot is not None:
         return Steering(conditions, state, _robot_narrowed(space), room), course
     if not isinstance(validity, PointValidity) or validity.surfaces is None:

@@ -19,6 +19,8 @@ from hzmp_ompl.free_space.measured import steering_for
 from hzmp_ompl.free_space.nearest import nearest_joined
 from hzmp_ompl.free_space.rerouting import RouteSearch, as_given, may_have_opened, mended, shortened
 from hzmp_ompl.free_space.result import PlanResult, Status
+from hzmp_ompl.free_space.task import Task
+from hzmp_ompl.free_space.timing import Timing, timing_of
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import path_length
 from hzmp_ompl.trajectory import Trajectory
@@ -31,6 +33,7 @@ _LOOKOUT_STEPS = 3  # of a search for a quicker route, in each cycle
 _AHEAD = np.array([1.0, 0.75, 0.5, 0.25, 0.1, 0.0])  # of the braking: where a search may begin
 _SWERVE = 2.0  # times the braking distance: where a robot stops that cannot brake straight
 _RAY_STEPS = 256  # toward a goal, if no search has come any nearer
+_FOR_GOOD = 1e9  # seconds
 _STALEST = 1000  # steps, after which a search in an earlier scene is begun anew
 
 
@@ -83,6 +86,8 @@ def replan(
     *,
     previous: Trajectory | None = None,
     approach: bool = False,
+    moving: Any = None,
+    start_time: float | None = None,
     time_limit: float = 1.0,
     seed: int = 0,
     **state_and_limits: Any,
@@ -94,14 +99,26 @@ def replan(
     if approach and not all(isinstance(each, np.ndarray) for each in _goals(space, ends)):
         raise InputError("approach=True needs a goal that is a configuration, and not a pose")
     start = space._space.in_plane(ends[0])
-    steering, course = steering_for(space, start, previous, **state_and_limits)
+    timing = _checked_timing(space, moving, start_time)
+    steering, course = steering_for(space, start, previous, timing, **state_and_limits)
     memory = previous._memory if isinstance(previous, Replanned) else _Memory()
     goal = space.scene.goal if goal is None else goal
     if not _is_same(memory.goal, goal):
         memory = _Memory(copy.copy(goal) if isinstance(goal, np.ndarray | list | dict) else goal)
-    cycle = _Cycle(space, steering, course, memory, seed, time.perf_counter() + time_limit)
+    cycle = _Cycle(space, steering, course, timing, memory, seed, time.perf_counter() + time_limit)
     course, status, message = cycle.run(ends, bool(approach))
     return Replanned(course, steering.conditions.limits, status, message, cycle.memory)
+
+
+def _checked_timing(space: Any, moving: Any, start_time: float | None) -> Timing | None:
+    """None unless something moves. Its speed is for `schedules` to choose."""
+    timing = timing_of(space.scene, 1.0, moving, start_time)
+    if timing is None or not timing.moving:
+        return None
+    if space.robot is not None:
+        raise InputError("moving obstacles are for a point with a radius, and not for a robot")
+    space.for_task(Task(timing=timing))  # refuses a scene that is not served, and loads the kernels
+    return timing
 
 
 class _Cycle:
@@ -112,6 +129,7 @@ class _Cycle:
         space: Any,
         steering: Steering,
         course: Course | None,
+        timing: Timing | None,
         memory: _Memory,
         seed: int,
         deadline: float,
@@ -119,6 +137,7 @@ class _Cycle:
         self.space = space
         self.steering = steering
         self.course = course
+        self.timing = timing
         self.memory = memory
         self.seed = seed
         self.deadline = deadline
@@ -144,9 +163,16 @@ class _Cycle:
         stop = (self._kept() if had_stopped else None) or self._stop()
         if stop is None:
             return self._unsafe("the robot is too fast to stay clear of the obstacles")
-        if failure is None:
-            return stop, Status.TIMEOUT, "no motion along the route was found; the motion stops"
-        return stop, failure.status, f"{failure.message}; the motion stops"
+        outcome = f"the motion stops{self._danger_after(stop)}"
+        if failure is not None:
+            return stop, failure.status, f"{failure.message}; {outcome}"
+        past = "along the route" if self.timing is None else "past the moving obstacles"
+        return stop, Status.TIMEOUT, f"no motion {past} was found; {outcome}"
+
+    def _danger_after(self, stop: Course) -> str:
+        passing = self.steering.conditions.passing
+        fault = passing and passing.fault_of_standing(stop.goal, stop.duration, _FOR_GOOD)
+        return f", and if the robot stays there, it {fault}" if fault else ""
 
     @property
     def _is_settled(self) -> bool:
@@ -162,11 +188,13 @@ class _Cycle:
         free = self._mended(route)
         if free is not route:
             self.memory = self.memory._replace(settled_in=None)
-        return None if free is None else self.steering.along(shortened(self._validity, free))
+        return None if free is None else self._along(shortened(self._validity, free))
 
     def _clearly_quicker(self, course: Course) -> Course | None:
         """A motion on another route, if one is found with a little more searching."""
-        if self._is_settled or not self._may_beat(course, course.goal[None]):
+        if (self._is_settled and self.timing is None) or not self._may_beat(
+            course, course.goal[None]
+        ):
             return None
         search = self._search().advance(self.deadline, _LOOKOUT_STEPS)
         if not search.is_done:
@@ -202,7 +230,19 @@ class _Cycle:
         if route is None:
             return None
         self.memory = self.memory._replace(approaches=False)
-        return self.steering.along(self._on_the_same_side(route))
+        return self._along(self._on_the_same_side(route))
+
+    def _along(self, route: Floats) -> Course | None:
+        """A motion along a route; or if moving obstacles are in its way, any to the same place."""
+        steering = self.steering
+        course = steering.along(route)
+        if course is not None or self.timing is None:
+            return course
+        from hzmp_ompl.free_space.traffic import schedules
+
+        limits = steering.conditions.limits
+        paths = schedules(self.space, self.timing, limits, steering.state, route[-1], self.deadline)
+        return next(filter(None, map(steering.on_schedule, paths)), None)
 
     def _on_the_same_side(self, route: Floats) -> Floats:
         """The last motion's route to a goal that has moved, unless this one is clearly shorter."""
@@ -249,7 +289,7 @@ class _Cycle:
         if route is None:
             self._failed_search = search
             return None
-        return self.steering.along(self._on_the_same_side(route))
+        return self._along(self._on_the_same_side(route))
 
     def _stop(self) -> Course | None:
         """Braking straight if that is free, and else along the last motion, or aside."""

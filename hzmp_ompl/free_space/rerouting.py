@@ -21,14 +21,17 @@ class RouteSearch:
 
     Args:
         goal: As `plan` takes it.
+        polishing: The steps that it takes after its first path.
     """
 
-    def __init__(self, space: Any, start: Floats, goal: Any, seed: int) -> None:
+    def __init__(
+        self, space: Any, start: Floats, goal: Any, seed: int, polishing: int = _POLISHING
+    ) -> None:
         self.space = space
         self.steps = 0
         self._ends = space._mover.ends(as_given(space, start), goal)
         self._run = Run(space._mover.begin(self._ends, seed, "default", {}))
-        self._polishing = _POLISHING
+        self._polishing = polishing
 
     @property
     def is_done(self) -> bool:

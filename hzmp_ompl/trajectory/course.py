@@ -90,7 +90,8 @@ def rejoined(
     states = course.states(fitted * (times[-1] / fitted[-1]))
     spline = make_spline(_control_points(states, durations, degree), durations, ends)
     guides = segments_of(np.vstack([ends[:1], states[1:, 0]]))
-    guess = Guess(spline, guides, np.arange(len(guides)), fitted[:-1])
+    guess = Guess(spline, guides, np.arange(len(guides)), fitted[:-1], segments_of(fitted))
+    conditions = conditions.after(float(early.durations.sum()))
     try:
         with np.errstate(over="raise", divide="raise", invalid="raise"):
             found = quickest(conditions, guess, ends, outer, math.inf).spline

@@ -7,6 +7,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.trajectory.ends import OuterSpans
+from hzmp_ompl.trajectory.obstacles import segments_of
 from hzmp_ompl.trajectory.spline import Spline, make_spline
 from hzmp_ompl.validity.last_check import GOAL_VELOCITY, START_VELOCITY
 from hzmp_ompl.validity.rates import RateLimits
@@ -18,6 +19,8 @@ _FINENESS = (
 _LEAST_TURN = 0.3  # of the path's length for each radian: a turn is taken to be no shorter
 _GROWTH = 0.6  # a span is longer than its neighbour by at most this fraction
 _MOST_STATIONS = 20_000
+_TIMED_SPAN = 0.6  # of the time to stop, among moving obstacles
+_MOST_TIMED_SPANS = 100  # each of their planes depends on all earlier durations
 
 
 class Guess(NamedTuple):
@@ -26,12 +29,14 @@ class Guess(NamedTuple):
     Attributes:
         spans: The span that each segment belongs to. They rise, and each span has some.
         places: How far along its path each span begins.
+        times: When each segment begins and ends, if it is clear of moving obstacles then.
     """
 
     spline: Spline
     segments: Floats
     spans: Ints
     places: Floats
+    times: Floats | None = None
 
 
 def first_guess(path: Floats, ends: Floats, limits: RateLimits, outer: OuterSpans) -> Guess:
@@ -89,15 +94,41 @@ def guess_at(
         knots = np.interp(fitted * (times[-1] / fitted[-1]), times, knots)
         knots[-1] = marks[-1]
         times = fitted
-    d = len(limits.given)
-    padded = np.concatenate([[0.0] * (d - 1), times, times[-1:].repeat(d - 1)])
-    greville = np.convolve(padded, np.full(d, 1 / d), "valid")
-    points = _at(path, marks, np.interp(greville, times, knots))
+    points = _at(path, marks, np.interp(_greville(times, len(limits.given)), times, knots))
     cuts = np.union1d(knots, marks)
-    corners = _at(path, marks, cuts)
-    segments = np.stack([corners[:-1], corners[1:]], axis=1)
+    segments = segments_of(_at(path, marks, cuts))
     owners = np.searchsorted(knots, cuts[:-1], side="right") - 1
     return Guess(make_spline(points, times[1:] - times[:-1], ends), segments, owners, knots[:-1])
+
+
+def scheduled_guess(
+    events: Floats, stopping: float, ends: Floats, limits: RateLimits, outer: OuterSpans
+) -> Guess:
+    """A spline that keeps to a timed path, whose rows are a position and then a time from 0.
+
+    Args:
+        stopping: The time that the robot takes to stop.
+    """
+    path = events[:, :-1]
+    marks = events[:, -1]
+    count = min(max(marks[-1] / (_TIMED_SPAN * stopping), 3 * len(limits.given)), _MOST_TIMED_SPANS)
+    knots = np.linspace(0.0, marks[-1], math.ceil(count) + 1)
+    times = knots * max(1.0, 2 * stopping / marks[-1])
+    times[-1] += stopping / 2  # the path arrives at full speed
+    fitted = outer.fitted(times)
+    knots = np.interp(fitted * (times[-1] / fitted[-1]), times, knots)
+    knots[-1] = marks[-1]
+    points = _at(path, marks, np.interp(_greville(fitted, len(limits.given)), fitted, knots))
+    cuts = np.union1d(knots, marks)
+    spans = np.searchsorted(knots, cuts[:-1], side="right") - 1
+    spline = make_spline(points, np.diff(fitted), ends)
+    return Guess(spline, segments_of(_at(path, marks, cuts)), spans, knots[:-1], segments_of(cuts))
+
+
+def _greville(times: Floats, degree: int) -> Floats:
+    """When a spline with these knots is nearest to each of its control points."""
+    padded = np.concatenate([[0.0] * (degree - 1), times, times[-1:].repeat(degree - 1)])
+    return np.convolve(padded, np.full(degree, 1 / degree), "valid")
 
 
 def _at(path: Floats, marks: Floats, places: Floats) -> Floats:

@@ -1,17 +1,22 @@
 """The free segments that say on which side of the obstacles each span of a spline stays."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.sets.cells import dot
-from hzmp_ompl.trajectory.obstacles import ObstaclePlanes
+from hzmp_ompl.trajectory.obstacles import ObstaclePlanes, segments_of
 from hzmp_ompl.trajectory.program import span_sizes
+from hzmp_ompl.trajectory.spline import Spline
 from hzmp_ompl.validity.bezier import subdivided
 
+if TYPE_CHECKING:
+    from hzmp_ompl.trajectory.passing import Passing
+
 _REACH = 0.75  # of its size: obstacles that are further from a span get no plane
+_TRAFFIC_REACH = 2.0  # of the way in its time: more, since the spans before it shift its times
 _SAME = 0.9995  # the cosine between two planes of a span of which only the nearer is kept
 _NO_NEARER = 1e-4  # of the reach: by how much a plane that is dropped may be nearer
 
@@ -42,16 +47,34 @@ class Guides(NamedTuple):
         return Guides(segments, old + chosen.cumsum()[old] - early)
 
     def planes(
-        self, obstacles: ObstaclePlanes, curves: Floats, blocked: Ints, cushion: float
+        self, obstacles: ObstaclePlanes, spline: Spline, blocked: Ints, cushion: float
     ) -> tuple[Ints, Floats]:
         """Those of the guides, of the chords of the `blocked` spans, and of the bounds nearby."""
-        reaches = _REACH * span_sizes(curves) + cushion
+        curves = spline.curves
+        reaches = _REACH * span_sizes(curves, spline.durations) + cushion
         if len(blocked):
             spans, planes = self._with_chords(obstacles, curves, blocked, reaches)
         else:
             sources, planes = obstacles.planes(self.segments, reaches[self.spans])
             spans = self.spans[sources]
         return _needed(spans, planes, curves, reaches, obstacles.validity.bounds)
+
+    def drifting_planes(
+        self, passing: "Passing", spline: Spline, blocked: Ints, cushion: float
+    ) -> tuple[Ints, Floats, Floats]:
+        """For guides between events: the spans, rows and drifts of the moving obstacles' planes.
+
+        The chord of a `blocked` span adds those that have its guide on their free side.
+        """
+        spans = np.concatenate([self.spans, blocked])
+        homes = np.concatenate([self.segments, self.segments[np.searchsorted(self.spans, blocked)]])
+        events = np.concatenate([self.segments, timed_chords(spline)[blocked]])
+        reaches = _TRAFFIC_REACH * passing.speed * spline.durations[spans] + cushion
+        sources, rows, drifts = passing.planes(events, reaches)
+        middles = homes[sources].mean(axis=1)
+        room = (rows[:, :-1] * middles[:, :-1]).sum(axis=1) - rows[:, -1] - drifts * middles[:, -1]
+        sound = (sources < len(self.spans)) | (room > 0)
+        return spans[sources[sound]], rows[sound], drifts[sound]
 
     def _with_chords(
         self, obstacles: ObstaclePlanes, curves: Floats, blocked: Ints, reaches: Floats
@@ -67,6 +90,12 @@ class Guides(NamedTuple):
         room = (planes[:, :-1] * homes[chord]).sum(axis=1) - planes[:, -1]
         sound = (sources < len(self.spans)) | (room > -strayed[chord] / 2)
         return spans[sources[sound]], planes[sound]
+
+
+def timed_chords(spline: Spline) -> Floats:
+    """The segment between the events at each span's ends: a position, and then a time."""
+    times = np.append(0.0, spline.durations.cumsum())
+    return np.dstack([spline.curves[:, :: spline.degree], segments_of(times)])
 
 
 @kernel

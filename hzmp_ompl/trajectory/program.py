@@ -25,6 +25,7 @@ _PENALTY = 150.0  # a span that breaks a plane by its own size costs so many mea
 _CUSHION_WEIGHT = 0.3  # a span that gives up all of its cushion costs this much of its duration
 _SHRINKING = 0.5  # of its duration: the most that a span loses in a round, at full trust
 _OUT_OF_REACH = 0.75  # of its span's size: a Bézier point that is farther from a plane gets no row
+_LEAST_SIZE = 0.1  # of the way that the motion makes in a span's time, at its mean speed
 _FAR = 100.0  # times its duration: no span grows so much in a round
 _LARGEST = 1e20  # entry of a program; beyond it the solver loses all digits, or panics
 _INFEASIBLE = clarabel.SolverStatus.PrimalInfeasible, clarabel.SolverStatus.AlmostPrimalInfeasible
@@ -149,15 +150,21 @@ def _settings(is_exact: bool) -> Any:
 
 
 @kernel
-def span_sizes(curves: Floats) -> Floats:
-    """About how long each span is; one in which the motion turns back is not taken for a point."""
+def span_sizes(curves: Floats, durations: Floats) -> Floats:
+    """About how long each span is; one in which the motion turns back, or waits, is no point."""
     sizes = np.zeros(len(curves))
+    length = 0.0
+    duration = 0.0
     for i in range(len(curves)):
+        length += apart(curves[i, 0], curves[i, -1])
+        duration += durations[i]
         for j in range(1, curves.shape[1]):
             for near in range(max(i - 1, 0), min(i + 2, len(curves))):
                 sizes[near] += (0.75 if near == i else 0.125) * apart(
                     curves[i, j - 1], curves[i, j]
                 )
+    for i in range(len(curves)):
+        sizes[i] = max(sizes[i], _LEAST_SIZE * durations[i] * length / duration)
     return sizes
 
 
@@ -178,7 +185,7 @@ def _program(
     h = spline.durations
     spans = len(h)
     moves = (count - 2 * d) * n
-    sizes = span_sizes(spline.curves)
+    sizes = span_sizes(spline.curves, h)
     units = np.empty(count)
     for j in range(count):
         units[j] = (sizes[max(j - d, 0)] + sizes[min(j, spans - 1)]) / 2
@@ -249,7 +256,7 @@ def _plane(
         if room > _OUT_OF_REACH and not drift:
             continue
         first = A.counts[1]
-        if not _add_slopes(A, curves[i, j], i, direction[:n], points - 1, n, moves):
+        if not _add_slopes(A, curves[i, j], i, direction[:n], points - 1, n, moves) and not drift:
             continue
         for earlier in range(i + 1 if drift else 0):
             advance = drift * h[earlier] * (1.0 if earlier < i else j / (points - 1))

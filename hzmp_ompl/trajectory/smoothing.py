@@ -7,7 +7,7 @@ limits and must then be proved free. A span that fails twice running is halved.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from hzmp_ompl.arrays import Bools, Floats
 from hzmp_ompl.search.base import path_length
 from hzmp_ompl.trajectory.ends import AT_LIMIT, OuterSpans, is_moving
 from hzmp_ompl.trajectory.guess import Guess, first_guess
-from hzmp_ompl.trajectory.guides import Guides
+from hzmp_ompl.trajectory.guides import Guides, timed_chords
 from hzmp_ompl.trajectory.obstacles import ObstaclePlanes
 from hzmp_ompl.trajectory.program import Planes, improved, untethered
 from hzmp_ompl.trajectory.spline import Spline, make_spline, refined, retimed
@@ -23,6 +23,9 @@ from hzmp_ompl.trajectory.tube import Tube
 from hzmp_ompl.validity.last_check import GOAL, GOAL_VELOCITY
 from hzmp_ompl.validity.rates import RateLimits
 from hzmp_ompl.validity.tube import first_astray
+
+if TYPE_CHECKING:
+    from hzmp_ompl.trajectory.passing import Passing
 
 _ROUNDS = 16
 _PATIENCE = 3  # rounds at full trust; after them each step is smaller, so that errors die out
@@ -42,6 +45,7 @@ class Conditions(NamedTuple):
         cushion: How far it stays from the obstacles where that costs little time.
         rounds: The most cone programs that one spline gets.
         tolerates: Whether cubics that are not free will do, if no free ones are found.
+        passing: The moving obstacles, if there are any.
     """
 
     obstacles: ObstaclePlanes
@@ -49,6 +53,11 @@ class Conditions(NamedTuple):
     cushion: float = 0.0
     rounds: int = _ROUNDS
     tolerates: Callable[[Floats], bool] | None = None
+    passing: "Passing | None" = None
+
+    def after(self, duration: float) -> "Conditions":
+        """Those of a motion that begins so much later."""
+        return self if self.passing is None else self._replace(passing=self.passing.after(duration))
 
 
 class Smoothed(NamedTuple):
@@ -150,6 +159,11 @@ class _Rounds:
         self._tube = tube
         self._inverses = conditions.limits.inverses(ends.shape[1])
         self._guides = Guides(guess.segments, guess.spans)
+        self._timed_guides = None
+        if conditions.passing is not None and guess.times is not None:
+            self._timed_guides = Guides(np.dstack([guess.segments, guess.times]), guess.spans)
+        self._touching_chords = np.empty(0, np.int64)
+        self._is_pinned = is_moving(ends) or self._timed_guides is not None
         self._places = guess.places
         self._most_spans = _REFINEMENT * len(guess.spans)
         self._was_free = np.ones(len(guess.places), bool)
@@ -160,8 +174,9 @@ class _Rounds:
     def solve(self, turn: int) -> bool:
         """One cone program. False if it has no solution.
 
-        Between ends that move, a spline cannot be slowed as a whole. So if a quarter of the rounds have
-        brought none within the limits, the durations are held, which makes the program exact.
+        A spline that moving ends or obstacles pin cannot be slowed as a whole. So if a quarter of
+        the rounds have brought none within the limits, the durations are held, which makes the
+        program exact.
         """
         conditions = self._conditions
         obstacles = conditions.obstacles
@@ -169,21 +184,25 @@ class _Rounds:
         if holds:
             self._stretch(_LEEWAY)
         longest = self._outer.longest(len(self._places))
-        spans, rows = self._guides.planes(
-            obstacles, self.spline.curves, self._blocked_chords, conditions.cushion
-        )
-        self._planes = Planes(spans, rows, np.zeros(len(spans)), conditions.cushion)
+        self._planes = self._find_planes()
         tethers = untethered(self._ends.shape[1])
         if self._tube is not None:
             tethers = self._tube.tethers(self._tube.legs_at(self._places), self.spline.degree)
         found = improved(
-            self.spline, self._ends, self._inverses, self._planes, tethers, longest, self._trust, holds
+            self.spline,
+            self._ends,
+            self._inverses,
+            self._planes,
+            tethers,
+            longest,
+            self._trust,
+            holds,
         )
         if found is not None:
             points = found[0].clip(*obstacles.validity.bounds)
             self.spline = make_spline(points, found[1], self._ends)
             self._trust *= 1.0 if turn < _PATIENCE else _DOUBT
-        elif is_moving(self._ends):
+        elif self._is_pinned:
             self._stretch(_OVERSHOOT)
             self._is_too_quick = True
         else:
@@ -191,9 +210,9 @@ class _Rounds:
         return found is not None
 
     def judge(self) -> Bools:
-        """Slow the spline to its limits, and keep it if it is the best. Tells the spans that pass."""
+        """Slow the spline to its limits, and keep it if it is the best. Tells what passes."""
         longest = self._outer.longest(len(self._places))
-        timed = _within_limits(self.spline, self._ends, self._inverses, longest)
+        timed = _within_limits(self.spline, self._ends, self._inverses, longest, self._is_pinned)
         self._is_too_quick = timed is None
         cubics = (timed or self.spline).phases().cubics(self._ends[GOAL], self._ends[GOAL_VELOCITY])
         free = self._conditions.obstacles.validity.curves_clear(cubics)
@@ -201,6 +220,13 @@ class _Rounds:
             astray = first_astray(self._tube.path, self._tube.radii, cubics)
             if astray is not None:
                 free[astray] = False
+        if self._timed_guides is not None and self._conditions.passing is not None:
+            touching = self._conditions.passing.first_touching(
+                (timed or self.spline).durations, cubics
+            )
+            if touching is not None:
+                free[touching] = False
+                timed = None
         if free.all():
             if timed is not None and (self.best is None or timed.duration < self.best.duration):
                 self.best = timed
@@ -221,12 +247,29 @@ class _Rounds:
         if may_refine and stuck.any() and len(stuck) + stuck.sum() < self._most_spans:
             self.spline = refined(self.spline, stuck, self._ends)
             self._guides = self._guides.refined(stuck)
+            self._timed_guides = self._timed_guides and self._timed_guides.refined(stuck)
             self._places = self._places.repeat(1 + stuck)
             self._was_free = (free | stuck).repeat(1 + stuck)
         chords = np.ascontiguousarray(self.spline.curves[:, :: self.spline.degree])
         clear = self._conditions.obstacles.separable(chords)
         self._guides = self._guides.moved(chords, clear)
         self._blocked_chords = np.flatnonzero(~clear)
+        if self._timed_guides is not None and self._conditions.passing is not None:
+            events = timed_chords(self.spline)
+            clear = self._conditions.passing.separable(events)
+            self._timed_guides = self._timed_guides.moved(events, clear)
+            self._touching_chords = np.flatnonzero(~clear)
+
+    def _find_planes(self) -> Planes:
+        obstacles, _, cushion, *_ = self._conditions
+        spans, rows = self._guides.planes(obstacles, self.spline, self._blocked_chords, cushion)
+        planes = spans, rows, np.zeros(len(spans))
+        if self._timed_guides is not None and self._conditions.passing is not None:
+            drifting = self._timed_guides.drifting_planes(
+                self._conditions.passing, self.spline, self._touching_chords, cushion
+            )
+            return Planes(*map(np.concatenate, zip(planes, drifting, strict=True)), cushion)
+        return Planes(*planes, cushion)
 
     def _stretch(self, factor: float) -> None:
         durations = self.spline.durations
@@ -235,16 +278,16 @@ class _Rounds:
 
     def _breaks_a_plane(self) -> bool:
         """Whether the program itself has found no way to keep clear."""
-        spans, rows, _, _ = self._planes
+        spans, rows, drifts, _ = self._planes
         heights = (self.spline.curves[spans, 1:] * rows[:, None, :-1]).sum(axis=2)
-        return bool((heights < rows[:, -1:]).any())
+        return bool((heights < rows[:, -1:])[drifts == 0].any())
 
 
 def _within_limits(
-    spline: Spline, ends: Floats, inverses: Floats, longest: Floats
+    spline: Spline, ends: Floats, inverses: Floats, longest: Floats, is_pinned: bool
 ) -> Spline | None:
-    """The spline slowed where it breaks a limit, and then, if its ends are at rest, as a whole."""
+    """The spline slowed where it breaks a limit, and then, unless it is pinned, as a whole."""
     spline, slowdown = retimed(spline, ends, inverses, longest)
-    if not is_moving(ends):
+    if not is_pinned:
         return make_spline(spline.points, spline.durations * (slowdown * AT_LIMIT), ends)
     return spline if slowdown <= AT_LIMIT else None

@@ -13,11 +13,12 @@ from hzmp_ompl.trajectory.ends import at_rest, ends_of, stopping_time
 from hzmp_ompl.trajectory.intrusion import Intrusion, Narrowed, depth_of
 from hzmp_ompl.trajectory.motion import Phases, chained
 from hzmp_ompl.trajectory.smoothing import Conditions
-from hzmp_ompl.trajectory.timing import TooFastError, distinct, motions
+from hzmp_ompl.trajectory.timing import TooFastError, distinct, motions, on_schedule
 from hzmp_ompl.validity.bezier import subdivided
 from hzmp_ompl.validity.last_check import motion_fault
 
 _REJOINING_ROUNDS = 6  # one nearly always serves; after these a new guess does better
+_TRAFFIC_ROUNDS = 10  # a timed path is a rougher guess, since it starts at full speed
 _ON_COURSE = 1e-3  # of the time to stop: a state whose error is undone so soon has none
 _LEAVING_REACH = 8.0  # tolerances, beyond the braking distance, within which an intrusion ends
 _LEAD = 1.5  # times the time to stop: a course is changed so long before it is blocked
@@ -71,6 +72,10 @@ class Steering:
             for phases in motions(self._steered, path, None, ends):
                 if self._will_do(Course(phases, path[-1])):
                     return Course(phases, path[-1])
+                if (
+                    self.conditions.passing is not None
+                ):  # a plainer one would miss them only by luck
+                    return None
         if self._tolerant is None or self.can_brake:
             return None
         with contextlib.suppress(TooFastError):
@@ -78,6 +83,17 @@ class Steering:
                 if self._will_do(Course(phases, path[-1])):
                     return Course(phases, path[-1])
         return None
+
+    def on_schedule(self, events: Floats) -> Course | None:
+        """A quick motion beside a timed path among moving obstacles."""
+        goal = events[-1, :-1].copy()
+        conditions = self._steered._replace(rounds=_TRAFFIC_ROUNDS)
+        phases = on_schedule(conditions, events, ends_of(self.state, at_rest(goal)))
+        return (
+            Course(phases, goal)
+            if phases is not None and self._will_do(Course(phases, goal))
+            else None
+        )
 
     def resumed(self, course: Course) -> Course | None:
         """A motion that is soon back on a course, which begins about at the state.
@@ -88,21 +104,24 @@ class Steering:
         recovery = self._recovery_time(course.states(np.zeros(1))[0])
         velocities = np.vstack([course.phases.states[:, 1], self.state[1]])
         stopping = stopping_time(velocities[limits.acceleration.usage(velocities).argmax()], limits)
-        if recovery <= _ON_COURSE * stopping or not recovery:
+        exact = None
+        if recovery <= _ON_COURSE * stopping:
             states = course.phases.states.copy()
             states[:1, : len(limits.given)] = self.state[: len(limits.given)]
             exact = Course(Phases(course.phases.durations, states), course.goal)
-            if self._passes(self.no_deeper, exact):
-                return exact
-        if recovery >= course.duration:
-            return None
+            exact = exact if self._passes(self.no_deeper, exact) else None
+        has_traffic = self.conditions.passing is not None  # which may no longer be waited for
+        if (exact is not None and not has_traffic) or recovery >= course.duration:
+            return exact
         stopping = max(stopping, recovery)
-        bent, until = self._bent(course, stopping)
+        bent, until = (course, math.inf) if has_traffic else self._bent(course, stopping)
         if bent is None:
             return None
         conditions = self._steered._replace(rounds=_REJOINING_ROUNDS)
         found = rejoined(conditions, self.state, bent, stopping, until)
-        return found if found is not None and self._will_do(found) else None
+        if found is None or not self._will_do(found):
+            return exact
+        return found if exact is None or found.duration < exact.duration else exact
 
     def route_of(self, course: Course) -> Floats:
         """A polyline from the position along a course. It need not be free."""
@@ -171,4 +190,9 @@ class Steering:
         """The last check."""
         ends = ends_of(self.state, at_rest(course.goal))
         validity = conditions.obstacles.validity
-        return not motion_fault(validity, *course.phases, ends, conditions.limits, ends[:0], True)
+        if motion_fault(validity, *course.phases, ends, conditions.limits, ends[:0], True):
+            return False
+        return not (
+            conditions.passing
+            and conditions.passing.fault(course.phases, *at_rest(course.goal)[:2])
+        )

@@ -56,7 +56,11 @@ def stopping(state: Floats, limits: RateLimits) -> tuple[Phases, Floats]:
         return chained(released, phases), stop
     durations = []
     states = []
-    for t, jerk in ((turn, (brake - acceleration) / turn), (hold, 0 * brake), (fall, -brake / fall)):
+    for t, jerk in (
+        (turn, (brake - acceleration) / turn),
+        (hold, 0 * brake),
+        (fall, -brake / fall),
+    ):
         if t > 0:
             durations.append(t)
             states.append([position, velocity, acceleration, jerk])

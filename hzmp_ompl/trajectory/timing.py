@@ -11,10 +11,18 @@ from hzmp_ompl.errors import InputError
 from hzmp_ompl.search.base import path_length
 from hzmp_ompl.trajectory import straight
 from hzmp_ompl.trajectory.ends import OuterSpans, at_rest, ends_of, is_moving, prepared, start_of
+from hzmp_ompl.trajectory.guess import scheduled_guess
 from hzmp_ompl.trajectory.motion import Phases, chained, standing
-from hzmp_ompl.trajectory.smoothing import Conditions, smoothed
+from hzmp_ompl.trajectory.smoothing import Conditions, quickest, smoothed
 from hzmp_ompl.validity import Validity
-from hzmp_ompl.validity.last_check import GOAL, GOAL_VELOCITY, START, START_ACCELERATION, START_VELOCITY, straight_fault
+from hzmp_ompl.validity.last_check import (
+    GOAL,
+    GOAL_VELOCITY,
+    START,
+    START_ACCELERATION,
+    START_VELOCITY,
+    straight_fault,
+)
 from hzmp_ompl.validity.rates import RateLimits
 
 _SHORTEST = 1e-70  # step that is made at all; the powers of a shorter one underflow
@@ -45,10 +53,10 @@ def motions(
         may_cut = radii is None
         route, can_stop = _from_stop(validity, path, stop, may_cut)
         if ends[START_ACCELERATION].any():  # then the braking is curved
-            can_stop = (route[0] == stop).all() and validity.curves_clear(early.cubics(stop, 0 * stop)).all()
-        route, can_arrive = _from_stop(
-            validity, route[::-1].copy(), run_up_start, may_cut
-        )
+            can_stop = (route[0] == stop).all() and validity.curves_clear(
+                early.cubics(stop, 0 * stop)
+            ).all()
+        route, can_arrive = _from_stop(validity, route[::-1].copy(), run_up_start, may_cut)
         route = route[::-1].copy()
         yield from _in_flight(conditions, route if may_cut else path, radii, ends)
         if not (can_stop and can_arrive):
@@ -64,6 +72,30 @@ def motions(
             radii = np.full(len(route) - 1, radii.min(initial=math.inf))
     yield chained(early, _rest_to_rest(conditions, route, radii), late)
     yield chained(early, *(straight.run(a, b, limits) for a, b in itertools.pairwise(route)), late)
+
+
+def on_schedule(conditions: Conditions, events: Floats, ends: Floats) -> Phases | None:
+    """A spline that passes the moving obstacles on the sides that a timed path does, or None.
+
+    The path's rows are a position and then a time from 0.
+    """
+    assert conditions.passing is not None
+    early, ends, outer = prepared(ends, conditions.limits)
+    lost = float(early.durations.sum())
+    events = np.vstack([np.append(ends[START], lost), events[events[:, -1] > lost]])
+    events[:, -1] -= lost
+    events = events[np.append(True, np.diff(events[:, -1]) > 0)]
+    if len(events) < 2:
+        return None
+    try:
+        with np.errstate(over="raise", divide="raise", invalid="raise"):
+            guess = scheduled_guess(
+                events, conditions.passing.stopping, ends, conditions.limits, outer
+            )
+            spline = quickest(conditions.after(lost), guess, ends, outer, 0.0).spline
+    except ArithmeticError:
+        return None
+    return None if spline is None else chained(early, spline.phases())
 
 
 def distinct(path: Floats) -> Floats:

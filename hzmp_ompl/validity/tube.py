@@ -38,6 +38,11 @@ def first_astray(path: Floats, radii: Floats, cubics: Floats) -> int | None:
     return None if lost < 0 else int(owners[lost])
 
 
+def tube_example() -> None:
+    """Calls the kernel."""
+    first_astray(np.eye(2), np.ones(1), np.eye(2)[None, [0, 0, 1, 1]])
+
+
 def _chords(cubics: Floats, tolerance: float) -> tuple[Floats, Ints, float]:
     """Parts of the cubics that are nearly straight, the cubic of each, and the largest error."""
     owners = np.arange(len(cubics))
