@@ -278,7 +278,7 @@ class _Cycle:
         if search and (reached := search.nearest_reached(goal, self.deadline)) is not None:
             yield reached
         ray = self._validity.unwrapped(np.array([self._ahead, goal]))
-        states = np.linspace(*ray, _RAY_STEPS + 1)
+        states = np.linspace(ray[0], ray[1], _RAY_STEPS + 1)
         in_sight = self.space.validity().clear(states[:-1], states[1:])
         yield states[np.append(in_sight, False).argmin()]
 

@@ -80,7 +80,7 @@ def schedules(
         )
         search = RouteSearch(space.for_task(Task(timing=slower)), start, goal, 0, _POLISHING)
         result = search.advance((time.perf_counter() + deadline) / 2).result()
-        if len(result.waypoints):
+        if len(result.waypoints) and result.times is not None:
             events = np.column_stack([result.waypoints, result.times - timing.start_time])
             yield np.vstack([np.append(state[0], 0.0), events]) if delay else events
 

@@ -137,7 +137,7 @@ def _braking_spans(velocity: Floats, acceleration: Floats, limits: RateLimits) -
     shortest = _BRAKING_SPAN * stopping_time(velocity, limits)
 
     def excess(velocity: Floats) -> Floats:
-        return np.asarray(velocity * max(1 - 1 / limits.speed.usage(velocity), 0.0))
+        return np.asarray(velocity * (1 - 1 / max(float(limits.speed.usage(velocity)), 1.0)))
 
     if limits.jerk is None:
         return (max(_SPARE * float(limits.acceleration.usage(excess(velocity))), shortest),)

@@ -54,7 +54,8 @@ class Passing:
             touch = self._among.first_touch(*self._chords(durations, cubics, count))
             if touch is None:
                 return None
-        return int(np.searchsorted(durations.cumsum()[:-1], touch.time - self._clock))
+            time = touch.time - self._clock
+        return int(np.searchsorted(durations.cumsum()[:-1], time))
 
     def fault(self, phases: Phases, goal: Floats, velocity: Floats) -> str:
         """What a motion touches, as words that follow "the motion", or ""."""

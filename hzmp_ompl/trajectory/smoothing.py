@@ -126,6 +126,7 @@ def quickest(
         if rounds.best is not None:
             least = rounds.best.duration
             has_settled = least <= hope * (1 + _CLOSE / 2) and gain <= _CLOSE * hope
+            has_settled &= not rounds.has_held
             if has_settled or least <= enough * (1 + _CLOSE):
                 break
         rounds.follow(free, may_refine=turn >= _PATIENCE)
@@ -139,6 +140,7 @@ class _Rounds:
         spline: The last program's solution, which need not keep the limits.
         best: The quickest spline that is proved, or that is tolerated because none can be.
         tolerated: The last one that only the conditions' `tolerates` has passed.
+        has_held: Whether the last program held the durations.
     """
 
     def __init__(
@@ -153,6 +155,7 @@ class _Rounds:
         self.best: Spline | None = None
         self.tolerated: Spline | None = None
         self.trouble = guess.spline.points[len(guess.spline.points) // 2]
+        self.has_held = False
         self._conditions = conditions
         self._ends = ends
         self._outer = outer
@@ -180,8 +183,9 @@ class _Rounds:
         """
         conditions = self._conditions
         obstacles = conditions.obstacles
-        holds = self._is_too_quick and self.best is None and turn > conditions.rounds // 4
-        if holds:
+        is_late = turn > conditions.rounds // 4
+        self.has_held = self._is_too_quick and self.best is None and is_late
+        if self.has_held:
             self._stretch(_LEEWAY)
         longest = self._outer.longest(len(self._places))
         self._planes = self._find_planes()
@@ -196,7 +200,7 @@ class _Rounds:
             tethers,
             longest,
             self._trust,
-            holds,
+            self.has_held,
         )
         if found is not None:
             points = found[0].clip(*obstacles.validity.bounds)
@@ -263,13 +267,14 @@ class _Rounds:
     def _find_planes(self) -> Planes:
         obstacles, _, cushion, *_ = self._conditions
         spans, rows = self._guides.planes(obstacles, self.spline, self._blocked_chords, cushion)
-        planes = spans, rows, np.zeros(len(spans))
+        drifts = np.zeros(len(spans))
         if self._timed_guides is not None and self._conditions.passing is not None:
             drifting = self._timed_guides.drifting_planes(
                 self._conditions.passing, self.spline, self._touching_chords, cushion
             )
-            return Planes(*map(np.concatenate, zip(planes, drifting, strict=True)), cushion)
-        return Planes(*planes, cushion)
+            pairs = zip((spans, rows, drifts), drifting, strict=True)
+            spans, rows, drifts = (np.concatenate(pair) for pair in pairs)
+        return Planes(spans, rows, drifts, cushion)
 
     def _stretch(self, factor: float) -> None:
         durations = self.spline.durations

@@ -103,6 +103,8 @@ def braking(start: Floats, velocity: Floats, limits: RateLimits) -> tuple[Phases
 
 def run_up(stop: Floats, velocity: Floats, limits: RateLimits) -> Phases:
     """From rest to a velocity: `braking` backward in time."""
+    if not velocity.any():
+        return standing(len(stop))
     profile = _ramp(math.hypot(*velocity), *limits.along(velocity)[1:])
     return _along(stop, velocity, 0.0, profile)
 

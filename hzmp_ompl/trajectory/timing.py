@@ -43,35 +43,40 @@ def motions(
     straight line and stops at every corner. Raises `TooFastError` if it comes to that, and the
     braking is blocked. The goal has no acceleration.
     """
+    if not is_moving(ends):
+        yield _rest_to_rest(conditions, path, radii)
+        yield _runs(path, conditions.limits)
+        return
     validity = conditions.obstacles.validity
     limits = conditions.limits
-    early = late = standing(path.shape[1])
-    route = path
-    if is_moving(ends):
-        early, stop = straight.stopping(start_of(ends), limits)
-        run_up_start = straight.braking(path[-1], -ends[GOAL_VELOCITY], limits)[1]
-        may_cut = radii is None
-        route, can_stop = _from_stop(validity, path, stop, may_cut)
-        if ends[START_ACCELERATION].any():  # then the braking is curved
-            can_stop = (route[0] == stop).all() and validity.curves_clear(
-                early.cubics(stop, 0 * stop)
-            ).all()
-        route, can_arrive = _from_stop(validity, route[::-1].copy(), run_up_start, may_cut)
-        route = route[::-1].copy()
-        yield from _in_flight(conditions, route if may_cut else path, radii, ends)
-        if not (can_stop and can_arrive):
-            name, row = ("goal", GOAL_VELOCITY) if can_stop else ("start", START_VELOCITY)
-            raise TooFastError(
-                f"the {name} velocity {format_point(ends[row])} cannot be met: no free motion "
-                "within the limits was found, and a straight one would hit an obstacle or the "
-                "bounds"
-            )
-        if ends[GOAL_VELOCITY].any():
-            late = straight.run_up(run_up_start, ends[GOAL_VELOCITY], limits)
-        if radii is not None:
-            radii = np.full(len(route) - 1, radii.min(initial=math.inf))
+    may_cut = radii is None
+    early, stop = straight.stopping(start_of(ends), limits)
+    route, can_stop = _from_stop(validity, path, stop, may_cut)
+    if ends[START_ACCELERATION].any():  # then the braking is curved
+        is_clear = validity.curves_clear(early.cubics(stop, 0 * stop)).all()
+        can_stop = bool(is_clear and (route[0] == stop).all())
+    run_up_start = straight.braking(path[-1], -ends[GOAL_VELOCITY], limits)[1]
+    route, can_arrive = _from_stop(validity, route[::-1].copy(), run_up_start, may_cut)
+    route = route[::-1].copy()
+    spline = _in_flight(conditions, route if may_cut else path, radii, ends)
+    if not (can_stop and can_arrive):
+        if spline is not None:
+            yield spline
+        name, row = ("goal", GOAL_VELOCITY) if can_stop else ("start", START_VELOCITY)
+        raise TooFastError(
+            f"the {name} velocity {format_point(ends[row])} cannot be met: no free motion within "
+            "the limits was found, and a straight one would hit an obstacle or the bounds"
+        )
+    late = straight.run_up(run_up_start, ends[GOAL_VELOCITY], limits)
+    plainest = chained(early, _runs(route, limits), late)
+    if spline is not None:
+        if plainest.durations.sum() < spline.durations.sum():
+            yield plainest
+        yield spline
+    if radii is not None:
+        radii = np.full(len(route) - 1, radii.min(initial=math.inf))
     yield chained(early, _rest_to_rest(conditions, route, radii), late)
-    yield chained(early, *(straight.run(a, b, limits) for a, b in itertools.pairwise(route)), late)
+    yield plainest
 
 
 def on_schedule(conditions: Conditions, events: Floats, ends: Floats) -> Phases | None:
@@ -111,17 +116,23 @@ def has_length(path: Floats) -> Bools:
 
 def _in_flight(
     conditions: Conditions, route: Floats, radii: Floats | None, ends: Floats
-) -> Iterator[Phases]:
+) -> Phases | None:
     """The spline between ends that move, if one is found."""
     early, ends, outer = prepared(ends, conditions.limits)
     if radii is None:
         route = distinct(np.vstack([ends[START], route, ends[GOAL]]))
     elif len(early.durations) and len(route) > 1:
         route = np.vstack([ends[START], route[1:]])
-    if len(route) > 1 and has_length(route).all():
-        spline = smoothed(conditions, route, radii, ends, outer, 0.0).spline
-        if spline is not None:
-            yield chained(early, spline.phases())
+    if len(route) < 2 or not has_length(route).all():
+        return None
+    spline = smoothed(conditions, route, radii, ends, outer, 0.0).spline
+    return None if spline is None else chained(early, spline.phases())
+
+
+def _runs(path: Floats, limits: RateLimits) -> Phases:
+    """The motion that stops at every waypoint."""
+    runs = (straight.run(a, b, limits) for a, b in itertools.pairwise(path))
+    return chained(standing(path.shape[1]), *runs)
 
 
 def _rest_to_rest(conditions: Conditions, path: Floats, radii: Floats | None) -> Phases:
@@ -139,7 +150,7 @@ def _rest_to_rest(conditions: Conditions, path: Floats, radii: Floats | None) ->
         least = _least_duration(part, limits)
         runs = None
         if len(part) == 2 or radii is not None:
-            runs = chained(*(straight.run(a, b, limits) for a, b in itertools.pairwise(part)))
+            runs = _runs(part, limits)
             if runs.durations.sum() <= _QUICK_ENOUGH * least:
                 parts.append(runs)
                 continue
