@@ -67,6 +67,8 @@ def test_definitions_have_pdts_figures(shared):
         differing = {k for k in ours_is | theirs_is if ours_is.get(k) != theirs_is.get(k)}
         assert differing == {"objective", "note"}
         assert theirs_is["objective"] in load_context(name).note
+        assert ours["context"][name.replace("default", "clearance")] == theirs_is
+    assert ours["objective"] == pdt_definitions(shared, "objective")
 
 
 @pytest.mark.parametrize("dimension", [2, 3, 16])
@@ -150,8 +152,6 @@ def test_a_context_may_name_a_scene_file(tmp_path):
     [
         ({"type": "ReedsSheppRandomRectangles"}, "ReedsShepp"),
         ({"type": "OpenRaveManipulator"}, "OpenRave"),
-        ({"objective": "defaultReciprocalClearance"}, "ReciprocalClearance"),
-        ({"objective": "defaultPotentialField"}, "PotentialField"),
     ],
 )
 def test_refusals_name_the_cause_and_a_planner(changes, named):

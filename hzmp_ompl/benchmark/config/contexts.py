@@ -8,6 +8,7 @@ import numpy as np
 
 from hzmp_ompl.benchmark.config.fields import Fields, quote
 from hzmp_ompl.benchmark.config.files import default_config
+from hzmp_ompl.benchmark.config.objectives import PATH_LENGTH, ObjectiveSpec, read_objective
 from hzmp_ompl.benchmark.config.obstacles import LAYOUTS, Layout
 from hzmp_ompl.benchmark.config.queries import given_points, is_region, make_queries
 from hzmp_ompl.errors import UnsupportedProblemError
@@ -30,9 +31,10 @@ class Context:
             state is a box with equal corners.
         max_time: Seconds for each query.
         resolution: The step of OMPL's motion checks, as a fraction of the space's extent.
-        solved_cost: A path shorter than this ends a run.
+        solved_cost: A path that costs less than this ends a run.
         note: What a reader of its results should know.
         robot: An arm. With it, queries are in joint values and `scene` is its workspace.
+        objective: None for path length.
     """
 
     name: str
@@ -43,6 +45,11 @@ class Context:
     solved_cost: float
     note: str = ""
     robot: Any = None
+    objective: ObjectiveSpec | None = None
+
+    @property
+    def objective_kind(self) -> str:
+        return PATH_LENGTH if self.objective is None else self.objective.kind
 
     @property
     def dimension(self) -> int:
@@ -68,7 +75,8 @@ def build_context(name: str, settings: Fields, config: Fields, seed: int) -> Con
             f"{settings.where} has the type {quote(kind)}, which is not Euclidean: HZ-MP plans "
             "straight segments in a real vector space. Run this context in PDT itself, with BIT*"
         )
-    solved_cost = _solved_cost(settings, config)
+    objective = _objective(settings, config)
+    solved_cost = objective.number("solvedCost", 0.0)
     max_time = settings.positive("maxTime", most=LONGEST_TIME)
     resolution = settings.number("collisionCheckResolution", 1e-3, least=1e-9, most=0.5)
     terms = max_time, resolution, solved_cost
@@ -76,6 +84,7 @@ def build_context(name: str, settings: Fields, config: Fields, seed: int) -> Con
     if settings.choice("type", [*LAYOUTS, "SceneFile", "Arm"]) == "Arm":
         from hzmp_ompl.benchmark.config.arms import read_arm
 
+        read_objective(objective, None)
         scene, robot, query, remark = read_arm(settings)
         return Context(name, scene, (query,), *terms, f"{note} {remark}".strip(), robot)
     scene, queries = _world(settings, kind, Random(seed))
@@ -83,20 +92,13 @@ def build_context(name: str, settings: Fields, config: Fields, seed: int) -> Con
     is_point = len(first.goal_low) == 1 and not is_region(first)
     start = first.starts[0] if len(first.starts) == 1 else None
     scene = scene.replace(start=start, goal=first.goal_low[0] if is_point else None)
-    return Context(name, scene, queries, *terms, note)
+    return Context(name, scene, queries, *terms, note, None, read_objective(objective, scene))
 
 
-def _solved_cost(settings: Fields, config: Fields) -> float:
+def _objective(settings: Fields, config: Fields) -> Fields:
     if "objective" not in settings:
-        return 0.0
-    objective = config.definition("objective", settings.text("objective"))
-    if objective.text("type") != "PathLength":
-        raise UnsupportedProblemError(
-            f"{settings.where} has an objective of type {quote(objective.text('type'))}, but HZ-MP "
-            'minimises path length only. Set "objective" to "defaultPathLength", or run this '
-            "context in PDT itself, with BIT* or RRT*"
-        )
-    return objective.number("solvedCost", 0.0)
+        return Fields({"type": PATH_LENGTH})
+    return config.definition("objective", settings.text("objective"))
 
 
 def _world(settings: Fields, kind: str, random: Random) -> tuple[Scene, tuple[Query, ...]]:

@@ -29,7 +29,7 @@ _TABLE_CAPTION = (
     "Times include constructing the planner and its set-up. A run with no path by the time limit "
     "counts as ∞. A run collides if its last path fails an exact check; its costs still "
     "count, and can be below the true optimum. Small figures are 99 % intervals (from 8 runs up); "
-    "of two middle values, the median is the upper. No path is shorter than the lower bound (a "
+    "of two middle values, the median is the upper. No path costs less than the lower bound (a "
     "median), and a run is proved if it met that in time, or showed that there is no path. Among "
     "planners that were given the same, the best of each column is bold."
 )

@@ -7,6 +7,7 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from hzmp_ompl.benchmark.config.objectives import PATH_LENGTH
 from hzmp_ompl.benchmark.config.planners import PlannerSpec
 from hzmp_ompl.benchmark.results.records import STATUSES, Outcome, Results, write_text
 
@@ -128,7 +129,12 @@ def write_log(results: Results) -> None:
 
 
 def _planner_lines(results: Results, spec: PlannerSpec) -> list[str]:
-    answers = [pair for run in results.runs_of(spec) for pair in enumerate(run.outcomes)]
+    objective = results.conditions.objective
+    answers = [
+        (query, outcome.converted(objective))
+        for run in results.runs_of(spec)
+        for query, outcome in enumerate(run.outcomes)
+    ]
     given = "the geometry" if spec.has_geometry else "a Python validity checker"
     settings = {"class": spec.class_name, "given": given, **spec.settings}
     settings["longest_valid_segment_fraction"] = results.conditions.resolution
@@ -136,13 +142,13 @@ def _planner_lines(results: Results, spec: PlannerSpec) -> list[str]:
         f"geometric_{_line(spec.name)}",
         f"{len(settings)} common properties",
         *(_line(f"{key} = {value}") for key, value in settings.items()),
-        *_run_lines([_row(query, outcome) for query, outcome in answers]),
+        *_run_lines([_row(query, outcome, objective) for query, outcome in answers]),
         *_progress_lines([o.history for _, o in answers], results.conditions.max_time),
         ".",
     ]
 
 
-def _row(query: int, outcome: Outcome) -> dict[str, object]:
+def _row(query: int, outcome: Outcome, objective: str) -> dict[str, object]:
     row: dict[str, object] = {
         **{key: value for key, value in outcome.columns.items() if _HEADING.fullmatch(key)},
         "query INTEGER": query,
@@ -151,8 +157,16 @@ def _row(query: int, outcome: Outcome) -> dict[str, object]:
         "time REAL": outcome.time,
     }
     if outcome.history:
-        row["first solution time REAL"], row["first solution length REAL"] = outcome.history[0]
-        row["best cost REAL"] = row["solution length REAL"] = outcome.history[-1][1]
+        row["first solution time REAL"], first_cost = outcome.history[0]
+        row["best cost REAL"] = outcome.history[-1][1]
+        if objective == PATH_LENGTH:
+            row["first solution length REAL"] = first_cost
+            row["solution length REAL"] = outcome.history[-1][1]
+        else:
+            row["first solution cost REAL"] = first_cost
+            row["solution length REAL"] = sum(
+                map(math.dist, outcome.waypoints, outcome.waypoints[1:])
+            )
         row["solution segments INTEGER"] = len(outcome.waypoints) - 1
         row["correct solution BOOLEAN"] = int(not outcome.collides)
     return row

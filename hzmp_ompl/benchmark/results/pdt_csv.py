@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 from hzmp_ompl.benchmark.config.fields import printable
+from hzmp_ompl.benchmark.config.objectives import converted
 from hzmp_ompl.benchmark.results.records import Conditions, Outcome, Results, write_text
 
 
@@ -49,4 +50,4 @@ def _samples(outcome: Outcome, conditions: Conditions) -> list[tuple[float, floa
         samples.append((min(conditions.log_period, end / 2), best))
     if samples[-1][0] < end:
         samples.append((end, best))
-    return samples
+    return [(time, converted(conditions.objective, cost)) for time, cost in samples]

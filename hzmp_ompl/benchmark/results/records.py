@@ -5,14 +5,16 @@ other output is derived from these two and `scene.json`.
 """
 
 import json
+import math
 import os
 import re
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from hzmp_ompl.atomic import replacing
 from hzmp_ompl.benchmark.config.fields import Fields
+from hzmp_ompl.benchmark.config.objectives import PATH_LENGTH, converted
 from hzmp_ompl.benchmark.config.planners import PlannerSpec
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats.text import read_json
@@ -21,6 +23,7 @@ VERSION = 1
 CONDITIONS_FILE = "experiment.json"
 RUNS_FILE = "runs.jsonl"
 SCENE_FILE = "scene.json"
+_COST_COLUMNS = ("best cost REAL", "lower bound REAL")
 STATUSES = ("solved", "timeout", "infeasible", "invalid_start", "invalid_goal", "crash")
 
 
@@ -31,7 +34,8 @@ class Outcome:
     Attributes:
         status: One of `STATUSES`. A run that hung is a "crash" too; `message` tells which.
         time: When the planner returned.
-        history: The time and cost of each improvement, those past the time limit included.
+        history: The time and cost of each improvement, those past the time limit included. Less
+            is better, so a value that is maximised is held as its reciprocal; so are `columns`.
         waypoints: The last path, or an empty list.
         collides: Whether that path fails the exact check.
         columns: Further figures, by their heading in an OMPL log.
@@ -48,6 +52,16 @@ class Outcome:
     message: str = ""
     trace: list[list[float]] = field(default_factory=list)
     cpu_time: float | None = None
+
+    def converted(self, objective: str) -> "Outcome":
+        """With its costs turned from an objective's own terms into those that are held, or back."""
+        history = [(time, converted(objective, cost)) for time, cost in self.history]
+        columns = {
+            heading: converted(objective, value) if heading in _COST_COLUMNS else value
+            for heading, value in self.columns.items()
+        }
+        finite = {heading: value for heading, value in columns.items() if math.isfinite(value)}
+        return replace(self, history=history, columns=finite)
 
 
 @dataclass(frozen=True)
@@ -80,6 +94,7 @@ class Conditions:
     notes: list[str]
     context_note: str = ""
     robot: str = ""
+    objective: str = PATH_LENGTH
 
 
 @dataclass(frozen=True)
@@ -166,6 +181,7 @@ def _conditions(section: Fields) -> Conditions:
         notes=[str(note) for note in section.items("notes")],
         context_note=section.text("context_note", ""),
         robot=section.text("robot", ""),
+        objective=section.text("objective", PATH_LENGTH),
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from ompl import base as ob
 from ompl import geometric as og
 
+from hzmp_ompl.benchmark.config.objectives import MAX_MIN_CLEARANCE, PATH_LENGTH, converted
 from hzmp_ompl.benchmark.config.planners import PlannerSpec
 from hzmp_ompl.benchmark.config.queries import is_region
 from hzmp_ompl.benchmark.running.state_checker import peer_checker
@@ -96,30 +97,54 @@ def hand_over(planner: Any, problem: Any, goals: int, is_new: bool) -> None:
         planner.setup()
 
 
+class Pricing:
+    """A problem's costs, such that less is better.
+
+    Attributes:
+        enough: A cost below this ends a run.
+    """
+
+    def __init__(self, problem: Any, kind: str = PATH_LENGTH) -> None:
+        self.problem = problem
+        self._kind = kind
+        self._objective = None
+        self.enough = 0.0
+        if problem.hasOptimizationObjective():
+            self._objective = problem.getOptimizationObjective()
+            if kind != MAX_MIN_CLEARANCE:  # which PDT never takes to be satisfied
+                self.enough = self._objective.getCostThreshold().value()
+
+    def of_solution(self) -> float:
+        path = self.problem.getSolutionPath()
+        if self._kind == PATH_LENGTH:
+            return float(path.length())
+        return converted(self._kind, path.cost(self._objective).value())
+
+    def reader(self, planner: Any) -> Callable[[], float] | None:
+        """What gives a planner's best cost as it runs, if it has one."""
+        if hasattr(planner, "bestCost"):
+            best_cost = planner.bestCost
+            if self._kind == PATH_LENGTH:  # it is called often, on the peer's time
+                return lambda: best_cost().value()
+            return lambda: converted(self._kind, best_cost().value())
+        if type(planner).__name__ in ("LazyPRMstar", "LBTRRT"):
+            return lambda: converted(self._kind, float(planner.getBestCost()))
+        return None
+
+
 def solve_peer(
-    planner: Any, problem: Any, anytime: bool, began: float, seconds: float, log_period: float
+    planner: Any, pricing: Pricing, anytime: bool, began: float, seconds: float, log_period: float
 ) -> tuple[Any, History]:
     """Solve until `seconds` after `began`. Return the status, and the improvements seen meanwhile.
 
     `began` is a reading of `time.perf_counter`, from which the improvements' times count.
     """
-    best_cost = _cost_reader(planner)
-    objective = problem.getOptimizationObjective() if problem.hasOptimizationObjective() else None
-    enough = 0.0 if objective is None else objective.getCostThreshold().value()
+    best_cost = pricing.reader(planner)
     if best_cost is not None:
-        return _solve_polling(planner, best_cost, began, seconds, log_period, enough)
+        return _solve_polling(planner, best_cost, began, seconds, log_period, pricing.enough)
     if anytime:
-        return _solve_in_slices(planner, problem, began, seconds, enough)
+        return _solve_in_slices(planner, pricing, began, seconds)
     return planner.solve(_until(began + seconds)), []
-
-
-def _cost_reader(planner: Any) -> Callable[[], float] | None:
-    if hasattr(planner, "bestCost"):
-        best_cost = planner.bestCost
-        return lambda: best_cost().value()
-    if type(planner).__name__ in ("LazyPRMstar", "LBTRRT"):
-        return lambda: float(planner.getBestCost())
-    return None
 
 
 def _until(deadline: float) -> Any:
@@ -150,7 +175,7 @@ def _solve_polling(
 
 
 def _solve_in_slices(
-    planner: Any, problem: Any, began: float, seconds: float, enough: float
+    planner: Any, pricing: Pricing, began: float, seconds: float
 ) -> tuple[Any, History]:
     """In Python, PRM* looks for a path only after long spells of growth, or when stopped."""
     history: History = []
@@ -159,8 +184,8 @@ def _solve_in_slices(
         end = min(seconds, now + max(_SHORTEST_SLICE, _SLICE_SHARE * now))
         status = planner.solve(_until(began + end))
         now = time.perf_counter() - began
-        if problem.hasExactSolution() and (cost := problem.getSolutionPath().length()) < best:
+        if pricing.problem.hasExactSolution() and (cost := pricing.of_solution()) < best:
             best = cost
             history.append((now, cost))
-        if now >= seconds or best < enough:
+        if now >= seconds or best < pricing.enough:
             return status, history

@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import functools
 import itertools
+import math
 import time
 from random import Random
 from typing import Any, NamedTuple
@@ -76,7 +77,7 @@ class Runner:
                 planner = _make(spec, setup.getSpaceInformation(), request.seed)
             peers.hand_over(planner, problem, len(query.goal_low), is_new)
             if spec.class_name == "HZMP":
-                outcome = _solve_own(planner, began, request.max_time)
+                outcome = _solve_own(planner, began, request.max_time, self._context.objective_kind)
             else:
                 outcome = self._solve_peer(planner, spec.anytime, began, request.max_time)
             outcomes.append(self._judged(outcome, query))
@@ -88,13 +89,24 @@ class Runner:
             if spec.class_name == "HZMP":
                 setup = self._setup(spec)
                 with naming(f"planner {quote(spec.name)}"):
-                    _make(spec, setup.getSpaceInformation(), 1)
+                    planner = _make(spec, setup.getSpaceInformation(), 1)
+                    if self._context.objective is not None:  # its kernels load with the problem
+                        peers.hand_over(planner, setup.getProblemDefinition(), 1, is_new=True)
 
     @functools.cached_property
     def _checker(self) -> Any:
         return peer_checker(self._context.scene)
 
     def _setup(self, spec: PlannerSpec) -> Any:
+        setup = self._setup_for_length(spec)
+        if (objective := self._context.objective) is not None:
+            from hzmp_ompl.benchmark.running.objectives import objective_for
+
+            si = setup.getSpaceInformation()
+            setup.setOptimizationObjective(objective_for(si, objective, self._context.scene))
+        return setup
+
+    def _setup_for_length(self, spec: PlannerSpec) -> Any:
         context, robot = self._context, self._context.robot
         if not (robot or spec.has_geometry):
             return peers.peer_setup(context.scene, context.resolution, self._checker)
@@ -106,15 +118,16 @@ class Runner:
 
     def _solve_peer(self, planner: Any, anytime: bool, began: _Clocks, seconds: float) -> Outcome:
         problem, period = planner.getProblemDefinition(), self._log_period
-        status, history = peers.solve_peer(planner, problem, anytime, began.wall, seconds, period)
+        pricing = peers.Pricing(problem, self._context.objective_kind)
+        status, history = peers.solve_peer(planner, pricing, anytime, began.wall, seconds, period)
         elapsed, cpu_time = began.since()
-        if not problem.hasExactSolution():
+        if not problem.hasExactSolution() or pricing.of_solution() == math.inf:
             code = status.getStatus()
             named = (s for s in _FAILURES if code == getattr(ob.PlannerStatus, s.upper()))
             return Outcome(next(named, "timeout"), elapsed, cpu_time=cpu_time)
         path, space = problem.getSolutionPath(), problem.getSpaceInformation().getStateSpace()
         waypoints = [state_values(space, path.getState(k)) for k in range(path.getStateCount())]
-        history = _ending_with(history, elapsed, path.length())
+        history = _ending_with(history, elapsed, pricing.of_solution())
         return Outcome("solved", elapsed, history, waypoints, cpu_time=cpu_time)
 
     def _judged(self, outcome: Outcome, query: Query) -> Outcome:
@@ -144,16 +157,26 @@ def _arm_path(context: Context, path: Floats) -> tuple[bool, list[list[float]]]:
     return hits, links[:, np.linalg.norm(links[-1] - links[0], axis=1).argmax()].round(5).tolist()
 
 
-def _solve_own(planner: Any, began: _Clocks, seconds: float) -> Outcome:
+def _solve_own(planner: Any, began: _Clocks, seconds: float, objective: str) -> Outcome:
     before = time.perf_counter() - began.wall
     planner.solve(max(0.0, seconds - before))
     elapsed, cpu_time = began.since()
     result = planner.result
     history = [(before + moment, cost) for moment, cost in result.history]
     waypoints, columns = result.waypoints.tolist(), planner_columns(planner)
-    return Outcome(
+    outcome = Outcome(
         str(result.status), elapsed, history, waypoints, False, columns, cpu_time=cpu_time
     )
+    return _in_held_terms(outcome, objective)
+
+
+def _in_held_terms(outcome: Outcome, objective: str) -> Outcome:
+    """As in PDT, a path without any clearance is no solution to the widest way."""
+    outcome = outcome.converted(objective)
+    history = [(moment, cost) for moment, cost in outcome.history if cost < math.inf]
+    if outcome.history and not history:
+        return Outcome("timeout", outcome.time, cpu_time=outcome.cpu_time)
+    return dataclasses.replace(outcome, history=history)
 
 
 def _make(spec: PlannerSpec, si: Any, seed: int) -> Any:
@@ -163,8 +186,8 @@ def _make(spec: PlannerSpec, si: Any, seed: int) -> Any:
     return hzmp_ompl.HZMP(si, seed=seed, **keywords)
 
 
-def _ending_with(history: peers.History, elapsed: float, length: float) -> peers.History:
-    """Return the history with the true length of the final path as its last cost."""
-    longer = [(moment, cost) for moment, cost in history if cost > length * (1 + _ROUNDING)]
-    reached = history[len(longer)][0] if len(longer) < len(history) else elapsed
-    return [*longer, (reached, length)]
+def _ending_with(history: peers.History, elapsed: float, final: float) -> peers.History:
+    """Return the history with the true cost of the final path as its last."""
+    dearer = [(moment, cost) for moment, cost in history if cost > final * (1 + _ROUNDING)]
+    reached = history[len(dearer)][0] if len(dearer) < len(history) else elapsed
+    return [*dearer, (reached, final)]

@@ -15,6 +15,7 @@ from pathlib import Path
 import hzmp_ompl
 from hzmp_ompl.benchmark.config.experiment import Experiment
 from hzmp_ompl.benchmark.config.fields import printable, quote
+from hzmp_ompl.benchmark.config.objectives import MEANINGS
 from hzmp_ompl.benchmark.results.records import Conditions
 from hzmp_ompl.benchmark.running import peers
 from hzmp_ompl.benchmark.running.single_run import Runner
@@ -81,7 +82,8 @@ def _conditions(experiment: Experiment) -> Conditions:
         started=time.strftime("%Y-%m-%d %H:%M:%S"),
         machine=machine,
         notes=notes,
-        context_note=context.note,
+        context_note=f"{context.note} {MEANINGS.get(context.objective_kind, '')}".strip(),
+        objective=context.objective_kind,
         robot=f"{context.robot.name}, {context.dimension} joints" if context.robot else "",
     )
 

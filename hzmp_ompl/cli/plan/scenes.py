@@ -110,6 +110,8 @@ def _named(name: str, seed: int) -> tuple[Scene, Query | None]:
             raise
         hint = suggestion(name, [*EXAMPLES, *context_names()], otherwise="see hzmp plan --list")
         raise InputError(f"no scene file or named scene is called {brief(name)}; {hint}") from None
+    if context.objective is not None:
+        progress.say("note: its objective is for hzmp benchmark; this plans in its world alone")
     if context.note:
         progress.say(f"note: {context.note}")
     return context.scene, context.queries[0]
