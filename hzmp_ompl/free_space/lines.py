@@ -88,6 +88,7 @@ def plan_line(
     warm(robot_example, inverse_example, line_example)
 
     began = time.perf_counter()
+    deadline = began + time_limit
     validity: Any = last_check.validity()
     line = line_through(robot, start, goals, tolerance)
     nowhere = np.empty((0, len(start)))
@@ -101,11 +102,10 @@ def plan_line(
 
     def is_passable(place: float) -> bool:
         kinematics = mover.kinematics(line.goal_near(place, links), validity.world)
-        return len(kinematics.nearest(search.best.nodes[-1, :PLACE], seed, 1)) > 0
+        return len(kinematics.nearest(search.best.nodes[-1, :PLACE], seed, 1, deadline)) > 0
 
     search = LineSearch(validity.world, line, goals, mover.allowed(), start, seed)
-    _drive(search, is_passable, began + time_limit)
-    is_late = time.perf_counter() >= began + time_limit
+    _drive(search, is_passable, deadline)
     nodes = search.way() if search.is_done else search.best.way()
     waypoints = nodes[:, :PLACE].copy()
 
@@ -122,9 +122,10 @@ def plan_line(
         if search.best.obstacle != GOING:
             result.message += f"; there, {_obstacle(mover, line, search.best)}"
         end = mover.kinematics(goals[-1], validity.world)
-        if is_late:
+        has_end = len(end.nearest(start, seed, 1, deadline)) > 0
+        if time.perf_counter() >= deadline:
             result.message += "; the time ran out"
-        elif not len(end.nearest(start, seed, 1)):
+        elif not has_end:
             result.status = Status.INVALID_GOAL
             result.message += f"; at its end, {end.why_unmet(start)}"
         return result

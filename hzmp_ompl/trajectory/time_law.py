@@ -12,7 +12,7 @@ import numpy as np
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.trajectory.motion import Phases
 
-_ROUNDING = 1e-12  # of a piece's duration: a shorter phase is none
+_ROUNDING = 1e-12  # of a piece's length or speed: a phase that covers or gains less is none
 
 
 class TimeLaw(NamedTuple):
@@ -49,8 +49,10 @@ def time_law(lengths: Floats, tops: Floats, accelerations: Floats, joins: Floats
     early, late = speeds[:-1], speeds[1:]
     peaks = np.minimum(np.sqrt((early**2 + late**2 + gains) / 2), tops)
     peaks = np.maximum(peaks, np.maximum(early, late))
-    rising = (peaks - early) / accelerations
-    falling = (peaks - late) / accelerations
+    rises = peaks - early > _ROUNDING * peaks
+    falls = peaks - late > _ROUNDING * peaks
+    rising = rises * (peaks - early) / accelerations
+    falling = falls * (peaks - late) / accelerations
     cruise_begins = rising * (early + peaks) / 2
     cruise_ends = np.maximum(lengths - falling * (late + peaks) / 2, cruise_begins)
 
@@ -59,6 +61,6 @@ def time_law(lengths: Floats, tops: Floats, accelerations: Floats, joins: Floats
     states[:, :, 0] = np.column_stack([0 * lengths, cruise_begins, cruise_ends])
     states[:, :, 1] = np.column_stack([early, peaks, peaks])
     states[:, :, 2] = np.outer(accelerations, [1.0, 0.0, -1.0])
-    kept = durations > _ROUNDING * durations.sum(axis=1, keepdims=True)
+    kept = np.column_stack([rises, cruise_ends - cruise_begins > _ROUNDING * lengths, falls])
     phases = Phases(durations[kept], states[kept][:, :, None])
     return TimeLaw(phases, np.nonzero(kept)[0], speeds, peaks)

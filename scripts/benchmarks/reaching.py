@@ -1,9 +1,10 @@
-"""Inverse kinematics and straight moves of the Panda and the UR5, against RoboPlan.
+"""Inverse kinematics and straight moves of the Panda and the UR5, against RoboPlan and pinocchio.
 
-The poses are those of random free configurations, and each search begins at another. Both sides
-avoid self-collision of the same spheres, and meet the pose to 1 mm and 0.01 radians. RoboPlan gets
-the best of some settings, chosen on other poses. The lines are 40 cm long, in random directions
-from the ends of MotionBenchMaker's problems; its planner ignores obstacles, and so gets none.
+The poses are those of random free configurations, and each search begins at another. All meet the
+pose to 1 mm and 0.01 radians. RoboPlan avoids self-collision of the same spheres as we do, with the
+best of some settings, chosen on other poses. pinocchio's loop ignores collision. The lines are
+40 cm long, in random directions from the ends of MotionBenchMaker's problems, so many cannot be
+followed. RoboPlan is asked for those that can, without the obstacles.
 """
 
 import functools
@@ -18,6 +19,7 @@ from hzmp_ompl import FreeSpace, PoseGoal, Scene
 from hzmp_ompl.robot.poses import quaternion_of
 
 try:
+    import pinocchio
     from roboplan import cartesian_planning, core, simple_ik
 except ImportError:
     core = None
@@ -41,14 +43,14 @@ class Peer:
     def __init__(self, name):
         urdf, srdf = files(name)
         self.link, self.joints = TOOLS[name], list(arm(name).joints)
+        self.base = arm(name).root
         self.scene = core.Scene(name, core.loadUrdfSceneDescription(urdf))
         self.scene.importSrdf(srdf.read_text())
         self.scene.setCollisions(list(map(tuple, document(name)["extra_disabled_pairs"])), False)
         self.scene.addGroup("planned", self.joints)
 
-    def solver(self, step, damping, steps, collisions):
+    def solver(self, step, damping, steps):
         options = simple_ik.SimpleIkOptions("planned", steps, 0.05, 1000, step, damping, 1e-3, 1e-2)
-        options.check_collisions = collisions
         solver = simple_ik.SimpleIk(self.scene, options)
         solver.setRngSeed(0)
         return solver
@@ -60,12 +62,12 @@ class Peer:
         solved, seconds = clocked(solver.solveIk, goal, start, found)
         return [found.positions] if solved else [], seconds
 
-    def best_solver(self, queries, collisions):
+    def best_solver(self, queries):
         def seconds(settings):
-            solver = self.solver(*settings, collisions)
+            solver = self.solver(*settings)
             return sum(self.solve(solver, *query)[1] for query in queries)
 
-        return self.solver(*min(PEER_SETTINGS, key=seconds), collisions)
+        return self.solver(*min(PEER_SETTINGS, key=seconds))
 
     def line(self, start, first, last):
         """The states of its motion, or None, and the seconds."""
@@ -74,7 +76,7 @@ class Peer:
         )
         planner = cartesian_planning.CartesianPathPlanner(self.scene, options)
         poses = [np.asfortranarray(first), np.asfortranarray(last)]
-        path = core.CartesianPath([""], [self.link], [poses])
+        path = core.CartesianPath([self.base], [self.link], [poses])
         state = core.JointConfiguration(self.joints, start)
         try:
             motion, seconds = clocked(planner.plan, path, state)
@@ -83,13 +85,38 @@ class Peer:
         return np.array(motion.positions), seconds
 
 
+def pinocchio_solver(name):
+    """The damped least squares of its manual, with whole steps, joint limits and restarts."""
+    model = pinocchio.buildModelFromUrdf(str(files(name)[0]))
+    data, frame, random = (
+        model.createData(),
+        model.getFrameId(TOOLS[name]),
+        np.random.default_rng(0),
+    )
+    low, high, damping = model.lowerPositionLimit, model.upperPositionLimit, 1e-3 * np.eye(6)
+
+    def solve(wanted, q):
+        for step in range(1, 2000):
+            jacobian = pinocchio.computeFrameJacobian(model, data, q, frame)
+            pinocchio.forwardKinematics(model, data, q)
+            reached = pinocchio.updateFramePlacement(model, data, frame)
+            error = pinocchio.log6(reached.actInv(wanted)).vector
+            if error[:3] @ error[:3] <= 1e-6 and error[3:] @ error[3:] <= 1e-4:
+                return [q]
+            change = jacobian.T @ np.linalg.solve(jacobian @ jacobian.T + damping, error)
+            q = (q + change).clip(low, high) if step % 20 else random.uniform(low, high)
+        return []
+
+    return lambda pose, near: clocked(solve, pinocchio.SE3(pose), near)
+
+
 def compare_inverse(name, count, peer):
     robot, link = arm(name), TOOLS[name]
     cell = FreeSpace(Scene([-3, -3, -3], [3, 3, 3]), robot=robot)
     states = np.random.default_rng(0).uniform(
         robot.lower, robot.upper, (6 * count, robot.dimension)
     )
-    states = states[cell.is_free(states)][: count + 100]
+    states = states[cell.is_free(states)][: count + 50]
     queries = [
         (robot.link_poses(q)[link], near) for q, near in zip(states, states[::-1], strict=True)
     ]
@@ -102,9 +129,8 @@ def compare_inverse(name, count, peer):
         ),
     }
     if peer:
-        for label, collisions in (("RoboPlan", True), ("RoboPlan, ignoring collision", False)):
-            best = peer.best_solver(queries[count:], collisions)
-            solvers[label] = functools.partial(peer.solve, best)
+        solvers["RoboPlan"] = functools.partial(peer.solve, peer.best_solver(queries[count:]))
+        solvers["pinocchio, in Python"] = pinocchio_solver(name)
     for label, solve in solvers.items():
         solve(*queries[-1])
         answers = [solve(*query) for query in queries[:count]]
@@ -164,7 +190,7 @@ def compare_lines(name, count, peer):
 def main():
     scale = 5 if parser_with_full(__doc__, "five times as many queries").parse_args().full else 1
     if core is None:
-        print("Without RoboPlan: pip install roboplan\n")
+        print("Without the peers: pip install roboplan\n")
     peers = {name: core and Peer(name) for name in TOOLS}
     print_table(
         "robot, solver, found, solutions, median, mean, 99th percentile",

@@ -130,6 +130,13 @@ def test_a_wall_is_named_with_how_far_the_tool_got(arm):
         cell.trajectory(line, max_acceleration=5, tool_speed=0.1)
 
 
+def test_a_search_that_has_no_time_says_so(arm):
+    far = goal_from(arm, BENT, "a6", [1, 0, 0])
+    line = FreeSpace(room(), robot=arm).plan_line(BENT, far, time_limit=0)
+    assert line.status == "timeout"
+    assert line.message.endswith("the time ran out")
+
+
 def test_ends_that_cannot_be_had_are_statuses(arm):
     far = goal_from(arm, BENT, "a6", [1, 0, 0])
     line = FreeSpace(room(), robot=arm).plan_line(BENT, far, time_limit=60)

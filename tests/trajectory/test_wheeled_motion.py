@@ -108,6 +108,12 @@ def test_a_sliding_footprints_true_speed_can_be_limited():
     assert 0.99 <= np.linalg.norm(velocities[:, :2], axis=1).max() <= 1 + 1e-6
 
 
+def test_an_acceleration_that_is_all_but_unlimited_still_stops_at_the_cusp():
+    motion = lot(turning_radius=2).trajectory(BEND_AND_BACK, max_speed=1e-3, max_acceleration=1e6)
+    assert motion.duration == pytest.approx((8 + math.pi) / 1e-3)
+    assert (motion.speed(motion.times) == 0).sum() == 3
+
+
 def test_it_may_begin_and_end_rolling_or_not_move_at_all():
     car, limits = lot(turning_radius=2), {"max_speed": 2, "max_acceleration": 1}
     ends = {"start_velocity": [1.5, 0, 0], "goal_velocity": [0, -0.5, 0]}

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import time
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -56,7 +57,9 @@ class InverseKinematics:
         self._targets = targets_of(goal.poses, allowed)
         self._is_precise = all(part.position_tolerance <= _PRECISE for part in goal.poses)
 
-    def nearest(self, near: Floats, seed: int, count: int | None) -> Floats:
+    def nearest(
+        self, near: Floats, seed: int, count: int | None, deadline: float = math.inf
+    ) -> Floats:
         """Distinct solutions as rows, the nearest to `near` first; none if it gives up.
 
         It tries seeds until it has `count`, or without that until a batch of them has given any.
@@ -68,7 +71,7 @@ class InverseKinematics:
             if not batch:
                 seeds[0] = near
             found = self._solved(seeds, near, _PULLS, found, count or _BATCH, _SAME)
-            if len(found) >= (count or 1):
+            if len(found) >= (count or 1) or time.perf_counter() >= deadline:
                 break
         return found
 
