@@ -159,9 +159,6 @@ def compare_manifolds(full):
     start_ompl()
     from support import manifolds
 
-    import hzmp_ompl.plugin.constrained
-    import hzmp_ompl.plugin.planner  # noqa: F401
-
     def row(make, kind):
         cells = [make.__name__, kind]
         for planner in ("HZMP", "RRTConnect", "RRTstar"):

@@ -1,5 +1,6 @@
-"""The questions to a manifold, and the motions on it. The checker sees only states that lie on it."""
+"""A manifold, and the motions on it. Its checker sees only states that lie on it."""
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -22,7 +23,7 @@ class Manifold(NamedTuple):
     Attributes:
         project: Moves a state onto it, in place. Returns whether that has succeeded.
         is_valid: The user's checker, and the bounds.
-        allows: The user's motion validator, for one step; or None.
+        allows: The user's motion validator, for a short motion; or None.
         step: The most that lies between two states of a path.
         checks_a_step: How many states are checked in that distance.
     """
@@ -77,7 +78,15 @@ def arc(
                 return None
             states.insert(k + 1, middle)
             gaps[k : k + 1] = halves
-    return states if length < longest else None
+    if length >= longest:
+        return None
+    for pair in itertools.pairwise(states):
+        if manifold.allows is None:
+            break
+        yield STATE_WORK
+        if not manifold.allows(*pair):
+            return None
+    return states
 
 
 class StrictCheck:
@@ -95,7 +104,7 @@ class StrictCheck:
         return self._known[key]
 
     def remember_only(self, path: list[Floats]) -> None:
-        keys = (a.tobytes() + b.tobytes() for a, b in zip(path, path[1:], strict=False))
+        keys = (a.tobytes() + b.tobytes() for a, b in itertools.pairwise(path))
         self._known = {key: self._known[key] for key in keys if key in self._known}
 
     def _checked(self, a: Floats, b: Floats) -> Job[list[Floats] | None]:
@@ -115,9 +124,9 @@ class StrictCheck:
                     return None
             states = [*between, b] if count > 2 else [middle, b]
         steps = [*states[stride - 1 : -1 : stride], b]
-        if any(gap(*pair) > manifold.step for pair in zip([a, *steps], steps, strict=False)):
+        if any(gap(*pair) > manifold.step for pair in itertools.pairwise([a, *steps])):
             steps = states  # it bends sharply
-        for first, last in zip([a, *steps], steps, strict=False):
+        for first, last in itertools.pairwise([a, *steps]):
             if gap(first, last) > manifold.step:
                 return None
             if manifold.allows is not None and not manifold.allows(first, last):

@@ -52,6 +52,7 @@ class Route:
         for _ in range(tries):
             if len(self.states) > 2:
                 yield from self._shortcut(*self._random_stretch())
+        self._check.remember_only(self.states)
         return 1 - self.cost / before if before else 0.0
 
     def _random_stretch(self) -> tuple[float, float]:
@@ -121,7 +122,6 @@ class Route:
         self._mendings += len(states) > len(self.states)
         self.is_strict |= self._mendings >= _MENDINGS
         self._adopt(states)
-        self._check.remember_only(states)
         return np.array(path)
 
     def _detour(self, a: Floats, b: Floats) -> Job[list[Floats] | None]:

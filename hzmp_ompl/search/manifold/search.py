@@ -28,7 +28,8 @@ _LATER_BATCHES = 4  # times the last one's gain: about what all later ones will
 _GOAL_DRAWS = 16  # edges, for each new sample of the goal
 _MOST_NODES = 50_000  # of two trees, after which new ones are quicker
 _PATIENCE = 4  # times the edges of the first trees, that later ones get
-_IDLE_PRICE = 4.0  # of polishing that gains nothing, against seeking other routes
+_PAR_GAIN = 4e-3  # of a batch, at which polishing gets as much time as seeking other routes
+_PRICE_RANGE = 4.0  # and either gets at most so many times the other's
 
 
 class ManifoldGoal(NamedTuple):
@@ -70,13 +71,13 @@ class _Query:
         self._random = np.random.default_rng(seed)
         self._spacing = max(_SPACING * manifold.extent, manifold.step)
         self._edges = 0  # that trees have tried
-        self._is_idle = False
+        self._polishing_price = 1 / _PRICE_RANGE
         self._leader: Route
         self._checked_cost = math.inf  # of the leader, at its last strict check
 
     def run(self) -> Job[None]:
         yield from self._find_first()
-        polisher = Finder(self._polish(), price=lambda: _IDLE_PRICE if self._is_idle else 1 / 4)
+        polisher = Finder(self._polish(), price=lambda: self._polishing_price)
         yield from take_turns(self.best, [polisher, Finder(self._reroute(self._edges))])
 
     def _find_first(self) -> Job[None]:
@@ -119,7 +120,8 @@ class _Query:
             gain = yield from _shorten(route)
             while not route.is_strict and gain > _WORTH_CHECKING * self._lead(route) > 0:
                 gain = yield from _shorten(route)
-            self._is_idle = gain < _LEAST_GAIN
+            price = _PAR_GAIN / max(gain, _PAR_GAIN / _PRICE_RANGE)
+            self._polishing_price = max(price, 1 / _PRICE_RANGE)
             yield STATE_WORK
             is_due = self._lead(route) > _LEAST_GAIN
             if is_due and not (yield from self._offer(route)) and self._leader is route:
