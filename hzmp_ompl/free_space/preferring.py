@@ -45,7 +45,9 @@ class Terrain:
         clearance, _, costs = preference
         if costs is not None and scene.dimension != 2:
             raise InputError(f"costs lie on a 2-D map, but the scene is {scene.dimension}-D")
-        warm(engine_example, cost_example, field_example)
+        warm(cost_example, field_example)
+        if mover.robot is not None or scene.dimension != 2:
+            warm(engine_example)
         self.preference = preference
         self.gauges = gauges_of(mover)
         self._least = 1.0 if costs is None else _least_factor(costs, scene)
@@ -112,7 +114,7 @@ class PreferringMover:
         world = self._terrain.gauges.world()
         goal = goal_of(query, world.metric, seed)
         planning = CostPlanning(self.problem(world), query.starts, goal, seed, self.tolerance)
-        return CostSearch(scout, planning, reroutes=world.metric.size > 2)
+        return CostSearch(scout, planning, reroutes=world.metric.size != 2)
 
     def _for_robot(self, scout: Any, seed: int) -> Search:
         if scout.blocked:

@@ -14,7 +14,7 @@ from hzmp_ompl.worlds.calls import call_contacts
 from hzmp_ompl.worlds.metric import unwrap
 from hzmp_ompl.worlds.world import World
 
-MOST_CONTACTS = 4
+MOST_CONTACTS = 12
 """Obstacles that one question gives at most, besides the bounds."""
 
 _SEGMENT_PRICE = 3  # questions about a state that take as long as one about a segment

@@ -189,7 +189,7 @@ def closed_forms():
 
 
 def round_ball():
-    """Between points 3 from a unit ball's centre, by Bouguer's law: rate × r × sin(angle) is fixed."""
+    """From 3 before a unit ball to 3 behind. By Bouguer's law, rate × r × sin(angle) is fixed."""
 
     def sweep(nearest):
         root, step = np.linspace(0, math.sqrt(3 - nearest), 20_001, retstep=True)
@@ -246,7 +246,7 @@ def panda(full):
         f"{np.mean(np.array(excesses) <= 2):.0%}",
     )
     print_table(
-        "Panda: first path, with 5 cm preferred, ratio, 20 ms over 1 s, 90th percentile, within 2 %",
+        "Panda: first path, preferring 5 cm, ratio, 20 ms over 1 s, 90th percentile, within 2 %",
         [row],
     )
 

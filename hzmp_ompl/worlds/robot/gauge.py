@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from hzmp_ompl.arrays import Floats
+from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.robot.kinematics import BALL
 from hzmp_ompl.worlds.gauge import Gauge
 from hzmp_ompl.worlds.robot.tables import Tables
-from hzmp_ompl.worlds.robot.world import RobotWorld, bind
+from hzmp_ompl.worlds.robot.world import JointSpace, RobotWorld, bind
 from hzmp_ompl.worlds.world import World
 
 
@@ -28,10 +28,16 @@ class RobotGauges:
             reachable=np.full_like(data.reachable, (1 << len(data.boxes)) - 1),
             in_workspace=1,
         )
+        self._bound = World(bind, self._data, place.metric, place.margin, place.price)
 
     def gauge(self) -> Gauge:
         place = self._place
-        world = World(bind, self._data, place.metric, place.margin, place.price)
+
+        def copy_handle(_: object, handle: Ints) -> None:  # which is quicker than to bind
+            handle[:] = self._bound.probe.handle
+
+        world = JointSpace(copy_handle, self._data, place.metric, place.margin, place.price)
+        world.shared_handle = self._bound.probe.handle
         return Gauge(world, self._levers, None, place.robot.clearance)
 
 

@@ -19,14 +19,15 @@ from hzmp_ompl.jobs import Job
 from hzmp_ompl.search.spatial.costs.cells import CostCells, factor_about, factor_at, mean_factor
 from hzmp_ompl.search.spatial.costs.model import Hinges, Model, joined_hinges, length_model
 from hzmp_ompl.search.spatial.costs.objective import Objective
-from hzmp_ompl.worlds.gauge import Gauge, Meter, least_distance, measure, travel
+from hzmp_ompl.worlds.gauge import MOST_CONTACTS, Gauge, Meter, least_distance, measure, travel
 from hzmp_ompl.worlds.metric import SIZE, advance, distance, offset, unwrap
 from hzmp_ompl.worlds.world import World
 
 _GAUSS = 0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3)  # the samples of an interval
 _MOST_INTERVALS = 1 << 16  # of one motion; those of a longer one are wider
 _FEW_INTERVALS = 4  # are sampled without asking first whether they come near anything
-_PIECES = 3  # obstacles that a sample's hinge knows of
+_PIECES = 4  # of a sample's hinge, from the contacts that differ most
+_ALIKE = 0.05  # of a gradient's square: a farther contact that differs by less adds nothing
 _MOST_HINGE_ROWS = 1 << 12  # for each segment; past those, its model is a part of the truth
 _FORESIGHT = 1.5  # clearances: a model knows of obstacles within that, which a move may meet
 _CELL_WORK = 4  # nanoseconds for each cell that a motion passes
@@ -220,14 +221,36 @@ def _add_hinge(field: Field, motion: _Motion, place: float, share: float, reach:
     """Add that of the sample at `motion.first`, with its share of the length. Returns its rows."""
     meter = field.meter
     hinges = motion.hinges
-    count = measure(meter, motion.first, motion.first, reach, _PIECES)
-    count = min(count, len(hinges.places) - motion.rows[0])
-    for piece in range(count):
-        row = motion.rows[0] + piece
+    first = motion.rows[0]
+    last = min(first + _PIECES, len(hinges.places))
+    count = measure(meter, motion.first, motion.first, reach, MOST_CONTACTS)
+    row = first
+    for _ in range(count):
+        nearest = 0
+        for contact in range(count):
+            nearest = contact if meter.distances[contact] < meter.distances[nearest] else nearest
+        if row == last:
+            break
         hinges.places[row] = place
-        hinges.weights[row] = 0.0 if piece else 2 * field.weight * share
-        hinges.values[row] = 1 - meter.distances[piece] / field.clearance
+        hinges.weights[row] = 2 * field.weight * share if row == first else 0.0
+        hinges.values[row] = 1 - meter.distances[nearest] / field.clearance
+        meter.distances[nearest] = math.inf
         for k in range(len(motion.first)):
-            hinges.slopes[row, k] = -meter.gradients[piece, k] / field.clearance
-    motion.rows[0] += count
-    return count
+            hinges.slopes[row, k] = -meter.gradients[nearest, k] / field.clearance
+        row += not _repeats(hinges.slopes, first, row)
+    motion.rows[0] = row
+    return row - first
+
+
+@lean
+def _repeats(slopes: Floats, first: int, row: int) -> bool:
+    """Whether a row's slope is nearly that of an earlier piece of its hinge."""
+    for earlier in range(first, row):
+        square = 0.0
+        difference = 0.0
+        for k in range(slopes.shape[1]):
+            square += slopes[earlier, k] ** 2
+            difference += (slopes[row, k] - slopes[earlier, k]) ** 2
+        if difference <= _ALIKE * square:
+            return True
+    return False

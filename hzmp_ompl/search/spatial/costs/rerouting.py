@@ -53,8 +53,9 @@ class Rerouter:
         self._planes = 1
         self._plane_routes = 1
 
-    def find(self) -> Job[None]:
-        """It never ends."""
+    def find(self, delay: int) -> Job[None]:
+        """It lets the other finders do so much work first, and never ends."""
+        yield delay
         planning = self._planning
         space = planning.space
         if planning.objective.has_rates and space.size > 1 and not space.rotates:

@@ -13,16 +13,21 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.jobs import SLICE, WAITING, Job
 from hzmp_ompl.search.base import Search
+from hzmp_ompl.search.spatial.candidates import RANKING
 from hzmp_ompl.search.spatial.costs.planning import CostPlanning
 from hzmp_ompl.search.spatial.costs.rerouting import Rerouter
 from hzmp_ompl.search.spatial.costs.routes import MOST_AXES, Lattices, descend
 from hzmp_ompl.search.spatial.driver import AnytimeSearch, Finder, take_turns
 
 _HEAD_START = 4  # steps of the scout after its first path, by which that is nearly taut
-_SCOUT_PRICE = 4.0  # after those; a shorter path is seldom a cheaper one
+_EAGER_STEPS = 40  # of the scout; after those a shorter path is seldom a cheaper one
+_EAGER_CHECKER_STEPS = 8  # the same, where each takes many calls of a user's checker
+_LATER_PRICE = 4.0  # of its steps from then on
 _NEW_ROUTE = 0.01  # of the length: a path of the scout that gains less is on a known route
+_FAR_BETTER = 0.07  # and one that gains so much is followed at once
+_FOLLOWING_PRICE = 0.3  # of descent from such a path
 _POLISHING_PRICE = 2.0
-_IDLE_WORK = 2000  # of the Python that a turn takes when there is nothing to polish
+_IDLE_WORK = 2000  # of the Python that a turn takes when there is nothing to improve
 
 
 class CostSearch(AnytimeSearch):
@@ -62,48 +67,42 @@ class _Scouting:
     def __init__(self, scout: Search, planning: CostPlanning) -> None:
         self.scout = scout
         self.planning = planning
-        self._priced: Floats | None = None  # the last of its paths that was offered
-        self._excess = 0.0  # what that cost above its length at the least rate
-        self._followed = math.inf  # the length of the last that was descended from
+        self.eager_steps = _EAGER_STEPS if planning.world.measures else _EAGER_CHECKER_STEPS
+        self._steps = 0  # since it has had a path
+        self._seen: Floats | None = None
+        self._is_dearer = False  # whether the last path that was priced cost more than it must
+
+    def price(self) -> float:
+        return 1.0 if self._steps < self.eager_steps else _LATER_PRICE
+
+    def go_on(self) -> Job[None]:
+        while not self.scout.finished:
+            yield from self.step()
 
     def step(self) -> Job[None]:
         scout = self.scout
-        planning = self.planning
+        best = self.planning.best
         if not scout.finished:
             scout.step()
             while scout.waiting:
                 yield WAITING
                 scout.step()
         if scout.blocked:
-            planning.best.block(scout.blocked)
+            best.block(scout.blocked)
         elif scout.infeasible:
-            planning.best.raise_bound(math.inf)
+            best.raise_bound(math.inf)
         else:
-            planning.best.raise_bound(planning.objective.least_rate * scout.lower_bound)
-        if scout.path is not None and scout.path is not self._priced:
-            self._offer(scout.path)
+            best.raise_bound(self.planning.objective.least_rate * scout.lower_bound)
+        self._steps += scout.path is not None
+        is_new = scout.path is not self._seen
+        self._seen = scout.path
+        if scout.path is not None and (scout.finished or (is_new and not self._is_dearer)):
+            cost = self.planning.cost(scout.path)
+            self._is_dearer = cost > self.planning.objective.least_rate * scout.cost * (1 + RANKING)
+            best.offer(scout.path, cost)
+            if self._is_dearer:  # then only its route is of use
+                scout.set_tolerance(max(RANKING, self.planning.tolerance))
         yield SLICE
-
-    def _offer(self, path: Floats) -> None:
-        planning = self.planning
-        least = planning.objective.least_rate * self.scout.cost
-        is_first = self._priced is None
-        self._priced = path
-        if is_first or not self._excess or self.scout.finished:
-            cost = planning.cost(path)
-            self._excess = max(cost - least * (1 + 1e-9), 0.0)
-            planning.best.offer(path, cost)
-
-    def follow(self) -> Job[None]:
-        """Descend from the scout's path, if that may be on a new route."""
-        scout = self.scout
-        planning = self.planning
-        if scout.path is None or scout.cost >= self._followed * (1 - _NEW_ROUTE):
-            return
-        self._followed = scout.cost
-        path = yield from self.take_ends()
-        if path is not None:
-            yield from descend(planning, path)
 
     def take_ends(self) -> Job[Floats | None]:
         """Return the scout's path between free ends, which the other finders get too; or None."""
@@ -116,10 +115,46 @@ class _Scouting:
             yield from planning.aim_for(path[-1:])
         return path
 
-    def go_on(self) -> Job[None]:
-        while not self.scout.finished:
-            yield from self.step()
-            yield from self.follow()
+
+class _Improver:
+    """Descends from the scout's routes, and else takes the leader through its last stages.
+
+    Attributes:
+        price: That of its latest work. When it is idle, each turn leaves a slice to the others.
+        is_alone: Whether all other finders have ended, so that it may too.
+    """
+
+    def __init__(self, scouting: _Scouting) -> None:
+        self.price = 1.0
+        self.is_alone = False
+        self._scouting = scouting
+        self._followed = math.inf  # the length of the scout's last path that was descended from
+
+    def improve(self) -> Job[None]:
+        scout = self._scouting.scout
+        planning = self._scouting.planning
+        while True:
+            leader = planning.leader
+            if scout.cost < self._followed * (1 - _NEW_ROUTE):
+                self.price = _FOLLOWING_PRICE
+                yield from self._follow()
+            elif leader and leader.free and leader.has_stages_left:
+                self.price = _POLISHING_PRICE
+                yield from leader.round()
+            elif self.is_alone:
+                return
+            else:
+                self.price = SLICE / _IDLE_WORK
+                yield _IDLE_WORK
+
+    def _follow(self) -> Job[None]:
+        scout = self._scouting.scout
+        self._followed = scout.cost
+        path = yield from self._scouting.take_ends()
+        for work in () if path is None else descend(self._scouting.planning, path):
+            yield work
+            if work != WAITING and scout.cost < self._followed * (1 - _FAR_BETTER):
+                return
 
 
 def _search(scouting: _Scouting, own: Sequence[Finder], reroutes: bool) -> Job[None]:
@@ -138,44 +173,22 @@ def _search(scouting: _Scouting, own: Sequence[Finder], reroutes: bool) -> Job[N
             yield from scouting.step()
     planning.starts = yield from planning.free_rows(planning.starts)
     yield from planning.aim_for(goal.points)
-    finders = [*own, Finder(scouting.go_on(), price=lambda: _SCOUT_PRICE)]
+    yield from scouting.take_ends()
+
+    improver = _Improver(scouting)
+    finders = [*own, Finder(scouting.go_on(), price=scouting.price)]
     space = planning.space
     if planning.objective.has_rates and space.flat and 1 < space.size <= MOST_AXES:
-        yield from scouting.take_ends()
         lattices = Lattices(planning)
-        yield from lattices.try_next()
+        if not own:
+            yield from lattices.try_next()  # its route is mostly better than the shortest
         finders.append(Finder(lattices.find()))
-    yield from scouting.follow()
     if reroutes:
-        finders.append(Finder(Rerouter(planning).find()))
-    polisher = _Polisher(planning)
-    others = Finder(polisher.awaiting(take_turns(planning.best, finders)))
-    yield from take_turns(planning.best, [others, Finder(polisher.polish(), price=polisher.price)])
+        finders.append(Finder(Rerouter(planning).find(scouting.eager_steps * SLICE)))
 
+    def others() -> Job[None]:
+        yield from take_turns(planning.best, finders)
+        improver.is_alone = True
 
-class _Polisher:
-    """Takes the leader through its last stages, for as long as other finders may bring one."""
-
-    def __init__(self, planning: CostPlanning) -> None:
-        self._planning = planning
-        self._is_idle = False
-        self._is_alone = False
-
-    def awaiting(self, job: Job[None]) -> Job[None]:
-        yield from job
-        self._is_alone = True
-
-    def price(self) -> float:
-        """While there is nothing to polish, each turn leaves a whole slice to the others."""
-        return SLICE / _IDLE_WORK if self._is_idle else _POLISHING_PRICE
-
-    def polish(self) -> Job[None]:
-        while True:
-            leader = self._planning.leader
-            self._is_idle = not (leader and leader.free and leader.has_stages_left)
-            if leader and not self._is_idle:
-                yield from leader.round()
-            elif self._is_alone:
-                return
-            else:
-                yield _IDLE_WORK
+    improving = Finder(improver.improve(), price=lambda: improver.price)
+    yield from take_turns(planning.best, [improving, Finder(others())])

@@ -14,6 +14,7 @@ from hzmp_ompl.search.spatial.costs.state_costs import Integral
 from hzmp_ompl.search.spatial.costs.trellis import cheapest_mix
 from hzmp_ompl.search.spatial.costs.walls import Walls, walls_at_faults, walls_beside
 from hzmp_ompl.search.spatial.problem import Problem
+from hzmp_ompl.search.spatial.shortening.mending import Detour, mend
 from hzmp_ompl.worlds.example import disc_world
 from hzmp_ompl.worlds.gauge import Gauge
 
@@ -26,7 +27,7 @@ class _Slope(Integral):
 
 
 def cost_example() -> None:
-    """For any objective."""
+    """For any objective. A search that reroutes also needs `engine_example`."""
     world = disc_world()
     objective = _Slope(world)
     planning = CostPlanning(
@@ -36,6 +37,8 @@ def cost_example() -> None:
     finish(Descent(planning, _PATH, 0.1).round())
     finish(lattice_route(planning, filling(planning, 64)))
     finish(cheapest_mix(objective, _PATH[None], [np.ones(2)], 1.0))
+    finish(mend(world, _PATH[::2].copy(), True, Detour(0.1, 0.2), 0))
+    world.metric.places(_PATH, np.zeros(1))
     walls = Walls(0.01, 1.0, 1.0)
     walls_beside(world.probe, _PATH, np.ones(3), walls)
     walls_at_faults(world.probe, _PATH, _PATH, np.full(2, np.inf), walls)
