@@ -139,6 +139,7 @@ class RobotModel(GrownModel):
     def stations(self, around: Any) -> Floats:
         """The free configurations that `prepare` is to build about, from a user's list."""
         places = self._places(around, "a state of around")
+        places = [each if isinstance(each, LinkGoal) else self._lifted(each) for each in places]
         states = [each for each in places if not isinstance(each, LinkGoal)]
         near = states[0] if states else self.place.metric.uniform(np.random.default_rng(0), 1)[0]
         for index, place in enumerate(places):
@@ -147,6 +148,15 @@ class RobotModel(GrownModel):
             elif fault := self.place.fault(place):
                 raise InputError(f"at around[{index}], {fault}")
         return np.array(states)
+
+    def _lifted(self, state: Floats) -> Floats:
+        """A state; or if a held object rests in its support there, a free one beside it."""
+        if not self.robot.supports or not self.place.fault(state):
+            return state
+        from hzmp_ompl.worlds.robot.resting import resting_at
+
+        free = nearest_free(self.place, state) if resting_at(self.place, [state]) else None
+        return state if free is None else free
 
     def _nearest_solutions(self, pose: LinkGoal, near: Floats, name: str) -> Floats:
         kinematics = self.kinematics(pose)

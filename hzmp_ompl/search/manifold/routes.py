@@ -1,5 +1,6 @@
 """A route on a manifold, on its way to being short and strictly checked."""
 
+import copy
 import itertools
 import math
 
@@ -36,6 +37,12 @@ class Route:
         self._random = random
         self._check = StrictCheck(manifold)
         self._adopt(states)
+
+    def changed_to(self, states: list[Floats]) -> "Route":
+        """A route of its own, which need not check again the motions that this one has."""
+        route = Route(self._manifold, states, self._spacing, self._random)
+        route._check = copy.copy(self._check)
+        return route
 
     def _adopt(self, states: list[Floats]) -> None:
         self.states = states

@@ -28,6 +28,9 @@ _LATER_BATCHES = 4  # times the last one's gain: about what all later ones will
 _GOAL_DRAWS = 16  # edges, for each new sample of the goal
 _MOST_NODES = 50_000  # of two trees, after which new ones are quicker
 _PATIENCE = 4  # times the edges of the first trees, that later ones get
+_STRETCH_PATIENCE = 0.25  # the same, for a stretch
+_WHOLE_ROUTES = 4  # one try in so many is for the whole query
+_STRETCHES = 8
 _PAR_GAIN = 4e-3  # of a batch, at which polishing gets as much time as seeking other routes
 _PRICE_RANGE = 4.0  # and either gets at most so many times the other's
 
@@ -92,13 +95,13 @@ class _Query:
             if states := (yield from arc(self._manifold, a, b, self._spacing)):
                 yield from self._offer(self._route(states))
                 break
-        trees = self._new_trees()
+        trees = self._new_trees(self._starts, self._goal.states)
         while self.best.path is None:
             states = yield from self._grow(trees)
             if states is not None:
                 yield from self._offer_first(trees, states)
             elif sum(map(len, trees.pair)) > _MOST_NODES:
-                trees = self._new_trees()
+                trees = self._new_trees(self._starts, self._goal.states)
 
     def _offer_first(self, trees: Trees, states: list[Floats]) -> Job[None]:
         """Offer a route after some shortcuts, or else as it is; or else cut it from the trees."""
@@ -125,26 +128,52 @@ class _Query:
             yield STATE_WORK
             is_due = self._lead(route) > _LEAST_GAIN
             if is_due and not (yield from self._offer(route)) and self._leader is route:
-                self._leader = self._route(checked)
+                self._leader = route.changed_to(checked)
                 self._leader.is_strict = True
 
     def _reroute(self, edges: int) -> Job[None]:
-        """Seek other routes for ever, and shorten each for as long as it may win."""
+        """Seek other routes for ever, given the edges that the first took."""
         for attempt in itertools.count(1):
-            trees = self._new_trees()
-            states = None
-            for _ in range(_PATIENCE * edges + attempt * _LEAST_BATCH):
-                if states := (yield from self._grow(trees)):
-                    break
-            if not states:
+            patience = edges + attempt * _LEAST_BATCH
+            if attempt % _WHOLE_ROUTES:
+                yield from self._reroute_stretch(int(_STRETCH_PATIENCE * patience))
                 continue
-            route = self._route(states)
-            gain = 1.0
-            while gain > _LEAST_GAIN and route.cost * (1 - _LATER_BATCHES * gain) < self.best.cost:
-                gain = yield from _shorten(route)
-                if route.cost < self._leader.cost * (1 - _LEAST_GAIN):
-                    yield from self._offer(route)
+            trees = self._new_trees(self._starts, self._goal.states)
+            for _ in range(_PATIENCE * patience):
+                if states := (yield from self._grow(trees)):
+                    if route := (yield from self._shorter_than(states, self._leader.cost)):
+                        yield from self._offer(route)
                     break
+
+    def _reroute_stretch(self, patience: int) -> Job[None]:
+        """The stretch is that one of a few which is the longest beside its chord."""
+        known = self._leader.states
+        ends = np.sort(self._random.integers(len(known), size=(_STRETCHES, 2))).tolist()
+        costs = [path_length(np.array(known[first : last + 1])) for first, last in ends]
+        ratios = [
+            cost / (gap(known[first], known[last]) + self._spacing)
+            for cost, (first, last) in zip(costs, ends, strict=True)
+        ]
+        chosen = ratios.index(max(ratios))
+        first, last = ends[chosen]
+        trees = self._new_trees([known[first]], [known[last]])
+        yield STATE_WORK
+        for _ in range(patience if last > first + 1 else 0):
+            if states := (yield from trees.grow(None)):
+                if route := (yield from self._shorter_than(states, costs[chosen])):
+                    spliced = known[:first] + route.states + known[last + 1 :]
+                    yield from self._offer(self._leader.changed_to(spliced))
+                return
+
+    def _shorter_than(self, states: list[Floats], cost: float) -> Job[Route | None]:
+        """Return a route once it beats a cost clearly, shortening it for as long as it may."""
+        route = self._route(states)
+        gain = 1.0
+        while gain > _LEAST_GAIN and route.cost * (1 - _LATER_BATCHES * gain) < cost:
+            gain = yield from _shorten(route)
+            if route.cost < cost * (1 - _PAR_GAIN):
+                return route
+        return None
 
     def _lead(self, route: Route) -> float:
         """The fraction by which a route is shorter than the best was, when that was checked."""
@@ -153,9 +182,9 @@ class _Query:
     def _route(self, states: list[Floats]) -> Route:
         return Route(self._manifold, states, self._spacing, self._random)
 
-    def _new_trees(self) -> Trees:
+    def _new_trees(self, starts: list[Floats], goals: list[Floats]) -> Trees:
         trees = Trees(self._manifold, self._spacing, self._random)
-        for side, roots in enumerate((self._starts, self._goal.states)):
+        for side, roots in enumerate((starts, goals)):
             for root in roots:
                 trees.plant(side, root)
         return trees
