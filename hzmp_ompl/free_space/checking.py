@@ -126,7 +126,8 @@ class RobotCheck(LastCheck):
         self._by_thread = threading.local()
 
     def path_space(self) -> PathSpace:
-        return PathSpace(self.mover.model.world().metric)
+        model: Any = self.mover.model
+        return PathSpace(model.place.metric)
 
     def validity(self) -> Validity:
         if not hasattr(self._by_thread, "validity"):

@@ -12,7 +12,6 @@ REAL = "RealVectorStateSpace"
 SE2, SE3, COMPOUND = "SE2StateSpace", "SE3StateSpace", "CompoundStateSpace"
 SO2, SO3 = "SO2StateSpace", "SO3StateSpace"
 SIMPLE = (REAL, SO2, SO3)
-_CONSTRAINED = ("ProjectedStateSpace", "AtlasStateSpace", "TangentBundleStateSpace")
 
 
 def require_served(si: Any) -> None:
@@ -25,10 +24,6 @@ def require_served(si: Any) -> None:
 
 def _require_straight(space: Any) -> None:
     kind = ompl_class(space)
-    if kind in _CONSTRAINED:
-        raise UnsupportedProblemError(
-            f"HZMP cannot plan in the constrained space {kind}; use RRTstar or BITstar"
-        )
     if kind not in (*SIMPLE, SE2, SE3, COMPOUND):
         raise UnsupportedProblemError(
             f"HZMP cannot plan in a {kind}, whose motions are not straight lines; use RRTstar"

@@ -6,6 +6,7 @@ geometry. The resolution is 0.01 of the space's extent. It needs OMPL 1.7.0.
 
 import dataclasses
 import math
+import signal
 import statistics
 
 from measuring import in_fork, parser_with_full, print_table, start_ompl
@@ -26,6 +27,7 @@ PLANNERS = {
     "EIT*": "defaultEITstar",
 }
 SECONDS = 1.0
+PATIENCE = 4  # seconds, after which a run counts as hung
 RESOLUTION = 0.01
 
 
@@ -60,6 +62,7 @@ CASES = [
     ("defaultRandomRectangles2D", "defaultPotentialField"),
     ("defaultRandomRectangles2D", "defaultMaxMinClearance"),
     ("defaultRandomRectangles4D", "defaultMaxMinClearance"),
+    ("defaultNarrowPassage4D", "defaultMaxMinClearance"),
 ]
 
 
@@ -76,9 +79,10 @@ def runner_of(name, objective):
 
 
 def final_cost(runner, context, spec, seed):
-    """Infinity without a path, or after a crash."""
+    """Infinity without a path, after a crash, or if it hangs."""
 
     def work(send):
+        signal.alarm(PATIENCE)
         request = RunRequest(spec, 0, seed, context.queries, SECONDS)
         history = runner.run(request).outcomes[0].history
         send(history[-1][1] if history else math.inf)

@@ -226,19 +226,6 @@ def test_a_curved_space_is_refused(name):
         setup.solve(1.0)
 
 
-def test_a_constrained_space_is_refused():
-    class Circle(ob.Constraint):
-        def function(self, x, out):
-            out[0] = math.hypot(x[0], x[1]) - 1
-
-    ambient = ob.RealVectorStateSpace(2)
-    ambient.setBounds(bounds([-2, -2], [2, 2]))
-    space = ob.ProjectedStateSpace(ambient, Circle(2, 1))
-    planner = HZMP(ob.ConstrainedSpaceInformation(space))
-    with pytest.raises(UnsupportedProblemError, match=r"constrained.*BITstar"):
-        planner.setup()
-
-
 @pytest.mark.parametrize(
     ("options", "named"),
     [

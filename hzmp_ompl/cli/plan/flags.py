@@ -169,6 +169,7 @@ def _arm_task(add: Any) -> None:
         metavar=("LINK", "X", "Y", "Z", "X", "Y", "Z"),
         help="keep a link's origin in the box between two corners",
     )
+    add("--support", nargs="+", metavar="NAME", help="obstacles that held objects may rest on")
     add("--line", **_FLAG, help="go straight through each --goal-pose, in order")
     add("--line-tolerance", type=float, metavar="METRES", help="from the line (default: 0.001)")
 

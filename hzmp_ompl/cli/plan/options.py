@@ -35,7 +35,7 @@ URDF_OPTIONS = (
     *("srdf", "group", "joints", "lock", "allow", "base", "weights", "package", "xacro_arg"),
     *("soft_limits", "gltf_up", "joint_limits", "limit", "planar_base"),
 )
-ARM_TASK_OPTIONS = ("upright", "within", "line", "line_tolerance")
+ARM_TASK_OPTIONS = ("upright", "within", "support", "line", "line_tolerance")
 WHEEL_OPTIONS = ("turning_radius", "no_reverse", "reverse_weight", "cusp_cost")
 TIME_OPTIONS = ("moving", "moving_radius", "start_time", "fleet")
 

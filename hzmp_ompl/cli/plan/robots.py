@@ -91,11 +91,20 @@ def robot_query(options: argparse.Namespace) -> RobotQuery:
     for path in filter(_kind_with_a_robot, files if robot.space == "joints" else ()):
         scenes[path], robot, current = load_planning_scene(path, robot)
         start = current if start is None else start
+    if options.support:
+        robot = _supported(robot, options.support)
     if options.start is not None:
         values = state_of(robot, options.start, "start")
         robot = robot.holding(values, "--start")
         start = robot.configuration(values, "--start")
     return RobotQuery(robot, start, _goals(options, robot) or goals, list(keep), scenes)
+
+
+def _supported(robot: Robot, names: list[str]) -> Robot:
+    if not robot.attached_objects:
+        raise InputError("--support is for an object that the scene or the request attaches")
+    pairs = [(held, name) for held in robot.attached_objects for name in names]
+    return robot.replace(supports=[*robot.supports, *pairs])
 
 
 def robot_of(options: argparse.Namespace, request: Request | None) -> Robot:

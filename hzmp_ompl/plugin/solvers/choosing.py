@@ -2,11 +2,18 @@
 
 from typing import Any
 
+from hzmp_ompl.plugin.bindings import ompl_class
 from hzmp_ompl.plugin.settings import Settings
 from hzmp_ompl.plugin.solvers.base import Solver
 from hzmp_ompl.plugin.solvers.straight import StraightSolver
 
+CONSTRAINED = ("ProjectedStateSpace", "AtlasStateSpace", "TangentBundleStateSpace")
+
 
 def solver_for(si: Any, settings: Settings) -> Solver:
     """That of straight motions also says why another space is not served."""
+    if ompl_class(si.getStateSpace()) in CONSTRAINED:
+        from hzmp_ompl.plugin.solvers.constrained import ConstrainedSolver
+
+        return ConstrainedSolver(si, settings)
     return StraightSolver(si, settings)
