@@ -1,58 +1,38 @@
 """Free space, decomposed once and queried many times."""
 
-import functools
-import os
 import time
 import warnings
-from collections.abc import Iterable, Mapping, Sequence, Sized
+from collections.abc import Iterable, Mapping, Sized
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hzmp_ompl.arrays import Bools, Floats, as_array, as_count, as_length, as_path, brief
-from hzmp_ompl.decomposition.mesh import Frame, Mesh, leaf_polytope
+from hzmp_ompl.arrays import Bools, Floats, as_count, as_length, brief
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.free_space.checking import DerivedCheck, LastCheck, PointCheck
+from hzmp_ompl.free_space.built import BuiltSpace
 from hzmp_ompl.free_space.models import (
-    Mover,
-    model_class,
-    model_of_leaves,
-    scene_of_leaves,
-    shifted,
     warm_up,
 )
-from hzmp_ompl.free_space.movers import mover_for, ready_model_class, resting_for
-from hzmp_ompl.free_space.paths import PathSpace
 from hzmp_ompl.free_space.point import PointMover
 from hzmp_ompl.free_space.preference import preference_of
 from hzmp_ompl.free_space.result import PlanResult, Run
-from hzmp_ompl.free_space.task import SHORTEST, Task, constraints_of
+from hzmp_ompl.free_space.task import Task, constraints_of
 from hzmp_ompl.free_space.timing import timing_of
 from hzmp_ompl.free_space.variants import prepare_variant
-from hzmp_ompl.scene import Polytope, Scene, Shape
-from hzmp_ompl.search.base import Query, Search
-from hzmp_ompl.validity import Validity
+from hzmp_ompl.scene import Scene, Shape
 
 if TYPE_CHECKING:
     from hzmp_ompl.free_space.lines import LineResult
     from hzmp_ompl.free_space.replanning import Replanned
-    from hzmp_ompl.robot import Robot
     from hzmp_ompl.scene.cost_map import CostMap
-    from hzmp_ompl.sets.cells import Cells
-    from hzmp_ompl.sets.hybrid_zonotope import HybridZonotope
     from hzmp_ompl.trajectory import Corridor, Trajectory
     from hzmp_ompl.worlds.robot.measuring import Distance
-    from hzmp_ompl.worlds.world import World
 
-_MOST_VIEWS = 8  # free spaces that are kept for other tasks, or values of the unplanned joints
-_LONG_BUILD = 0.005  # seconds; after one, the first query is not to wait for its last check either
 _SOFT_LIMIT_SAMPLES = 100  # of a motion; they are for a warning, and prove nothing
 
-Held = tuple[tuple[str, float], ...]
 
-
-class FreeSpace:
+class FreeSpace(BuiltSpace):
     """The convex leaves of a `Scene`, or of a hybrid zonotope, and the faces that they share.
 
     Constructing it does the decomposition. Any number of threads may then call `plan`. With a
@@ -64,64 +44,6 @@ class FreeSpace:
         robot: The robot, or None for a point.
         build_time: The seconds that constructing or loading it took, without compiling.
     """
-
-    _zonotope: "tuple[Mesh, HybridZonotope] | None" = None
-    _checker: "World | None" = None
-    _task = SHORTEST
-    _views: Mapping[Held | Task, "FreeSpace"] = {}  # replaced, never changed: threads share it
-
-    def __init__(self, scene: "Scene | HybridZonotope", *, robot: "Robot | None" = None) -> None:
-        if robot is not None:
-            if not isinstance(scene, Scene):
-                raise InputError(f"a robot needs a Scene, not {brief(scene)}")
-            kind = ready_model_class(scene, robot)
-            self._adopt(time.perf_counter(), kind(scene, robot))
-            if unmatched := robot.unmatched_names(scene):
-                warnings.warn(unmatched, stacklevel=2)
-        elif isinstance(scene, Scene):
-            warm_up(scene)
-            began, mover = time.perf_counter(), PointMover(scene)
-            mover.model = model_class(scene)(mover.local)
-            self._adopt(began, mover)
-        else:
-            from hzmp_ompl.decomposition.zonotope import as_hybrid_zonotope
-
-            began, zonotope = time.perf_counter(), as_hybrid_zonotope(scene)
-            mover = PointMover(scene_of_leaves(zonotope))
-            mover.model = model_of_leaves(mover.local)
-            self._adopt(began, mover)
-            self._zonotope = self.mesh, zonotope
-
-    def _adopt(self, began: float, mover: Mover) -> "FreeSpace":
-        self._mover, self._model = mover, mover.model
-        self.scene, self.robot = mover.scene, mover.robot
-        if time.perf_counter() - began > _LONG_BUILD:
-            self.validity()
-        self.build_time = time.perf_counter() - began
-        return self
-
-    @classmethod
-    def of_leaves(cls, scene: Scene, leaves: "Cells") -> "FreeSpace":
-        """The free space of a scene whose leaves are known. Not part of the stable interface."""
-        from hzmp_ompl.search.spatial.carved.model import SpatialModel
-
-        began, mover = time.perf_counter(), PointMover(scene)
-        if mover.origin is not None:
-            leaves = shifted(leaves, -mover.origin)
-        mover.model = SpatialModel.from_cells(leaves)
-        return cls.__new__(cls)._adopt(began, mover)
-
-    @classmethod
-    def of_robot(cls, scene: Scene, robot: "Robot") -> "FreeSpace":
-        """For a robot whose names were warned of already. Not part of the stable interface."""
-        kind = ready_model_class(scene, robot)
-        return cls.__new__(cls)._adopt(time.perf_counter(), kind(scene, robot))
-
-    def derived_from(self, checker: "World") -> "FreeSpace":
-        """Let the checker itself pass paths and motions. Not part of the stable interface."""
-        self._checker = checker
-        self._last_check = DerivedCheck(self._mover, checker)
-        return self
 
     def plan(
         self,
@@ -196,63 +118,6 @@ class FreeSpace:
         self._warn_of_soft_limits(result)
         return result
 
-    def plan_line(
-        self,
-        start: Any,
-        goal: Any,
-        tolerance: float = 0.001,
-        *,
-        keep: Any = None,
-        time_limit: float = 1.0,
-        seed: int = 0,
-    ) -> "LineResult":
-        """A path on which an arm's link goes straight to a pose, or through a list of them.
-
-        It stays within `tolerance` metres of the line. If it cannot, the result's `message`,
-        `fraction` and `partial` say how far it gets.
-        """
-        from hzmp_ompl.free_space.lines import plan_line
-
-        own = self._for_query(Task(constraints_of(keep)), start, goal)
-        result = plan_line(
-            own._mover, own._last_check, own._space, start, goal, tolerance, time_limit, seed
-        )
-        result.task = own._task
-        result.mover = own._mover
-        result.build_time = self.build_time
-        self._warn_of_soft_limits(result)
-        return result
-
-    def inverse_kinematics(
-        self,
-        goal: Any,
-        near: Any = None,
-        *,
-        keep: Any = None,
-        count: int | None = None,
-        seed: int = 0,
-    ) -> Floats:
-        """Free configurations that meet a `PoseGoal` or an `AllOf`, the nearest to `near` first.
-
-        It tries a dozen seeds, and more until one succeeds; with `count`, until it has that many.
-        The array has no rows if none is found, which proves nothing.
-        """
-        from hzmp_ompl.free_space.reaching import inverse_kinematics
-
-        own = self._for_ends(near, None)._for_query(Task(constraints_of(keep)), None, goal)
-        return inverse_kinematics(own._mover, own._last_check, goal, near, count, seed)
-
-    def _warn_of_soft_limits(self, result: PlanResult) -> None:
-        if self.robot is not None and (breach := self.robot.soft_limit_breach(result.waypoints)):
-            warnings.warn(breach, stacklevel=3)
-
-    def _result(self, run: Run, ends: Any) -> PlanResult:
-        """The outcome of a run, whose path has passed the last check."""
-        result = self._last_check.result(run, ends, self._space, self.build_time)
-        result.task = self._task
-        result.mover = self._mover
-        return result
-
     def _mended(
         self, rejected: Floats, seed: int, began: float, time_limit: float, iterations: int | None
     ) -> PlanResult:
@@ -265,73 +130,9 @@ class FreeSpace:
         path, _ = self._last_check.checked(run, rejected[[0, -1]], self._space)
         return run.result(rejected[:0] if path is None else path, self.build_time, 0.0, self._space)
 
-    def _for_query(self, task: Task, start: Any, goal: Any) -> "FreeSpace":
-        """The free space for a task, in which held objects may rest as they do at the ends."""
-        own = self._for_ends(start, goal)
-        if own.robot is not None and own.robot.supports:
-            task = task._replace(resting=resting_for(own._mover, start, goal))
-        return own if task == SHORTEST else own.for_task(task)
-
-    def _for_ends(self, start: Any, goal: Any) -> "FreeSpace":
-        """The free space of the robot with its unplanned joints where a start has them."""
-        if self.robot is None or start is None:
-            return self
-        if isinstance(start, np.ndarray) and not isinstance(goal, str | Mapping | Sequence):
-            return self
-        from hzmp_ompl.free_space.held import held_joints
-
-        return self._holding(tuple(sorted(held_joints(self.robot, start, goal).items())))
-
-    def _holding(self, held: Held) -> "FreeSpace":
-        if not held or self.robot is None:
-            return self
-        if (found := self._views.get(held)) is None:
-            found = FreeSpace.of_robot(self.scene, self.robot.holding(dict(held)))
-            found._space = found._space._replace(held=held)
-            model: Any = found._model
-            model.borrow(self._model)
-            self._remember(held, found)
-        return found
-
-    def for_task(self, task: Task) -> "FreeSpace":
-        """With these leaves, and a task's searches and check. Not part of the stable interface."""
-        if task == self._task:
-            return self
-        if self._checker is not None:
-            raise InputError("a free space that was derived from a checker plans for length only")
-        if (found := self._views.get(task)) is None:
-            mover = mover_for(self._mover, task)
-            found = FreeSpace.__new__(FreeSpace)._adopt(time.perf_counter(), mover)
-            found.build_time = self.build_time
-            found._task = task
-            found._space = found._space._replace(held=self._space.held)
-            self._remember(task, found)
-        return found
-
-    def _remember(self, key: Held | Task, view: "FreeSpace") -> None:
-        self._views = dict([*self._views.items(), (key, view)][-_MOST_VIEWS:])
-
-    def validity(self) -> Validity:
-        """What says whether a path is free, for this thread. Not part of the stable interface."""
-        return self._last_check.validity()
-
-    @functools.cached_property
-    def _point_validity(self) -> Validity:
-        """For the planner: that of the scene, even if it was derived from another's checker."""
-        return self._point_check.of_scene
-
-    @property
-    def _point_check(self) -> PointCheck:
-        assert isinstance(self._last_check, PointCheck)
-        return self._last_check
-
-    @functools.cached_property
-    def _last_check(self) -> LastCheck:
-        return self._mover.last_check()
-
-    @functools.cached_property
-    def _space(self) -> PathSpace:
-        return self._last_check.path_space()
+    def _warn_of_soft_limits(self, result: PlanResult) -> None:
+        if self.robot is not None and (breach := self.robot.soft_limit_breach(result.waypoints)):
+            warnings.warn(breach, stacklevel=3)
 
     def plan_many(
         self,
@@ -386,94 +187,70 @@ class FreeSpace:
             build_time=self.build_time,
         )
 
-    def prepare(
+    def plan_line(
         self,
-        time_limit: float = 10.0,
-        around: Any = None,
+        start: Any,
+        goal: Any,
+        tolerance: float = 0.001,
         *,
-        workers: int | None = None,
+        keep: Any = None,
+        time_limit: float = 1.0,
         seed: int = 0,
-    ) -> "FreeSpace":
-        """Spend some seconds once, to answer later queries sooner. Returns `self`.
+    ) -> "LineResult":
+        """A path on which an arm's link goes straight to a pose, or through a list of them.
 
-        For a robot, or a point among solids, it grows leaves for at most `time_limit` seconds, on
-        `workers` threads, by default one a core. `around` lists the states or `PoseGoal`s near
-        which queries will begin and end; without it they may be anywhere. `save` keeps the leaves,
-        and `updated` those that the change does not touch.
-
-        Other scenes have all their leaves already. A 2-D map gets landmarks, which change no
-        answer; `save` keeps those, and `updated` does not.
+        It stays within `tolerance` metres of the line. If it cannot, the result's `message`,
+        `fraction` and `partial` say how far it gets.
         """
-        from hzmp_ompl.free_space.batch import worker_count
+        from hzmp_ompl.free_space.lines import plan_line
 
-        time_limit = as_length(time_limit, "time_limit")
-        workers = worker_count(workers)
-        seed = as_count(seed, "seed")
-        model: Any = self._model
-        if hasattr(model, "build_roadmap"):
-            anywhere = around is None or (isinstance(around, Sized) and not len(around))
-            stations = (
-                np.empty((0, model.roadmap.dimension)) if anywhere else model.stations(around)
-            )
-            model.build_roadmap(stations, time_limit, workers, seed)
-            self._views = {}  # so that they are made anew, with these leaves
-        elif hasattr(model, "prepare"):
-            model.prepare()
-        return self
+        own = self._for_query(Task(constraints_of(keep)), start, goal)
+        result = plan_line(
+            own._mover, own._last_check, own._space, start, goal, tolerance, time_limit, seed
+        )
+        result.task = own._task
+        result.mover = own._mover
+        result.build_time = self.build_time
+        self._warn_of_soft_limits(result)
+        return result
 
-    def updated(self, add: Iterable[Shape] = (), remove: Iterable[Shape] = ()) -> "FreeSpace":
-        """The free space of ``scene.updated(add, remove)``. This one stays valid.
-
-        Only what the change touches is decomposed again, and answers are those of a rebuild.
-        """
-        return self.with_scene(self.scene.updated(add=add, remove=remove))
-
-    def with_scene(self, scene: Scene) -> "FreeSpace":
-        """The free space of another scene, which keeps what it can of this one's."""
-        if not isinstance(scene, Scene):
-            raise InputError(f"scene must be a Scene, not {brief(scene)}")
-        if self.robot is None:
-            warm_up(scene)
-        began = time.perf_counter()
-        return FreeSpace.__new__(FreeSpace)._adopt(began, self._mover.with_scene(scene))
-
-    def grasped(
+    def inverse_kinematics(
         self,
-        name: str,
-        link: str,
-        configuration: Any,
+        goal: Any,
+        near: Any = None,
         *,
-        support: bool | Iterable[str] = True,
-        touching: Iterable[str] = (),
-    ) -> "FreeSpace":
-        """The free space in which the obstacle `name` is fixed to `link`, as it lies there.
+        keep: Any = None,
+        count: int | None = None,
+        seed: int = 0,
+    ) -> Floats:
+        """Free configurations that meet a `PoseGoal` or an `AllOf`, the nearest to `near` first.
 
-        The fingers and the links of `touching` may touch it. At the ends of a path it may rest on
-        the obstacles of `support`, by default any.
+        It tries a dozen seeds, and more until one succeeds; with `count`, until it has that many.
+        The array has no rows if none is found, which proves nothing.
         """
-        from hzmp_ompl.free_space.grasping import grasped
+        from hzmp_ompl.free_space.reaching import inverse_kinematics
 
-        began = time.perf_counter()
-        mover = grasped(self._mover, name, link, configuration, support, touching)
-        return FreeSpace.__new__(FreeSpace)._adopt(began, mover)
+        own = self._for_ends(near, None)._for_query(Task(constraints_of(keep)), None, goal)
+        return inverse_kinematics(own._mover, own._last_check, goal, near, count, seed)
 
-    def released(self, name: str, configuration: Any) -> "FreeSpace":
-        """The free space in which a held object is an obstacle again, where it lies."""
-        from hzmp_ompl.free_space.grasping import released
+    def is_free(self, states: Any) -> bool | Bools:
+        """Whether a state is free, or each row of a table."""
+        from hzmp_ompl.free_space.queries import is_free
 
-        began = time.perf_counter()
-        mover = released(self._mover, name, configuration)
-        return FreeSpace.__new__(FreeSpace)._adopt(began, mover)
+        if self.scene.projection is not None and self.robot is None:
+            states = self.scene.projection.to_plane(np.asarray(states))
+        own = self._for_ends(states, None) if isinstance(states, str | Mapping) else self
+        return is_free(own._mover, states)
 
-    def corridor(
-        self, result: PlanResult, *, reach: float | None = None, tolerance: float = 0.0
-    ) -> "Corridor":
-        """Few, large, overlapping polytopes that hold a result's path, in order."""
-        from hzmp_ompl.trajectory import corridor, obstacles_in
+    def distance(self, configuration: Any) -> "Distance":
+        """How near a robot is to the obstacles, with the link, the obstacle and their points."""
+        from hzmp_ompl.free_space.queries import distance
 
-        own, path = self._followed(result)
-        validity = own._last_check.validity_for_motion()
-        return corridor(obstacles_in(validity), path, reach=reach, tolerance=tolerance)
+        return distance(self._for_ends(configuration, None)._mover, configuration)
+
+    def nearest_free(self, point: ArrayLike) -> Floats | None:
+        """The free point that is nearest to `point`, or None if none is known."""
+        return self._mover.nearest_free(point)
 
     def trajectory(
         self,
@@ -576,150 +353,91 @@ class FreeSpace:
             **{name: value for name, value in timing.items() if value is not None},
         )
 
-    def _followed(self, result: Any) -> tuple["FreeSpace", Floats]:
-        """The free space that a result was planned in, and that path or a given one in metres."""
-        path = as_array(getattr(result, "waypoints", result), "the path", 2)
-        if len(path) and path.shape[1] == 2:
-            path = self._space.in_plane(path)
-        own = self
-        if isinstance(result, PlanResult):
-            own = self._holding(result.space.held).for_task(result.task)
-        elif len(path) and self.robot is not None and path.shape[1] == self.robot.dimension:
-            own = self._for_query(SHORTEST, path[0], path[-1])
-        return own, path
+    def corridor(
+        self, result: PlanResult, *, reach: float | None = None, tolerance: float = 0.0
+    ) -> "Corridor":
+        """Few, large, overlapping polytopes that hold a result's path, in order."""
+        from hzmp_ompl.trajectory import corridor, obstacles_in
 
-    def search(
-        self, query: Query, *, seed: int = 0, variant: str = "default", **options: int
-    ) -> Search:
-        """The anytime search behind `plan`, for the planner. Not part of the stable interface."""
-        return self._mover.search(query, seed, variant, options)
+        own, path = self._followed(result)
+        validity = own._last_check.validity_for_motion()
+        return corridor(obstacles_in(validity), path, reach=reach, tolerance=tolerance)
 
-    def result_of(self, run: Run, query: Query) -> PlanResult:
-        """The checked outcome of a point's `search`. Not part of the stable interface."""
-        path, goal_index = self._point_check.of_regions(run, query)
-        waypoints = query.starts[:0] if path is None else path
-        return run.result(waypoints, self.build_time, self.scene.margin, goal_index=goal_index)
+    def prepare(
+        self,
+        time_limit: float = 10.0,
+        around: Any = None,
+        *,
+        workers: int | None = None,
+        seed: int = 0,
+    ) -> "FreeSpace":
+        """Spend some seconds once, to answer later queries sooner. Returns `self`.
 
-    def world(self) -> "World":
-        """A world for one thread, from 3-D up or with a robot. Not part of the stable interface."""
-        return self._model.world()
+        For a robot, or a point among solids, it grows leaves for at most `time_limit` seconds, on
+        `workers` threads, by default one a core. `around` lists the states or `PoseGoal`s near
+        which queries will begin and end; without it they may be anywhere. `save` keeps the leaves,
+        and `updated` those that the change does not touch.
 
-    def is_free(self, states: Any) -> bool | Bools:
-        """Whether a state is free, or each row of a table."""
-        from hzmp_ompl.free_space.queries import is_free
-
-        if self.scene.projection is not None and self.robot is None:
-            states = self.scene.projection.to_plane(np.asarray(states))
-        own = self._for_ends(states, None) if isinstance(states, str | Mapping) else self
-        return is_free(own._mover, states)
-
-    def distance(self, configuration: Any) -> "Distance":
-        """How near a robot is to the obstacles, with the link, the obstacle and their points."""
-        from hzmp_ompl.free_space.queries import distance
-
-        return distance(self._for_ends(configuration, None)._mover, configuration)
-
-    def nearest_free(self, point: ArrayLike) -> Floats | None:
-        """The free point that is nearest to `point`, or None if none is known."""
-        return self._mover.nearest_free(point)
-
-    @property
-    def mesh(self) -> Mesh:
-        """The leaves and faces as flat arrays. Not part of the stable interface."""
-        return self._model.mesh
-
-    @property
-    def frame(self) -> Frame:
-        """Where `mesh` lies in the scene. Not part of the stable interface."""
-        origin = self._mover.origin
-        return Frame(np.zeros((self.robot or self.scene).dimension) if origin is None else origin)
-
-    def face_centers(self, count: int) -> Floats:
-        """A point on each of the first `count` faces. Not part of the stable interface."""
-        return self.frame.to_scene(self._model.face_centers(count))
-
-    @property
-    def leaf_count(self) -> int:
-        return len(self.mesh.low)
-
-    @property
-    def face_count(self) -> int:
-        return len(self.mesh.face_leaves)
-
-    @property
-    def leaves(self) -> list[Polytope]:
-        """The convex leaves. Where obstacles are carved on demand, those made so far."""
-        mesh, origin = self.mesh, self.frame.origin
-        return [leaf_polytope(mesh, leaf).translated(origin) for leaf in range(len(mesh.low))]
-
-    @property
-    def hybrid_zonotope(self) -> "HybridZonotope":
-        """The set that is searched: the one that was given, or one whose leaf i is `leaves[i]`."""
-        from hzmp_ompl.decomposition.zonotope import hybrid_zonotope
-
-        if not self._model.complete:
-            raise InputError(
-                "this scene has too many leaves to list; its obstacles are carved on demand"
-            )
-        mesh, made = self.mesh, self._zonotope
-        if made is None or made[0] is not mesh:
-            made = self._zonotope = mesh, hybrid_zonotope(mesh, self.frame, self.scene.margin)
-        return made[1]
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the scene and its decomposition to a file, atomically. A robot is only named."""
-        from hzmp_ompl.free_space.storage import write_archive
-        from hzmp_ompl.scene.document import scene_to_document
-
-        arrays = self._model.to_arrays()
-        header: dict[str, Any] = {"scene": scene_to_document(self.scene, arrays=arrays)}
-        if self.robot is not None:
-            header["robot"] = {"name": self.robot.name, "joints": list(self.robot.joints)}
-        write_archive(as_path(path, "path"), header, arrays)
-
-    @classmethod
-    def load(cls, path: str | os.PathLike[str], *, robot: "Robot | None" = None) -> "FreeSpace":
-        """Read what `save` wrote, with the same `robot` if there was one.
-
-        Raises `InputError` for a damaged or newer file.
+        Other scenes have all their leaves already. A 2-D map gets landmarks, which change no
+        answer; `save` keeps those, and `updated` does not.
         """
-        from hzmp_ompl.free_space.storage import read_archive, require_robot
-        from hzmp_ompl.scene.document import scene_from_document
+        from hzmp_ompl.free_space.batch import worker_count
+
+        time_limit = as_length(time_limit, "time_limit")
+        workers = worker_count(workers)
+        seed = as_count(seed, "seed")
+        model: Any = self._model
+        if hasattr(model, "build_roadmap"):
+            anywhere = around is None or (isinstance(around, Sized) and not len(around))
+            stations = (
+                np.empty((0, model.roadmap.dimension)) if anywhere else model.stations(around)
+            )
+            model.build_roadmap(stations, time_limit, workers, seed)
+            self._views = {}  # so that they are made anew, with these leaves
+        elif hasattr(model, "prepare"):
+            model.prepare()
+        return self
+
+    def updated(self, add: Iterable[Shape] = (), remove: Iterable[Shape] = ()) -> "FreeSpace":
+        """The free space of ``scene.updated(add, remove)``. This one stays valid.
+
+        Only what the change touches is decomposed again, and answers are those of a rebuild.
+        """
+        return self.with_scene(self.scene.updated(add=add, remove=remove))
+
+    def with_scene(self, scene: Scene) -> "FreeSpace":
+        """The free space of another scene, which keeps what it can of this one's."""
+        if not isinstance(scene, Scene):
+            raise InputError(f"scene must be a Scene, not {brief(scene)}")
+        if self.robot is None:
+            warm_up(scene)
+        began = time.perf_counter()
+        return FreeSpace.__new__(FreeSpace)._adopt(began, self._mover.with_scene(scene))
+
+    def grasped(
+        self,
+        name: str,
+        link: str,
+        configuration: Any,
+        *,
+        support: bool | Iterable[str] = True,
+        touching: Iterable[str] = (),
+    ) -> "FreeSpace":
+        """The free space in which the obstacle `name` is fixed to `link`, as it lies there.
+
+        The fingers and the links of `touching` may touch it. At the ends of a path it may rest on
+        the obstacles of `support`, by default any.
+        """
+        from hzmp_ompl.free_space.grasping import grasped
 
         began = time.perf_counter()
-        try:
-            header, arrays = read_archive(as_path(path, "path"))
-            require_robot(header, robot)
-            scene = scene_from_document(header.get("scene"), arrays)
-            return cls._restored(scene, robot, arrays, time.perf_counter() - began)
-        except InputError as error:
-            raise InputError(f"cannot load {path}: {error}") from error
+        mover = grasped(self._mover, name, link, configuration, support, touching)
+        return FreeSpace.__new__(FreeSpace)._adopt(began, mover)
 
-    @classmethod
-    def _restored(
-        cls,
-        scene: Scene,
-        robot: "Robot | None",
-        arrays: dict[str, np.ndarray],
-        reading: float = 0.0,
-    ) -> "FreeSpace":
-        """The inverse of the model's `to_arrays`, which took some seconds of `reading`."""
-        if robot is not None:
-            free_space = cls(scene, robot=robot)
-            began = time.perf_counter() - free_space.build_time - reading
-            model: Any = free_space._model
-            model.restore(arrays)
-            return free_space._adopt(began, free_space._mover)
-        warm_up(scene)
-        began = time.perf_counter() - reading
-        mover = PointMover(scene)
-        mover.model = model_class(scene).from_arrays(mover.local, arrays)
-        return cls.__new__(cls)._adopt(began, mover)
+    def released(self, name: str, configuration: Any) -> "FreeSpace":
+        """The free space in which a held object is an obstacle again, where it lies."""
+        from hzmp_ompl.free_space.grasping import released
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A copy is made of the arrays that `save` writes, so it too forgets a user's checker."""
-        parts = self.scene, self.robot, self._model.to_arrays()
-        return type(self)._restored, parts, {"build_time": self.build_time}
-
-    def __repr__(self) -> str:
-        return f"FreeSpace({self.leaf_count} leaves, {self.face_count} faces)"
+        began = time.perf_counter()
+        mover = released(self._mover, name, configuration)
+        return FreeSpace.__new__(FreeSpace)._adopt(began, mover)
