@@ -41,7 +41,8 @@ def plan_fleet(
     """The work of `FreeSpace.plan_fleet`."""
     if timing is None:
         raise InputError("a fleet needs a max_speed")
-    time_limit = as_length(time_limit, "time_limit")
+    if not (isinstance(time_limit, float) and time_limit == math.inf):
+        time_limit = as_length(time_limit, "time_limit")
     if iterations is not None:
         as_count(iterations, "iterations")
     if converged_after is not None:

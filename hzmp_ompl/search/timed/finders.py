@@ -27,6 +27,7 @@ _FIRST_EFFORTS = 3  # that another way draws from at first; later it draws large
 _GROWTH = 1.2  # of the samples, from one round without a path to the next
 _SHRINK = 2.5  # from one spread to the next
 _GOOD_GAIN = 0.03  # of the spread, as a length: a round that gains so much is done again
+_LATENESS = 1e-3  # of the spread, by which a path may be later if it is shorter
 _LATER_GAIN = 1.5  # spreads, as a length: about the most that all finer rounds gain together
 _COARSE_LOSS = 1.0  # widths by which a coarse path may be behind, and yet win when it is tight
 _REROUTE_STEPS = 20  # of a static search, for a stretch
@@ -156,14 +157,17 @@ def tighten(
     """Improve a timed path by rounds of a shrinking spread, for as long as it may be the best."""
     speed = planning.rules.speed
     cost = planning.cost(path)
+    merit = planning.merit(path)
     finest = max(finest, planning.tolerance * min(cost * speed, planning.width))
     while True:
-        found = yield from planning.round(workspace, path, Effort(spread, _DENSITY), cost)
-        gain = cost - planning.cost(found)
+        cutoff = cost + _LATENESS * spread / speed
+        found = yield from planning.round(workspace, path, Effort(spread, _DENSITY), cutoff)
+        gain = merit - planning.merit(found)
         if found is not None and gain > 0:
             path = found
             cost = planning.cost(found)
-            offer(planning, best, found)
+            merit -= gain
+        offer(planning, best, found)
         if gain * speed < _GOOD_GAIN * spread:
             if spread <= finest or (cost - best.cost) * speed > _LATER_GAIN * spread:
                 return
@@ -203,6 +207,10 @@ def try_another_way(
     guide: Floats | None = shortest
     if best.path is not None and random.random() < 1 / 2:
         guide = best.path[:, :3]
+    if len(planning.goals) > 1 and random.random() < 1 / 2:
+        goal = planning.goals[random.integers(len(planning.goals))]
+        in_reach = math.dist(planning.start, goal) < cutoff * planning.rules.speed
+        guide = (yield from static_route(planning, planning.start, goal)) if in_reach else guide
     for _ in range(random.geometric(2 / 3) - 1):
         if guide is not None:
             guide = yield from _rerouted(planning, guide, cutoff * planning.rules.speed)
@@ -229,8 +237,6 @@ def _rerouted(planning: TimedPlanning, guide: Floats, longest: float) -> Job[Flo
     first, last = sorted(random.integers(-1, len(guide) + 1, 2).clip(0, len(guide) - 1).tolist())
     before = guide[: first + 1]
     after = guide[last:]
-    if last == len(guide) - 1:
-        after = planning.goals[random.integers(len(planning.goals))][None]
     spread = _log_uniform(planning, planning.width, planning.diagonal / 2)
     middle = before[-1] + random.random() * (after[0] - before[-1])
     via = np.clip(middle + spread * random.normal(size=3), planning.room.low, planning.room.high)

@@ -33,6 +33,7 @@ _ATTEMPTS = 3  # rounds for a first path, and so many more after each failure
 _PATIENCE = 5  # failures after which a robot is left at its start, for now
 _LARGEST_GROUP = 3  # robots that make way for one that is late
 _GROUP_SHARE = 0.5  # of the improving moves; the others plan one robot alone
+_WAITING_SHARE = 0.3  # of the groups: the first waits a little, so that the others can get aside
 _RETRY_SHARE = 0.25  # of the moves while a robot is stuck
 _ROUGH = 1 / 4  # widths: the finest spread of the first pass
 _FAIR = 1 / 32  # and of a group, whose sum must be fairly compared with that of tight paths
@@ -170,7 +171,7 @@ class Fleet:
         self._trial[robot] = best.path
 
     def _reorder(self, late: int) -> Job[None]:
-        """Let a late robot go before some that are in its way. A failure leaves one stuck."""
+        """Let a late robot go before some that are in its way. A failure changes nothing."""
         blockers = self._in_the_way(late, self.members[late].alone, 2 * _LARGEST_GROUP)
         size = self._random.integers(1, _LARGEST_GROUP + 1)
         group = [late, *self._random.permutation(blockers)[:size].tolist()]
@@ -180,7 +181,9 @@ class Fleet:
         self._waiting = set(group)
         for robot in group:
             budget = self._time_alone(robot) + spare
-            self._trial[robot] = yield from self._plan(robot, _ATTEMPTS, budget, _FAIR)
+            waits = robot == late and self._random.random() < _WAITING_SHARE
+            wait = waits * self._random.random() * self._delay(late)
+            self._trial[robot] = yield from self._plan(robot, _ATTEMPTS, budget, _FAIR, wait)
             self._waiting.discard(robot)
             spare = budget - self._cost(self._trial[robot])
             if spare < 0:

@@ -33,6 +33,9 @@ UNFINISHED, NO_PATH = -2, -1
 ALL = 1 << 30
 """A window in which every sample is joined to every other, whatever their ranks."""
 
+WAITING_REBATE = 0.01
+"""Of a wait: it counts so much less than its time, so that a ball does not wander meanwhile."""
+
 TOUCH_WORK = 700
 AT_REST = 0.0, 0.0, 0.0
 
@@ -71,14 +74,13 @@ class Frontier(NamedTuple):
         known: For each sample: the time to the goal without moving obstacles, whether that is
             final, and until when it is of no use to arrive there.
         sight: For each pair of samples, whether the way between them is free of static obstacles.
-        count: That of the visits.
     """
 
     heap: Heap
     visits: Floats
     known: Floats
     sight: NDArray[np.int8]
-    count: Ints
+    visit_count: Ints
 
 
 @kernel
@@ -86,17 +88,17 @@ def advance(room: Room, legs: Legs, samples: Samples, rules: Rules, frontier: Fr
     """Work for a slice. Returns the visit that ends the best path, `UNFINISHED` or `NO_PATH`."""
     heap = frontier.heap
     work = room.probe.work
-    if not frontier.count[0]:
+    if not frontier.visit_count[0]:
         if not _measure_time_left(room, samples, rules, frontier):
             return UNFINISHED
         _visit(room, legs, samples, rules, frontier, 0, -1, rules.start_time, rules.start_time)
     goal = len(samples.points) - 1
-    while heap.size[0] and frontier.count[0] < len(frontier.visits):
+    while heap.size[0] and frontier.visit_count[0] < len(frontier.visits):
         if work[0] > SLICE:
             return UNFINISHED
         key = heap.keys[0]
         if _try_move(room, legs, samples, rules, frontier, key, pop(heap)):
-            last = frontier.count[0] - 1
+            last = frontier.visit_count[0] - 1
             may_end = not rules.stays or frontier.visits[last, UNTIL] >= FOREVER
             if frontier.visits[last, SAMPLE] == goal and may_end:
                 return last
@@ -155,11 +157,10 @@ def _try_move(
     source = int(visits[visit, SAMPLE])
     duration = _duration(points, source, target, rules)
     rest = duration + frontier.known[TIME_LEFT, target]
-    tolls = visits[visit, TOLLS] + rules.toll
-    departure = rules.start_time + (key - tolls - rest)
+    at_once = visits[visit, ARRIVAL] - rules.start_time + rest + visits[visit, TOLLS] + rules.toll
+    wait = (key - at_once) / (1 - WAITING_REBATE)
     moment = _moment(rules, abs(rules.start_time) + key)
-    if departure < visits[visit, ARRIVAL] + moment / 2:
-        departure = visits[visit, ARRIVAL]
+    departure = visits[visit, ARRIVAL] + (wait if wait > moment / 2 else 0.0)
     room.probe.work[0] += 2 * _QUEUE_WORK
     later = frontier.known[CLOSED_UNTIL, target] - duration
     if departure > later:
@@ -177,7 +178,8 @@ def _try_move(
     later += moment
     cost = later - rules.start_time + rest
     if later + moment < min(visits[visit, UNTIL], FOREVER / 2) and cost < rules.cutoff:
-        push(frontier.heap, cost + tolls, item)
+        wait = later - visits[visit, ARRIVAL]
+        push(frontier.heap, at_once + (1 - WAITING_REBATE) * wait, item)
     return False
 
 
@@ -207,14 +209,17 @@ def _visit(
     if blocker >= 0:
         instant = Sweep(place, AT_REST, until, 0.0, rules.radius, rules.tolerance)
         known[CLOSED_UNTIL, sample] = _passes_after(legs, blocker, instant, rules)
-    visit = frontier.count[0]
-    frontier.count[0] += 1
+    visit = frontier.visit_count[0]
+    frontier.visit_count[0] += 1
     visits[visit, SAMPLE] = sample
     visits[visit, PARENT] = parent
     visits[visit, DEPARTURE] = departure
     visits[visit, ARRIVAL] = arrival
     visits[visit, UNTIL] = until
-    visits[visit, TOLLS] = visits[parent, TOLLS] + rules.toll if parent >= 0 else 0.0
+    visits[visit, TOLLS] = 0.0
+    if parent >= 0:
+        rebate = WAITING_REBATE * (departure - visits[parent, ARRIVAL])
+        visits[visit, TOLLS] = visits[parent, TOLLS] + rules.toll - rebate
     visits[visit, QUEUED] = last = min(sample + rules.window, len(points) - 1)
     room.probe.work[0] += 2 * TOUCH_WORK + 2 * len(points)
     for i in range(len(points)):

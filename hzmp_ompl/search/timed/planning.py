@@ -16,7 +16,7 @@ from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.base import Search, path_length
 from hzmp_ompl.search.timed import intervals
 from hzmp_ompl.search.timed.corners import beside, with_corners
-from hzmp_ompl.search.timed.intervals import ALL, Frontier, Rules
+from hzmp_ompl.search.timed.intervals import ALL, WAITING_REBATE, Frontier, Rules
 from hzmp_ompl.search.timed.legs import FOREVER
 from hzmp_ompl.search.timed.samples import Room, Samples, coarsened, scatter
 from hzmp_ompl.search.timed.swerving import swerve
@@ -135,6 +135,13 @@ class TimedPlanning:
 
     def cost(self, path: Floats | None) -> float:
         return math.inf if path is None else float(path[-1, 3] - self.rules.start_time)
+
+    def merit(self, path: Floats | None) -> float:
+        """What rounds minimise: the cost, less the rebate for waiting."""
+        if path is None:
+            return math.inf
+        moving = path_length(path[:, :3]) / self.rules.speed
+        return (1 - WAITING_REBATE) * self.cost(path) + WAITING_REBATE * moving
 
     def unhindered(self, guide: Floats) -> Floats | None:
         """A guide as a timed path at full speed, if that touches nothing."""

@@ -122,7 +122,7 @@ def leg_table(moving: Sequence[Moving]) -> tuple[Floats, Rows]:
 def _primitives(shapes: list[Shape]) -> tuple[Rows, dict[int, tuple[int, int]]]:
     """The rows of some shapes, and by each shape's id, where its own begin and end."""
     boxes = [shape for shape in shapes if isinstance(shape, Box)]  # they may be many thousands
-    parts = [box_rows(lifted(np.array([(box.low, box.high) for box in boxes])))] if boxes else []
+    parts = [box_rows(_solid(np.array([(box.low, box.high) for box in boxes])))] if boxes else []
     ranges = {id(box): (row, row + 1) for row, box in enumerate(boxes)}
     count = len(boxes)
     for shape in shapes:
@@ -131,6 +131,14 @@ def _primitives(shapes: list[Shape]) -> tuple[Rows, dict[int, tuple[int, int]]]:
             ranges[id(shape)] = count, count + len(parts[-1].primitives)
             count += len(parts[-1].primitives)
     return joined(parts), ranges
+
+
+def _solid(boxes: Floats) -> Floats:
+    """Boxes in 3-D. Those of the plane are made as deep inside as they were."""
+    solid = lifted(boxes)
+    if boxes.shape[2] == 2:
+        solid[:, :, 2] = (boxes[:, 1] - boxes[:, 0]).max(axis=1, keepdims=True) * [-1, 1]
+    return solid
 
 
 def shape_rows(shape: Shape) -> Rows:
