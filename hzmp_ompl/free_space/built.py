@@ -54,7 +54,7 @@ class BuiltSpace:
     _zonotope: "tuple[Mesh, HybridZonotope] | None" = None
     _checker: "World | None" = None
     _task = SHORTEST
-    _views: "Mapping[Held | Task, Self]" = {}  # replaced, never changed: threads share it
+    _views: Mapping[Held | Task, "Self"] = {}  # replaced, never changed: threads share it
 
     def __init__(self, scene: "Scene | HybridZonotope", *, robot: "Robot | None" = None) -> None:
         if robot is not None:
