@@ -12,8 +12,13 @@ CONSTRAINED = ("ProjectedStateSpace", "AtlasStateSpace", "TangentBundleStateSpac
 
 def solver_for(si: Any, settings: Settings) -> Solver:
     """That of straight motions also says why another space is not served."""
-    if ompl_class(si.getStateSpace()) in CONSTRAINED:
+    kind = ompl_class(si.getStateSpace())
+    if kind in CONSTRAINED:
         from hzmp_ompl.plugin.solvers.constrained import ConstrainedSolver
 
         return ConstrainedSolver(si, settings)
+    if kind == "SpaceTimeStateSpace":
+        from hzmp_ompl.plugin.solvers.space_time import SpaceTimeSolver
+
+        return SpaceTimeSolver(si, settings)
     return StraightSolver(si, settings)
