@@ -30,6 +30,7 @@ WAREHOUSE = "warehouse-10-20-10-2-2"
 
 
 def warm_up():
+    FreeSpace(Scene.from_grid(np.eye(3), robot_radius=0.1))
     for dimension in (2, 3):
         scene, people = problems.hall(0, dimension, 1)
         FreeSpace(scene).plan(max_speed=1, moving=people, iterations=1)
@@ -161,17 +162,15 @@ def hundred_robots():
     body = Ball([0, 0], problems.FLEET_RADIUS)
     seconds = []
     for count in (10, 100):
-        tracks = [Moving(body, each.times, each.waypoints, True) for each in results[:count]]
+        tracks = [each for each in results[:count] if each.status == "solved"]
         firsts = []
         for start, goal in ends[2][:30].reshape(-1, 2, 2):
-            copies = [Moving(body, each.times, each.positions, True) for each in tracks]
-            found, spent = timed(
-                lambda start=start, goal=goal, copies=copies: free_space.plan(
-                    start, goal, 0.0, max_speed=1, moving=copies
-                )
-            )
-            found = free_space.plan(start, goal, 0.02, max_speed=1, moving=copies)
-            firsts += [spent + at for at, _ in found.history[:1]]
+            moving = [Moving(body, each.times, each.waypoints, True) for each in tracks]
+            began = time.perf_counter()
+            free_space.plan(start, start, 0.0, max_speed=1, moving=moving)
+            indexing = time.perf_counter() - began
+            found = free_space.plan(start, goal, 0.02, max_speed=1, moving=moving)
+            firsts += [indexing + at for at, _ in found.history[:1]]
         seconds.append(np.mean(firsts))
         rows.append([f"indexing {count} tracks, and a first path", duration(seconds[-1])])
     return [*rows, ["ten times the tracks", f"{seconds[1] / seconds[0]:.1f} times the time"]]
