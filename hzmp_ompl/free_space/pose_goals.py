@@ -12,7 +12,7 @@ from hzmp_ompl.search.spatial.goals import add_goals
 from hzmp_ompl.search.spatial.planning import Planning
 from hzmp_ompl.worlds.robot import InverseKinematics
 
-_FRUITLESS = 400  # batches of inverse kinematics, a fifth of a second, before a pose is given up
+_FRUITLESS = 400  # batches of inverse kinematics, a tenth of a second, before a pose is given up
 _CONFIRMING = 60  # batches without a nearer solution, after which a straight move is final
 _SHORT_MOVE = 0.25  # radians; beside so short a move, one batch of other solutions is enough
 _GAIN = 0.01  # of the cost: a solution that is nearer by less is the same one
