@@ -30,7 +30,7 @@ _MOST_NODES = 50_000  # of two trees, after which new ones are quicker
 _PATIENCE = 4  # times the edges of the first trees, that later ones get
 _STRETCH_PATIENCE = 0.25  # the same, for a stretch
 _WHOLE_ROUTES = 4  # one try in so many is for the whole query
-_STRETCHES = 8
+_STRETCHES = 8  # random ones, of which the most roundabout is tried
 _PAR_GAIN = 4e-3  # of a batch, at which polishing gets as much time as seeking other routes
 _PRICE_RANGE = 4.0  # and either gets at most so many times the other's
 
@@ -89,9 +89,8 @@ class _Query:
             if contains is not None and contains(start):
                 self.best.offer(np.array([start, start]), 0.0)
                 return
-        for a, b in sorted(
-            itertools.product(self._starts, self._goal.states), key=lambda p: gap(*p)
-        ):
+        pairs = itertools.product(self._starts, self._goal.states)
+        for a, b in sorted(pairs, key=lambda pair: gap(*pair)):
             if states := (yield from arc(self._manifold, a, b, self._spacing)):
                 yield from self._offer(self._route(states))
                 break
