@@ -48,8 +48,19 @@ def draw(
 
     Raises `InputError` if the scene has no picture on such axes, or the result another dimension.
     """
-    others = result if isinstance(result, Sequence) else ()
-    result = None if isinstance(result, Sequence) else result
+    if isinstance(result, Sequence):
+        return draw_all(subject, None, result, None, ax)
+    return draw_all(subject, result, (), None, ax)
+
+
+def draw_all(
+    subject: FreeSpace | Scene,
+    result: PlanResult | None,
+    others: Sequence[PlanResult],
+    motion: Any,
+    ax: Any,
+) -> Any:
+    """`draw`, for one result and many. A timed result's `motion` tells the times in its place."""
     scene, robot, path = parts_of(subject, result)
     check_dimension(scene.dimension)
     is_shortest = result is None or not (result.task.timing or result.task.objective)
@@ -86,7 +97,7 @@ def draw(
     else:
         _draw_map(ax, scene, free_space, path, costs, is_plain)
         _draw_point(ax, scene, path, is_shortest)
-    add_times(ax, flatten, subject, result, fleet)
+    add_times(ax, flatten, subject, result, fleet, motion)
     add_paths(ax, flatten, subject, () if fleet else others)
     return ax
 
@@ -114,13 +125,14 @@ def add_times(
     subject: FreeSpace | Scene,
     result: PlanResult | None,
     fleet: Sequence[PlanResult],
+    motion: Any,
     with_scale: bool = True,
 ) -> None:
     """Show the times of a path or a fleet, and the obstacles that move, if there are any."""
     scene, _, path = parts_of(subject, result)
     tables = [timetable_of(each, parts_of(subject, each)[2]) for each in fleet]
     moving = moving_of(scene, [result, *fleet])
-    scale = draw_times(ax, flatten, scene, timetable_of(result, path), tables, moving)
+    scale = draw_times(ax, flatten, scene, timetable_of(result, path, motion), tables, moving)
     if scale is not None and with_scale:
         add_colour_bar(ax, scale, "time (s)")
 
@@ -290,9 +302,13 @@ def _draw_spatial(
 def _draw_path(ax: Any, scene: Scene, path: Floats) -> None:
     starts, goals = path[:1], path[-1:]
     if len(path):
-        ax.plot(*path.T, color="white", lw=3.6, alpha=0.8, solid_capstyle="round", zorder=5)
+        ax.plot(
+            *path.T, color="white", lw=3.6, alpha=0.8, solid_capstyle="round", zorder=5, gid="path"
+        )
         dots = "o" if len(path) <= 30 else ""
-        ax.plot(*path.T, color=style.PATH, lw=2, marker=dots, ms=3.5, label="path", zorder=6)
+        ax.plot(
+            *path.T, color=style.PATH, lw=2, marker=dots, ms=3.5, label="path", zorder=6, gid="path"
+        )
     else:
         starts, goals = (
             np.empty(0) if end is None else end[None] for end in (scene.start, scene.goal)

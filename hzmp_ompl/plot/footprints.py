@@ -19,7 +19,8 @@ _CUSP_OVERLAP = 0.6  # of its area: the most that a footprint at a cusp shares w
 _SPACING = 0.25  # of the square root of its area: the gap between all other footprints
 _ARROW_SPACING = 0.14  # of the picture's width
 _SHORTEST_ARROWED = 0.012  # likewise: an arrowhead would hide a shorter run
-_STANDING = 1e-9  # of the path's extent: a step that is shorter only turns
+_STANDING = 1e-7  # of the path's extent: a step that is shorter only turns
+_ROUNDING_ULPS = 8  # and so does one that is lost in the rounding of its coordinates
 
 
 def draw_footprint(ax: Any, scene: Scene, robot: Any, pose: Floats, colour: str) -> None:
@@ -65,7 +66,10 @@ def draw_drive(ax: Any, poses: Floats) -> None:
         labels.add(label)
         _draw_arrows(ax, run, colour, width)
     spins = poses[:-1][gears == 0]
-    for points, label, marker in (poses[cusps], "change of gear", "D"), (spins, "turn", "o"):
+    for points, label, marker in (
+        (poses[cusps], "change of gear", "D"),
+        (spins, "turn on the spot", "o"),
+    ):
         if len(points):
             look = {"mfc": "white", "mec": style.OBSTACLE, "ms": 4, "zorder": 6.8}
             ax.plot(*points[:, :2].T, ls="", marker=marker, label=label, **look)
@@ -87,7 +91,8 @@ def _gears(poses: Floats) -> Floats:
     """For each step: 1 forwards, -1 in reverse, and 0 on the spot."""
     steps = np.diff(poses[:, :2], axis=0)
     ahead = steps[:, 0] * np.cos(poses[:-1, 2]) + steps[:, 1] * np.sin(poses[:-1, 2])
-    is_moving = np.abs(ahead) > _STANDING * np.abs(poses[:, :2]).max()
+    rounding = _ROUNDING_ULPS * np.spacing(np.abs(poses[:, :2]).max())
+    is_moving = np.abs(ahead) > rounding + _STANDING * np.ptp(poses[:, :2], axis=0).max()
     return np.asarray(np.sign(ahead) * is_moving)
 
 

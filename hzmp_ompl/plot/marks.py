@@ -9,6 +9,8 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.plot import style
 
+_LONGEST_NUMBER = 1e8  # UTM's coordinates are below this
+
 
 def mark_ends(ax: Any, starts: Floats, goals: Floats, size: float = 9) -> None:
     """Mark starts and goals, one a row. 2-D axes are widened to show them."""
@@ -38,8 +40,9 @@ def _span(limits: tuple[float, float], values: Floats) -> tuple[float, float]:
 
 
 def style_frame(ax: Any) -> None:
-    """Plain numbers on a quiet frame."""
-    ax.ticklabel_format(useOffset=False, scilimits=(-4, 8))
+    """Plain numbers on a quiet frame. Those that would run into each other get an offset."""
+    is_far = np.abs(ax.axis()).max() >= _LONGEST_NUMBER
+    ax.ticklabel_format(useOffset=bool(is_far), scilimits=(-4, 8))
     ax.tick_params(color=style.FRAME, labelcolor=style.OBSTACLE, labelsize=8)
     ax.spines[:].set_color(style.FRAME)
 

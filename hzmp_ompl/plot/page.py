@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_rgb
 
-from hzmp_ompl.arrays import Floats, as_path
+from hzmp_ompl.arrays import Floats, as_array, as_path
 from hzmp_ompl.atomic import replacing
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace, PlanResult
@@ -25,7 +25,7 @@ from hzmp_ompl.plot.steps import joined
 from hzmp_ompl.plot.surfaces import BOX_TRIANGLES
 from hzmp_ompl.plot.timetable import Timetable, during, moving_of, timetable_of
 from hzmp_ompl.scene import Scene
-from hzmp_ompl.scene.moving import Moving
+from hzmp_ompl.scene.moving import Moving, as_moving, require_fit
 
 PAGE_VERSION = 2
 
@@ -43,12 +43,20 @@ def check_playable(dimension: int) -> None:
 
 
 def save_page(
-    path: str | os.PathLike[str], steps: Sequence[tuple[FreeSpace, Any]], title: str = ""
+    path: str | os.PathLike[str],
+    steps: Sequence[tuple[FreeSpace, Any]],
+    title: str = "",
+    *,
+    moving: Any = None,
+    start_time: float | None = None,
 ) -> None:
     """Write a page that plays some steps, each a free space and a result or a motion in it.
 
     They follow one another. An object that `grasped` has attached moves with the robot. A single
     step may also be a free space and the results of its `plan_fleet`.
+
+    The obstacles that move, and their clock at the first step, are those of the results or else
+    of the scene. A motion knows neither, so give `moving` and `start_time` as to `plan`.
     """
     target = as_path(path, "path")
     title = title or Path(target).stem
@@ -56,12 +64,14 @@ def save_page(
         case [(FreeSpace() as free_space, [PlanResult(), *_] as fleet)]:
             text = page_of(Sheet(free_space, others=fleet, title=title))
         case _:
-            text = _page_of_steps(steps, title)
+            text = _page_of_steps(steps, title, moving, start_time)
     with replacing(target) as draft:
         draft.write_text(text, "utf-8")
 
 
-def _page_of_steps(steps: Sequence[tuple[FreeSpace, Any]], title: str) -> str:
+def _page_of_steps(
+    steps: Sequence[tuple[FreeSpace, Any]], title: str, moving: Any, start_time: float | None
+) -> str:
     scene, robot, movement, names, speeds = joined(steps)
     check_playable(scene.dimension)
     setting = views.framed(scene, robot, movement, speeds is not None, views.UP)
@@ -72,8 +82,13 @@ def _page_of_steps(steps: Sequence[tuple[FreeSpace, Any]], title: str) -> str:
     results = [way for _, way in steps if isinstance(way, PlanResult)]
     data["floors"] = _floors(results, scene, setting)
     data["begin"] = next((float(r.times[0]) for r in results if r.times is not None), 0.0)
+    if start_time is not None:
+        data["begin"] = float(as_array(start_time, "start_time", 0))
+    moving = moving_of(scene, results) if moving is None else as_moving(moving)
     if setting.is_timed:
-        data["actors"] = list(_obstacle_actors(scene, moving_of(scene, results), data, setting))
+        data["actors"] += _obstacle_actors(
+            scene, require_fit(moving, scene.dimension), data, setting
+        )
     return _text(data, title)
 
 

@@ -16,7 +16,7 @@ from hzmp_ompl.plot.figure import (
     add_axes,
     add_paths,
     add_times,
-    draw,
+    draw_all,
     is_rendered,
     parts_of,
     size_for,
@@ -104,7 +104,8 @@ def _drawn(sheet: Sheet, scene: Scene, robot: Any, path: Floats) -> tuple[Any, A
     leaves = sheet.free_space.leaf_count if robot is None else 0
     window = window_for(scene, leaves, path) if planar else None
     figure, top = _with_graphs(sheet, robot, *size_for(scene, robot, window))
-    ax = draw(sheet.free_space, sheet.others or sheet.result, add_axes(top, scene, robot))
+    ax = add_axes(top, scene, robot)
+    draw_all(sheet.free_space, sheet.result, sheet.others, sheet.motion, ax)
     in_space = ax.name == "3d"
     flatten = np.eye(path.shape[1])[:, : 3 if in_space else 2]
     handles: list[Any] = [
@@ -132,12 +133,17 @@ def _drawn(sheet: Sheet, scene: Scene, robot: Any, path: Floats) -> tuple[Any, A
     else:
         note = f"a section of {scene.dimension}-D along the first two axes; paths are projected"
         ax.set_xlabel(note, fontsize=9, color=style.OBSTACLE)
-    if sheet.motion is not None:
+    if sheet.motion is not None and not _is_shown_already(sheet.result):
         curve = sheet.motion(np.linspace(0, sheet.motion.duration, _CURVE_POINTS)) @ flatten
         ax.plot(*curve.T, color=style.MOTION, lw=1.8, label="motion", zorder=6.5)
     if sheet.rows_run_down:
         ax.invert_yaxis()
     return figure, top, [(ax, flatten)], handles
+
+
+def _is_shown_already(result: PlanResult | None) -> bool:
+    """Whether a result's motion needs no line: on wheels it is the path, and times are its own."""
+    return result is not None and (result.times is not None or result.space.wheels is not None)
 
 
 def _rendered(sheet: Sheet, scene: Scene, robot: Any, path: Floats) -> tuple[Any, Any, list, list]:
@@ -161,7 +167,7 @@ def _rendered(sheet: Sheet, scene: Scene, robot: Any, path: Floats) -> tuple[Any
     shown = [(ax, views.draw_view(ax, setting, axes)) for ax, axes in pairs]
     fleet = fleet_of(sheet.others)
     for ax, flatten in shown:
-        add_times(ax, flatten, sheet.free_space, sheet.result, fleet, ax is above)
+        add_times(ax, flatten, sheet.free_space, sheet.result, fleet, sheet.motion, ax is above)
         add_paths(ax, flatten, sheet.free_space, () if fleet else sheet.others)
     _label_axes(above, scene, sheet.unit)
     faint = "; faint where they hide the path" * (setting.movement is not None)

@@ -10,6 +10,8 @@ from hzmp_ompl.free_space import PlanResult
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.scene.moving import Moving
 
+_MOTION_SAMPLES = 600
+
 
 class Timetable(NamedTuple):
     """A path with times, which can be called as a motion is: with the seconds since `start`.
@@ -36,10 +38,16 @@ class Timetable(NamedTuple):
         return np.asarray(velocities[np.searchsorted(self.times, times, "right") - 1])
 
 
-def timetable_of(result: PlanResult | None, path: Floats) -> Timetable | None:
-    """That of a result with times, whose `path` is given in the scene's own coordinates."""
+def timetable_of(result: PlanResult | None, path: Floats, motion: Any = None) -> Timetable | None:
+    """That of a result with times, whose `path` is given in the scene's own coordinates.
+
+    If the result has a `motion`, it is that one's, since the robot then moves so.
+    """
     if result is None or result.times is None or not len(path):
         return None
+    if motion is not None:
+        times = np.linspace(0, motion.duration, _MOTION_SAMPLES)
+        return Timetable(motion(times), times, float(result.times[0]))
     return Timetable(path, result.times - result.times[0], float(result.times[0]))
 
 

@@ -67,8 +67,9 @@ def _draw_timed_path(
     _draw_by_time(ax, flatten, [(table.times + begin, table.path)], scale, lw=2.6, zorder=6.2)
     if moving:
         _legend_line(ax, "moving obstacles, drawn when nearest", style.TIMES[1], lw=1.0)
-    for line in [line for line in ax.lines if line.get_label() == "path"]:
-        line.set(color=style.TIMES[2], marker="")
+    for line in [line for line in ax.lines if line.get_gid() == "path"]:
+        line.remove()
+    _legend_line(ax, "path, by time", style.TIMES[2], lw=2.6)
     for time, each in _encounters(scene, table, moving):
         colour = scale.to_rgba(np.array(time))
         _draw_obstacle(ax, flatten, scene, each, time, colour)
@@ -210,10 +211,13 @@ def _draw_disc(
 
 def _label_waits(ax: Any, flatten: Floats, table: Timetable) -> None:
     """The longest of the stops that take a hundredth of the time or more."""
-    seconds = np.diff(table.times) * ~np.diff(table.path, axis=0).any(axis=1)
-    for row in np.argsort(-seconds)[:_MOST_WAITS]:
-        if seconds[row] > table.duration / 100:
-            _label(ax, table.path[row] @ flatten, f"waits {seconds[row]:.3g} s", style.OBSTACLE)
+    is_still = ~np.diff(table.path, axis=0).any(axis=1)
+    firsts, lasts = np.flatnonzero(np.diff(is_still, prepend=False, append=False)).reshape(-1, 2).T
+    seconds = table.times[lasts] - table.times[firsts]
+    for stop in np.argsort(-seconds)[:_MOST_WAITS]:
+        if seconds[stop] > table.duration / 100:
+            place = table.path[firsts[stop]] @ flatten
+            _label(ax, place, f"waits {seconds[stop]:.3g} s", style.OBSTACLE)
 
 
 def _label(ax: Any, point: Floats, text: str, colour: str) -> None:

@@ -135,9 +135,11 @@ def draw_view(ax: Any, setting: Setting, axes: Floats) -> Floats:
     elif movement is not None:
         trace = movement.trace @ flatten
         label = "motion" if setting.is_timed else "path"
-        ax.plot(*trace.T, color="white", lw=3, alpha=0.7, solid_capstyle="round", zorder=5)
+        ax.plot(
+            *trace.T, color="white", lw=3, alpha=0.7, solid_capstyle="round", zorder=5, gid="path"
+        )
         colour = style.MOTION if setting.is_timed else style.PATH
-        ax.plot(*trace.T, color=colour, lw=1.7, label=label, zorder=6)
+        ax.plot(*trace.T, color=colour, lw=1.7, label=label, zorder=6, gid="path")
         mark_ends(ax, trace[:1], trace[-1:], size=6 if setting.is_robot else 8)
     return flatten
 

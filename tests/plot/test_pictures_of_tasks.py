@@ -87,10 +87,11 @@ def test_footprints_keep_apart_and_point_where_they_head():
     )
 
 
-def test_reversing_is_told_from_driving_forwards():
+@pytest.mark.parametrize("offset", [0, 9e9])
+def test_reversing_is_told_from_driving_forwards(offset):
     ax = axes()
-    draw_drive(ax, there_and_back())
-    lines = {line.get_label(): line.get_xydata() for line in ax.lines}
+    draw_drive(ax, there_and_back() + np.array([offset, offset, 0]))
+    lines = {line.get_label(): line.get_xydata() - offset for line in ax.lines}
     assert lines["path"][[0, -1]] == pytest.approx(np.array([[2, 2], [15, 2]]))
     assert lines["in reverse"][[0, -1]] == pytest.approx(np.array([[15, 2], [10, 7]]))
     assert lines["change of gear"].tolist() == [[15, 2]]
@@ -128,6 +129,13 @@ def test_the_page_plays_obstacles_on_the_clock_of_the_path(tmp_path):
     (person,) = data["actors"]
     assert (data["begin"], data["duration"], person["times"]) == (102, 3, [0, 3])
     assert points(person["track"])[:, :2] == pytest.approx(np.array([[6, 7], [6, 4]]) - [10, 5])
+    save_page(
+        tmp_path / "b.html",
+        [(FreeSpace(HALL), timed([[1, 5], [4, 5]], [2, 5]))],
+        moving=PERSON,
+        start_time=102,
+    )
+    assert json.dumps(person, separators=(",", ":")) in (tmp_path / "b.html").read_text()
 
 
 def test_a_fleet_is_drawn_and_played_together_even_if_one_is_stuck(tmp_path):

@@ -148,7 +148,7 @@ def test_waypoints_get_a_motion_from_a_resting_end():
     robot = ARM.attached("tool", BLOCK, "block", support="board")
     cell = FreeSpace(room([BOARD]), robot=robot)
     path = [state_at(p) for p in ([0.45, 0, 0.359], [0.45, 0, 0.4], [0.45, 0.2, 0.42])]
-    motion = cell.trajectory(np.array(path), max_acceleration=2.0)
+    motion = cell.trajectory(np.array(path), max_acceleration=2.0, max_deviation=0.01)
     assert gaps(robot, motion(np.linspace(0, motion.duration, 500))).min() > -0.001 - LEEWAY
 
 

@@ -14,8 +14,10 @@ when their cores are the sum of their roundings apart; the *gap* is what they ha
 | `pairs`, `distance`, `cores`, `gjk`, `bounds` | The distance within one pair |
 | `supports`, `resting` | Links that may rest on obstacles, and how deep a query lets them |
 | `measuring`, `proximity` | Exact distances in one configuration |
+| `gauge` | Distances along a path, for the cost of clearance |
 | `lanes`, `transforms`, `stack`, `outlined` | Vector arithmetic, and what kernels are made of |
-| `inverse`, `freeing`, `sampled_pairs` | Pose goals, the nearest free state, links that may touch |
+| `inverse`, `least_squares`, `chain`, `lines/` | Inverse kinematics, and straight moves |
+| `freeing`, `sampled_pairs` | The nearest free state, and links that may touch |
 """
 
 from hzmp_ompl.worlds.robot.checker import RobotChecker
