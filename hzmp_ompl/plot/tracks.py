@@ -97,8 +97,9 @@ def _draw_fleet(
         ax.plot(*dots.T, ls="", marker="o", ms=3.5, color=colour, mec="white", mew=0.5, zorder=6.2)
         _draw_disc(ax, flatten, scene, table.path[0], colour, 0.0)
         _draw_disc(ax, flatten, scene, table.path[-1], colour, 0.55)
-        for end in table.path[[0, -1]] @ flatten if len(fleet) <= _MOST_NUMBERED else []:
-            _label(ax, end, str(number), colour)
+        if len(fleet) <= _MOST_NUMBERED:  # on two sides, as one's goal may be another's start
+            _label(ax, table.path[0] @ flatten, str(number), colour)
+            _label(ax, table.path[-1] @ flatten, str(number), colour, (6, -11))
     replace_ends(ax, np.empty(0), np.empty(0))
     label = f"paths, with a dot every {ticks[1] - ticks[0]:g} s"
     _legend_line(ax, label, style.FLEET[1], lw=1.4, marker="o", ms=3.5)
@@ -220,13 +221,13 @@ def _label_waits(ax: Any, flatten: Floats, table: Timetable) -> None:
             _label(ax, place, f"waits {seconds[stop]:.3g} s", style.OBSTACLE)
 
 
-def _label(ax: Any, point: Floats, text: str, colour: str) -> None:
+def _label(ax: Any, point: Floats, text: str, colour: str, offset: Any = (6, 6)) -> None:
     look = {"fontsize": 7, "color": colour, "zorder": 9}
     if ax.name == "3d":
         ax.text(*point, f"  {text}", **look)
     else:
         ground = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.75}
-        ax.annotate(text, point, (6, 6), textcoords="offset points", bbox=ground, **look)
+        ax.annotate(text, point, offset, textcoords="offset points", bbox=ground, **look)
 
 
 def _legend_line(ax: Any, label: str, colour: str, **look: Any) -> None:

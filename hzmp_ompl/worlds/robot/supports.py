@@ -15,6 +15,7 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.robot import Robot
 from hzmp_ompl.scene import Ball, Capsule, Scene
 from hzmp_ompl.scene.measures import translated
+from hzmp_ompl.scene.parts import as_primitive
 from hzmp_ompl.worlds.robot.parts import Scale
 from hzmp_ompl.worlds.robot.tables import model_of
 
@@ -65,6 +66,8 @@ def latest(rests: Iterable[Rest]) -> list[Rest]:
 
 def with_copies(scene: Scene, rests: list[Rest]) -> Scene:
     """The scene with one more obstacle for each rest, after its own."""
+    if not all(map(as_primitive, scene.obstacles)):
+        _ = scene.index  # built once, so that each query's rests only add to it
     copies = [translated(scene.obstacles[rest.obstacle], -np.array(rest.lift)) for rest in rests]
     return scene.updated(add=copies)
 
