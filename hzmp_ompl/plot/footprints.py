@@ -14,7 +14,7 @@ from hzmp_ompl.plot import planar, style
 from hzmp_ompl.plot.stage import heading_mark, movement_of, placed
 from hzmp_ompl.scene import Scene, Shape
 
-_MOST_FOOTPRINTS = 24  # between the ends
+_MOST_FOOTPRINTS = 16  # between the ends
 _CUSP_OVERLAP = 0.6  # of its area: the most that a footprint at a cusp shares with any other
 _SPACING = 0.25  # of the square root of its area: the gap between all other footprints
 _ARROW_SPACING = 0.14  # of the picture's width

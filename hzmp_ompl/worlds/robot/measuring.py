@@ -18,7 +18,7 @@ from hzmp_ompl.worlds.robot.tables import model_of
 from hzmp_ompl.worlds.robot.world import RobotWorld
 
 # Where in a 4 × 4 pose each entry of a kernel's row is:
-_POSE_ROWS, _POSE_COLUMNS = map(pose_row, np.indices((4, 4)))
+_POSE_ROWS, _POSE_COLUMNS = np.divmod(pose_row(np.arange(16.0).reshape(4, 4)).astype(np.int64), 4)
 
 
 class Distance(NamedTuple):
