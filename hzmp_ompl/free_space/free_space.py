@@ -14,6 +14,7 @@ from hzmp_ompl.free_space.built import BuiltSpace
 from hzmp_ompl.free_space.models import (
     warm_up,
 )
+from hzmp_ompl.free_space.movers import without_wheels
 from hzmp_ompl.free_space.point import PointMover
 from hzmp_ompl.free_space.preference import preference_of
 from hzmp_ompl.free_space.result import PlanResult, Run
@@ -240,13 +241,13 @@ class FreeSpace(BuiltSpace):
         if self.scene.projection is not None and self.robot is None:
             states = self.scene.projection.to_plane(np.asarray(states))
         own = self._for_ends(states, None) if isinstance(states, str | Mapping) else self
-        return is_free(own._mover, states)
+        return is_free(without_wheels(own._mover), states)
 
     def distance(self, configuration: Any) -> "Distance":
         """How near a robot is to the obstacles, with the link, the obstacle and their points."""
         from hzmp_ompl.free_space.queries import distance
 
-        return distance(self._for_ends(configuration, None)._mover, configuration)
+        return distance(without_wheels(self._for_ends(configuration, None)._mover), configuration)
 
     def nearest_free(self, point: ArrayLike) -> Floats | None:
         """The free point that is nearest to `point`, or None if none is known."""
@@ -359,6 +360,8 @@ class FreeSpace(BuiltSpace):
         """Few, large, overlapping polytopes that hold a result's path, in order."""
         from hzmp_ompl.trajectory import corridor, obstacles_in
 
+        if self._space.wheels is not None:
+            raise InputError("a corridor holds straight motions, and a robot on wheels drives arcs")
         own, path = self._followed(result)
         validity = own._last_check.validity_for_motion()
         return corridor(obstacles_in(validity), path, reach=reach, tolerance=tolerance)
