@@ -1,5 +1,6 @@
 """How far what moves is from the obstacles: a gauge for each kind of mover."""
 
+import copy
 import math
 import weakref
 from typing import Any, Protocol
@@ -49,6 +50,14 @@ class PlanarGauges:
         self._metric = Metric.euclidean(*bounds)
         self._margin = _MARGINS * scene.margin
 
+    def widened(self, by: float) -> "PlanarGauges":
+        """Those of a disc whose radius is so much larger."""
+        wider = copy.copy(self)
+        bounds = np.sort(self._plane.bounds + np.array([[by], [-by]]), axis=0)
+        wider._plane = self._plane._replace(radius=self._plane.radius + by, bounds=bounds)
+        wider._metric = Metric.euclidean(*bounds)
+        return wider
+
     def world(self) -> World:
         data = self._plane._replace(waiting=np.empty(_DEEPEST_TREE, np.int64))
         price = _LEVEL_PRICE * (len(data.tree).bit_length() + 2)
@@ -93,7 +102,7 @@ _GAUGES: "weakref.WeakKeyDictionary[Any, Gauges]" = weakref.WeakKeyDictionary()
 
 
 def gauges_of(mover: Any) -> Any:
-    """Those of a point or a robot, which are made once for its model."""
+    """Those of a point or a robot, made once for its model. On wheels, those of the point."""
     model = mover.model
     if model not in _GAUGES:
         _GAUGES[model] = _new_gauges(mover)
@@ -101,12 +110,16 @@ def gauges_of(mover: Any) -> Any:
 
 
 def _new_gauges(mover: Any) -> Gauges:
-    if mover.robot is None:
+    if mover.robot is None or _has_wheels(mover):
         return scene_gauges(mover.scene)
     from hzmp_ompl.worlds.robot.gauge import RobotGauges
 
     warm(gauge_example)
-    return RobotGauges(getattr(mover.model, "_sliding", mover.model).place)
+    return RobotGauges(mover.model.place)
+
+
+def _has_wheels(mover: Any) -> bool:
+    return getattr(mover.robot, "drive", None) is not None
 
 
 def scene_gauges(scene: Scene) -> PlanarGauges | SpatialGauges:
@@ -119,11 +132,13 @@ def scene_gauges(scene: Scene) -> PlanarGauges | SpatialGauges:
 
 
 def least_clearance(mover: Any, path: Floats) -> float:
-    """The least distance along a free path of straight motions; infinity if nothing is near."""
+    """That along a free path, or on wheels at its poses. Infinity if nothing is near."""
     gauge: Gauge = gauges_of(mover).gauge()
     space = gauge.world.metric
     path = np.array(path, np.float64, order="C")
     reach = math.dist(mover.scene.low, mover.scene.high)
+    if _has_wheels(mover):
+        return _least_at_poses(gauge, mover.robot.shapes["body"][0], path, reach)
     if mover.robot is not None:
         from hzmp_ompl.search.spatial.costs.spacing import divided
         from hzmp_ompl.worlds.metric import unwrapped
@@ -133,6 +148,16 @@ def least_clearance(mover: Any, path: Floats) -> float:
     least = float(gauge.distances(path, reach).min())
     least = min(least, float(gauge.along(path[:-1], path[1:], least).min(initial=least)))
     return least if least < reach else math.inf
+
+
+def _least_at_poses(gauge: Gauge, footprint: Any, poses: Floats, reach: float) -> float:
+    from hzmp_ompl.worlds.wheels.outline import sides_of
+
+    positions = poses[:, 0] + 1j * poses[:, 1]
+    corners = sides_of(footprint)[:, :4].copy().view(complex)
+    placed = positions[:, None, None] + np.exp(1j * poses[:, 2, None, None]) * corners
+    sides = placed.reshape(-1, 2).view(np.float64)
+    return float(gauge.along(sides[:, :2], sides[:, 2:], reach).min())
 
 
 def gauge_example() -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import warm
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.free_space.clearance import gauges_of
+from hzmp_ompl.free_space.clearance import gauges_of, scene_gauges
 from hzmp_ompl.free_space.preference import Preference
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.scene.cost_map import CostMap
@@ -18,6 +18,7 @@ from hzmp_ompl.search.spatial.costs.field import Field, FieldCost
 from hzmp_ompl.search.spatial.costs.planning import CostPlanning
 from hzmp_ompl.search.spatial.costs.search import CostSearch
 from hzmp_ompl.search.spatial.costs.warming import cost_example, field_example
+from hzmp_ompl.search.spatial.driver import Finder
 from hzmp_ompl.search.spatial.goals import goal_of
 from hzmp_ompl.search.spatial.problem import Problem
 from hzmp_ompl.search.spatial.warming import engine_example
@@ -33,12 +34,18 @@ _POINT_SAMPLES = 4
 _BODY_SAMPLES = 4
 _ARM_SAMPLES = 2
 
+_DISC_PRICE = 0.2  # of its routes, which are mostly a footprint's best
+
 _KEPT = 0.1  # of the clearance: what a motion may lose of it
 _LEAST_KEPT = 0.1  # of the preferred clearance: where the path has less, a motion goes by this
 
 
 class Terrain:
-    """What a preference makes of one mover's scene. It is shared by threads."""
+    """What a preference makes of one mover's scene. It is shared by threads.
+
+    Attributes:
+        least: No rate within the scene's bounds is lower.
+    """
 
     def __init__(self, mover: Any, preference: Preference) -> None:
         scene: Scene = mover.scene
@@ -46,21 +53,21 @@ class Terrain:
         if costs is not None and scene.dimension != 2:
             raise InputError(f"costs lie on a 2-D map, but the scene is {scene.dimension}-D")
         warm(cost_example, field_example)
-        if mover.robot is not None or scene.dimension != 2:
+        if scene.dimension != 2:
             warm(engine_example)
         self.preference = preference
         self.gauges = gauges_of(mover)
-        self._least = 1.0 if costs is None else _least_factor(costs, scene)
+        self.least = 1.0 if costs is None else _least_factor(costs, scene)
         samples = _POINT_SAMPLES
         if mover.robot is not None:
             samples = _ARM_SAMPLES if mover.robot.space == "joints" else _BODY_SAMPLES
         self._spacing = clearance / samples if costs is None or clearance else costs.resolution
 
     def field(self, gauge: Gauge) -> Field:
-        """The rates, for the thread that has the gauge. It must outlive them."""
+        """The rates, for the thread that has the gauge."""
         clearance, weight, costs = self.preference
         cells = cells_of(costs)
-        return Field(gauge.meter, clearance, weight, cells, self._least, self._spacing, False)
+        return Field(gauge.meter, clearance, weight, cells, self.least, self._spacing)
 
 
 def _least_factor(costs: CostMap, scene: Scene) -> float:
@@ -88,6 +95,12 @@ class PreferringMover:
         self._base = base
         self._terrain = Terrain(base, preference)
         self.tolerance = _POINT_TOLERANCE if base.robot is None else _ROBOT_TOLERANCE
+        self._discs = None
+        if _is_plain_footprint(base.robot):
+            from hzmp_ompl.free_space.disc_routes import DiscRoutes
+
+            gauges: Any = scene_gauges(base.scene)
+            self._discs = DiscRoutes(gauges, base.robot, self._terrain.field)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -95,7 +108,7 @@ class PreferringMover:
         return getattr(self._base, name)
 
     def begin(self, ends: Any, seed: int, variant: str, options: dict[str, Any]) -> Search:
-        _require_default(variant)
+        require_default(variant)
         scout: Search = self._base.begin(ends, seed, variant, options)
         if self._base.robot is not None:
             return self._for_robot(scout, seed)
@@ -104,7 +117,7 @@ class PreferringMover:
         return self._for_point(scout, Query(points[:1], points[1:], points[1:]), seed)
 
     def search(self, query: Query, seed: int, variant: str, options: dict[str, Any]) -> Search:
-        _require_default(variant)
+        require_default(variant)
         scout: Search = self._base.search(query, seed, variant, options)
         if self._base.robot is not None:
             return self._for_robot(scout, seed)
@@ -122,12 +135,16 @@ class PreferringMover:
         known = scout.planning
         problem = self.problem(known.world, known.problem.guide)
         planning = CostPlanning(problem, known.starts, known.goal, seed, self.tolerance)
-        return CostSearch(scout, planning)
+        finders = (
+            []
+            if self._discs is None
+            else [Finder(self._discs.find(planning), price=lambda: _DISC_PRICE)]
+        )
+        return CostSearch(scout, planning, finders)
 
     def problem(self, world: World, guide: World | None = None) -> Problem:
         """The preference as the objective in a world of this mover's, for one search."""
-        gauge = self.gauge()
-        objective = FieldCost(world, self._terrain.field(gauge), gauge)
+        objective = FieldCost(world, self._terrain.field(self.gauge()))
         return Problem(world.metric, [world], objective, guide)
 
     def gauge(self) -> Gauge:
@@ -148,6 +165,13 @@ class PreferringMover:
         return np.asarray(room if self._base.robot is None else room / np.linalg.norm(levers))
 
 
-def _require_default(variant: str) -> None:
+def _is_plain_footprint(robot: Any) -> bool:
+    """Whether it is one whose coordinates are its position in the scene, and its heading."""
+    if robot is None or robot.space != "SE2":
+        return False
+    return robot.dimension == 3 and np.array_equal(robot.base, np.eye(4))
+
+
+def require_default(variant: str) -> None:
     if variant != "default":
         raise InputError("variant='paper' plans for length only, without prefer_clearance or costs")

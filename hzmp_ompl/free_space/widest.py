@@ -14,6 +14,7 @@ import shapely
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import warm
 from hzmp_ompl.free_space.clearance import PlanarGauges, gauges_of
+from hzmp_ompl.free_space.models import model_class
 from hzmp_ompl.free_space.point import PointMover
 from hzmp_ompl.jobs import SLICE, WAITING, Job, elsewhere
 from hzmp_ompl.scene import Box, Scene
@@ -199,7 +200,7 @@ def _polygons_about(edges: Floats, radii: Floats, owners: Any, directions: Float
 
 def _planar_mover(scene: Scene) -> PointMover:
     mover = PointMover(scene)
-    mover.model = PlanarModel(mover.local)
+    mover.model = model_class(scene)(mover.local)
     return mover
 
 

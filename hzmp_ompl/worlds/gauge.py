@@ -4,6 +4,7 @@ A gauge asks the `contacts` of a world that gives true distances, with their gra
 """
 
 import math
+import weakref
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +53,7 @@ class Gauge:
         rows = MOST_CONTACTS + 2 * n
         self.world = world
         self.meter = Meter(
-            handle=world.probe.handle,
+            handle=_keeping(world),
             table=world.metric.table,
             levers=levers,
             bounds=np.outer([-1, 1], np.full(n, math.inf)) if bounds is None else np.array(bounds),
@@ -73,6 +74,13 @@ class Gauge:
         starts = np.array(starts, np.float64, order="C")
         ends = np.array(ends, np.float64, order="C")
         return _least_distances(self.meter, starts, ends, float(reach))
+
+
+def _keeping(world: World) -> Ints:
+    """A view of a world's handle that keeps the world alive, since the handle points into that."""
+    handle = world.probe.handle.view()
+    weakref.finalize(handle, lambda _: None, world)
+    return handle
 
 
 @lean

@@ -19,11 +19,13 @@ from hzmp_ompl.jobs import Job
 from hzmp_ompl.search.spatial.costs.cells import CostCells, factor_about, factor_at, mean_factor
 from hzmp_ompl.search.spatial.costs.model import Hinges, Model, joined_hinges, length_model
 from hzmp_ompl.search.spatial.costs.objective import Objective
-from hzmp_ompl.worlds.gauge import MOST_CONTACTS, Gauge, Meter, least_distance, measure, travel
+from hzmp_ompl.worlds.gauge import MOST_CONTACTS, Meter, least_distance, measure, travel
 from hzmp_ompl.worlds.metric import SIZE, advance, distance, offset, unwrap
 from hzmp_ompl.worlds.world import World
 
-_GAUSS = 0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3)  # the samples of an interval
+GAUSS = 0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3)
+"""The fractions of an interval at which it is sampled."""
+
 _MOST_INTERVALS = 1 << 16  # of one motion; those of a longer one are wider
 _FEW_INTERVALS = 4  # are sampled without asking first whether they come near anything
 _PIECES = 4  # of a sample's hinge, from the contacts that differ most
@@ -42,7 +44,6 @@ class Field(NamedTuple):
         clearance, weight: Of the penalty. Without one, the clearance is 0.
         least: No rate is lower.
         spacing: How far the robot may move from one sample of the rate to the next, about.
-        is_uniform: Whether every rate is 1.
     """
 
     meter: Meter
@@ -51,7 +52,6 @@ class Field(NamedTuple):
     cells: CostCells
     least: float
     spacing: float
-    is_uniform: bool
 
 
 class _Motion(NamedTuple):
@@ -68,19 +68,18 @@ class _Motion(NamedTuple):
 
 
 class FieldCost(Objective):
-    """The integral of a field's rates. It keeps the gauge that the field's meter belongs to."""
+    """The integral of a field's rates."""
 
     has_rates = True
 
-    def __init__(self, world: World, field: Field, gauge: Gauge) -> None:
+    def __init__(self, world: World, field: Field) -> None:
         super().__init__(world)
         self._field = field
-        self._gauge = gauge
         self.least_rate = field.least
-        self.rate_work = _MOTION_WORK + (gauge.meter.price if field.clearance else 0)
+        self.rate_work = _MOTION_WORK + (field.meter.price if field.clearance else 0)
         self.is_rough = bool(field.cells.factors.size)
         cell = 1 / math.hypot(*field.cells.along) if self.is_rough else math.inf
-        size = float((gauge.meter.levers * self.space.table[:, SIZE]).max())
+        size = float((field.meter.levers * self.space.table[:, SIZE]).max())
         self.detail = min(field.clearance or math.inf, 2 * cell) / size
 
     def _count_work(self) -> None:
@@ -94,7 +93,7 @@ class FieldCost(Objective):
         return costs
 
     def rates(self, states: Floats, width: float) -> Floats:
-        rates = rates_at(self._field, states, width)
+        rates = _rates_at(self._field, states, width)
         self._count_work()
         return rates
 
@@ -112,15 +111,9 @@ class FieldCost(Objective):
         return length_model(self.world.probe, path, costs)._replace(hinges=joined_hinges(parts))
 
 
-@lean
-def rate_at(field: Field, state: Floats) -> float:
-    """The cost of a unit length."""
-    return factor_at(field.cells, state) * (1 + _penalty(field, state, state))
-
-
 @kernel
-def rates_at(field: Field, states: Floats, width: float) -> Floats:
-    """`rate_at` each state, with the map's mean factor in a square of some width about it."""
+def _rates_at(field: Field, states: Floats, width: float) -> Floats:
+    """The cost of a unit length, with the map's mean factor in a square about each state."""
     rates = np.empty(len(states))
     for i in range(len(states)):
         factor = factor_about(field.cells, states[i], width)
@@ -189,7 +182,7 @@ def _sum_penalty(field: Field, motion: _Motion, a: Floats, length: float, segmen
             continue
         before = total
         for interval in range(done, stop):
-            for node in _GAUSS:
+            for node in GAUSS:
                 fraction = (interval + node) / count
                 advance(field.meter.table, a, motion.step, fraction, motion.first)
                 share = length / (2 * count) * factor_at(field.cells, motion.first)

@@ -33,7 +33,8 @@ class Integral(Objective):
         rates = self.rates(states, 0.0)
         rates = np.where(rates >= 0, rates, np.where(np.isnan(rates), rates, -np.inf))
         with np.errstate(invalid="ignore"):
-            return np.bincount(motions, np.where(lengths > 0, rates * lengths, 0.0), len(starts))
+            costs = np.where(lengths > 0, rates * lengths, 0.0)
+        return np.asarray(np.bincount(motions, costs, len(starts)), np.float64)
 
     def model(self, path: Floats, costs: Floats, step: float) -> Job[Model]:
         """Return springs for the lengths, and central differences of the rates at some samples."""

@@ -47,7 +47,7 @@ def cost_example() -> None:
 def field_example() -> None:
     """For a preferred clearance, and costs on a map."""
     gauge = Gauge(disc_world(), np.ones(2), None)
-    field = Field(gauge.meter, 0.1, 1.0, cells_of(None), 1.0, 0.1, False)
-    objective = FieldCost(gauge.world, field, gauge)
+    field = Field(gauge.meter, 0.1, 1.0, cells_of(None), 1.0, 0.1)
+    objective = FieldCost(gauge.world, field)
     objective.motion_costs(_PATH[:-1], _PATH[1:])
     objective.rates(_PATH, 0.0)
