@@ -81,7 +81,7 @@ class TimedMover:
 
     def __getattr__(self, name: str) -> Any:
         """Ends, and all else that has no time in it, are the point's."""
-        return getattr(self.point, name)
+        return getattr(object.__getattribute__(self, "point"), name)
 
     def last_check(self) -> "TimedCheck":
         return TimedCheck(self)

@@ -7,10 +7,14 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import kernel
 from hzmp_ompl.decomposition.planar.leaves import AHEAD, BEHIND, Leaves
+from hzmp_ompl.jobs import SLICE, Job, slices
 from hzmp_ompl.scene.index.vectors import along, dot, larger, minus, norm, smaller, vector_at
+from hzmp_ompl.search.base import path_length
 from hzmp_ompl.search.timed.samples import OFF_GUIDE, Samples
 
 _ARC_STEP = math.pi / 4  # an arc gets a corner for each such turn
+_PAIR_WORK = 3  # of a corner and a segment
+_AT_ENDS = 0.15  # of its length: corners about so far from a guide's end count as beside it
 _SHARP = math.pi / 16  # a wall that turns by more has a corner of its own, and is no arc
 
 
@@ -31,7 +35,7 @@ def corners_of(leaves: Leaves, radius: float) -> Floats:
 
 
 @kernel
-def beside(guide: Floats, points: Floats, longest: float) -> Floats:
+def _beside(guide: Floats, points: Floats, longest: float) -> Floats:
     """Two rows: each point's distance from a guide, and how far along the guide it is nearest.
 
     The distance is infinite if no path by that point can be shorter than `longest`.
@@ -57,11 +61,29 @@ def beside(guide: Floats, points: Floats, longest: float) -> Floats:
     return found
 
 
+def nearest_corners(corners: Floats, guide: Floats, count: int, longest: float) -> Job[Floats]:
+    """Return the corners that would lengthen a guide the least, were there no walls.
+
+    One at a distance d from it, with the lengths s and t before and after, adds about
+    d² (1 / s + 1 / t) / 2.
+    """
+    length = path_length(guide)
+    found = np.empty((2, len(corners)))
+    for part in slices(len(corners), SLICE // (_PAIR_WORK * len(guide)) + 1):
+        found[:, part] = _beside(guide, corners[part], longest)
+        yield _PAIR_WORK * len(guide) * (part.stop - part.start)
+    near = np.flatnonzero(found[0] < math.inf)
+    distances, progress = found[:, near]
+    leverage = progress * (length - progress) + (_AT_ENDS * length) ** 2 + 1e-300
+    count = min(count, len(near))
+    return corners[near[(distances**2 / leverage).argpartition(count - 1)[:count]]]
+
+
 def with_corners(samples: Samples, guide: Floats, corners: Floats) -> Samples:
     """The samples and some corners in one order, with ranks that follow the guide."""
     points = np.concatenate([samples.points, corners])
     places = np.concatenate([samples.places, np.full(len(corners), OFF_GUIDE)])
-    progress = beside(guide, points, math.inf)[1]
+    progress = _beside(guide, points, math.inf)[1]
     progress[0] = -math.inf
     progress[len(samples.points) - 1] = math.inf
     order = progress.argsort()

@@ -35,8 +35,10 @@ _LARGEST_GROUP = 3  # robots that make way for one that is late
 _GROUP_SHARE = 0.5  # of the improving moves; the others plan one robot alone
 _WAITING_SHARE = 0.3  # of the groups: the first waits a little, so that the others can get aside
 _RETRY_SHARE = 0.25  # of the moves while a robot is stuck
-_ROUGH = 1 / 4  # widths: the finest spread of the first pass
-_FAIR = 1 / 32  # and of a group, whose sum must be fairly compared with that of tight paths
+_FAIR = (
+    1 / 8
+)  # widths: the finest spread of a group, whose sum is compared with that of tight paths
+_FINER = 3.0  # for each time that a robot has been tightened
 _COARSE_LOSS = 0.5  # widths by which a first path may be over its budget, before it is tightened
 _ON_TIME = 1e-6  # of its time alone: a robot that is less late has nothing to gain
 _LEG_WORK = 150  # of indexing a leg
@@ -50,6 +52,7 @@ class Member:
         static: Its search in the static map, once that has begun.
         alone: Its timed path if nothing moved, or None if it has none.
         bound: It cannot arrive in less time, whatever the other robots do.
+        tightened, turns: How often it was planned alone, and how often it began any move.
     """
 
     def __init__(self, ends: Floats) -> None:
@@ -57,6 +60,8 @@ class Member:
         self.static = Search()
         self.alone: Floats | None = None
         self.bound = 0.0
+        self.tightened = 0
+        self.turns = 0
 
 
 class Fleet:
@@ -80,6 +85,7 @@ class Fleet:
         self.members = [Member(pair) for pair in ends]
         self.best = Incumbent()
         self.paths: list[Floats | None] = [None] * len(ends)
+        self._starts = np.insert(ends[:, 0], 3, start_time, axis=1)
         self._static = static
         self._obstacles = obstacles
         self._first_owner = len(obstacles.legs.absent)
@@ -105,9 +111,10 @@ class Fleet:
             if stuck and (self._random.random() < _RETRY_SHARE or not delays.any()):
                 yield from self._settle(self._random.permutation(stuck).tolist(), move)
             elif delays.any():
-                weights = np.sqrt(delays)  # so that small delays get their turn too
-                late = int(self._random.choice(len(delays), p=weights / weights.sum()))
-                in_group = self._random.random() < _GROUP_SHARE
+                turns = np.array([member.turns for member in self.members])
+                late = int((delays / (1 + turns) ** 2).argmax())
+                self.members[late].turns += 1
+                in_group = turns[late] and self._random.random() < _GROUP_SHARE
                 yield from self._reorder(late) if in_group else self._improve(late)
             else:
                 return
@@ -137,7 +144,7 @@ class Fleet:
             robot = queue.popleft()
             attempts = _ATTEMPTS * (1 + failures[robot]) + int(math.log2(1 + persistence))
             wait = self._random.random() * self._time_alone(robot) * (failures[robot] > 1)
-            self._trial[robot] = yield from self._plan(robot, attempts, math.inf, _ROUGH, wait)
+            self._trial[robot] = yield from self._plan(robot, attempts, math.inf, wait)
             self._waiting.discard(robot)
             if self._trial[robot] is not None:
                 continue
@@ -156,18 +163,21 @@ class Fleet:
     def _improve(self, robot: int) -> Job[None]:
         """Tighten one robot's path, or look for another way, among all the others."""
         path = self._trial[robot]
-        alone = self.members[robot].alone
+        member = self.members[robot]
+        alone = member.alone
         assert path is not None and alone is not None
-        planning = self._planning(self.members[robot], (yield from self._traffic_for(robot)))
+        planning = self._planning(member, (yield from self._traffic_for(robot)))
         guide = alone[:, :3].copy()
         best = Incumbent()
         offer(planning, best, path)
         offer(planning, best, planning.unhindered(guide))
-        finest = _FAIR**2 * planning.width
-        if best.path is path and self._random.random() < 1 / 2:
+        member.tightened += 1
+        finest = planning.width * _FINER ** -min(member.tightened, 32)
+        if best.path is path and member.tightened % 2:
             yield from tighten(planning, self._workspace, best, path, planning.width, finest)
         elif best.path is path:
-            yield from try_another_way(planning, self._workspace, best, guide, 0, finest)
+            attempt = member.tightened
+            yield from try_another_way(planning, self._workspace, best, guide, attempt, finest)
         self._trial[robot] = best.path
 
     def _reorder(self, late: int) -> Job[None]:
@@ -183,7 +193,7 @@ class Fleet:
             budget = self._time_alone(robot) + spare
             waits = robot == late and self._random.random() < _WAITING_SHARE
             wait = waits * self._random.random() * self._delay(late)
-            self._trial[robot] = yield from self._plan(robot, _ATTEMPTS, budget, _FAIR, wait)
+            self._trial[robot] = yield from self._plan(robot, _ATTEMPTS, budget, wait)
             self._waiting.discard(robot)
             spare = budget - self._cost(self._trial[robot])
             if spare < 0:
@@ -191,9 +201,7 @@ class Fleet:
                 break
         self._waiting = set()
 
-    def _plan(
-        self, robot: int, attempts: int, budget: float, finest: float, wait: float = 0.0
-    ) -> Job[Floats | None]:
+    def _plan(self, robot: int, attempts: int, budget: float, wait: float) -> Job[Floats | None]:
         """Return a path among the others. If it can, it begins with a wait, to let others react."""
         member = self.members[robot]
         assert member.alone is not None
@@ -206,16 +214,17 @@ class Fleet:
         guide = member.alone[:, :3].copy()
         path = planning.unhindered(guide)
         if path is None:
-            path = yield from self._swerve(planning, guide, attempts, budget, finest)
+            path = yield from self._swerve(planning, guide, attempts, budget)
         if path is None or planning.rules.start_time == rules.start_time:
             return path
         return np.vstack([self._standing(robot), path])
 
     def _swerve(
-        self, planning: TimedPlanning, guide: Floats, attempts: int, budget: float, finest: float
+        self, planning: TimedPlanning, guide: Floats, attempts: int, budget: float
     ) -> Job[Floats | None]:
         workspace = self._workspace
-        finest *= planning.width
+        is_first = budget == math.inf  # then there is no time for tightening yet
+        finest = planning.width * (1.0 if is_first else _FAIR)
         cutoff = budget + _COARSE_LOSS * planning.width / self._rules.speed
         best = Incumbent()
         for attempt in range(attempts):
@@ -226,8 +235,9 @@ class Fleet:
                 )
             if found is not None:
                 offer(planning, best, found)
-                yield from tighten(planning, workspace, best, found, planning.width / 2, finest)
-            elif attempt and budget == math.inf:
+                if not is_first:
+                    yield from tighten(planning, workspace, best, found, planning.width / 2, finest)
+            elif attempt and is_first:
                 yield from try_another_way(planning, workspace, best, guide, attempt, finest)
             if best.path is not None:
                 break
@@ -294,7 +304,7 @@ class Fleet:
         return Traffic(legs, self._shapes, self._first_owner + len(paths))
 
     def _standing(self, robot: int) -> Floats:
-        return np.array([[*self.members[robot].ends[0], self._rules.start_time]])
+        return self._starts[robot : robot + 1]
 
     def _cost(self, path: Floats | None) -> float:
         return math.inf if path is None else float(path[-1, 3] - self._rules.start_time)

@@ -15,7 +15,7 @@ from hzmp_ompl.heap import new_heap
 from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.base import Search, path_length
 from hzmp_ompl.search.timed import intervals
-from hzmp_ompl.search.timed.corners import beside, with_corners
+from hzmp_ompl.search.timed.corners import nearest_corners, with_corners
 from hzmp_ompl.search.timed.intervals import ALL, WAITING_REBATE, Frontier, Rules
 from hzmp_ompl.search.timed.legs import FOREVER
 from hzmp_ompl.search.timed.samples import Room, Samples, coarsened, scatter
@@ -30,7 +30,7 @@ _TOLL = 4e-3  # of a round's spread, as a length; a coarse round so keeps some t
 _LEAST_TOLL = 1 / 32  # of the tolerance, which a path of some tens of waypoints then keeps
 _PER_WAYPOINT = 1.5  # samples, times the density
 _WINDOW = 2.5  # likewise: those near one, beyond those of a waypoint
-_CORNER_WORK = 20
+_LONGEST_GUIDE = 200  # waypoints; a longer one has too many samples to join them all
 _MOST_WIDTHS = 50  # a longer path gets its samples farther apart
 _MOST_SAMPLES = 1000  # about waypoints
 _FINE = 2.0  # a spread below a width by more than this factor moves waypoints, and adds few
@@ -186,10 +186,19 @@ class TimedPlanning:
         """
         room = self.room
         work = room.probe.work
-        work[0] = 2 * _CALL_WORK
+        work[0] = 0
         length = path_length(path[:, :3])
         toll = max(_TOLL * min(effort.spread, self.width), _LEAST_TOLL * self.tolerance * length)
-        samples, window = self._samples(coarsened(room, path, toll), length, effort, cutoff)
+        guide = coarsened(room, path, toll)
+        samples, window = self._scattered(guide, length, effort)
+        if effort.corners and len(guide) <= _LONGEST_GUIDE:
+            yield int(work[0])
+            longest = cutoff * self.rules.speed
+            near = yield from nearest_corners(self.static.corners, guide, effort.corners, longest)
+            samples = with_corners(samples, guide, near)
+            window = ALL
+            work[0] = 4 * _CALL_WORK
+        work[0] += 2 * _CALL_WORK
         toll /= self.rules.speed
         rules = self.rules._replace(toll=toll, cutoff=float(cutoff), window=window)
         frontier = workspace.frontier(len(samples.points))
@@ -202,25 +211,14 @@ class TimedPlanning:
             return None
         return intervals.path_to(frontier.visits, samples.points, last)
 
-    def _samples(
-        self, guide: Floats, length: float, effort: Effort, cutoff: float
-    ) -> tuple[Samples, int]:
-        """Those of a round, and its `Rules.window`."""
+    def _scattered(self, guide: Floats, length: float, effort: Effort) -> tuple[Samples, int]:
+        """A round's random samples, and the `Rules.window` for those alone."""
         widths = min(length / self.width, _MOST_WIDTHS)
         between = effort.density * (widths + 1) * min(_FINE * effort.spread / self.width + 1 / 8, 1)
         spacing = (length + self.static.margin) / between
         per_waypoint = int(min(_PER_WAYPOINT * effort.density, _MOST_SAMPLES / len(guide) + 1))
         samples = scatter(self.room, guide, effort.spread, per_waypoint, spacing, self._next_seed())
-        corners = self.static.corners
-        if not effort.corners or not len(corners):
-            return samples, per_waypoint + int(_WINDOW * effort.density)
-        distances, progress = beside(guide, corners, cutoff * self.rules.speed)
-        near = np.flatnonzero(distances < math.inf)
-        count = min(effort.corners, len(near))
-        ends = np.maximum(progress[near] * (length - progress[near]), 0) + self.width * length
-        nearest = near[(distances[near] ** 2 / ends).argpartition(count - 1)[:count]]
-        self.room.probe.work[0] += 4 * _CALL_WORK + _CORNER_WORK * len(corners)
-        return with_corners(samples, guide, corners[nearest]), ALL
+        return samples, per_waypoint + int(_WINDOW * effort.density)
 
 
 def rules_of(
