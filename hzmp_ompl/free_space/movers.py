@@ -37,11 +37,13 @@ def mover_for(mover: Mover, task: Task) -> Mover:
             "a path with times arrives earliest, and takes no prefer_clearance or costs"
         )
     own: Any = mover
-    if getattr(mover.robot, "drive", None) is not None:
-        return cast(Mover, own.for_task(task))
     if task.keep or task.resting:
         own = own.for_task(task._replace(objective=None))
-    if task.objective is not None:
+    if task.objective is not None and getattr(mover.robot, "drive", None) is not None:
+        from hzmp_ompl.free_space.preferring_wheels import PreferringWheels
+
+        own = PreferringWheels(own, task.objective)
+    elif task.objective is not None:
         from hzmp_ompl.free_space.preferring import PreferringMover
 
         own = PreferringMover(own, task.objective)
