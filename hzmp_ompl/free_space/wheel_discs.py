@@ -47,6 +47,7 @@ class Disc:
         reach = target.distance + offset * target.angle
         if target.angle > 1:
             goal, reach = np.array(target[:2]), target.distance + offset
+        reach += leg.slack / self.cost_a_metre
         return self._mover.search(
             Query(start[None], goal[None], goal[None], reach), 0, "default", {}
         )
@@ -68,6 +69,8 @@ class InnerDiscs:
     @functools.cached_property
     def _circles(self) -> list[tuple[Floats, float]]:
         """The centre and the radius of the largest disc, and then of another about the origin."""
+        if self._place.is_point:
+            return [(np.zeros(2), 0.0)]
         footprint = self._place.robot.shapes["body"][0]
         spoke = shapely.maximum_inscribed_circle(footprint, self._place.size / 1000)
         centers = np.linspace(0, 1, _PLACES)[:, None] * shapely.get_coordinates(spoke)[0]

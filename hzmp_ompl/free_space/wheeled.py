@@ -3,13 +3,13 @@
 import functools
 import math
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hzmp_ompl.arrays import Floats, as_point, format_point
+from hzmp_ompl.arrays import Bools, Floats, as_point, format_point
 from hzmp_ompl.compiled import warm
 from hzmp_ompl.decomposition.mesh import Mesh
 from hzmp_ompl.errors import InputError
@@ -19,8 +19,8 @@ from hzmp_ompl.free_space.paths import PathSpace
 from hzmp_ompl.free_space.result import Run
 from hzmp_ompl.free_space.task import SHORTEST, Task
 from hzmp_ompl.free_space.wheel_discs import InnerDiscs
-from hzmp_ompl.jobs import finish
-from hzmp_ompl.robot import PoseGoal
+from hzmp_ompl.jobs import Job, finish
+from hzmp_ompl.robot import LinkGoal, PoseGoal
 from hzmp_ompl.robot.rigid import RigidBody, rigid_body
 from hzmp_ompl.scene import Box, Scene
 from hzmp_ompl.search.base import Query, Search
@@ -29,6 +29,7 @@ from hzmp_ompl.search.spatial.roadmap.saved import roadmap_mesh
 from hzmp_ompl.search.spatial.world_search import blocked_search
 from hzmp_ompl.search.wheels.goals import Target
 from hzmp_ompl.search.wheels.planning import WheelPlanning
+from hzmp_ompl.search.wheels.regions import Region
 from hzmp_ompl.search.wheels.search import WheelSearch
 from hzmp_ompl.validity import Validity, path_fault
 from hzmp_ompl.validity.wheels import WheelValidity
@@ -47,15 +48,17 @@ class WheeledModel:
     origin = None
     complete = True
 
-    def __init__(self, scene: Scene, robot: RigidBody, bounds: Floats | None = None) -> None:
-        """`bounds` are those of `FootprintPlace`."""
+    def __init__(
+        self, scene: Scene, robot: RigidBody, bounds: Floats | None = None, is_point: bool = False
+    ) -> None:
+        """The arguments are those of `FootprintPlace`."""
         assert robot.drive is not None
         self.warm_up(scene)
         self.scene = scene
         self.robot = robot
         self.space = DriveSpace(robot.drive)
-        self.place = FootprintPlace(scene, robot, bounds)
-        self._discs = InnerDiscs(self.place, robot.drive)
+        self.footprint = FootprintPlace(scene, robot, bounds, is_point)
+        self._discs = InnerDiscs(self.footprint, robot.drive)
 
     @staticmethod
     def warm_up(scene: Scene | None = None) -> None:
@@ -85,14 +88,7 @@ class WheeledModel:
         """The start, and the targets of which any will do."""
         if start is None or goal is None:
             raise InputError(f"no {'start' if start is None else 'goal'} was given for the robot")
-        several = isinstance(goal, np.ndarray) and goal.ndim == 2
-        if isinstance(goal, Sequence) and not isinstance(goal, str):
-            several = not len(goal) or isinstance(
-                goal[0], Sequence | Mapping | PoseGoal | np.ndarray
-            )
-        targets = [target_of(self.robot, each) for each in (goal if several else [goal])]
-        if not targets:
-            raise InputError("the list of goals is empty")
+        targets = targets_of(self.robot, goal)
         start = self.robot.configuration(start, "the start")
         if self.scene.projection is not None:
             self.scene.projection.warn_of_places([start], self.scene.bounds)
@@ -104,15 +100,22 @@ class WheeledModel:
         return self.search_for(ends[0][None], ends[1], seed)
 
     def search_for(
-        self, starts: Floats, targets: list[Target], seed: int, sample: Any = None
+        self,
+        starts: Floats,
+        targets: list[Target],
+        seed: int,
+        region: Region | None = None,
+        passes: Callable[[Floats], Job[bool]] | None = None,
     ) -> Search:
-        """`sample` is that of `WheelSearch`."""
-        world = self.place.world()
-        starts = starts[finish(world.are_free(starts - self.place.origin))]
+        """The last two are as in `WheelPlanning`."""
+        world = self.footprint.world()
+        starts = starts[finish(world.are_free(starts - self.footprint.origin))]
         if not len(starts):
             return blocked_search("start")
-        planning = WheelPlanning(self.space, world, starts, self.place.origin, seed)
-        return WheelSearch(planning, targets, self._discs, sample)
+        planning = WheelPlanning(self.space, world, starts, self.footprint.origin, seed)
+        planning.region = region
+        planning.passes = passes
+        return WheelSearch(planning, targets, self._discs)
 
     def search(
         self, query: Query, seed: int, variant: str = "default", options: Any = None
@@ -125,8 +128,8 @@ class WheeledModel:
     def why_blocked(self, name: str, ends: Ends) -> str:
         start, targets = ends
         if name == "start":
-            return f"at the start, {self.place.fault(start)}"
-        fault = self.place.fault(np.array(targets[0][:3]))
+            return f"at the start, {self.footprint.fault(start)}"
+        fault = self.footprint.fault(np.array(targets[0][:3]))
         if len(targets) > 1:
             return f"no goal is free; at the first, {fault}"
         if not targets[0].is_pose:
@@ -141,9 +144,18 @@ class WheeledModel:
         RobotModel.warm_up()
         return RobotModel(self.scene, self.robot.replace(drive=None))
 
+    @property
+    def place(self) -> Any:
+        """The `RobotWorld` of the footprint, for what is asked about single poses."""
+        return self._sliding.place
+
+    def are_free(self, poses: Floats) -> Bools:
+        """Whether a query may begin at each pose."""
+        return finish(self.footprint.world().are_free(poses - self.footprint.origin))
+
     def nearest_free(self, point: ArrayLike) -> Floats | None:
         pose: Floats | None = self._sliding.nearest_free(point)
-        return None if pose is None or self.place.fault(pose) else pose
+        return None if pose is None or self.footprint.fault(pose) else pose
 
     def world(self) -> Any:
         return self._sliding.world()
@@ -177,7 +189,7 @@ class WheelCheck(LastCheck):
 
     def validity(self) -> Validity:
         if not hasattr(self._by_thread, "validity"):
-            self._by_thread.validity = WheelValidity(self.mover.place, self.mover.space)
+            self._by_thread.validity = WheelValidity(self.mover.footprint, self.mover.space)
         validity: Validity = self._by_thread.validity
         return validity
 
@@ -195,8 +207,20 @@ class WheelCheck(LastCheck):
         return waypoints, 0 if waypoints is None else reached(waypoints[-1])[0]
 
 
-def target_of(robot: RigidBody, goal: Any) -> Target:
+def targets_of(robot: RigidBody, goal: Any) -> list[Target]:
+    """From a user's goal, or list of them."""
+    several = isinstance(goal, np.ndarray) and goal.ndim == 2
+    if isinstance(goal, Sequence) and not isinstance(goal, str):
+        several = not len(goal) or isinstance(goal[0], Sequence | Mapping | LinkGoal | np.ndarray)
+    if several and not len(goal):
+        raise InputError("the list of goals is empty")
+    return [_target_of(robot, each) for each in (goal if several else [goal])]
+
+
+def _target_of(robot: RigidBody, goal: Any) -> Target:
     """From a pose, a position, or a `PoseGoal` in the plane."""
+    if isinstance(goal, LinkGoal) and not isinstance(goal, PoseGoal):
+        raise InputError("a robot on wheels has one link, so its goal is no AllOf")
     if not isinstance(goal, PoseGoal):
         if not isinstance(goal, Mapping | str) and len(point := as_point(goal, "the goal")) == 2:
             return Target(*point.tolist(), 0.0, 0.0, math.pi)

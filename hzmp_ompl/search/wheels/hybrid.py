@@ -39,7 +39,8 @@ from hzmp_ompl.worlds.wheels.world import Probe, first_blocked, is_free
 
 # A node's row is its pose and the piece that led to it from its parent, and then these.
 _PARENT, _COST, _ESTIMATE, _GEAR, _LEVEL, _STATION, _IS_CHECKED = range(COLUMNS, COLUMNS + 7)
-_COUNT, _LATEST, _TURNS = 0, 1, 3  # of `Trees.state`; each tree has a latest node
+# Of `Trees.state`. Each tree has its own latest node of level 0, and its own count of those.
+_COUNT, _TURNS, _LATEST, _SPREAD = 0, 1, 2, 4
 _REMAINING = 2  # the column of a guide, after x and y
 
 _LEVELS = 7
@@ -53,6 +54,7 @@ _LOOK_AHEAD = 3  # stations of the guide
 _ANCESTORS = 8  # a curve to a near node needs room, so it may aim this far along the other tree
 _NEAR = 6  # turning radii: farther off, the curve says little more than the guide
 _WRONG_GEAR = 1.5  # what a metre against the guide's gear costs more: as much as greed gains
+_CONFINED = 4  # a tree that has spread this many times less gets seven turns in eight
 _CHILD_WORK = 250
 _CURVE_WORK = 600
 
@@ -104,7 +106,7 @@ def new_trees(roots: Floats, guide: Floats, gear: float, capacity: int, seed: in
         np.empty((capacity, _IS_CHECKED + 1)),
         (new_heap(capacity + 1), new_heap(capacity + 1)),
         np.zeros((capacity, 2), np.int64),
-        np.zeros(4, np.int64),
+        np.zeros(_SPREAD + 2, np.int64),
         np.array([seed], np.uint64),
     )
 
@@ -130,6 +132,8 @@ def grow(probe: Probe, drive: Drive, trees: Trees, settings: HybridSettings) -> 
     while probe.work[0] < SLICE:
         state[_TURNS] += 1
         side = state[_TURNS] & 1
+        if state[_TURNS] & 6 and _CONFINED * state[_SPREAD + 1 - side] < state[_SPREAD + side]:
+            side = 1 - side
         node = _next_node(probe, drive, trees, settings, side, link)
         if node < 0 or state[_COUNT] + control_count(drive) > len(nodes):
             return link[:0], True
@@ -193,6 +197,7 @@ def _expand(
         trees.cells[_slot(trees.cells, key), 1] = node
     if not nodes[node, _LEVEL]:
         trees.state[_LATEST + side] = node
+        trees.state[_SPREAD + side] += 1
     longest = _SHRINKING ** int(nodes[node, _LEVEL]) * (-1 if side else 1)
     for choice in range(control_count(drive)):
         length, turn = control(drive, choice)

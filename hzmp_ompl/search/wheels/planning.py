@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from hzmp_ompl.search.base import OPTIMALITY_GAP
 from hzmp_ompl.search.spatial.incumbent import Incumbent
 from hzmp_ompl.search.wheels.goals import Target, least_cost
 from hzmp_ompl.search.wheels.merit import judged
+from hzmp_ompl.search.wheels.regions import Region
 from hzmp_ompl.worlds.wheels.pieces import Pose
 from hzmp_ompl.worlds.wheels.space import DriveSpace
 from hzmp_ompl.worlds.wheels.world import WheelWorld
@@ -29,6 +30,7 @@ class Leg:
     Attributes:
         bound: No path along it costs less.
         ends: Free poses of the target, one a row.
+        slack: A path may end this much cost short of the target.
         guide: The route of a disc inside the footprint, once that is known.
         is_guided: Whether the disc has been asked.
         failures: How many searches along it have found nothing.
@@ -38,6 +40,7 @@ class Leg:
     target: Target
     bound: float
     ends: Floats
+    slack: float
     guide: Floats | None = None
     is_guided: bool = False
     failures: int = 0
@@ -53,14 +56,16 @@ class WheelPlanning:
     Attributes:
         track, target, best_merit: The incumbent's, once it has a path.
         tolerance: The fraction of the cost below which shortening seeks no gain.
-        slack: The true goal may be so much nearer than the legs' targets.
+        region: The true goal, if the targets are only some of its poses.
+        passes: Tells whether some waypoints will pass a last check other than the world's own.
     """
 
     track: Floats | None = None
     target: Target | None = None
     best_merit = math.inf
     tolerance = _TOLERANCE
-    slack = 0.0
+    region: Region | None = None
+    passes: Callable[[Floats], Job[bool]] | None = None
 
     def __init__(
         self, space: DriveSpace, world: WheelWorld, starts: Floats, origin: Floats, seed: int
@@ -95,6 +100,7 @@ class WheelPlanning:
 
     def new_legs(self, targets: Sequence[Target]) -> list[Leg]:
         """From each start to each target in the user's coordinates, by their bounds."""
+        slack = self.region.slack if self.region and self.region.slack < math.inf else 0.0
         legs = []
         for given in targets:
             pose = _wrapped(np.array(given[:3]) - self.origin)
@@ -102,23 +108,27 @@ class WheelPlanning:
             self._given.setdefault(pose, np.array(given[:3]))
             for start in self._starts:
                 bound = least_cost(self.drive, start, target)
-                legs.append(Leg(start, target, bound, np.empty((0, 3))))
+                legs.append(Leg(start, target, bound - slack, np.empty((0, 3)), slack))
         return sorted(legs, key=lambda leg: leg.bound)
 
     def raise_bound(self) -> None:
         """Let the incumbent know what the legs have proved."""
-        self.best.raise_bound(min(leg.bound for leg in self.legs) - self.slack)
+        if self.region is None or self.region.slack < math.inf:
+            self.best.raise_bound(min(leg.bound for leg in self.legs))
 
     def offer(self, track: Floats, target: Target, is_final: bool = True) -> Job[bool]:
         """Offer the incumbent a track that the world has found free. Returns False if it is not."""
-        cost, merit = self.judged(track)
+        shown = track if self.region is None else self.region.entered(track, self.origin)
+        cost, merit = self.judged(shown)
         is_cheap = self.world.measures or is_final
         is_better = cost < self.best.cutoff * (1 if is_cheap else 1 - _WORTH_A_CHECK)
         is_shortest = cost <= self.best.bound * (1 + OPTIMALITY_GAP / 2)
-        if not (is_better and (merit < self.best_merit or is_shortest)):
+        merit += self.judged(track)[0] - cost  # as shortening sees it
+        if not (is_better and (merit < self.best_merit or is_shortest or shown is not track)):
             return True
-        path = self._waypoints(track, target)
-        if not (yield from self.world.certifies(path)):
+        path = self._waypoints(shown, target if shown is track else None)
+        if self.passes is not None and not (yield from self.passes(path)):
+            self.world.stepped_over()
             return False
         self.track = track
         self.target = target
@@ -126,12 +136,14 @@ class WheelPlanning:
         self.best.offer(path, cost)
         return True
 
-    def _waypoints(self, track: Floats, target: Target) -> Floats:
+    def _waypoints(self, track: Floats, target: Target | None) -> Floats:
         """With the ends in the very numbers that were given."""
         path = self.space.waypoints(track) + self.origin
         if len(path) == 1:
             path = path.repeat(2, axis=0)
         path[0] = self._given[min(self._starts, key=lambda pose: _apart(pose, track[0]))]
+        if target is None:
+            return path
         given = self._given[target[:3]]
         if not target.distance:
             path[-1, :2] = given[:2]

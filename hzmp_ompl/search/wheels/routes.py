@@ -14,10 +14,11 @@ from hzmp_ompl.search.wheels.planning import Leg, WheelPlanning
 
 class RouteSettings(NamedTuple):
     stroke: float = 0.35  # of the robot's size
-    most_strokes: int = 40  # between the ends; beyond, they are longer unless there is a guide
+    most_strokes: int = 40  # between the ends; if they would be more, they are longer
+    most_guided_strokes: int = 1000
     swing: float = 0.5  # radians
-    greed: float = 2.0
-    patience: float = 2.0
+    greed: float = 1.6
+    patience: float = 4.0
     capacity: int = 1 << 12  # nodes of a first attempt. It doubles with each that fails
     later_capacity: int = 1 << 11
     greatest_capacity: int = 1 << 19  # 75 MB
@@ -58,17 +59,19 @@ def other_route(planning: WheelPlanning, leg: Leg, number: int) -> Job[Floats | 
     point. As in Luby's restarts, every second has twice the room, and every fourth four times.
     """
     roots = np.vstack([leg.start, leg.ends])
+    assert planning.track is not None
+    cost = planning.judged(planning.track)[0]
     guide = None
     if leg.guide is not None and number % 4 < 3:
         gears = _gears(planning.drive, roots, leg.guide)
         guide = _Guide(leg.guide, gears[(number % 4 + 1) % len(gears)])
     elif number % 2:
         ends = roots[:2, :2]
-        spread = planning.best.cost / 4 * planning.random.standard_normal(2)
+        spread = cost / 4 * planning.random.standard_normal(2)
         route = np.array([ends[0], ends.mean(axis=0) + spread, ends[1]])
         guide = _Guide(route, 0.0 if planning.drive.reverse else 1.0)
     capacity = SETTINGS.later_capacity * ((number + 1) & -(number + 1))
-    return (yield from _random_attempt(planning, roots, guide, planning.best.cost, capacity))
+    return (yield from _random_attempt(planning, roots, guide, cost, capacity))
 
 
 def _gears(drive: Drive, roots: Floats, route: Floats) -> list[float]:
@@ -124,8 +127,11 @@ def _settings(
 ) -> HybridSettings:
     radius = planning.drive.turning_radius
     stroke = max(SETTINGS.stroke * planning.world.size, radius * SETTINGS.swing / 4)
-    if guide is None:
-        stroke = max(stroke, math.dist(roots[0, :2], roots[1, :2]) / SETTINGS.most_strokes)
+    distance = math.dist(roots[0, :2], roots[1, :2])
+    stroke = max(
+        stroke,
+        distance / (SETTINGS.most_strokes if guide is None else SETTINGS.most_guided_strokes),
+    )
     stroke *= scale
     swing = min(SETTINGS.swing * math.sqrt(scale), stroke / radius if radius else math.inf)
     return HybridSettings(stroke, swing, greed, SETTINGS.patience, limit)

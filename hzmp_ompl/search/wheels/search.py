@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -42,37 +42,24 @@ class Guide(Protocol):
 
 
 class WheelSearch(AnytimeSearch):
-    """From any of the planning's starts to any of some targets.
-
-    Args:
-        sample: Gives a further pose of the goal, or None if it has none for now.
-    """
+    """From any of the planning's starts to any of some targets."""
 
     def __init__(
-        self,
-        planning: WheelPlanning,
-        targets: Sequence[Target],
-        guide: Guide | None = None,
-        sample: Callable[[], Floats | None] | None = None,
+        self, planning: WheelPlanning, targets: Sequence[Target], guide: Guide | None = None
     ) -> None:
-        super().__init__(planning.best, _search(planning, targets, guide, sample))
+        super().__init__(planning.best, _search(planning, targets, guide))
         self.planning = planning
 
     def set_tolerance(self, tolerance: float) -> None:
         self.planning.tolerance = tolerance
 
 
-def _search(
-    planning: WheelPlanning,
-    targets: Sequence[Target],
-    guide: Guide | None,
-    sample: Callable[[], Floats | None] | None,
-) -> Job[None]:
+def _search(planning: WheelPlanning, targets: Sequence[Target], guide: Guide | None) -> Job[None]:
     yield from _add_legs(planning, targets)
-    if not planning.legs and sample is None:
+    if not planning.legs and planning.region is None:
         planning.best.block("goal")
         return
-    finders = [Finder(_find_routes(planning, guide, sample))]
+    finders = [Finder(_find_routes(planning, guide))]
     if guide is not None:
         finders.append(Finder(_prove(planning, guide), _PROVING_DELAY))
     yield from take_turns(planning.best, finders)
@@ -105,20 +92,15 @@ def _add_legs(planning: WheelPlanning, targets: Sequence[Target]) -> Job[None]:
                 yield from shorten(planning, track, leg.target)
 
 
-def _find_routes(
-    planning: WheelPlanning, guide: Guide | None, sample: Callable[[], Floats | None] | None
-) -> Job[None]:
+def _find_routes(planning: WheelPlanning, guide: Guide | None) -> Job[None]:
     best = planning.best
+    sample = planning.region and planning.region.sample
     for attempt in itertools.count():
-        if (
-            sample is not None
-            and len(planning.legs) < _MOST_LEGS
-            and (pose := sample()) is not None
-        ):
+        if sample and len(planning.legs) < _MOST_LEGS and (pose := sample()) is not None:
             yield from _add_legs(planning, [Target(*pose.tolist())])
         leg = yield from _next_leg(planning, guide)
         if leg is None:
-            if sample is None and best.path is not None:
+            if not sample and best.path is not None:
                 return
             yield SLICE
             continue

@@ -25,7 +25,7 @@ class ShorteningSettings(NamedTuple):
     first_trust: float = 0.05  # of the robot's size
     greatest_trust: float = 0.25
     least_trust: float = 1e-4
-    first_buffering: float = 0.5  # see `Step`
+    first_buffering: float = 0.25  # see `Step`
     steps: int = 8  # of a window in one round
     hope: float = 4.0  # times its latest gain: what a route is still expected to gain
     coarse_loss: float = 0.02  # of the cost: what the margin of sampling takes at its first level

@@ -40,9 +40,10 @@ class Outline(NamedTuple):
     enclosures: int
 
 
-def outline_of(scene: Scene) -> Outline:
-    low, high = scene.low, scene.high
-    (left, bottom), (right, top) = scene.bounds.tolist()
+def outline_of(scene: Scene, room: float = 0.0) -> Outline:
+    """The walls stand `room` beyond the scene's bounds."""
+    low, high = scene.low - room, scene.high + room
+    (left, bottom), (right, top) = low.tolist(), high.tolist()
     corners = np.array([(left, bottom), (right, bottom), (right, top), (left, top)])
     enclosing = [_table(corners, corners[[1, 2, 3, 0]])]
     discs = []

@@ -159,7 +159,7 @@ def _sweep(
     """The fraction of a short piece at which the footprint touches, or infinity; and the work."""
     edges = data.edges
     last = u_at_end(turn)
-    first = _leaving(data.bounds, frame, length, turn)
+    first = leaving(data.bounds, frame, length, turn)
     box = swept_box(data.body, length, turn, data.gap)
     work = _PART_WORK
     group = next_group(data.tree, frame, box, -1)
@@ -201,7 +201,7 @@ def _touching(
 
 
 @lean
-def _leaving(bounds: Rectangle, frame: Frame, length: float, turn: float) -> float:
+def leaving(bounds: Rectangle, frame: Frame, length: float, turn: float) -> float:
     """The u at which the origin leaves its bounds, or infinity."""
     x, y, cos, sin = frame
     orbit = Orbit(x, y, length * cos, length * sin, turn)

@@ -74,15 +74,15 @@ class WheelWorld:
 
     def blocked_place(self, track: Floats) -> Job[float]:
         """Return where a track from a free pose is first blocked, or infinity."""
-        return (yield from self.run(_blocked_place, track[:-1]))
+        return (yield from self.run(blocked_place, track[:-1]))
 
     def are_free(self, poses: Floats) -> Job[Bools]:
         """Return whether each pose is free."""
-        pieces = np.zeros((len(poses), COLUMNS))
-        pieces[:, :3] = poses
+        tracks = np.zeros((len(poses), 2, COLUMNS))
+        tracks[:, 0, :3] = poses
         free = np.empty(len(poses), bool)
-        for row in range(len(poses)):
-            free[row] = (yield from self.run(_blocked_place, pieces[row : row + 1])) == math.inf
+        for row, track in enumerate(tracks):
+            free[row] = (yield from self.blocked_place(track)) == math.inf
         return free
 
     def set_level(self, level: int) -> None:
@@ -91,10 +91,8 @@ class WheelWorld:
     def found_no_route(self) -> None:
         """A search has failed, perhaps for the margin that sampling needs."""
 
-    def certifies(self, waypoints: Floats) -> Job[bool]:
-        """Return whether a path whose pieces were all found free will pass the last check."""
-        yield 0
-        return True
+    def stepped_over(self) -> None:
+        """A path whose pieces were all found free has failed a finer check."""
 
 
 @lean
@@ -113,5 +111,5 @@ def is_free(probe: Probe, pieces: Floats) -> bool:
 
 
 @kernel
-def _blocked_place(probe: Probe, pieces: Floats) -> float:
+def blocked_place(probe: Probe, pieces: Floats) -> float:
     return first_blocked(probe, pieces, True)

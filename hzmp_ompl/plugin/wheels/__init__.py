@@ -1,0 +1,1 @@
+"""OMPL's Dubins and Reeds-Shepp spaces."""
