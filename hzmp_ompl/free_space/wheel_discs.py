@@ -90,6 +90,8 @@ class InnerDiscs:
         return [Disc(self._place, self._drive, *circle) for circle in self._circles[1:]]
 
     def route(self, leg: Leg) -> Job[None]:
+        if not self.is_ready:
+            yield from elsewhere(lambda: self.largest)
         search = self.largest.search(leg)
         for work in _steps(self.largest, search, leg):
             yield work

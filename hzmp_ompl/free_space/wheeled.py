@@ -57,8 +57,8 @@ class WheeledModel:
         self.scene = scene
         self.robot = robot
         self.space = DriveSpace(robot.drive)
-        self.footprint = FootprintPlace(scene, robot, bounds, is_point)
-        self._discs = InnerDiscs(self.footprint, robot.drive)
+        self.place = FootprintPlace(scene, robot, bounds, is_point)
+        self._discs = InnerDiscs(self.place, robot.drive)
 
     @staticmethod
     def warm_up(scene: Scene | None = None) -> None:
@@ -75,10 +75,7 @@ class WheeledModel:
 
     def for_task(self, task: Task) -> "WheeledModel":
         if task != SHORTEST:
-            raise InputError(
-                "a robot on wheels plans for its drive's cost among still obstacles: it takes no "
-                "keep, prefer_clearance, cost map, max_speed or moving; rigid_body has a clearance"
-            )
+            raise InputError("a robot on wheels takes no keep, which is for the links of an arm")
         return self
 
     def last_check(self) -> "WheelCheck":
@@ -108,11 +105,11 @@ class WheeledModel:
         passes: Callable[[Floats], Job[bool]] | None = None,
     ) -> Search:
         """The last two are as in `WheelPlanning`."""
-        world = self.footprint.world()
-        starts = starts[finish(world.are_free(starts - self.footprint.origin))]
+        world = self.place.world()
+        starts = starts[finish(world.are_free(starts - self.place.origin))]
         if not len(starts):
             return blocked_search("start")
-        planning = WheelPlanning(self.space, world, starts, self.footprint.origin, seed)
+        planning = WheelPlanning(self.space, world, starts, self.place.origin, seed)
         planning.region = region
         planning.passes = passes
         return WheelSearch(planning, targets, self._discs)
@@ -128,8 +125,8 @@ class WheeledModel:
     def why_blocked(self, name: str, ends: Ends) -> str:
         start, targets = ends
         if name == "start":
-            return f"at the start, {self.footprint.fault(start)}"
-        fault = self.footprint.fault(np.array(targets[0][:3]))
+            return f"at the start, {self.place.fault(start)}"
+        fault = self.place.fault(np.array(targets[0][:3]))
         if len(targets) > 1:
             return f"no goal is free; at the first, {fault}"
         if not targets[0].is_pose:
@@ -142,20 +139,15 @@ class WheeledModel:
         from hzmp_ompl.free_space.robot import RobotModel
 
         RobotModel.warm_up()
-        return RobotModel(self.scene, self.robot.replace(drive=None))
-
-    @property
-    def place(self) -> Any:
-        """The `RobotWorld` of the footprint, for what is asked about single poses."""
-        return self._sliding.place
+        return RobotModel(self.scene, self.robot.replace(drive=None, padding=self.place.padding))
 
     def are_free(self, poses: Floats) -> Bools:
         """Whether a query may begin at each pose."""
-        return finish(self.footprint.world().are_free(poses - self.footprint.origin))
+        return finish(self.place.world().are_free(poses - self.place.origin))
 
     def nearest_free(self, point: ArrayLike) -> Floats | None:
         pose: Floats | None = self._sliding.nearest_free(point)
-        return None if pose is None or self.footprint.fault(pose) else pose
+        return None if pose is None or self.place.fault(pose) else pose
 
     def world(self) -> Any:
         return self._sliding.world()
@@ -189,7 +181,7 @@ class WheelCheck(LastCheck):
 
     def validity(self) -> Validity:
         if not hasattr(self._by_thread, "validity"):
-            self._by_thread.validity = WheelValidity(self.mover.footprint, self.mover.space)
+            self._by_thread.validity = WheelValidity(self.mover.place, self.mover.space)
         validity: Validity = self._by_thread.validity
         return validity
 
@@ -223,7 +215,7 @@ def _target_of(robot: RigidBody, goal: Any) -> Target:
         raise InputError("a robot on wheels has one link, so its goal is no AllOf")
     if not isinstance(goal, PoseGoal):
         if not isinstance(goal, Mapping | str) and len(point := as_point(goal, "the goal")) == 2:
-            return Target(*point.tolist(), 0.0, 0.0, math.pi)
+            return Target(float(point[0]), float(point[1]), 0.0, angle=math.pi)
         return Target(*robot.configuration(goal, "the goal").tolist())
     if goal.link != "body" or goal.offset.any():
         raise InputError("on wheels, a PoseGoal is for the link 'body', and has no offset")

@@ -17,13 +17,16 @@ from hzmp_ompl.plugin.engine.engine import Engine
 from hzmp_ompl.plugin.engine.validity import Validity
 from hzmp_ompl.plugin.goals.goal import Goal
 from hzmp_ompl.plugin.settings import Settings
+from hzmp_ompl.plugin.solving.last_check import motion_check, verdict
 from hzmp_ompl.plugin.states import Coordinates, Point
+from hzmp_ompl.plugin.wheels.motions import Motions
 from hzmp_ompl.search.base import Search
 from hzmp_ompl.search.wheels.goals import Target
 from hzmp_ompl.search.wheels.planning import WheelPlanning
 from hzmp_ompl.search.wheels.regions import Region
 from hzmp_ompl.search.wheels.search import WheelSearch
 from hzmp_ompl.worlds.checker.caller import Caller
+from hzmp_ompl.worlds.wheels.pieces import LENGTH
 from hzmp_ompl.worlds.wheels.sampled import SampledWorld
 from hzmp_ompl.worlds.wheels.space import DriveSpace
 
@@ -59,18 +62,6 @@ class _CarEngine(Engine):
         self, search: Any, starts: list[Point], goal: Goal, stop: Callable[[], bool]
     ) -> Any:
         return None
-
-    def certifies(self, first: Any, last: Any) -> bool:
-        """Only one piece can be: of two longer curves that are as short, OMPL may take either.
-
-        Shortening has tried the others, so OMPL's simplifier loses nothing.
-        """
-        motion = np.array([self.coordinates.read(first), self.coordinates.read(last)])
-        is_one_piece = len(self._wheels.waypoints(self._wheels.track(motion))) <= 2
-        return is_one_piece and self._is_free_along(motion)
-
-    def _is_free_along(self, path: Floats) -> bool:
-        raise NotImplementedError
 
     def forget(self) -> None:
         """Its searches leave nothing behind."""
@@ -114,8 +105,9 @@ class SceneEngine(_CarEngine):
         self._model = model
         self._source = source
         self._space = FreeSpace.__new__(FreeSpace)._adopt(time.perf_counter(), model)
-        self._checking = model.footprint.checking_world()
-        self._tolerance = max(self._tolerance, model.footprint.padding / 2)
+        self._motions = Motions(coordinates.space, model.space)
+        self._checking = model.place.checking_world()
+        self._tolerance = max(self._tolerance, model.place.padding / 2)
 
     def begin(self, starts: list[Point], goal: Goal, seed: int) -> Search:
         targets, region = self._aims(goal)
@@ -128,11 +120,14 @@ class SceneEngine(_CarEngine):
         yield _CALL_WORK * len(path)
         return self._is_ompls(path)
 
-    def _is_free_along(self, path: Floats) -> bool:
-        return self._is_ompls(path) and self._validity().blocked_segment(path) is None
+    def certifies(self, first: Any, last: Any) -> bool:
+        place = self._model.place
+        track = self._motions.track(first, last, place.padding)
+        track[:, :LENGTH] -= place.origin
+        return finish(self._checking.blocked_place(track)) == math.inf
 
     def is_free(self, point: Point) -> bool:
-        return bool(self._model.footprint.is_free(self._checking, point))
+        return bool(self._model.place.is_free(self._checking, point))
 
 
 class CheckerEngine(_CarEngine):
@@ -146,6 +141,7 @@ class CheckerEngine(_CarEngine):
         self, coordinates: Coordinates, settings: Settings, space: DriveSpace, validity: Validity
     ) -> None:
         super().__init__(coordinates, settings, space)
+        self._asked = validity
         self._checker = validity.as_checker(settings.check_factor)
 
     def begin(self, starts: list[Point], goal: Goal, seed: int) -> Search:
@@ -181,8 +177,9 @@ class CheckerEngine(_CarEngine):
             poses = poses[len(verdicts) :]
         return checker.allows is None or all(itertools.starmap(checker.allows, motions))
 
-    def _is_free_along(self, path: Floats) -> bool:
-        return finish(self._passes(path))
+    def certifies(self, first: Any, last: Any) -> bool:
+        factor = self._settings.check_factor
+        return verdict(motion_check(first, last, self.coordinates, self._asked, factor)) is None
 
     def fault(self, search: Search) -> str:
         return ""

@@ -7,26 +7,24 @@ import numpy as np
 from ompl import base as ob
 from ompl import geometric as og
 
-from hzmp_ompl.arrays import Floats, brief
+from hzmp_ompl.arrays import brief
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space.wheeled import WheeledModel, targets_of
 from hzmp_ompl.jobs import finish
 from hzmp_ompl.plugin.bindings import copied_state, register_validator
 from hzmp_ompl.plugin.checker import CarryingChecker, as_scene
 from hzmp_ompl.plugin.states import StateWriter
-from hzmp_ompl.plugin.wheels.spaces import space_of
+from hzmp_ompl.plugin.wheels.motions import Motions, marks_of, own_writer, pose_of
+from hzmp_ompl.plugin.wheels.spaces import drive_in, space_of
 from hzmp_ompl.robot.rigid import RigidBody, drive_of
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.wheels.goals import Target
 from hzmp_ompl.worlds.wheels.footprint import FootprintPlace
 from hzmp_ompl.worlds.wheels.pieces import LENGTH
-from hzmp_ompl.worlds.wheels.space import DriveSpace, poses_at
+from hzmp_ompl.worlds.wheels.space import DriveSpace
 
 _SHORT = 0.95  # of the free part of a motion: a tree cannot grow on from a state that grazes
 _ROUNDING = 1e-9  # metres and radians by which a state may miss a goal without a tolerance
-_LOOKS = np.array([0.13, 0.38, 0.62, 0.87])  # fractions of a curve at which two are compared
-_AGREEING = 16  # two curves are one if they are apart by this part of the padding at most
-_SHORTEST_PART = 1 / 64  # of a motion
 
 
 def wheeled_setup(scene: Scene, start: Any, goal: Any, robot: Any, keep: Any) -> Any:
@@ -66,10 +64,6 @@ def _in_range(pose: Any) -> list[float]:
     return [pose[0], pose[1], -math.pi if yaw >= math.pi else yaw]
 
 
-def _pose_of(state: Any) -> tuple[float, float, float]:
-    return state.getX(), state.getY(), state.getYaw()
-
-
 class FootprintChecker(CarryingChecker):
     """Accepts the states in which the footprint touches nothing."""
 
@@ -107,7 +101,7 @@ class FootprintChecker(CarryingChecker):
         self._take(FootprintPlace(self.scene, robot))
 
     def isValid(self, state: Any) -> bool:
-        pose = _pose_of(state)
+        pose = pose_of(state)
         if math.isfinite(sum(pose)) and self.place.is_free(self.world, pose):
             return True
         self._rejected = pose
@@ -124,49 +118,21 @@ class SweepingValidator(ob.MotionValidator):
     def __init__(self, si: Any, checker: FootprintChecker) -> None:
         super().__init__(si)
         self.checker = checker
-        self._write = StateWriter(si).write
+        self._motions = Motions(si.getStateSpace(), DriveSpace(drive_in(si)))
         register_validator(si, self)
 
     def checkMotion(self, first: Any, last: Any, last_valid: Any = None) -> bool:
         """`last_valid` is a state and a fraction to fill, which only OMPL 1.7 hands over."""
         checker = self.checker
-        track = self._track(first, last)
+        track = self._motions.track(first, last, checker.place.padding)
         track[:, :LENGTH] -= checker.place.origin
         place = finish(checker.world.blocked_place(track))
         if place < math.inf and last_valid is not None:
-            marks = np.append(0.0, abs(track[:-1, LENGTH]).cumsum())
-            fraction = _SHORT * np.interp(place, np.arange(len(track)), marks) / (marks[-1] or 1.0)
+            fraction = _SHORT * np.interp(place, np.arange(len(track)), marks_of(track))
             last_valid.second = float(fraction)
             if last_valid.first is not None:
                 checker.space.interpolate(first, last, float(fraction), last_valid.first)
         return place == math.inf
-
-    def _track(self, first: Any, last: Any, fractions: tuple[float, float] = (0.0, 1.0)) -> Floats:
-        """The pieces of OMPL's curve between two fractions of it.
-
-        Of two curves that are equally short, OMPL may take the other. Then its halves are tried.
-        """
-        drive = self.checker.robot.drive
-        assert drive is not None
-        space = DriveSpace(drive)
-        begin, end = fractions
-        ends = np.array([self._at(first, last, begin), self._at(first, last, end)])
-        track = space.track(ends)
-        if end - begin <= _SHORTEST_PART:
-            return track
-        marks = np.append(0.0, abs(track[:-1, LENGTH]).cumsum())
-        ours = poses_at(track, np.interp(_LOOKS * marks[-1], marks, np.arange(len(track))))
-        theirs = [self._at(first, last, begin + look * (end - begin)) for look in _LOOKS.tolist()]
-        if abs(ours - theirs)[:, :2].max() <= self.checker.place.padding / _AGREEING:
-            return track
-        middle = (begin + end) / 2
-        halves = self._track(first, last, (begin, middle)), self._track(first, last, (middle, end))
-        return np.concatenate([halves[0][:-1], halves[1]])
-
-    def _at(self, first: Any, last: Any, fraction: float) -> tuple[float, float, float]:
-        scratch = self._write([0.0, 0.0, 0.0])
-        self.checker.space.interpolate(first, last, fraction, scratch)
-        return _pose_of(scratch)
 
 
 class TargetRegion(ob.GoalSampleableRegion):
@@ -176,7 +142,7 @@ class TargetRegion(ob.GoalSampleableRegion):
         super().__init__(si)
         self.goal = targets
         self._space = si.getStateSpace()
-        self._write = StateWriter(si).write
+        self._write = own_writer(self._space)
         self.restart(0)
 
     def restart(self, seed: int) -> None:
@@ -185,7 +151,7 @@ class TargetRegion(ob.GoalSampleableRegion):
 
     def excesses(self, state: Any) -> list[float]:
         """For each target, the metres plus the radians by which a state is out of its tolerance."""
-        x, y, yaw = _pose_of(state)
+        x, y, yaw = pose_of(state)
         return [
             max(math.hypot(x - each.x, y - each.y) - each.distance - _ROUNDING, 0.0)
             + max(abs(math.remainder(yaw - each.yaw, math.tau)) - each.angle - _ROUNDING, 0.0)

@@ -5,9 +5,9 @@ from typing import Any
 
 from hzmp_ompl.compiled import warm
 from hzmp_ompl.errors import InputError, UnsupportedProblemError
-from hzmp_ompl.plugin.bindings import overrides
 from hzmp_ompl.free_space import FreeSpace
 from hzmp_ompl.free_space.wheeled import WheeledModel
+from hzmp_ompl.plugin.bindings import overrides
 from hzmp_ompl.plugin.engine.engine import Engine
 from hzmp_ompl.plugin.engine.sources import Sources
 from hzmp_ompl.plugin.wheels.engine import CheckerEngine, SceneEngine
@@ -48,7 +48,9 @@ class CarSources(Sources):
             source = FreeSpace(source)
         scene = source if isinstance(source, Scene) else source.scene
         if scene.moving:
-            raise UnsupportedProblemError("the scene has moving obstacles, and a car's space no time")
+            raise UnsupportedProblemError(
+                "the scene has moving obstacles, and a car's space no time"
+            )
         drive = drive_in(self._si)
         bounds = self.coordinates.bounds()[:, :2]
         model = None if isinstance(source, Scene) else source._model

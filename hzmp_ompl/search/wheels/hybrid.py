@@ -6,7 +6,9 @@ dropped because its cell is taken. It has a *level* instead: that of the largest
 is still empty, where each level halves the cells. A higher level waits longer. So open ground is
 searched coarsely, and a place that has no coarse way out is searched ever more finely.
 
-After each expansion the drive's curve is tried to a node of the other tree.
+A node also waits for each that was expanded about its position, at any heading. That fills a dead
+end of the estimate in two dimensions instead of three. After each expansion the drive's curve is
+tried to a node of the other tree.
 """
 
 import math
@@ -38,7 +40,8 @@ from hzmp_ompl.worlds.wheels.pieces import (
 from hzmp_ompl.worlds.wheels.world import Probe, first_blocked, is_free
 
 # A node's row is its pose and the piece that led to it from its parent, and then these.
-_PARENT, _COST, _ESTIMATE, _GEAR, _LEVEL, _STATION, _IS_CHECKED = range(COLUMNS, COLUMNS + 7)
+_PARENT, _COST, _ESTIMATE, _GEAR, _WAIT, _STATION, _IS_CHECKED = range(COLUMNS, COLUMNS + 7)
+_KEY, _NODE, _VISITS = range(3)  # the columns of `Trees.cells`
 # Of `Trees.state`. Each tree has its own latest node of level 0, and its own count of those.
 _COUNT, _TURNS, _LATEST, _SPREAD = 0, 1, 2, 4
 _REMAINING = 2  # the column of a guide, after x and y
@@ -67,6 +70,7 @@ class HybridSettings(NamedTuple):
         swing: The turn of the longest arc or spin.
         greed: The weight of the estimate.
         patience: The strokes of cost that a node of level 1 waits for. Each level doubles it.
+        crowding: The strokes that it waits for each node that was expanded about its position.
         limit: No route that costs more is wanted.
     """
 
@@ -74,6 +78,7 @@ class HybridSettings(NamedTuple):
     swing: float
     greed: float
     patience: float
+    crowding: float
     limit: float
 
 
@@ -84,7 +89,8 @@ class Trees(NamedTuple):
         roots: The start, and then the goals. Tree 0 aims for the first of those.
         guide: Stations from the start to that goal, each with the length that remains; or no rows.
         gear: That in which the guide is to be followed, or 0 for either.
-        cells: A hash table of the keys of taken cells, and a node in each. It forgets on a clash.
+        cells: A hash table of taken cells, with the last node and the count of each. It forgets on
+            a clash.
     """
 
     roots: Floats
@@ -105,7 +111,7 @@ def new_trees(roots: Floats, guide: Floats, gear: float, capacity: int, seed: in
         gear,
         np.empty((capacity, _IS_CHECKED + 1)),
         (new_heap(capacity + 1), new_heap(capacity + 1)),
-        np.zeros((capacity, 2), np.int64),
+        np.zeros((capacity, 3), np.int64),
         np.zeros(_SPREAD + 2, np.int64),
         np.array([seed], np.uint64),
     )
@@ -160,8 +166,7 @@ def _next_node(
     heap = trees.heaps[side]
     while heap.size[0]:
         node = pop(heap)
-        level = _level(trees, settings, side, node)
-        is_as_queued = level <= nodes[node, _LEVEL]
+        is_as_queued = _wait(trees, settings, side, node) <= nodes[node, _WAIT]
         if is_as_queued and not nodes[node, _IS_CHECKED]:
             nodes[node, _IS_CHECKED] = True
             length = nodes[node, LENGTH]
@@ -191,14 +196,18 @@ def _expand(
     scratch: Floats,
 ) -> None:
     nodes = trees.nodes
+    cells = trees.cells
+    own_level = _level(trees, settings, side, node)
     for level in range(_MEETING, _LEVELS):
         key = _cell_key(settings, side, level, pose_in(nodes, node))
-        trees.cells[_slot(trees.cells, key), 0] = key
-        trees.cells[_slot(trees.cells, key), 1] = node
-    if not nodes[node, _LEVEL]:
+        slot = _slot(cells, key)
+        cells[slot, _VISITS] = cells[slot, _VISITS] + 1 if cells[slot, _KEY] == key else 1
+        cells[slot, _KEY] = key
+        cells[slot, _NODE] = node
+    if not own_level:
         trees.state[_LATEST + side] = node
         trees.state[_SPREAD + side] += 1
-    longest = _SHRINKING ** int(nodes[node, _LEVEL]) * (-1 if side else 1)
+    longest = _SHRINKING**own_level * (-1 if side else 1)
     for choice in range(control_count(drive)):
         length, turn = control(drive, choice)
         scale = settings.swing if turn else settings.stroke
@@ -251,12 +260,24 @@ def _place(
 @lean
 def _queue(trees: Trees, settings: HybridSettings, side: int, node: int) -> None:
     nodes = trees.nodes
-    level = _level(trees, settings, side, node)
-    nodes[node, _LEVEL] = level
-    if level < _LEVELS and nodes[node, _COST] + nodes[node, _ESTIMATE] < settings.limit:
-        wait = settings.patience * settings.stroke * ((1 << level) - 1)
+    wait = _wait(trees, settings, side, node)
+    nodes[node, _WAIT] = wait
+    if wait < math.inf and nodes[node, _COST] + nodes[node, _ESTIMATE] < settings.limit:
         key = nodes[node, _COST] + settings.greed * nodes[node, _ESTIMATE] + wait
         push(trees.heaps[side], key, node)
+
+
+@lean
+def _wait(trees: Trees, settings: HybridSettings, side: int, node: int) -> float:
+    """Visits are rounded down to a power of two, so that a node is seldom queued again."""
+    level = _level(trees, settings, side, node)
+    key = _cell_key(settings, side, _MEETING, pose_in(trees.nodes, node))
+    slot = _slot(trees.cells, key)
+    visits = trees.cells[slot, _VISITS] if trees.cells[slot, _KEY] == key else 0
+    while visits & (visits - 1):
+        visits &= visits - 1
+    strokes = settings.patience * ((1 << level) - 1) + settings.crowding * max(visits - 1, 0)
+    return strokes * settings.stroke if level < _LEVELS else math.inf
 
 
 @lean
@@ -317,7 +338,7 @@ def _slot(cells: Ints, key: int) -> int:
 def _level(trees: Trees, settings: HybridSettings, side: int, node: int) -> int:
     for level in range(_LEVELS):
         key = _cell_key(settings, side, level, pose_in(trees.nodes, node))
-        if trees.cells[_slot(trees.cells, key), 0] != key:
+        if trees.cells[_slot(trees.cells, key), _KEY] != key:
             return level
     return _LEVELS
 
@@ -328,8 +349,8 @@ def _partner(trees: Trees, settings: HybridSettings, side: int, node: int) -> in
     key = _cell_key(settings, 1 - side, _MEETING, pose_in(trees.nodes, node))
     slot = _slot(trees.cells, key)
     other = trees.state[_LATEST + 1 - side]
-    if trees.cells[slot, 0] == key:
-        other = trees.cells[slot, 1]
+    if trees.cells[slot, _KEY] == key:
+        other = trees.cells[slot, _NODE]
     elif uniform(trees.stream) < 0.5:
         return 1 - side
     for _ in range(int(_ANCESTORS * uniform(trees.stream) ** 2)):

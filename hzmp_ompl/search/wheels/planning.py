@@ -33,7 +33,7 @@ class Leg:
         slack: A path may end this much cost short of the target.
         guide: The route of a disc inside the footprint, once that is known.
         is_guided: Whether the disc has been asked.
-        failures: How many searches along it have found nothing.
+        attempts: How often a route along it has been sought.
     """
 
     start: Pose
@@ -43,7 +43,7 @@ class Leg:
     slack: float
     guide: Floats | None = None
     is_guided: bool = False
-    failures: int = 0
+    attempts: int = 0
 
 
 class WheelPlanning:

@@ -13,12 +13,15 @@ from hzmp_ompl.search.wheels.planning import Leg, WheelPlanning
 
 
 class RouteSettings(NamedTuple):
-    stroke: float = 0.35  # of the robot's size
+    stroke: float = 0.7  # of the robot's size
     most_strokes: int = 40  # between the ends; if they would be more, they are longer
     most_guided_strokes: int = 1000
-    swing: float = 0.5  # radians
+    guided_scale: float = 0.5  # of the strokes, where the disc's route is to be followed closely
+    most_halvings: int = 6  # of the strokes, as attempts fail
+    swing: float = 0.75  # radians
     greed: float = 1.6
     patience: float = 4.0
+    crowding: float = 2.0
     capacity: int = 1 << 12  # nodes of a first attempt. It doubles with each that fails
     later_capacity: int = 1 << 11
     greatest_capacity: int = 1 << 19  # 75 MB
@@ -27,6 +30,7 @@ class RouteSettings(NamedTuple):
 
 
 SETTINGS = RouteSettings()
+_MOST_DOUBLINGS = 20
 _NO_GUIDE = np.empty((0, 3))
 _TURNING_ROOM = 3  # turning radii: the part of a route whose direction an end turns to
 
@@ -42,23 +46,31 @@ def first_route(planning: WheelPlanning, leg: Leg) -> Job[Floats | None]:
     """A greedy attempt. After a failure it has more room, and heeds the guide less."""
     roots = np.vstack([leg.start, leg.ends])
     guide = None
-    if leg.guide is not None and leg.failures % 3 < 2:
-        guide = _Guide(leg.guide, _gears(planning.drive, roots, leg.guide)[-(leg.failures % 3)])
-    scale = 2 ** planning.random.uniform(-1, 1) if leg.failures else 1.0
-    settings = _settings(planning, roots, guide, scale, SETTINGS.greed, math.inf)
-    track = yield from _attempt(planning, roots, guide, settings, SETTINGS.capacity << leg.failures)
-    if track is None:
+    if leg.guide is not None and leg.attempts % 3 < 2:
+        guide = _Guide(leg.guide, _gears(planning.drive, roots, leg.guide)[-(leg.attempts % 3)])
+    limit = (planning.best.cost + leg.slack) * (1 + 2 * SETTINGS.excess)
+    scale = 1.0 if guide is None else SETTINGS.guided_scale
+    if leg.attempts:
+        scale *= 2 ** planning.random.uniform(
+            -min(1 + leg.attempts / 2, SETTINGS.most_halvings), 0.5
+        )
+    settings = _settings(planning, roots, guide, scale, SETTINGS.greed, SETTINGS.crowding, limit)
+    track = yield from _attempt(
+        planning, roots, guide, settings, SETTINGS.capacity << min(leg.attempts, _MOST_DOUBLINGS)
+    )
+    if track is None and limit == math.inf:
         planning.world.found_no_route()
     return track
 
 
-def other_route(planning: WheelPlanning, leg: Leg, number: int) -> Job[Floats | None]:
+def other_route(planning: WheelPlanning, leg: Leg) -> Job[Floats | None]:
     """An attempt with random settings, at a route that is not much longer than the best path.
 
     Some follow the disc's route, in each gear by turns, and some a line that bends at a random
     point. As in Luby's restarts, every second has twice the room, and every fourth four times.
     """
     roots = np.vstack([leg.start, leg.ends])
+    number = leg.attempts - 1
     assert planning.track is not None
     cost = planning.judged(planning.track)[0]
     guide = None
@@ -111,9 +123,11 @@ def rerouted(planning: WheelPlanning) -> Job[Floats | None]:
 def _random_attempt(
     planning: WheelPlanning, roots: Floats, guide: _Guide | None, cost: float, capacity: int
 ) -> Job[Floats | None]:
-    scale, greed, excess = planning.random.random(3).tolist()
+    scale, greed, crowding, excess = planning.random.random(4).tolist()
     limit = cost * (1 + SETTINGS.excess * excess)
-    settings = _settings(planning, roots, guide, 2 ** (2 * scale - 1), 1 + greed, limit)
+    settings = _settings(
+        planning, roots, guide, 2 ** (-2 * scale), 1 + greed, crowding * SETTINGS.crowding, limit
+    )
     return (yield from _attempt(planning, roots, guide, settings, capacity))
 
 
@@ -123,6 +137,7 @@ def _settings(
     guide: _Guide | None,
     scale: float,
     greed: float,
+    crowding: float,
     limit: float,
 ) -> HybridSettings:
     radius = planning.drive.turning_radius
@@ -134,7 +149,7 @@ def _settings(
     )
     stroke *= scale
     swing = min(SETTINGS.swing * math.sqrt(scale), stroke / radius if radius else math.inf)
-    return HybridSettings(stroke, swing, greed, SETTINGS.patience, limit)
+    return HybridSettings(stroke, swing, greed, SETTINGS.patience, crowding, limit)
 
 
 def _attempt(

@@ -26,13 +26,11 @@ _LEG_WORK = 20_000
 
 
 class Guide(Protocol):
-    """What a disc inside the footprint can tell about a leg.
+    """What a disc inside the footprint can tell about a leg."""
 
-    Attributes:
-        is_ready: Whether `route` needs nothing to be built first.
-    """
-
-    is_ready: bool
+    @property
+    def is_ready(self) -> bool:
+        """Whether `route` needs nothing to be built first."""
 
     def route(self, leg: Leg) -> Job[None]:
         """Set the leg's guide, if there is one, and raise its bound."""
@@ -95,7 +93,7 @@ def _add_legs(planning: WheelPlanning, targets: Sequence[Target]) -> Job[None]:
 def _find_routes(planning: WheelPlanning, guide: Guide | None) -> Job[None]:
     best = planning.best
     sample = planning.region and planning.region.sample
-    for attempt in itertools.count():
+    for turn in itertools.count():
         if sample and len(planning.legs) < _MOST_LEGS and (pose := sample()) is not None:
             yield from _add_legs(planning, [Target(*pose.tolist())])
         leg = yield from _next_leg(planning, guide)
@@ -104,26 +102,29 @@ def _find_routes(planning: WheelPlanning, guide: Guide | None) -> Job[None]:
                 return
             yield SLICE
             continue
-        if not leg.target.is_pose:
-            yield from _draw_ends(planning, leg)
         planning.world.set_level(0)
         target = leg.target
-        if not len(leg.ends):
-            track = None
-        elif best.path is None:
-            track = yield from first_route(planning, leg)
-        elif attempt % 3 == 2:
-            track = yield from other_route(planning, leg, attempt // 3)
+        if best.path is None or not leg.attempts or turn % 3 == 2:
+            track = yield from _route_along(planning, leg)
         else:
             assert planning.target is not None
             target = planning.target
-            track = yield from leap(planning) if attempt % 3 else rerouted(planning)
-        if track is None:
-            leg.failures += 1
-        else:
+            track = yield from leap(planning) if turn % 3 else rerouted(planning)
+        if track is not None:
             if best.path is None and _is_direct(planning, leg, track):
                 yield from planning.offer(track, target)
             yield from shorten(planning, track, target)
+
+
+def _route_along(planning: WheelPlanning, leg: Leg) -> Job[Floats | None]:
+    if not leg.target.is_pose:
+        yield from _draw_ends(planning, leg)
+    track = None
+    if len(leg.ends):
+        is_first = planning.best.path is None or not leg.attempts
+        track = yield from first_route(planning, leg) if is_first else other_route(planning, leg)
+    leg.attempts += 1
+    return track
 
 
 def _is_direct(planning: WheelPlanning, leg: Leg, track: Floats) -> bool:
@@ -132,15 +133,25 @@ def _is_direct(planning: WheelPlanning, leg: Leg, track: Floats) -> bool:
 
 
 def _next_leg(planning: WheelPlanning, guide: Guide | None) -> Job[Leg | None]:
-    """Of the legs that may hold a better path, the shortest among those that have failed least."""
+    """Of the legs that may hold a better path, the shortest among those that were tried least."""
     while True:
         legs = [leg for leg in planning.legs if leg.bound < planning.best.cutoff]
-        leg = min(legs, key=lambda leg: (leg.failures, leg.bound), default=None)
-        if leg is None or leg.is_guided or guide is None or not guide.is_ready:
+        leg = min(legs, key=lambda leg: (leg.attempts, leg.bound), default=None)
+        if (
+            leg is None
+            or leg.is_guided
+            or guide is None
+            or not (guide.is_ready or _is_stuck(planning, leg))
+        ):
             return leg
         leg.is_guided = True
         yield from guide.route(leg)
         planning.raise_bound()
+
+
+def _is_stuck(planning: WheelPlanning, leg: Leg) -> bool:
+    """Whether it is worth waiting for the guide to be built."""
+    return planning.best.path is None and leg.attempts > 0
 
 
 def _draw_ends(planning: WheelPlanning, leg: Leg) -> Job[None]:

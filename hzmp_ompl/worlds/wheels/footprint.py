@@ -15,7 +15,7 @@ from hzmp_ompl.scene import Scene
 from hzmp_ompl.worlds.calls import export
 from hzmp_ompl.worlds.wheels.contacts import contacts
 from hzmp_ompl.worlds.wheels.outline import outline_of, sides_of
-from hzmp_ompl.worlds.wheels.sweep import Sweeping, check
+from hzmp_ompl.worlds.wheels.sweep import Sweeping, check, rectangle_of
 from hzmp_ompl.worlds.wheels.world import WheelWorld, blocked_place
 
 # Fractions of the footprint's radius:
@@ -76,8 +76,8 @@ class FootprintPlace:
         self._data = Sweeping(
             *outline_of(self.local, room),
             sides=sides,
-            body=tuple(body.ravel().tolist()),
-            bounds=tuple(bounds.ravel().tolist()),
+            body=rectangle_of(body),
+            bounds=rectangle_of(bounds),
             gap=self._clearance + self.padding,
         )
 

@@ -85,7 +85,7 @@ def _table(tails: Floats, heads: Floats) -> Floats:
 def _grid_edges(grid: OccupancyGrid, low: Floats, high: Floats) -> Floats:
     cells, first = framed_cells(grid, low, high)
     corners = grid_corners(cells)
-    points = grid.to_scene(corners.places + first)
+    points = grid.to_scene((corners.places + first).astype(float))
     return _table(points, points[corners.onward])
 
 

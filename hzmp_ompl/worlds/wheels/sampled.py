@@ -31,7 +31,7 @@ from hzmp_ompl.worlds.wheels.pieces import (
     wrapped,
 )
 from hzmp_ompl.worlds.wheels.space import DriveSpace
-from hzmp_ompl.worlds.wheels.sweep import LONGEST_TURN, Rectangle, frame_of, leaving
+from hzmp_ompl.worlds.wheels.sweep import LONGEST_TURN, Rectangle, frame_of, leaving, rectangle_of
 from hzmp_ompl.worlds.wheels.world import PLACE, WORK, Result, WheelWorld
 
 _SPACING, _MARGIN = range(2)  # of `Sampling.settings`
@@ -90,8 +90,8 @@ class SampledWorld(WheelWorld):
             points=points,
             places=np.empty(_MOST_POINTS),
             settings=np.empty(2),
-            bounds=tuple(bounds.ravel().tolist()),
-            shown=tuple((bounds + inset).ravel().tolist()),
+            bounds=rectangle_of(bounds),
+            shown=rectangle_of(bounds + inset),
             has_validator=checker.allows is not None,
         )
         super().__init__(_bind, data, _SIZE * extent)

@@ -61,6 +61,12 @@ class Sweeping(NamedTuple):
     gap: float
 
 
+def rectangle_of(corners: Floats) -> Rectangle:
+    """From its low and its high corner."""
+    left, bottom, right, top = corners.ravel().tolist()
+    return left, bottom, right, top
+
+
 @lean
 def check(data: Sweeping, pieces: Floats, _: Floats, in_order: bool, out: Floats) -> None:
     """See `world.py`."""
