@@ -8,9 +8,12 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.free_space.result import PlanResult, Run, Status
+from hzmp_ompl.jobs import finish
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.validity import Validity
 
+_NEAREST_BEND = 0.02  # of a stretch's length: so near, a bend leaves room for a smooth motion
+_FARTHEST_BEND = 0.3  # beyond that, another route is more likely to be the better
 _POLISHING = 4  # steps after the first path; a motion is optimised again in every cycle anyway
 
 
@@ -94,11 +97,27 @@ def mended(
     # Halfway to the trouble, there is room to turn aside; and as far behind it, to turn back.
     first = earlier[len(earlier) // 2]
     last = later[min(len(earlier) // 2, len(later) - 1)]
-    search = RouteSearch(space, route[first], as_given(space, route[last]), seed)
-    detour = search.advance(deadline).result().waypoints
+    detour = _bent(space, route[first : last + 1], seed)
+    if detour is None:
+        search = RouteSearch(space, route[first], as_given(space, route[last]), seed)
+        detour = search.advance(deadline).result().waypoints
     if not len(detour):
         return None
     return validity.unwrapped(np.vstack([route[:first], detour, route[last + 1 :]]))
+
+
+def _bent(space: Any, route: Floats, seed: int) -> Floats | None:
+    """A route bent round a small obstacle, where a search is dear: among solids, or for a robot."""
+    if space.robot is None and not space.scene.has_solids:
+        return None
+    from hzmp_ompl.search.spatial.shortening.mending import Detour, mend
+
+    world = space.world()
+    route = shortened(space.validity(), route)
+    length = world.metric.relative_length(route)
+    return finish(
+        mend(world, route, True, Detour(_NEAREST_BEND * length, _FARTHEST_BEND * length), seed)
+    )
 
 
 def shortened(validity: Validity, route: Floats) -> Floats:

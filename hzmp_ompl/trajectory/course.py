@@ -5,6 +5,7 @@ one of its knots, in its very state, and the rest of it is kept as it is.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,13 +18,20 @@ from hzmp_ompl.trajectory.motion import Phases, chained
 from hzmp_ompl.trajectory.obstacles import segments_of
 from hzmp_ompl.trajectory.smoothing import Conditions, quickest
 from hzmp_ompl.trajectory.spline import make_spline
+from hzmp_ompl.trajectory.timing import distinct, in_flight
 from hzmp_ompl.validity.last_check import derivative_after
+from hzmp_ompl.validity.rates import RateLimits
+
+Mend = Callable[[Floats], Floats | None]
+"""Gives a free route with the ends of another, if it finds one."""
 
 # Times are in units of the time that it takes to stop.
 _HORIZON = 1.5  # so a motion that must brake at once can still begin to within it
 _FIRST_SPAN = 0.35  # no longer, so that an error is corrected soon
 _GROWTH = 0.6  # of the time until it begins: how much longer than that a later span may be
 _SLIVER = 0.08  # a span that is nearly over is joined to the next
+_RETURN = 0.5  # more, for the way back to a course from a detour
+_CHORDS = 3  # of each piece of a course, in its route
 _SAMPLES = 4  # of each piece, among which the search for the nearest state begins
 _NARROWINGS = 100  # of that search, each to two thirds: to the last digit
 
@@ -48,6 +56,22 @@ class Course(NamedTuple):
     def states(self, times: Floats) -> Floats:
         """The position and its three derivatives at each of some rising times."""
         return _states_at(*self.phases, self.goal, times)
+
+    def state(self, time: float, limits: RateLimits) -> Floats:
+        """What a motion that joins it must match: the acceleration only if that may not jump."""
+        state = self.states(np.array([time]))[0, :3]
+        state[2] *= limits.jerk is not None
+        return np.asarray(state)
+
+    def route(self, start: Floats, until: float = math.inf) -> Floats:
+        """A polyline from a position near its start, along it. It need not be free."""
+        times = self.times
+        times = np.append(times[times < until], until) if until < times[-1] else times
+        samples = np.interp(np.arange(1, _CHORDS * len(times)) / _CHORDS, range(len(times)), times)
+        points = self.states(samples)[:, 0]
+        if until >= self.duration:
+            points[samples >= times[-1]] = self.goal
+        return distinct(np.vstack([start, points]))
 
     def nearest_time(self, state: Floats, weights: Floats) -> float:
         """The t that minimises the sum over k of ``|weights[k] (state[k] - x⁽ᵏ⁾(t))|²``."""
@@ -80,10 +104,8 @@ def rejoined(
         until: A time of the course before which it is not rejoined.
     """
     times = _knots(conditions, course, stopping, max(until, _HORIZON * stopping))
-    junction = course.states(times[-1:])[0, :3]
+    junction = course.state(times[-1], conditions.limits)
     degree = len(conditions.limits.given)
-    if degree == 2:
-        junction[2] = 0.0  # the acceleration may jump there
     early, ends, outer = prepared(ends_of(state, junction), conditions.limits)
     fitted = outer.fitted(times)
     durations = fitted[1:] - fitted[:-1]
@@ -100,6 +122,21 @@ def rejoined(
     if found is None:
         return None
     return Course(chained(early, found.phases(), course.after(times[-1]).phases), course.goal)
+
+
+def detoured(
+    conditions: Conditions, state: Floats, course: Course, stopping: float, until: float, mend: Mend
+) -> Course | None:
+    """Like `rejoined`, on a new way round what blocks the course."""
+    time = _knots(conditions, course, stopping, until + _RETURN * stopping)[-1]
+    route = mend(course.route(state[0], time))
+    if route is None:
+        return None
+    junction = course.state(time, conditions.limits)
+    if not np.allclose(route[-1], junction[0]):  # an angle has turned the other way round
+        return None
+    found = in_flight(conditions, route[1:-1], None, ends_of(state, junction), math.inf)
+    return None if found is None else Course(chained(found, course.after(time).phases), course.goal)
 
 
 def _knots(conditions: Conditions, course: Course, stopping: float, horizon: float) -> Floats:

@@ -6,15 +6,14 @@ import math
 
 import numpy as np
 
-from hzmp_ompl.arrays import Floats
+from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.trajectory import straight
-from hzmp_ompl.trajectory.course import Course, rejoined
+from hzmp_ompl.trajectory.course import Course, Mend, detoured, rejoined
 from hzmp_ompl.trajectory.ends import at_rest, ends_of, stopping_time
 from hzmp_ompl.trajectory.intrusion import Intrusion, Narrowed, depth_of
 from hzmp_ompl.trajectory.motion import Phases, chained
 from hzmp_ompl.trajectory.smoothing import Conditions
 from hzmp_ompl.trajectory.timing import TooFastError, distinct, motions, on_schedule
-from hzmp_ompl.validity.bezier import subdivided
 from hzmp_ompl.validity.last_check import motion_fault
 
 _REJOINING_ROUNDS = 6  # one nearly always serves; after these a new guess does better
@@ -22,7 +21,6 @@ _TRAFFIC_ROUNDS = 10  # a timed path is a rougher guess, since it starts at full
 _ON_COURSE = 1e-3  # of the time to stop: a state whose error is undone so soon has none
 _LEAVING_REACH = 8.0  # tolerances, beyond the braking distance, within which an intrusion ends
 _LEAD = 1.5  # times the time to stop: a course is changed so long before it is blocked
-_CHORDS = 3  # of each piece of a course, in its route
 
 
 class Steering:
@@ -45,6 +43,7 @@ class Steering:
         self.state = state
         self.position = state[0]
         self._narrowed = narrowed
+        self._room = room
         self._tolerance = min(conditions.cushion, room)
         self.depth: float | None = 0.0
         if conditions.obstacles.validity.fault(state[:1]):
@@ -95,10 +94,10 @@ class Steering:
             else None
         )
 
-    def resumed(self, course: Course) -> Course | None:
+    def resumed(self, course: Course, mend: Mend) -> Course | None:
         """A motion that is soon back on a course, which begins about at the state.
 
-        Where an obstacle has come a little into its way, it is bent round that.
+        It is bent round an obstacle that grazes it, and `mend` finds the way round any other.
         """
         limits = self.conditions.limits
         recovery = self._recovery_time(course.states(np.zeros(1))[0])
@@ -114,39 +113,46 @@ class Steering:
         if (exact is not None and not has_traffic) or recovery >= course.duration:
             return exact
         stopping = max(stopping, recovery)
-        bent, until = (course, math.inf) if has_traffic else self._bent(course, stopping)
-        if bent is None:
-            return None
         conditions = self._steered._replace(rounds=_REJOINING_ROUNDS)
-        found = rejoined(conditions, self.state, bent, stopping, until)
+        if has_traffic:
+            found = rejoined(conditions, self.state, course, stopping, math.inf)
+        else:
+            found = self._round_obstacles(conditions, course, stopping, mend)
         if found is None or not self._will_do(found):
             return exact
         return found if exact is None or found.duration < exact.duration else exact
 
-    def route_of(self, course: Course) -> Floats:
-        """A polyline from the position along a course. It need not be free."""
-        points = subdivided(course.cubics(), _CHORDS)[1:, 0]
-        return distinct(np.vstack([self.position, points, course.goal]))
-
-    def _bent(self, course: Course, stopping: float) -> tuple[Course | None, float]:
-        """The course, free but for its beginning, and the time until which that must change."""
+    def _round_obstacles(
+        self, conditions: Conditions, course: Course, stopping: float, mend: Mend
+    ) -> Course | None:
+        """First what is blocked far ahead is passed, and then the course is rejoined."""
+        cubics = course.cubics()
         times = course.times
-        blocked = np.flatnonzero(~self.conditions.obstacles.validity.curves_clear(course.cubics()))
+        blocked = np.flatnonzero(~self.conditions.obstacles.validity.curves_clear(cubics))
+
+        def passed(
+            conditions: Conditions, state: Floats, begin: float, pieces: Ints
+        ) -> Course | None:
+            rest = course.after(begin) if begin else course
+            if not len(pieces):
+                return rejoined(conditions, state, rest, stopping)
+            until = times[pieces[-1] + 1] - begin + stopping
+            is_grazed = (
+                not self._room or self._narrowed(self._room).curves_clear(cubics[pieces]).all()
+            )
+            found = rejoined(conditions, state, rest, stopping, until) if is_grazed else None
+            return found or detoured(conditions, state, rest, stopping, until, mend)
+
         lead = _LEAD * stopping
         early = blocked[times[blocked] < 2 * lead]
-        late = blocked[len(early) :]
-        until = times[early[-1] + 1] + stopping if len(early) else 0.0
-        if not len(late):
-            return course, until
-        begin = times[np.searchsorted(times, times[late[0]] - lead, side="right") - 1]
-        rest = course.after(begin)
-        state = rest.phases.states[0, :3].copy()
-        state[2] *= self.conditions.limits.jerk is not None
-        conditions = self.conditions._replace(rounds=_REJOINING_ROUNDS)
-        found = rejoined(conditions, state, rest, stopping, times[late[-1] + 1] - begin + stopping)
-        if found is None:
-            return None, until
-        return Course(chained(course.before(begin), found.phases), course.goal), until
+        if len(late := blocked[len(early) :]):
+            begin = times[np.searchsorted(times, times[late[0]] - lead, side="right") - 1]
+            state = course.state(begin, conditions.limits)
+            found = passed(self.conditions._replace(rounds=conditions.rounds), state, begin, late)
+            if found is None:
+                return None
+            course = Course(chained(course.before(begin), found.phases), course.goal)
+        return passed(conditions, self.state, 0.0, early)
 
     def _recovery_time(self, expected: Floats) -> float:
         """About how long it takes to undo the error of the position, and that of the velocity."""

@@ -58,7 +58,7 @@ def motions(
     run_up_start = straight.braking(path[-1], -ends[GOAL_VELOCITY], limits)[1]
     route, can_arrive = _from_stop(validity, route[::-1].copy(), run_up_start, may_cut)
     route = route[::-1].copy()
-    spline = _in_flight(conditions, route if may_cut else path, radii, ends)
+    spline = in_flight(conditions, route if may_cut else path, radii, ends, 0.0)
     if not (can_stop and can_arrive):
         if spline is not None:
             yield spline
@@ -114,10 +114,10 @@ def has_length(path: Floats) -> Bools:
     return np.asarray(np.abs(path[1:] - path[:-1]).max(axis=1) > _SHORTEST)
 
 
-def _in_flight(
-    conditions: Conditions, route: Floats, radii: Floats | None, ends: Floats
+def in_flight(
+    conditions: Conditions, route: Floats, radii: Floats | None, ends: Floats, enough: float
 ) -> Phases | None:
-    """The spline between ends that move, if one is found."""
+    """The spline between ends that move, if one is found. A duration near `enough` will do."""
     early, ends, outer = prepared(ends, conditions.limits)
     if radii is None:
         route = distinct(np.vstack([ends[START], route, ends[GOAL]]))
@@ -125,7 +125,7 @@ def _in_flight(
         route = np.vstack([ends[START], route[1:]])
     if len(route) < 2 or not has_length(route).all():
         return None
-    spline = smoothed(conditions, route, radii, ends, outer, 0.0).spline
+    spline = smoothed(conditions, route, radii, ends, outer, enough).spline
     return None if spline is None else chained(early, spline.phases())
 
 

@@ -21,7 +21,7 @@ NOISE = 0.02, 0.04  # of the position and of the velocity, on each axis
 LIMITS = {"max_speed": 2.0, "max_acceleration": 2.0}
 JERK = 6.0
 SCAN, SENSOR = 1000, 4.0  # points of a scan, and how far it reaches
-CRATE, CRATE_AHEAD, CRATE_EVERY = 0.3, 2.0, 50  # its side; seconds ahead; cycles between two
+CRATE, CRATE_AHEAD, CRATE_EVERY = 0.3, 2.0, 25  # its side; seconds ahead; cycles between two
 ARRIVED = 0.15, 0.3  # a distance from the goal, and a speed
 MOST_CYCLES = 400
 
