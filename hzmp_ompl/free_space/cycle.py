@@ -19,6 +19,7 @@ from hzmp_ompl.trajectory.course import Course
 
 _STEPS_ON_THE_WAY = 3  # of a search, in each cycle in which the robot has a motion anyway
 _LOOKOUT_POLISHING = 20  # steps after its first path, of a search for a quicker route
+_CYCLES_TO_WAIT = 9  # so at 10 Hz, a robot that nears its goal looks anew once a second
 _STALEST = 1000  # steps, after which a search in an earlier scene is begun anew
 _FOR_GOOD = 1e9  # seconds
 
@@ -31,6 +32,7 @@ class Memory(NamedTuple):
         settled_in: A scene in which another search would find nothing better.
         failure: Why no route to the goal was found.
         approaches: Whether the motion goes as near to it as it can.
+        cycles_to_wait: Until a still nearer place is looked for.
         search: One that is not done yet.
     """
 
@@ -38,6 +40,7 @@ class Memory(NamedTuple):
     settled_in: Scene | None = None
     failure: PlanResult | None = None
     approaches: bool = False
+    cycles_to_wait: int = 0
     search: RouteSearch | None = None
 
 
@@ -72,13 +75,10 @@ class Cycle:
         if not is_hopeless and (found := self._anew(approach)) is not None:
             return Outcome(found)
         failure = self.memory.failure
-        has_news = not is_hopeless and (earlier.search is None or self.memory.search is None)
-        if approach and failure is not None:
-            near = self._navigator.kept() if earlier.approaches and not has_news else None
-            if near := near or self._navigator.near(self._nearest_goal()):
-                self._remember(approaches=True)
-                message = f"{failure.message}; the motion goes as near as it can"
-                return Outcome(near, failure.status, message)
+        if approach and failure is not None and (near := self._near(earlier, is_hopeless)):
+            self._remember(approaches=True)
+            message = f"{failure.message}; the motion goes as near as it can"
+            return Outcome(near, failure.status, message)
         self._remember(approaches=False)
         return self._stopped(is_stopping=earlier.failure is not None and not earlier.approaches)
 
@@ -118,7 +118,9 @@ class Cycle:
         is_on_its_way = self.memory.approaches and self.memory.search is not None
         deadline = navigator.half_time() if approach else navigator.deadline
         search = self._search().advance(deadline, _STEPS_ON_THE_WAY if is_on_its_way else math.inf)
-        result = search.result()
+        result = self.memory.failure
+        if not (search.has_blocked_goal and result and result.status == Status.INVALID_GOAL):
+            result = search.result()  # to say why a goal is blocked takes longer than a cycle
         route = navigator.route(result)
         is_found = len(result.waypoints) > 0
         if search.is_done or is_found:
@@ -129,10 +131,20 @@ class Cycle:
             self._remember(settled_in=search.space.scene if is_final else None)
         self._remember(failure=None if is_found else result)
         if route is None:
-            navigator.failed_search = search
             return None
         self._remember(approaches=False)
         return navigator.along(navigator.on_the_same_side(route))
+
+    def _near(self, earlier: Memory, is_hopeless: bool) -> Course | None:
+        """On its way, the robot looks for a nearer place only now and then, as that takes long."""
+        navigator = self._navigator
+        left = earlier.cycles_to_wait
+        if earlier.approaches and (left or is_hopeless):
+            self._remember(cycles_to_wait=max(left - 1, 0))
+            if (kept := navigator.kept()) is not None:
+                return kept
+        self._remember(cycles_to_wait=_CYCLES_TO_WAIT)
+        return navigator.near(self._nearest_goal(), earlier.approaches)
 
     def _search(self, *polishing: int) -> RouteSearch:
         """The search for the goal: that of an earlier cycle, unless it is out of date."""

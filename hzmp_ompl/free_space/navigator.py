@@ -3,12 +3,12 @@
 import functools
 import math
 import time
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
+from hzmp_ompl.free_space.creeping import crept_toward
 from hzmp_ompl.free_space.nearest import nearest_joined
 from hzmp_ompl.free_space.rerouting import RouteSearch, as_given, mended, shortened
 from hzmp_ompl.free_space.result import PlanResult
@@ -23,7 +23,7 @@ CLEARLY = 0.97
 
 _AHEAD = np.array([1.0, 0.75, 0.5, 0.25, 0.1, 0.0])  # of the braking: where a search may begin
 _SWERVE = 2.0  # times the braking distance: where a robot stops that cannot brake straight
-_RAY_STEPS = 256  # toward a goal, if no search has come any nearer
+_STEPS_TO_A_PLACE = 80  # of a search; a first path across a building takes half as many
 
 
 class Navigator:
@@ -34,7 +34,6 @@ class Navigator:
         course: What is left of the last motion, if there was one.
         deadline: The time of `time.perf_counter` at which searches end.
         has_detoured: Whether the last motion's route was blocked.
-        failed_search: The last search that found no path.
     """
 
     def __init__(
@@ -53,7 +52,6 @@ class Navigator:
         self.seed = seed
         self.deadline = deadline
         self.has_detoured = False
-        self.failed_search: RouteSearch | None = None
 
     def kept(self) -> Course | None:
         """A motion to where the last one led, on the same sides of the obstacles where it can."""
@@ -76,13 +74,31 @@ class Navigator:
         paths = schedules(self.space, self.timing, limits, steering.state, route[-1], self.deadline)
         return next(filter(None, map(steering.on_schedule, paths)), None)
 
-    def near(self, goal: Floats) -> Course | None:
-        """A motion that ends as near to a goal as is found."""
-        for place in self._places_near(goal):
+    def near(self, goal: Floats, is_on_its_way: bool) -> Course | None:
+        """A motion that ends as near to a goal as is found.
+
+        If the last one `is_on_its_way` there already, the search goes on from its end.
+        """
+        exact = nearest_joined(self.space._mover, self.ahead, goal)
+        place = self._nearest_free(goal) if exact is None else exact
+        if place is not None and (place != goal).any():
             is_as_before = self.course is not None and (self.course.goal == place).all()
             if (found := (self.kept() if is_as_before else None) or self._to(place)) is not None:
                 return found
-        return None
+        kept = self.kept() if is_on_its_way else None
+        start = self.ahead if kept is None else kept.goal
+        goal = self._validity.unwrapped(np.array([start, goal]))[1]
+        metric = self.space._space.metric or self.space.scene
+        diagonal = math.dist(metric.low, metric.high)
+        onward = crept_toward(
+            self.space.validity(), start, goal, diagonal, self.seed, self.deadline
+        )
+        if kept is None:
+            return self.along(shortened(self._validity, onward))
+        if math.dist(start, goal) - math.dist(onward[-1], goal) <= self.steering.conditions.cushion:
+            return kept
+        route = self._rerouted(np.vstack([kept.route(self.steering.position), onward[1:]]))
+        return (None if route is None else self.along(route)) or kept
 
     def stop(self) -> Course | None:
         """Braking straight if that is free, and else along the last motion, or aside."""
@@ -96,7 +112,9 @@ class Navigator:
             route = self.course.route(steering.position)
             is_open = self._validity.clear(route[:-1], route[1:])
             is_open &= np.linalg.norm(route[:-1] - route[0], axis=1) <= math.hypot(*way)
-            if (along := steering.along(route[: 1 + _leading(is_open)])) is not None:
+            if (
+                along := steering.along(route[: 1 + np.append(is_open, False).argmin()])
+            ) is not None:
                 return along
         aside = self._nearest_free(steering.position + way)
         return (None if aside is None else self._to(aside)) or steering.along(self.ahead[None])
@@ -118,7 +136,7 @@ class Navigator:
         if not len(result.waypoints):
             return None
         route = self._validity.unwrapped(np.vstack([self.steering.position, result.waypoints]))
-        return mended(self.space, self._validity, route, self.seed, self.deadline)
+        return mended(self.space, self._validity, route, self.seed, self.half_time())
 
     def on_the_same_side(self, route: Floats) -> Floats:
         """The last motion's route, on to a goal that has moved; unless this is clearly shorter."""
@@ -141,36 +159,16 @@ class Navigator:
 
     def _rerouted(self, route: Floats) -> Floats | None:
         """A short, free route like one of the last motion."""
-        free = mended(self.space, self._validity, route, self.seed, self.deadline)
+        free = mended(self.space, self._validity, route, self.seed, self.half_time())
         self.has_detoured |= free is not route
         return None if free is None else shortened(self._validity, free)
 
-    def _places_near(self, goal: Floats) -> Iterator[Floats]:
-        """Free states, the nearest to a goal first. The last is sure to be reached."""
-        if (exact := nearest_joined(self.space._mover, self.ahead, goal)) is not None:
-            yield exact
-        if (free := self._nearest_free(goal)) is not None and (free != goal).any():
-            yield free
-        search = self.failed_search
-        if search and (reached := search.nearest_reached(goal, self.deadline)) is not None:
-            yield reached
-        start, end = self._validity.unwrapped(np.array([self.ahead, goal]))
-        states = np.linspace(start, end, _RAY_STEPS + 1)
-        yield states[_leading(self.space.validity().clear(states[:-1], states[1:]))]
-
     def _to(self, place: Floats) -> Course | None:
+        """A motion to a free state, which may well be in a pocket that no path leads to."""
         search = RouteSearch(self.space, self.ahead, as_given(self.space, place), self.seed)
-        route = self.route(search.advance(self.half_time()).result())
-        if route is None:
-            self.failed_search = search
-            return None
-        return self.along(self.on_the_same_side(route))
+        route = self.route(search.advance(self.half_time(), _STEPS_TO_A_PLACE).result())
+        return None if route is None else self.along(self.on_the_same_side(route))
 
     def _nearest_free(self, state: Floats) -> Floats | None:
         free = self.space.nearest_free(as_given(self.space, state))
         return None if free is None else np.asarray(self.space._space.in_plane(free))
-
-
-def _leading(flags: np.ndarray) -> int:
-    """How many flags are set before the first that is not."""
-    return int(np.append(flags, False).argmin())

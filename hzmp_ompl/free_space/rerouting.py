@@ -40,6 +40,10 @@ class RouteSearch:
     def is_done(self) -> bool:
         return self._run.search.finished or self._polishing <= 0
 
+    @property
+    def has_blocked_goal(self) -> bool:
+        return self._run.search.blocked == "goal"
+
     def advance(self, deadline: float, steps: float = math.inf) -> "RouteSearch":
         """Search until `is_done`, until a time of `time.perf_counter`, or for some steps."""
         last = self.steps + steps
@@ -56,14 +60,6 @@ class RouteSearch:
         if result.status == Status.SOLVED:
             result.waypoints = self.space._space.in_plane(result.waypoints)
         return result
-
-    def nearest_reached(self, goal: Floats, deadline: float) -> Floats | None:
-        """The state nearest to a goal that the trees of a failed search lead to, if it has any."""
-        search: Any = self._run.search
-        if not hasattr(search, "approach"):
-            return None
-        path = search.approach(goal[None], lambda: time.perf_counter() >= deadline)
-        return None if path is None else np.asarray(path[-1])
 
 
 def as_given(space: Any, state: Floats) -> Floats:

@@ -13,13 +13,14 @@ from hzmp_ompl.trajectory.ends import at_rest, ends_of, stopping_time
 from hzmp_ompl.trajectory.intrusion import Intrusion, Narrowed, depth_of
 from hzmp_ompl.trajectory.motion import Phases, chained
 from hzmp_ompl.trajectory.smoothing import Conditions
-from hzmp_ompl.trajectory.timing import TooFastError, distinct, motions, on_schedule
+from hzmp_ompl.trajectory.timing import TooFastError, distinct, has_length, motions, on_schedule
 from hzmp_ompl.validity.last_check import motion_fault
 
 _REJOINING_ROUNDS = 6  # one nearly always serves; after these a new guess does better
 _TRAFFIC_ROUNDS = 10  # a timed path is a rougher guess, since it starts at full speed
 _ON_COURSE = 1e-3  # of the time to stop: a state whose error is undone so soon has none
 _LEAVING_REACH = 8.0  # tolerances, beyond the braking distance, within which an intrusion ends
+_ALL_BUT_OVER = 0.7  # of a course's time: with an error that takes longer to undo, it is no guide
 _LEAD = 1.5  # times the time to stop: a course is changed so long before it is blocked
 
 
@@ -110,10 +111,15 @@ class Steering:
             exact = Course(Phases(course.phases.durations, states), course.goal)
             exact = exact if self._passes(self.no_deeper, exact) else None
         has_traffic = self.conditions.passing is not None  # which may no longer be waited for
-        if (exact is not None and not has_traffic) or recovery >= course.duration:
+        if exact is not None and not (has_traffic and course.duration):
             return exact
         stopping = max(stopping, recovery)
         conditions = self._steered._replace(rounds=_REJOINING_ROUNDS)
+        if recovery >= _ALL_BUT_OVER * course.duration:
+            course = self._plainly_to(course.goal)
+            exact = course if self._will_do(course) else None
+            if exact is None or not course.duration:
+                return exact
         if has_traffic:
             found = rejoined(conditions, self.state, course, stopping, math.inf)
         else:
@@ -121,6 +127,13 @@ class Steering:
         if found is None or not self._will_do(found):
             return exact
         return found if exact is None or found.duration < exact.duration else exact
+
+    def _plainly_to(self, goal: Floats) -> Course:
+        """Braking, and a straight run from where that ends."""
+        phases, stop = self.braking
+        if has_length(np.array([stop, goal]))[0]:
+            phases = chained(phases, straight.run(stop, goal, self.conditions.limits))
+        return Course(phases, goal)
 
     def _round_obstacles(
         self, conditions: Conditions, course: Course, stopping: float, mend: Mend
