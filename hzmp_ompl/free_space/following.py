@@ -11,6 +11,7 @@ import numpy as np
 from hzmp_ompl.arrays import Floats, as_length, format_point
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space.result import PlanResult
+from hzmp_ompl.free_space.timing import Timing
 from hzmp_ompl.search.base import path_length
 from hzmp_ompl.trajectory import Trajectory, obstacles_in, trajectory
 from hzmp_ompl.trajectory.ends import start_of
@@ -38,24 +39,25 @@ def follow(
     if space._task.objective is not None and len(path) > 1:
         radii = np.minimum(space._mover.deviation_along(path), math.inf if radii is None else radii)
     timing = space._task.timing
+    if not isinstance(result, PlanResult) and space.robot is None and space.scene.moving:
+        timing = Timing(options["max_speed"], space.scene.moving)
     if timing is not None and options.get("max_speed") is None:
         options["max_speed"] = timing.max_speed
     validity = space._last_check.validity_for_motion()
     obstacles = obstacles_in(validity)
     options |= {"max_deviation": radii, "robot": space.robot}
     if timing is not None and timing.moving:
-        return _among_moving(space, checked_request(obstacles, path, **options), result)
+        return _among_moving(space, checked_request(obstacles, path, **options), result, timing)
     motion = trajectory(obstacles, path, **options)
     if max_deviation is None and not isinstance(result, PlanResult) and len(path) > 2:
         _warn_of_skipping(motion, validity.unwrapped(path))
     return motion
 
 
-def _among_moving(space: Any, request: Request, result: PlanResult) -> Trajectory:
+def _among_moving(space: Any, request: Request, result: Any, timing: Timing) -> Trajectory:
     """The motion that ignores the moving obstacles, if it misses them; else one that heeds them."""
     from hzmp_ompl.free_space.traffic import passing_of, schedules
 
-    timing = space._task.timing
     limits = request.conditions.limits
     heedless = next(motions(*request))
     conditions = request.conditions._replace(passing=passing_of(space.scene, timing, limits))
@@ -63,6 +65,8 @@ def _among_moving(space: Any, request: Request, result: PlanResult) -> Trajector
     fault = request.fault(heedless)
     if not fault:
         return request.motion(heedless)
+    if not isinstance(result, PlanResult):
+        raise InputError(f"the motion along these waypoints {fault}; plan with max_speed to avoid that")
     if request.radii is not None:
         raise InputError(
             f"the motion within max_deviation {fault}; to get round moving obstacles, it needs "

@@ -43,7 +43,7 @@ def obstacles_of(scene: Scene | None, world: Callable[[], World]) -> ObstaclePla
 def obstacles_in(validity: Validity) -> ObstaclePlanes:
     """The pieces of a point's scene if they can be listed, and else the contacts of a world."""
     if isinstance(validity, PointValidity):
-        warm_up()
+        warm(_trajectory_example)
         if isinstance(validity.surfaces, SolidSurfaces):
             warm(_solid_example)
             return WorldObstacles(validity, validity.in_world().world, _SOLID_CONTACTS)
@@ -78,6 +78,7 @@ def corridor(
     points = points if len(points) > 1 else points.repeat(2, axis=0)
     reach = math.inf if reach is None else as_length(reach, "reach", positive=True)
     if isinstance(validity, PointValidity):
+        warm(_corridor_example)
         pieces = validity.pieces or pieces_of(validity.scene, exact=False)
         return scene_corridor(SceneObstacles(validity, pieces), points, reach)
     assert isinstance(validity, WorldValidity)
@@ -111,7 +112,7 @@ def _example() -> tuple[SceneObstacles, Floats]:
 
 
 def _corridor_example() -> None:
-    corridor(*_example())
+    scene_corridor(*_example(), math.inf)
 
 
 def _trajectory_example() -> None:

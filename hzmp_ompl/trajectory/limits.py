@@ -28,16 +28,9 @@ def checked_limits(
 
     With a footprint's `turn_rate`, a number for `speed` bounds only the speed over the ground.
     """
-
-    def joined(value: ArrayLike | None, name: str) -> RateLimit:
-        if robot is None:
-            return as_rate_limit(value, name, n)
-        own = getattr(robot, name)
-        return as_rate_limit(own if value is None else value, name, n).and_axes(own)
-
     limits = RateLimits(
-        joined(speed, "max_speed"),
-        joined(acceleration, "max_acceleration"),
+        _joined(speed, "max_speed", robot, n),
+        _joined(acceleration, "max_acceleration", robot, n),
         _jerk_limit(jerk, robot, n),
     )
     if turn_rate is not None:
@@ -46,6 +39,13 @@ def checked_limits(
         if limit is not None and not limit.is_finite:
             raise InputError(f"{name} must be given, and finite, for every axis or joint")
     return limits
+
+
+def _joined(value: ArrayLike | None, name: str, robot: "Robot | None", n: int) -> RateLimit:
+    if robot is None:
+        return as_rate_limit(value, name, n)
+    own = getattr(robot, name)
+    return as_rate_limit(own if value is None else value, name, n).and_axes(own)
 
 
 def _jerk_limit(jerk: ArrayLike | None, robot: "Robot | None", n: int) -> RateLimit | None:

@@ -40,6 +40,9 @@ def standing(dimension: int) -> Phases:
 
 def chained(*parts: Phases) -> Phases:
     """One motion after another."""
+    lasting = [part for part in parts if len(part.durations)]
+    if len(lasting) == 1:
+        return lasting[0]
     return Phases(*map(np.concatenate, zip(*parts, strict=True)))
 
 
