@@ -66,7 +66,9 @@ def _among_moving(space: Any, request: Request, result: Any, timing: Timing) -> 
     if not fault:
         return request.motion(heedless)
     if not isinstance(result, PlanResult):
-        raise InputError(f"the motion along these waypoints {fault}; plan with max_speed to avoid that")
+        raise InputError(
+            f"the motion along these waypoints {fault}; plan with max_speed to avoid that"
+        )
     if request.radii is not None:
         raise InputError(
             f"the motion within max_deviation {fault}; to get round moving obstacles, it needs "

@@ -1,11 +1,12 @@
 """A drone that replans at 10 Hz in a scanned building, from a noisy state, while it maps.
 
-Each cycle adds a scan to the map, and now and then a crate appears on the drone's way. The noise
+Each cycle adds a scan to the map, and in some flights crates appear on the drone's way. The noise
 is added to the true state, so that errors add up until they are steered out. The peer is the same
 cycle made of `plan` and `trajectory`, with the search ended at its first path. Times are CPU times,
 with the map's update.
 """
 
+import gc
 import json
 import time
 from typing import NamedTuple
@@ -124,6 +125,7 @@ def main():
     pairs = [(np.array(query["start"]), np.array(query["goal"])) for query in about["queries"]]
     trips = pairs * (15 if options.full else 3)
     fly(scene, *pairs[1], LIMITS, replanned, 0, most=3)  # compiles
+    gc.freeze()  # as a control loop would: one full collection of numba's objects takes 80 ms
     rows = []
     for name, limits in (("", LIMITS), (", limited jerk", LIMITS | {"max_jerk": JERK})):
         calm = [fly(scene, *pair, limits, replanned, 0, noise=0.0) for pair in pairs]

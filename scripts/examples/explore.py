@@ -1,4 +1,4 @@
-"""A robot that discovers its map as it drives, and plans again from its present velocity.
+"""A robot that discovers its map as it drives, and plans again from its present state.
 
     python scripts/examples/explore.py [picture.png]
 
@@ -10,7 +10,7 @@ import time
 
 import numpy as np
 
-from hzmp_ompl import FreeSpace, InputError, Scene
+from hzmp_ompl import FreeSpace, Scene
 from hzmp_ompl.scene import OccupancyGrid
 
 CELL, RADIUS, SENSOR, PERIOD = 0.25, 0.3, 3.5, 0.25  # metres and seconds
@@ -34,24 +34,19 @@ def explore(truth):
     centers = (np.dstack(np.indices(truth.shape)[::-1]) + 0.5) * CELL
     known = np.zeros_like(truth)
     free_space = FreeSpace(Scene.from_grid(known, CELL, robot_radius=RADIUS))
-    position, velocity, motion, clock, driven, plans = START, np.zeros(2), None, 0.0, [], []
-    while motion is None or clock < motion.duration:
+    position, velocity, motion, driven, plans = START, np.zeros(2), None, [], []
+    while motion is None or motion.duration > PERIOD:
         new = truth & ~known & (np.linalg.norm(centers - position, axis=2) < SENSOR)
-        if new.any() or motion is None:
-            began = time.perf_counter()
-            changed = free_space.updated(add=[OccupancyGrid(new, CELL)])
-            result = changed.plan(position, GOAL)
-            if result.status != "solved":
-                sys.exit(result.message)
-            try:
-                motion, clock = changed.trajectory(result, start_velocity=velocity, **LIMITS), 0.0
-                free_space, known = changed, known | new
-                plans.append((motion, time.perf_counter() - began))
-            except InputError as error:  # what is new is still far, so try again a step later
-                print(error)
-        times = np.linspace(clock, min(clock + PERIOD, motion.duration), 6)
-        driven.append((motion(times), motion(times, 1), times[-1] - clock))
-        position, velocity, clock = motion(times[-1]), motion(times[-1], 1), times[-1]
+        began = time.perf_counter()
+        if new.any():
+            free_space, known = free_space.updated(add=[OccupancyGrid(new, CELL)]), known | new
+        motion = free_space.replan(position, GOAL, velocity=velocity, previous=motion, **LIMITS)
+        if motion.status != "solved":
+            sys.exit(motion.message)
+        plans.append((motion, time.perf_counter() - began))
+        times = np.linspace(0, min(PERIOD, motion.duration), 6)
+        driven.append((motion(times), motion(times, 1), times[-1]))
+        position, velocity = motion(times[-1]), motion(times[-1], 1)
     return driven, plans, known
 
 
@@ -75,6 +70,6 @@ if __name__ == "__main__":
     truth = hidden_map(seed=1)
     driven, plans, known = explore(truth)
     seconds, each = sum(stretch[2] for stretch in driven), np.median([plan[1] for plan in plans])
-    print(f"At the goal after {seconds:.1f} s, and {len(plans)} plans of {each * 1e3:.0f} ms each.")
+    print(f"At the goal after {seconds:.1f} s, and {len(plans)} plans of {each * 1e3:.1f} ms each.")
     if len(sys.argv) > 1:
         draw(truth, known, driven, plans, sys.argv[1])
