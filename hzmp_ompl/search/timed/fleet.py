@@ -29,8 +29,8 @@ from hzmp_ompl.search.timed.planning import (
 from hzmp_ompl.search.timed.traffic import Traffic, lifted, shape_rows, staying, track_legs
 
 _STATIC_STEPS = 8  # after its first path, of a static search that may never end
-_ATTEMPTS = 3  # rounds for a first path, and so many more after each failure
-_PATIENCE = 5  # failures after which a robot is left at its start, for now
+_ATTEMPTS = 3  # rounds for a first path, and one more after each failure
+_PATIENCE = 8  # failures after which a robot is left at its start, for now
 _LARGEST_GROUP = 3  # robots that make way for one that is late
 _GROUP_SHARE = 0.5  # of the improving moves; the others plan one robot alone
 _WAITING_SHARE = 0.3  # of the groups: the first waits a little, so that the others can get aside
@@ -142,19 +142,18 @@ class Fleet:
         self._waiting = set(order)
         while queue:
             robot = queue.popleft()
-            attempts = _ATTEMPTS * (1 + failures[robot]) + int(math.log2(1 + persistence))
+            attempts = _ATTEMPTS + failures[robot] + int(math.log2(1 + persistence))
             wait = self._random.random() * self._time_alone(robot) * (failures[robot] > 1)
             self._trial[robot] = yield from self._plan(robot, attempts, math.inf, wait)
             self._waiting.discard(robot)
             if self._trial[robot] is not None:
                 continue
             failures[robot] += 1
-            member = self.members[robot]
             if failures[robot] < _PATIENCE:
-                evicted = self._in_the_way(robot, member.alone, failures[robot])
+                evicted = self._culprits(robot, failures[robot])
                 again = [robot, *evicted]
             else:
-                again = evicted = self._in_the_way(robot, self._standing(robot), len(self.members))
+                again = evicted = list(self._in_the_way(robot, self._standing(robot)))
             for other in evicted:
                 self._trial[other] = None
             self._waiting.update(again)
@@ -182,7 +181,7 @@ class Fleet:
 
     def _reorder(self, late: int) -> Job[None]:
         """Let a late robot go before some that are in its way. A failure changes nothing."""
-        blockers = self._in_the_way(late, self.members[late].alone, 2 * _LARGEST_GROUP)
+        blockers = list(self._in_the_way(late, self.members[late].alone))
         size = self._random.integers(1, _LARGEST_GROUP + 1)
         group = [late, *self._random.permutation(blockers)[:size].tolist()]
         spare = sum(self._delay(robot) for robot in group)
@@ -248,19 +247,27 @@ class Fleet:
         rules = rules_of(self._static, traffic, member.ends, speed, start_time, stays=True)
         return TimedPlanning(self._static, traffic, member.ends, rules, self._random)
 
-    def _in_the_way(self, robot: int, path: Floats | None, most: int) -> list[int]:
-        """The first robots with paths that one would meet on a path, or at its end later on."""
+    def _culprits(self, robot: int, count: int) -> list[int]:
+        """Those who may have made a robot fail: all that stand in its way, and the first it meets.
+
+        One that has arrived blocks for good. The first may have hemmed it in at its start.
+        """
+        met = self._in_the_way(robot, self.members[robot].alone)
+        began = self._rules.start_time
+        parked = [other for other, time in met.items() if time - began >= self._cost(self._trial[other])]
+        return list(dict.fromkeys([*list(met)[: count - bool(parked)], *parked]))
+
+    def _in_the_way(self, robot: int, path: Floats | None) -> dict[int, float]:
+        """The robots with paths that one would meet on a path or at its end, and when, in order."""
         assert path is not None
         pathless = [i for i, other in enumerate(self._trial) if other is None]
         traffic = self._without([robot, *pathless]).without(range(self._first_owner))
         path = staying(path)
         radius = self._static.radius - self._static.margin / 2
-        found: list[int] = []
-        while len(found) < most:
-            met = traffic.first_touch(path[:, 3], path[:, :3], radius, self._static.margin / 16)
-            if met is None:
-                break
-            found.append(met.obstacle - self._first_owner)
+        tolerance = self._static.margin / 16
+        found = {}
+        while met := traffic.first_touch(path[:, 3], path[:, :3], radius, tolerance):
+            found[met.obstacle - self._first_owner] = met.time
             traffic = traffic.without([met.obstacle])
         return found
 

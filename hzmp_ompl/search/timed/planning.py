@@ -28,12 +28,13 @@ TOLERANCE = 1e-4
 
 _TOLL = 4e-3  # of a round's spread, as a length; a coarse round so keeps some three to a corner
 _LEAST_TOLL = 1 / 32  # of the tolerance, which a path of some tens of waypoints then keeps
-_PER_WAYPOINT = 1.5  # samples, times the density
+_PER_WAYPOINT = 2.0  # samples, times the density
 _WINDOW = 2.5  # likewise: those near one, beyond those of a waypoint
 _LONGEST_GUIDE = 200  # waypoints; a longer one has too many samples to join them all
 _MOST_WIDTHS = 50  # a longer path gets its samples farther apart
 _MOST_SAMPLES = 1000  # about waypoints
-_FINE = 2.0  # a spread below a width by more than this factor moves waypoints, and adds few
+_FULL_SPREAD = 2.0  # widths. A finer round mostly moves waypoints, and has fewer samples between
+_LEAST_BETWEEN = 1 / 8  # of the density, that the finest has there
 _MOST_MOVES = 1 << 20  # in the queue; memory that is not used costs nothing
 _MOST_VISITS = 1 << 15
 _CALL_WORK = 20_000  # of getting into a kernel and out
@@ -214,7 +215,8 @@ class TimedPlanning:
     def _scattered(self, guide: Floats, length: float, effort: Effort) -> tuple[Samples, int]:
         """A round's random samples, and the `Rules.window` for those alone."""
         widths = min(length / self.width, _MOST_WIDTHS)
-        between = effort.density * (widths + 1) * min(_FINE * effort.spread / self.width + 1 / 8, 1)
+        share = min(effort.spread / (_FULL_SPREAD * self.width) + _LEAST_BETWEEN, 1)
+        between = share * effort.density * (widths + 1)
         spacing = (length + self.static.margin) / between
         per_waypoint = int(min(_PER_WAYPOINT * effort.density, _MOST_SAMPLES / len(guide) + 1))
         samples = scatter(self.room, guide, effort.spread, per_waypoint, spacing, self._next_seed())
