@@ -14,7 +14,6 @@ from hzmp_ompl.free_space.built import BuiltSpace
 from hzmp_ompl.free_space.models import (
     warm_up,
 )
-from hzmp_ompl.free_space.movers import without_wheels
 from hzmp_ompl.free_space.point import PointMover
 from hzmp_ompl.free_space.preference import preference_of
 from hzmp_ompl.free_space.result import PlanResult, Run
@@ -241,13 +240,13 @@ class FreeSpace(BuiltSpace):
         if self.scene.projection is not None and self.robot is None:
             states = self.scene.projection.to_plane(np.asarray(states))
         own = self._for_ends(states, None) if isinstance(states, str | Mapping) else self
-        return is_free(without_wheels(own._mover), states)
+        return is_free(own._mover, states)
 
     def distance(self, configuration: Any) -> "Distance":
         """How near a robot is to the obstacles, with the link, the obstacle and their points."""
         from hzmp_ompl.free_space.queries import distance
 
-        return distance(without_wheels(self._for_ends(configuration, None)._mover), configuration)
+        return distance(self._for_ends(configuration, None)._mover, configuration)
 
     def nearest_free(self, point: ArrayLike) -> Floats | None:
         """The free point that is nearest to `point`, or None if none is known."""

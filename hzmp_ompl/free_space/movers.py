@@ -62,8 +62,3 @@ def resting_for(mover: Any, start: Any, goal: Any) -> tuple[Any, ...]:
         return resting_at(mover.place, mover.ends(mover.robot.lower, goal)[1])
     start, goals = mover.ends(start, goal)
     return resting_at(mover.place, [start, *goals])
-
-
-def without_wheels(mover: Mover) -> Mover:
-    """The mover for questions about single states, to which a drive makes no difference."""
-    return getattr(mover, "_sliding", mover)

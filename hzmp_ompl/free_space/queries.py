@@ -28,6 +28,8 @@ def is_free(mover: Mover, states: Any) -> bool | Bools:
         raise InputError(f"a state has {rows.shape[1]} values, but {size} are needed")
     if robot is None:
         free = np.array([mover.scene.contains(row) for row in rows], bool)
+    elif hasattr(mover, "are_free"):  # on wheels
+        free = mover.are_free(rows)
     else:
         from hzmp_ompl.worlds.robot.checker import free_as_ends
 
@@ -45,8 +47,8 @@ def distance(mover: Mover, configuration: Any) -> "Distance":
 
 
 def place_of(mover: Any) -> "RobotWorld":
-    """The robot of a mover, in its scene."""
-    place: RobotWorld = mover.place
+    """The robot of a mover, in its scene; without its wheels, if it has any."""
+    place: RobotWorld = getattr(mover, "_sliding", mover).place
     return place
 
 

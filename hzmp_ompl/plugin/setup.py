@@ -36,6 +36,10 @@ def simple_setup(
     """
     if isinstance(scene, FreeSpace):
         return _setup_in(scene, start, goal, robot, keep)
+    if getattr(robot, "drive", None) is not None:
+        from hzmp_ompl.plugin.wheels.setup import wheeled_setup
+
+        return wheeled_setup(as_scene(scene), start, goal, robot, keep)
     if robot is not None:
         from hzmp_ompl.plugin.robot.setup import robot_setup
 

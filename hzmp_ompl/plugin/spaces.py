@@ -12,12 +12,17 @@ REAL = "RealVectorStateSpace"
 SE2, SE3, COMPOUND = "SE2StateSpace", "SE3StateSpace", "CompoundStateSpace"
 SO2, SO3 = "SO2StateSpace", "SO3StateSpace"
 SIMPLE = (REAL, SO2, SO3)
+CARS = ("DubinsStateSpace", "ReedsSheppStateSpace")
 
 
 def require_served(si: Any) -> None:
     """Raise `UnsupportedProblemError` unless straight lines are the shortest motions."""
     if hasattr(si, "getControlSpace"):
-        raise UnsupportedProblemError("HZMP cannot plan with controls; use ompl.control.SST")
+        raise UnsupportedProblemError(
+            "HZMP cannot plan with controls; use ompl.control.SST. For a wheeled robot, plan in a "
+            "ReedsSheppStateSpace or DubinsStateSpace, or with rigid_body(turning_radius=...); "
+            "FreeSpace.trajectory then gives its speeds and turn rates"
+        )
     if type(space := si.getStateSpace()) is not ob.RealVectorStateSpace:
         _require_straight(space)
 
@@ -39,7 +44,9 @@ def _require_straight(space: Any) -> None:
 
 
 def kind_of(space: Any) -> str:
-    return REAL if type(space) is ob.RealVectorStateSpace else ompl_class(space)
+    """The class that says what a state is made of."""
+    kind = REAL if type(space) is ob.RealVectorStateSpace else ompl_class(space)
+    return SE2 if kind in CARS else kind
 
 
 def parts_of(space: Any) -> list[Any]:

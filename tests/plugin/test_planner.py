@@ -6,7 +6,6 @@ import signal
 import numpy as np
 import pytest
 from ompl import base as ob
-from ompl import geometric as og
 from ompl_examples import (
     OVER_THE_WALL,
     WALL,
@@ -27,7 +26,6 @@ from hzmp_ompl import (
     FreeSpace,
     InputError,
     Scene,
-    UnsupportedProblemError,
     simple_setup,
 )
 from hzmp_ompl.plugin.bindings import OLD, new_state, termination_condition
@@ -215,15 +213,6 @@ def test_statuses(change, expected):
     setup, planner = known(WALL.replace(**change))
     assert status(setup) == expected == planner.result.status.name
     assert planner.result.message and not setup.haveSolutionPath()
-
-
-@pytest.mark.parametrize("name", ["DubinsStateSpace", "ReedsSheppStateSpace"])
-def test_a_curved_space_is_refused(name):
-    space = getattr(ob, name)()
-    space.setBounds(bounds([0, 0], [10, 10]))
-    setup, _ = planned(og.SimpleSetup(space), WALL)
-    with pytest.raises(UnsupportedProblemError, match=f"{name}.*RRTstar"):
-        setup.solve(1.0)
 
 
 @pytest.mark.parametrize(

@@ -70,12 +70,18 @@ class Sources:
         self._trusted = scene is not None and not foreign and validated
         # A hybrid zonotope may be only a part of free space, so what it leaves out is no fault.
         self.audited = foreign and isinstance(scene, Scene) and self.robot is None
-        if isinstance(scene, Scene) and self.robot is None:
-            warm_up(scene)
-        if foreign or not validated:
+        self._warm_up(is_probed=foreign or not validated)
+
+    def _require_served(self) -> None:
+        require_served(self._si)
+
+    def _warm_up(self, is_probed: bool) -> None:
+        if isinstance(self._scene, Scene) and self.robot is None:
+            warm_up(self._scene)
+        if is_probed:
             with contextlib.suppress(UnsupportedProblemError):  # `build` says so
-                require_served(si)
-                _warm_up_probing(Coordinates(si))
+                self._require_served()
+                _warm_up_probing(Coordinates(self._si))
         elif self.robot is not None:
             from hzmp_ompl.free_space.robot import RobotModel
 
@@ -84,7 +90,7 @@ class Sources:
     def build(self) -> None:
         """Decompose the scene, or probe the checker."""
         si = self._si
-        require_served(si)
+        self._require_served()
         self.coordinates, self.validity = Coordinates(si), None
         self.known, self._earlier = self._known_engine(), None
         if not self._trusted or self.known is None:

@@ -6,6 +6,7 @@ from hzmp_ompl.plugin.bindings import ompl_class
 from hzmp_ompl.plugin.settings import Settings
 from hzmp_ompl.plugin.solvers.base import Solver
 from hzmp_ompl.plugin.solvers.straight import StraightSolver
+from hzmp_ompl.plugin.spaces import CARS
 
 CONSTRAINED = ("ProjectedStateSpace", "AtlasStateSpace", "TangentBundleStateSpace")
 
@@ -21,4 +22,8 @@ def solver_for(si: Any, settings: Settings) -> Solver:
         from hzmp_ompl.plugin.solvers.space_time import SpaceTimeSolver
 
         return SpaceTimeSolver(si, settings)
+    if kind in CARS and not hasattr(si, "getControlSpace"):
+        from hzmp_ompl.plugin.solvers.cars import CarSolver
+
+        return CarSolver(si, settings)
     return StraightSolver(si, settings)

@@ -35,6 +35,7 @@ class StraightSolver(Solver):
         query: The one that a second `solve` would go on with, or None.
     """
 
+    sources_class = Sources
     query: Query | None = None
     _result: PlanResult | Query | None = None  # a query is made a result when somebody asks
     _costing: Costing
@@ -42,7 +43,7 @@ class StraightSolver(Solver):
 
     def __init__(self, si: Any, settings: Settings) -> None:
         super().__init__(si, settings)
-        self.sources = Sources(si, settings.scene, settings, None)
+        self.sources = self.sources_class(si, settings.scene, settings, None)
         self._solutions = Solutions(si)
 
     @property
@@ -100,13 +101,18 @@ class StraightSolver(Solver):
             if self.sources.built:
                 self.si.setup()
             self.clear_query()
-            self.sources = Sources(self.si, self.settings.scene, self.settings, self.sources)
+            self.sources = self.sources_class(
+                self.si, self.settings.scene, self.settings, self.sources
+            )
         if not self.sources.built:
             began = time.perf_counter()
             self.sources.build()
             self._build_time = time.perf_counter() - began
         if (problem := planner.getProblemDefinition()) is not None:
-            self._costing = costing_of(problem, self.sources)
+            self._costing = self._read_costing(problem)
+
+    def _read_costing(self, problem: Any) -> Costing:
+        return costing_of(problem, self.sources)
 
     def clear_query(self) -> None:
         self.query = self._result = None
