@@ -123,3 +123,4 @@ def _steps(disc: Disc, search: Search, leg: Leg) -> Iterator[int]:
         yield WAITING if search.waiting else SLICE // 4
     if search.blocked == "goal":
         leg.bound = math.inf
+        leg.is_blocked = True

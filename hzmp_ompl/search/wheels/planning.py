@@ -33,6 +33,7 @@ class Leg:
         slack: A path may end this much cost short of the target.
         guide: The route of a disc inside the footprint, once that is known.
         is_guided: Whether the disc has been asked.
+        is_blocked: Whether it is proved that the target has no free pose.
         attempts: How often a route along it has been sought.
     """
 
@@ -43,6 +44,7 @@ class Leg:
     slack: float
     guide: Floats | None = None
     is_guided: bool = False
+    is_blocked: bool = False
     attempts: int = 0
 
 
@@ -113,7 +115,9 @@ class WheelPlanning:
 
     def raise_bound(self) -> None:
         """Let the incumbent know what the legs have proved."""
-        if self.region is None or self.region.slack < math.inf:
+        if self.region is None and all(leg.is_blocked for leg in self.legs):
+            self.best.block("goal")
+        elif self.region is None or self.region.slack < math.inf:
             self.best.raise_bound(min(leg.bound for leg in self.legs))
 
     def offer(self, track: Floats, target: Target, is_final: bool = True) -> Job[bool]:
