@@ -16,7 +16,8 @@ from hzmp_ompl.free_space.timing import Timing
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.search.base import OPTIMALITY_GAP
 from hzmp_ompl.search.spatial.driver import AnytimeSearch
-from hzmp_ompl.search.timed.fleet import Fleet, Member
+from hzmp_ompl.search.timed.fleet import Fleet
+from hzmp_ompl.search.timed.member import Member
 from hzmp_ompl.search.timed.traffic import lifted, staying
 from hzmp_ompl.validity.moving import FleetValidity
 
@@ -154,11 +155,10 @@ def _checked(
 
 def _cause(mover: TimedMover, member: Member, ends: Floats, fault: str) -> tuple[Status, str]:
     """Why a robot has no path."""
-    blocked = "start" if mover.why_taken(ends[0]) else member.static.blocked
-    if blocked:
-        status = Status.INVALID_START if blocked == "start" else Status.INVALID_GOAL
-        return status, mover.why_blocked(blocked, ends)
-    if member.static.infeasible:
+    if member.blocked:
+        status = Status.INVALID_START if member.blocked == "start" else Status.INVALID_GOAL
+        return status, mover.why_blocked(member.blocked, ends)
+    if member.is_cut_off:
         return Status.INFEASIBLE, "free space does not join its start to its goal"
     if member.bound == math.inf:
         return Status.INFEASIBLE, "a moving obstacle comes to stay on its goal"

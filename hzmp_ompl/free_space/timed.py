@@ -22,7 +22,7 @@ from hzmp_ompl.scene.measures import translated
 from hzmp_ompl.scene.moving import Moving, moving_label
 from hzmp_ompl.search.base import Query, Search
 from hzmp_ompl.search.planar import PlanarModel
-from hzmp_ompl.search.timed.corners import corners_of
+from hzmp_ompl.search.timed.corners import box_corners_of, corners_of
 from hzmp_ompl.search.timed.finders import timed_search
 from hzmp_ompl.search.timed.legs import FOREVER
 from hzmp_ompl.search.timed.planning import StaticMap, TimedPlanning, rules_of
@@ -45,13 +45,15 @@ class _Walls:
     def __init__(self, point: PointMover) -> None:
         scene = point.scene
         self.validity = point.last_check().validity()
-        self.corners = np.empty((0, 3))
+        corners = np.empty((0, scene.dimension))
         if isinstance(point.model, PlanarModel):
             self.shapes = PlanarShapes(scene, scene.robot_radius, _GAP * scene.margin)
             self.metric = Metric.euclidean(*self.validity.bounds)
             corners = corners_of(point.model.leaves, scene.robot_radius)
-            corners += 0.0 if point.origin is None else point.origin
-            self.corners = lifted(corners[self.validity.clear(corners, corners)])
+        elif not scene.has_solids:
+            corners = box_corners_of(point.model.mesh)
+        corners += 0.0 if point.origin is None else point.origin
+        self.corners = lifted(corners[self.validity.clear(corners, corners)])
 
 
 _walls: "weakref.WeakKeyDictionary[PointMover, _Walls]" = weakref.WeakKeyDictionary()

@@ -70,6 +70,13 @@ def test_it_steps_into_a_niche_and_lets_a_cart_pass():
     assert shapely.LineString(seen_from(result, cart)).distance(shapely.box(0, 0, 1, 1)) >= 0.3
 
 
+def test_in_space_it_finds_a_niche_far_behind_it():
+    walls = [Box([0, 1, 0], [10, 2, 1]), Box([11, 1, 0], [60, 2, 1])]
+    cart = Moving(Box([0, 0, 0], [1, 1, 1]), [0, 60], [[59, 0, 0], [-1, 0, 0]])
+    scene = Scene([0, 0, 0], [60, 2, 1], walls, robot_radius=0.3)
+    assert 98 < plan(scene, [24, 0.5, 0.5], [59, 0.5, 0.5], [cart]).cost < 99
+
+
 def test_it_keeps_pace_between_two_slow_carts():
     carts = [Moving(Box([x, 0], [x + 1, 1]), [0, 40], [[0, 0], [20, 0]]) for x in (0, 3)]
     result = plan(Scene([0, 0], [20, 1]), [2, 0.5], [15, 0.5], carts, 400)

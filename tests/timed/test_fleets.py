@@ -7,6 +7,8 @@ import pytest
 from timed_oracle import assert_timed, fleet_gap, from_origin, relative_path
 
 from hzmp_ompl import Ball, Box, FreeSpace, InputError, Moving, Scene, load_scene
+from hzmp_ompl.free_space import timed
+from hzmp_ompl.search.base import Search
 
 NEVER = 1e3  # seconds; the tests count iterations
 
@@ -116,3 +118,20 @@ def test_a_public_fleet_is_quicker_than_its_published_optimum_on_cell_centres(sh
     scene = load_scene(folder / "maze-32-32-4.map", robot_radius=0.353553)
     results = planned(scene, ends[:, :2], ends[:, 2:])
     assert sum(result.cost for result in results) < float(row["optimal"])
+
+
+def test_a_robot_whose_static_search_goes_on_for_ever_holds_up_no_other(monkeypatch):
+    class Endless(Search):
+        def step(self):
+            return False
+
+    def search(point, seed, start, goals):
+        return Endless() if start[0] == 1 else shortest(point, seed, start, goals)
+
+    shortest = timed._shortest
+    monkeypatch.setattr(timed, "_shortest", search)
+    free_space = FreeSpace(Scene([0, 0, 0], [9, 9, 9], robot_radius=0.3))
+    results = free_space.plan_fleet(
+        [[1, 1, 1], [5, 5, 5]], [[8, 1, 1], [5, 8, 5]], NEVER, iterations=300
+    )
+    assert [result.status for result in results] == ["timeout", "solved"]

@@ -21,15 +21,18 @@ from hzmp_ompl.search.timed.traffic import lifted
 _DENSITY = 3.0  # of a usual round
 _MOST_DENSITY = 24.0  # the work of a round grows with its square
 _CORNER_DENSITY = 0.7  # of a round that has corners too
-_CORNERS = 80
-_MOST_CORNERS = 800
+_CORNERS = 80  # at first; on cluttered grids, from 50 to 150 did about as well
+_MOST_CORNERS = 800  # such a round joins all its samples, so its work grows with their square
+_MOST_CORNER_DENSITY = 8.0
 _FIRST_EFFORTS = 3  # that another way draws from at first; later it draws larger ones too
 _GROWTH = 1.2  # of the samples, from one round without a path to the next
+_LAST_ATTEMPT = 64  # by then every limit is reached
 _SHRINK = 2.5  # from one spread to the next
 _GOOD_GAIN = 0.03  # of the spread, as a length: a round that gains so much is done again
 _LATENESS = 1e-3  # of the spread, by which a path may be later if it is shorter
 _LATER_GAIN = 1.5  # spreads, as a length: about the most that all finer rounds gain together
 _COARSE_LOSS = 1.0  # widths by which a coarse path may be behind, and yet win when it is tight
+_REROUTING = 1 / 3  # the chance that a guide is rerouted once more
 _REROUTE_STEPS = 20  # of a static search, for a stretch
 _EXPLORING_DELAY = 6 * SLICE  # the first path mostly lies beside the shortest route
 _PARKED_DELAY = 10 * SLICE  # a second map is dear to build, and a swerve mostly comes sooner
@@ -137,11 +140,11 @@ def _improve(planning: TimedPlanning, best: Incumbent, guides: Guides) -> Job[No
 
 def first_effort(planning: TimedPlanning, attempt: int) -> Effort:
     """More samples for each attempt at a first path, and spreads up to the whole scene."""
-    growth = _GROWTH ** min(attempt, 64)
+    growth = _GROWTH ** min(attempt, _LAST_ATTEMPT)
     widest = min(planning.width * growth**2, planning.diagonal)
     spread = _log_uniform(planning, planning.width / growth**0.25, widest)
     if attempt % 2 == 0 and len(planning.static.corners):
-        density = min(_CORNER_DENSITY * growth**2, _MOST_DENSITY / 3)
+        density = min(_CORNER_DENSITY * growth**2, _MOST_CORNER_DENSITY)
         return Effort(spread, density, int(min(_CORNERS * growth**2, _MOST_CORNERS)))
     return Effort(spread, min(_DENSITY * growth, _MOST_DENSITY))
 
@@ -211,21 +214,19 @@ def try_another_way(
         goal = planning.goals[random.integers(len(planning.goals))]
         in_reach = math.dist(planning.start, goal) < cutoff * planning.rules.speed
         guide = (yield from static_route(planning, planning.start, goal)) if in_reach else guide
-    for _ in range(random.geometric(2 / 3) - 1):
+    for _ in range(random.geometric(1 - _REROUTING) - (best.path is not None)):
         if guide is not None:
             guide = yield from _rerouted(planning, guide, cutoff * planning.rules.speed)
     if guide is None:
         return
     guide = np.ascontiguousarray(guide)
-    effort = first_effort(
-        planning, int(random.integers(_FIRST_EFFORTS + int(math.log2(1 + attempt))))
-    )
+    efforts = _FIRST_EFFORTS + int(math.log2(1 + attempt))
+    effort = first_effort(planning, int(random.integers(efforts)))
     found = yield from planning.swerve(guide, cutoff)
     if found is None or random.random() < 1 / 2:
-        other = yield from planning.round(
-            workspace, guide, effort, min(cutoff, planning.cost(found))
-        )
-        found = found if other is None else other
+        cutoff = min(cutoff, planning.cost(found))
+        quicker = yield from planning.round(workspace, guide, effort, cutoff)
+        found = found if quicker is None else quicker
     if found is not None:
         offer(planning, best, found)
         yield from tighten(planning, workspace, best, found, planning.width / 2, finest)

@@ -13,55 +13,32 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.jobs import WAITING, Job
+from hzmp_ompl.jobs import Job
 from hzmp_ompl.scene import Ball
 from hzmp_ompl.scene.index.primitives import joined
-from hzmp_ompl.search.base import Search
 from hzmp_ompl.search.spatial.incumbent import Incumbent
 from hzmp_ompl.search.timed.finders import first_effort, offer, tighten, try_another_way
-from hzmp_ompl.search.timed.intervals import Rules, at_full_speed
+from hzmp_ompl.search.timed.intervals import Rules
+from hzmp_ompl.search.timed.member import Member
 from hzmp_ompl.search.timed.planning import (
     StaticMap,
     TimedPlanning,
     Workspace,
     rules_of,
 )
-from hzmp_ompl.search.timed.traffic import Traffic, lifted, shape_rows, staying, track_legs
+from hzmp_ompl.search.timed.traffic import Traffic, shape_rows, staying, track_legs
 
-_STATIC_STEPS = 8  # after its first path, of a static search that may never end
 _ATTEMPTS = 3  # rounds for a first path, and one more after each failure
 _PATIENCE = 8  # failures after which a robot is left at its start, for now
 _LARGEST_GROUP = 3  # robots that make way for one that is late
 _GROUP_SHARE = 0.5  # of the improving moves; the others plan one robot alone
 _WAITING_SHARE = 0.3  # of the groups: the first waits a little, so that the others can get aside
 _RETRY_SHARE = 0.25  # of the moves while a robot is stuck
-_FAIR = (
-    1 / 8
-)  # widths: the finest spread of a group, whose sum is compared with that of tight paths
+_FAIR = 1 / 8  # widths: the finest spread of a group, which is compared with tight paths
 _FINER = 3.0  # for each time that a robot has been tightened
 _COARSE_LOSS = 0.5  # widths by which a first path may be over its budget, before it is tightened
 _ON_TIME = 1e-6  # of its time alone: a robot that is less late has nothing to gain
 _LEG_WORK = 150  # of indexing a leg
-
-
-class Member:
-    """One robot.
-
-    Attributes:
-        ends: Its start and its goal, with three coordinates.
-        static: Its search in the static map, once that has begun.
-        alone: Its timed path if nothing moved, or None if it has none.
-        bound: It cannot arrive in less time, whatever the other robots do.
-        tightened, turns: How often it was planned alone, and how often it began any move.
-    """
-
-    def __init__(self, ends: Floats) -> None:
-        self.ends = ends
-        self.static = Search()
-        self.alone: Floats | None = None
-        self.bound = 0.0
-        self.tightened = 0
-        self.turns = 0
 
 
 class Fleet:
@@ -99,13 +76,16 @@ class Fleet:
 
     def run(self) -> Job[None]:
         for member in self.members:
-            yield from self._search_alone(member)
-        able = [i for i, member in enumerate(self.members) if member.bound < math.inf]
-        able = [i for i in able if self.members[i].alone is not None]
+            yield from member.search_alone(self._planning(member, self._obstacles))
+        able = [robot for robot, member in enumerate(self.members) if member.alone is not None]
         yield from self._settle(sorted(able, key=self._time_alone), 0)
         for move in itertools.count():
             self._offer()
-            stuck = [i for i in able if self.paths[i] is None]
+            searching = [member for member in self.members if member.is_searching]
+            for member in searching:
+                yield from member.search_alone(self._planning(member, self._obstacles))
+            able = [robot for robot, member in enumerate(self.members) if member.alone is not None]
+            stuck = [robot for robot in able if self.paths[robot] is None]
             delays = np.array([self._delay(i) for i in range(len(self.paths))])
             self._trial = list(self.paths)
             if stuck and (self._random.random() < _RETRY_SHARE or not delays.any()):
@@ -115,25 +95,11 @@ class Fleet:
                 late = int((delays / (1 + turns) ** 2).argmax())
                 self.members[late].turns += 1
                 in_group = turns[late] and self._random.random() < _GROUP_SHARE
-                yield from self._reorder(late) if in_group else self._improve(late)
-            else:
+                yield from (self._reorder if in_group else self._improve)(late)
+            elif not searching:
                 return
             if self._rank(self._trial) < self._rank(self.paths):
                 self.paths = self._trial
-
-    def _search_alone(self, member: Member) -> Job[None]:
-        dimension = len(self._static.origin)
-        ends = member.ends[:, :dimension]
-        member.static = search = self._static.search(ends[0], ends[1:])
-        steps_left = math.inf if self._static.is_exact else _STATIC_STEPS
-        while not search.finished and steps_left:
-            search.step()
-            steps_left -= search.path is not None and not search.waiting
-            yield WAITING if search.waiting else self._static.step_work
-        planning = self._planning(member, self._obstacles)
-        member.bound = math.inf if search.infeasible else planning.bound(search.lower_bound)
-        if search.path is not None:
-            member.alone = at_full_speed(lifted(search.path), self._rules)
 
     def _settle(self, order: Sequence[int], persistence: int) -> Job[None]:
         """Give each of some robots a path, or leave it at its start and replan those that cross."""
@@ -229,9 +195,8 @@ class Fleet:
         for attempt in range(attempts):
             found = yield from planning.swerve(guide, cutoff)
             if found is None:
-                found = yield from planning.round(
-                    workspace, guide, first_effort(planning, attempt), cutoff
-                )
+                effort = first_effort(planning, attempt)
+                found = yield from planning.round(workspace, guide, effort, cutoff)
             if found is not None:
                 offer(planning, best, found)
                 if not is_first:
@@ -253,8 +218,8 @@ class Fleet:
         One that has arrived blocks for good. The first may have hemmed it in at its start.
         """
         met = self._in_the_way(robot, self.members[robot].alone)
-        began = self._rules.start_time
-        parked = [other for other, time in met.items() if time - began >= self._cost(self._trial[other])]
+        arrivals = {other: self._rules.start_time + self._cost(self._trial[other]) for other in met}
+        parked = [other for other in met if met[other] >= arrivals[other]]
         return list(dict.fromkeys([*list(met)[: count - bool(parked)], *parked]))
 
     def _in_the_way(self, robot: int, path: Floats | None) -> dict[int, float]:

@@ -152,6 +152,12 @@ class TimedPlanning:
         found = self.traffic.first_touch(tried[:, 3], tried[:, :3], rules.radius, rules.tolerance)
         return None if found else path
 
+    def start_is_taken(self) -> bool:
+        rules = self.rules
+        times = np.array([rules.start_time])
+        radius = max(self.static.radius - self.static.margin / 2, 0.0)
+        return bool(self.traffic.first_touch(times, self.start[None], radius, rules.tolerance))
+
     def bound(self, length: float) -> float:
         """No path costs less, if none is shorter than `length`. It waits for a goal to be free."""
         rules = self.rules
