@@ -18,7 +18,7 @@ _TRACE_POINTS = 200  # for a smooth line in the report
 
 
 def car_path(context: Context, path: Floats) -> tuple[bool, list[list[float]]]:
-    """Whether it cannot be certified, and the way of the car's origin."""
+    """Whether it cannot be certified, and the way of the car's origin at a height of 0."""
     drive = context.robot.drive
     place = FootprintPlace(context.scene, context.robot)
     space = space_of(drive, context.scene.bounds)
@@ -33,4 +33,4 @@ def car_path(context: Context, path: Floats) -> tuple[bool, list[list[float]]]:
     trace = poses_at(track, np.interp(along, marks_of(track), np.arange(len(track))))
     track[:, :LENGTH] -= place.origin
     hits = finish(place.checking_world().blocked_place(track)) < math.inf
-    return hits, trace[:, :2].round(5).tolist()
+    return hits, (trace * [1, 1, 0]).round(5).tolist()
