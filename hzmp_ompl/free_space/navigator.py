@@ -10,7 +10,7 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.free_space.creeping import crept_toward
 from hzmp_ompl.free_space.nearest import nearest_joined
-from hzmp_ompl.free_space.rerouting import RouteSearch, as_given, mended, shortened
+from hzmp_ompl.free_space.rerouting import RouteSearch, as_given, joined_from, mended, shortened
 from hzmp_ompl.free_space.result import PlanResult
 from hzmp_ompl.free_space.timing import Timing
 from hzmp_ompl.search.base import path_length
@@ -132,10 +132,13 @@ class Navigator:
         return position if free is None else free
 
     def route(self, result: PlanResult) -> Floats | None:
-        """A free route from the position, by a path that may be one of an earlier scene."""
+        """A free route from the position, by a path that may be one of an earlier cycle."""
         if not len(result.waypoints):
             return None
-        route = self._validity.unwrapped(np.vstack([self.steering.position, result.waypoints]))
+        route = self._validity.unwrapped(np.vstack([self.ahead, result.waypoints]))
+        if (route[0] != route[1]).any():  # the robot has moved on since the search began
+            route = np.vstack([self.ahead, joined_from(self._validity, self.ahead, route[1:])])
+        route = np.vstack([self.steering.position, route])
         return mended(self.space, self._validity, route, self.seed, self.half_time())
 
     def on_the_same_side(self, route: Floats) -> Floats:

@@ -14,6 +14,7 @@ from hzmp_ompl.validity import Validity
 
 _NEAREST_BEND = 0.02  # of a stretch's length: so near, a bend leaves room for a smooth motion
 _FARTHEST_BEND = 0.3  # beyond that, another route is more likely to be the better
+_PLACES = 40  # along a route, at which it may be joined
 _POLISHING = 4  # steps after the first path; a motion is optimised again in every cycle anyway
 
 
@@ -114,6 +115,16 @@ def _bent(space: Any, route: Floats, seed: int) -> Floats | None:
     return finish(
         mend(world, route, True, Detour(_NEAREST_BEND * length, _FARTHEST_BEND * length), seed)
     )
+
+
+def joined_from(validity: Validity, state: Floats, route: Floats) -> Floats:
+    """A route from the last of its places that is in sight of a state, or else the nearest."""
+    marks = np.append(0.0, np.linalg.norm(np.diff(route, axis=0), axis=1).cumsum())
+    places = np.union1d(marks, np.linspace(0.0, marks[-1], _PLACES))
+    points = np.column_stack([np.interp(places, marks, values) for values in route.T])
+    in_sight = np.flatnonzero(validity.clear(np.tile(state, (len(points), 1)), points))
+    first = in_sight[-1] if len(in_sight) else np.linalg.norm(points - state, axis=1).argmin()
+    return np.vstack([points[first], route[marks > places[first]]])
 
 
 def shortened(validity: Validity, route: Floats) -> Floats:
