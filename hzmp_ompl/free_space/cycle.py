@@ -18,7 +18,7 @@ from hzmp_ompl.search.base import path_length
 from hzmp_ompl.trajectory.course import Course
 
 _STEPS_ON_THE_WAY = 3  # of a search, in each cycle in which the robot has a motion anyway
-_LOOKOUT_POLISHING = 50  # steps after its first path, of a search for a quicker route
+_LOOKOUT_POLISHING = 100  # steps after its first path; a building's best route takes about as many
 _CYCLES_TO_WAIT = 9  # so at 10 Hz, a robot that nears its goal looks anew once a second
 _STALEST = 1000  # steps, after which a search in an earlier scene is begun anew
 _FOR_GOOD = 1e9  # seconds

@@ -21,7 +21,6 @@ _TRAFFIC_ROUNDS = 10  # a timed path is a rougher guess, since it starts at full
 _ON_COURSE = 1e-3  # of the time to stop: a state whose error is undone so soon has none
 _LEAVING_REACH = 8.0  # tolerances, beyond the braking distance, within which an intrusion ends
 _ALL_BUT_OVER = 0.7  # of a course's time: with an error that takes longer to undo, it is no guide
-_FINAL_APPROACH = 1.3  # times the time to stop
 _LEAD = 1.5  # times the time to stop: a course is changed so long before it is blocked
 
 
@@ -125,13 +124,9 @@ class Steering:
             found = rejoined(conditions, self.state, course, stopping, math.inf)
         else:
             found = self._round_obstacles(conditions, course, stopping, mend)
-        others = [found]
-        if exact is None and not has_traffic and course.duration < _FINAL_APPROACH * stopping:
-            others.append(self._plainly_to(course.goal))  # it overshoots least, if it must
-        for other in sorted(filter(None, others), key=lambda other: other.duration):
-            if (exact is None or other.duration < exact.duration) and self._will_do(other):
-                return other
-        return exact
+        if found is None or (exact is not None and exact.duration <= found.duration):
+            return exact
+        return found if self._will_do(found) else exact
 
     def _plainly_to(self, goal: Floats) -> Course:
         """Braking, and a straight run from where that ends."""
