@@ -13,9 +13,14 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.validity import Validity
 
-_COARSEST = 1 / 120  # of the bounds' diagonal: the first cell; some 0.3 m in a building
-_REFINEMENTS = 1.0, 1 / 4, 1 / 16, 1 / 64  # of that, in one search after another
-_PATIENCE = 20, 4, 3, 3  # rounds in which each may come no nearer by a quarter of a cell
+_CELLS = (
+    1 / 30,
+    1 / 120,
+    1 / 480,
+    1 / 2000,
+    1 / 8000,
+)  # of the diagonal, in one search after another
+_PATIENCE = 30, 20, 4, 3, 3  # rounds in which each may come no nearer by a quarter of a cell
 _EXPANDED = 24  # states in a round
 _STEPS = 12  # from each; the first is straight toward the goal
 _LONGEST_STEP = 3.0  # cells
@@ -27,9 +32,8 @@ def crept_toward(
     """The path from a free start to the state nearest to a goal that is found by a deadline."""
     random = np.random.default_rng(seed)
     path = start[None]
-    for refinement, patience in zip(_REFINEMENTS, _PATIENCE, strict=True):
-        cell = refinement * _COARSEST * diagonal
-        onward = _search(validity, path[-1], goal, cell, patience, random, deadline)
+    for cell, patience in zip(_CELLS, _PATIENCE, strict=True):
+        onward = _search(validity, path[-1], goal, cell * diagonal, patience, random, deadline)
         path = np.vstack([path, onward[1:]])
     return path
 

@@ -1,6 +1,7 @@
 """Planning again and again, from a measured state in a changing scene."""
 
 import copy
+import math
 import time
 from typing import Any
 
@@ -11,10 +12,11 @@ from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space.cycle import Cycle, Memory, Outcome
 from hzmp_ompl.free_space.measured import steering_for
 from hzmp_ompl.free_space.navigator import Navigator
+from hzmp_ompl.free_space.result import Status
 from hzmp_ompl.free_space.task import Task
 from hzmp_ompl.free_space.timing import Timing, timing_of
 from hzmp_ompl.trajectory import Trajectory
-from hzmp_ompl.validity.rates import RateLimits
+from hzmp_ompl.trajectory.steering import Steering
 
 
 class Replanned(Trajectory):
@@ -22,15 +24,19 @@ class Replanned(Trajectory):
 
     Attributes:
         status: "solved" if it reaches the goal. With "invalid_start" no free motion was found, and
-            this is the hardest braking. With any other it is free, and stops short of the goal.
+            this is the hardest braking. With any other it is safe, and stops short of the goal.
         message: Why it does not reach the goal, or "".
+        intrusion: A bound on how far it is inside the radius: 0 if it is free, and at most the
+            tolerance unless its status is "invalid_start".
     """
 
-    def __init__(self, outcome: Outcome, limits: RateLimits, memory: Memory) -> None:
+    def __init__(self, outcome: Outcome, steering: Steering, memory: Memory) -> None:
         phases, goal = outcome.course
-        super().__init__(phases, goal, np.zeros(len(goal)), limits)
+        super().__init__(phases, goal, np.zeros(len(goal)), steering.conditions.limits)
         self.status = outcome.status
         self.message = outcome.message
+        is_unsafe = outcome.status == Status.INVALID_START
+        self.intrusion = math.inf if is_unsafe else steering.intrusion_of(outcome.course)
         self._memory = memory
 
     def __getstate__(self) -> dict[str, Any]:
@@ -70,7 +76,7 @@ def replan(
     navigator = Navigator(space, steering, course, timing, seed, time.perf_counter() + time_limit)
     cycle = Cycle(navigator, ends, memory)
     outcome = cycle.run(bool(approach))
-    return Replanned(outcome, steering.conditions.limits, cycle.memory)
+    return Replanned(outcome, steering, cycle.memory)
 
 
 def _checked_timing(space: Any, moving: Any, start_time: float | None) -> Timing | None:

@@ -8,7 +8,7 @@ from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.sets.cells import dot
 from hzmp_ompl.trajectory.obstacles import ObstaclePlanes, segments_of
-from hzmp_ompl.trajectory.program import span_sizes
+from hzmp_ompl.trajectory.rows import span_sizes
 from hzmp_ompl.trajectory.spline import Spline
 from hzmp_ompl.validity.bezier import subdivided
 

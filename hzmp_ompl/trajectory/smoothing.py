@@ -17,7 +17,8 @@ from hzmp_ompl.trajectory.ends import AT_LIMIT, OuterSpans, is_moving
 from hzmp_ompl.trajectory.guess import Guess, first_guess
 from hzmp_ompl.trajectory.guides import Guides, timed_chords
 from hzmp_ompl.trajectory.obstacles import ObstaclePlanes
-from hzmp_ompl.trajectory.program import Planes, improved, untethered
+from hzmp_ompl.trajectory.program import improved
+from hzmp_ompl.trajectory.rows import Planes, untethered
 from hzmp_ompl.trajectory.spline import Spline, make_spline, refined, retimed
 from hzmp_ompl.trajectory.tube import Tube
 from hzmp_ompl.validity.last_check import GOAL, GOAL_VELOCITY

@@ -2,7 +2,9 @@
 
 import contextlib
 import functools
+import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -45,6 +47,7 @@ class Steering:
         self.position = state[0]
         self._narrowed = narrowed
         self._room = room
+        self._tolerated: list[Course] = []
         self._tolerance = min(conditions.cushion, room)
         self.depth: float | None = 0.0
         if conditions.obstacles.validity.fault(state[:1]):
@@ -68,32 +71,18 @@ class Steering:
         """A quick motion beside a route that leads on from the position."""
         path = distinct(np.vstack([self.position, route]))
         ends = ends_of(self.state, at_rest(path[-1]))
-        with contextlib.suppress(TooFastError):
-            for phases in motions(self._steered, path, None, ends):
-                if self._will_do(Course(phases, path[-1])):
-                    return Course(phases, path[-1])
-                if (
-                    self.conditions.passing is not None
-                ):  # a plainer one would miss them only by luck
-                    return None
-        if self._tolerant is None or self.can_brake:
-            return None
-        with contextlib.suppress(TooFastError):
-            for phases in motions(self._tolerant._replace(rounds=0), path, None, ends):
-                if self._will_do(Course(phases, path[-1])):
-                    return Course(phases, path[-1])
-        return None
+        found = self._first_that_will_do(motions(self._steered, path, None, ends), path[-1])
+        if found is not None or self._tolerant is None or self.can_brake:
+            return found
+        plain = motions(self._tolerant._replace(rounds=0), path, None, ends)
+        return self._first_that_will_do(plain, path[-1])
 
     def on_schedule(self, events: Floats) -> Course | None:
         """A quick motion beside a timed path among moving obstacles."""
         goal = events[-1, :-1].copy()
         conditions = self._steered._replace(rounds=_TRAFFIC_ROUNDS)
         phases = on_schedule(conditions, events, ends_of(self.state, at_rest(goal)))
-        return (
-            Course(phases, goal)
-            if phases is not None and self._will_do(Course(phases, goal))
-            else None
-        )
+        return None if phases is None else self._first_that_will_do(iter([phases]), goal)
 
     def resumed(self, course: Course, mend: Mend) -> Course | None:
         """A motion that is soon back on a course, which begins about at the state.
@@ -104,29 +93,45 @@ class Steering:
         recovery = self._recovery_time(course.states(np.zeros(1))[0])
         velocities = np.vstack([course.phases.states[:, 1], self.state[1]])
         stopping = stopping_time(velocities[limits.acceleration.usage(velocities).argmax()], limits)
-        exact = None
-        if recovery <= _ON_COURSE * stopping:
-            states = course.phases.states.copy()
-            states[:1, : len(limits.given)] = self.state[: len(limits.given)]
-            exact = Course(Phases(course.phases.durations, states), course.goal)
-            exact = exact if self._passes(self.no_deeper, exact) else None
+        at_hand = self._as_it_is(course) if recovery <= _ON_COURSE * stopping else None
         has_traffic = self.conditions.passing is not None  # which may no longer be waited for
-        if exact is not None and not (has_traffic and course.duration):
-            return exact
-        stopping = max(stopping, recovery)
-        conditions = self._steered._replace(rounds=_REJOINING_ROUNDS)
+        if at_hand is not None and not (has_traffic and course.duration):
+            return at_hand
         if recovery >= _ALL_BUT_OVER * course.duration:
             course = self._plainly_to(course.goal)
-            exact = course if self._will_do(course) else None
-            if exact is None or not course.duration:
-                return exact
+            at_hand = course if self._will_do(course) else None
+            if at_hand is None or not course.duration:
+                return at_hand
+        stopping = max(stopping, recovery)
+        conditions = self._steered._replace(rounds=_REJOINING_ROUNDS)
         if has_traffic:
             found = rejoined(conditions, self.state, course, stopping, math.inf)
         else:
             found = self._round_obstacles(conditions, course, stopping, mend)
-        if found is None or (exact is not None and exact.duration <= found.duration):
-            return exact
-        return found if self._will_do(found) else exact
+        if found is None or (at_hand is not None and at_hand.duration <= found.duration):
+            return at_hand
+        return found if self._will_do(found) else at_hand
+
+    def intrusion_of(self, course: Course) -> float:
+        """How far inside what is not free one of its courses is proved to stay, at most."""
+        is_deeper = any(course is each for each in self._tolerated)
+        return self._tolerance if is_deeper else self.depth or 0.0
+
+    def _first_that_will_do(self, candidates: Iterator[Phases], goal: Floats) -> Course | None:
+        """Among moving obstacles only the quickest is tried: a plainer one misses them by luck."""
+        with contextlib.suppress(TooFastError):
+            for phases in itertools.islice(candidates, 1 if self.conditions.passing else None):
+                if self._will_do(course := Course(phases, goal)):
+                    return course
+        return None
+
+    def _as_it_is(self, course: Course) -> Course | None:
+        """A course that begins in the state but for rounding, if it still passes."""
+        states = course.phases.states.copy()
+        orders = len(self.conditions.limits.given)
+        states[:1, :orders] = self.state[:orders]
+        course = Course(Phases(course.phases.durations, states), course.goal)
+        return course if self._passes(self.no_deeper, course) and self._ends_free(course) else None
 
     def _plainly_to(self, goal: Floats) -> Course:
         """Braking, and a straight run from where that ends."""
@@ -150,9 +155,8 @@ class Steering:
             if not len(pieces):
                 return rejoined(conditions, state, rest, stopping)
             until = times[pieces[-1] + 1] - begin + stopping
-            is_grazed = (
-                not self._room or self._narrowed(self._room).curves_clear(cubics[pieces]).all()
-            )
+            core = self._narrowed(self._room) if self._room else None
+            is_grazed = core is None or core.curves_clear(cubics[pieces]).all()
             found = rejoined(conditions, state, rest, stopping, until) if is_grazed else None
             return found or detoured(conditions, state, rest, stopping, until, mend)
 
@@ -188,9 +192,15 @@ class Steering:
 
     def _will_do(self, course: Course) -> bool:
         if self._passes(self.no_deeper, course):
-            return True
-        tolerant = self._tolerant
-        return tolerant is not None and not self.can_brake and self._passes(tolerant, course)
+            return self._ends_free(course)
+        if self._tolerant is None or self.can_brake or not self._passes(self._tolerant, course):
+            return False
+        self._tolerated.append(course)
+        return not self.conditions.obstacles.validity.fault(course.goal[None])
+
+    def _ends_free(self, course: Course) -> bool:
+        """For one that is no deeper than the start."""
+        return not (self.depth and self.conditions.obstacles.validity.fault(course.goal[None]))
 
     @functools.cached_property
     def _tolerant(self) -> Conditions | None:
@@ -211,7 +221,5 @@ class Steering:
         validity = conditions.obstacles.validity
         if motion_fault(validity, *course.phases, ends, conditions.limits, ends[:0], True):
             return False
-        return not (
-            conditions.passing
-            and conditions.passing.fault(course.phases, *at_rest(course.goal)[:2])
-        )
+        passing = conditions.passing
+        return passing is None or not passing.fault(course.phases, course.goal, 0 * course.goal)

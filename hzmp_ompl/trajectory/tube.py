@@ -9,7 +9,7 @@ import numpy as np
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.trajectory.ends import OuterSpans
 from hzmp_ompl.trajectory.guess import Guess, envelope, guess_at
-from hzmp_ompl.trajectory.program import Tethers
+from hzmp_ompl.trajectory.rows import Tethers
 from hzmp_ompl.validity.bezier import off_chord
 from hzmp_ompl.validity.last_check import GOAL_VELOCITY, START_VELOCITY
 from hzmp_ompl.validity.rates import RateLimits

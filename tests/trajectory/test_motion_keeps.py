@@ -220,6 +220,14 @@ def test_it_says_so_if_it_is_too_slow_to_get_out_of_the_way():
         HALL.trajectory(result, max_acceleration=0.5)
 
 
+def test_given_waypoints_are_checked_against_what_moves_in_the_scene():
+    door = Moving(Box([6, 2], [7, 6]), [0, 9], [[0, 0], [0, 0]])
+    space = FreeSpace(HALL.scene.replace(moving=[door]))
+    with pytest.raises(InputError, match="along these waypoints touches"):
+        space.trajectory([[1, 3], [13, 3]], **LIMITS)
+    assert space.trajectory([[1, 3], [13, 3]], max_speed=0.5, max_acceleration=1).duration == 24.5
+
+
 def test_replanning_among_people():
     rng = np.random.default_rng(0)
     moving = people(0)

@@ -1,7 +1,9 @@
 """A robot that plans again in every cycle, from states that are not the planned ones."""
 
+import itertools
 import math
 import pickle
+import time
 
 import numpy as np
 import pytest
@@ -65,12 +67,13 @@ def test_from_inside_the_radius_it_moves_out_and_never_deeper(depth, velocity, j
     motion = WALL.replan(start, [9, 1], velocity=velocity, max_jerk=jerk, **LIMITS)
     distances = from_wall(samples(motion))
     assert motion.status == "solved" and distances.min() >= 0.3 - depth - 1e-9
+    assert motion.intrusion == pytest.approx(depth, abs=3e-5)
     assert from_wall(motion(np.linspace(1.5, motion.duration, 1000))).min() >= 0.3
 
 
 def test_momentum_takes_it_deeper_by_little_more_than_it_must():
     motion = WALL.replan([3.71, 3], [9, 1], velocity=[0.2, 0], **LIMITS)
-    assert motion.status == "solved"
+    assert motion.status == "solved" and motion.intrusion == 0.15
     assert 0.29 - 2 * 0.2**2 / 4 < from_wall(samples(motion)).min() <= 0.29 - 0.2**2 / 4 + 1e-5
 
 
@@ -185,6 +188,33 @@ def test_a_goal_that_cannot_be_reached(goal, status, nearest, approach):
     assert onward.status == status and onward.duration == pytest.approx(motion.duration - 0.3)
     opened = space.updated(remove=RING[::2]).replan(onward(0.1), goal, previous=onward, **LIMITS)
     assert opened.status == "solved"
+
+
+def test_it_backs_away_from_an_obstacle_that_is_put_beside_its_goal():
+    arrived = FIELD.replan([5, 0], [5, 0], **LIMITS)
+    beside = FIELD.updated(add=[Box([5.25, -1], [6, 1])])
+    motion = beside.replan([5, 0], [5, 0], previous=arrived, **LIMITS)
+    assert arrived.intrusion == 0 and motion.status == "invalid_goal"
+    assert motion(motion.duration) == pytest.approx([4.95, 0], abs=2e-3)
+
+
+def test_among_solids_it_creeps_up_to_a_wall_that_cuts_the_goal_off():
+    screen = Box([2, 0, 0], [2.2, 8, 3])
+    space = voxels().updated(add=[Box([4, 7, 0], [6, 10, 3]), screen])
+    motion = space.replan([1, 1, 1], [5.9, 3, 1], approach=True, **LIMITS)
+    assert motion.status == "invalid_goal" and all(map(space.scene.contains, samples(motion)))
+    assert math.dist(motion(motion.duration), [5.9, 3, 1]) < 2.2 + 0.02
+
+
+def test_a_search_that_runs_out_of_time_goes_on_in_the_next_cycle(monkeypatch):
+    clock = itertools.count()
+    monkeypatch.setattr(time, "perf_counter", lambda: float(next(clock)))
+    space = voxels()
+    motions = [space.replan([1, 1, 1], [9, 1, 2], **LIMITS | {"time_limit": 0})]
+    while motions[-1].status == "timeout" and len(motions) < 50:
+        options = LIMITS | {"time_limit": 6, "previous": motions[-1]}
+        motions.append(space.replan([1, 1, 1], [9, 1, 2], **options))
+    assert motions[0].duration == 0 and motions[-1].status == "solved" and len(motions) > 2
 
 
 def test_it_nears_a_goal_among_solids():
