@@ -1,7 +1,7 @@
-"""What makes a path good: the cost of a motion, a bound below it, and a convex model of it.
+"""Length as an objective: the cost of a motion, a bound below it, and a convex model of it.
 
-Length is the only objective so far. The engine's kernels know it through the functions here, and
-its Python through `Length`. Another would be defined in this file too, and in no finder.
+The engine's kernels know it through the functions here, and its Python through `Length`. All other
+objectives are in `costs/`.
 """
 
 import math
