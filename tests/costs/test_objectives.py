@@ -55,10 +55,10 @@ def searched(kind, clearance, start, goal, steps):
     checker = Checker(lambda x: clearance(x) > 0, lambda a, b: int(math.dist(a, b) / 0.01) + 1)
     world = CheckerWorld(space, checker)
     starts = np.array([start], float)
-    if not isinstance(goal, Query):
-        goal = Goal(np.array([goal], float), radius=0.0)
-    else:
+    if isinstance(goal, Query):
         goal = goal_of(goal, space, 0)
+    elif not isinstance(goal, Goal):
+        goal = Goal(np.array([goal], float), radius=0.0)
     shortest = Planning(Problem(space, [world]), starts, goal, 0, 1e-4)
     scout = WorldSearch(shortest, [tree_finder(shortest)])
     planning = CostPlanning(Problem(space, [world], kind(world)), starts, goal, 0, 1e-4)
@@ -99,13 +99,24 @@ def test_the_end_slides_within_a_ball_of_goals():
 
 
 @pytest.mark.parametrize("dimension", [2, 4])
+def test_the_end_slides_along_a_region_that_is_only_a_test(dimension):
+    random = np.random.default_rng(0)
+    low = [0.7] + [0] * (dimension - 1)
+    goal = Goal(np.empty((0, dimension)), lambda x: x[0] >= 0.7, lambda: random.uniform(low, 1))
+    kind = integral_of(lambda x: 1 / max(x[1], 0.01))
+    search = searched(kind, lambda x: 1, [0.1, 0.2] + [0.5] * (dimension - 2), goal, 150)
+    assert search.path[-1, 0] >= 0.7
+    assert search.cost == pytest.approx(math.asinh(0.6 / 0.2), rel=1e-3)  # to a vertical line
+
+
+@pytest.mark.parametrize("dimension", [2, 4])
 def test_the_widest_way_leaves_the_shortest_route(dimension):
     class Widest(Bottleneck):
         def state_costs(self, states):
             return each(self, lambda x: 1 / (from_wall(x) or -1), states)
 
     rest = [0.5] * (dimension - 2)
-    search = searched(Widest, from_wall, [0.2, 0.5, *rest], [0.8, 0.5, *rest], 600)
+    search = searched(Widest, from_wall, [0.2, 0.5, *rest], [0.8, 0.5, *rest], 400)
     assert 1 / search.cost == pytest.approx(0.1, rel=0.01)  # along the top of the bounds
     assert search.lower_bound == pytest.approx(1 / 0.2)  # at the ends
 

@@ -158,14 +158,18 @@ def test_in_space_the_distance_to_an_edge_is_the_true_one(kind):
 @pytest.mark.parametrize("start", [(0.0, 5.0), (4.0, 3.0), (4.0, 4.0)])
 def test_a_path_may_begin_and_end_on_a_wall(start, dimension):
     depth = dimension - 2
-    scene = Scene([0] * dimension, [10] * dimension, [Box([4] + [0] * (depth + 1), [5, 4, 10][:dimension])])
+    scene = Scene(
+        [0] * dimension, [10] * dimension, [Box([4] + [0] * (depth + 1), [5, 4, 10][:dimension])]
+    )
     ends = [[*point, *[5.0] * depth] for point in (start, (5.0, 1.0))]
     result = planned(scene, *ends, 100, prefer_clearance=0.5)
     inside = np.array(ends)
     inside[:, 0] += 1e-4 * np.array([-1 if start[0] else 1, 1])
     assert result.waypoints[[0, -1]].tolist() == ends
     assert result.clearance == pytest.approx(0, abs=1e-6)
-    assert result.cost == pytest.approx(planned(scene, *inside, 100, prefer_clearance=0.5).cost, rel=3e-3)
+    assert result.cost == pytest.approx(
+        planned(scene, *inside, 100, prefer_clearance=0.5).cost, rel=3e-3
+    )
 
 
 def test_proofs_hold_under_a_preference():
@@ -213,7 +217,10 @@ def test_a_motion_keeps_the_clearance():
         (lambda: planned(FIELD, [1, 1], [2, 2], costs=np.ones((2, 2))), "must be a CostMap"),
         (lambda: planned(FIELD, [1, 1], [2, 2], costs=CostMap([[2]], 1, [20, 0])), "outside"),
         (lambda: planned(FIELD, [1, 1], [2, 2], prefer_clearance=-1), "prefer_clearance must be"),
-        (lambda: planned(FIELD, [1, 1], [2, 2], prefer_clearance=1, variant="paper"), "length only"),
+        (
+            lambda: planned(FIELD, [1, 1], [2, 2], prefer_clearance=1, variant="paper"),
+            "length only",
+        ),
         (lambda: planned(Scene([0] * 3, [1] * 3), [0] * 3, [1] * 3, costs=CostMap([[2]])), "3-D"),
         (lambda: load_costs("costs.png"), "give a ROS map's .yaml file"),
     ],

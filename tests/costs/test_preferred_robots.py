@@ -61,16 +61,16 @@ def test_an_arm_keeps_clear_of_a_shelf(cell):
 def test_an_arm_prefers_clearance_on_its_way_to_a_pose_and_upright(cell):
     robot = cell.robot
     link = robot.links[-1]
-    goal = robot.forward_kinematics(robot.configuration("upper_can"))[link]
-    start = robot.forward_kinematics(robot.configuration("lower_can"))[link]
+    goal = robot.link_poses(robot.configuration("upper_can"))[link]
+    start = robot.link_poses(robot.configuration("lower_can"))[link]
     options = {"iterations": 120, "prefer_clearance": 0.05}
     to_pose = cell.plan("lower_can", PoseGoal(link, goal[:3, 3]), 60.0, **options)
-    reached = robot.forward_kinematics(to_pose.waypoints[-1])[link]
+    reached = robot.link_poses(to_pose.waypoints[-1])[link]
     assert reached[:3, 3] == pytest.approx(goal[:3, 3], abs=2e-3)
     assert to_pose.cost < 0.8 * to_pose.history[0][1]
     upright = Upright(link, start[2, :3], 0.2)
     kept = cell.plan("lower_can", "upper_can", 60.0, keep=upright, **options)
-    ups = [robot.forward_kinematics(q)[link][2, :3] @ start[2, :3] for q in kept.sample(0.05)]
+    ups = [robot.link_poses(q)[link][2, :3] @ start[2, :3] for q in kept.sample(0.05)]
     assert min(ups) >= np.cos(0.2) - 1e-6
     assert kept.cost < 0.8 * kept.history[0][1]
 

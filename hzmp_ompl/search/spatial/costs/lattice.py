@@ -16,9 +16,7 @@ from hzmp_ompl.worlds.world import Probe, blocked_fractions
 
 _BORDER = 2  # nodes without a rate on each side, so that no step leaves the arrays
 _LINK = 2  # spacings: how far from an end the nodes are that it is linked to
-_MOST_ENDS = 8  # starts, and goals
-_WIDTHS = 0.5, 4.0  # of the straight line: the least and the most that a plane reaches aside
-_ALONG_AN_AXIS = 0.5  # of the planes; obstacles are often alike along the other axes
+_MOST_ENDS = 32  # starts, and goals
 _BATCH = 4096  # nodes that are placed in one slice
 
 
@@ -48,26 +46,27 @@ def filling(planning: CostPlanning, nodes: int) -> Lattice:
     return _lattice(planning, low, axes, (high - low) * space.weights, nodes, (starts, goals))
 
 
-def in_random_plane(planning: CostPlanning, line: Floats, nodes: int) -> Lattice:
-    """Its plane holds the straight motion between two states that differ. Nothing may rotate."""
+def in_plane(
+    planning: CostPlanning, line: Floats, direction: Floats, width: float, nodes: int
+) -> Lattice:
+    """Its plane holds a direction, and the motion between two states that differ.
+
+    It reaches aside by `width` times their distance. The space may have no rotation.
+    """
     space = planning.space
-    random = planning.random
     weights = space.weights
     start, goal = unwrapped(space.table, line)
     along = (goal - start) * weights
     length = float(np.linalg.norm(along))
     along /= length
-    across = random.standard_normal(space.size) * (space.high - space.low) * weights
-    axis = random.integers(space.size)
-    if random.random() < _ALONG_AN_AXIS and abs(along[axis]) < math.sqrt(0.5):
-        across = np.eye(space.size)[axis]
+    across = direction * weights
     across -= (across @ along) * along
     axes = np.array([along, across / (np.linalg.norm(across) or 1.0)])
 
     wraps = space.table[:, KIND] == ANGLE
     corners = np.where(wraps, [[-math.pi], [math.pi]], np.array([space.low, space.high]) - start)
     shadows = corners[:, None] * weights * axes  # of the bounds, on the plane's axes
-    width = length * math.exp(random.uniform(*np.log(_WIDTHS)))
+    width *= length
     low = np.maximum(shadows.min(axis=0).sum(axis=1), [-width / 2, -width])
     high = np.minimum(shadows.max(axis=0).sum(axis=1), [length + width / 2, width])
     axes /= weights

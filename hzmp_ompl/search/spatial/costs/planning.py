@@ -1,4 +1,4 @@
-"""One query of a problem whose objective is not length, and where its paths may end."""
+"""One query of a problem whose objective is not length, and the ends of its paths."""
 
 import math
 
@@ -6,18 +6,13 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.jobs import Job
-from hzmp_ompl.search.base import Goal, nearest_goal
-from hzmp_ompl.search.spatial.costs.model import Hinges
+from hzmp_ompl.search.base import Goal
 from hzmp_ompl.search.spatial.costs.objective import Objective
-from hzmp_ompl.search.spatial.costs.walls import Walls
 from hzmp_ompl.search.spatial.planning import Planning
 from hzmp_ompl.search.spatial.problem import Problem
-from hzmp_ompl.worlds.metric import SIZE
 from hzmp_ompl.worlds.world import blocked_fractions
 
 _MOST_GOALS = 64  # past that the oldest gives way
-_INSIDE = 1 - 1e-12  # of a ball's radius, so that rounding leaves the end in it
-_TINY_BALL = 1e-6  # a relative radius; a goal that is smaller counts as a point
 _ANCHOR_TRIES = 64  # directions in which an anchor is sought
 _ANCHOR_MARGINS = 16  # of the world: how far it is from its end
 
@@ -32,9 +27,6 @@ class CostPlanning(Planning):
         assert isinstance(problem.objective, Objective)
         self.objective = problem.objective
         self._ends: dict[bytes, Floats] = {}  # that each anchor stands for
-        shapes = goal.shapes if self.space.flat else None
-        is_tiny = shapes is not None and 0 < shapes.radius < _TINY_BALL * self.space.table[0, SIZE]
-        self._shapes = None if is_tiny else shapes
 
     @property
     def longest(self) -> float:
@@ -56,6 +48,14 @@ class CostPlanning(Planning):
         states = yield from self.free_rows(states[:_MOST_GOALS])
         self.goals = np.concatenate([self.goals, states])[-_MOST_GOALS:]
 
+    def draw_goal(self) -> Job[None]:
+        """Aim for a sample of the goal, or rather for where the line to that enters the goal."""
+        state = None if self.goal.sample is None else self.goal.sample()
+        if state is not None and len(self.starts):
+            line = yield from self.ended_early(np.array([self.starts[0], state]))
+            free = yield from self.free_rows(np.array([line[-1], state]))
+            yield from self.aim_for(free[:1])
+
     def anchored(self, path: Floats) -> Job[Floats | None]:
         """Return a path with each end that touches an obstacle replaced by an anchor, or None."""
         if not self.world.measures:
@@ -72,6 +72,9 @@ class CostPlanning(Planning):
             path = path[::-1].copy()
         return path
 
+    def is_anchor(self, state: Floats) -> bool:
+        return state.tobytes() in self._ends
+
     @property
     def _anchor_distance(self) -> float:
         return _ANCHOR_MARGINS * self.world.margin
@@ -82,9 +85,7 @@ class CostPlanning(Planning):
         directions = np.vstack([onward - end, directions])
         directions /= np.linalg.norm(directions, axis=1, keepdims=True) + 1e-300
         anchors = np.clip(end + self._anchor_distance * directions, self.space.low, self.space.high)
-        for near in np.linspace(1, 0, 3)[
-            :-1
-        ]:  # the next waypoint may itself be an end that touches
+        for near in (1.0, 0.5):  # the next waypoint may itself be an end that touches
             ways = anchors + near * (onward - anchors)
             fractions = yield from self.world.run(blocked_fractions, anchors, ways, True)
             if (fractions > 1).any():
@@ -97,40 +98,5 @@ class CostPlanning(Planning):
         last = self._ends.get(path[-1].tobytes())
         if first is not None or last is not None:
             path = np.vstack([each for each in (first, path, last) if each is not None])
+            cost = None
         super().accept(path, cost)
-
-    def end_box(self, end: Floats) -> tuple[Floats, Floats]:
-        """The corners of the box that the end of a path may move in."""
-        if self._shapes is None or end.tobytes() in self._ends:
-            return end, end
-        _, lows, highs, radius = self._shapes
-        goal = nearest_goal(self._shapes, end)
-        return lows[goal] - radius, highs[goal] + radius
-
-    def holds_on_end(self, path: Floats, walls: Walls) -> list[Hinges]:
-        """The tangent of a ball of goals, which keeps the end of a path in it."""
-        shapes = self._shapes
-        if shapes is None or not shapes.radius:
-            return []
-        outward = path[-1] - shapes.goal_low[nearest_goal(shapes, path[-1])]
-        gap = float(np.linalg.norm(outward))
-        if not gap:
-            return []
-        hinge = Hinges(
-            places=np.array([len(path) - 1.0]),
-            weights=np.array([walls.tension / walls.clearance]),
-            values=np.array([(gap - shapes.radius) / walls.size]),
-            slopes=outward[None] / (gap * walls.size),
-        )
-        return [hinge]
-
-    def landed(self, end: Floats, moved: Floats) -> Floats:
-        """Where an end gets to that has moved: the nearest point of its goal."""
-        low, high = self.end_box(end)
-        moved = np.clip(moved, np.maximum(low, self.space.low), np.minimum(high, self.space.high))
-        if low is end or self._shapes is None:
-            return end
-        radius = _INSIDE * self._shapes.radius
-        center = (low + high) / 2
-        gap = self.space.cost(np.array([center, moved]))
-        return np.asarray(center + (moved - center) * radius / gap if 0 < radius < gap else moved)

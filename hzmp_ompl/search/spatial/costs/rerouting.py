@@ -12,7 +12,7 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.spatial.candidates import NEARLY_TAUT, RANKING
 from hzmp_ompl.search.spatial.costs.descent import Descent
-from hzmp_ompl.search.spatial.costs.lattice import in_random_plane
+from hzmp_ompl.search.spatial.costs.lattice import in_plane
 from hzmp_ompl.search.spatial.costs.planning import CostPlanning
 from hzmp_ompl.search.spatial.costs.routes import (
     affordable_nodes,
@@ -26,13 +26,16 @@ from hzmp_ompl.search.spatial.shortening.mending import Detour, mend
 from hzmp_ompl.search.spatial.shortening.shortcuts import Shortcuts, shortcut
 from hzmp_ompl.search.spatial.shortening.stretches import arc_lengths, spliced, stretch_of
 from hzmp_ompl.search.spatial.shortening.tightening import COARSEST
-from hzmp_ompl.worlds.metric import SIZE, settled, unwrapped
+from hzmp_ompl.worlds.metric import SCALE, SIZE, settled, unwrapped
 
 _ROUTE_WORK = 100_000  # of the Python that one try takes
 _WHOLE = 0.7  # of the tries are for the whole query
 _SHORTEST_STRETCH = 1 / 8  # of the best path
 _BY_PLANES = 0.8  # of the tries, times the fraction of planes that have had a route
 _BY_TREES = 0.6  # of the others
+
+_ASKEW_EVERY = 3  # planes
+_WIDTHS = 0.7, 4.0  # of the straight line: the least and the most that a plane reaches aside
 
 _BENDS = 0.05, 0.7  # of the path to beat: the least and the most that a line is bent
 _DETOURS = 1 / 64, 1 / 2  # of that path: how far the line then goes round what blocks it
@@ -51,6 +54,7 @@ class Rerouter:
         self._planning = planning
         self._plane_nodes = 0
         self._planes = 1
+        self._along_axes = 0
         self._plane_routes = 1
 
     def find(self, delay: int) -> Job[None]:
@@ -62,8 +66,7 @@ class Rerouter:
             self._plane_nodes = affordable_nodes(planning.objective)
         while True:
             yield _ROUTE_WORK
-            if planning.goal.sample is not None and (state := planning.goal.sample()) is not None:
-                yield from planning.aim_for(state[None])
+            yield from planning.draw_goal()
             best = planning.best.path
             best = None if best is None else (yield from planning.anchored(best))
             if best is None or not len(planning.goals) or not len(planning.starts):
@@ -127,14 +130,27 @@ class Rerouter:
         is_thin = planning.problem.guide is not None  # then only trees stay in the allowed set
         by_planes = _BY_PLANES * self._plane_routes / self._planes if self._plane_nodes else 0.0
         if not is_thin and planning.random.random() < by_planes:
-            lattice = in_random_plane(planning, line, self._plane_nodes)
-            route = yield from smoothed_route(planning, lattice)
-            self._planes += 1
-            self._plane_routes += route is not None
-            return route
+            return (yield from self._route_in_plane(line))
         if not is_thin and planning.random.random() >= _BY_TREES:
             return (yield from self._bent_line(line, length))
         return (yield from self._route_of_trees(line, length))
+
+    def _route_in_plane(self, line: Floats) -> Job[Floats | None]:
+        """Most planes are along an axis, each in turn, as obstacles are often alike along others."""
+        planning = self._planning
+        space = planning.space
+        self._planes += 1
+        direction = planning.random.standard_normal(space.size) * space.table[:, SIZE]
+        if self._planes % _ASKEW_EVERY:
+            axes = np.argsort(np.abs(line[1] - line[0]) * space.table[:, SCALE], kind="stable")[:-1]
+            direction = np.eye(space.size)[axes[self._along_axes % len(axes)]]
+            self._along_axes += 1
+        lattice = in_plane(
+            planning, line, direction, self._log_uniform(*_WIDTHS), self._plane_nodes
+        )
+        route = yield from smoothed_route(planning, lattice)
+        self._plane_routes += route is not None
+        return route
 
     def _bent_line(self, line: Floats, length: float) -> Job[Floats | None]:
         planning = self._planning

@@ -20,6 +20,7 @@ MOST_AXES = 3
 
 _FIRST_WORK = 5 * SLICE  # of rating the nodes of a first lattice
 _FIRST_NODES = 256, 4096  # the least and the most
+_DRAWN_GOALS = 4  # of a region, for each lattice
 _FINER = 4  # times as many nodes as the last lattice had
 _MOST_NODES = 1 << 18
 _MOST_SAMPLED_NODES = 1 << 14  # where each takes calls of a user's checker
@@ -102,6 +103,8 @@ class Lattices:
         planning = self._planning
         nodes = self._nodes
         self._nodes *= _FINER
+        for _ in range(_DRAWN_GOALS):
+            yield from planning.draw_goal()
         if not len(planning.starts) or not len(planning.goals):
             return
         lattice = filling(planning, nodes)

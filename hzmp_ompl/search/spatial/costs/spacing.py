@@ -5,7 +5,7 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.jobs import Job
 from hzmp_ompl.search.spatial.costs.objective import Objective
-from hzmp_ompl.worlds.metric import Metric, marks, unwrapped
+from hzmp_ompl.worlds.metric import Metric, marks, settled, unwrapped
 from hzmp_ompl.worlds.world import blocked_fractions
 
 _GRADED = 3.0  # times its neighbour: a longer segment gets a waypoint near that one too
@@ -15,6 +15,15 @@ _FEW_DROPPED = 1 / 8  # of those that were tried; after two such passes, thinnin
 def relative_lengths(space: Metric, path: Floats) -> Floats:
     """Of each segment."""
     return np.diff(marks(space.table, path)[1])
+
+
+def confined(space: Metric, path: Floats, moves: Floats) -> Floats:
+    """An unwrapped path with the waypoints between its ends moved, and kept within the space."""
+    moved = settled(space.table, path + moves)
+    moved[0] = path[0]
+    moved = unwrapped(space.table, moved)
+    moved[-1] = path[-1]
+    return moved
 
 
 def divided(space: Metric, path: Floats, longest: float) -> Floats:

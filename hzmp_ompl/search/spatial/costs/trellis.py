@@ -11,10 +11,14 @@ from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel
 from hzmp_ompl.jobs import Job
 from hzmp_ompl.search.spatial.costs.objective import Objective
-from hzmp_ompl.search.spatial.costs.spacing import divided
+from hzmp_ompl.search.spatial.costs.spacing import confined, divided
+from hzmp_ompl.worlds.metric import SCALE, SIZE, unwrapped
 from hzmp_ompl.worlds.world import blocked_fractions
 
 _MOST_ROUNDS = 8  # of checking the cheapest choice, and striking out what is blocked
+_SHAKEN_WIDTHS = 4
+_MOST_SHAKES = 12
+_ALONG_EVERY = 3  # shakes; the others are square to the path, and this takes bends to a map's edges
 _CROSSING_SEGMENTS = 64  # of a path; two that are nearer than one of those is long have met
 
 
@@ -62,6 +66,41 @@ def cheapest_mix(
     choice = _cheapest_choice(costs)
     chosen = np.arange(waypoints - 1), choice[:-1], choice[1:]
     return paths[choice, np.arange(waypoints)], costs[chosen]
+
+
+def shaken(
+    objective: Objective,
+    path: Floats,
+    costs: Floats,
+    width: float,
+    detail: float,
+    least_gain: float,
+    random: np.random.Generator,
+) -> Job[tuple[Floats, Floats]]:
+    """Return a free, unwrapped path and its costs, with each waypoint moved aside where it gains.
+
+    The moves begin at a relative `width`, which is halved whenever they gain too little.
+    """
+    space = objective.space
+    last_width = width / 2**_SHAKEN_WIDTHS
+    for number in range(_MOST_SHAKES):
+        shifts = np.tile(random.standard_normal(space.size), (len(path), 1))
+        if number % _ALONG_EVERY < _ALONG_EVERY - 1:
+            along = _unit_rows(np.gradient(path, axis=0) * space.table[:, SCALE])
+            shifts -= along * (along * shifts).sum(axis=1, keepdims=True)
+        shifts = width * _unit_rows(shifts) * space.table[:, SIZE]
+        paths = np.array([path, confined(space, path, shifts), confined(space, path, -shifts)])
+        before = costs.sum()
+        path, costs = yield from cheapest_mix(objective, paths, [costs], detail)
+        path = unwrapped(space.table, path)
+        width /= 2 if before - costs.sum() < least_gain else 1
+        if width <= last_width:
+            break
+    return path, costs
+
+
+def _unit_rows(rows: Floats) -> Floats:
+    return np.asarray(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300))
 
 
 def crossed(objective: Objective, path: Floats, other: Floats) -> Job[tuple[Floats, float]]:

@@ -35,6 +35,12 @@ class Walls(NamedTuple):
     size: float
 
 
+def wall_at_end(path: Floats, normal: Floats, walls: Walls) -> Hinges:
+    """It keeps the last waypoint from moving against a normal, which gives relative lengths."""
+    weight = walls.tension / (_GIVE * walls.clearance)
+    return Hinges(np.array([len(path) - 1.0]), np.array([weight]), np.zeros(1), -normal[None])
+
+
 @kernel
 def walls_beside(probe: Probe, path: Floats, reaches: Floats, walls: Walls) -> Hinges:
     """Those of a free, unwrapped path, within a relative length of each waypoint.
