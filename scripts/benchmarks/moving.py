@@ -24,6 +24,7 @@ from support import timed_problems as problems
 from hzmp_ompl import Ball, FreeSpace, Moving, Scene
 
 LONGEST_QUERY = 0.1  # seconds
+CHECK_FACTOR = 4  # `HZMP` checks so many times more finely than the resolution
 SAME = 1 + 1e-6  # the published arrivals have about so many digits
 HORIZON = 90.0  # seconds: the upper bound of time in the hall
 WAREHOUSE = "warehouse-10-20-10-2-2"
@@ -81,11 +82,11 @@ def sipp_rows():
         ]
 
 
-def arrival_from_checker(name, scene, people, edge=0.0):
+def arrival_from_checker(name, scene, people, *options):
     """At 1 s, and how deep the path cuts into somebody."""
     from support.space_time_runs import timed_path
 
-    path = in_fork(lambda send: send(timed_path(name, scene, people, 1.0, HORIZON, edge)))
+    path = in_fork(lambda send: send(timed_path(name, scene, people, 1.0, HORIZON, *options)))
     if path is None:
         return math.inf, 0.0
     gap = problems.gap_to_people(path[:, -1], path[:, :-1], people)
@@ -102,20 +103,23 @@ def hall_rows(seeds):
             free_space.plan(time_limit=0.0, max_speed=1, moving=people)
             left = 0.01 - building - (time.perf_counter() - began)
             known = free_space.plan(time_limit=max(left, 0.001), max_speed=1, moving=people)
-            gap = problems.gap_to_people(known.times, known.waypoints, people)
-            assert gap >= problems.PERSON + problems.ROBOT
-            peer = min(
-                arrival_from_checker("STRRTstar", scene, people, edge) for edge in (0.0, 4.0)
-            )
-            rows.append((known.cost, *arrival_from_checker("HZMP", scene, people), *peer))
-        known, ours, our_depths, theirs, their_depths = np.array(rows).T
-        yield [
-            f"{dimension}-D",
-            f"{np.median(known / theirs):.4f}, earlier in {(known < theirs).sum()} of {seeds}",
-            f"{np.median(ours / theirs):.4f}, earlier in {(ours < theirs).sum()} of {seeds}",
-            f"{1e3 * our_depths.max():.1f} mm",
-            f"{1e3 * their_depths.max():.1f} mm",
-        ]
+            if known.status == "solved":
+                gap = problems.gap_to_people(known.times, known.waypoints, people)
+                assert gap >= problems.PERSON + problems.ROBOT
+            ours = arrival_from_checker("HZMP", scene, people)
+            coarse = [arrival_from_checker("STRRTstar", scene, people, edge) for edge in (0.0, 4.0)]
+            fine = arrival_from_checker("STRRTstar", scene, people, 4.0, CHECK_FACTOR)
+            rows.append([(known.cost, 0.0), ours, min(coarse), fine])
+        (known, ours, *peers), (_, our_depths, *depths) = np.array(rows).T
+        for name, theirs, their_depths in zip(("1 %", "as ours"), peers, depths, strict=True):
+            yield [
+                f"{dimension}-D",
+                name,
+                f"{np.median(known / theirs):.4f}, earlier in {(known < theirs).sum()} of {seeds}",
+                f"{np.median(ours / theirs):.4f}, earlier in {(ours < theirs).sum()} of {seeds}",
+                f"{1e3 * our_depths.max():.1f} mm",
+                f"{1e3 * their_depths.max():.1f} mm",
+            ]
 
 
 def fleet_space(name):
@@ -199,9 +203,9 @@ def main():
         print_table("100 robots in the warehouse at 1 s, figure", in_new_process(hundred_robots))
     if "hall" in wanted:
         start_ompl("STRRTstar")
-        print("Arrivals over those of ST-RRT* at 1 s, with the better of two ranges.\n")
-        header = "40 people, shapes at 10 ms, checker at 1 s, our deepest overlap, ST-RRT*'s"
-        print_table(header, hall_rows(12 if arguments.full else 4))
+        print("Arrivals over those of ST-RRT* at 1 s; overlaps are the deepest.\n")
+        header = "40 people, its step, shapes at 10 ms, checker at 1 s, our overlap, its overlap"
+        print_table(header, hall_rows(12 if arguments.full else 3))
 
 
 if __name__ == "__main__":

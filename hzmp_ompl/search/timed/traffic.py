@@ -125,11 +125,14 @@ def _primitives(shapes: list[Shape]) -> tuple[Rows, dict[int, tuple[int, int]]]:
     parts = [box_rows(_solid(np.array([(box.low, box.high) for box in boxes])))] if boxes else []
     ranges = {id(box): (row, row + 1) for row, box in enumerate(boxes)}
     count = len(boxes)
-    for shape in shapes:
-        if id(shape) not in ranges:
+    made: dict[object, tuple[int, int]] = {}
+    for shape in (shape for shape in shapes if id(shape) not in ranges):
+        key = (shape.center.tobytes(), shape.radius) if isinstance(shape, Ball) else id(shape)
+        if key not in made:  # a crowd's balls are mostly alike
             parts.append(shape_rows(shape))
-            ranges[id(shape)] = count, count + len(parts[-1].primitives)
+            made[key] = count, count + len(parts[-1].primitives)
             count += len(parts[-1].primitives)
+        ranges[id(shape)] = made[key]
     return joined(parts), ranges
 
 

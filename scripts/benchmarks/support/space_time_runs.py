@@ -48,7 +48,7 @@ class SpeedValidator(ob.MotionValidator):
         return in_time and self.discrete.checkMotion(first, last)
 
 
-def timed_path(name, scene, people, seconds, horizon, edge=0.0):
+def timed_path(name, scene, people, seconds, horizon, edge=0.0, fineness=1):
     """The rows (place, time) of what "HZMP" or "STRRTstar" finds at a speed of 1, or None."""
     inset = scene.robot_radius
     space = ob.SpaceTimeStateSpace(native_space(scene.low + inset, scene.high - inset), 1.0)
@@ -66,6 +66,7 @@ def timed_path(name, scene, people, seconds, horizon, edge=0.0):
 
     set_checker_function(si, is_valid)
     si.setMotionValidator(SpeedValidator(si))
+    si.setStateValidityCheckingResolution(0.01 / fineness)
     si.setup()
     states = SpaceTimeStates(si, Settings())
     ends = new_state(si), new_state(si)

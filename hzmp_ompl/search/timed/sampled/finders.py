@@ -17,7 +17,6 @@ from hzmp_ompl.search.timed.sampled.trees import connect
 
 _HURRIES = 3  # failures to follow a route more quickly, after which it is checked as it is
 _LONGEST_DETOUR = 1.5  # times the best cost: the horizon of trees that look for another route
-_TREE_PRICE = 3.0  # once there is a path, other routes seldom win
 _PRICE_RISE = 0.5
 _HURRY_PRICE = 0.3  # while it gains at all, it gains several times as much a call as shortcuts
 
@@ -67,7 +66,7 @@ def sampled_search(query: SampledQuery) -> AnytimeSearch:
         hurries = _Luck(_HURRY_PRICE)
         finders = [
             Finder(_swerves(query, best, swerves), 0.0, swerves.price),
-            Finder(_trees(query, best), 0.0, lambda: 1.0 if best.path is None else _TREE_PRICE),
+            Finder(_trees(query, best), 0.0, lambda: _tree_price(best)),
             Finder(_hurries(query, best, hurries), math.inf, hurries.price),
             Finder(_shortcuts(query, best), math.inf),
         ]
@@ -81,6 +80,11 @@ def sampled_search(query: SampledQuery) -> AnytimeSearch:
 
 def _straight(query: SampledQuery, start: Floats, goal: Floats) -> Floats:
     return np.array([start, query.reached(start, goal)])
+
+
+def _tree_price(best: _Best) -> float:
+    """Other routes seldom win, and the more seldom the nearer the best path is to the bound."""
+    return 1.0 if best.path is None else best.cost / (best.cost - best.bound + 1e-300)
 
 
 def _trees(query: SampledQuery, best: _Best) -> Job[None]:

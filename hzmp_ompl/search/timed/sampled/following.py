@@ -13,7 +13,7 @@ _WAITING = 0.25  # of the dodges; the others are swerves
 _WAITS = 0.7, 6.0  # the shortest and the longest, as the way that could be gone meanwhile
 _BEYOND = 1.0, 2.5  # from the last free sample, to beside the middle of what blocks
 _OFFSETS = 0.3, 0.8, 1.5, 2.5, 4.0, 7.0  # to the side, until one is free
-_ROOM = 0.2, 1.2  # that is added to that
+_ROOM = 0.12, 1.0  # that is added to that
 _SPACING = 5.0  # between the places of a guide that may be skipped to
 _SKIP_SHRINK = 0.6  # from one length of a skip that is tried to the next
 

@@ -11,7 +11,9 @@ from hzmp_ompl.search.base import path_length
 from hzmp_ompl.search.timed.sampled.query import DRAW_WORK, Checked, SampledQuery
 
 _SHORTEST_STRETCH = 0.02  # of a path's duration
-_LEAST_GAIN = 2e-4  # of the cost: less is not worth a strict check
+_LEAST_PULL = 0.1  # of the way from the path to the chord
+_NOISE = 0.5  # of that way
+_LEAST_GAIN = 5e-5  # of the cost: less is not worth a strict check
 _LEAST_SLACK = 1e-2  # of the cost: what a shortcut must save in length, if it gains no time
 
 
@@ -33,17 +35,19 @@ def shortcut(query: SampledQuery, checked: Checked) -> Job[Checked | None]:
     after = np.vstack([last, path[times > end]])
     old_length = path_length(np.vstack([first, path[kept:][times[kept:] < end], last])[:, :-1])
     places = [last[:-1]]
-    if random.random() < 1 / 2:  # by a place between the chord and the path, or near those
-        time = random.uniform(begin, end)
+    inner = times[kept:][times[kept:] < end]
+    if random.random() < 2 / 3:  # by a place between the chord and the path, or near those
+        time = random.choice(inner) if len(inner) else random.uniform(begin, end)
         on_path = np.array([np.interp(time, times, x) for x in path.T[:-1]])
         on_chord = (first + (last - first) * (time - begin) / (end - begin))[:-1]
-        noise = random.normal(size=len(on_path)) * math.dist(on_path, on_chord) / 2
-        place = on_path + random.random() * (on_chord - on_path) + noise
+        noise = random.normal(size=len(on_path)) * math.dist(on_path, on_chord) * _NOISE
+        place = on_path + query.log_uniform(_LEAST_PULL, 1.0) * (on_chord - on_path + noise)
         places.insert(0, np.clip(place, *query.bounds))
     stretch = np.array(list(itertools.accumulate(places, query.reached, initial=first)))
     slack = end - stretch[-1, -1]
     cost = query.cost(path)
-    gains = [slack if random.random() < 1 / 2 else slack * random.random()]
+    has_waited = (end - begin) * query.speed - old_length > _LEAST_GAIN * cost * query.speed
+    gains = [slack * random.random() if has_waited and random.random() < 1 / 2 else slack]
     if old_length - path_length(stretch[:, :-1]) > _LEAST_SLACK * cost * query.speed:
         gains.append(0.0)
     if gains[0] < _LEAST_GAIN * cost:
@@ -66,8 +70,11 @@ def _random_stretch(query: SampledQuery, times: Floats) -> tuple[float, float]:
     """Two times of a path. Either is often that of a waypoint, so that those do not multiply."""
     span = (times[-1] - times[0]) * query.log_uniform(_SHORTEST_STRETCH, 1.0)
     middle = query.random.uniform(times[0], times[-1])
-    if len(times) > 2 and query.random.random() < 1 / 2:
-        middle = times[query.random.integers(1, len(times) - 1)]
+    if len(times) > 2 and query.random.random() < 2 / 3:
+        row = query.random.integers(1, len(times) - 1)
+        middle = times[row]
+        if query.random.random() < 1 / 2:
+            return float(times[row - 1]), float(times[row + 1])
     begin, end = np.clip(middle + span * query.random.random(2) * (-1, 1), times[0], times[-1])
     if query.random.random() < 1 / 2:
         begin = times[times <= begin][-1]
