@@ -58,6 +58,7 @@ _ANCESTORS = 8  # a curve to a near node needs room, so it may aim this far alon
 _NEAR = 6  # turning radii: farther off, the curve says little more than the guide
 _WRONG_GEAR = 1.5  # what a metre against the guide's gear costs more: as much as greed gains
 _CONFINED = 4  # a tree that has spread this many times less gets seven turns in eight
+_GUIDED_TRIES = 0.1  # of the expansions try a far node, since trees along a guide soon meet
 _CHILD_WORK = 250
 _CURVE_WORK = 600
 
@@ -145,16 +146,37 @@ def grow(probe: Probe, drive: Drive, trees: Trees, settings: HybridSettings) -> 
             return link[:0], True
         other = _partner(trees, settings, side, node)
         first, last = (other, node) if side else (node, other)
-        start = pose_in(nodes, first)
-        gears = nodes[first, _GEAR], nodes[last, _GEAR]
-        cost = curve_cost(drive, start, pose_in(nodes, last), gears[0], gears[1], curve)
-        probe.work[0] += _CURVE_WORK
-        if nodes[first, _COST] + cost + nodes[last, _COST] < settings.limit:
-            count = lay_curve(start, curve, link, 0)
-            if is_free(probe, link[:count]):
-                return _route(nodes, first, link[:count], last), True
+        count = (
+            _link(probe, drive, nodes, first, last, settings.limit, curve, link)
+            if other >= 0
+            else -1
+        )
+        if count >= 0:
+            return _route(nodes, first, link[:count], last), True
         _expand(probe, drive, trees, settings, side, node, curve)
     return link[:0], False
+
+
+@lean
+def _link(
+    probe: Probe,
+    drive: Drive,
+    nodes: Floats,
+    first: int,
+    last: int,
+    limit: float,
+    curve: Floats,
+    link: Floats,
+) -> int:
+    """Lay the curve between two nodes. Returns its pieces' count; -1 if it is dear or blocked."""
+    start = pose_in(nodes, first)
+    end = pose_in(nodes, last)
+    cost = curve_cost(drive, start, end, nodes[first, _GEAR], nodes[last, _GEAR], curve)
+    probe.work[0] += _CURVE_WORK
+    if nodes[first, _COST] + cost + nodes[last, _COST] >= limit:
+        return -1
+    count = lay_curve(start, curve, link, 0)
+    return count if is_free(probe, link[:count]) else -1
 
 
 @lean
@@ -345,12 +367,14 @@ def _level(trees: Trees, settings: HybridSettings, side: int, node: int) -> int:
 
 @lean
 def _partner(trees: Trees, settings: HybridSettings, side: int, node: int) -> int:
-    """A node of the other tree: one in the same place, or else its latest, or its root."""
+    """A node of the other tree: one in the same place, or else its latest or its root; or -1."""
     key = _cell_key(settings, 1 - side, _MEETING, pose_in(trees.nodes, node))
     slot = _slot(trees.cells, key)
     other = trees.state[_LATEST + 1 - side]
     if trees.cells[slot, _KEY] == key:
         other = trees.cells[slot, _NODE]
+    elif len(trees.guide) and uniform(trees.stream) > _GUIDED_TRIES:
+        return -1
     elif uniform(trees.stream) < 0.5:
         return 1 - side
     for _ in range(int(_ANCESTORS * uniform(trees.stream) ** 2)):

@@ -17,6 +17,8 @@ class RouteSettings(NamedTuple):
     most_strokes: int = 40  # between the ends; if they would be more, they are longer
     most_guided_strokes: int = 1000
     guided_scale: float = 0.5  # of the strokes, where the disc's route is to be followed closely
+    guided_crowding: float = 0.5  # there, since its estimate has few dead ends
+    guided_greed: float = 1.4
     most_halvings: int = 6  # of the strokes, as attempts fail
     swing: float = 0.75  # radians
     greed: float = 1.6
@@ -24,7 +26,7 @@ class RouteSettings(NamedTuple):
     crowding: float = 2.0
     capacity: int = 1 << 12  # nodes of a first attempt. It doubles with each that fails
     later_capacity: int = 1 << 11
-    greatest_capacity: int = 1 << 19  # 75 MB
+    greatest_capacity: int = 1 << 18  # 40 MB
     nodes_a_station: int = 64  # of a guide, at least
     excess: float = 0.35  # of the best cost: a raw route that is longer seldom wins
 
@@ -54,7 +56,10 @@ def first_route(planning: WheelPlanning, leg: Leg) -> Job[Floats | None]:
         scale *= 2 ** planning.random.uniform(
             -min(1 + leg.attempts / 2, SETTINGS.most_halvings), 0.5
         )
-    settings = _settings(planning, roots, guide, scale, SETTINGS.greed, SETTINGS.crowding, limit)
+    greed, crowding = SETTINGS.greed, SETTINGS.crowding
+    if guide is not None and not leg.attempts:
+        greed, crowding = SETTINGS.guided_greed, SETTINGS.guided_crowding
+    settings = _settings(planning, roots, guide, scale, greed, crowding, limit)
     track = yield from _attempt(
         planning, roots, guide, settings, SETTINGS.capacity << min(leg.attempts, _MOST_DOUBLINGS)
     )

@@ -104,7 +104,7 @@ def _find_routes(planning: WheelPlanning, guide: Guide | None) -> Job[None]:
             continue
         planning.world.set_level(0)
         target = leg.target
-        if best.path is None or not leg.attempts or turn % 3 == 2:
+        if best.path is None or not leg.attempts or turn % 3 == 1:
             track = yield from _route_along(planning, leg)
         else:
             assert planning.target is not None

@@ -44,11 +44,13 @@ class Trials(NamedTuple):
         a_piece: How many are made for each piece of a track.
         bending: The fraction of them that go through a moved pose.
         least_shift: Of that pose, as a fraction of the stretch's length.
+        longest: The most pieces of a stretch.
     """
 
     a_piece: int
     bending: float
     least_shift: float
+    longest: float = math.inf
 
 
 @kernel
@@ -74,7 +76,7 @@ def shortcut(
         trials -= 1
         probe.work[0] += _TRIAL_WORK
         pieces = len(track) - 1
-        span = log_uniform(stream, _SHORTEST_STRETCH, pieces + 1.0)
+        span = log_uniform(stream, _SHORTEST_STRETCH, min(pieces + 1.0, kind.longest))
         middle = uniform(stream) * pieces
         begin = _near_a_joint(stream, max(middle - span / 2, 0.0))
         end = _near_a_joint(stream, min(middle + span / 2, float(pieces)))

@@ -16,17 +16,18 @@ from hzmp_ompl.worlds.wheels.pieces import LENGTH
 
 
 class ShorteningSettings(NamedTuple):
-    first_trials: Trials = Trials(8, 0.0, 0.1)  # before a route is shown; they gain the most
-    trials: Trials = Trials(20, 0.0, 0.1)  # in each later round
+    first_trials: Trials = Trials(4, 0.0, 0.1)  # before a route is shown; they gain the most
+    trials: Trials = Trials(12, 0.2, 0.01, 8.0)  # in each later round
     sampled_trials: Trials = Trials(60, 0.6, 1e-3)  # the same, where there is no tightening
     leaps: Trials = Trials(100, 1.0, 0.05)  # out of a local optimum
-    quick_gain: float = 2e-3  # of the cost: while a round of trials gains more, tightening waits
-    window: int = 10  # pieces that are tightened at once: a step's work grows as their cube
-    first_trust: float = 0.05  # of the robot's size
+    least_trials: int = 150
+    quick_gain: float = 0.01  # of the cost: while a round of trials gains more, tightening waits
+    window: int = 8  # pieces that are tightened at once: a step's work grows as their cube
+    first_trust: float = 0.03  # of the robot's size
     greatest_trust: float = 0.25
     least_trust: float = 1e-4
     first_buffering: float = 0.25  # see `Step`
-    steps: int = 8  # of a window in one round
+    steps: int = 4  # of a window in one round
     hope: float = 4.0  # times its latest gain: what a route is still expected to gain
     coarse_loss: float = 0.02  # of the cost: what the margin of sampling takes at its first level
 
@@ -102,7 +103,7 @@ def _shortcuts(
     planning: WheelPlanning, track: Floats, target: Target, trials: Trials
 ) -> Job[Floats]:
     world = planning.world
-    left = trials.a_piece * len(track)
+    left = max(trials.a_piece * len(track), SETTINGS.least_trials)
     while left:
         arguments = planning.drive, track, target, world.size, trials, left, planning.next_seed()
         track, left = yield from world.run(shortcut, *arguments)
