@@ -1,6 +1,7 @@
-"""The manual: its Python examples run, and its links lead somewhere."""
+"""The manual: its Python examples run, its commands parse, and its links lead somewhere."""
 
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -15,6 +16,11 @@ def examples(page):
     return re.findall(r"^```python\n(.*?)^```$", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
+def plan_commands(page):
+    text = page.read_text().replace("\\\n", " ")
+    return re.findall(r"(?:^|`)(?:scripts/)?hzmp plan (\w[^`\n]*)", text, re.MULTILINE)
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)$", page.read_text(), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
@@ -25,6 +31,15 @@ def test_the_examples_of_a_page_run_as_one_script(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(examples(page)))
     run = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
+
+
+@pytest.mark.parametrize("page", list(filter(plan_commands, PAGES)), ids=lambda page: page.name)
+def test_the_commands_of_a_page_parse(page):
+    from hzmp_ompl.cli.plan.options import parse_options
+
+    for command in plan_commands(page):
+        arguments = shlex.split(command, comments=True)
+        assert parse_options(arguments).scene == arguments[0]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
