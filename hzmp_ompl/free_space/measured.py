@@ -1,5 +1,6 @@
 """A robot's measured state and its last motion, as `replan` is given them."""
 
+import functools
 import math
 from typing import Any
 
@@ -78,7 +79,7 @@ def steering_for(
 
         conditions = conditions._replace(passing=passing_of(space.scene, timing, limits))
     if space.robot is not None:
-        return Steering(conditions, state, _robot_narrowed(space), room), course
+        return Steering(conditions, state, _robot_narrowed(space, room), room), course
     if not isinstance(validity, PointValidity) or validity.surfaces is None:
         return Steering(conditions, state, lambda _: validity, 0.0), course
     steering = Steering(conditions, state, validity.surfaces.narrowed, (1 - _CORE) * room)
@@ -115,20 +116,20 @@ def _course_left(
     return course.after(course.nearest_time(state, weights))
 
 
-def _robot_narrowed(space: Any) -> Narrowed:
-    """The scene's radius is given up first, and then the robot's clearance."""
+def _robot_narrowed(space: Any, room: float) -> Narrowed:
+    """All the room that a robot keeps is made the scene's radius, which is cheap to change."""
 
     def narrowed(depth: float) -> Validity:
-        radius = space.scene.robot_radius
-        scene = (
-            space.scene.replace(robot_radius=max(radius - depth, 0.0)) if radius else space.scene
-        )
         robot = space.robot
-        if depth > radius:
-            robot = robot.replace(clearance=max(robot.clearance + radius - depth, 0.0))
-        validity: Validity = (
-            space.of_robot(scene, robot).for_task(space._task)._last_check.validity_for_motion()
-        )
+        if robot.clearance:
+            robot = _without_clearance(robot)
+        own = space.of_robot(space.scene.replace(robot_radius=room - depth), robot)
+        validity: Validity = own.for_task(space._task)._last_check.validity_for_motion()
         return validity
 
     return narrowed
+
+
+@functools.lru_cache(maxsize=2)  # the tables of a robot with meshes take long to make
+def _without_clearance(robot: Any) -> Any:
+    return robot.replace(clearance=0.0)

@@ -129,7 +129,10 @@ class Navigator:
         if is_open.any():
             return np.asarray(states[is_open.argmax()])
         free = self._nearest_free(position)
-        return position if free is None else free
+        if free is None:
+            return position
+        self.steering.leave_by(free)
+        return free
 
     def route(self, result: PlanResult) -> Floats | None:
         """A free route from the position, by a path that may be one of an earlier cycle."""
@@ -158,7 +161,7 @@ class Navigator:
 
     @property
     def _validity(self) -> Validity:
-        return self.steering.no_deeper.obstacles.validity
+        return self.steering.validity
 
     def _rerouted(self, route: Floats) -> Floats | None:
         """A short, free route like one of the last motion."""

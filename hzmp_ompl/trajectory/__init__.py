@@ -18,7 +18,7 @@ from hzmp_ompl.trajectory.request import checked_path, checked_request
 from hzmp_ompl.trajectory.timing import distinct, motions
 from hzmp_ompl.validity import PointValidity, Validity, WorldValidity, validity_of
 from hzmp_ompl.validity.pieces import pieces_of
-from hzmp_ompl.validity.surfaces import SolidSurfaces
+from hzmp_ompl.worlds.example import disc_world
 from hzmp_ompl.worlds.world import World
 
 __all__ = [
@@ -28,7 +28,6 @@ __all__ = [
     "obstacles_in",
     "obstacles_of",
     "trajectory",
-    "warm_up",
 ]
 
 _SOLID_CONTACTS = 10  # of a chord: a scanned surface is rough, and needs more than an arm's
@@ -43,14 +42,13 @@ def obstacles_of(scene: Scene | None, world: Callable[[], World]) -> ObstaclePla
 def obstacles_in(validity: Validity) -> ObstaclePlanes:
     """The pieces of a point's scene if they can be listed, and else the contacts of a world."""
     if isinstance(validity, PointValidity):
-        warm(_trajectory_example)
-        if isinstance(validity.surfaces, SolidSurfaces):
-            warm(_solid_example)
-            return WorldObstacles(validity, validity.in_world().world, _SOLID_CONTACTS)
-        if validity.pieces is None:
-            return WorldObstacles(validity, validity.in_world().world)
-        return SceneObstacles(validity, validity.pieces)
-    warm(_trajectory_example)
+        if not validity.sweeps_solids:
+            warm(_trajectory_example)
+            if validity.pieces is not None:
+                return SceneObstacles(validity, validity.pieces)
+        warm(_world_example, *[_solid_example] * validity.sweeps_solids)
+        return WorldObstacles(validity, validity.in_world().world, _SOLID_CONTACTS)
+    warm(_world_example)
     assert isinstance(validity, WorldValidity)
     if validity.world.measures:
         return WorldObstacles(validity, validity.world)
@@ -100,11 +98,6 @@ def trajectory(obstacles: ObstaclePlanes, path: ArrayLike, **options: Any) -> Tr
     raise InputError(f"no motion was found: even the one that stops at every corner {fault}")
 
 
-def warm_up() -> None:
-    """Compile or load the kernels, which serve every dimension."""
-    warm(_corridor_example, _trajectory_example)
-
-
 def _example() -> tuple[SceneObstacles, Floats]:
     scene = Scene([0, 0], [4, 4], [Ball([1, 3], 1.2)])
     path = np.array([[0.0, 1.7], [2.5, 1.7], [2.5, 4.0]])
@@ -117,6 +110,12 @@ def _corridor_example() -> None:
 
 def _trajectory_example() -> None:
     trajectory(*_example(), max_speed=1, max_acceleration=1)
+
+
+def _world_example() -> None:
+    world = disc_world()
+    path = np.array([[-0.9, -0.9], [-0.9, 0.9], [0.9, 0.9]])
+    trajectory(WorldObstacles(WorldValidity(world), world), path, max_speed=1, max_acceleration=1)
 
 
 def _solid_example() -> None:

@@ -16,6 +16,7 @@ from hzmp_ompl.trajectory.intrusion import Intrusion, Narrowed, depth_of
 from hzmp_ompl.trajectory.motion import Phases, chained
 from hzmp_ompl.trajectory.smoothing import Conditions
 from hzmp_ompl.trajectory.timing import TooFastError, distinct, has_length, motions, on_schedule
+from hzmp_ompl.validity import Validity
 from hzmp_ompl.validity.last_check import motion_fault
 
 _REJOINING_ROUNDS = 6  # one nearly always serves; after these a new guess does better
@@ -47,6 +48,7 @@ class Steering:
         self.position = state[0]
         self._narrowed = narrowed
         self._room = room
+        self._way_out = 0.0
         self._tolerated: list[Course] = []
         self._tolerance = min(conditions.cushion, room)
         self.depth: float | None = 0.0
@@ -67,12 +69,24 @@ class Steering:
         """Whether `braking` is never deeper than the start."""
         return self._passes(self.no_deeper, self.braking)
 
+    @property
+    def validity(self) -> Validity:
+        """That of the routes which it can follow."""
+        conditions = self._tolerant if self._way_out else None
+        return (conditions or self.no_deeper).obstacles.validity
+
+    def leave_by(self, free: Floats) -> None:
+        """A wedged robot may go a little deeper, if the straight way to a free state does."""
+        if self.validity.fault(self.validity.unwrapped(np.array([self.position, free]))):
+            self._way_out = math.dist(self.position, free)
+            vars(self).pop("_tolerant", None)
+
     def along(self, route: Floats) -> Course | None:
         """A quick motion beside a route that leads on from the position."""
         path = distinct(np.vstack([self.position, route]))
         ends = ends_of(self.state, at_rest(path[-1]))
         found = self._first_that_will_do(motions(self._steered, path, None, ends), path[-1])
-        if found is not None or self._tolerant is None or self.can_brake:
+        if found is not None or self._tolerant is None or not self._must_intrude:
             return found
         plain = motions(self._tolerant._replace(rounds=0), path, None, ends)
         return self._first_that_will_do(plain, path[-1])
@@ -184,16 +198,21 @@ class Steering:
     def _steered(self) -> Conditions:
         return self.no_deeper._replace(tolerates=self._tolerates)
 
+    @property
+    def _must_intrude(self) -> bool:
+        """A motion may go deeper than its start only if braking would, or the way out does."""
+        return bool(self._way_out) or not self.can_brake
+
     def _tolerates(self, cubics: Floats) -> bool:
-        """A motion may go deeper than its start only if braking would."""
-        if self._tolerant is None or self.can_brake:
+        if self._tolerant is None or not self._must_intrude:
             return False
         return bool(self._tolerant.obstacles.validity.curves_clear(cubics).all())
 
     def _will_do(self, course: Course) -> bool:
         if self._passes(self.no_deeper, course):
             return self._ends_free(course)
-        if self._tolerant is None or self.can_brake or not self._passes(self._tolerant, course):
+        tolerant = self._tolerant
+        if tolerant is None or not (self._must_intrude and self._passes(tolerant, course)):
             return False
         self._tolerated.append(course)
         return not self.conditions.obstacles.validity.fault(course.goal[None])
@@ -208,7 +227,8 @@ class Steering:
 
     def _intruding(self, allowed: float) -> Conditions:
         depth = self.depth or 0.0
-        reach = math.dist(self.position, self.braking.goal) + _LEAVING_REACH * self._tolerance
+        reach = math.dist(self.position, self.braking.goal) + self._way_out
+        reach += _LEAVING_REACH * self._tolerance
         narrow = self._narrowed(allowed)
         obstacles = Intrusion(self.conditions.obstacles, narrow, self.position, reach, depth)
         return self.conditions._replace(

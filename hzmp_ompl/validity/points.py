@@ -101,13 +101,18 @@ class PointValidity(Validity):
                 raise
             return None
 
+    @property
+    def sweeps_solids(self) -> bool:
+        """Whether curves are proved in the scene's index. That needs a radius."""
+        return bool(self.scene.has_solids and self.scene.robot_radius > self.tolerance)
+
     @functools.cached_property
     def surfaces(self) -> "Surfaces | None":
         """What proves curves free, or None if only the engine's world can."""
         from hzmp_ompl.validity.surfaces import PieceSurfaces, SolidSurfaces
 
         scene = self.scene
-        if scene.has_solids and scene.robot_radius > self.tolerance:
+        if self.sweeps_solids:
             return SolidSurfaces(scene.index.trees, self.bounds, scene.robot_radius, scene.margin)
         return None if self.pieces is None else PieceSurfaces(self.pieces)
 

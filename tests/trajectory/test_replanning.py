@@ -244,6 +244,17 @@ def test_an_arm_goes_round_a_box_that_is_put_in_its_way():
     assert onward.duration < 0.5
 
 
+def test_an_arm_moves_out_of_its_clearance():
+    """Its fingers are on both sides of a can, so it has to slide off."""
+    bare = FreeSpace(load_scene(EXAMPLES / "shelf.yaml"), robot=load_robot("example"))
+    gap = bare.distance("lower_can").distance
+    cell = FreeSpace(bare.scene, robot=bare.robot.replace(clearance=gap + 0.003))
+    motion = cell.replan("lower_can", "home", max_acceleration=6.0, time_limit=60.0)
+    gaps = [bare.distance(state).distance for state in samples(motion)[::10]]
+    assert motion.status == "solved" and 0.003 <= motion.intrusion <= 0.01
+    assert min(gaps) > gap - 1e-3 and min(gaps[60:]) > gap + 0.003 - 1e-4
+
+
 def test_a_motion_can_be_stored_and_resumed():
     motion = pickle.loads(pickle.dumps(WALL.replan([1, 1], [9, 1], **LIMITS)))
     onward = WALL.replan(motion(1.0), [9, 1], previous=motion, **LIMITS)
