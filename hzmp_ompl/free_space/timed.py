@@ -17,7 +17,7 @@ from hzmp_ompl.free_space.point import PointMover
 from hzmp_ompl.free_space.result import PlanResult, Run, Status
 from hzmp_ompl.free_space.timing import Timing
 from hzmp_ompl.jobs import Job, elsewhere
-from hzmp_ompl.scene import Box, Scene
+from hzmp_ompl.scene import Scene
 from hzmp_ompl.scene.measures import translated
 from hzmp_ompl.scene.moving import Moving, moving_label
 from hzmp_ompl.search.base import Query, Search
@@ -233,9 +233,4 @@ def _warm_up_among(scene: Scene, staying: list[Moving]) -> None:
     kinds = {type(each.shape): each.shape for each in staying}
     warm_up(scene.updated(add=list(kinds.values())))
     if scene.dimension == 2:
-        warm(_update_example)
-
-
-def _update_example() -> None:
-    scene = Scene([0, 0], [9, 9], [Box([1, 1], [2, 2])])
-    PlanarModel(scene).updated(scene.updated(add=[Box([4, 4], [5, 5])]))
+        PlanarModel.warm_up_updates()

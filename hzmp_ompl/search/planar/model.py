@@ -64,6 +64,10 @@ class PlanarModel:
         else:  # a shape that an update puts on the grid is not to wait for `_trimming_example`
             warm(_search_example, _polygons_example, _trimming_example)
 
+    @staticmethod
+    def warm_up_updates() -> None:
+        warm(_splicing_example)
+
     def search(self, query: Query, seed: int) -> Search:
         """The search draws no random numbers, so `seed` changes nothing."""
         if self._levels is not None:
@@ -95,7 +99,7 @@ class PlanarModel:
         boxes = changed_boxes(self._scene, scene)
         if boxes is None:
             return PlanarModel(scene)
-        warm(_splicing_example)
+        self.warm_up_updates()
         sides = first_sides(scene) if self._levels else 0
         meshes = [
             updated_mesh(anchoring.planar, scene, boxes, sides, enclose)
