@@ -16,6 +16,7 @@ from hzmp_ompl.worlds.confined.world import ConfinedWorld
 from hzmp_ompl.worlds.guide import Guide
 from hzmp_ompl.worlds.joined import joined
 from hzmp_ompl.worlds.metric import REAL, ROTATION, Factor, Metric
+from hzmp_ompl.worlds.robot.chain import chain_of
 from hzmp_ompl.worlds.world import World
 
 
@@ -62,9 +63,7 @@ class Keeping:
 
 
 def _require_fit(robot: Robot, constraint: Constraint) -> None:
-    robot.require_link(constraint.link)
-    if not robot.kinematics.mounts[constraint.link][0]:
-        raise InputError(f"no planned joint moves link {constraint.link!r}, so keep cannot bind it")
+    chain_of(robot, [constraint.link])  # which raises unless the link moves
     is_flat = robot.space == "SE2"
     if isinstance(constraint, Within) and not is_flat and constraint.dimension == 2:
         raise InputError("Within needs a 3-D shape for this robot, but was given a 2-D one")

@@ -38,16 +38,22 @@ _CENTERED = 0.46  # of the way to the opposite wall, at most
 _OPPOSITE = -0.95  # the cosine between the normals of two such walls, at most
 _PRECISION = 0.1  # of its lift, by which a projection may fall short
 _STEERING_CHECKS = 3  # of the world, that take as long as steering an edge
-_DATA_WORD = 64  # of a handle: well past the addresses at its start
-_STEP, _END, _PREDICTED, _OUT = range(4)  # the rows of `_Steering.rows`
 
 
 class _Steering(NamedTuple):
-    """The handle of the allowed set's world, the table of the space, and room to work in."""
+    """The handle of the allowed set's world, the table of the space, and room to work in.
+
+    Attributes:
+        end, blocked: The one row that the world is asked about, and its answer.
+        normals, gaps, widths: The half-spaces of the last `_linearise`.
+    """
 
     handle: Ints
     table: Floats
-    rows: Floats
+    step: Floats
+    predicted: Floats
+    end: Floats
+    blocked: Floats
     normals: Floats
     gaps: Floats
     widths: Floats
@@ -71,7 +77,10 @@ class Guide(World):
         data = _Steering(
             handle=allowed.probe.handle,
             table=space.table,
-            rows=np.empty((4, space.size)),
+            step=np.empty(space.size),
+            predicted=np.empty(space.size),
+            end=np.empty((1, space.size)),
+            blocked=np.empty(1),
             normals=np.empty((_MOST_WALLS, space.size)),
             gaps=np.empty(_MOST_WALLS),
             widths=np.empty(_MOST_WALLS),
@@ -82,7 +91,7 @@ class Guide(World):
 
 @kernel
 def _bind(steering: _Steering, handle: Ints) -> None:
-    export(_steer, _contacts, reference_in(steering, handle[_DATA_WORD:]), handle)
+    export(_steer, _contacts, reference_in(steering, handle), handle)
 
 
 @lean
@@ -115,8 +124,8 @@ def _move_end(steering: Reference, starts: Floats, end: Floats) -> float:
     """
     table = steering.table
     start = starts[0]
-    step = steering.rows[_STEP]
-    predicted = steering.rows[_PREDICTED]
+    step = steering.step
+    predicted = steering.predicted
     offset(table, start, end, step)
     walls, width = _linearise(steering, start)
     part = min(math.sqrt(_RADIUS * max(width, _LEAST_WIDTH)) / relative_norm(table, step), 1.0)
@@ -143,10 +152,9 @@ def _move_end(steering: Reference, starts: Floats, end: Floats) -> float:
 @inlined
 def _blocked(steering: Reference, start: Floats, end: Floats) -> float:
     """The world's check, of the motion from the one row of `start`."""
-    rows = steering.rows
-    unwrap(steering.table, start[0], end, rows[_END])
-    call_check(steering.handle, start, rows[_END : _END + 1], False, rows[_OUT, :1])
-    return rows[_OUT, 0]
+    unwrap(steering.table, start[0], end, steering.end[0])
+    call_check(steering.handle, start, steering.end, False, steering.blocked)
+    return steering.blocked[0]
 
 
 @lean

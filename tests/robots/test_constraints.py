@@ -131,7 +131,9 @@ def test_half_spaces_are_the_gradients(mover):
         wall = (walls.normals @ gradient).argmax()
         assert walls.normals[wall] == pytest.approx(gradient / np.linalg.norm(gradient), abs=1e-3)
         if isinstance(constraint, Within):
-            assert walls.gaps[wall] == pytest.approx(-here / np.linalg.norm(gradient), rel=1e-3)
+            is_parallel = np.isclose(walls.normals, walls.normals[wall]).all(axis=1)
+            gap = walls.gaps[is_parallel].min()  # a cylinder's lid lies under a tangent of its rod
+            assert gap == pytest.approx(-here / np.linalg.norm(gradient), rel=1e-3)
 
 
 @pytest.mark.parametrize(("room_left", "is_free"), [(1e-7, True), (-1e-7, False)])

@@ -12,14 +12,14 @@ from hzmp_ompl.robot import Robot
 from hzmp_ompl.robot.constraints import Constraint
 from hzmp_ompl.scene.index.vectors import Vector, dot, vector_at
 from hzmp_ompl.worlds.calls import export
-from hzmp_ompl.worlds.confined.chain import (
-    Chain,
-    chain_of,
+from hzmp_ompl.worlds.confined.vector import (
+    LinkVector,
     most_acceleration,
     most_travel,
     place,
     put_jacobian,
     put_levers,
+    vector_of,
 )
 from hzmp_ompl.worlds.confined.walls import Walls, depth_behind, depth_in, put_tangents, walls_of
 from hzmp_ompl.worlds.joined import row_for
@@ -35,19 +35,26 @@ _STRIDE = 1.7  # times the step that is sure to pass; 2 would if the depth staye
 _BISECTIONS = 12  # for where a motion leaves the region, within a step
 _SAMPLES = 4  # pieces of a segment, in the search for where it is least deep
 _LEAST_GRADIENT = 1e-9  # a wall that the joints bring the vector no nearer to has no half-space
-_MARGIN = 1e-6
+_MARGIN = 1e-6  # by which tightening stays inside the half-spaces
 _JOINT_PRICE = 100  # nanoseconds of a check, for each joint
-_DATA_WORD = 64  # of a handle: well past the addresses at its start
-_STATE, _STEP, _SPREAD = range(3)  # the rows of `_Confined.rows`
 
 
 class _Confined(NamedTuple):
-    """`table` is that of the space. The spread is as in `blocked_within`; the rest is room."""
+    """What the kernels know.
 
-    chain: Chain
+    Attributes:
+        table: That of the space.
+        spread: As in `blocked_within`.
+        step: From the start of the segment at hand to its end.
+        state: The last sample of that segment.
+    """
+
+    vector: LinkVector
     walls: Walls
     table: Floats
-    rows: Floats
+    spread: Floats
+    step: Floats
+    state: Floats
     jacobian: Floats
 
 
@@ -55,24 +62,31 @@ class ConfinedWorld(World):
     """The states of a robot, in its space, that keep a constraint."""
 
     def __init__(self, robot: Robot, space: Metric, constraint: Constraint) -> None:
-        chain = chain_of(robot, constraint.link, constraint.vector, constraint.is_point)
-        room = np.zeros((3, space.size)), np.empty((space.size, 3))
-        data = _Confined(chain, walls_of(constraint.region), space.table, *room)
-        super().__init__(_bind, data, space, _MARGIN, _JOINT_PRICE * len(chain.joints))
+        data = _Confined(
+            vector=vector_of(robot, constraint),
+            walls=walls_of(constraint.region),
+            table=space.table,
+            spread=np.zeros(space.size),
+            step=np.empty(space.size),
+            state=np.empty(space.size),
+            jacobian=np.empty((space.size, 3)),
+        )
+        joint_count = len(data.vector.frames) - 1
+        super().__init__(_bind, data, space, _MARGIN, _JOINT_PRICE * joint_count)
 
     def blocked_within(self, starts: Floats, ends: Floats, spread: Floats) -> Floats:
         """Like `blocked`, for all that is within `spread[j]` of a segment on each coordinate j."""
-        self.data.rows[_SPREAD] = spread
+        self.data.spread[:] = spread
         try:
             return self.blocked(starts, ends)
         finally:
-            self.data.rows[_SPREAD] = 0.0
+            self.data.spread[:] = 0.0
 
 
 @kernel
 def _bind(data: _Confined, handle: Ints) -> None:
-    confined = reference_in(data, handle[_DATA_WORD:])
-    put_levers(confined.chain)
+    confined = reference_in(data, handle)
+    put_levers(confined.vector)
     export(_check, _contacts, confined, handle)
 
 
@@ -80,13 +94,13 @@ def _bind(data: _Confined, handle: Ints) -> None:
 def _aim(confined: Reference, a: Floats, b: Floats) -> None:
     """Take up the segment from a to b."""
     for k in range(len(a)):
-        confined.rows[_STEP, k] = b[k] - a[k]
+        confined.step[k] = b[k] - a[k]
 
 
 @inlined
 def _vector_at(confined: Reference, a: Floats, fraction: float) -> Vector:
-    advance(confined.table, a, confined.rows[_STEP], fraction, confined.rows[_STATE])
-    return place(confined.chain, confined.rows[_STATE])
+    advance(confined.table, a, confined.step, fraction, confined.state)
+    return place(confined.vector, confined.state)
 
 
 @lean
@@ -97,7 +111,7 @@ def _depth_at(confined: Reference, a: Floats, fraction: float) -> float:
 @lean
 def _check(confined: Reference, starts: Floats, ends: Floats, certify: bool, out: Floats) -> None:
     """Even the quick check is a proof, since that takes only a few samples."""
-    spare = ROUNDING - most_travel(confined.chain, confined.rows[_SPREAD])
+    spare = ROUNDING - most_travel(confined.vector, confined.spread)
     for i in range(len(starts)):
         _aim(confined, starts[i], ends[i])
         out[i] = _first_fault(confined, starts[i], spare, _BISECTIONS if certify else 0)
@@ -111,7 +125,7 @@ def _first_fault(confined: Reference, a: Floats, spare: float, bisections: int) 
     two samples h apart. Depth is concave, so it stays positive between depths d and e if
     h ≤ √(2 d / M) + √(2 e / M). Each of those terms is called the reach of its sample.
     """
-    scale = 2 / (most_acceleration(confined.chain, confined.rows[_STEP]) + 1e-200)
+    scale = 2 / (most_acceleration(confined.vector, confined.step) + 1e-200)
     last = _depth_at(confined, a, 1.0) + spare
     if not (bisections or last >= _LEAST_DEPTH):
         return 1.0
@@ -153,7 +167,7 @@ def _crossing(
 @lean
 def _shallowest(confined: Reference, a: Floats) -> float:
     """About the fraction of the segment at which the vector is least deep."""
-    if not most_travel(confined.chain, confined.rows[_STEP]):
+    if not most_travel(confined.vector, confined.step):
         return 0.0
     best = 0
     least = before = after = last = math.inf
@@ -188,7 +202,7 @@ def _contacts(
     _aim(confined, a, b)
     fraction = _shallowest(confined, a)
     vector = _vector_at(confined, a, fraction)
-    put_jacobian(confined.chain, confined.rows[_STATE], jacobian)
+    put_jacobian(confined.vector, confined.state, vector, jacobian)
     put_tangents(walls, vector)
     count = 0
     for plane in range(len(walls.planes)):

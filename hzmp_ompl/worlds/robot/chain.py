@@ -1,7 +1,7 @@
 """The joints that carry some links, and how far those links are from their targets.
 
-Collision tests place every frame, in single precision and at sixteen times of one segment. Solving
-for a pose needs a few frames at one state, and needs them exact, so this is in double precision.
+Collision tests place every frame, in single precision and at sixteen times of one segment. Poses,
+lines and constraints need a few frames at one state, and exactly, so this is in double precision.
 """
 
 import math
@@ -15,10 +15,20 @@ from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import lean
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.robot import Robot
-from hzmp_ompl.robot.kinematics import REVOLUTE
-from hzmp_ompl.scene.index.vectors import along, dot, minus, norm, put_vector, scaled, vector_at
+from hzmp_ompl.robot.kinematics import PRISMATIC, REVOLUTE
+from hzmp_ompl.scene.index.vectors import (
+    along,
+    cross,
+    dot,
+    minus,
+    norm,
+    put_vector,
+    scaled,
+    vector_at,
+)
 from hzmp_ompl.worlds.robot.parts import pose_row
-from hzmp_ompl.worlds.robot.transforms import Pose, Vector, carried, composed, pose_at
+from hzmp_ompl.worlds.robot.tables import OVERRUN
+from hzmp_ompl.worlds.robot.transforms import Pose, Vector, carried, composed, pose_at, turned
 
 POSE_WIDTH = 12
 """Of a pose as a row: its origin, then its axes."""
@@ -29,9 +39,12 @@ ERRORS = 6
 ANY_ANGLE = 4.0
 """A tolerance above π, which leaves a turn free."""
 
+AXES = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
+
 _NEAR_HALF_TURN = -1.9  # twice the cosine of the angle
 _JOINT = np.dtype(
-    [("parent", "i8"), ("kind", "i8"), ("coordinate", "i8"), ("multiplier", "f8"), ("offset", "f8")]
+    [(name, "i8") for name in ("parent", "kind", "coordinate")]
+    + [(name, "f8") for name in ("multiplier", "offset", "low", "high")]
 )
 
 
@@ -39,6 +52,7 @@ class Chain(NamedTuple):
     """Frames as in `kinematics.Frame`, parents first. Frame 0 is the base, in the scene.
 
     Attributes:
+        joints: Each has the fields of a frame, and the `low` and `high` of its coordinate.
         tips: For each of the links, the frame that it is fixed to.
         mounts: The pose of each link in that frame.
         periodic: Which coordinates have room for a whole turn, after which all is as before.
@@ -84,8 +98,6 @@ def chain_of(robot: Robot, links: Sequence[str]) -> Chain:
 
 
 def _new_chain(robot: Robot, links: Sequence[str]) -> Chain:
-    if robot.space != "joints":
-        raise InputError("a rigid body's goal is its configuration, and not a PoseGoal")
     kinematics = robot.kinematics
     for link in links:
         robot.require_link(link)
@@ -94,7 +106,12 @@ def _new_chain(robot: Robot, links: Sequence[str]) -> Chain:
     tips = [kinematics.mounts[link][0] for link in links]
     used = sorted({0}.union(*map(kinematics.chain, tips)))
     frames = [kinematics.frames[index] for index in used]
-    joints = [(used.index(f.parent), f.kind, f.coordinate, f.multiplier, f.offset) for f in frames]
+    low = robot.lower - OVERRUN
+    high = robot.upper + OVERRUN
+    joints = [
+        (used.index(parent), kind, k, multiplier, offset, low[k], high[k])
+        for parent, _, kind, k, multiplier, offset in frames
+    ]
     periodic = ~robot.wraps & (robot.upper - robot.lower >= math.tau)
     for frame in kinematics.frames[1:]:
         periodic[frame.coordinate] &= frame.kind == REVOLUTE and frame.multiplier % 1 == 0
@@ -122,15 +139,29 @@ def place_chain(chain: Chain, q: Floats, frames: Floats) -> None:
     put_pose(frames, 0, pose_at(chain.origins, 0))
     for f in range(1, len(chain.joints)):
         joint = chain.joints[f]
-        position, x, y, z = composed(pose_at(frames, joint.parent), pose_at(chain.origins, f))
-        value = joint.multiplier * q[joint.coordinate] + joint.offset
+        unmoved = composed(pose_at(frames, joint.parent), pose_at(chain.origins, f))
+        position, x, y, z = unmoved
+        k = joint.coordinate
+        value = joint.multiplier * q[k] + joint.offset
         if joint.kind == REVOLUTE:
             sine = math.sin(value)
             cosine = math.cos(value)
             x, y = along(scaled(x, cosine), y, sine), along(scaled(y, cosine), x, -sine)
-        else:
+        elif joint.kind == PRISMATIC:
             position = along(position, z, value)
+        else:
+            imaginary = turned(unmoved, (q[k], q[k + 1], q[k + 2]))
+            x = turned_by(imaginary, q[k + 3], x)
+            y = turned_by(imaginary, q[k + 3], y)
+            z = turned_by(imaginary, q[k + 3], z)
         put_pose(frames, f, (position, x, y, z))
+
+
+@lean
+def turned_by(imaginary: Vector, real: float, v: Vector) -> Vector:
+    """A vector turned by a quaternion of any length."""
+    twice = scaled(cross(imaginary, v), 2 / (dot(imaginary, imaginary) + real * real))
+    return along(along(v, twice, real), cross(imaginary, twice), 1.0)
 
 
 @lean

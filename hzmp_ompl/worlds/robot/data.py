@@ -12,8 +12,6 @@ from hzmp_ompl.worlds.robot.contacts import contacts, deepest
 from hzmp_ompl.worlds.robot.stack import reference_in
 from hzmp_ompl.worlds.robot.tables import Singles, Tables
 
-_DATA_WORD = 64  # of a handle: well past the addresses that `export` puts at its start
-
 
 class Data(NamedTuple):
     """A robot in a scene. Kernels only read it, so threads can share it.
@@ -66,7 +64,7 @@ def bind_and_probe(
 
     These two jobs share a kernel because each kernel compiles all that it calls.
     """
-    world = reference_in(data, handle[_DATA_WORD:])  # so that no call has to copy it
+    world = reference_in(data, handle)  # so that no call has to copy it
     export(check, contacts, world, handle)
     if not len(configuration):
         return 0.0, 0, 0, 0

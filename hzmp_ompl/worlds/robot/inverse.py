@@ -28,9 +28,7 @@ _PULLS = np.resize([0.4, 0.1, 0.03, 0.0], _BATCH)  # the nearest may collide, so
 _SLIDING_PULLS = np.geomspace(0.4, 0.002, 6)
 _OTHER_TURNS = 2.5  # radians: the scatter of the states about the start whose turns are also tried
 _SAME = 0.05  # a distance: solutions that are nearer together count as one
-_PRECISE = (
-    2e-3  # metres: a goal with no larger a tolerance gets the pose itself, where that is free
-)
+_PRECISE = 2e-3  # metres: with no larger a tolerance, a goal gets the pose itself if that is free
 _NO_HANDLE = np.empty(0, np.int64)
 
 
@@ -49,6 +47,8 @@ class InverseKinematics:
         world: World | None = None,
         allowed: World | None = None,
     ) -> None:
+        if place.robot.space != "joints":
+            raise InputError("a rigid body's goal is its configuration, and not a PoseGoal")
         self._place = place
         self._goal = goal
         self._world = world or place.world()
@@ -209,7 +209,8 @@ def _solve(
     known: Floats,
 ) -> Floats:
     """The `known` solutions and those that the seeds lead to, the nearest first."""
-    table, near = probe.table, wanted.near
+    table = probe.table
+    near = wanted.near
     room = new_room(chain)
     found = np.empty((len(known) + len(seeds), len(near)))
     exact = np.empty(len(near))
@@ -229,21 +230,27 @@ def _solve(
         elif wanted.only_free and blocked_fraction(probe, q, q, True) <= 1:
             continue
         settle(table, q)
-        cost = distance(table, q, near)
-        twin = 0
-        while twin < count and distance(table, q, found[twin]) >= wanted.apart:
-            twin += 1
-        if twin < count and cost >= distance(table, found[twin], near):
-            continue
-        count = max(count, twin + 1)
-        row = twin
-        while row and distance(table, found[row - 1], near) > cost:
-            copy_state(found[row - 1], found[row])
-            row -= 1
-        copy_state(q, found[row])
+        count = _insert(table, wanted, q, found, count)
         if count >= wanted.enough:
             break
     return found[:count]
+
+
+@lean
+def _insert(table: Floats, wanted: _Wanted, q: Floats, found: Floats, count: int) -> int:
+    """Sort a solution into `count` rows, in place of a twin that is farther. Returns the count."""
+    cost = distance(table, q, wanted.near)
+    twin = 0
+    while twin < count and distance(table, q, found[twin]) >= wanted.apart:
+        twin += 1
+    if twin < count and cost >= distance(table, found[twin], wanted.near):
+        return count
+    row = twin
+    while row and distance(table, found[row - 1], wanted.near) > cost:
+        copy_state(found[row - 1], found[row])
+        row -= 1
+    copy_state(q, found[row])
+    return max(count, twin + 1)
 
 
 @kernel

@@ -12,6 +12,7 @@ from hzmp_ompl.scene.index.vectors import along, cross, dot, minus, norm
 from hzmp_ompl.worlds.calls import call_contacts
 from hzmp_ompl.worlds.metric import ANGLE, HIGH, KIND, LOW, WEIGHT, wrapped
 from hzmp_ompl.worlds.robot.chain import (
+    AXES,
     ERRORS,
     POSE_WIDTH,
     Chain,
@@ -37,7 +38,6 @@ _PATIENCE = 4  # steps in a row without progress, after which it is in a local m
 _PROGRESS = 0.95  # of the least squared error so far
 _CONTACTS = 8  # the most half-spaces of other constraints that a step heeds
 _INSIDE = 2e-3  # how far inside those it aims, in the joints' units
-_AXES = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
 
 
 class Settings(NamedTuple):
@@ -86,13 +86,13 @@ def new_room(chain: Chain) -> Room:
     rows = ERRORS * len(chain.tips) + _CONTACTS
     n = len(chain.periodic)
     return Room(
-        np.empty((rows, n)),
-        np.empty(rows),
-        np.empty(rows),
-        np.empty((rows, rows + 1)),
-        np.empty((len(chain.joints), POSE_WIDTH)),
-        np.empty(n),
-        np.empty(n),
+        jacobian=np.empty((rows, n)),
+        changes=np.empty(rows),
+        softness=np.empty(rows),
+        normal=np.empty((rows, rows + 1)),
+        frames=np.empty((len(chain.joints), POSE_WIDTH)),
+        step=np.empty(n),
+        ease=np.empty(n),
     )
 
 
@@ -111,7 +111,8 @@ def approach(
 
     What freedom the targets leave takes each pulled step the fraction `pull` of the way to `near`.
     """
-    step, ease = room.step, room.ease
+    step = room.step
+    ease = room.ease
     lightest = math.inf
     for k in range(len(q)):
         lightest = min(lightest, table[k, WEIGHT])
@@ -179,7 +180,7 @@ def _linearise(
             aim = tolerance * (tight_aim if tolerance < TIGHT else LOOSE_AIM)
             if tolerance >= TIGHT and (size <= aim or (turns and tolerance >= math.pi)):
                 continue
-            direction = _turn_gradient(turn, _AXES[axis]) if turns else _AXES[axis]
+            direction = _turn_gradient(turn, AXES[axis]) if turns else AXES[axis]
             _set_gradient(chain, index, tool[0], turned(goal, direction), turns, room, rows)
             room.changes[rows] = -vector[axis] * max(1 - aim / max(size, 1e-30), 0.0)
             room.softness[rows] = min(max(tolerance / smallest, 1.0) ** 2, _MOST_SOFTNESS)
@@ -241,7 +242,10 @@ def _correct(room: Room, rows: int, damping: float) -> None:
 
     With W the ease, that is W Jᵀ y, where (J W Jᵀ + damping) y = changes - J step.
     """
-    jacobian, normal, step, ease = room.jacobian, room.normal, room.step, room.ease
+    jacobian = room.jacobian
+    normal = room.normal
+    step = room.step
+    ease = room.ease
     for i in range(rows):
         remaining = room.changes[i]
         for k in range(len(step)):

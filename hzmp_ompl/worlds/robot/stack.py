@@ -25,6 +25,7 @@ except ImportError as error:
     raise ImportError("robots need typing templates that this version of numba lacks") from error
 
 _INDEX = ir.IntType(32)
+_RECORD_WORD = 64  # of a world's handle: well past the addresses that `export` puts at its start
 
 Pointer = Any
 """To values on the stack, which are read and written by index."""
@@ -60,23 +61,24 @@ def reference(_: Any, record: Any) -> Any:
 
 
 @intrinsic
-def reference_in(_: Any, record: Any, words: Any) -> Any:
-    """Like `reference`, but the copy is in an array of integers, and lasts as long as that.
+def reference_in(_: Any, record: Any, handle: Any) -> Any:
+    """Like `reference`, but the copy is in a world's handle, and lasts as long as that.
 
     The caller keeps the tuple's arrays alive, and passes the reference only to `lean` functions.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        array = context.make_array(words)(context, builder, values[1])
-        size = array.nitems.type(context.get_abi_sizeof(values[0].type))
+        array = context.make_array(handle)(context, builder, values[1])
+        size = array.nitems.type(8 * _RECORD_WORD + context.get_abi_sizeof(values[0].type))
         is_short = builder.icmp_signed("<", builder.mul(array.nitems, array.itemsize), size)
         with builder.if_then(is_short, likely=False):
             context.call_conv.return_user_exc(builder, ValueError, ("no room for the tuple",))
-        address = builder.bitcast(array.data, values[0].type.as_pointer())
+        word = builder.gep(array.data, [_INDEX(_RECORD_WORD)])
+        address = builder.bitcast(word, values[0].type.as_pointer())
         builder.store(values[0], address)
         return address
 
-    return _ReferenceType(record)(record, words), generate
+    return _ReferenceType(record)(record, handle), generate
 
 
 def _stored(builder: Any, value: Any, count: int) -> Any:

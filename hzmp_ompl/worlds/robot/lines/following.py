@@ -80,7 +80,8 @@ def follow(
     step = pace.longest
     obstacle = GOING
     while count < _MOST_NODES and nodes[count - 1, PLACE] < pace.until:
-        last, node = nodes[count - 1], nodes[count]
+        last = nodes[count - 1]
+        node = nodes[count]
         end = line.places[leg_at(line.places, last[PLACE]) + 1]
         parts = np.ceil((end - last[PLACE]) / step - 1e-9)
         node[PLACE] = end if parts <= 1 else last[PLACE] + (end - last[PLACE]) / parts
@@ -124,7 +125,8 @@ def straighten(
 @lean
 def _is_shortcut(stepper: _Stepper, old: Floats, new: Floats) -> bool:
     """Solve the inner nodes of `new`, which is a copy of `old`, and say whether it is better."""
-    first, last = old[0], old[-1]
+    first = old[0]
+    last = old[-1]
     for row in range(1, len(new) - 1):
         fraction = (new[row, PLACE] - first[PLACE]) / (last[PLACE] - first[PLACE])
         for k in range(len(first) + PLACE):
@@ -158,7 +160,9 @@ def _new_stepper(probe: Probe, line: Line, targets: Targets, settings: Settings)
 @lean
 def _solve_node(stepper: _Stepper, node: Floats) -> int:
     """Move a node's configuration until the tools are at its place."""
-    table, chain, q = stepper.probe.table, stepper.line.chain, node[:PLACE]
+    table = stepper.probe.table
+    chain = stepper.line.chain
+    q = node[:PLACE]
     for tool in range(len(chain.tips)):
         put_pose(stepper.targets.goals, tool, goal_at(stepper.line, node[PLACE], tool))
     is_met = approach(table, chain, stepper.targets, stepper.settings, q, q, 0.0, stepper.room)
@@ -168,7 +172,8 @@ def _solve_node(stepper: _Stepper, node: Floats) -> int:
 @lean
 def _check_step(stepper: _Stepper, last: Floats, node: Floats) -> int:
     """What is wrong with the segment between two nodes. It sets the second's slack."""
-    joints, curve = stepper.line.chain.joints, stepper.curve
+    joints = stepper.line.chain.joints
+    curve = stepper.curve
     turn = 0.0
     for f in range(1, len(joints)):
         k = joints[f].coordinate
@@ -178,7 +183,7 @@ def _check_step(stepper: _Stepper, last: Floats, node: Floats) -> int:
     node[SLACK] = min(last[SLACK] + restored - turn, FULL_SLACK)
     if turn > _LONGEST_TURN or node[SLACK] < 0:
         return JUMPS
-    for k in range(curve.shape[1]):
+    for k in range(curve.shape[1]):  # the segment as a cubic
         for point in range(3):
             curve[point, k] = last[k] + (node[k] - last[k]) * point / 3
         curve[3, k] = node[k]

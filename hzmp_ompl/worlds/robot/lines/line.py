@@ -17,7 +17,7 @@ from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.robot import AllOf, LinkGoal, PoseGoal, Robot
 from hzmp_ompl.robot.kinematics import REVOLUTE
-from hzmp_ompl.scene.index.vectors import along, cross, dot, norm, put_vector, scaled, vector_at
+from hzmp_ompl.scene.index.vectors import along, norm, put_vector, scaled, vector_at
 from hzmp_ompl.worlds.robot.chain import (
     ANY_ANGLE,
     POSE_WIDTH,
@@ -26,10 +26,11 @@ from hzmp_ompl.worlds.robot.chain import (
     chain_of,
     place_chain,
     tool_pose,
+    turned_by,
 )
 from hzmp_ompl.worlds.robot.inverse import targets_of
 from hzmp_ompl.worlds.robot.least_squares import TIGHT
-from hzmp_ompl.worlds.robot.transforms import Pose, Vector, pose_at
+from hzmp_ompl.worlds.robot.transforms import Pose, pose_at
 
 _PLACE_PER_RADIAN = 0.25  # a turn moves the joints about as much as a shift by this lever does
 _LEAST_SIZE = 0.01  # metres, for an arm whose axes all pass through its tool
@@ -200,17 +201,11 @@ def goal_at(line: Line, place: float, tool: int) -> Pose:
     gone = place - line.places[leg]
     origin, x, y, z = pose_at(line.poses[leg], tool)
     origin = along(origin, vector_at(line.velocities[leg], tool, 0), gone)
-    turn = scaled(vector_at(line.spins[leg], tool, 0), gone)
-    return origin, _turned(x, turn), _turned(y, turn), _turned(z, turn)
-
-
-@lean
-def _turned(vector: Vector, turn: Vector) -> Vector:
-    """Rodrigues' formula, for a rotation vector."""
-    angle = norm(turn)
-    if angle == 0:
-        return vector
-    axis = scaled(turn, 1 / angle)
-    cosine = math.cos(angle)
-    across = along(scaled(vector, cosine), cross(axis, vector), math.sin(angle))
-    return along(across, axis, dot(axis, vector) * (1 - cosine))
+    spin = vector_at(line.spins[leg], tool, 0)
+    half_angle = gone * norm(spin) / 2
+    imaginary = scaled(spin, math.sin(half_angle) / max(norm(spin), 1e-300))
+    real = math.cos(half_angle)
+    x = turned_by(imaginary, real, x)
+    y = turned_by(imaginary, real, y)
+    z = turned_by(imaginary, real, z)
+    return origin, x, y, z

@@ -50,7 +50,8 @@ def keeps_to_line(line: Line, curve: Floats, frames: Floats, state: Floats) -> b
     The errors are the tool's offset, and the vector part of the quaternion from the line's
     orientation to the tool's. Each is sampled, and between samples is within a pad of its chord.
     """
-    chain, targets = line.chain, line.targets
+    chain = line.chain
+    targets = line.targets
     for tool in range(len(chain.tips)):
         tolerances = targets.tolerances[tool]
         least_angle = min(tolerances[3], tolerances[4], tolerances[5])
@@ -60,9 +61,8 @@ def keeps_to_line(line: Line, curve: Floats, frames: Floats, state: Floats) -> b
         for cell in range(cells + 1):
             _put_point(curve, cell / cells, state)
             place_chain(chain, state, frames)
-            error = relative(
-                goal_at(line, state[-1], tool), tool_pose(chain, targets, frames, tool)
-            )
+            wanted = goal_at(line, state[-1], tool)
+            error = relative(wanted, tool_pose(chain, targets, frames, tool))
             turn = rotation_vector(error)
             vector = scaled(turn, math.sin(norm(turn) / 2) / max(norm(turn), 1e-30))
             if not norm(error[0]) < math.inf:
