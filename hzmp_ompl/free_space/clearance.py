@@ -23,7 +23,7 @@ _MARGINS = 4  # of the scene, with which a motion is sure to pass
 _LEVEL_PRICE = 25  # nanoseconds of a question, for each level of the edges' tree
 _DEEPEST_TREE = 64
 _NO_RADIUS = 1e-300  # with any radius, a polytope's contact is its nearest point and not a facet
-_PIECES = 64  # of a robot's size: its path is measured in motions that short, each to about 2 %
+_PIECE = 1 / 256  # a relative length; along a longer motion a robot's contacts are only estimates
 
 
 class Gauges(Protocol):
@@ -144,7 +144,7 @@ def least_clearance(mover: Any, path: Floats) -> float:
         from hzmp_ompl.worlds.metric import unwrapped
 
         reach = max(reach, 2 * gauge.world.data.size)
-        path = divided(space, unwrapped(space.table, path), 1 / _PIECES / 4)
+        path = divided(space, unwrapped(space.table, path), _PIECE)
     least = float(gauge.distances(path, reach).min())
     least = min(least, float(gauge.along(path[:-1], path[1:], least).min(initial=least)))
     return least if least < reach else math.inf

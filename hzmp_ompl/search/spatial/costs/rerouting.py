@@ -136,7 +136,7 @@ class Rerouter:
         return (yield from self._route_of_trees(line, length))
 
     def _route_in_plane(self, line: Floats) -> Job[Floats | None]:
-        """Most planes are along an axis, each in turn, as obstacles are often alike along others."""
+        """Most planes hold an axis, each in turn, as obstacles are often alike along others."""
         planning = self._planning
         space = planning.space
         self._planes += 1
