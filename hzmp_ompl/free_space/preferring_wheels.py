@@ -15,10 +15,11 @@ from hzmp_ompl.free_space.disc_routes import DiscRoutes
 from hzmp_ompl.free_space.preference import Preference
 from hzmp_ompl.free_space.preferring import Terrain, require_default
 from hzmp_ompl.free_space.wheeled import Ends, WheeledModel
-from hzmp_ompl.jobs import SLICE, WAITING, Job, finish
+from hzmp_ompl.jobs import SLICE, Job, finish
 from hzmp_ompl.robot.rigid import rigid_body
 from hzmp_ompl.scene import Box, Scene
 from hzmp_ompl.search.base import Search
+from hzmp_ompl.search.spatial.costs.scouting import step_scout
 from hzmp_ompl.search.spatial.driver import AnytimeSearch, Finder, take_turns
 from hzmp_ompl.search.spatial.incumbent import Incumbent
 from hzmp_ompl.search.wheels.rates import Rates
@@ -93,18 +94,10 @@ class _Preferring:
         yield from take_turns(self._best, finders)
 
     def _step_scout(self) -> Job[None]:
-        scout = self._scout
-        while not scout.finished:
-            scout.step()
-            if not scout.waiting:
-                break
-            yield WAITING
-        if scout.blocked:
-            self._best.block(scout.blocked)
-        elif scout.infeasible:
-            self._best.raise_bound(math.inf)
-        else:
-            self._best.raise_bound(self._mover.terrain.least * scout.lower_bound)
+        least = self._mover.terrain.least
+        if self._mover.space.drive.cusp_cost:  # which no factor multiplies
+            least = min(least, 1.0)
+        yield from step_scout(self._scout, self._best, least)
         yield SLICE
 
     def _go_on(self) -> Job[None]:

@@ -4,6 +4,7 @@
 
 The peer on the warehouse is scikit-fmm, or without it Dijkstra with 16 neighbours. It is given its
 grid of rates for nothing. Both paths are priced by the same fine sampling, with none of our code.
+Our time includes building the free space, and all that the preference needs.
 """
 
 import math
@@ -133,13 +134,14 @@ def warehouse_row(house, name, clearance, count):
         planner, building = timed(plan)
         result = planner(2.0)
         ours = house.price(result.waypoints, clearance)
-        met = [when for when, cost in result.history if cost * ours / result.cost <= theirs]
-        query = min(met, default=math.inf)
-        figures.append((seconds, building, query, (building + query) / seconds, ours / theirs))
-    seconds, building, query, ratio, cost = np.median(figures, axis=0)
-    *_, slowest, dearest = np.max(figures, axis=0)
-    times = map(duration, (seconds, building, query))
-    return name, *times, f"{ratio:.3f}", f"{slowest:.3f}", f"{cost:.4f}", f"{dearest:.4f}"
+        history = [(building + when, cost * ours / result.cost) for when, cost in result.history]
+        met = min((when for when, cost in history if cost <= theirs), default=math.inf)
+        early = min((cost for when, cost in history if when <= seconds / 10), default=math.inf)
+        figures.append((seconds, building, met / seconds, early / theirs, ours / theirs))
+    seconds, building, ratio, early, final = np.median(figures, axis=0)
+    *_, worst_early, worst_final = np.max(figures, axis=0)
+    costs = (f"{cost:.4f}" for cost in (early, worst_early, final, worst_final))
+    return name, duration(seconds), duration(building), f"{ratio:.3f}", *costs
 
 
 def peak_on_the_warehouse():
@@ -155,8 +157,8 @@ def warehouse(full):
     FreeSpace(load_scene(WAREHOUSE)).plan([-13, -23], [12, 22], 0.05, prefer_clearance=0.5)
     cases = ("0.5 m preferred", 0.5), ("1 m preferred", 1.0), ("inflated costmap", None)
     print_table(
-        f"warehouse, {peer()[0]}, our build, our query to its cost, time over its, worst, "
-        "final cost over its, worst",
+        f"warehouse, {peer()[0]}, our build, time to its cost over its time, "
+        "cost over its in a tenth of its time, worst, at our end, worst",
         (warehouse_row(house, *case, 12 if full else 4) for case in cases),
     )
     print(f"Peak memory on the warehouse: {in_new_process(peak_on_the_warehouse):.0f} MB\n")

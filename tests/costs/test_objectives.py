@@ -115,6 +115,13 @@ def test_the_widest_way_leaves_the_shortest_route(dimension):
         def state_costs(self, states):
             return each(self, lambda x: 1 / (from_wall(x) or -1), states)
 
+        def motion_costs(self, starts, ends):
+            costs = [
+                self.state_costs(np.linspace(a, b, int(math.dist(a, b) / 0.02) + 2))
+                for a, b in zip(starts, ends, strict=True)
+            ]
+            return np.array([each.max() if each.min() > 0 else math.inf for each in costs])
+
     rest = [0.5] * (dimension - 2)
     search = searched(Widest, from_wall, [0.2, 0.5, *rest], [0.8, 0.5, *rest], 400)
     assert 1 / search.cost == pytest.approx(0.1, rel=0.01)  # along the top of the bounds

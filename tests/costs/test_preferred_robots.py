@@ -116,7 +116,8 @@ def test_a_car_drives_round_dear_ground_and_pays_for_reversing_and_cusps():
     cusps = np.count_nonzero(np.diff(gears))
     assert cusps
     assert shuffle.cost == pytest.approx(3 * lengths @ np.where(gears < 0, 2, 1) + 0.3 * cusps)
-    assert shuffle.lower_bound <= free_space.plan(*ends, iterations=30).cost * 3 - 0.6
+    assert shuffle.lower_bound <= free_space.plan(*ends, iterations=30).cost
+    assert free_space.plan(ends[0], ends[0], prefer_clearance=9).cost == 0
 
 
 def test_an_arm_takes_no_map(cell):

@@ -17,6 +17,7 @@ from hzmp_ompl.search.spatial.candidates import RANKING
 from hzmp_ompl.search.spatial.costs.planning import CostPlanning
 from hzmp_ompl.search.spatial.costs.rerouting import Rerouter
 from hzmp_ompl.search.spatial.costs.routes import MOST_AXES, Lattices, descend
+from hzmp_ompl.search.spatial.costs.scouting import step_scout
 from hzmp_ompl.search.spatial.driver import AnytimeSearch, Finder, take_turns
 
 _HEAD_START = 4  # steps of the scout after its first path, by which that is nearly taut
@@ -82,17 +83,7 @@ class _Scouting:
     def step(self) -> Job[None]:
         scout = self.scout
         best = self.planning.best
-        if not scout.finished:
-            scout.step()
-            while scout.waiting:
-                yield WAITING
-                scout.step()
-        if scout.blocked:
-            best.block(scout.blocked)
-        elif scout.infeasible:
-            best.raise_bound(math.inf)
-        else:
-            best.raise_bound(self.planning.objective.least_rate * scout.lower_bound)
+        yield from step_scout(scout, best, self.planning.objective.least_rate)
         self._steps += scout.path is not None
         is_new = scout.path is not self._seen
         self._seen = scout.path

@@ -75,31 +75,18 @@ class Integral(Objective):
 class Bottleneck(Objective):
     """The highest of `state_costs` along the path. For the widest way that is 1 / clearance.
 
-    A subclass defines `state_costs`. It may also define `motion_costs`, if those are sampled
-    otherwise; they must then be no less than the cost at the motion's end.
+    A subclass defines `state_costs`, and `motion_costs` that are no less than that of their end.
 
     Attributes:
-        spacing: The relative length between two samples.
         counts_start: Whether a motion also costs no less than its start.
     """
 
     has_rates = True
-    spacing = 0.01
     counts_start = True
     is_sum = False
 
     def state_costs(self, states: Floats) -> Floats:
         raise NotImplementedError
-
-    def motion_costs(self, starts: Floats, ends: Floats) -> Floats:
-        table = self.space.table
-        costs = np.empty(len(starts))
-        for row, motion in enumerate(np.stack([starts, ends], axis=1)):
-            count = int(self.space.relative_length(motion) / self.spacing) + 2
-            states = settled(table, points_at(table, motion, np.linspace(0, 1, count)))
-            found = self.state_costs(states)
-            costs[row] = found.max() if found.min() >= 0 else found.min()
-        return costs
 
     def total(self, costs: Floats) -> float:
         return float(costs.max())
@@ -125,7 +112,6 @@ class _Excess(Integral):
 
     def __init__(self, bottleneck: Bottleneck, worst: float, aim: float) -> None:
         super().__init__(bottleneck.world)
-        self.spacing = bottleneck.spacing
         self.detail = bottleneck.detail
         self._bottleneck = bottleneck
         self._worst = worst
