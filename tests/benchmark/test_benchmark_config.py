@@ -91,7 +91,6 @@ REFUSALS = {
     "numRuns must be at most": experiment_with(numRuns=1e9),
     'did you mean "defaultBITstar"': experiment_with(planners=["defaultBitStar"]),
     "no planner is called": experiment_with(loadDefaultPlannerConfig=False),
-    "not Euclidean": experiment_with(context="defaultReedsSheppRandomRectangles"),
     "has no path": experiment_with(
         context="defaultRandomRectangles2D", seed=0, validateProblemDefinitions=True
     ),

@@ -60,6 +60,7 @@ def test_all_73_load_with_free_starts_and_goals():
 def test_definitions_have_pdts_figures(shared):
     theirs, ours = pdt_definitions(shared, "context"), default_config()
     assert set(theirs) - set(DEFAULTS) == {"defaultReedsSheppRandomRectangles"}
+    assert all(ours["context"][name] == theirs[name] for name in set(theirs) - set(DEFAULTS))
     changed = {name for name in DEFAULTS if ours["context"][name] != theirs[name]}
     assert changed == {"defaultWallGap8D", "defaultWallGap16D"}
     for name in changed:  # their objective differs, and their note must say so
@@ -150,7 +151,6 @@ def test_a_context_may_name_a_scene_file(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "named"),
     [
-        ({"type": "ReedsSheppRandomRectangles"}, "ReedsShepp"),
         ({"type": "OpenRaveManipulator"}, "OpenRave"),
     ],
 )

@@ -17,7 +17,8 @@ from hzmp_ompl.search.base import Query
 
 MOST_DIMENSIONS = 64
 LONGEST_TIME = 1e6  # seconds
-_CURVED = ("ReedsShepp", "OpenRave", "OpenRAVE")  # how the types begin that are not Euclidean
+_OPENRAVE = ("OpenRave", "OpenRAVE")  # how their types begin
+_CAR = "ReedsSheppRandomRectangles"
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class Context:
         resolution: The step of OMPL's motion checks, as a fraction of the space's extent.
         solved_cost: A path that costs less than this ends a run.
         note: What a reader of its results should know.
-        robot: An arm. With it, queries are in joint values and `scene` is its workspace.
+        robot: An arm or a car. With it, queries are in its joint values or poses.
         objective: None for path length.
     """
 
@@ -48,6 +49,10 @@ class Context:
     objective: ObjectiveSpec | None = None
 
     @property
+    def has_car(self) -> bool:
+        return getattr(self.robot, "drive", None) is not None
+
+    @property
     def objective_kind(self) -> str:
         return PATH_LENGTH if self.objective is None else self.objective.kind
 
@@ -59,7 +64,7 @@ class Context:
 def context_names() -> list[str]:
     """Return the names that `load_context` takes: PDT's Euclidean defaults and the paper's."""
     contexts = default_config()["context"]
-    return [name for name, c in contexts.items() if not c["type"].startswith(_CURVED)]
+    return [name for name, c in contexts.items() if c["type"] != _CAR]
 
 
 def load_context(name: str, seed: int = 0) -> Context:
@@ -70,10 +75,10 @@ def load_context(name: str, seed: int = 0) -> Context:
 
 def build_context(name: str, settings: Fields, config: Fields, seed: int) -> Context:
     kind = settings.text("type")
-    if kind.startswith(_CURVED):
+    if kind.startswith(_OPENRAVE):
         raise UnsupportedProblemError(
-            f"{settings.where} has the type {quote(kind)}, which is not Euclidean: HZ-MP plans "
-            "straight segments in a real vector space. Run this context in PDT itself, with BIT*"
+            f"{settings.where} has the type {quote(kind)}, which needs OpenRAVE's models. "
+            "Run this context in PDT itself, with BIT*"
         )
     objective = _objective(settings, config)
     solved_cost = objective.number("solvedCost", 0.0)
@@ -81,7 +86,13 @@ def build_context(name: str, settings: Fields, config: Fields, seed: int) -> Con
     resolution = settings.number("collisionCheckResolution", 1e-3, least=1e-9, most=0.5)
     terms = max_time, resolution, solved_cost
     note = settings.text("note", "")
-    if settings.choice("type", [*LAYOUTS, "SceneFile", "Arm"]) == "Arm":
+    if settings.choice("type", [*LAYOUTS, "SceneFile", "Arm", _CAR]) == _CAR:
+        from hzmp_ompl.benchmark.config.cars import NOTE, read_car
+
+        read_objective(objective, None)
+        scene, car, queries = read_car(settings, Random(seed))
+        return Context(name, scene, queries, *terms, f"{note} {NOTE}".strip(), car)
+    if kind == "Arm":
         from hzmp_ompl.benchmark.config.arms import read_arm
 
         read_objective(objective, None)

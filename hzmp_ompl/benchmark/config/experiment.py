@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from random import Random
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hzmp_ompl.benchmark.config.contexts import LONGEST_TIME, Context, build_context
 from hzmp_ompl.benchmark.config.fields import Fields, quote
@@ -128,8 +128,12 @@ def check_queries(context: Context, seconds: float) -> Iterator[str]:
     """
     name = quote(context.name)
     queries = {f"query {k} of the context {name}": q for k, q in enumerate(context.queries)}
-    is_free: Callable[..., bool] = context.scene.contains
-    if context.robot:
+    is_free: Callable[..., Any] = context.scene.contains
+    if context.has_car:
+        from hzmp_ompl.free_space import FreeSpace
+
+        is_free, seconds = FreeSpace(context.scene, robot=context.robot).is_free, 0
+    elif context.robot:
         from hzmp_ompl.worlds.robot import RobotChecker
 
         is_free, seconds = RobotChecker(context.scene, context.robot).is_free, 0  # it has no proofs

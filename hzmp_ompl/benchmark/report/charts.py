@@ -88,7 +88,8 @@ def paths(results: Results, query: int, scene: Scene) -> str:
     conditions, figure, lines = results.conditions, Figure(figsize=(4.6, 4.6)), {}
     for spec, outcomes in _answers(results, query):
         if outcome := _median_run(outcomes if conditions.same_queries else outcomes[:1]):
-            lines[spec.name] = spec.color, np.array(outcome.trace or outcome.waypoints)
+            points = np.array(outcome.trace or outcome.waypoints)
+            lines[spec.name] = spec.color, points[:, : scene.dimension]
     rendered = is_rendered(scene, conditions.robot or None)
     view = np.eye(scene.dimension, 3 if is_drawn_in_space(scene) and not rendered else 2)
     if view.shape[1] == 3:

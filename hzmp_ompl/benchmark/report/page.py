@@ -206,7 +206,7 @@ def _overview(experiments: list[Results]) -> str:
 def _pictures(results: Results, rows: list[Row], query: int, scene: Scene) -> str:
     which = "median solved run" if results.conditions.same_queries else "first run"
     caption = f"The last path of each planner's {which}, from the dot to the star."
-    if results.conditions.robot:
+    if results.conditions.robot and scene.dimension == 3:
         caption += " It is that of the link which moves farthest; costs are in joint space."
     elif scene.dimension > 2 and not (is_drawn_in_space(scene) or scene.has_solids):
         caption += " The scene is cut along its first two axes, and the paths are projected."

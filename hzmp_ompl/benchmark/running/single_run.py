@@ -140,7 +140,12 @@ class Runner:
             raise HZMPError("its path does not lead from a start to a goal")
         if not self._context.robot:
             return dataclasses.replace(outcome, collides=collides(scene, waypoints))
-        hits, trace = _arm_path(self._context, waypoints)
+        if self._context.has_car:
+            from hzmp_ompl.benchmark.running.cars import car_path
+
+            hits, trace = car_path(self._context, waypoints)
+        else:
+            hits, trace = _arm_path(self._context, waypoints)
         return dataclasses.replace(outcome, collides=hits, trace=trace)
 
 

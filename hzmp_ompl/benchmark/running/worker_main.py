@@ -13,6 +13,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 import hzmp_ompl
+from hzmp_ompl.benchmark.config.contexts import Context
 from hzmp_ompl.benchmark.config.experiment import Experiment
 from hzmp_ompl.benchmark.config.fields import printable, quote
 from hzmp_ompl.benchmark.config.objectives import MEANINGS
@@ -84,8 +85,14 @@ def _conditions(experiment: Experiment) -> Conditions:
         notes=notes,
         context_note=f"{context.note} {MEANINGS.get(context.objective_kind, '')}".strip(),
         objective=context.objective_kind,
-        robot=f"{context.robot.name}, {context.dimension} joints" if context.robot else "",
+        robot=_described(context),
     )
+
+
+def _described(context: Context) -> str:
+    if context.has_car:
+        return f"a {context.robot.drive.name} car"
+    return f"{context.robot.name}, {context.dimension} joints" if context.robot else ""
 
 
 def _processor() -> str:
