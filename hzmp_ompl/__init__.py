@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from hzmp_ompl.formats.maps.costs import load_costs
     from hzmp_ompl.formats.queries.tracks import load_tracks
     from hzmp_ompl.formats.robots import load_planning_scene, load_request, load_robot
+    from hzmp_ompl.formats.robots.nav2 import load_nav2
     from hzmp_ompl.free_space import FreeSpace, PlanResult, Status
     from hzmp_ompl.plugin.bindings import exit_cleanly
     from hzmp_ompl.plugin.planner import HZMP
@@ -64,6 +65,7 @@ __all__ = [
     "Within",
     "exit_cleanly",
     "load_costs",
+    "load_nav2",
     "load_planning_scene",
     "load_request",
     "load_robot",
@@ -88,6 +90,7 @@ _HOMES = {
     "scene.cost_map": "CostMap",
     "formats.maps.costs": "load_costs",
     "formats.queries.tracks": "load_tracks",
+    "formats.robots.nav2": "load_nav2",
     "scene": "Ball Box Capsule Cuboid Cylinder OccupancyGrid PointCloud Polytope Scene "
     "TriangleMesh Voxels",
 }

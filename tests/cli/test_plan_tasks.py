@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,16 @@ from hzmp_ompl.cli import main
 FILES = {
     "hall.json": json.dumps({"low": [0, 0], "high": [20, 10], "obstacles": []}),
     "people.csv": "name,time,x,y\nann,0,5,0\nann,10,5,10\n",
+    "nav2.yaml": """
+global_costmap: {global_costmap: {ros__parameters: {robot_radius: 0.3}}}
+planner_server:
+  ros__parameters:
+    planner_plugins: [GridBased]
+    GridBased:
+      plugin: nav2_smac_planner::SmacPlannerHybrid
+      motion_model_for_search: DUBIN
+      minimum_turning_radius: 2.0
+""",
     "swap.csv": "name,start_x,start_y,goal_x,goal_y\nred,2,5,8,5\nblue,8,5,2,5\n",
 }
 CAR = "hall.json --footprint 1.5 0.4 -0.3 0.4 -0.3 -0.4 1.5 -0.4"
@@ -65,6 +76,28 @@ def test_a_wheeled_motion_has_what_a_controller_takes(plan):
     rows = rows_of("motion.csv")
     assert min(float(row["speed"]) for row in rows) == pytest.approx(-0.5)
     assert {float(row["turn_rate"]) for row in rows} == {0}
+
+
+def test_a_nav2_file_gives_the_drive_and_a_flag_changes_it(plan):
+    line = f"hall.json --nav2 nav2.yaml --start 10 3 0 --goal 10 7 {math.pi}"
+    assert result_of(plan, line)["length"] == pytest.approx(2 * math.pi)
+    assert result_of(plan, f"{line} --turning-radius 1")["length"] == pytest.approx(math.pi + 2)
+
+
+def test_a_point_goes_to_the_nearest_of_its_goals(plan):
+    result = result_of(plan, "hall.json --start 1 1 --goal 4 5 --goal 19 9")
+    assert (result["goal_index"], result["length"]) == (0, pytest.approx(5))
+
+
+def test_the_examples_of_the_help_run_as_they_are(plan, capsys):
+    with pytest.raises(SystemExit):
+        plan("--help")
+    examples = capsys.readouterr().out.partition("as they are:")[2].partition("\n\n")[0]
+    lines = re.findall(r"hzmp plan (.*)", examples)
+    assert len(lines) == 7
+    for line in lines:  # other tests draw the pictures
+        steps = "" if "--line" in line else " --converged-after 0 --time 60"
+        assert plan(line.partition(" --plot")[0] + steps)[0] == 0, line
 
 
 def test_a_path_among_tracks_is_written_as_a_track(plan):

@@ -5,7 +5,7 @@ from typing import Any
 
 from hzmp_ompl.cli.parsing import Parser
 
-EXAMPLES = ("office", "scan", "shelf")
+EXAMPLES = ("office", "scan", "shelf", "car_park")
 """The scenes that come with the package, besides the benchmark's."""
 
 PREPARING_TIME = 10.0
@@ -17,6 +17,16 @@ examples, which run as they are:
   a timed motion     hzmp plan office --max-speed 1.5 --max-acceleration 0.8 --output motion.csv
   a drone in a scan  hzmp plan scan --plot scan.png
   an arm             hzmp plan shelf --plot arm.html
+  a straight move    hzmp plan shelf --start home --line --goal-pose tool 0.4 0 0.5
+  a car              hzmp plan car_park --plot car.png
+  keeping clear      hzmp plan office --prefer-clearance 0.5 --plot clear.png
+
+examples with your own files:
+  a ROS map          hzmp plan map.yaml --nav2 params.yaml --start 0 0 0 --goal 9 4 1.57
+  a MoveIt problem   hzmp plan scene.yaml --robot a.urdf --srdf a.srdf --request request.yaml
+  many queries       hzmp plan map.yaml --robot-radius 0.3 --queries trips.csv --output table.csv
+  among people       hzmp plan hall.json --max-speed 1 --moving people.csv --moving-radius 0.3
+  a fleet            hzmp plan hall.json --max-speed 1 --queries trips.csv --fleet
 
 Exit status: 0 solved, 1 no path, 2 bad input."""
 
@@ -61,7 +71,7 @@ def plan_parser() -> Parser:
 
 def _query(add: Any) -> None:
     add("--start", **_POINT, help="a point, joint values or a named state (default: the scene's)")
-    add("--goal", **_POINT, action="append", help="likewise; a robot may be given several")
+    add("--goal", **_POINT, action="append", help="likewise; give it again for each further goal")
     add("--queries", metavar="FILE", help="answer each row of a CSV, .scen or .3dscen file")
     add("--time", type=float, metavar="SECONDS", help="the limit for a query (default: 1)")
     add("--iterations", type=int, metavar="N", help="stop after N steps, for a repeatable result")
@@ -175,6 +185,8 @@ def _arm_task(add: Any) -> None:
 
 
 def _wheels(add: Any) -> None:
+    add("--nav2", metavar="FILE", help="a Nav2 parameter file, for the footprint and the drive")
+    add("--nav2-planner", metavar="NAME", help="which of its planners (default: the first)")
     add("--turning-radius", type=float, metavar="R", help="of a car; 0 turns on the spot")
     add("--no-reverse", **_FLAG, help="drive forwards only")
     add(

@@ -21,7 +21,7 @@ from hzmp_ompl.cli.plan.options import (
     refuse,
 )
 from hzmp_ompl.cli.plan.preparing import prepare
-from hzmp_ompl.cli.plan.scenes import is_name, scene_of
+from hzmp_ompl.cli.plan.scenes import is_car_park, is_name, scene_of
 from hzmp_ompl.cli.plan.task import constraints_of, cost_options, timing_options
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace
@@ -65,10 +65,11 @@ class Job:
         self.goals: list[Any] = []
         self.written: list[str] = []
         self._loaded: FreeSpace | None = None
-        if options.scene == "shelf" and is_name("shelf") and not options.footprint:
-            options.robot = options.robot or "example"
+        has_robot = bool(given(options, ("robot", "footprint", "nav2")))
+        if options.scene == "shelf" and is_name("shelf") and not has_robot:
+            options.robot = "example"
         resolved: dict[str, Scene] = {}
-        if options.robot or options.footprint:
+        if has_robot or options.robot or is_car_park(options):
             from hzmp_ompl.cli.plan.robots import robot_query
 
             refuse(given(options, TIME_OPTIONS), "a robot; they are for a point or a disc")
@@ -146,13 +147,19 @@ class Job:
         self.search |= timing_options(options, scene)
         if self.wants_motion and not (options.max_speed and options.max_acceleration):
             raise InputError("a motion needs both --max-speed and --max-acceleration")
-        ends = {"start": options.start, "goal": options.goal and options.goal[-1]}
-        for name, words in ends.items():
-            if words is not None:
-                ends[name] = as_point(as_numbers(words, name), f"--{name}", scene.dimension)
-            elif (own := getattr(scene, name)) is not None:
-                ends[name] = own if scene.projection is None else scene.projection.to_file(own)
-        self.start, self.goals = ends["start"], [] if ends["goal"] is None else [ends["goal"]]
+        starts = self._points("start", [options.start] if options.start else [])
+        self.start = starts[0] if starts else None
+        self.goals = self._points("goal", options.goal or [])
+
+    def _points(self, name: str, stated: list[list[str]]) -> list[Floats]:
+        """The points that a flag gives, or else the scene's own."""
+        scene = self.scene
+        if stated:
+            numbers = (as_numbers(words, name) for words in stated)
+            return [as_point(each, f"--{name}", scene.dimension) for each in numbers]
+        if (own := getattr(scene, name)) is None:
+            return []
+        return [own if scene.projection is None else scene.projection.to_file(own)]
 
     def _check_outputs(self) -> None:
         options, dimension = self.options, self.scene.dimension

@@ -49,6 +49,7 @@ _NEEDS = {  # options that mean nothing without another
     "line": "goal_pose",
     "line_tolerance": "line",
     "moving_radius": "moving",
+    "nav2_planner": "nav2",
 }
 _WRITTEN = {
     "output": (".json", ".csv", ".geojson"),
@@ -157,7 +158,7 @@ def _inputs(options: argparse.Namespace) -> list[str | Path]:
     scenes = [options.scene, *(options.add or [])]
     paths = [*scenes, *(options.footprint or []), *(options.moving or [])]
     paths += given(
-        options, ("queries", "robot", "srdf", "request", "joint_limits", "costs")
+        options, ("queries", "robot", "srdf", "request", "joint_limits", "costs", "nav2")
     ).values()
     for scene in scenes:
         if Path(scene).suffix.lower() in (".yaml", ".yml"):

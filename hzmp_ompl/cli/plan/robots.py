@@ -19,6 +19,7 @@ from hzmp_ompl.cli.plan.options import (
     is_numbers,
     refuse,
 )
+from hzmp_ompl.cli.plan.scenes import is_car_park
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.formats import load_scene
 from hzmp_ompl.formats.robots import (
@@ -28,6 +29,7 @@ from hzmp_ompl.formats.robots import (
     load_request,
     load_robot,
 )
+from hzmp_ompl.formats.robots.car_park import car_park
 from hzmp_ompl.formats.scenes import kind_of
 from hzmp_ompl.formats.solids import read_mesh
 from hzmp_ompl.formats.text import naming
@@ -82,6 +84,9 @@ def robot_query(options: argparse.Namespace) -> RobotQuery:
     goals: list[Any] = []
     files = [*options.add] if options.add else []
     keep: Any = ()
+    if is_car_park(options) and robot.space == "SE2":
+        example = car_park()
+        start, goals = np.array(example.start), [np.array(example.goal)]
     if request is None or not is_moveit_scene(options.scene):
         files.insert(0, options.scene)
     if request is not None:
@@ -109,23 +114,35 @@ def _supported(robot: Robot, names: list[str]) -> Robot:
 
 def robot_of(options: argparse.Namespace, request: Request | None) -> Robot:
     """An arm, a body in space or a footprint."""
-    if options.footprint is not None and options.robot is not None:
-        raise InputError("give either --robot or --footprint, not both")
-    if options.footprint is None:
+    kinds = given(options, ("robot", "footprint", "nav2"))
+    if len(kinds) > 1:
+        raise InputError(f"give either {' or '.join(map(flag, kinds))}, not both")
+    if options.robot is not None:
         refuse(given(options, WHEEL_OPTIONS), "a robot without a --footprint")
-    if options.footprint is None and Path(options.robot).suffix.lower() not in _MESHES:
-        with progress.task(f"reading {Path(options.robot).name}"):
-            return _arm(options, request)
+        if Path(options.robot).suffix.lower() not in _MESHES:
+            with progress.task(f"reading {Path(options.robot).name}"):
+                return _arm(options, request)
     refuse(given(options, (*URDF_OPTIONS, "request", "goal_pose")), "a rigid body")
+    settings = given(options, ["clearance"]) | _drive(options)
+    if options.nav2 is not None:
+        from hzmp_ompl.formats.robots.nav2 import load_nav2
+
+        return load_nav2(options.nav2, options.nav2_planner, **settings)
+    if not kinds:
+        car: Any = car_park().car
+        own = {"turning_radius": car.drive.turning_radius, "cusp_cost": car.drive.cusp_cost}
+        return rigid_body(car.shapes[car.links[-1]][0], **own | settings)
+    if _drive(options) and options.turning_radius is None:
+        raise InputError(
+            f"{flag(next(iter(given(options, WHEEL_OPTIONS))))} is for --turning-radius"
+        )
     shape = _footprint(options.footprint) if options.footprint else _mesh(options.robot)
     with naming(options.robot or "--footprint"):
-        return rigid_body(shape, **given(options, ["clearance"]), **_drive(options))
+        return rigid_body(shape, **settings)
 
 
 def _drive(options: argparse.Namespace) -> dict[str, Any]:
     drive = given(options, WHEEL_OPTIONS)
-    if drive and options.turning_radius is None:
-        raise InputError(f"{flag(next(iter(drive)))} is for --turning-radius")
     if drive.pop("no_reverse", None):
         drive["reverse"] = False
     return drive

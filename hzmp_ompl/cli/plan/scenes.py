@@ -30,6 +30,11 @@ def is_name(source: str) -> bool:
     return not Path(source).suffix and Path(source).name == source and not os.path.isfile(source)
 
 
+def is_car_park(options: argparse.Namespace) -> bool:
+    """Whether SCENE is the example that brings its own car."""
+    return bool(options.scene == "car_park" and is_name(options.scene))
+
+
 def scene_of(options: argparse.Namespace, resolved: dict[str, Scene]) -> tuple[Scene, Query | None]:
     """The scene; and the starts and goals of a benchmark's context, which may be several.
 
@@ -99,6 +104,10 @@ def _named(name: str, seed: int) -> tuple[Scene, Query | None]:
         from hzmp_ompl.formats.robots import EXAMPLES as FOLDER
 
         return load_scene(FOLDER / "shelf.yaml"), None
+    if name == "car_park":
+        from hzmp_ompl.formats.robots.car_park import car_park
+
+        return car_park().scene, None
     if name in EXAMPLES:
         return getattr(examples, name)(), None
     from hzmp_ompl.benchmark.config.contexts import context_names, load_context
@@ -110,6 +119,8 @@ def _named(name: str, seed: int) -> tuple[Scene, Query | None]:
             raise
         hint = suggestion(name, [*EXAMPLES, *context_names()], otherwise="see hzmp plan --list")
         raise InputError(f"no scene file or named scene is called {brief(name)}; {hint}") from None
+    if context.robot is not None:
+        raise InputError(f"{name} is for hzmp benchmark; for a car, try hzmp plan car_park")
     if context.objective is not None:
         progress.say("note: its objective is for hzmp benchmark; this plans in its world alone")
     if context.note:

@@ -112,6 +112,8 @@ def describe_build(job: Job, free_space: FreeSpace) -> str:
     """The time that building took, and the leaves; of grown ones, those before the first query."""
     ready = f"ready in {duration(free_space.build_time)}"
     prepared = "" if job.preparing_time is None else f", prepared in {duration(job.preparing_time)}"
+    if job.has_wheels:
+        return ready
     if not grows_leaves(free_space):
         faces = _counted(free_space.face_count, "face", "faces")
         return f"{_counted(free_space.leaf_count, 'leaf', 'leaves')} and {faces}, {ready}"
