@@ -6,12 +6,13 @@ to numba's ordinary compilation if they fail even there.
 
 import contextlib
 import re
+from types import SimpleNamespace
 from typing import Any
 
 import numba
 
 _VERSION = tuple(map(int, re.findall(r"\d+", numba.__version__)[:2]))
-_KNOWN = (0, 61) <= _VERSION <= (0, 68)
+KNOWN = (0, 61) <= _VERSION <= (0, 68)
 _OPTIONS_FOR_SPEED = ("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper", "forceinline")
 
 
@@ -22,7 +23,7 @@ def ignoring_constants(dispatcher: Any) -> Any:
     """
     drop_unknown_options(dispatcher)
     template = getattr(dispatcher, "get_call_template", None)
-    if not _KNOWN or template is None:
+    if not KNOWN or template is None:
         return dispatcher
 
     def template_without_constants(types: Any, *rest: Any, **keywords: Any) -> Any:
@@ -37,7 +38,7 @@ def ignoring_constants(dispatcher: Any) -> Any:
 
 def prepare_for_loading(context: Any) -> None:
     """Machine code needs only numba's runtime. Its compiler's tables take a third of a second."""
-    if _KNOWN:
+    if KNOWN:
         with contextlib.suppress(ImportError, AttributeError):
             from numba.core.runtime import rtsys
 
@@ -61,22 +62,57 @@ def helper_compiler() -> type | None:
     the kernel that it ends up in.
     """
     try:
-        return _linking_compiler() if _KNOWN else None
+        return _linking_compiler() if KNOWN else None
     except Exception:
         return None
 
 
-def _linking_compiler() -> type:
+def _unlinked_library() -> type:
+    from llvmlite.binding import Linkage
     from numba.core.codegen import JITCodeLibrary
-    from numba.core.compiler import Compiler
 
-    class LinkedOnly(JITCodeLibrary):
-        def _optimize_final_module(self) -> None:
-            pass
+    class Unlinked(JITCodeLibrary):
+        """The code of one function. numba would add a copy of all that it calls, at each level."""
 
-        def _finalize_final_module(self) -> None:
+        def _optimize_functions(self, module: Any) -> None:
+            """As numba does, but for the declarations, which are most of the functions."""
+            bodies = [function for function in module.functions if not function.is_declaration]
+            module.data_layout = self._codegen._data_layout
+            super()._optimize_functions(SimpleNamespace(functions=bodies))
+
+        def finalize(self) -> None:
+            for function in self._final_module.functions:
+                if not function.is_declaration and function.linkage == Linkage.external:
+                    function.linkage = Linkage.linkonce_odr  # a kernel may drop it once inlined
+            for library in self._linking_libraries:
+                self._reload_init.update(library._reload_init)
             self._finalize_dynamic_globals()
             self._finalized = True
+
+        def _get_module_for_linking(self) -> Any:
+            """With all that it calls. Callers go first, since LLVM links only what is called."""
+            module = self._final_module.clone()
+            for library in reversed(self._callees_first({})):
+                if isinstance(library, Unlinked):
+                    module.link_in(library._final_module, preserve=True)
+                else:
+                    module.link_in(library._get_module_for_linking(), preserve=True)
+            return module
+
+        def _callees_first(self, found: dict[Any, None]) -> dict[Any, None]:
+            for library in self._linking_libraries:
+                if library not in found and isinstance(library, Unlinked):
+                    library._callees_first(found)
+                found.setdefault(library)
+            return found
+
+    return Unlinked
+
+
+def _linking_compiler() -> type:
+    from numba.core.compiler import Compiler
+
+    unlinked = _unlinked_library()
 
     class HelperCompiler(Compiler):
         def __init__(self, *arguments: Any, **keywords: Any) -> None:
@@ -93,7 +129,7 @@ def _linking_compiler() -> type:
 
         def _compile_for_linking(self, function: Any) -> Any:
             state = self.state
-            state.library = LinkedOnly(state.targetctx.codegen(), function.__qualname__)
+            state.library = unlinked(state.targetctx.codegen(), function.__qualname__)
             state.flags = state.flags.copy()  # the ordinary compiler may yet need the original
             state.flags.no_compile = True
             result = super().compile_extra(function)

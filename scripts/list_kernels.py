@@ -1,20 +1,22 @@
 """Write hzmp_ompl/compiled/kernels.json, from which kernels are compiled on several cores.
 
 Run it after adding a kernel or changing the arguments of one. It finds each example that the
-package passes to `warm`, runs it in a new process, and notes the kernels that it calls.
+package passes to `warm`, runs it in a forked process, and notes the kernels that it calls.
 With --check it writes nothing, and fails if the list is out of date.
 """
 
+import argparse
 import ast
 import functools
 import importlib
 import inspect
 import json
-import subprocess
+import multiprocessing
 import sys
 from pathlib import Path
 
-from hzmp_ompl.compiled import cache, catalogue
+from hzmp_ompl import progress
+from hzmp_ompl.compiled import cache, catalogue, compilers, warm
 
 PACKAGE = catalogue.FILE.parents[1]
 
@@ -54,48 +56,48 @@ def passed_functions(function, module):
 
 
 def called_by(example):
-    """Run an example and list its kernels. None after compiling, which loads their callees too."""
-    catalogue.named(example)()
-    if any(kernel.stats.cache_misses for kernel in cache.KERNELS):
-        return None
+    """Run an example, in a process that has loaded no kernel yet, and list those that it calls."""
+    warm(catalogue.named(example))
+    compilers.stop()
+    if any(kernel.stats.cache_misses for kernel in cache.KERNELS):  # that loads callees too
+        raise RuntimeError(f"{example} calls a kernel that no other process could compile")
     return [
-        {
-            "kernel": catalogue.name_of(kernel.py_func),
-            "arguments": [catalogue.type_to_json(argument) for argument in signature],
-            "size": kernel._cache.find(signature).stat().st_size,
-        }
+        (catalogue.entry_for(kernel, signature), kernel._cache.find(signature).stat().st_size)
         for kernel in cache.KERNELS
         for signature in kernel.overloads
     ]
 
 
 def listing():
-    entries, sizes = {}, {}
-    for example in examples():
-        for _ in range(2):
-            command = [sys.executable, __file__, example]
-            if (calls := json.loads(subprocess.check_output(command).splitlines()[-1])) is not None:
-                break
-        else:
-            sys.exit(f"{example} calls a kernel that is not cached")
-        for call in calls:
-            size, key = call.pop("size"), json.dumps(call)
-            sizes[key] = size
-            entries.setdefault(key, call | {"examples": []})["examples"].append(example)
-    return [entries[key] for key in sorted(entries, key=lambda key: (-sizes[key], key))]
+    found = examples()
+    if missing := [job.entry for job in catalogue.jobs_of(catalogue.entries()) if not job.is_ready]:
+        with progress.task(f"compiling {len(missing)} kernels of the old list"):
+            compilers.compile_apart(missing)
+        compilers.stop()
+    entries = {}
+    with multiprocessing.get_context("fork").Pool(maxtasksperchild=1) as pool:
+        for example, calls in zip(found, pool.imap(called_by, found), strict=True):
+            for call, size in calls:
+                entry = call | {"examples": [], "kilobytes": size // 1000}
+                entries.setdefault(json.dumps(call), entry)["examples"].append(example)
+    return sorted(entries.values(), key=lambda entry: (-entry["kilobytes"], json.dumps(entry)))
 
 
-def main(argument=None):
-    if argument == "--check":
-        listed, needed = ({*map(json.dumps, e)} for e in (catalogue.entries(), listing()))
-        stale = sorted({json.loads(entry)["kernel"] for entry in listed ^ needed})
-        sys.exit(f"run {Path(__file__).name}: it misstates {', '.join(stale)}" if stale else 0)
-    elif argument:
-        print(json.dumps(called_by(argument)))
-    else:
-        rows = ",\n".join(map(json.dumps, listing()))
-        catalogue.FILE.write_text(f'{{"version": 1, "kernels": [\n{rows}\n]}}\n', encoding="utf-8")
+def facts(entries):
+    """Without the sizes, which differ among machines."""
+    return {json.dumps(entry | {"kilobytes": 0}) for entry in entries}
+
+
+def main(check):
+    if check:
+        stale = facts(catalogue.entries()) ^ facts(listing())
+        names = ", ".join(sorted({json.loads(entry)["kernel"] for entry in stale}))
+        sys.exit(f"run {Path(__file__).name}: it misstates {names}" if stale else 0)
+    rows = ",\n".join(map(json.dumps, listing()))
+    catalogue.FILE.write_text(f'{{"version": 1, "kernels": [\n{rows}\n]}}\n', encoding="utf-8")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--check", action="store_true")
+    main(parser.parse_args().check)

@@ -2,9 +2,11 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import textwrap
+from types import SimpleNamespace
 
 import numba
 import numpy as np
@@ -36,7 +38,7 @@ LISTED = [
 ]
 PRELUDE = f"""
 import toy
-from hzmp_ompl.compiled import cache, catalogue, warm, warming
+from hzmp_ompl.compiled import cache, catalogue, compilers, warm, warming
 catalogue.entries = lambda: {LISTED!r}
 misses = lambda: len(toy.total.stats.cache_misses) + len(toy.twice.stats.cache_misses)
 """
@@ -56,12 +58,9 @@ def run(tmp_path):
     return run
 
 
-def test_a_helper_compiles_from_the_list_and_a_read_only_installation_loads_it(run, tmp_path):
-    run("""
-        import os, sys
-        os.dup2(os.pipe()[0], 0)  # a parent that stays
-        warming.help_compile(["toy:example"])
-    """)
+def test_other_processes_compile_the_list_and_a_read_only_installation_loads_it(run, tmp_path):
+    said = run("warm(toy.example); assert misses() == 0")
+    assert "compiling 3 kernels, largest first: 0 done, 0% of the code" in said
     assert len(list(tmp_path.glob("__pycache__/*.nbc"))) == 2
     script = """
         cache._can_write = lambda folder: False  # permissions would not stop root
@@ -72,10 +71,28 @@ def test_a_helper_compiles_from_the_list_and_a_read_only_installation_loads_it(r
 
 
 def test_a_stale_list_and_a_damaged_file_only_cost_time(run, tmp_path):
-    assert "compiling kernels" in run("warm(toy.example)")
+    script = """
+        catalogue.entries = lambda: []
+        warm(toy.example)
+        assert misses() == 0 and len(compilers._running) == 1
+    """
+    assert "compiling 1 kernel " in run(script)
     damaged = next(tmp_path.glob("__pycache__/toy.twice.*.nbc"))
     damaged.write_bytes(damaged.read_bytes()[:-40] + bytes(40))
     run("toy.example(); assert misses() == 1")
+
+
+def test_expected_kernels_are_compiled_with_those_that_are_needed(run, tmp_path):
+    run("""
+        with warming.expecting(toy.example):
+            warm(lambda: toy.twice(1.0))
+        assert not toy.total.signatures
+    """)
+    assert list(tmp_path.glob("__pycache__/toy.total.*.nbc"))
+
+
+def test_if_the_other_processes_fail_this_one_compiles(run):
+    run("compilers._PROGRAM = 'print(1)'; warm(toy.example); assert misses() == 2")
 
 
 def test_a_kernel_that_another_is_compiling_is_not_claimed(tmp_path):
@@ -108,3 +125,21 @@ def test_a_long_task_shows_how_far_it_has_come(monkeypatch, capsys):
             shown += capsys.readouterr().err
     assert "hzmp: reading a.bt: 25% (" in shown
     assert "outside" not in shown
+
+
+def test_the_clock_of_a_task_stands_still_during_an_inner_one(monkeypatch, capsys):
+    now = [0.0]
+    monkeypatch.setattr(progress, "_LOG_PERIOD", 0.01)
+    monkeypatch.setattr(progress, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    shown = ""
+    with progress.task("building"):
+        with progress.task("compiling", is_long=True):
+            while "compiling (0 s)" not in shown:
+                shown += capsys.readouterr().err
+            now[0] = 30.0
+            while "compiling (30 s)" not in shown:
+                shown += capsys.readouterr().err
+        now[0] = 32.0
+        while not re.search(r"building \([1-9]", shown):
+            shown += capsys.readouterr().err
+    assert "building (2 s)" in shown

@@ -46,7 +46,8 @@ def hide(module):  # from this package only, as if numba had moved it
 """
 AFTER = """
 import hzmp_ompl, toy
-from hzmp_ompl.compiled import catalogue, warm
+from hzmp_ompl.compiled import catalogue, compilers, warm
+compilers._PROGRAM = "pass"  # another process would have the unchanged numba
 listed = {"kernel": "toy:total", "arguments": ["float64 1 C"], "examples": ["toy:example"]}
 catalogue.entries = lambda: [listed]
 hzmp_ompl.FreeSpace

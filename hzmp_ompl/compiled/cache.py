@@ -16,6 +16,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
@@ -35,8 +36,10 @@ KERNELS: list[Any] = []
 CACHES: dict[Any, "KernelCache"] = {}
 """The cache of each of those that has one."""
 
-ON_FIRST_MISS: list[Callable[[], None]] = []
-"""What to call, once, before a kernel that is in no file is compiled."""
+ON_MISS: ContextVar[Callable[[Any, tuple[Any, ...]], None] | None] = ContextVar(
+    "on_miss", default=None
+)
+"""What to call with a kernel and a signature that are in no file. It may make that file."""
 
 _PACKAGE = __name__.partition(".")[0]
 _ROOT = Path(__file__).parents[1]
@@ -91,11 +94,21 @@ class KernelCache:
         return compiled
 
     def _compile_once(self, signature: Any) -> Any:
-        if ON_FIRST_MISS and not self.find(signature):
-            with contextlib.suppress(IndexError):  # another thread was first
-                ON_FIRST_MISS.pop()()
-        with self.claim(signature, _LONGEST_WAIT):
+        arguments = tuple(getattr(signature, "args", signature))
+        if arguments in self._kernel.signatures:
             return self._numba_compile(signature)
+        if (on_miss := ON_MISS.get()) and not self.find(signature):
+            on_miss(self._kernel, arguments)
+        with contextlib.ExitStack() as held:
+            if not self.find(signature):
+                held.enter_context(progress.task(f"compiling the kernel {self._title}"))
+            held.enter_context(self.claim(signature, _LONGEST_WAIT))
+            return self._numba_compile(signature)
+
+    @property
+    def _title(self) -> str:
+        function = self._kernel.py_func
+        return f"{Path(function.__code__.co_filename).stem}.{function.__name__}"
 
     def find(self, signature: Any) -> Path | None:
         """The file that holds the kernel, if there is one."""
@@ -163,7 +176,7 @@ class KernelCache:
             (numba.__version__, numba.config.BOUNDSCHECK, sys.implementation.cache_tag),
         )
         digest = hashlib.sha256(self._sources + repr(facts).encode()).hexdigest()[:24]
-        return f"{Path(function.__code__.co_filename).stem}.{function.__name__}.{digest}.nbc"
+        return f"{self._title}.{digest}.nbc"
 
 
 @functools.cache

@@ -15,9 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import from_dtype, types
 
-from hzmp_ompl.compiled.cache import CACHES
+from hzmp_ompl.compiled.cache import CACHES, KernelCache
 
 FILE = Path(__file__).with_name("kernels.json")
+
+Entry = dict[str, Any]
+"""A `kernel`, its `arguments`, the `examples` that call it, and the `kilobytes` of its file."""
 
 
 class Job(NamedTuple):
@@ -25,6 +28,16 @@ class Job(NamedTuple):
 
     kernel: Any
     signature: tuple[Any, ...]
+    entry: Entry
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        return self.kernel, self.signature
+
+    @property
+    def size(self) -> int:
+        """A measure of the work of compiling it."""
+        return int(self.entry.get("kilobytes", 1))
 
     @property
     def is_ready(self) -> bool:
@@ -32,34 +45,37 @@ class Job(NamedTuple):
         return self.signature in self.kernel.signatures or bool(self.cache.find(self.signature))
 
     @property
-    def cache(self) -> Any:
-        return CACHES.get(self.kernel) or _NoCache()
-
-
-class _NoCache:
-    """Of a kernel that this numba would not let have one."""
-
-    def find(self, signature: Any) -> None:
-        return None
+    def cache(self) -> KernelCache:
+        return CACHES[self.kernel]
 
 
 @functools.cache
-def entries() -> list[dict[str, Any]]:
-    """Each has a `kernel`, its `arguments` and the `examples` that call it; largest first."""
-    listed: list[dict[str, Any]] = json.loads(FILE.read_text(encoding="utf-8"))["kernels"]
+def entries() -> list[Entry]:
+    """The whole list, largest first."""
+    listed: list[Entry] = json.loads(FILE.read_text(encoding="utf-8"))["kernels"]
     return listed
 
 
-def jobs_of(examples: Iterable[str]) -> list[Job]:
-    """The kernels that the examples call, largest first."""
-    wanted, jobs = set(examples), []
-    for entry in entries():
-        if wanted.intersection(entry["examples"]):
-            try:
-                job = Job(named(entry["kernel"]), tuple(map(type_from_json, entry["arguments"])))
-                jobs += [job] if job.kernel in CACHES else []
-            except Exception:  # the list is out of date, or numba makes its types in another way
-                continue
+def entries_of(examples: Iterable[str]) -> list[Entry]:
+    """Those of the kernels that the examples call, largest first."""
+    wanted = set(examples)
+    return [entry for entry in entries() if wanted.intersection(entry["examples"])]
+
+
+def entry_for(kernel: Any, signature: Iterable[Any]) -> Entry:
+    """Describe a kernel to another process. Raises `TypeError` if its arguments cannot be."""
+    return {"kernel": name_of(kernel.py_func), "arguments": list(map(type_to_json, signature))}
+
+
+def jobs_of(listed: Iterable[Entry]) -> list[Job]:
+    """Import the kernels of some entries, and leave out those that no longer exist."""
+    jobs = []
+    for entry in listed:
+        try:
+            job = Job(named(entry["kernel"]), tuple(map(type_from_json, entry["arguments"])), entry)
+            jobs += [job] if job.kernel in CACHES else []
+        except Exception:  # the list is out of date, or numba makes its types in another way
+            continue
     return jobs
 
 

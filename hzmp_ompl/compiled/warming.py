@@ -1,30 +1,23 @@
-"""Making kernels ready before they are needed, on several cores."""
+"""Making kernels ready before they are needed, and saying how far that has come."""
 
 import contextlib
 import gc
-import json
-import os
-import subprocess
-import sys
-import threading
 from collections.abc import Callable, Iterator
-
-import numba
+from contextvars import ContextVar
+from typing import Any
 
 from hzmp_ompl import progress
-from hzmp_ompl.compiled.cache import ON_FIRST_MISS, announce, chosen_folder, folders
-from hzmp_ompl.compiled.catalogue import Job, jobs_of, name_of
+from hzmp_ompl.compiled.cache import ON_MISS, announce
+from hzmp_ompl.compiled.catalogue import Job, entries_of, entry_for, jobs_of, name_of
 
-_MOST_HELPERS = 3  # each takes some 300 MB, and the largest kernel sets the time anyway
-_HELPER = (
-    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
-    f"from {__name__} import help_compile; help_compile(sys.argv[2:])"
-)
+Example = Callable[[], object]
 
-_warmed: set[Callable[[], object]] = set()
+_warmed: set[Example] = set()
+_wanted: ContextVar[tuple[Example, ...]] = ContextVar("wanted", default=())
+_tried: set[tuple[Any, ...]] = set()  # the kernels and signatures that were sent to be compiled
 
 
-def warm(*examples: Callable[[], object]) -> None:
+def warm(*examples: Example) -> None:
     """Run each example once in this process, so that its kernels are ready before a search.
 
     An example is a function of a module, without arguments. Give all that a task needs in one
@@ -33,71 +26,52 @@ def warm(*examples: Callable[[], object]) -> None:
     if _warmed.issuperset(examples):
         return
     cold = [example for example in examples if example not in _warmed]
-    with _without_collecting(), _compiling([name_of(example) for example in cold]):
+    with _without_collecting(), expecting(*cold), _set(ON_MISS, _compile_wanted):
         for example in cold:
             example()
             _warmed.add(example)
 
 
-def help_compile(examples: list[str]) -> None:
-    """The work of a helper process. It ends when its parent does."""
-    threading.Thread(target=lambda: (os.read(0, 1), os._exit(0)), daemon=True).start()
-    gc.disable()
-    _compile_unclaimed(jobs_of(examples))
-    os._exit(0)
+def expecting(*examples: Example) -> contextlib.AbstractContextManager[None]:
+    """If a `warm` in the block has to compile, it compiles the kernels of these beside its own."""
+    return _set(_wanted, (*_wanted.get(), *examples))
+
+
+def _compile_wanted(kernel: Any, signature: tuple[Any, ...]) -> None:
+    """Compile a kernel that is in no file, with all others that the wanted examples lack."""
+    from hzmp_ompl.compiled.compilers import compile_apart
+
+    if (kernel, signature) in _tried:
+        return
+    listed = jobs_of(entries_of(map(name_of, _wanted.get())))
+    jobs = [job for job in listed if job.key not in _tried and not job.is_ready]
+    if not any(job.key == (kernel, signature) for job in jobs):  # the list is out of date
+        with contextlib.suppress(TypeError):
+            jobs.insert(0, Job(kernel, signature, entry_for(kernel, signature)))
+    if jobs:
+        announce()
+        with progress.task(lambda: _status(jobs), is_long=True):
+            compile_apart([job.entry for job in jobs])
+        _tried.update(job.key for job in jobs)
+
+
+def _status(jobs: list[Job]) -> str:
+    """The largest kernels go first, so the fraction of the code says more than their count."""
+    kernels = f"{len(jobs)} {'more ' * bool(_tried)}kernel{'s' * (len(jobs) > 1)}"
+    if len(jobs) == 1:
+        return f"compiling {kernels}"
+    done = [job for job in jobs if job.is_ready]
+    fraction = sum(job.size for job in done) / sum(job.size for job in jobs)
+    return f"compiling {kernels}, largest first: {len(done)} done, {fraction:.0%} of the code"
 
 
 @contextlib.contextmanager
-def _compiling(examples: list[str]) -> Iterator[None]:
-    """If the block lacks a kernel, compile all that are listed. Helpers end with the block."""
-    with contextlib.ExitStack() as running:
-        ON_FIRST_MISS.append(begin := lambda: _compile_listed(examples, running))
-        try:
-            yield
-        finally:
-            with contextlib.suppress(ValueError):
-                ON_FIRST_MISS.remove(begin)
-
-
-def _compile_listed(examples: list[str], running: contextlib.ExitStack) -> None:
-    jobs = [job for job in jobs_of(examples) if not job.is_ready]
-    announce()
-
-    def status() -> str:
-        done = sum(job.is_ready for job in jobs)
-        return f"{done} of {len(jobs)} kernels compiled" if jobs else "compiling"
-
-    running.enter_context(progress.task(status))
-    cores = getattr(numba.config, "NUMBA_NUM_THREADS", 1)
-    count = min(cores, len(jobs), _MOST_HELPERS + 1) - 1
-    for _ in range(count if folders()[1] and _can_start_python() else 0):
-        with contextlib.suppress(OSError):
-            helper = running.enter_context(_start_helper(examples))
-            running.callback(helper.kill)
-    _compile_unclaimed(jobs)
-
-
-def _compile_unclaimed(jobs: list[Job]) -> None:
-    for job in jobs:
-        # A failure means that the list is out of date, or else the example will show it.
-        with contextlib.suppress(Exception), job.cache.claim(job.signature, 0) as free:
-            if free and not job.is_ready:
-                job.kernel.compile(job.signature)
-
-
-def _can_start_python() -> bool:
-    """A program that embeds Python gives its own name as the interpreter's."""
-    return "python" in os.path.basename(sys.executable or "").lower()
-
-
-def _start_helper(examples: list[str]) -> "subprocess.Popen[bytes]":
-    return subprocess.Popen(
-        [sys.executable, "-c", _HELPER, json.dumps(list(map(str, sys.path))), *examples],
-        env=os.environ | {"NUMBA_CACHE_DIR": chosen_folder()},
-        stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
+def _set(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
 
 
 @contextlib.contextmanager
