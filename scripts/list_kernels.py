@@ -15,7 +15,7 @@ import multiprocessing
 import sys
 from pathlib import Path
 
-from hzmp_ompl import progress
+from hzmp_ompl import exit_cleanly, progress
 from hzmp_ompl.compiled import cache, catalogue, compilers, warm
 
 PACKAGE = catalogue.FILE.parents[1]
@@ -89,6 +89,7 @@ def facts(entries):
 
 
 def main(check):
+    exit_cleanly()
     if check:
         stale = facts(catalogue.entries()) ^ facts(listing())
         names = ", ".join(sorted({json.loads(entry)["kernel"] for entry in stale}))
