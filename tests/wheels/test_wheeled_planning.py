@@ -166,6 +166,13 @@ def test_a_cart_wider_than_the_door_is_infeasible(options):
     assert planned(door(0.6), START, GOAL, 2000, **options)[0].status == "infeasible"
 
 
+def test_a_gap_between_corners_that_the_disc_all_but_fits_is_proved_shut():
+    """The cart is 0.7 wide, and the corners are 0.697 apart, on a slant."""
+    x, y = 0.697 * math.cos(0.6), 0.697 * math.sin(0.6)
+    scene = Scene([0, 0], [10, 10], [Box([4, 0], [5, 5]), Box([5 + x, 5 + y], [7, 10])])
+    assert planned(scene, START, GOAL, 2000)[0].status == "infeasible"
+
+
 def test_blocked_ends_are_explained():
     for start, goal, words in [
         ([4.5, 2, 0], GOAL, "at the start, the body touches obstacles[0]"),

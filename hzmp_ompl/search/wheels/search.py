@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -35,7 +35,7 @@ class Guide(Protocol):
     def route(self, leg: Leg) -> Job[None]:
         """Set the leg's guide, if there is one, and raise its bound."""
 
-    def prove(self, leg: Leg) -> Job[None]:
+    def prove(self, leg: Leg, is_solved: Callable[[], bool]) -> Job[None]:
         """Raise the leg's bound as far as the discs can."""
 
 
@@ -144,7 +144,6 @@ def _next_leg(planning: WheelPlanning, guide: Guide | None) -> Job[Leg | None]:
             or not (guide.is_ready or _is_stuck(planning, leg))
         ):
             return leg
-        leg.is_guided = True
         yield from guide.route(leg)
         planning.raise_bound()
 
@@ -171,5 +170,7 @@ def _prove(planning: WheelPlanning, guide: Guide) -> Job[None]:
     proved = set()
     while planning.legs and (leg := min(planning.legs, key=lambda leg: leg.bound)) not in proved:
         proved.add(leg)
-        yield from guide.prove(leg)
+        for work in guide.prove(leg, lambda: planning.best.path is not None):
+            planning.raise_bound()
+            yield 0 if planning.best.settled else work
         planning.raise_bound()

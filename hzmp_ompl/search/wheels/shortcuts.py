@@ -34,7 +34,8 @@ _AT_A_JOINT = 0.4  # the chance that a stretch begins, or ends, where the steeri
 _SHORTEST_STRETCH = 0.7  # pieces
 _GREATEST_SHIFT = 0.3  # of the stretch's length, by which the pose in its middle is moved
 _LEAST_SLIDE = 1e-3  # the same, of the end within its target
-_TRIAL_WORK = 1500
+_TRIAL_WORK = 1000
+_PIECE_WORK = 15  # of the whole track, which each trial copies
 
 
 class Trials(NamedTuple):
@@ -74,8 +75,8 @@ def shortcut(
     merit = cost_and_merit(drive, track, size)[1]
     while trials and probe.work[0] < SLICE and len(track) > 1:
         trials -= 1
-        probe.work[0] += _TRIAL_WORK
         pieces = len(track) - 1
+        probe.work[0] += _TRIAL_WORK + _PIECE_WORK * pieces
         span = log_uniform(stream, _SHORTEST_STRETCH, min(pieces + 1.0, kind.longest))
         middle = uniform(stream) * pieces
         begin = _near_a_joint(stream, max(middle - span / 2, 0.0))

@@ -81,6 +81,10 @@ class FootprintPlace:
             gap=self._clearance + self.padding,
         )
 
+    @property
+    def edge_count(self) -> int:
+        return len(self._data.edges)
+
     def world(self) -> WheelWorld:
         """One for a search, which keeps all of the padding."""
         return WheelWorld(_bind, self._data, self.size)
