@@ -21,13 +21,15 @@ from hzmp_ompl.search.base import Query
 from hzmp_ompl.worlds import solid
 from hzmp_ompl.worlds.solid.space import Finding
 
+_ANY_RADIUS = 1e-3  # of the scene: one that is well above its margin takes the same kernels
 _SHRUNK = 1 - 1e-6  # of a radius, for the rounding of its depth in the body
 
 
 def warm_up(scene: Scene) -> None:
     """Make the kernels ready that plan for a ball in a scene."""
     if scene.dimension == 2:
-        model_class(scene).warm_up(scene.replace(robot_radius=scene.margin))
+        radius = _ANY_RADIUS * float(max(scene.high - scene.low))
+        model_class(scene).warm_up(scene.replace(robot_radius=radius))
     else:
         warm(solid.example)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import warm
+from hzmp_ompl.compiled.warming import expecting
 from hzmp_ompl.free_space import inner_ball
 from hzmp_ompl.free_space.inner_ball import InnerBall
 from hzmp_ompl.jobs import SLICE, Job, elsewhere, finish
@@ -53,7 +54,8 @@ class BodyFinders:
             and np.array_equal(body.base, np.eye(4))
         )
         if self._applies:
-            inner_ball.warm_up(place.scene)
+            with expecting(passage_example):
+                inner_ball.warm_up(place.scene)
             warm(passage_example)
             self._ball_work = 0  # of getting it ready; in 3-D it uses the scene's own index
             if place.scene.dimension == 2:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from hzmp_ompl.arrays import Bools, Floats, as_point, format_point
 from hzmp_ompl.compiled import warm
+from hzmp_ompl.compiled.warming import expecting
 from hzmp_ompl.decomposition.mesh import Mesh
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import inner_ball
@@ -62,9 +63,10 @@ class WheeledModel:
 
     @staticmethod
     def warm_up(scene: Scene | None = None) -> None:
-        warm(space_example, wheels_example)
         if scene is not None and scene.dimension == 2:
-            inner_ball.warm_up(scene)
+            with expecting(space_example, wheels_example):
+                inner_ball.warm_up(scene)
+        warm(space_example, wheels_example)
 
     @property
     def model(self) -> "WheeledModel":

@@ -105,6 +105,14 @@ def test_arcs_keep_within_the_bounds():
     assert poses.min() >= 0 and poses.max() <= 10
 
 
+@pytest.mark.parametrize("scene", [(), (ROOMS,)])
+def test_a_point_may_start_and_end_along_the_bounds(scene):
+    setup = car_setup(ob.DubinsStateSpace(1.0), beside_the_wall, [0, 0, 0], [10, 10, 0])
+    assert solved(setup, *scene, iterations=60).cost < 15
+    assert setup.getSolutionPath().check()
+    setup.getPlannerData(ob.PlannerData(setup.getSpaceInformation()))
+
+
 def test_a_threshold_ends_the_path_early():
     exact = solved(car_setup(ob.ReedsSheppStateSpace(1.0)), Scene([0, 0], [10, 10]))
     setup = car_setup(ob.ReedsSheppStateSpace(1.0), threshold=0.5)

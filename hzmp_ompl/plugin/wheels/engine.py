@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
+from hzmp_ompl.decomposition.mesh import Mesh
 from hzmp_ompl.free_space import FreeSpace
 from hzmp_ompl.free_space.paths import PathSpace
 from hzmp_ompl.free_space.wheeled import WheeledModel
@@ -46,8 +47,8 @@ class _CarEngine(Engine):
         self._other = coordinates.writer()
         self._tolerance = _SAME_LENGTH * space.drive.turning_radius
 
-    def searched_mesh(self) -> None:
-        return None
+    def searched_mesh(self) -> Mesh | None:
+        return None if self.free_space is None else self.free_space.mesh
 
     def path_space(self) -> PathSpace:
         return PathSpace(wheels=self._wheels)
@@ -56,7 +57,7 @@ class _CarEngine(Engine):
         assert search.path is not None
         path = search.path.copy()
         path[path[:, 2] >= math.pi, 2] -= math.tau  # OMPL's angles end just short of π
-        return path
+        return path.clip(*self.coordinates.bounds())  # a path along them may round past them
 
     def nearest_path(
         self, search: Any, starts: list[Point], goal: Goal, stop: Callable[[], bool]

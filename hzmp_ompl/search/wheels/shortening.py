@@ -22,8 +22,8 @@ class ShorteningSettings(NamedTuple):
     leaps: Trials = Trials(100, 1.0, 0.05)  # out of a local optimum
     least_trials: int = 150
     quick_gain: float = 0.01  # of the cost: while a round of trials gains more, tightening waits
-    window: int = 8  # pieces that are tightened at once: a step's work grows as their cube
-    first_trust: float = 0.03  # of the robot's size
+    window: int = 7  # pieces that are tightened at once: a step's work grows as their cube
+    first_trust: float = 0.02  # of the robot's size
     greatest_trust: float = 0.25
     least_trust: float = 1e-4
     first_buffering: float = 0.25  # see `Step`

@@ -26,6 +26,8 @@ _LEAST_PADDING = 1.6e-5  # as for a body that slides
 # padding covers a part of that, for those who join the waypoints by curves of their own.
 _ROUNDED_CURVE = 0.5
 
+_ALONG_BOUNDS = 1 / 16  # of the scene's margin: the room that a curve needs to touch them
+
 # Fractions of the scene's diagonal:
 _WIDEST_TURN = 1 / 30
 _LEAST_SIZE = 1e-5
@@ -73,6 +75,7 @@ class FootprintPlace:
         # A point may start on the bounds, which then confine only its origin.
         room = own_size + 2 * self.padding if is_point else 0.0
         bounds = (scene.bounds if bounds is None else bounds) - middle
+        bounds += np.array([[-1], [1]]) * _ALONG_BOUNDS * scene.margin
         self._data = Sweeping(
             *outline_of(self.local, room),
             sides=sides,

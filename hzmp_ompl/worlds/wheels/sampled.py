@@ -43,6 +43,7 @@ _FIRST_BATCH = 8  # most curves that are blocked show it by then
 _MOST_POINTS = 64
 _CALL_WORK = 1500  # the nanoseconds of a quick checker in Python
 _INSET = 1e-12  # of the extent: checkers that index a bitmap fail on a bound itself
+_ALONG_BOUNDS = 64  # such insets: the room that a curve needs to touch the bounds
 _SIZE = 0.1  # of the extent: what stands for the robot's size
 _WIDEST_SPACING = 0.005  # of the extent: half of OMPL's default
 _LONGEST_TURN = 0.1  # radians between samples, for a body that is long beside its turning radius
@@ -90,7 +91,7 @@ class SampledWorld(WheelWorld):
             points=points,
             places=np.empty(_MOST_POINTS),
             settings=np.empty(2),
-            bounds=rectangle_of(bounds),
+            bounds=rectangle_of(bounds - _ALONG_BOUNDS * inset),
             shown=rectangle_of(bounds + inset),
             has_validator=checker.allows is not None,
         )
