@@ -27,7 +27,7 @@ _LATER_PRICE = 4.0  # of its steps from then on
 _NEW_ROUTE = 0.01  # of the length: a path of the scout that gains less is on a known route
 _FAR_BETTER = 0.07  # and one that gains so much is followed at once
 _FOLLOWING_PRICE = 0.3  # of descent from such a path
-_POLISHING_PRICE = 2.0
+_POLISHING_PRICE = 2.0  # where other routes are random, and so need many tries
 _IDLE_WORK = 2000  # of the Python that a turn takes when there is nothing to improve
 
 
@@ -113,11 +113,13 @@ class _Improver:
     Attributes:
         price: That of its latest work. When it is idle, each turn leaves a slice to the others.
         is_alone: Whether all other finders have ended, so that it may too.
+        has_lattices: Whether those find routes too. Theirs are mostly better than the scout's.
     """
 
     def __init__(self, scouting: _Scouting) -> None:
         self.price = 1.0
         self.is_alone = False
+        self.has_lattices = False
         self._scouting = scouting
         self._followed = math.inf  # the length of the scout's last path that was descended from
 
@@ -126,11 +128,13 @@ class _Improver:
         planning = self._scouting.planning
         while True:
             leader = planning.leader
-            if scout.cost < self._followed * (1 - _NEW_ROUTE):
-                self.price = _FOLLOWING_PRICE
+            can_polish = leader is not None and leader.free and leader.has_stages_left
+            is_new = scout.cost < self._followed * (1 - _NEW_ROUTE)
+            if is_new and not (can_polish and self.has_lattices):
+                self.price = 1.0 if self.has_lattices and leader else _FOLLOWING_PRICE
                 yield from self._follow()
-            elif leader and leader.free and leader.has_stages_left:
-                self.price = _POLISHING_PRICE
+            elif leader and can_polish:
+                self.price = 1.0 if self.has_lattices else _POLISHING_PRICE
                 yield from leader.round()
             elif self.is_alone:
                 return
@@ -170,9 +174,10 @@ def _search(scouting: _Scouting, own: Sequence[Finder], reroutes: bool) -> Job[N
     finders = [*own, Finder(scouting.go_on(), price=scouting.price)]
     space = planning.space
     if planning.objective.has_rates and space.flat and 1 < space.size <= MOST_AXES:
+        improver.has_lattices = True
         lattices = Lattices(planning)
         if not own:
-            yield from lattices.try_next()  # its route is mostly better than the shortest
+            yield from lattices.try_next()
         finders.append(Finder(lattices.find()))
     if reroutes:
         finders.append(Finder(Rerouter(planning).find(scouting.eager_steps * SLICE)))
