@@ -105,7 +105,8 @@ class Splicer:
         places = (leaves + shares * (returns - leaves)).ravel()
 
         lengths = np.linalg.norm(track[returns, :2] - track[leaves, :2], axis=1)
-        slopes = np.exp(random.uniform(*np.log(_HEIGHTS), _BUMPS)) * random.choice([-1, 1], _BUMPS)
+        lowest, highest = np.log(_HEIGHTS)
+        slopes = np.exp(random.uniform(lowest, highest, _BUMPS)) * random.choice([-1, 1], _BUMPS)
         poses = poses_at(track, places)
         left = np.column_stack([-np.sin(poses[:, YAW]), np.cos(poses[:, YAW])])
         heights = np.tile(slopes * lengths, 2) * random.uniform(0.7, 1, len(poses))
@@ -133,7 +134,7 @@ class Splicer:
         gaps = np.linalg.norm(points[:, None] - cut.track[:, :2], axis=2)
         last = len(cut.track) - 1
         stations = np.arange(_STATIONS)
-        extras = []
+        extras: list[Floats] = []
         edges = []
         for gear in (1.0, -1.0) if self._drive.reverse else (1.0,):
             nodes = len(cut.track) + _STATIONS * len(extras) + stations
