@@ -88,6 +88,13 @@ def test_every_drive_gets_through_a_door(options):
     assert 9 * min(drive.reverse_weight, 1) < result.lower_bound < result.cost  # the disc's
 
 
+def test_a_small_robot_whose_turns_are_dear_is_not_held_up():
+    result, _ = planned(
+        door(1.0), START, GOAL, 15, CART / 50, turning_radius=0, rotation_weight=5.0
+    )
+    assert result.status == "solved"
+
+
 def test_shortening_reaches_the_known_optimum_round_a_post():
     """The inner side of the cart rolls round a disc, at its turning radius: line, arc, line."""
     scene = Scene([-9, -9], [9, 9], [Ball([0, 0], 1.65), Box([-0.1, -9], [0.1, 0])])

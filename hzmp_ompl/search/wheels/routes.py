@@ -170,8 +170,10 @@ def _attempt(
     trees = new_trees(
         roots, stations, gear, min(capacity, SETTINGS.greatest_capacity), planning.next_seed()
     )
+    # If a spin cost many strokes, so would each error of heading, and the estimate would mislead.
+    drive = planning.drive._replace(turn_weight=min(planning.drive.turn_weight, settings.stroke))
     while True:
-        track, has_ended = yield from planning.world.run(grow, planning.drive, trees, settings)
+        track, has_ended = yield from planning.world.run(grow, drive, trees, settings)
         if has_ended:
             return track if len(track) else None
 
