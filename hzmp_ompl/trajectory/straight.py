@@ -143,4 +143,4 @@ def _along(start: Floats, direction: Floats, speed: float, profile: Profile) -> 
     table = np.array(rows)
     states = table[:, 1:, None] * (direction / math.hypot(*direction))
     states[:, 0] += start
-    return Phases(table[:, 0], states)
+    return Phases(table[:, 0].copy(), states)
