@@ -1,6 +1,8 @@
 """The `hzmp` command. Each subcommand is imported only when it is run."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import re
@@ -29,6 +31,7 @@ _NO_MEMORY = re.compile(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. Bad input is one line and status 2."""
+    atexit.register(gc.freeze)  # else Python ends by searching all of numba's objects for garbage
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import warm
+from hzmp_ompl.compiled.warming import expecting
 from hzmp_ompl.decomposition.mesh import Mesh, leaves_of
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene import Box, Polytope, Scene
@@ -85,9 +86,10 @@ def model_class(scene: Scene) -> Any:
 
 def warm_up(scene: Scene) -> None:
     """Compile, or load from the cache, every kernel that building and searching a scene needs."""
-    model_class(scene).warm_up(scene)
-    if scene.dimension == 2:
-        warm(planar_example)
+    of_last_check = [planar_example] if scene.dimension == 2 else []
+    with expecting(*of_last_check):
+        model_class(scene).warm_up(scene)
+    warm(*of_last_check)
 
 
 def given_leaves(mover: Mover) -> Cells | None:
