@@ -10,9 +10,9 @@ from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space.models import Mover
 from hzmp_ompl.free_space.robot import RobotModel
 from hzmp_ompl.robot import Robot
+from hzmp_ompl.robot.checks import as_names
 from hzmp_ompl.robot.links import link_shapes, placed_shape
 from hzmp_ompl.robot.poses import inverse, pose
-from hzmp_ompl.robot.robot import as_names
 from hzmp_ompl.scene import Polytope, Scene, Shape
 from hzmp_ompl.scene.measures import extent
 from hzmp_ompl.scene.solids import Turned

@@ -9,14 +9,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hzmp_ompl.arrays import Bools, Floats, as_array, as_length, as_point, brief, frozen
+from hzmp_ompl.arrays import Bools, Floats, as_point, brief, frozen
 from hzmp_ompl.errors import InputError
+from hzmp_ompl.robot.checks import (
+    as_list,
+    as_names,
+    check_lock,
+    checked_fields,
+    leader_values,
+    off_limits,
+)
 from hzmp_ompl.robot.kinematics import REVOLUTE, Joint, Kinematics, VirtualJoint, reduced
 from hzmp_ompl.robot.limits import ROUNDING as ROUNDING
 from hzmp_ompl.robot.limits import Limits, Range, joined_limits, sensor_error
 from hzmp_ompl.robot.links import placed_shape
 from hzmp_ompl.robot.objects import attaching, detaching
-from hzmp_ompl.robot.poses import UNTURNED, as_pose, pose, unit
+from hzmp_ompl.robot.poses import UNTURNED, pose, unit
 from hzmp_ompl.scene import Scene, Shape
 from hzmp_ompl.scene.fields import suggestion
 
@@ -67,27 +75,7 @@ class Robot:
     grips: Set[frozenset[str]] = frozenset()
 
     def __post_init__(self) -> None:
-        names = as_list(self.joints, "joints", "names")
-        pairs = as_list(self.disabled_pairs, "disabled_pairs", "pairs of names")
-        supports = as_list(self.supports, "supports", "pairs of names")
-        joints = tuple(self._independent(name, "joints").name for name in names)
-        if not joints:
-            raise InputError("there is no joint to plan for")
-        if len(set(joints)) < len(joints):
-            raise InputError(f"joints names {max(joints, key=joints.count)!r} twice")
-        weights = np.ones(len(joints)) if self.weights is None else self.weights
-        weights = as_point(weights, "weights", len(joints))
-        if (weights <= 0).any():
-            raise InputError("weights must be above 0")
-        vars(self).update(
-            joints=joints,
-            locked=self._checked_locks(joints),
-            disabled_pairs=frozenset(map(self._checked_pair, pairs)),
-            supports=frozenset(map(self._checked_support, supports)),
-            base=as_pose(self.base, "base"),
-            clearance=as_length(self.clearance, "clearance"),
-            weights=frozen(weights),
-        )
+        vars(self).update(checked_fields(self))
         if len(self.kinematics.frames) - 1 > MAX_MOVING_JOINTS:
             raise InputError(f"more joints move than the limit of {MAX_MOVING_JOINTS}")
 
@@ -170,12 +158,11 @@ class Robot:
             )
         if self.space == "SE3":
             point[3:] = unit(point[3:], f"the quaternion of {name}", 4)
-        for index, (value, (low, high)) in enumerate(
-            zip(point.tolist(), self._ranges, strict=True)
-        ):
+        for index, value in enumerate(point.tolist()):
+            low, high = self._ranges[index]
             if not low <= value <= high:
                 limits = self.lower[index], self.upper[index]
-                raise _off_limits(name, self.joints[index], value, limits)
+                raise off_limits(name, self.joints[index], value, limits)
         return point
 
     def holding(self, values: Any, name: str = "the start") -> "Robot":
@@ -194,7 +181,7 @@ class Robot:
             if joint not in self.joints and value != self.held_value(joint)
         }
         for joint, value in changed.items():
-            _check_lock(self._by_name[joint], value, name)
+            check_lock(self.joint_named[joint], value, name)
         return self.replace(locked={**self.locked, **changed}) if changed else self
 
     def unplanned_move(self, values: Any, name: str = "the goal", start: Any = None) -> str:
@@ -210,7 +197,7 @@ class Robot:
             gap = value - held
             if self._turns_without_end(joint):
                 gap = math.remainder(gap, math.tau)
-            if abs(gap) <= sensor_error(self._by_name[joint]):
+            if abs(gap) <= sensor_error(self.joint_named[joint]):
                 continue
             text = f"{name} puts joint {joint!r} at {value:.6g}, but it is not planned"
             if joint in given:
@@ -220,34 +207,11 @@ class Robot:
 
     def independent_values(self, values: Mapping[str, Any], where: str) -> dict[str, float]:
         """The values of independent joints. A follower's gives its leader's, or must agree."""
-        given = {}
-        for name, value in values.items():
-            if name not in self._by_name:
-                hint = suggestion(name, self._by_name)
-                raise InputError(f"{where}: the robot has no joint {brief(name)}; {hint}")
-            given[name] = float(as_array(value, f"joint {name!r} of {where}", 0))
-        leaders = {name: x for name, x in given.items() if self._by_name[name].is_independent}
-        for name, value in given.items():
-            follower = self._by_name[name]
-            if follower.mimic is None:
-                continue
-            leader, multiplier, offset = follower.mimic
-            if multiplier != 0 and self._by_name[leader].is_independent:
-                leaders.setdefault(leader, (value - offset) / multiplier)
-            expected = multiplier * leaders.get(leader, 0.0) + offset
-            error = value - expected
-            if follower.kind != "prismatic":
-                error = math.remainder(error, math.tau)
-            if abs(error) > sensor_error(follower):
-                raise InputError(
-                    f"{where} puts joint {name!r} at {value:.6g}, "
-                    f"but it mimics {leader!r}, which puts it at {expected:.6g}"
-                )
-        return leaders
+        return leader_values(self.joint_named, values, where)
 
     def held_value(self, joint: str) -> float:
         """Where an independent joint stays if it is not planned."""
-        return self.locked.get(joint, self._by_name[joint].rest)
+        return self.locked.get(joint, self.joint_named[joint].rest)
 
     def soft_limit_breach(self, waypoints: ArrayLike) -> str:
         """A warning if a path leaves the soft limits of the URDF's safety controllers, or ""."""
@@ -336,7 +300,8 @@ class Robot:
         return f"Robot({self.name!r}, {len(self.joints)} joints, {len(self.links)} links)"
 
     @functools.cached_property
-    def _by_name(self) -> dict[str, Joint]:
+    def joint_named(self) -> dict[str, Joint]:
+        """The joints of `tree` by name. Not part of the stable interface."""
         return {joint.name: joint for joint in self.tree}
 
     @functools.cached_property
@@ -360,10 +325,12 @@ class Robot:
         return names - set(self.links)
 
     def _turns_without_end(self, name: str) -> bool:
-        return self._by_name[name].kind == "continuous" and math.isinf(self._limits[name].hard[0])
+        return self.joint_named[name].kind == "continuous" and math.isinf(
+            self._limits[name].hard[0]
+        )
 
     def _range(self, name: str) -> Range:
-        joint = self._by_name[name]
+        joint = self.joint_named[name]
         if self._turns_without_end(name):
             return joint.lower, joint.upper
         return self._limits[name].hard
@@ -376,70 +343,3 @@ class Robot:
 
     def _by_coordinate(self, values: list[float], quaternion: float) -> Floats:
         return frozen(np.array(values[:3] + [quaternion] * 4 if self.space == "SE3" else values))
-
-    def _independent(self, name: str, where: str) -> Joint:
-        joint = self._by_name.get(name) if isinstance(name, str) else None
-        if joint is None:
-            hint = suggestion(name, (each.name for each in self.tree if each.is_independent))
-            raise InputError(f"{where}: the robot has no joint {brief(name)}; {hint}")
-        if not joint.is_independent:
-            why = f"mimics {joint.mimic.leader!r}" if joint.mimic else "is fixed"
-            raise InputError(f"{where}: joint {name!r} {why}, so it has no value of its own")
-        return joint
-
-    def _checked_locks(self, planned: tuple[str, ...]) -> dict[str, float]:
-        if not isinstance(self.locked, Mapping):
-            raise InputError(f"locked must map joint names to values, not {brief(self.locked)}")
-        locks = {}
-        for name, given in self.locked.items():
-            joint = self._independent(name, "locked")
-            locks[name] = value = float(as_array(given, f"locked[{name!r}]", 0))
-            if name in planned:
-                raise InputError(f"joint {name!r} is both planned and locked")
-            _check_lock(joint, value, "locked")
-        return locks
-
-    def _checked_pair(self, pair: Any) -> frozenset[str]:
-        names = list(pair) if isinstance(pair, Iterable) and not isinstance(pair, str) else []
-        if len(names) != 2 or names[0] == names[1] or not all(isinstance(n, str) for n in names):
-            raise InputError(f"a disabled pair must be two different names, not {brief(pair)}")
-        if names[0] not in self.shapes and names[1] not in self.shapes:
-            self.require_link(names[0])
-        return frozenset(names)
-
-    def _checked_support(self, pair: Any) -> tuple[str, str | None]:
-        names = list(pair) if isinstance(pair, Sequence) and not isinstance(pair, str) else []
-        if len(names) != 2 or not isinstance(names[1], str | None):
-            raise InputError(f"a support must be a link and an obstacle's name, not {brief(pair)}")
-        self.require_link(names[0])
-        if self.space == "SE2":
-            raise InputError("a footprint cannot rest on an obstacle: supports are for 3-D scenes")
-        return names[0], names[1]
-
-
-def as_names(values: Any, name: str) -> list[Any]:
-    """The names in an argument that is one, or a collection of them."""
-    names = [values] if isinstance(values, str) else as_list(values, name, "names")
-    if not all(isinstance(each, str) for each in names):
-        raise InputError(f"{name} must be a list of names, not {brief(values)}")
-    return names
-
-
-def as_list(values: Any, name: str, items: str) -> list[Any]:
-    """The items of an argument that must be a collection, and not one string."""
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        raise InputError(f"{name} must be a list of {items}, not {brief(values)}")
-    return list(values)
-
-
-def _check_lock(joint: Joint, value: float, where: str) -> None:
-    beyond = max(joint.lower - value, value - joint.upper) > sensor_error(joint)
-    if beyond and joint.kind != "continuous":
-        raise _off_limits(where, joint.name, value, (joint.lower, joint.upper))
-
-
-def _off_limits(where: str, joint: str, value: float, limits: Range) -> InputError:
-    return InputError(
-        f"{where} puts joint {joint!r} at {value:.6g}, "
-        f"outside its limits of {limits[0]:.6g} to {limits[1]:.6g}"
-    )

@@ -22,10 +22,10 @@ from hzmp_ompl.formats.robots.planned import (
 )
 from hzmp_ompl.formats.text import FilePath, naming, warn
 from hzmp_ompl.robot import Robot
+from hzmp_ompl.robot.checks import as_list
 from hzmp_ompl.robot.limits import joined_limits, within_soft_limits
 from hzmp_ompl.robot.mobile import base_joint
 from hzmp_ompl.robot.poses import UNTURNED
-from hzmp_ompl.robot.robot import as_list
 
 EXAMPLES = Path(__file__).parent / "examples"
 
