@@ -1,8 +1,10 @@
 """A cup that the Panda carries upright, against RoboPlan; and OMPL's constrained spaces.
 
 Our times are of building the free space and the constraint, planning, and the last check. Loading
-a scene is not counted for RoboPlan. Without it, the figures of the problem file stand in. Lengths
-in OMPL are those of interpolated paths, since it measures a path of few states by their chords.
+a scene is not counted for RoboPlan. Without it, the figures of the problem file stand in. It bounds
+roll and pitch, which is a square inside the problems' cone. So we plan in the cone inside that
+square, and never have more room. Lengths in OMPL are those of interpolated paths, since it
+measures a path of few states by their chords.
 """
 
 import functools
@@ -12,7 +14,7 @@ import math
 import numpy as np
 from measuring import duration, in_fork, parser_with_full, print_table, start_ompl, timed
 from support.arm_problems import arm
-from support.cup_problems import HAND, TILT, cup_problems
+from support.cup_problems import HAND, ROLL_AND_PITCH, TILT, cup_problems
 
 from hzmp_ompl import FreeSpace, Upright
 
@@ -27,7 +29,7 @@ def first_path(problem, is_kept, seed):
     """The seconds of a whole query that is given just the iterations that its first path takes."""
 
     def plan(scene, iterations):
-        keep = Upright(HAND, problem.axis, TILT) if is_kept else None
+        keep = Upright(HAND, problem.axis, ROLL_AND_PITCH) if is_kept else None
         cell = FreeSpace(scene, robot=arm("panda"))
         return cell.plan(problem.start, problem.goal, iterations=iterations, seed=seed, keep=keep)
 
@@ -40,7 +42,7 @@ def first_path(problem, is_kept, seed):
 
 def shortened(problem):
     cell = FreeSpace(problem.scene(), robot=arm("panda"))
-    keep = Upright(HAND, problem.axis, TILT)
+    keep = Upright(HAND, problem.axis, ROLL_AND_PITCH)
     return cell.plan(problem.start, problem.goal, SHORTENING_TIME - cell.build_time, keep=keep)
 
 

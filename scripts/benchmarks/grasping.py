@@ -32,9 +32,6 @@ def distance_row(name, meshes, scenes):
     robot = arm(name, meshes)
     truth = Oracle(*files(name, meshes), robot.joints)
     truth.robot.removeAllCollisionPairs()
-    for part in truth.robot.geometryObjects:
-        if part.name == "panda_link6_0" and meshes:  # coal misreads this file's triangles
-            part.geometry, _ = coal_shape(robot.shapes["panda_link6"][0])
     random = np.random.default_rng(0)
     ours, theirs, errors, batches = [], [], [], []
     for problem in problems_of(name, scenes):

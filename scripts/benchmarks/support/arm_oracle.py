@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 import coal
 import numpy as np
 import pinocchio
+import trimesh
 from scipy.spatial.transform import Rotation
 
 from hzmp_ompl.scene import Ball, Box, Capsule, Cuboid, Cylinder, TriangleMesh
@@ -48,6 +49,11 @@ class Oracle:
         self.robot = robot = pinocchio.buildGeomFromUrdf(
             model, str(urdf), pinocchio.COLLISION, package_dirs=folders
         )
+        for part in robot.geometryObjects:
+            if part.meshPath.endswith(".obj") and b"\nl " in Path(part.meshPath).read_bytes():
+                mesh = trimesh.load(part.meshPath, force="mesh")  # coal misreads a file with lines
+                scaled = TriangleMesh(mesh.vertices * part.meshScale, mesh.faces)
+                part.geometry, _ = coal_shape(scaled)
         for link, shape in attached:
             index, (geometry, place) = model.getFrameId(link, pinocchio.BODY), coal_shape(shape)
             frame = model.frames[index]

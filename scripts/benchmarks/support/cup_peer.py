@@ -13,13 +13,13 @@ from measuring import timed
 from roboplan import core, rrt
 from scipy.spatial.transform import Rotation
 from support.arm_problems import arm, files
-from support.cup_problems import HAND
+from support.cup_problems import HAND, ROLL_AND_PITCH
 
 from hzmp_ompl.robot.poses import pose
 from hzmp_ompl.scene import Cuboid
 
 STEP = 0.02  # radians, between its checks
-ROLL_AND_PITCH = 0.05  # with its tolerance, these keep the tilt
+RANGE = 1.0  # radians of an edge; 0.4, and its default of 3, are both slower
 SHORTCUTS = 300
 GREY = np.full(4, 0.5)
 
@@ -62,7 +62,7 @@ class CupPeer:
         upright = [rrt.PoseConstraint(self.scene, "", "cup", -most, most)]
         options = rrt.RRTOptions(
             max_nodes=10**6,
-            max_connection_distance=1.0,
+            max_connection_distance=RANGE,
             collision_check_step_size=STEP,
             max_planning_time=10.0,
             rrt_connect=True,

@@ -11,6 +11,7 @@ from hzmp_ompl.scene import Cuboid, Cylinder, Scene
 
 HAND = "panda_hand"
 TILT = 0.075
+ROLL_AND_PITCH = 0.05  # as RoboPlan bounds them; with its tolerance, these keep the tilt
 
 
 class CupProblem(NamedTuple):
