@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
-from hzmp_ompl.arrays import Floats, as_length
+from hzmp_ompl.arrays import Floats, as_length, as_point
 from hzmp_ompl.errors import InputError
 
 if TYPE_CHECKING:
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 _ONLY_FOR_WHEELS = "max_reverse_speed", "max_lateral_acceleration", "max_turn_acceleration"
 _DRIVE_LIMITS = "max_speed", "max_acceleration", "max_turn_rate", *_ONLY_FOR_WHEELS
 _OF_WHEELS = *_DRIVE_LIMITS, "start_velocity", "goal_velocity", "max_deviation"
+_AT_THE_ENDS = "start_velocity", "goal_velocity", "start_acceleration"
 _OF_LINES = "max_speed", "max_acceleration", "max_jerk", "tool_speed"
 
 
@@ -47,11 +48,13 @@ def motion_on_fixed_path(
         from hzmp_ompl.trajectory.limits import checked_limits
         from hzmp_ompl.trajectory.line import line_trajectory
 
-        if robot is None or robot.dimension != path.shape[1]:
-            raise InputError("the line was planned for another robot")
+        result.require_fit(robot)
+        for name in given.keys() & _AT_THE_ENDS:
+            if not as_point(given[name], name, path.shape[1]).any():
+                del given[name]
         _require_among(given, _OF_LINES, "a straight move, which keeps its line from rest to rest")
         speed, acceleration, jerk, tool_speed = map(given.get, _OF_LINES)
-        rates = checked_limits(speed, acceleration, jerk, robot, robot.dimension)
+        rates = checked_limits(speed, acceleration, jerk, robot, path.shape[1])
         return line_trajectory(validity, result.line, path, result.places, rates, tool_speed)
     if "tool_speed" in given:
         raise InputError("tool_speed is for the result of plan_line")

@@ -8,7 +8,7 @@ from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import warm
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.robot import Robot, rigid_body
-from hzmp_ompl.robot.constraints import Constraint, Upright, Within
+from hzmp_ompl.robot.constraints import Constraint, Upright
 from hzmp_ompl.scene import Ball
 from hzmp_ompl.search.spatial.finding.steered_shortcuts import take_steered_shortcuts
 from hzmp_ompl.search.spatial.problem import Problem
@@ -65,8 +65,9 @@ class Keeping:
 def _require_fit(robot: Robot, constraint: Constraint) -> None:
     chain_of(robot, [constraint.link])  # which raises unless the link moves
     is_flat = robot.space == "SE2"
-    if isinstance(constraint, Within) and not is_flat and constraint.dimension == 2:
-        raise InputError("Within needs a 3-D shape for this robot, but was given a 2-D one")
+    if not is_flat and constraint.dimension == 2:
+        needs = "Within needs a 3-D shape" if constraint.is_point else "Upright needs 3-D vectors"
+        raise InputError(f"{needs} for this robot, but was given a 2-D one")
     if isinstance(constraint, Upright) and is_flat and (constraint.axis[2] or constraint.up[2]):
         raise InputError(
             "a footprint cannot tilt; to bound its heading, give Upright an axis and an up "

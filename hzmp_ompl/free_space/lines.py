@@ -15,9 +15,10 @@ from hzmp_ompl.free_space.checking import LastCheck
 from hzmp_ompl.free_space.paths import PathSpace
 from hzmp_ompl.free_space.reaching import arm_of
 from hzmp_ompl.free_space.result import PlanResult, Status
-from hzmp_ompl.robot import LinkGoal, PoseGoal
+from hzmp_ompl.robot import LinkGoal, PoseGoal, Robot
 from hzmp_ompl.validity import path_fault
 from hzmp_ompl.worlds.metric import ANGLE, KIND, unwrapped
+from hzmp_ompl.worlds.robot.chain import chain_of
 from hzmp_ompl.worlds.robot.inverse import example_place, inverse_example
 from hzmp_ompl.worlds.robot.least_squares import EXACT
 from hzmp_ompl.worlds.robot.lines.following import (
@@ -25,7 +26,6 @@ from hzmp_ompl.worlds.robot.lines.following import (
     GOING,
     JUMPS,
     PLACE,
-    UNREACHED,
     straighten,
 )
 from hzmp_ompl.worlds.robot.lines.line import Line, line_through, tool_points
@@ -49,13 +49,26 @@ class LineResult(PlanResult):
     Attributes:
         fraction: How much of the line the tool can follow, from 0 to 1.
         partial: The waypoints as far as that, which are free and on the line too.
-        line, places: The line, and where on it each waypoint is. Not part of the stable interface.
+        line, links, places: The line, the links that follow it, and where on it each waypoint is.
+            They are not part of the stable interface.
     """
 
     fraction: float = 0.0
     partial: Floats = field(default_factory=lambda: np.empty((0, 0)), repr=False)
     line: Line | None = field(default=None, repr=False)
+    links: Sequence[str] = field(default=(), repr=False)
     places: Floats | None = field(default=None, repr=False)
+
+    def require_fit(self, robot: Robot | None) -> None:
+        """Raise `InputError` unless a robot's joints move the links as those of the line did."""
+        assert self.line is not None
+        if robot is not None and robot.dimension == self.waypoints.shape[1]:
+            own = chain_of(robot.holding(dict(self.space.held)), self.links)
+            planned = self.line.chain
+            pairs = (own.origins, planned.origins), (own.mounts, planned.mounts)
+            if all(np.array_equal(*pair) for pair in pairs):
+                return
+        raise InputError("the line was planned for another robot, or one that stood elsewhere")
 
     def sample(self, step: float) -> Floats:
         states = super().sample(step)
@@ -83,7 +96,8 @@ def plan_line(
     tolerance = as_length(tolerance, "tolerance")
     if tolerance < _LEAST_TOLERANCE:
         raise InputError(f"tolerance must be at least {_LEAST_TOLERANCE:g} m, not {tolerance:g}")
-    time_limit = as_length(time_limit, "time_limit")
+    if time_limit != math.inf:
+        time_limit = as_length(time_limit, "time_limit")
     seed = as_count(seed, "seed")
     warm(robot_example, inverse_example, line_example)
 
@@ -120,7 +134,7 @@ def plan_line(
     if not search.is_done:
         result.message = _progress(line, search.best.end)
         if search.best.obstacle != GOING:
-            result.message += f"; there, {_obstacle(mover, line, search.best)}"
+            result.message += f"; there, {_obstacle(mover, line, search.stopped())}"
         end = mover.kinematics(goals[-1], validity.world)
         has_end = len(end.nearest(start, seed, 1, deadline)) > 0
         if time.perf_counter() >= deadline:
@@ -135,6 +149,7 @@ def plan_line(
     result.history = [(time.perf_counter() - began, result.cost)]
     result.goal_index = 0
     result.line = line
+    result.links = links
     result.places = nodes[:, PLACE].copy()
     return result
 
@@ -187,13 +202,12 @@ def _progress(line: Line, place: float) -> str:
 
 def _obstacle(mover: Any, line: Line, branch: Branch) -> str:
     """What has stopped a branch."""
-    last, tried = branch.nodes[-1, :PLACE], branch.tried[:PLACE]
+    last = branch.nodes[-1, :PLACE]
+    tried = branch.tried[:PLACE]
     if branch.obstacle == BLOCKED:
         return str(mover.fault(tried) or "the robot is too near to an obstacle to go on")
-    allowed = mover.allowed()
-    if branch.obstacle == UNREACHED and allowed and allowed.blocked(tried[None], tried[None]) <= 1:
-        return str(mover.fault(tried) or "a constraint of keep is about to be broken")
-    metric, names = mover.place.metric, mover.robot.joints
+    metric = mover.place.metric
+    names = mover.robot.joints
     room = np.minimum(tried - metric.low, metric.high - tried)
     limited = [
         f"joint {names[k]!r} is at its limit of {tried[k]:.4g}"

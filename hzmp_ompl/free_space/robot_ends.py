@@ -9,7 +9,7 @@ from hzmp_ompl.robot import LinkGoal, Robot
 from hzmp_ompl.worlds.metric import Metric, settled
 
 _ROUNDING = 1e-9  # radians or metres: what wrapping an angle or scaling a quaternion may change
-_SOLVER_ERROR = 3e-5  # radians or metres: inverse kinematics, in float32, is this exact
+_SOLVER_ERROR = 3e-5  # radians or metres: twice what inverse kinematics may miss a tolerance by
 
 
 def with_given_ends(

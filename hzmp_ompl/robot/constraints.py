@@ -4,7 +4,7 @@ Both say that one vector, which is fixed in a link, stays in a convex region of 
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -23,12 +23,14 @@ class Constraint:
 
     Attributes:
         is_point: Whether the vector is a point of the link, or else a direction of length 1.
+        dimension: That of the shape or the axis, as it was given.
     """
 
     link: str
     vector: Floats
     region: Region
     is_point: bool
+    dimension: int
 
     def placed(self, pose: Floats) -> Floats:
         """The vector in the scene, when the link has a 4 × 4 pose."""
@@ -53,6 +55,7 @@ class Upright(Constraint):
         self.link = _as_link(link)
         self.axis = self.vector = _as_direction(axis, "axis")
         self.up = _as_direction(up, "up")
+        self.dimension = min(np.size(axis), np.size(up))
         self.angle = as_length(angle, "angle")
         if not THINNEST <= self.angle <= math.pi:
             raise InputError(f"angle must be from {THINNEST:g} to π radians, not {self.angle:g}")
@@ -84,7 +87,7 @@ class Within(Constraint):
         self.shape = shape
         self.offset = self.vector = _as_vector(offset, "offset")
         self.region = region_of(shape)
-        self.dimension: int = getattr(shape, "dimension", 2)  # shapely's have none
+        self.dimension = getattr(shape, "dimension", 2)  # shapely's have none
 
     def breach(self, pose: Floats) -> str:
         point = self.placed(pose)
@@ -98,10 +101,13 @@ class Within(Constraint):
 
 
 def as_constraints(keep: Any) -> tuple[Constraint, ...]:
-    """The argument `keep`: None, a constraint, or a list of them."""
+    """The argument `keep`: None, a constraint, or a list of them.
+
+    A generator is refused: the first of several queries would use it up, and the rest keep nothing.
+    """
     if keep is None:
         return ()
-    is_list = isinstance(keep, Iterable) and not isinstance(keep, str)
+    is_list = isinstance(keep, Collection) and not isinstance(keep, str)
     constraints = tuple(keep) if is_list else (keep,)
     for each in constraints:
         if not isinstance(each, Constraint):

@@ -257,6 +257,8 @@ def test_a_footprint_keeps_its_lane_and_heading(lane):
         (lambda: Within("tool", Polytope([[1, 0, 0], [-1, 0, 0]], [0, -1])), "flat or empty"),
         (lambda: Within("tool", Ball([0, 0], 1)), "needs a 3-D shape"),
         (lambda: Within("body", shapely.Point(0, 0).buffer(2).exterior.buffer(1)), "not one"),
+        (lambda: Upright("tool", [0, 1], 0.1), "needs 3-D vectors"),
+        (lambda: iter([cup()]), "or a list, not <list_iterator"),
         (lambda: "upright", "keep must be an Upright"),
     ],
 )

@@ -9,7 +9,7 @@ from reaching_examples import BENT, goal_from, seven_joints, tool_at, two_arms
 from robot_examples import random_robot, room
 from scipy.spatial.transform import Rotation
 
-from hzmp_ompl import AllOf, Ball, Box, FreeSpace, InputError, PoseGoal, Upright, load_robot
+from hzmp_ompl import AllOf, Ball, Box, FreeSpace, InputError, PoseGoal, Upright, Within, load_robot
 from hzmp_ompl.worlds.robot.lines.line import line_through
 from hzmp_ompl.worlds.robot.lines.proof import curves_on_line
 
@@ -201,6 +201,22 @@ def test_a_constraint_is_kept_where_the_orientation_is_free(arm):
 
     assert worst_tilt(cell.plan_line(start, goal)) > 0.2
     assert worst_tilt(cell.plan_line(start, goal, keep=Upright("a6", [-1, 0, 0], 0.05))) <= 0.05
+
+
+def test_a_constraint_that_stops_a_line_is_named(arm):
+    near = Within("a6", Ball(arm.link_poses(BENT)["a6"][:3, 3], 0.1))
+    goal = goal_from(arm, BENT, "a6", [0, 0.2, 0])
+    line = FreeSpace(room(), robot=arm).plan_line(BENT, goal, keep=near, time_limit=math.inf)
+    assert line.fraction == pytest.approx(0.5, abs=0.005)
+    assert "outside the shape of Within; at its end" in line.message
+
+
+def test_a_line_is_timed_only_for_the_arm_that_it_was_planned_for(arm):
+    line = FreeSpace(room(), robot=arm).plan_line(BENT, goal_from(arm, BENT, "a6", [0, 0.1, 0]))
+    holding = FreeSpace(room(), robot=arm.attached("a6", Ball([0, 0, 0.1], 0.02)))
+    assert holding.trajectory(line, max_acceleration=1, start_velocity=0 * BENT).duration > 0
+    with pytest.raises(InputError, match="another robot"):
+        FreeSpace(room(), robot=arm.placed([0, 0, 0.1])).trajectory(line, max_acceleration=1)
 
 
 def test_two_hands_carry_a_tray(tmp_path):

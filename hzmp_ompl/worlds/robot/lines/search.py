@@ -39,6 +39,7 @@ _LONGEST_STEP = 0.0125  # of place: about a centimetre for a common arm
 _FEWEST_STEPS = 4  # of a short line, so that its motion can still be smooth
 _MOST_STEPS = 400  # of the longest length, on a line that is far longer than the arm
 _LEAST_SETBACK = 0.01  # of place: how far before its farthest node the tree branches, at least
+_STRETCHES = 0.2, 1.2  # of the setback: for how far the spare joints drift
 _DRIFTS = 0.1, 6.0  # radians in all; of 7 joints' drift, about a third is left to the spare one
 _FASTEST_DRIFT = 60.0  # radians for a unit of place
 _CANDIDATES = 8  # nodes of which the one that lies farthest along the drift is taken
@@ -131,7 +132,7 @@ class LineSearch:
         random = np.random.default_rng([self._seed, self._tries])
         setback = _log_uniform(random, _LEAST_SETBACK, 2 * self.best.end + _LEAST_SETBACK)
         place = max(self.best.end - setback, 0.0)
-        stretch = random.uniform(0.2, 1.2) * max(self.best.end - place, _LEAST_SETBACK)
+        stretch = random.uniform(*_STRETCHES) * max(self.best.end - place, _LEAST_SETBACK)
         direction = self._direction(random)
         rate = min(_log_uniform(random, *_DRIFTS) / stretch, _FASTEST_DRIFT)
         plain = self._plain
@@ -142,6 +143,17 @@ class LineSearch:
         branch = self._grow(*self._node_near(place, direction, random), drifting)
         if branch.obstacle == GOING and not self.is_done:
             self._grow(branch, len(branch.nodes) - 1, plain)
+
+    def stopped(self) -> Branch:
+        """The best branch; or if its constraints stop it, a branch that runs into them."""
+        best = self.best
+        if self._allowed is None or best.obstacle == BLOCKED:
+            return best
+        heedless = self._targets._replace(allowed=self._targets.allowed[:0])
+        found = follow(self._world.probe, self._line, heedless, self._plain, best.nodes[-1])
+        nodes, tried, obstacle = found
+        is_there = obstacle == BLOCKED and nodes[-1, PLACE] < best.end + _LONGEST_STEP
+        return Branch(nodes, best, len(best.nodes) - 1, tried, obstacle) if is_there else best
 
     def way(self) -> Floats:
         """The nodes of a search that is done, rid of drift that was not needed."""
