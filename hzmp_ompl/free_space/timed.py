@@ -3,7 +3,7 @@
 import functools
 import math
 import weakref
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from hzmp_ompl.arrays import Floats, format_point
 from hzmp_ompl.compiled import warm
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space.checking import Checked, LastCheck, nearest_row
+from hzmp_ompl.free_space.clearance import gauges_of
 from hzmp_ompl.free_space.models import given_leaves, warm_up
 from hzmp_ompl.free_space.paths import EUCLIDEAN, PathSpace
 from hzmp_ompl.free_space.point import PointMover
@@ -31,12 +32,7 @@ from hzmp_ompl.search.timed.warming import timed_example
 from hzmp_ompl.validity import Validity
 from hzmp_ompl.validity.last_check import point_path_fault
 from hzmp_ompl.validity.moving import MovingValidity, speed_fault
-from hzmp_ompl.validity.planar import PlanarShapes
-from hzmp_ompl.validity.planar_world import PlanarWorld, planar_world_example
-from hzmp_ompl.worlds.metric import Metric
 from hzmp_ompl.worlds.world import World
-
-_GAP = 0.5  # margins that a swerve keeps from the walls of a 2-D scene, whose leaves keep a whole
 
 
 class _Walls:
@@ -47,8 +43,6 @@ class _Walls:
         self.validity = point.last_check().validity()
         corners = np.empty((0, scene.dimension))
         if isinstance(point.model, PlanarModel):
-            self.shapes = PlanarShapes(scene, scene.robot_radius, _GAP * scene.margin)
-            self.metric = Metric.euclidean(*self.validity.bounds)
             corners = corners_of(point.model.leaves, scene.robot_radius)
         elif not scene.has_solids:
             corners = box_corners_of(point.model.mesh)
@@ -71,7 +65,7 @@ class TimedMover:
         self.scene = point.scene
         self.model = point.model
         self.origin = point.origin
-        warm(traffic_example, timed_example, *[planar_world_example] * (self.scene.dimension == 2))
+        warm(traffic_example, timed_example)
         self.among = MovingValidity(self.scene, timing.moving)
         if point not in _walls:
             _walls[point] = _Walls(point)
@@ -105,7 +99,7 @@ class TimedMover:
 
     def _world(self) -> World:
         if self.scene.dimension == 2:
-            return PlanarWorld(self.walls.shapes, self.walls.metric, self.scene.margin)
+            return cast(World, gauges_of(self.point).world())
         return self.model.world()
 
     def begin(self, ends: Floats, seed: int, variant: str, options: dict[str, Any]) -> Search:

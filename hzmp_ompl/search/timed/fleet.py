@@ -8,25 +8,19 @@ large neighbourhood search (Li et al., MAPF-LNS).
 import collections
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.jobs import Job
-from hzmp_ompl.scene import Ball
-from hzmp_ompl.scene.index.primitives import joined
 from hzmp_ompl.search.spatial.incumbent import Incumbent
 from hzmp_ompl.search.timed.finders import first_effort, offer, tighten, try_another_way
-from hzmp_ompl.search.timed.intervals import Rules
 from hzmp_ompl.search.timed.member import Member
-from hzmp_ompl.search.timed.planning import (
-    StaticMap,
-    TimedPlanning,
-    Workspace,
-    rules_of,
-)
-from hzmp_ompl.search.timed.traffic import Traffic, shape_rows, staying, track_legs
+from hzmp_ompl.search.timed.moves import Rules
+from hzmp_ompl.search.timed.planning import StaticMap, TimedPlanning, Workspace, rules_of
+from hzmp_ompl.search.timed.schedule import Schedule
+from hzmp_ompl.search.timed.traffic import Traffic
 
 _ATTEMPTS = 3  # rounds for a first path, and one more after each failure
 _PATIENCE = 8  # failures after which a robot is left at its start, for now
@@ -38,7 +32,6 @@ _FAIR = 1 / 8  # widths: the finest spread of a group, which is compared with ti
 _FINER = 3.0  # for each time that a robot has been tightened
 _COARSE_LOSS = 0.5  # widths by which a first path may be over its budget, before it is tightened
 _ON_TIME = 1e-6  # of its time alone: a robot that is less late has nothing to gain
-_LEG_WORK = 150  # of indexing a leg
 
 
 class Fleet:
@@ -62,17 +55,15 @@ class Fleet:
         self.members = [Member(pair) for pair in ends]
         self.best = Incumbent()
         self.paths: list[Floats | None] = [None] * len(ends)
-        self._starts = np.insert(ends[:, 0], 3, start_time, axis=1)
         self._static = static
         self._obstacles = obstacles
-        self._first_owner = len(obstacles.legs.absent)
-        self._shapes = joined([obstacles.shapes, shape_rows(Ball([0, 0, 0], static.radius))])
         self._rules = Rules(speed, start_time, static.radius, static.margin, True)
         self._random = np.random.default_rng(seed)
         self._workspace = Workspace()
-        self._trial = self.paths  # those being worked on
-        self._waiting: set[int] = set()  # robots that have no path yet, and are not stuck
-        self._indexed: tuple[list[Floats | None], set[int], Traffic] | None = None
+        self._trial = Schedule(
+            static, obstacles, np.insert(ends[:, 0], 3, start_time, axis=1), speed
+        )
+        self._trial.paths = self.paths  # so that the first pass shows as it goes
 
     def run(self) -> Job[None]:
         for member in self.members:
@@ -87,7 +78,7 @@ class Fleet:
             able = [robot for robot, member in enumerate(self.members) if member.alone is not None]
             stuck = [robot for robot in able if self.paths[robot] is None]
             delays = np.array([self._delay(i) for i in range(len(self.paths))])
-            self._trial = list(self.paths)
+            self._trial.paths = list(self.paths)
             if stuck and (self._random.random() < _RETRY_SHARE or not delays.any()):
                 yield from self._settle(self._random.permutation(stuck).tolist(), move)
             elif delays.any():
@@ -98,79 +89,79 @@ class Fleet:
                 yield from (self._reorder if in_group else self._improve)(late)
             elif not searching:
                 return
-            if self._rank(self._trial) < self._rank(self.paths):
-                self.paths = self._trial
+            if self._rank(self._trial.paths) < self._rank(self.paths):
+                self.paths = self._trial.paths
 
     def _settle(self, order: Sequence[int], persistence: int) -> Job[None]:
         """Give each of some robots a path, or leave it at its start and replan those that cross."""
         queue = collections.deque(order)
         failures = collections.Counter[int]()
-        self._waiting = set(order)
+        self._trial.waiting = set(order)
         while queue:
             robot = queue.popleft()
             attempts = _ATTEMPTS + failures[robot] + int(math.log2(1 + persistence))
             wait = self._random.random() * self._time_alone(robot) * (failures[robot] > 1)
-            self._trial[robot] = yield from self._plan(robot, attempts, math.inf, wait)
-            self._waiting.discard(robot)
-            if self._trial[robot] is not None:
+            self._trial.paths[robot] = yield from self._plan(robot, attempts, math.inf, wait)
+            self._trial.waiting.discard(robot)
+            if self._trial.paths[robot] is not None:
                 continue
             failures[robot] += 1
             if failures[robot] < _PATIENCE:
                 evicted = self._culprits(robot, failures[robot])
                 again = [robot, *evicted]
             else:
-                again = evicted = list(self._in_the_way(robot, self._standing(robot)))
+                again = evicted = list(self._trial.in_the_way(robot, self._trial.standing(robot)))
             for other in evicted:
-                self._trial[other] = None
-            self._waiting.update(again)
+                self._trial.paths[other] = None
+            self._trial.waiting.update(again)
             queue.extendleft(reversed(again))
 
     def _improve(self, robot: int) -> Job[None]:
         """Tighten one robot's path, or look for another way, among all the others."""
-        path = self._trial[robot]
+        path = self._trial.paths[robot]
         member = self.members[robot]
         alone = member.alone
         assert path is not None and alone is not None
-        planning = self._planning(member, (yield from self._traffic_for(robot)))
+        planning = self._planning(member, (yield from self._trial.traffic_for(robot)))
         guide = alone[:, :3].copy()
         best = Incumbent()
         offer(planning, best, path)
         offer(planning, best, planning.unhindered(guide))
         member.tightened += 1
-        finest = planning.width * _FINER ** -min(member.tightened, 32)
+        finest = planning.width * _FINER**-member.tightened
         if best.path is path and member.tightened % 2:
             yield from tighten(planning, self._workspace, best, path, planning.width, finest)
         elif best.path is path:
             attempt = member.tightened
             yield from try_another_way(planning, self._workspace, best, guide, attempt, finest)
-        self._trial[robot] = best.path
+        self._trial.paths[robot] = best.path
 
     def _reorder(self, late: int) -> Job[None]:
         """Let a late robot go before some that are in its way. A failure changes nothing."""
-        blockers = list(self._in_the_way(late, self.members[late].alone))
+        blockers = list(self._trial.in_the_way(late, self.members[late].alone))
         size = self._random.integers(1, _LARGEST_GROUP + 1)
         group = [late, *self._random.permutation(blockers)[:size].tolist()]
         spare = sum(self._delay(robot) for robot in group)
         for robot in group:
-            self._trial[robot] = None
-        self._waiting = set(group)
+            self._trial.paths[robot] = None
+        self._trial.waiting = set(group)
         for robot in group:
             budget = self._time_alone(robot) + spare
             waits = robot == late and self._random.random() < _WAITING_SHARE
             wait = waits * self._random.random() * self._delay(late)
-            self._trial[robot] = yield from self._plan(robot, _ATTEMPTS, budget, wait)
-            self._waiting.discard(robot)
-            spare = budget - self._cost(self._trial[robot])
+            self._trial.paths[robot] = yield from self._plan(robot, _ATTEMPTS, budget, wait)
+            self._trial.waiting.discard(robot)
+            spare = budget - self._cost(self._trial.paths[robot])
             if spare < 0:
-                self._trial = self.paths
+                self._trial.paths = self.paths
                 break
-        self._waiting = set()
+        self._trial.waiting = set()
 
     def _plan(self, robot: int, attempts: int, budget: float, wait: float) -> Job[Floats | None]:
         """Return a path among the others. If it can, it begins with a wait, to let others react."""
         member = self.members[robot]
         assert member.alone is not None
-        planning = self._planning(member, (yield from self._traffic_for(robot)))
+        planning = self._planning(member, (yield from self._trial.traffic_for(robot)))
         rules = planning.rules
         times = rules.start_time + np.array([0.0, wait])
         starts = member.ends[[0, 0]]
@@ -182,7 +173,7 @@ class Fleet:
             path = yield from self._swerve(planning, guide, attempts, budget)
         if path is None or planning.rules.start_time == rules.start_time:
             return path
-        return np.vstack([self._standing(robot), path])
+        return np.vstack([self._trial.standing(robot), path])
 
     def _swerve(
         self, planning: TimedPlanning, guide: Floats, attempts: int, budget: float
@@ -217,66 +208,12 @@ class Fleet:
 
         One that has arrived blocks for good. The first may have hemmed it in at its start.
         """
-        met = self._in_the_way(robot, self.members[robot].alone)
-        arrivals = {other: self._rules.start_time + self._cost(self._trial[other]) for other in met}
+        met = self._trial.in_the_way(robot, self.members[robot].alone)
+        arrivals = {
+            other: self._rules.start_time + self._cost(self._trial.paths[other]) for other in met
+        }
         parked = [other for other in met if met[other] >= arrivals[other]]
         return list(dict.fromkeys([*list(met)[: count - bool(parked)], *parked]))
-
-    def _in_the_way(self, robot: int, path: Floats | None) -> dict[int, float]:
-        """The robots with paths that one would meet on a path or at its end, and when, in order."""
-        assert path is not None
-        pathless = [i for i, other in enumerate(self._trial) if other is None]
-        traffic = self._without([robot, *pathless]).without(range(self._first_owner))
-        path = staying(path)
-        radius = self._static.radius - self._static.margin / 2
-        tolerance = self._static.margin / 16
-        found = {}
-        while met := traffic.first_touch(path[:, 3], path[:, :3], radius, tolerance):
-            found[met.obstacle - self._first_owner] = met.time
-            traffic = traffic.without([met.obstacle])
-        return found
-
-    def _traffic_for(self, robot: int) -> Job[Traffic]:
-        before = self._indexed
-        traffic = self._without([robot])
-        yield _LEG_WORK * len(traffic.legs.rows) * (self._indexed is not before)
-        return traffic
-
-    def _without(self, robots: Iterable[int]) -> Traffic:
-        """The obstacles and the other robots. One that is waiting holds its start for a moment."""
-        robots = set(robots)
-        if self._indexed is None or not self._still_holds(robots):
-            self._indexed = list(self._trial), set(self._waiting), self._index()
-        return self._indexed[2].without([self._first_owner + robot for robot in robots])
-
-    def _still_holds(self, ignored: set[int]) -> bool:
-        """Whether the last index has the present plans of all robots but some."""
-        assert self._indexed is not None
-        paths, waiting, _ = self._indexed
-        changed = {i for i, path in enumerate(paths) if path is not self._trial[i]}
-        return changed | (waiting ^ self._waiting) <= ignored
-
-    def _index(self) -> Traffic:
-        ball = len(self._shapes.primitives) - 1
-        moment = 2 * self._static.radius / self._rules.speed
-        paths = []
-        tracks = []
-        for robot, path in enumerate(self._trial):
-            is_waiting = robot in self._waiting
-            if path is None:
-                path = self._standing(robot)
-            if is_waiting and path[0, 3] + moment > path[0, 3]:
-                path = np.concatenate([path, path])
-                path[1, 3] += moment
-            paths.append(path)
-            tracks.append((len(path), not is_waiting, ball, ball + 1, self._first_owner + robot))
-        rows = np.concatenate(paths)
-        legs = track_legs(rows[:, 3].copy(), rows, np.array(tracks, np.int64))
-        legs = np.concatenate([self._obstacles.legs.rows, legs])
-        return Traffic(legs, self._shapes, self._first_owner + len(paths))
-
-    def _standing(self, robot: int) -> Floats:
-        return self._starts[robot : robot + 1]
 
     def _cost(self, path: Floats | None) -> float:
         return math.inf if path is None else float(path[-1, 3] - self._rules.start_time)

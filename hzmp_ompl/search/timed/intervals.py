@@ -20,8 +20,18 @@ from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.heap import Heap, pop, push
 from hzmp_ompl.jobs import SLICE
-from hzmp_ompl.scene.index.vectors import Vector, minus, norm, put_vector, scaled, vector_at
-from hzmp_ompl.search.timed.legs import FOREVER, Legs, Sweep, blocked_until, touch
+from hzmp_ompl.scene.index.vectors import put_vector, vector_at
+from hzmp_ompl.search.timed.legs import FOREVER, Legs, Sweep, touch
+from hzmp_ompl.search.timed.moves import (
+    AT_REST,
+    TOUCH_WORK,
+    Rules,
+    moment_of,
+    move_between,
+    passes_after,
+    time_after,
+    travel_time,
+)
 from hzmp_ompl.search.timed.samples import OFF_GUIDE, Room, Samples, is_clear
 
 # The columns of a visit. It is left by `UNTIL` at the latest, and `DEPARTURE` is from its parent.
@@ -36,35 +46,9 @@ ALL = 1 << 30
 WAITING_REBATE = 0.01
 """Of a wait: it counts so much less than its time, so that a ball does not wander meanwhile."""
 
-TOUCH_WORK = 700
-AT_REST = 0.0, 0.0, 0.0
-
 _RANKS = 5  # a move may pass over one waypoint of the guide, and the segments beside it
 _UNKNOWN, _CLEAR, _BLOCKED = range(3)
-_ROUNDING = 2.3e-16  # of a time: one unit in its last place, or a little more
-_ROUGHNESS = 0.01  # of the toll: how much longer than needed a wait may be
 _QUEUE_WORK = 40
-
-
-class Rules(NamedTuple):
-    """What a ball may do. Costs are times since `start_time`.
-
-    Attributes:
-        radius, tolerance: As in `Sweep`.
-        stays: Whether it must be able to stand at its goal for ever.
-        toll: What a move counts for beyond its time, so that no waypoint is there for nothing.
-        cutoff: Only arrivals that cost less are sought.
-        window: How many samples before one, and after it, are near it; or `ALL`.
-    """
-
-    speed: float
-    start_time: float
-    radius: float
-    tolerance: float
-    stays: bool
-    toll: float = 0.0
-    cutoff: float = math.inf
-    window: int = 0
 
 
 class Frontier(NamedTuple):
@@ -132,8 +116,11 @@ def _measure_time_left(room: Room, samples: Samples, rules: Rules, frontier: Fro
         for i in range(len(points)):
             if known[SETTLED, i] or abs(samples.ranks[i] - samples.ranks[nearest]) > _RANKS:
                 continue
-            left = least + _duration(points, i, nearest, rules)
-            if left >= known[TIME_LEFT, i] or left + _duration(points, 0, i, rules) >= rules.cutoff:
+            left = least + travel_time(points, i, nearest, rules)
+            if (
+                left >= known[TIME_LEFT, i]
+                or left + travel_time(points, 0, i, rules) >= rules.cutoff
+            ):
                 continue
             if rules.window == ALL or _sees(room, samples, frontier, i, nearest):
                 known[TIME_LEFT, i] = left
@@ -155,11 +142,11 @@ def _try_move(
     points = samples.points
     visit, target = divmod(item, len(points))
     source = int(visits[visit, SAMPLE])
-    duration = _duration(points, source, target, rules)
+    duration = travel_time(points, source, target, rules)
     rest = duration + frontier.known[TIME_LEFT, target]
     at_once = visits[visit, ARRIVAL] - rules.start_time + rest + visits[visit, TOLLS] + rules.toll
     wait = (key - at_once) / (1 - WAITING_REBATE)
-    moment = _moment(rules, abs(rules.start_time) + key)
+    moment = moment_of(rules, abs(rules.start_time) + key)
     departure = visits[visit, ARRIVAL] + (wait if wait > moment / 2 else 0.0)
     room.probe.work[0] += 2 * _QUEUE_WORK
     later = frontier.known[CLOSED_UNTIL, target] - duration
@@ -171,10 +158,10 @@ def _try_move(
         blocker = touch(legs, move, False)[1]
         room.probe.work[0] += 2 * TOUCH_WORK
         if blocker < 0:
-            arrival = _after(departure, duration)
+            arrival = time_after(departure, duration)
             _visit(room, legs, samples, rules, frontier, target, visit, departure, arrival)
             return True
-        later = _passes_after(legs, blocker, move, rules)
+        later = passes_after(legs, blocker, move, rules)
     later += moment
     cost = later - rules.start_time + rest
     if later + moment < min(visits[visit, UNTIL], FOREVER / 2) and cost < rules.cutoff:
@@ -208,7 +195,7 @@ def _visit(
     known[CLOSED_UNTIL, sample] = until
     if blocker >= 0:
         instant = Sweep(place, AT_REST, until, 0.0, rules.radius, rules.tolerance)
-        known[CLOSED_UNTIL, sample] = _passes_after(legs, blocker, instant, rules)
+        known[CLOSED_UNTIL, sample] = passes_after(legs, blocker, instant, rules)
     visit = frontier.visit_count[0]
     frontier.visit_count[0] += 1
     visits[visit, SAMPLE] = sample
@@ -251,7 +238,7 @@ def _queue(
     is_joined = rules.window == ALL or abs(samples.ranks[target] - samples.ranks[source]) <= _RANKS
     if not is_joined or target == source:
         return
-    duration = _duration(samples.points, source, target, rules)
+    duration = travel_time(samples.points, source, target, rules)
     spent = visits[visit, ARRIVAL] - rules.start_time
     cost = spent + duration + frontier.known[TIME_LEFT, target]
     closed_until = frontier.known[CLOSED_UNTIL, target]
@@ -261,24 +248,6 @@ def _queue(
         item = visit * len(samples.points) + target
         push(frontier.heap, cost + visits[visit, TOLLS] + rules.toll, item)
         room.probe.work[0] += _QUEUE_WORK
-
-
-@lean
-def move_between(a: Vector, b: Vector, departure: float, rules: Rules) -> Sweep:
-    """The ball's move from a to b at full speed."""
-    step = minus(b, a)
-    duration = _after(departure, norm(step) / rules.speed) - departure
-    velocity = scaled(step, 1 / duration if duration > 0 else 0.0)
-    return Sweep(a, velocity, departure, duration, rules.radius, rules.tolerance)
-
-
-@lean
-def _passes_after(legs: Legs, blocker: int, move: Sweep, rules: Rules) -> float:
-    """The departure after which a move keeps clear of a leg, by more than `touch` asks."""
-    radius = rules.radius + 2 * rules.tolerance
-    tolerance = max(rules.tolerance, _ROUGHNESS * rules.toll * rules.speed)
-    wider = Sweep(move.start, move.velocity, move.departure, move.duration, radius, tolerance)
-    return blocked_until(legs, blocker, wider)
 
 
 @lean
@@ -293,24 +262,6 @@ def _sees(room: Room, samples: Samples, frontier: Frontier, i: int, j: int) -> b
             clear = is_clear(room, a, vector_at(samples.points, j, 0), False)
         frontier.sight[i, j] = frontier.sight[j, i] = _CLEAR if clear else _BLOCKED
     return bool(frontier.sight[i, j] == _CLEAR)
-
-
-@lean
-def _duration(points: Floats, i: int, j: int, rules: Rules) -> float:
-    return norm(minus(vector_at(points, j, 0), vector_at(points, i, 0))) / rules.speed
-
-
-@lean
-def _after(time: float, duration: float) -> float:
-    """A later time, rounded up so that the speed limit holds of the very numbers."""
-    later = time + duration
-    return later if later - time >= duration else later + abs(later) * _ROUNDING
-
-
-@lean
-def _moment(rules: Rules, largest: float) -> float:
-    """A time too short to matter, which is well above the rounding of times up to `largest`."""
-    return 16 * max(rules.tolerance / rules.speed, _ROUNDING * largest)
 
 
 @kernel
@@ -329,40 +280,3 @@ def path_to(visits: Floats, points: Floats, visit: int) -> Floats:
         leaving = visits[visit, DEPARTURE]
         visit = int(visits[visit, PARENT])
     return path[row:].copy()
-
-
-@kernel
-def at_full_speed(points: Floats, rules: Rules) -> Floats:
-    """The rows (x, y, z, t) of a ball that follows some points without waiting."""
-    path = np.empty((len(points), 4))
-    count = 0
-    time = rules.start_time
-    for i in range(len(points)):
-        duration = _duration(points, max(i - 1, 0), i, rules)
-        if duration > 0 or not count:
-            time = _after(time, duration)
-            put_vector(path, count, 0, vector_at(points, i, 0))
-            path[count, 3] = time
-            count += 1
-    return path[:count]
-
-
-@kernel
-def taken_until(legs: Legs, goal: Vector, time: float, radius: float, rules: Rules) -> float:
-    """A ball of some radius that cannot be at a goal before `time` cannot arrive before this one.
-
-    It is a proof, since the tolerance is taken off the radius. It is `FOREVER` if there is none.
-    """
-    duration = FOREVER if rules.stays else 0.0
-    tolerance = rules.tolerance
-    while time < FOREVER:
-        inside = Sweep(goal, AT_REST, time, duration, radius - 5 * tolerance, tolerance)
-        blocker = touch(legs, inside, False)[1]
-        if blocker < 0:
-            break
-        instant = Sweep(goal, AT_REST, time, 0.0, radius - 2 * tolerance, tolerance)
-        later = blocked_until(legs, blocker, instant)
-        if later <= time:
-            break
-        time = later + abs(later) * _ROUNDING
-    return min(time, FOREVER)

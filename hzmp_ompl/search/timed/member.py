@@ -5,7 +5,7 @@ import math
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.jobs import WAITING, Job
 from hzmp_ompl.search.base import Search
-from hzmp_ompl.search.timed.intervals import at_full_speed
+from hzmp_ompl.search.timed.moves import at_full_speed
 from hzmp_ompl.search.timed.planning import TimedPlanning
 from hzmp_ompl.search.timed.traffic import lifted
 

@@ -16,8 +16,9 @@ from hzmp_ompl.jobs import SLICE, Job
 from hzmp_ompl.search.base import Search, path_length
 from hzmp_ompl.search.timed import intervals
 from hzmp_ompl.search.timed.corners import nearest_corners, with_corners
-from hzmp_ompl.search.timed.intervals import ALL, WAITING_REBATE, Frontier, Rules
+from hzmp_ompl.search.timed.intervals import ALL, WAITING_REBATE, Frontier
 from hzmp_ompl.search.timed.legs import FOREVER
+from hzmp_ompl.search.timed.moves import Rules, at_full_speed, taken_until
 from hzmp_ompl.search.timed.samples import Room, Samples, coarsened, scatter
 from hzmp_ompl.search.timed.swerving import swerve
 from hzmp_ompl.search.timed.traffic import Traffic, lifted, staying
@@ -25,6 +26,9 @@ from hzmp_ompl.worlds.world import World
 
 TOLERANCE = 1e-4
 """Of the cost: by default, no waypoints are added for a smaller gain."""
+
+TOUCH_TOLERANCE = 1 / 16
+"""In margins: to which a contact is located."""
 
 _TOLL = 4e-3  # of a round's spread, as a length; a coarse round so keeps some three to a corner
 _LEAST_TOLL = 1 / 32  # of the tolerance, which a path of some tens of waypoints then keeps
@@ -38,7 +42,6 @@ _LEAST_BETWEEN = 1 / 8  # of the density, that the finest has there
 _MOST_MOVES = 1 << 20  # in the queue; memory that is not used costs nothing
 _MOST_VISITS = 1 << 15
 _CALL_WORK = 20_000  # of getting into a kernel and out
-_TOUCH_TOLERANCE = 1 / 16  # margins
 _TOUCHING = -1 / 4  # margins: the clearance of a ball that has to begin or end in contact
 
 
@@ -60,6 +63,11 @@ class StaticMap(NamedTuple):
     radius: float
     margin: float
     corners: Floats
+
+    @property
+    def core(self) -> float:
+        """The radius of that part of the ball which touches only what the ball truly overlaps."""
+        return max(self.radius - self.margin / 2, 0.0)
 
     @property
     def step_work(self) -> int:
@@ -147,7 +155,7 @@ class TimedPlanning:
     def unhindered(self, guide: Floats) -> Floats | None:
         """A guide as a timed path at full speed, if that touches nothing."""
         rules = self.rules
-        path = intervals.at_full_speed(guide, rules)
+        path = at_full_speed(guide, rules)
         tried = staying(path) if rules.stays else path
         found = self.traffic.first_touch(tried[:, 3], tried[:, :3], rules.radius, rules.tolerance)
         return None if found else path
@@ -155,7 +163,7 @@ class TimedPlanning:
     def start_is_taken(self) -> bool:
         rules = self.rules
         times = np.array([rules.start_time])
-        radius = max(self.static.radius - self.static.margin / 2, 0.0)
+        radius = self.static.core
         return bool(self.traffic.first_touch(times, self.start[None], radius, rules.tolerance))
 
     def bound(self, length: float) -> float:
@@ -164,7 +172,7 @@ class TimedPlanning:
         least = length / rules.speed
         earliest = rules.start_time + least
         arrival = min(
-            intervals.taken_until(self.traffic.legs, goal, earliest, self.static.radius, rules)
+            taken_until(self.traffic.legs, goal, earliest, self.static.radius, rules)
             for goal in map(tuple, self.goals.tolist())
         )
         if arrival >= FOREVER:
@@ -240,7 +248,7 @@ def rules_of(
 ) -> Rules:
     """Rules that keep a `clearance` and the margin from obstacles, or as much as the ends allow."""
     margin = static.margin
-    tolerance = _TOUCH_TOLERANCE * margin
+    tolerance = TOUCH_TOLERANCE * margin
     moments = [(start_time, ends[:1]), *((FOREVER / 2, goal[None]) for goal in ends[1:])]
 
     def is_touched(time: float, point: Floats, gap: float) -> bool:

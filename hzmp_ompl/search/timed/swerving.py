@@ -23,7 +23,6 @@ from hzmp_ompl.scene.index.vectors import (
     scaled,
     vector_at,
 )
-from hzmp_ompl.search.timed.intervals import AT_REST, TOUCH_WORK, Rules, move_between
 from hzmp_ompl.search.timed.legs import (
     BEGIN,
     END,
@@ -36,6 +35,7 @@ from hzmp_ompl.search.timed.legs import (
     touch,
     touch_of_leg,
 )
+from hzmp_ompl.search.timed.moves import AT_REST, TOUCH_WORK, Rules, move_between
 from hzmp_ompl.search.timed.samples import Room, is_clear, is_within
 from hzmp_ompl.worlds.random import Stream, new_stream, normal, uniform
 
