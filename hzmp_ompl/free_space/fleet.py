@@ -161,7 +161,7 @@ def _cause(mover: TimedMover, member: Member, ends: Floats, fault: str) -> tuple
     if member.is_cut_off:
         return Status.INFEASIBLE, "free space does not join its start to its goal"
     if member.bound == math.inf:
-        return Status.INFEASIBLE, "a moving obstacle comes to stay on its goal"
+        return Status.INFEASIBLE, mover.why_infeasible(ends)
     if fault:
         return Status.TIMEOUT, f"its path {fault}"
     return Status.TIMEOUT, "no path among the others was found in the time given"

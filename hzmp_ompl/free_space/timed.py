@@ -26,7 +26,7 @@ from hzmp_ompl.search.planar import PlanarModel
 from hzmp_ompl.search.timed.corners import box_corners_of, corners_of
 from hzmp_ompl.search.timed.finders import timed_search
 from hzmp_ompl.search.timed.legs import FOREVER
-from hzmp_ompl.search.timed.planning import StaticMap, TimedPlanning, rules_of
+from hzmp_ompl.search.timed.planning import StaticMap, TimedPlanning, overrun, rules_of
 from hzmp_ompl.search.timed.traffic import lifted, traffic_example
 from hzmp_ompl.search.timed.warming import timed_example
 from hzmp_ompl.validity import Validity
@@ -141,16 +141,24 @@ class TimedMover:
         if found is None:
             return ""
         name = moving_label(self.timing.moving, found.obstacle)
-        return f"the start {format_point(start)} is in {name} at time {time:.10g}"
+        return f"the start {format_point(start)} is in {name} at time {time:.13g}"
 
     def why_blocked(self, name: str, ends: Floats) -> str:
         return (name == "start" and self.why_taken(ends[0])) or self.point.why_blocked(name, ends)
 
     def why_infeasible(self, ends: Floats) -> str:
-        """The proof's cause, if obstacles that stay may have a part in it; or ""."""
+        """The proof's cause, if moving obstacles may have a part in it; or ""."""
+        timing = self.timing
+        traffic = self.among.traffic
+        start = lifted(ends[0])
+        if found := overrun(
+            self.static_map(0), traffic, start, timing.max_speed, timing.start_time
+        ):
+            name = moving_label(timing.moving, found.obstacle)
+            return f"the robot cannot get out of the way of {name} by time {found.time:.13g}"
         found = self.among.first_touch(np.array([FOREVER / 2]), ends[1:2])
         if found is not None and len(ends) == 2:
-            name = moving_label(self.timing.moving, found.obstacle)
+            name = moving_label(timing.moving, found.obstacle)
             return f"the goal cannot be reached before {name} comes to stay on it"
         if self._staying:
             return "free space, less the obstacles that stay, does not join the start to the goal"

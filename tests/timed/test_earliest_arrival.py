@@ -193,3 +193,20 @@ def test_a_scenes_own_obstacles_count_unless_others_are_given():
 def test_bad_arguments_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         FreeSpace(Scene([0, 0], [10, 2])).plan([1, 1], [9, 1], **options)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.parametrize("clock", [0, 1.7e9])
+def test_what_appears_on_the_robot_too_soon_to_escape_is_a_proof(dimension, clock):
+    scene = Scene([-9] * dimension, [9] * dimension, robot_radius=0.5)
+    start, goal = np.eye(dimension)[0] * [[0], [8]]
+
+    def after(delay, goal=goal):
+        crate = Box([-1] * dimension, [1] * dimension)
+        moving = [standing(crate, clock + delay, clock + 9, name="crate")]
+        return plan(scene, start, goal, moving, start_time=clock)
+
+    assert after(1.2).status == "infeasible"
+    assert "cannot get out of the way of 'crate'" in after(1.2).message
+    assert after(1.51).cost == pytest.approx(8, abs=1e-5)  # 1.5 takes it clear
+    assert after(1.2, goal / 8).cost == pytest.approx(1, abs=1e-5)  # it has arrived by then

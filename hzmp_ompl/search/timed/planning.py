@@ -21,7 +21,7 @@ from hzmp_ompl.search.timed.legs import FOREVER
 from hzmp_ompl.search.timed.moves import Rules, at_full_speed, taken_until
 from hzmp_ompl.search.timed.samples import Room, Samples, coarsened, scatter
 from hzmp_ompl.search.timed.swerving import swerve
-from hzmp_ompl.search.timed.traffic import Traffic, lifted, staying
+from hzmp_ompl.search.timed.traffic import Touch, Traffic, lifted, staying
 from hzmp_ompl.worlds.world import World
 
 TOLERANCE = 1e-4
@@ -42,6 +42,7 @@ _LEAST_BETWEEN = 1 / 8  # of the density, that the finest has there
 _MOST_MOVES = 1 << 20  # in the queue; memory that is not used costs nothing
 _MOST_VISITS = 1 << 15
 _CALL_WORK = 20_000  # of getting into a kernel and out
+_ESCAPES = np.append(0.0, np.geomspace(1e-5, 1.0, 100))  # diagonals; each is 12 % longer
 _TOUCHING = -1 / 4  # margins: the clearance of a ball that has to begin or end in contact
 
 
@@ -166,11 +167,19 @@ class TimedPlanning:
         radius = self.static.core
         return bool(self.traffic.first_touch(times, self.start[None], radius, rules.tolerance))
 
+    @functools.cached_property
+    def overrun(self) -> Touch | None:
+        return overrun(
+            self.static, self.traffic, self.start, self.rules.speed, self.rules.start_time
+        )
+
     def bound(self, length: float) -> float:
         """No path costs less, if none is shorter than `length`. It waits for a goal to be free."""
         rules = self.rules
         least = length / rules.speed
         earliest = rules.start_time + least
+        if self.overrun and (rules.stays or self.overrun.time < earliest):
+            return math.inf
         arrival = min(
             taken_until(self.traffic.legs, goal, earliest, self.static.radius, rules)
             for goal in map(tuple, self.goals.tolist())
@@ -235,6 +244,21 @@ class TimedPlanning:
         per_waypoint = int(min(_PER_WAYPOINT * effort.density, _MOST_SAMPLES / len(guide) + 1))
         samples = scatter(self.room, guide, effort.spread, per_waypoint, spacing, self._next_seed())
         return samples, per_waypoint + int(_WINDOW * effort.density)
+
+
+def overrun(
+    static: StaticMap, traffic: Traffic, start: Floats, speed: float, start_time: float
+) -> Touch | None:
+    """An obstacle that covers every place which the ball can have reached by then, if one is seen.
+
+    It is a proof: after a time t the ball is within ``speed t`` of its start, so it overlaps
+    whatever is nearer to the start than ``radius - speed t``. A depth is a negative distance.
+    """
+    metric = static.world.metric
+    times = start_time + _ESCAPES * (math.dist(metric.low, metric.high) / speed)
+    radii = static.radius - static.margin - speed * (times[1:] - start_time)
+    starts = np.broadcast_to(start, (len(times), len(start)))
+    return traffic.first_touch(times, starts, radii, TOUCH_TOLERANCE * static.margin)
 
 
 def rules_of(
