@@ -5,6 +5,8 @@ to numba's ordinary compilation if they fail even there.
 """
 
 import contextlib
+import io
+import pickle
 import re
 from types import SimpleNamespace
 from typing import Any
@@ -45,6 +47,20 @@ def prepare_for_loading(context: Any) -> None:
             rtsys.initialize(context)
             return
     context.refresh()
+
+
+def unpickled(data: bytes) -> Any:
+    """A saved kernel. numba would import its own modules that the kernel was compiled from."""
+    return _Unpickler(io.BytesIO(data)).load()
+
+
+class _Unpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        if not KNOWN or (module, name) != ("numba.core.environment", "_rebuild_env"):
+            return found
+        # It wants them for their globals, which machine code never reads.
+        return lambda home, *rest: found("numba" if home.startswith("numba.") else home, *rest)
 
 
 def drop_unknown_options(dispatcher: Any) -> None:

@@ -84,6 +84,9 @@ def test_a_stale_list_and_a_damaged_file_only_cost_time(run, tmp_path):
 
 def test_expected_kernels_are_compiled_with_those_that_are_needed(run, tmp_path):
     run("""
+        with warming.forgoing(toy.example):
+            warm(toy.example)
+        assert not toy.twice.signatures
         with warming.expecting(toy.example):
             warm(lambda: toy.twice(1.0))
         assert not toy.total.signatures

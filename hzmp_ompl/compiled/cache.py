@@ -10,7 +10,6 @@ import fcntl
 import functools
 import hashlib
 import os
-import pickle
 import secrets
 import sys
 import tempfile
@@ -25,7 +24,7 @@ import numba
 from numba.extending import intrinsic
 
 from hzmp_ompl import progress
-from hzmp_ompl.compile_time import prepare_for_loading
+from hzmp_ompl.compile_time import prepare_for_loading, unpickled
 
 PORTABLE: set[object] = set()
 """The plain functions that kernels may call."""
@@ -144,7 +143,7 @@ class KernelCache:
                 content = (folder / self._name(signature)).read_bytes()
                 data = content[_DIGEST:]
                 if hashlib.sha256(data).digest() == content[:_DIGEST]:
-                    return CompileResult._rebuild(context, *pickle.loads(data))
+                    return CompileResult._rebuild(context, *unpickled(data))
         announce()
         return None
 

@@ -14,6 +14,7 @@ Example = Callable[[], object]
 
 _warmed: set[Example] = set()
 _wanted: ContextVar[tuple[Example, ...]] = ContextVar("wanted", default=())
+_forgone: ContextVar[tuple[Example, ...]] = ContextVar("forgone", default=())
 _tried: set[tuple[Any, ...]] = set()  # the kernels and signatures that were sent to be compiled
 
 
@@ -25,7 +26,7 @@ def warm(*examples: Example) -> None:
     """
     if _warmed.issuperset(examples):
         return
-    cold = [example for example in examples if example not in _warmed]
+    cold = [each for each in examples if each not in _warmed and each not in _forgone.get()]
     with _without_collecting(), expecting(*cold), _set(ON_MISS, _compile_wanted):
         for example in cold:
             example()
@@ -35,6 +36,11 @@ def warm(*examples: Example) -> None:
 def expecting(*examples: Example) -> contextlib.AbstractContextManager[None]:
     """If a `warm` in the block has to compile, it compiles the kernels of these beside its own."""
     return _set(_wanted, (*_wanted.get(), *examples))
+
+
+def forgoing(*examples: Example) -> contextlib.AbstractContextManager[None]:
+    """Have each `warm` in the block leave these out, for a program that will never need them."""
+    return _set(_forgone, (*_forgone.get(), *examples))
 
 
 def _compile_wanted(kernel: Any, signature: tuple[Any, ...]) -> None:
