@@ -1,4 +1,10 @@
-"""After the path: corridors and timed motion. docs/motion.md has the method."""
+"""After the path: corridors and timed motion. docs/method-tasks.md has the method.
+
+`timing` tries one motion after another, down to the runs of `straight`. `guess` makes a first
+`spline`, and `smoothing` makes it quick by the cone programs of `program`. `tube` keeps it near its
+path, and `passing` clear of what moves. `course` and `steering` replan. `line` and `driving` follow
+a fixed path, by `time_law`. `corridors` grows polytopes, with `inflation` and `ellipsoid`.
+"""
 
 import math
 from collections.abc import Callable

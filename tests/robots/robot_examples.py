@@ -11,7 +11,7 @@ from hzmp_ompl.scene import Ball, Box, Capsule, Cuboid, Cylinder, Scene, Triangl
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "scripts" / "benchmarks"))
 
-TOLERANCE = 2.1e-3  # what docs/robots.md promises for a pair of solids
+TOLERANCE = 2.1e-3  # what docs/method-spatial.md promises for a pair of solids
 
 
 def oracle(*arguments, **options):

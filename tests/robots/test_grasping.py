@@ -27,7 +27,7 @@ from hzmp_ompl.formats.robots import EXAMPLES
 ARM = load_robot("example")
 SHELF = load_scene(EXAMPLES / "shelf.yaml")
 DOWN, FORWARDS, UNTURNED = [0, 1, 0, 0], [0, 1, 0, 1], [0, 0, 0, 1]
-LEEWAY = 6e-5  # what docs/grasping.md promises
+LEEWAY = 6e-5  # what docs/method-tasks.md promises
 
 BLOCK = Cuboid([0, 0, 0.03], [0.05, 0.05, 0.06])  # it ends 0.06 beyond the tool
 BOARD = Box([0.3, -0.3, 0.28], [0.7, 0.3, 0.3], name="board")

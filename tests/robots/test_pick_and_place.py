@@ -14,7 +14,7 @@ from hzmp_ompl.formats.robots import EXAMPLES
 
 SCRIPT = Path(__file__).parents[2] / "scripts" / "examples" / "pick_and_place.py"
 TICK = 0.002  # seconds
-DEEPEST = 6e-5  # what docs/grasping.md promises for an object that only touches its support
+DEEPEST = 6e-5  # what docs/method-tasks.md promises if an object only touches its support
 
 
 @pytest.fixture(scope="module")

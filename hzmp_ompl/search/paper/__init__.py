@@ -1,4 +1,4 @@
-"""The paper's Algorithms 1 and 2, as written. docs/paper.md maps their lines to these modules."""
+"""The paper's Algorithms 1 and 2, as written. Each module names the lines that it holds."""
 
 import numpy as np
 

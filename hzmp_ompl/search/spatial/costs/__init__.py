@@ -1,1 +1,1 @@
-"""Planning for other objectives than length. docs/costs.md has the method."""
+"""Planning for other objectives than length. docs/method-tasks.md has the method."""
