@@ -1,5 +1,6 @@
 """The cache of kernels and its helpers, tried on a module of two small kernels."""
 
+import itertools
 import json
 import os
 import re
@@ -13,7 +14,7 @@ import numpy as np
 import pytest
 
 from hzmp_ompl import FreeSpace, Scene, progress
-from hzmp_ompl.compiled import catalogue
+from hzmp_ompl.compiled import catalogue, warming
 
 TOY = """
 import numpy as np
@@ -92,6 +93,14 @@ def test_expected_kernels_are_compiled_with_those_that_are_needed(run, tmp_path)
         assert not toy.total.signatures
     """)
     assert list(tmp_path.glob("__pycache__/toy.total.*.nbc"))
+
+
+def test_the_time_of_an_inner_warm_counts_once(monkeypatch):
+    clock = itertools.count()
+    monkeypatch.setattr(warming, "time", SimpleNamespace(perf_counter=lambda: next(clock)))
+    before = warming.seconds_spent()
+    warming.warm(lambda: warming.warm(lambda: None))
+    assert warming.seconds_spent() - before == pytest.approx(3)
 
 
 def test_if_the_other_processes_fail_this_one_compiles(run):

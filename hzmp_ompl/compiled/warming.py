@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import time
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any
@@ -15,6 +16,7 @@ Example = Callable[[], object]
 _warmed: set[Example] = set()
 _wanted: ContextVar[tuple[Example, ...]] = ContextVar("wanted", default=())
 _forgone: ContextVar[tuple[Example, ...]] = ContextVar("forgone", default=())
+_seconds: ContextVar[float] = ContextVar("seconds", default=0.0)
 _tried: set[tuple[Any, ...]] = set()  # the kernels and signatures that were sent to be compiled
 
 
@@ -27,10 +29,17 @@ def warm(*examples: Example) -> None:
     if _warmed.issuperset(examples):
         return
     cold = [each for each in examples if each not in _warmed and each not in _forgone.get()]
+    before, began = _seconds.get(), time.perf_counter()
     with _without_collecting(), expecting(*cold), _set(ON_MISS, _compile_wanted):
         for example in cold:
             example()
             _warmed.add(example)
+    _seconds.set(before + time.perf_counter() - began)  # which covers any call by an example
+
+
+def seconds_spent() -> float:
+    """How long the calling thread has been in `warm` so far."""
+    return _seconds.get()
 
 
 def expecting(*examples: Example) -> contextlib.AbstractContextManager[None]:
