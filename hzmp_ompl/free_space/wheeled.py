@@ -32,6 +32,7 @@ from hzmp_ompl.search.wheels.goals import Target
 from hzmp_ompl.search.wheels.planning import WheelPlanning
 from hzmp_ompl.search.wheels.regions import Region
 from hzmp_ompl.search.wheels.search import WheelSearch
+from hzmp_ompl.search.wheels.shortening import shorten
 from hzmp_ompl.validity import Validity, path_fault
 from hzmp_ompl.validity.wheels import WheelValidity
 from hzmp_ompl.worlds.wheels.footprint import FootprintPlace
@@ -236,6 +237,7 @@ def wheels_example() -> None:
     start = np.array([[2.0, 2.0, 1.0]])
     planning = WheelPlanning(DriveSpace(cart.drive), place.world(), start, place.origin, 0)
     search = WheelSearch(planning, [Target(7.0, 2.0, -1.0)])
-    for _ in range(2):  # the second better path has been tightened
-        while not search.step():
-            pass
+    while not search.step():
+        pass
+    assert planning.track is not None and planning.target is not None
+    finish(shorten(planning, planning.track, planning.target))

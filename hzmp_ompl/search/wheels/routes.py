@@ -8,31 +8,36 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.jobs import Job
 from hzmp_ompl.robot.drive import Drive
-from hzmp_ompl.search.wheels.hybrid import HybridSettings, grow, new_trees
+from hzmp_ompl.search.wheels.hybrid import grow
 from hzmp_ompl.search.wheels.planning import Leg, WheelPlanning
+from hzmp_ompl.search.wheels.trees import HybridSettings, new_trees
+
+
+class Manner(NamedTuple):
+    """Of one attempt. `scale` multiplies its strokes, and the others are as in `HybridSettings`."""
+
+    scale: float
+    greed: float
+    crowding: float
 
 
 class RouteSettings(NamedTuple):
-    stroke: float = 0.7  # of the robot's size
+    unguided: Manner = Manner(1.0, 1.6, 2.0)  # long strokes, and quick to leave a dead end
+    guided: Manner = Manner(0.5, 1.4, 0.5)  # the disc's route has few, and is followed closely
+    stroke: float = 0.7  # of the robot's size; half of that floods a room four times as slowly
     most_strokes: int = 40  # between the ends; if they would be more, they are longer
     most_guided_strokes: int = 1000
-    guided_scale: float = 0.5  # of the strokes, where the disc's route is to be followed closely
-    guided_crowding: float = 0.5  # there, since its estimate has few dead ends
-    guided_greed: float = 1.4
     most_halvings: int = 6  # of the strokes, as attempts fail
     swing: float = 0.75  # radians
-    greed: float = 1.6
-    patience: float = 4.0
-    crowding: float = 2.0
+    patience: float = 4.0  # in parking slots, a third and three times this took longer
     capacity: int = 1 << 12  # nodes of a first attempt. It doubles with each that fails
     later_capacity: int = 1 << 11
-    greatest_capacity: int = 1 << 18  # 40 MB
+    most_doublings: int = 6  # of the first capacity, which then takes 40 MB
     nodes_a_station: int = 64  # of a guide, at least
     excess: float = 0.35  # of the best cost: a raw route that is longer seldom wins
 
 
 SETTINGS = RouteSettings()
-_MOST_DOUBLINGS = 20
 _NO_GUIDE = np.empty((0, 3))
 _TURNING_ROOM = 3  # turning radii: the part of a route whose direction an end turns to
 
@@ -45,24 +50,23 @@ class _Guide(NamedTuple):
 
 
 def first_route(planning: WheelPlanning, leg: Leg) -> Job[Floats | None]:
-    """A greedy attempt. After a failure it has more room, and heeds the guide less."""
+    """A greedy attempt. After failures it has more room, and ever shorter strokes at random.
+
+    By turns it follows the guide in the best gear, follows it in either, and ignores it.
+    """
     roots = np.vstack([leg.start, leg.ends])
+    manner = SETTINGS.unguided
     guide = None
     if leg.guide is not None and leg.attempts % 3 < 2:
-        guide = _Guide(leg.guide, _gears(planning.drive, roots, leg.guide)[-(leg.attempts % 3)])
-    limit = (planning.best.cost + leg.slack) * (1 + 2 * SETTINGS.excess)
-    scale = 1.0 if guide is None else SETTINGS.guided_scale
+        gears = _gears(planning.drive, roots, leg.guide)
+        guide = _Guide(leg.guide, gears[-1] if leg.attempts % 3 else gears[0])
+        manner = manner._replace(scale=SETTINGS.guided.scale) if leg.attempts else SETTINGS.guided
     if leg.attempts:
-        scale *= 2 ** planning.random.uniform(
-            -min(1 + leg.attempts / 2, SETTINGS.most_halvings), 0.5
-        )
-    greed, crowding = SETTINGS.greed, SETTINGS.crowding
-    if guide is not None and not leg.attempts:
-        greed, crowding = SETTINGS.guided_greed, SETTINGS.guided_crowding
-    settings = _settings(planning, roots, guide, scale, greed, crowding, limit)
-    track = yield from _attempt(
-        planning, roots, guide, settings, SETTINGS.capacity << min(leg.attempts, _MOST_DOUBLINGS)
-    )
+        halvings = planning.random.uniform(-0.5, min(1 + leg.attempts / 2, SETTINGS.most_halvings))
+        manner = manner._replace(scale=manner.scale / 2**halvings)
+    limit = (planning.best.cost + leg.slack) * (1 + 2 * SETTINGS.excess)
+    capacity = SETTINGS.capacity << min(leg.attempts, SETTINGS.most_doublings)
+    track = yield from _attempt(planning, roots, guide, manner, limit, capacity)
     if track is None and limit == math.inf:
         planning.world.found_no_route()
     return track
@@ -115,9 +119,8 @@ def rerouted(planning: WheelPlanning) -> Job[Floats | None]:
     assert track is not None
     count = len(track) - 1
     span = max(round(count ** planning.random.uniform(0.4, 1)), 1)
-    begin = min(
-        max(int(planning.random.integers(-span // 2, count - span // 2 + 1)), 0), count - span
-    )
+    middle = int(planning.random.integers(count + 1))
+    begin = min(max(middle - span // 2, 0), count - span)
     end = begin + span
     cost = planning.judged(track[begin : end + 1])[0]
     roots = track[[begin, end], :3].copy()
@@ -129,53 +132,49 @@ def _random_attempt(
     planning: WheelPlanning, roots: Floats, guide: _Guide | None, cost: float, capacity: int
 ) -> Job[Floats | None]:
     scale, greed, crowding, excess = planning.random.random(4).tolist()
+    manner = Manner(1 / 4**scale, 1 + greed, crowding * SETTINGS.unguided.crowding)
     limit = cost * (1 + SETTINGS.excess * excess)
-    settings = _settings(
-        planning, roots, guide, 2 ** (-2 * scale), 1 + greed, crowding * SETTINGS.crowding, limit
-    )
-    return (yield from _attempt(planning, roots, guide, settings, capacity))
-
-
-def _settings(
-    planning: WheelPlanning,
-    roots: Floats,
-    guide: _Guide | None,
-    scale: float,
-    greed: float,
-    crowding: float,
-    limit: float,
-) -> HybridSettings:
-    radius = planning.drive.turning_radius
-    stroke = max(SETTINGS.stroke * planning.world.size, radius * SETTINGS.swing / 4)
-    distance = math.dist(roots[0, :2], roots[1, :2])
-    stroke = max(
-        stroke,
-        distance / (SETTINGS.most_strokes if guide is None else SETTINGS.most_guided_strokes),
-    )
-    stroke *= scale
-    swing = min(SETTINGS.swing * math.sqrt(scale), stroke / radius if radius else math.inf)
-    return HybridSettings(stroke, swing, greed, SETTINGS.patience, crowding, limit)
+    return (yield from _attempt(planning, roots, guide, manner, limit, capacity))
 
 
 def _attempt(
     planning: WheelPlanning,
     roots: Floats,
     guide: _Guide | None,
-    settings: HybridSettings,
+    manner: Manner,
+    limit: float,
     capacity: int,
 ) -> Job[Floats | None]:
-    stations = _NO_GUIDE if guide is None else _stations(guide.route, settings.stroke)
+    stroke, swing = _strokes(planning, roots, guide is not None, manner.scale)
+    settings = HybridSettings(
+        stroke, swing, manner.greed, SETTINGS.patience, manner.crowding, limit
+    )
+    stations = _NO_GUIDE if guide is None else _stations(guide.route, stroke)
     gear = 0.0 if guide is None else guide.gear
     capacity <<= (SETTINGS.nodes_a_station * len(stations) // SETTINGS.capacity).bit_length()
-    trees = new_trees(
-        roots, stations, gear, min(capacity, SETTINGS.greatest_capacity), planning.next_seed()
-    )
+    capacity = min(capacity, SETTINGS.capacity << SETTINGS.most_doublings)
+    trees = new_trees(roots, stations, gear, capacity, planning.next_seed())
     # If a spin cost many strokes, so would each error of heading, and the estimate would mislead.
-    drive = planning.drive._replace(turn_weight=min(planning.drive.turn_weight, settings.stroke))
+    drive = planning.drive._replace(turn_weight=min(planning.drive.turn_weight, stroke))
     while True:
         track, has_ended = yield from planning.world.run(grow, drive, trees, settings)
         if has_ended:
             return track if len(track) else None
+
+
+def _strokes(
+    planning: WheelPlanning, roots: Floats, is_guided: bool, scale: float
+) -> tuple[float, float]:
+    """The length of the longest line, and the turn of the longest arc, which is no longer."""
+    radius = planning.drive.turning_radius
+    most = SETTINGS.most_guided_strokes if is_guided else SETTINGS.most_strokes
+    stroke = scale * max(
+        SETTINGS.stroke * planning.world.size,
+        radius * SETTINGS.swing / 4,
+        math.dist(roots[0, :2], roots[1, :2]) / most,
+    )
+    swing = SETTINGS.swing * math.sqrt(scale)
+    return stroke, min(swing, stroke / radius) if radius else swing
 
 
 def _stations(route: Floats, spacing: float) -> Floats:

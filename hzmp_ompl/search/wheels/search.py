@@ -14,14 +14,14 @@ from hzmp_ompl.search.spatial.driver import AnytimeSearch, Finder, take_turns
 from hzmp_ompl.search.wheels.goals import Target, free_curve
 from hzmp_ompl.search.wheels.planning import Leg, WheelPlanning
 from hzmp_ompl.search.wheels.routes import first_route, other_route, rerouted
-from hzmp_ompl.search.wheels.shortening import leap, shorten
+from hzmp_ompl.search.wheels.shortening import leap, shorten, straighten
 
 _ENDS = 8  # free poses of a target that are kept, as roots
 _DRAWS = 32  # of poses of a target at a time
 _FIRST_DRAWS = 8  # rounds of those, before a target is left for later
 _MOST_LEGS = 256  # to samples of a goal
 _PROVING_DELAY = 25 * SLICE  # most first paths take less work
-_DIRECT = 1.15
+_DIRECT = 1.15  # times the disc's route or the bound: a route that is no longer is no detour
 _LEG_WORK = 20_000
 
 
@@ -103,17 +103,38 @@ def _find_routes(planning: WheelPlanning, guide: Guide | None) -> Job[None]:
             yield SLICE
             continue
         planning.world.set_level(0)
+        if best.path is None:
+            yield from _find_first(planning, leg, guide)
+            continue
         target = leg.target
-        if best.path is None or not leg.attempts or turn % 3 == 1:
+        if not leg.attempts or turn % 3 == 1:
             track = yield from _route_along(planning, leg)
         else:
             assert planning.target is not None
             target = planning.target
             track = yield from leap(planning) if turn % 3 else rerouted(planning)
         if track is not None:
-            if best.path is None and _is_direct(planning, leg, track):
-                yield from planning.offer(track, target)
+            track = yield from straighten(planning, track, target)
             yield from shorten(planning, track, target)
+
+
+def _find_first(planning: WheelPlanning, leg: Leg, guide: Guide | None) -> Job[None]:
+    """An unguided route may be a detour, so another is sought before one is made taut."""
+    track = yield from _route_along(planning, leg)
+    if track is None:
+        return
+    if leg.guide is not None and planning.merit(track) < _DIRECT * path_length(leg.guide):
+        yield from planning.offer(track, leg.target)
+    track = yield from straighten(planning, track, leg.target)
+    rival = yield from _next_leg(planning, guide)
+    may_be_detour = leg.guide is None and _DIRECT * leg.bound < planning.best.cost < math.inf
+    if rival is not None and may_be_detour:
+        other = yield from _route_along(planning, rival)
+        if other is not None:
+            other = yield from straighten(planning, other, rival.target)
+            if planning.merit(other) < planning.merit(track):
+                track, leg = other, rival
+    yield from shorten(planning, track, leg.target)
 
 
 def _route_along(planning: WheelPlanning, leg: Leg) -> Job[Floats | None]:
@@ -127,30 +148,18 @@ def _route_along(planning: WheelPlanning, leg: Leg) -> Job[Floats | None]:
     return track
 
 
-def _is_direct(planning: WheelPlanning, leg: Leg, track: Floats) -> bool:
-    """Whether a raw route is fit to be shown, since it is hardly longer than the disc's."""
-    return leg.guide is not None and planning.merit(track) < _DIRECT * path_length(leg.guide)
-
-
 def _next_leg(planning: WheelPlanning, guide: Guide | None) -> Job[Leg | None]:
     """Of the legs that may hold a better path, the shortest among those that were tried least."""
     while True:
         legs = [leg for leg in planning.legs if leg.bound < planning.best.cutoff]
         leg = min(legs, key=lambda leg: (leg.attempts, leg.bound), default=None)
-        if (
-            leg is None
-            or leg.is_guided
-            or guide is None
-            or not (guide.is_ready or _is_stuck(planning, leg))
-        ):
+        if leg is None or leg.is_guided or guide is None:
+            return leg
+        is_stuck = planning.best.path is None and leg.attempts > 0
+        if not (guide.is_ready or is_stuck):  # else it is worth building
             return leg
         yield from guide.route(leg)
         planning.raise_bound()
-
-
-def _is_stuck(planning: WheelPlanning, leg: Leg) -> bool:
-    """Whether it is worth waiting for the guide to be built."""
-    return planning.best.path is None and leg.attempts > 0
 
 
 def _draw_ends(planning: WheelPlanning, leg: Leg) -> Job[None]:

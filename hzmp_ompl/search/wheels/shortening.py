@@ -44,10 +44,15 @@ class _Progress(NamedTuple):
     gain: float
 
 
-def shorten(planning: WheelPlanning, track: Floats, target: Target) -> Job[None]:
-    """Offer the incumbent a free track, and ever shorter ones."""
+def straighten(planning: WheelPlanning, track: Floats, target: Target) -> Job[Floats]:
+    """Return a raw route after its first shortcuts, once the incumbent has been offered that."""
     track = yield from _shortcuts(planning, track, target, SETTINGS.first_trials)
     yield from planning.offer(track, target, is_final=False)
+    return track
+
+
+def shorten(planning: WheelPlanning, track: Floats, target: Target) -> Job[None]:
+    """Offer the incumbent ever shorter tracks in place of a free one."""
     if planning.world.measures:
         yield from _with_contacts(planning, track, target)
     else:
