@@ -59,6 +59,6 @@ def resting_for(mover: Any, start: Any, goal: Any) -> tuple[Any, ...]:
     from hzmp_ompl.worlds.robot.resting import resting_at
 
     if start is None:
-        return resting_at(mover.place, mover.ends(mover.robot.lower, goal)[1])
+        return resting_at(mover.place, mover.ends(mover.place.metric.low, goal)[1])
     start, goals = mover.ends(start, goal)
     return resting_at(mover.place, [start, *goals])

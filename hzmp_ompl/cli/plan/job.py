@@ -98,6 +98,11 @@ class Job:
         return "max_speed" in self.search
 
     @property
+    def is_loaded(self) -> bool:
+        """Whether SCENE is a built free space."""
+        return self._loaded is not None
+
+    @property
     def has_wheels(self) -> bool:
         return getattr(self.robot, "drive", None) is not None
 

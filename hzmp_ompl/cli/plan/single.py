@@ -4,6 +4,7 @@ import contextlib
 import json
 import sys
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from hzmp_ompl.cli.plan.summary import (
     describe_files,
     describe_for_a_person,
 )
+from hzmp_ompl.compiled.warming import forgoing, seconds_spent
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.free_space import FreeSpace, PlanResult, Status
 from hzmp_ompl.free_space.result import Run
@@ -29,9 +31,10 @@ from hzmp_ompl.search.base import Query
 def answer_query(job: Job) -> int:
     """Plan, write and print. With no query at all, only `--save` and `--plot` are done."""
     options, has_query = job.options, _has_query(job)
-    free_space = job.build(job.goals if job.start is None else [job.start, *job.goals])
+    with forgoing(*_unneeded_examples(job)):
+        free_space = job.build(job.goals if job.start is None else [job.start, *job.goals])
     result, motion, interrupted = None, None, False
-    began = time.perf_counter()
+    began = _clock()
     if has_query:
         try:
             result = _plan(job, free_space)
@@ -39,7 +42,7 @@ def answer_query(job: Job) -> int:
             result, interrupted = getattr(stop, "result", None), True
             if result is None or result.status != Status.SOLVED:
                 raise
-    seconds = time.perf_counter() - began
+    seconds = _clock() - began
     try:
         if result is not None and result.status == Status.SOLVED:
             motion = _motion(job, free_space, result)
@@ -56,6 +59,22 @@ def answer_query(job: Job) -> int:
     if interrupted:
         raise KeyboardInterrupt
     return 0 if result is None or result.status == Status.SOLVED else 1
+
+
+def _clock() -> float:
+    """It stands still while kernels compile."""
+    return time.perf_counter() - seconds_spent()
+
+
+def _unneeded_examples(job: Job) -> list[Callable[[], None]]:
+    """Those whose kernels one query does without: a roadmap serves only later ones."""
+    options = job.options
+    uses_leaves = given(options, ("prepare", "save", "plot")) or job.is_loaded
+    if uses_leaves or (job.robot is None and job.scene.dimension == 2):
+        return []
+    from hzmp_ompl.search.spatial.warming import roadmap_example
+
+    return [roadmap_example]
 
 
 def _has_query(job: Job) -> bool:
