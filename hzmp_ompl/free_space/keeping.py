@@ -16,6 +16,7 @@ from hzmp_ompl.worlds.confined.world import ConfinedWorld
 from hzmp_ompl.worlds.guide import Guide
 from hzmp_ompl.worlds.joined import joined
 from hzmp_ompl.worlds.metric import REAL, ROTATION, Factor, Metric
+from hzmp_ompl.worlds.robot import RobotWorld
 from hzmp_ompl.worlds.robot.chain import chain_of
 from hzmp_ompl.worlds.world import World
 
@@ -26,12 +27,12 @@ class Keeping:
     Raises `InputError` if they do not fit the robot.
     """
 
-    def __init__(self, robot: Robot, space: Metric, constraints: Sequence[Constraint]) -> None:
+    def __init__(self, place: RobotWorld, constraints: Sequence[Constraint]) -> None:
         for constraint in constraints:
-            _require_fit(robot, constraint)
+            _require_fit(place.robot, constraint)
         warm(keeping_example)
-        self._robot = robot
-        self._space = space
+        self._robot = place.robot  # whose slides all have limits, as the levers need
+        self._space = place.metric
         self._constraints = constraints
 
     def problem(self, collision: World) -> Problem:

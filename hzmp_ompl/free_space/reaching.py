@@ -16,7 +16,8 @@ def inverse_kinematics(
     robot = arm_of(mover, "inverse_kinematics")
     if not isinstance(goal, LinkGoal):
         raise InputError(f"the goal must be a PoseGoal or an AllOf, not {brief(goal)}")
-    near = (robot.lower + robot.upper) / 2 if near is None else robot.configuration(near, "near")
+    space = mover.place.metric  # unlike the robot, it has bounds for a base that drives
+    near = (space.low + space.high) / 2 if near is None else robot.configuration(near, "near")
     if count is not None:
         count = as_count(count, "count", 1)
     inverse.warm_up()

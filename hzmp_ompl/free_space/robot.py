@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 
 _TOLERANCE = 1e-4  # of the cost; the margin that certifying needs costs about as much
 _BATCHES = 100  # of inverse kinematics, in which a pose that can be reached nearly always is
+_NOTABLE_NOISE = 1e-3  # of the robot's size: twice what its solids are padded by anyway
 _STATIONS_A_POSE = 2  # its nearest solutions; a query ends at whichever has the shorter path
 
 
@@ -55,6 +57,14 @@ class RobotModel(GrownModel):
         self.place = RobotWorld(scene, robot)
         self.roadmap = Roadmap(robot.dimension)
         self._body_finders = BodyFinders(self.place)
+        data = self.place.data
+        if self.place.robot is not robot and data.noise > _NOTABLE_NOISE * data.size:
+            warnings.warn(
+                "the base can drive so far from the robot's position that rounding makes links "
+                f"count as larger by {data.noise:.2g} m or more; place the robot in the middle of "
+                "the scene, or narrow the base's limits",
+                stacklevel=3,
+            )
 
     @staticmethod
     def warm_up() -> None:
@@ -81,7 +91,7 @@ class RobotModel(GrownModel):
         if task.keep:
             from hzmp_ompl.free_space.keeping import Keeping
 
-            model._keeping = Keeping(self.robot, self.place.metric, task.keep)
+            model._keeping = Keeping(self.place, task.keep)
         return model
 
     def last_check(self) -> RobotCheck:

@@ -23,7 +23,7 @@ class KeepingChecker(RobotChecker):
     def __init__(self, scene: Scene, robot: Robot, keep: tuple[Constraint, ...]) -> None:
         super().__init__(scene, robot)
         self.keep = keep
-        self._keeping = Keeping(robot, self.place.metric, keep)
+        self._keeping = Keeping(self.place, keep)
         self.allowed = self._keeping.world()
         collision = self.place.world()
         self._world: Any = joined(self.place.metric, [self._keeping.world(), collision])

@@ -13,6 +13,7 @@ from hzmp_ompl import (
     InputError,
     PoseGoal,
     Scene,
+    Within,
     load_planning_scene,
     load_request,
     load_robot,
@@ -226,3 +227,40 @@ def test_moveits_state_gives_a_planned_base_its_values(load, write):
     goal = [{"joint_constraints": [{"joint_name": "drive/x", "position": 3}]}]
     request = load_request(write("request.yaml", {"goal_constraints": goal}), path)
     assert np.allclose(request.applied_to(load(base="planar"))[2], [[3, 2, 0.5, 0.1, 0.2]])
+
+
+@pytest.mark.parametrize("half", [3.0, 300.0])
+def test_a_base_is_solved_for_anywhere_in_a_hall(half):
+    robot = load_robot("example", base="planar").placed([5, 0, 0], [0, 0, 0.3, 1])
+    hall = FreeSpace(Scene([-half, -half, -1], [half, half, 2]), robot=robot)
+    goal = PoseGoal("tool", [half - 1, 1 - half, 0.5], [0, 1, 0, 1])
+    states = hall.inverse_kinematics(goal)
+    assert len(states) >= 6
+    for state in states:
+        assert robot.link_poses(state)["tool"][:3, 3] == pytest.approx(goal.position, abs=1e-3)
+    assert hall.plan([-4, 0, *states[0, 2:]], goal, 99, iterations=9).status == "solved"
+
+
+def test_a_base_that_is_far_from_its_origin_is_warned_of():
+    robot = load_robot("example", base="planar")
+    hall = Scene([4e5, 4e6, -1], [4e5 + 8, 4e6 + 8, 2])
+    with pytest.warns(UserWarning, match="place the robot in the middle"):
+        FreeSpace(hall, robot=robot)
+    placed = FreeSpace(hall, robot=robot.placed([4e5 + 4, 4e6 + 4, 0]))
+    assert placed.plan("home", PoseGoal("tool", [4e5 + 1, 4e6 + 1, 0.5]), 99, iterations=9).cost < 9
+
+
+def test_a_slide_that_the_scene_bounds_lengthens_the_lever_of_a_constraint(tmp_path):
+    """Both ends are inside the shape, but the straight motion swings the tip far out of it."""
+    turn = joint("turn", "base", "boom", inside='<axis xyz="0 0 1"/><limit lower="-2" upper="2"/>')
+    inside = '<axis xyz="1 0 0"/><limit lower="0" upper="1"/>'
+    slide = joint("slide", "boom", "tip", kind="prismatic", inside=inside)
+    tip = link("tip", '<sphere radius="0.1"/>')
+    (tmp_path / "boom.urdf").write_text(urdf(link("base"), link("boom"), tip, turn, slide))
+    robot = load_robot(tmp_path / "boom.urdf")
+    endless = robot.tree[1]._replace(lower=-math.inf, upper=math.inf)  # as MJCF may have it
+    cell = FreeSpace(Scene([-4] * 3, [4] * 3), robot=robot.replace(tree=(robot.tree[0], endless)))
+    keep = Within("tip", Box([-4] * 3, [2, 4, 4]))
+    result = cell.plan([-1, 3], [1, 3], 99, iterations=30, keep=keep)
+    turns, slides = result.sample(0.01).T
+    assert (slides * np.cos(turns)).max() <= 2 + 1e-8

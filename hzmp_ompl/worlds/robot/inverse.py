@@ -18,10 +18,12 @@ from hzmp_ompl.scene import Scene
 from hzmp_ompl.worlds.metric import HIGH, LOW, copy_state, distance, settle
 from hzmp_ompl.worlds.robot.chain import ANY_ANGLE, Chain, Targets, chain_of
 from hzmp_ompl.worlds.robot.least_squares import EXACT, LOOSE_AIM, Settings, approach, new_room
+from hzmp_ompl.worlds.robot.seeds import seed_box
 from hzmp_ompl.worlds.robot.world import RobotWorld, robot_example
 from hzmp_ompl.worlds.world import Probe, World, blocked_fraction
 
 _BATCH = 12  # seeds
+_EXPLAINING_SEEDS = 8 * _BATCH  # for what is in the way, when no solution is free
 _MOST_BATCHES = 200  # for `nearest`: a pose at the edge of the workspace may take a hundred
 _SETTINGS = Settings(steps=48, pulled_steps=12, aim=LOOSE_AIM, damping=0.02, settled=0.01)
 _PULLS = np.resize([0.4, 0.1, 0.03, 0.0], _BATCH)  # the nearest may collide, so some stay farther
@@ -55,6 +57,7 @@ class InverseKinematics:
         self._allowed = allowed  # the targets point into it
         self._chain = chain_of(place.robot, [part.link for part in goal.poses])
         self._targets = targets_of(goal.poses, allowed)
+        self._seeding = seed_box(place, goal.poses[0])
         self._is_precise = all(part.position_tolerance <= _PRECISE for part in goal.poses)
 
     def nearest(
@@ -64,12 +67,11 @@ class InverseKinematics:
 
         It tries seeds until it has `count`, or without that until a batch of them has given any.
         """
-        metric = self._world.metric
         found = np.empty((0, len(near)))
         for batch, fractions in enumerate(_seed_fractions(seed, len(near))):
-            seeds = metric.low + fractions * (metric.high - metric.low)
+            seeds = self._seeding.at(fractions)
             if not batch:
-                seeds[0] = near
+                seeds[0] = self._seeding.nearest(near)
             found = self._solved(seeds, near, _PULLS, found, count or _BATCH, _SAME)
             if len(found) >= (count or 1) or time.perf_counter() >= deadline:
                 break
@@ -82,11 +84,11 @@ class InverseKinematics:
         to the start's. Later batches also have others, in case the way to those is barred.
         """
         metric = self._world.metric
-        seeds = metric.uniform(random, _BATCH)
-        seeds[0] = start
+        seeds = self._seeding.uniform(random, _BATCH)
+        seeds[0] = self._seeding.nearest(start)
         yield self._solved(seeds, start, _PULLS)
         while True:
-            found = self._solved(metric.uniform(random, _BATCH), start, _PULLS)
+            found = self._solved(self._seeding.uniform(random, _BATCH), start, _PULLS)
             if self._chain.periodic.any():
                 scattered = random.normal(start, _OTHER_TURNS, found.shape)
                 others = _turned(metric.table, self._chain.periodic, found, scattered)
@@ -100,7 +102,7 @@ class InverseKinematics:
 
     def why_unmet(self, start: Floats) -> str:
         """What is in the way, when `solutions` has none."""
-        seeds = self._world.metric.uniform(np.random.default_rng(0), 8 * _BATCH)
+        seeds = self._seeding.uniform(np.random.default_rng(0), _EXPLAINING_SEEDS)
         found = self._solved(seeds, start, np.resize(_PULLS, len(seeds)), only_free=False)
         links = " and ".join(repr(part.link) for part in self._goal.poses)
         several = len(self._goal.poses) > 1
