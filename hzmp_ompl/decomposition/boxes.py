@@ -7,9 +7,9 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.decomposition.box_tree import build_tree, touching_pairs
-from hzmp_ompl.decomposition.buffers import grown
 from hzmp_ompl.decomposition.mesh import Mesh, assemble
+from hzmp_ompl.sets.box_tree import build_tree, touching_pairs
+from hzmp_ompl.sets.buffers import grown
 
 UNLIMITED = 1 << 60
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.decomposition.box_tree import build_tree
 from hzmp_ompl.errors import InputError
+from hzmp_ompl.sets.box_tree import build_tree
 from hzmp_ompl.sets.cells import Cells
 from hzmp_ompl.sets.polytope import Polytope
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import warm
-from hzmp_ompl.decomposition.box_tree import build_tree, curve_order
 from hzmp_ompl.jobs import finish
 from hzmp_ompl.scene import Box, Scene
 from hzmp_ompl.scene.edges import edges_of
+from hzmp_ompl.sets.box_tree import build_tree, curve_order
 from hzmp_ompl.worlds import plane
 from hzmp_ompl.worlds.gauge import Gauge
 from hzmp_ompl.worlds.metric import Metric

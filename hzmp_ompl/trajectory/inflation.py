@@ -11,8 +11,8 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import inner, kernel, lean
-from hzmp_ompl.decomposition.buffers import grown
 from hzmp_ompl.heap import Heap, new_heap, pop, push
+from hzmp_ompl.sets.buffers import grown
 from hzmp_ompl.sets.cells import dot
 from hzmp_ompl.trajectory.ellipsoid import Ellipsoid
 from hzmp_ompl.validity.hulls import box_around, is_cut_off, may_meet

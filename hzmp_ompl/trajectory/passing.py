@@ -10,11 +10,11 @@ import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.decomposition.buffers import grown
 from hzmp_ompl.scene.index.distances import approach, support
 from hzmp_ompl.scene.index.vectors import Vector, along, dot, minus, put_vector, vector_at
 from hzmp_ompl.search.timed.legs import BEGIN, END, OWNER, POSITION, PRIMITIVE, VELOCITY, Legs
 from hzmp_ompl.search.timed.traffic import lifted
+from hzmp_ompl.sets.buffers import grown
 from hzmp_ompl.trajectory.motion import Phases
 from hzmp_ompl.validity.bezier import subdivided
 from hzmp_ompl.validity.moving import MovingValidity

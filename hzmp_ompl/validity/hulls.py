@@ -6,7 +6,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats
 from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.decomposition.box_tree import next_leaf
+from hzmp_ompl.sets.box_tree import next_leaf
 from hzmp_ompl.sets.cells import dot
 from hzmp_ompl.validity.pieces import BUCKET, Pieces
 from hzmp_ompl.validity.separation import new_simplex, separate, support

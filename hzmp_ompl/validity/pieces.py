@@ -9,7 +9,6 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel
-from hzmp_ompl.decomposition.box_tree import build_tree, curve_order
 from hzmp_ompl.errors import InputError, UnsupportedProblemError
 from hzmp_ompl.jobs import finish
 from hzmp_ompl.scene import Box, OccupancyGrid, Polytope, Scene
@@ -17,6 +16,7 @@ from hzmp_ompl.scene.grids import framed_cells, grid_corners
 from hzmp_ompl.scene.parts import Boxes, Primitive, Triangles, made_of
 from hzmp_ompl.scene.shapes import Shape
 from hzmp_ompl.scene.solids import Solid
+from hzmp_ompl.sets.box_tree import build_tree, curve_order
 
 BUCKET = 8  # pieces in a leaf of the tree
 _FEW_PIECES = 64  # are not worth sorting

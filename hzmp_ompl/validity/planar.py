@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from hzmp_ompl.arrays import Bools, Floats, frozen
 from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.decomposition.box_tree import build_tree, curve_order
 from hzmp_ompl.decomposition.boxes import subtract_boxes
 from hzmp_ompl.decomposition.planar import is_rectilinear
 from hzmp_ompl.scene import Ball, Box, BoxLattice, OccupancyGrid, Scene, Shape
 from hzmp_ompl.scene.measures import is_opened
 from hzmp_ompl.scene.shapes import MOST_LATTICE_BOXES
+from hzmp_ompl.sets.box_tree import build_tree, curve_order
 
 Point = tuple[float, float]
 Cells = NDArray[np.uint8]

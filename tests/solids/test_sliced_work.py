@@ -9,9 +9,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from hzmp_ompl import FreeSpace, PointCloud, Scene, TriangleMesh
-from hzmp_ompl.decomposition.box_tree import curve_order
 from hzmp_ompl.decomposition.boxes import Budget, split_within
 from hzmp_ompl.jobs import SLICE, WAITING, elsewhere, finish
+from hzmp_ompl.sets.box_tree import curve_order
 from hzmp_ompl.worlds.grouping import DisjointSets, Numbering
 from hzmp_ompl.worlds.surfaces import prove_parted
 

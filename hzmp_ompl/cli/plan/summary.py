@@ -104,7 +104,11 @@ def _printed_states(job: Job, result: PlanResult) -> list[str]:
     digits = 8 if job.scene.projection else 4 if job.robot else digits
     rounded = (f"  {format_point(point.round(digits) + 0.0)}" for point in states_of(job, result))
     if result.times is not None:
-        return [f"{line} at {time:.6g} s" for line, time in zip(rounded, result.times, strict=True)]
+        # Times may be those of a Unix clock, whose six first digits never change.
+        return [
+            f"{line} at {round(time, 4) + 0.0:.15g} s"
+            for line, time in zip(rounded, result.times, strict=True)
+        ]
     return [line for line, _ in itertools.groupby(rounded)]  # a sharp corner has two waypoints
 
 

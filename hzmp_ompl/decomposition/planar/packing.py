@@ -8,7 +8,6 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import kernel, lean, portable
-from hzmp_ompl.decomposition.box_tree import build_tree
 from hzmp_ompl.decomposition.planar.leaves import (
     AHEAD,
     BEHIND,
@@ -24,6 +23,7 @@ from hzmp_ompl.decomposition.planar.leaves import (
     Rings,
     natural,
 )
+from hzmp_ompl.sets.box_tree import build_tree
 
 # The header's counts. More rows may be kept for points than are used.
 _LEAVES, _SIDES, _POINTS, _POINT_ROWS, _NODES, _HEADER = range(6)

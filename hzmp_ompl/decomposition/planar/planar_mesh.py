@@ -5,7 +5,6 @@ import functools
 import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
-from hzmp_ompl.decomposition.box_tree import curve_order
 from hzmp_ompl.decomposition.mesh import Mesh, assemble, stored
 from hzmp_ompl.decomposition.planar.leaves import (
     BEYOND,
@@ -20,6 +19,7 @@ from hzmp_ompl.decomposition.planar.leaves import (
 )
 from hzmp_ompl.decomposition.planar.packing import pack, unpack
 from hzmp_ompl.errors import InputError
+from hzmp_ompl.sets.box_tree import curve_order
 
 
 class PlanarMesh:

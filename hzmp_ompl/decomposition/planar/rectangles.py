@@ -4,11 +4,11 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import inner, kernel, lean
-from hzmp_ompl.decomposition.box_tree import build_tree, touching_pairs
 from hzmp_ompl.decomposition.boxes import UNLIMITED, split_cells
 from hzmp_ompl.decomposition.mesh import faces_by_leaf
 from hzmp_ompl.decomposition.planar.leaves import BEYOND, CORNER, WALL, Indices, Rings
 from hzmp_ompl.decomposition.planar.packing import pack
+from hzmp_ompl.sets.box_tree import build_tree, touching_pairs
 
 _BOTTOM, _RIGHT, _TOP, _LEFT = range(4)  # the edges of a box
 _MIXER = 0x2545F4914F6CDD1D  # odd and irregular, to scatter the bits of a coordinate

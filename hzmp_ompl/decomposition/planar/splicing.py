@@ -11,7 +11,6 @@ import numpy as np
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.compiled.inlining import inlined
-from hzmp_ompl.decomposition.box_tree import build_tree
 from hzmp_ompl.decomposition.planar.leaves import (
     AHEAD,
     BEHIND,
@@ -30,6 +29,7 @@ from hzmp_ompl.decomposition.planar.leaves import (
 )
 from hzmp_ompl.decomposition.planar.packing import new_block, unpack
 from hzmp_ompl.decomposition.planar.planar_mesh import PlanarMesh
+from hzmp_ompl.sets.box_tree import build_tree
 
 _MOST_UNUSED = 1 / 8  # of the leaves: bounds memory, and shares the cost of packing widely
 _PARENT, _WAITING = range(2)  # the columns of `floods`

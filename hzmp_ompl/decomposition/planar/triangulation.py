@@ -11,9 +11,9 @@ import numpy as np
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.compiled.inlining import inlined
-from hzmp_ompl.decomposition.box_tree import bounding_box, curve_order
 from hzmp_ompl.decomposition.planar.leaves import Indices, wide
 from hzmp_ompl.decomposition.planar.predicates import in_circle, on_lattice, turn
+from hzmp_ompl.sets.box_tree import bounding_box, curve_order
 
 _ROUNDS = 0.25 ** np.arange(12, 0, -1)  # the fraction of the points that is in before each round
 _OUTER = np.array([[-3.0, -1], [3, -1], [0, 3]])  # a triangle round the unit square about 0

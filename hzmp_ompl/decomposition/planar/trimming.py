@@ -12,11 +12,11 @@ import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.decomposition.box_tree import build_tree, curve_order, touching_pairs
 from hzmp_ompl.decomposition.boxes import Budget
 from hzmp_ompl.decomposition.planar.grid_offset import Curves
 from hzmp_ompl.decomposition.planar.leaves import following
 from hzmp_ompl.decomposition.planar.predicates import on_lattice, turn
+from hzmp_ompl.sets.box_tree import build_tree, curve_order, touching_pairs
 
 _SAMPLES = 6  # of each chain; one would do, but for those within rounding of the edge
 _BEGIN, _COUNT, _CLOSED, _MIXED = range(4)  # the columns of a table of chains

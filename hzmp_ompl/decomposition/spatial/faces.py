@@ -4,11 +4,11 @@ import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.decomposition.box_tree import build_tree, next_leaf
 from hzmp_ompl.decomposition.mesh import Mesh, assemble, leaves_of
 from hzmp_ompl.decomposition.spatial.shapes import leaf_margin, trimmed
 from hzmp_ompl.decomposition.spatial.subtraction import CUT, Tolerance, subtract
 from hzmp_ompl.jobs import SLICE, Job, finish
+from hzmp_ompl.sets.box_tree import build_tree, next_leaf
 from hzmp_ompl.sets.cells import Cells, dot
 from hzmp_ompl.sets.faces import find_flat_side
 from hzmp_ompl.sets.region import (

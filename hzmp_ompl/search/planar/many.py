@@ -8,7 +8,6 @@ from numba import types
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.decomposition.buffers import grown
 from hzmp_ompl.search.base import margin_allowance
 from hzmp_ompl.search.planar.anchoring import Anchoring
 from hzmp_ompl.search.planar.estimates import Distances
@@ -16,6 +15,7 @@ from hzmp_ompl.search.planar.exact import first_capacity
 from hzmp_ompl.search.planar.frontier import BEGUN, new_frontier
 from hzmp_ompl.search.planar.intervals import advance
 from hzmp_ompl.search.planar.regions import find_anchors
+from hzmp_ompl.sets.buffers import grown
 
 _MOST_ANCHORS = 64  # of one start
 _MONOTONIC = int(time.CLOCK_MONOTONIC)

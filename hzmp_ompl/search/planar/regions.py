@@ -11,11 +11,11 @@ import numpy as np
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import kernel, lean
 from hzmp_ompl.compiled.inlining import inlined
-from hzmp_ompl.decomposition.box_tree import next_leaf
-from hzmp_ompl.decomposition.buffers import grown
 from hzmp_ompl.decomposition.planar.leaves import COMPONENT, CORNER, GROUP, Leaves, wide
 from hzmp_ompl.decomposition.planar.packing import unpack
 from hzmp_ompl.search.planar.frontier import Cone
+from hzmp_ompl.sets.box_tree import next_leaf
+from hzmp_ompl.sets.buffers import grown
 
 ANCHOR_LEAF, ANCHOR_INDEX = 4, 5
 Region = tuple[float, float, float, float, float]

@@ -10,7 +10,6 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, warm
-from hzmp_ompl.decomposition.box_tree import build_tree, curve_order
 from hzmp_ompl.scene.index.distances import HIGH, LOW
 from hzmp_ompl.scene.index.primitives import Rows, box_rows, hull_rows, joined, rows_of
 from hzmp_ompl.scene.index.vectors import minus, norm, scaled, vector_at
@@ -29,6 +28,7 @@ from hzmp_ompl.search.timed.legs import (
     Sweep,
     touch,
 )
+from hzmp_ompl.sets.box_tree import build_tree, curve_order
 from hzmp_ompl.sets.polytope import Polytope
 
 _BOX_TRAVEL = 8.0  # widths of its shape; a leg that goes farther gets several boxes, to fit closely

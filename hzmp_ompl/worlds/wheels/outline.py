@@ -10,10 +10,10 @@ import numpy as np
 import shapely
 
 from hzmp_ompl.arrays import Floats
-from hzmp_ompl.decomposition.box_tree import build_tree, curve_order
 from hzmp_ompl.scene import Scene, Shape
 from hzmp_ompl.scene.edges import edges_of
 from hzmp_ompl.scene.polygons import simple_parts
+from hzmp_ompl.sets.box_tree import build_tree, curve_order
 
 TAIL_X, TAIL_Y, HEAD_X, HEAD_Y, RADIUS = range(5)
 """The columns of a table of edges."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.compiled import lean
 from hzmp_ompl.compiled.inlining import inlined
-from hzmp_ompl.decomposition.box_tree import next_leaf
+from hzmp_ompl.sets.box_tree import next_leaf
 from hzmp_ompl.worlds.wheels.orbits import (
     Orbit,
     Point,

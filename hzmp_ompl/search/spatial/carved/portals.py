@@ -9,11 +9,11 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.decomposition.box_tree import next_leaf
-from hzmp_ompl.decomposition.buffers import grown
 from hzmp_ompl.decomposition.mesh import Mesh, excess, leaves_of
 from hzmp_ompl.search.base import Query
 from hzmp_ompl.search.spatial.carved.cone_program.flats import stand_upright
+from hzmp_ompl.sets.box_tree import next_leaf
+from hzmp_ompl.sets.buffers import grown
 from hzmp_ompl.sets.cells import Cells, box_distance
 from hzmp_ompl.sets.region import nearest_points
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from hzmp_ompl.arrays import Bools, Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.decomposition.box_tree import next_leaf
-from hzmp_ompl.decomposition.buffers import grown
+from hzmp_ompl.sets.box_tree import next_leaf
+from hzmp_ompl.sets.buffers import grown
 from hzmp_ompl.worlds.gauge import Meter, least_distance
 from hzmp_ompl.worlds.plane import GROUP, RADIUS, Plane, approach
 

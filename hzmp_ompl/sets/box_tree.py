@@ -11,7 +11,7 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats, Ints
 from hzmp_ompl.compiled import kernel, lean
-from hzmp_ompl.decomposition.buffers import grown
+from hzmp_ompl.sets.buffers import grown
 
 Point = Floats | tuple[float, ...]
 _CURVE_AXES = 4  # that a Morton code takes in; with more, each would get too few bits to matter
