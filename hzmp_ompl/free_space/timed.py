@@ -187,7 +187,7 @@ class TimedCheck(LastCheck):
         timing = self.mover.timing
         times, waypoints = self.split(path)
         if times[0] != timing.start_time:
-            return f"begins at time {times[0]:.10g}, which is not the start's"
+            return f"begins at time {times[0]:.13g}, which is not the start's"
         return (
             point_path_fault(self.validity(), ends, waypoints)
             or speed_fault(times, waypoints, timing.max_speed)

@@ -1,11 +1,15 @@
 """The arguments that give a path times."""
 
+import math
+import warnings
 from typing import Any, NamedTuple
 
 from hzmp_ompl.arrays import as_array, as_length
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.scene.moving import Moving, as_moving
+
+_OTHER_CLOCK = 1e4  # crossings of the scene: tracks that all begin later hardly count from 0
 
 
 class Timing(NamedTuple):
@@ -32,4 +36,17 @@ def timing_of(scene: Scene, max_speed: Any, moving: Any, start_time: Any) -> Tim
         return None
     speed = as_length(max_speed, "max_speed", positive=True)
     start = 0.0 if start_time is None else float(as_array(start_time, "start_time", 0))
+    if start_time is None and obstacles:
+        _warn_of_other_clock(obstacles, math.dist(scene.low, scene.high) / speed)
     return Timing(speed, obstacles, start)
+
+
+def _warn_of_other_clock(obstacles: tuple[Moving, ...], crossing_time: float) -> None:
+    """With tracks in Unix time, a robot that leaves at 0 would meet nobody."""
+    if all(each.times[0] > _OTHER_CLOCK * crossing_time for each in obstacles):
+        first = min(each.times[0] for each in obstacles)
+        warnings.warn(
+            f"the robot leaves at time 0, but no moving obstacle exists before {first:.13g}; "
+            "give a start time on their clock",
+            stacklevel=4,
+        )

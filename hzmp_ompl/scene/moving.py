@@ -70,8 +70,8 @@ class Moving:
         return translated(self.shape, np.array(shift))
 
     def __repr__(self) -> str:
-        end = "on" if self.stays else f"to {self.times[-1]:g}"
-        return f"Moving({self.shape!r}, {len(self.times)} times from {self.times[0]:g} {end})"
+        end = "on" if self.stays else f"to {self.times[-1]:.13g}"
+        return f"Moving({self.shape!r}, {len(self.times)} times from {self.times[0]:.13g} {end})"
 
 
 def as_moving(given: Any) -> tuple[Moving, ...]:

@@ -46,7 +46,7 @@ class MovingValidity:
         found = self.first_touch(times, points, tube)
         if found is None:
             return ""
-        return f"touches {moving_label(self.moving, found.obstacle)} at time {found.time:.10g}"
+        return f"touches {moving_label(self.moving, found.obstacle)} at time {found.time:.13g}"
 
 
 class FleetValidity:
@@ -66,7 +66,7 @@ class FleetValidity:
         path = staying(self._paths[robot])
         others = self._traffic.without([robot])
         found = others.first_touch(path[:, 3], path[:, :3], self._radius, self._tolerance)
-        return "" if found is None else f"touches robot {found.obstacle} at time {found.time:.10g}"
+        return "" if found is None else f"touches robot {found.obstacle} at time {found.time:.13g}"
 
 
 def speed_fault(times: Floats, points: Floats, max_speed: float) -> str:

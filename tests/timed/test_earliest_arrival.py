@@ -210,3 +210,11 @@ def test_what_appears_on_the_robot_too_soon_to_escape_is_a_proof(dimension, cloc
     assert "cannot get out of the way of 'crate'" in after(1.2).message
     assert after(1.51).cost == pytest.approx(8, abs=1e-5)  # 1.5 takes it clear
     assert after(1.2, goal / 8).cost == pytest.approx(1, abs=1e-5)  # it has arrived by then
+
+
+def test_tracks_in_unix_time_without_a_start_time_get_a_warning():
+    scene = Scene([0, 0], [9, 9])
+    person = standing(Ball([5, 5], 1), 1_790_000_000.25, 1_790_000_060)
+    with pytest.warns(UserWarning, match=r"no moving obstacle exists before 1790000000\.25"):
+        assert plan(scene, [1, 5], [8, 5], [person]).cost == pytest.approx(7)
+    assert plan(scene, [1, 5], [8, 5], [person], start_time=1.79e9).cost > 7.2

@@ -135,3 +135,13 @@ def test_a_robot_whose_static_search_goes_on_for_ever_holds_up_no_other(monkeypa
         [[1, 1, 1], [5, 5, 5]], [[8, 1, 1], [5, 8, 5]], NEVER, iterations=300
     )
     assert [result.status for result in results] == ["timeout", "solved"]
+
+
+def test_a_robot_that_cannot_escape_an_obstacle_is_told_so():
+    crate = Moving(Box([0, 0], [4, 4]), [0.5, 9], [[0, 0], [0, 0]], name="crate")
+    free_space = FreeSpace(Scene([0, 0], [9, 9], robot_radius=0.3))
+    caught, other = free_space.plan_fleet(
+        [[2, 2], [6, 6]], [[8, 2], [8, 8]], NEVER, moving=[crate], iterations=50
+    )
+    assert caught.status == "infeasible" and "out of the way of 'crate'" in caught.message
+    assert other.optimal

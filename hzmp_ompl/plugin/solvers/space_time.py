@@ -125,9 +125,9 @@ class SpaceTimeStates:
         """What OMPL's own check, or the speed limit, has against a path; or ""."""
         for a, b in itertools.pairwise(path.tolist()):
             if math.dist(a[:-1], b[:-1]) > self.space.getVMax() * (b[-1] - a[-1]):
-                return f"exceeds its speed limit at time {a[-1]:.10g}"
+                return f"exceeds its speed limit at time {a[-1]:.13g}"
             if not self.si.checkMotion(self.write(a), self._write_other(b)):
-                return f"is not valid between the times {a[-1]:.10g} and {b[-1]:.10g}"
+                return f"is not valid between the times {a[-1]:.13g} and {b[-1]:.13g}"
         return ""
 
 

@@ -37,6 +37,8 @@ _REROUTE_STEPS = 20  # of a static search, for a stretch
 _EXPLORING_DELAY = 6 * SLICE  # the first path mostly lies beside the shortest route
 _PARKED_DELAY = 10 * SLICE  # a second map is dear to build, and a swerve mostly comes sooner
 _SWERVE_PAUSE = SLICE // 8  # for each failure in a row
+_WIDENING = 2  # the power of the growth, for the widest spread and the corners
+_NARROWING = 0.25  # and for the narrowest spread
 _DRAW_WORK = 40_000  # of drawing a place to go by
 
 
@@ -141,11 +143,11 @@ def _improve(planning: TimedPlanning, best: Incumbent, guides: Guides) -> Job[No
 def first_effort(planning: TimedPlanning, attempt: int) -> Effort:
     """More samples for each attempt at a first path, and spreads up to the whole scene."""
     growth = _GROWTH ** min(attempt, _LAST_ATTEMPT)
-    widest = min(planning.width * growth**2, planning.diagonal)
-    spread = _log_uniform(planning, planning.width / growth**0.25, widest)
+    widest = min(planning.width * growth**_WIDENING, planning.diagonal)
+    spread = _log_uniform(planning, planning.width / growth**_NARROWING, widest)
     if attempt % 2 == 0 and len(planning.static.corners):
-        density = min(_CORNER_DENSITY * growth**2, _MOST_CORNER_DENSITY)
-        return Effort(spread, density, int(min(_CORNERS * growth**2, _MOST_CORNERS)))
+        density = min(_CORNER_DENSITY * growth**_WIDENING, _MOST_CORNER_DENSITY)
+        return Effort(spread, density, int(min(_CORNERS * growth**_WIDENING, _MOST_CORNERS)))
     return Effort(spread, min(_DENSITY * growth, _MOST_DENSITY))
 
 

@@ -24,6 +24,7 @@ from hzmp_ompl.search.timed.traffic import Traffic
 
 _ATTEMPTS = 3  # rounds for a first path, and one more after each failure
 _PATIENCE = 8  # failures after which a robot is left at its start, for now
+_FAILURES_TO_WAIT = 2  # after so many, a robot begins with a random wait
 _LARGEST_GROUP = 3  # robots that make way for one that is late
 _GROUP_SHARE = 0.5  # of the improving moves; the others plan one robot alone
 _WAITING_SHARE = 0.3  # of the groups: the first waits a little, so that the others can get aside
@@ -68,15 +69,13 @@ class Fleet:
     def run(self) -> Job[None]:
         for member in self.members:
             yield from member.search_alone(self._planning(member, self._obstacles))
-        able = [robot for robot, member in enumerate(self.members) if member.alone is not None]
-        yield from self._settle(sorted(able, key=self._time_alone), 0)
+        yield from self._settle(sorted(self._able(), key=self._time_alone), 0)
         for move in itertools.count():
             self._offer()
             searching = [member for member in self.members if member.is_searching]
             for member in searching:
                 yield from member.search_alone(self._planning(member, self._obstacles))
-            able = [robot for robot, member in enumerate(self.members) if member.alone is not None]
-            stuck = [robot for robot in able if self.paths[robot] is None]
+            stuck = [robot for robot in self._able() if self.paths[robot] is None]
             delays = np.array([self._delay(i) for i in range(len(self.paths))])
             self._trial.paths = list(self.paths)
             if stuck and (self._random.random() < _RETRY_SHARE or not delays.any()):
@@ -100,7 +99,8 @@ class Fleet:
         while queue:
             robot = queue.popleft()
             attempts = _ATTEMPTS + failures[robot] + int(math.log2(1 + persistence))
-            wait = self._random.random() * self._time_alone(robot) * (failures[robot] > 1)
+            waits = failures[robot] >= _FAILURES_TO_WAIT
+            wait = waits * self._random.random() * self._time_alone(robot)
             self._trial.paths[robot] = yield from self._plan(robot, attempts, math.inf, wait)
             self._trial.waiting.discard(robot)
             if self._trial.paths[robot] is not None:
@@ -214,6 +214,10 @@ class Fleet:
         }
         parked = [other for other in met if met[other] >= arrivals[other]]
         return list(dict.fromkeys([*list(met)[: count - bool(parked)], *parked]))
+
+    def _able(self) -> list[int]:
+        """The robots that have a path if nothing moves."""
+        return [robot for robot, member in enumerate(self.members) if member.alone is not None]
 
     def _cost(self, path: Floats | None) -> float:
         return math.inf if path is None else float(path[-1, 3] - self._rules.start_time)
