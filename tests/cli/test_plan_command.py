@@ -32,19 +32,6 @@ FILES = {
 }
 
 
-@pytest.fixture
-def plan(tmp_path, monkeypatch, capsys):
-    """Runs the command among `FILES`, and returns its status, output and errors."""
-    monkeypatch.chdir(tmp_path)
-    for name, text in FILES.items():
-        (tmp_path / name).write_text(text)
-
-    def run(line):
-        return main(["plan", *line.split()]), *capsys.readouterr()
-
-    return run
-
-
 def test_the_path_is_printed_without_its_margin(plan):
     status, out, _ = plan("wall.json")
     lines = out.splitlines()

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 from hzmp_ompl import load_robot
-from hzmp_ompl.cli import main
 
 FILES = {
     "hall.json": json.dumps({"low": [0, 0], "high": [20, 10], "obstacles": []}),
@@ -28,18 +27,6 @@ planner_server:
     "swap.csv": "name,start_x,start_y,goal_x,goal_y\nred,2,5,8,5\nblue,8,5,2,5\n",
 }
 CAR = "hall.json --footprint 1.5 0.4 -0.3 0.4 -0.3 -0.4 1.5 -0.4"
-
-
-@pytest.fixture
-def plan(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    for name, text in FILES.items():
-        (tmp_path / name).write_text(text)
-
-    def run(line):
-        return main(["plan", *line.split()]), *capsys.readouterr()
-
-    return run
 
 
 def result_of(plan, line):

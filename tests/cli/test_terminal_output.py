@@ -5,20 +5,17 @@ import sys
 
 import pytest
 
-from hzmp_ompl.cli import main
-
 WALL = {"low": [0, 0], "high": [10, 10], "obstacles": [{"box": {"low": [4, 0], "high": [6, 5]}}]}
 
 
-@pytest.fixture
-def on_a_terminal(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "wall.json").write_text(json.dumps(WALL))
+FILES = {"wall.json": json.dumps(WALL)}
 
+
+@pytest.fixture
+def on_a_terminal(plan, monkeypatch):
     def run(line):
         monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
-        main(["plan", *line.split()])
-        return capsys.readouterr().out.splitlines()
+        return plan(line)[1].splitlines()
 
     return run
 
