@@ -16,6 +16,7 @@ from hzmp_ompl.free_space.paths import PathSpace
 from hzmp_ompl.free_space.reaching import arm_of
 from hzmp_ompl.free_space.result import PlanResult, Status
 from hzmp_ompl.robot import LinkGoal, PoseGoal, Robot
+from hzmp_ompl.robot.goals import SOLVER_ERROR
 from hzmp_ompl.validity import path_fault
 from hzmp_ompl.worlds.metric import ANGLE, KIND, unwrapped
 from hzmp_ompl.worlds.robot.chain import chain_of
@@ -34,7 +35,6 @@ from hzmp_ompl.worlds.robot.lines.search import Branch, LineSearch
 from hzmp_ompl.worlds.robot.world import robot_example
 
 _LEAST_TOLERANCE = 1e-4  # metres: a few times what inverse kinematics may miss by
-_ROUNDING = 2e-5  # metres or radians by which inverse kinematics may miss a tolerance of 0
 _BRIEF_PATIENCE = 40  # tries without progress, after which it asks whether there is any hope
 _LOOKS_AHEAD = 0.005, 0.02, math.inf  # of place: where it then looks for any free configuration
 _PATIENCE = 1000  # tries without progress, after which it gives up
@@ -124,7 +124,7 @@ def plan_line(
     waypoints = nodes[:, :PLACE].copy()
 
     def in_goal(state: Floats) -> bool:
-        return not search.is_done or goals[-1].excess(robot.link_poses(state), _ROUNDING) == 0
+        return not search.is_done or goals[-1].excess(robot.link_poses(state), SOLVER_ERROR) == 0
 
     if fault := path_fault(validity, waypoints, start[None], in_goal) or _stray(line, nodes):
         result.message = f"no path passed the last check; the best {fault}"
@@ -132,9 +132,7 @@ def plan_line(
     result.partial = waypoints
     result.fraction = float(nodes[-1, PLACE] / line.places[-1])
     if not search.is_done:
-        result.message = _progress(line, search.best.end)
-        if search.best.obstacle != GOING:
-            result.message += f"; there, {_obstacle(mover, line, search.stopped())}"
+        result.message = _progress(mover, line, search)
         end = mover.kinematics(goals[-1], validity.world)
         has_end = len(end.nearest(start, seed, 1, deadline)) > 0
         if time.perf_counter() >= deadline:
@@ -193,11 +191,16 @@ def _stray(line: Line, nodes: Floats) -> str:
     return "" if kept.all() else f"leaves the line after {format_point(points[kept.argmin(), :-1])}"
 
 
-def _progress(line: Line, place: float) -> str:
+def _progress(mover: Any, line: Line, search: LineSearch) -> str:
+    """How far a search has got, and what has stopped it."""
+    place = search.best.end
     distances = line.distances
     gone = np.interp(place, line.places, distances)
     percent = math.floor(100 * place / line.places[-1])
-    return f"the line is followed for {percent} %, {gone:.4f} of {distances[-1]:.4g} m"
+    progress = f"the line is followed for {percent} %, {gone:.4f} of {distances[-1]:.4g} m"
+    if search.best.obstacle == GOING:
+        return progress
+    return f"{progress}; there, {_obstacle(mover, line, search.stopped())}"
 
 
 def _obstacle(mover: Any, line: Line, branch: Branch) -> str:

@@ -6,10 +6,10 @@ import numpy as np
 
 from hzmp_ompl.arrays import Floats
 from hzmp_ompl.robot import LinkGoal, Robot
+from hzmp_ompl.robot.goals import SOLVER_ERROR
 from hzmp_ompl.worlds.metric import Metric, settled
 
 _ROUNDING = 1e-9  # radians or metres: what wrapping an angle or scaling a quaternion may change
-_SOLVER_ERROR = 3e-5  # radians or metres: twice what inverse kinematics may miss a tolerance by
 
 
 def with_given_ends(
@@ -37,7 +37,7 @@ def reached_goal(
     """The index of the first goal that `state` is in, or None."""
     for index, goal in enumerate(goals):
         if isinstance(goal, LinkGoal):
-            if goal.excess(robot.link_poses(state), _SOLVER_ERROR) == 0:
+            if goal.excess(robot.link_poses(state), SOLVER_ERROR) == 0:
                 return index
         elif is_same_state(metric, goal, state):
             return index

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +13,9 @@ from hzmp_ompl.robot.limits import Range, sensor_error
 from hzmp_ompl.robot.poses import as_pose
 from hzmp_ompl.scene.fields import suggestion
 
-if TYPE_CHECKING:
-    from hzmp_ompl.robot.robot import Robot
 
-
-def checked_fields(robot: "Robot") -> dict[str, Any]:
-    """The attributes that a user may give in several forms, each in its one form."""
+def checked_fields(robot: Any) -> dict[str, Any]:
+    """Those attributes of a new `Robot` that may be given in several forms, each in its one form."""
     names = as_list(robot.joints, "joints", "names")
     pairs = as_list(robot.disabled_pairs, "disabled_pairs", "pairs of names")
     supports = as_list(robot.supports, "supports", "pairs of names")
@@ -42,8 +39,8 @@ def checked_fields(robot: "Robot") -> dict[str, Any]:
     }
 
 
-def _independent(robot: "Robot", name: str, where: str) -> Joint:
-    joint = robot.joint_named.get(name) if isinstance(name, str) else None
+def _independent(robot: Any, name: str, where: str) -> Joint:
+    joint: Joint | None = robot.joint_named.get(name) if isinstance(name, str) else None
     if joint is None:
         hint = suggestion(name, (each.name for each in robot.tree if each.is_independent))
         raise InputError(f"{where}: the robot has no joint {brief(name)}; {hint}")
@@ -53,7 +50,7 @@ def _independent(robot: "Robot", name: str, where: str) -> Joint:
     return joint
 
 
-def _checked_locks(robot: "Robot", planned: tuple[str, ...]) -> dict[str, float]:
+def _checked_locks(robot: Any, planned: tuple[str, ...]) -> dict[str, float]:
     if not isinstance(robot.locked, Mapping):
         raise InputError(f"locked must map joint names to values, not {brief(robot.locked)}")
     locks = {}
@@ -66,7 +63,7 @@ def _checked_locks(robot: "Robot", planned: tuple[str, ...]) -> dict[str, float]
     return locks
 
 
-def _checked_pair(robot: "Robot", pair: Any) -> frozenset[str]:
+def _checked_pair(robot: Any, pair: Any) -> frozenset[str]:
     names = list(pair) if isinstance(pair, Iterable) and not isinstance(pair, str) else []
     if len(names) != 2 or names[0] == names[1] or not all(isinstance(n, str) for n in names):
         raise InputError(f"a disabled pair must be two different names, not {brief(pair)}")
@@ -75,7 +72,7 @@ def _checked_pair(robot: "Robot", pair: Any) -> frozenset[str]:
     return frozenset(names)
 
 
-def _checked_support(robot: "Robot", pair: Any) -> tuple[str, str | None]:
+def _checked_support(robot: Any, pair: Any) -> tuple[str, str | None]:
     names = list(pair) if isinstance(pair, Sequence) and not isinstance(pair, str) else []
     if len(names) != 2 or not isinstance(names[1], str | None):
         raise InputError(f"a support must be a link and an obstacle's name, not {brief(pair)}")

@@ -30,7 +30,7 @@ class Constraint:
     vector: Floats
     region: Region
     is_point: bool
-    dimension: int
+    dimension = 3
 
     def placed(self, pose: Floats) -> Floats:
         """The vector in the scene, when the link has a 4 × 4 pose."""

@@ -12,6 +12,9 @@ from hzmp_ompl.arrays import Floats, as_array, as_length, as_point, brief, forma
 from hzmp_ompl.errors import InputError
 from hzmp_ompl.robot.poses import unit
 
+SOLVER_ERROR = 2e-5
+"""Metres or radians by which inverse kinematics may miss a tolerance of 0."""
+
 
 class PoseGoal:
     """Any configuration that puts `link` at a pose in the scene.

@@ -15,13 +15,13 @@ from hzmp_ompl.plugin.keeping import robot_tests
 from hzmp_ompl.plugin.spaces import state_values
 from hzmp_ompl.plugin.states import StateWriter
 from hzmp_ompl.robot import LinkGoal, Robot
+from hzmp_ompl.robot.goals import SOLVER_ERROR
 from hzmp_ompl.scene import Scene
 from hzmp_ompl.worlds.robot import InverseKinematics, RobotChecker
 from hzmp_ompl.worlds.robot import inverse as inverse_kinematics
 
 _TRIES = 4  # batches of seeds for one sample, so that a pose out of reach holds up no planner
 _SHORT = 0.95  # of the free part of a motion: a tree cannot grow on from a state that grazes
-_ROUNDING = 2e-5  # metres or radians: inverse kinematics may miss a tolerance of 0 by this
 
 
 class RobotValidityChecker(CarryingChecker):
@@ -140,7 +140,7 @@ class PoseRegion(ob.GoalSampleableRegion):
     def distanceGoal(self, state: Any) -> float:
         """The metres plus the radians by which the links are out of tolerance."""
         values = state_values(self._checker.space, state)
-        return self.goal.excess(self._checker.robot.link_poses(values), _ROUNDING)
+        return self.goal.excess(self._checker.robot.link_poses(values), SOLVER_ERROR)
 
     def maxSampleCount(self) -> int:
         return 2**32 - 1

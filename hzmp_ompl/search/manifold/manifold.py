@@ -62,7 +62,8 @@ def arc(
     coarsest are split first, so an arc that is blocked, or longer than `longest`, fails early.
     """
     states = [a, b]
-    gaps = [length := gap(a, b)]
+    length = gap(a, b)
+    gaps = [length]
     while max(gaps) > spacing:
         for k in reversed(range(len(gaps))):
             if gaps[k] <= spacing:
@@ -80,12 +81,11 @@ def arc(
             gaps[k : k + 1] = halves
     if length >= longest:
         return None
-    for pair in itertools.pairwise(states):
-        if manifold.allows is None:
-            break
-        yield STATE_WORK
-        if not manifold.allows(*pair):
-            return None
+    if manifold.allows is not None:
+        for pair in itertools.pairwise(states):
+            yield STATE_WORK
+            if not manifold.allows(*pair):
+                return None
     return states
 
 

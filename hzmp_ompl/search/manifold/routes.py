@@ -12,8 +12,11 @@ from hzmp_ompl.search.manifold.manifold import Manifold, StrictCheck, arc, gap, 
 
 _LEAST_GAIN = 2e-4  # of the stretch that a shortcut replaces
 _LEAST_SPAN = 1.5  # segments, that a shortcut replaces
+_LONG_SPAN = 4 * _LEAST_SPAN  # a longer shortcut gains nothing by ends between two states
+_LEAST_SIDE = 0.2  # of a shortcut, that lies on either side of its bend
 _AT_BENDS = 0.7  # of the shortcuts lie about a bend, as likely as that is sharp
 _DETOURS = 24  # that are tried round a blocked segment, ever farther out
+_DETOUR_RADII = 0.25, 1.5  # of that segment: the nearest and the farthest
 _MENDINGS = 2  # strict checks that needed some, after which each shortcut gets one at once
 
 
@@ -65,18 +68,18 @@ class Route:
     def _random_stretch(self) -> tuple[float, float]:
         """Two places, each a segment's index plus a fraction of it."""
         last = len(self.states) - 1
-        kind, where, size, share = self._random.random(4).tolist()
+        kind, where, size, skew = self._random.random(4).tolist()
         middle = where * last
         if kind < _AT_BENDS:
             middle = 1 + int(self._bends.searchsorted(where * self._bends[-1]))
         span = _LEAST_SPAN * (2 * last / _LEAST_SPAN) ** size
-        begin = middle - span * (0.2 + 0.6 * share)
+        begin = middle - span * (_LEAST_SIDE + (1 - 2 * _LEAST_SIDE) * skew)
         return max(begin, 0.0), min(begin + span, last)
 
     def _shortcut(self, begin: float, end: float) -> Job[None]:
         manifold = self._manifold
         states = self.states
-        if end - begin > 4 * _LEAST_SPAN:  # so long a one gains nothing by finer ends
+        if end - begin > _LONG_SPAN:
             begin, end = math.floor(begin), math.ceil(end)
         first, last = math.floor(begin), math.ceil(end)
         a = states[first] if begin == first else self._between(begin)
@@ -89,9 +92,10 @@ class Route:
                 return
         longest -= gap(states[first], a) + gap(b, states[last])
         yield 0
-        if gap(a, b) >= longest or not (
-            way := (yield from arc(manifold, a, b, self._spacing, longest))
-        ):
+        if gap(a, b) >= longest:
+            return
+        way = yield from arc(manifold, a, b, self._spacing, longest)
+        if way is None:
             return
         way = head + way + tail
         if not self.is_strict or (yield from self._passes(way)):
@@ -132,7 +136,7 @@ class Route:
         return np.array(path)
 
     def _detour(self, a: Floats, b: Floats) -> Job[list[Floats] | None]:
-        for radius in np.geomspace(0.25, 1.5, _DETOURS) * gap(a, b):
+        for radius in np.geomspace(*_DETOUR_RADII, _DETOURS) * gap(a, b):
             direction = self._random.standard_normal(len(a))
             bend = (a + b) / 2 + radius / np.linalg.norm(direction) * direction
             if (yield from land(self._manifold, bend)) and (yield from self._passes([a, bend, b])):

@@ -130,9 +130,7 @@ class Trees:
                 ahead = tree.states[node] - tree.states[tree.parents[node]]
                 direction += _MOMENTUM / (1 + tree.tries[node]) / (math.hypot(*ahead) or 1) * ahead
         else:
-            target = manifold.low + random.random(len(manifold.low)) * (
-                manifold.high - manifold.low
-            )
+            target = random.uniform(manifold.low, manifold.high)
             node = tree.nearest(target)
             direction = target - tree.states[node]
         tree.tries[node] += 1
