@@ -15,7 +15,7 @@ from hzmp_ompl.scene.fields import suggestion
 
 
 def checked_fields(robot: Any) -> dict[str, Any]:
-    """Those attributes of a new `Robot` that may be given in several forms, each in its one form."""
+    """The attributes of a new `Robot` that may be given in several forms, each in its one form."""
     names = as_list(robot.joints, "joints", "names")
     pairs = as_list(robot.disabled_pairs, "disabled_pairs", "pairs of names")
     supports = as_list(robot.supports, "supports", "pairs of names")

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from hzmp_ompl.arrays import LARGEST, Floats, as_array, as_length, as_point, brief
 from hzmp_ompl.errors import InputError
-from hzmp_ompl.scene.shapes import MOST_GRID_CELLS
+from hzmp_ompl.scene.shapes import MOST_GRID_CELLS, PlacedGrid
 
 
-class CostMap:
+class CostMap(PlacedGrid):
     """A metre in the cell (row, column) costs ``factors[row, column]``, and outside the grid 1.
 
     The cells lie as those of an `OccupancyGrid` do: row 0 is at `origin`, and the grid is turned
@@ -47,24 +47,8 @@ class CostMap:
         return self._factors
 
     @property
-    def axes(self) -> Floats:
-        """The unit vectors along a row and along a column, one a row."""
-        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        return np.array([[cos, sin], [-sin, cos]])
-
-    @property
-    def corners(self) -> Floats:
-        """The four corners of the grid, anticlockwise from the origin."""
-        rows, columns = self._factors.shape
-        return self.to_scene(np.array([[0.0, 0.0], [columns, 0], [columns, rows], [0, rows]]))
-
-    def to_scene(self, points: Floats) -> Floats:
-        """Scene coordinates of points given as (column, row)."""
-        return (points * self.resolution) @ self.axes + self.origin
-
-    def to_cells(self, points: Floats) -> Floats:
-        """The inverse of `to_scene`."""
-        return (points - self.origin) @ self.axes.T / self.resolution
+    def _shape(self) -> tuple[int, ...]:
+        return self._factors.shape
 
     def __repr__(self) -> str:
         rows, columns = self._factors.shape

@@ -70,7 +70,41 @@ class Ball:
         return f"Ball({self.center.tolist()}, {self.radius})"
 
 
-class OccupancyGrid:
+class PlacedGrid:
+    """Square cells in the plane, with a side `resolution`, turned by `yaw` about `origin`."""
+
+    __slots__ = ()
+    resolution: float
+    origin: Floats
+    yaw: float
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        """The numbers of rows and columns."""
+        raise NotImplementedError
+
+    @property
+    def axes(self) -> Floats:
+        """The unit vectors along a row and along a column, one a row."""
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        return np.array([[cos, sin], [-sin, cos]])
+
+    @property
+    def corners(self) -> Floats:
+        """The four corners of the grid, anticlockwise from the origin."""
+        rows, columns = self._shape
+        return self.to_scene(np.array([[0.0, 0.0], [columns, 0], [columns, rows], [0, rows]]))
+
+    def to_scene(self, points: Floats) -> Floats:
+        """Scene coordinates of points given as (column, row)."""
+        return (points * self.resolution) @ self.axes + self.origin
+
+    def to_cells(self, points: Floats) -> Floats:
+        """The inverse of `to_scene`."""
+        return (points - self.origin) @ self.axes.T / self.resolution
+
+
+class OccupancyGrid(PlacedGrid):
     """A 2-D obstacle: the cells where `blocked[row, column]` is true, and all outside the grid.
 
     Cell (row, column) is the square from (column, row) to (column + 1, row + 1), scaled by
@@ -105,24 +139,8 @@ class OccupancyGrid:
             raise InputError(f"grid unknown must have the grid's shape, {self.blocked.shape}")
 
     @property
-    def axes(self) -> Floats:
-        """The unit vectors along a row and along a column, one a row."""
-        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        return np.array([[cos, sin], [-sin, cos]])
-
-    @property
-    def corners(self) -> Floats:
-        """The four corners of the grid, anticlockwise from the origin."""
-        rows, columns = self.blocked.shape
-        return self.to_scene(np.array([[0.0, 0.0], [columns, 0], [columns, rows], [0, rows]]))
-
-    def to_scene(self, points: Floats) -> Floats:
-        """Scene coordinates of points given as (column, row)."""
-        return (points * self.resolution) @ self.axes + self.origin
-
-    def to_cells(self, points: Floats) -> Floats:
-        """The inverse of `to_scene`."""
-        return (points - self.origin) @ self.axes.T / self.resolution
+    def _shape(self) -> tuple[int, ...]:
+        return self.blocked.shape
 
     def translated(self, shift: Floats) -> "OccupancyGrid":
         """The same shape, moved by `shift`."""

@@ -53,7 +53,7 @@ def seed_box(place: RobotWorld, goal: PoseGoal) -> SeedBox:
         reach = goal.position_tolerance + math.hypot(*goal.offset) + math.hypot(*mount[:3, 3])
         reach += _reach_along(robot, axis, frames, index)
         wanted = (goal.position - pose[:3, 3]) @ axis - frame.offset
-        ends = np.sort([wanted - reach, wanted + reach] / np.float64(frame.multiplier))
+        ends = np.sort(np.array([wanted - reach, wanted + reach]) / frame.multiplier)
         k = frame.coordinate
         low[k], high[k] = ends.clip(low[k], high[k])
         slides.append(k)
