@@ -90,11 +90,15 @@ class SumCosting(CallbackCosting):
         return self._sum(len(states), lambda term: term.rates(self.calls, states))
 
     def _sum(self, count: int, find: Callable[[Term], Floats]) -> Floats:
-        """A term below 0 makes the sum so, since `least_rate` would not hold."""
+        """A term below 0 takes the place of the sum, so that no other term hides it.
+
+        The engine then refuses it, as it must: `least_rate` rests on every term being 0 or more.
+        """
         total = np.zeros(count)
         for weight, term in self._terms:
             values = np.minimum(find(term), _DEAREST)
-            total = np.where(values < 0, values, total + weight * values * (total >= 0))
+            is_sound = total >= 0
+            total = np.where(values < 0, values, total + weight * values * is_sound)
         return total
 
     def objective(self, world: World) -> Objective:

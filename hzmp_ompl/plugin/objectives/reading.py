@@ -14,6 +14,11 @@ _OF_THE_ENDS = ("initialCost", "terminalCost")
 _COST_METHODS = ("motionCost", "combineCosts", "isCostBetterThan", *_OF_THE_ENDS)
 
 
+def objective_of(problem: Any) -> Any:
+    """The problem's objective, or None."""
+    return problem.getOptimizationObjective() if problem.hasOptimizationObjective() else None
+
+
 def is_path_length(objective: Any) -> bool:
     """Whether it is that, or None."""
     if objective is None:
@@ -24,7 +29,7 @@ def is_path_length(objective: Any) -> bool:
 
 def costing_of(problem: Any, sources: Sources) -> Costing:
     """It is ready to search. Raises `InputError` for an objective that is not served."""
-    source = problem.getOptimizationObjective() if problem.hasOptimizationObjective() else None
+    source = objective_of(problem)
     preference = sources.settings.preference
     is_length = is_path_length(source)
     if is_length and preference is None:

@@ -1,4 +1,4 @@
-"""The life cycle that the solvers of cars, manifolds and space-time share.
+"""The life cycle that the solvers of manifolds and space-time share.
 
 Each only says how its space's query is read, searched and checked.
 """
@@ -15,7 +15,7 @@ from hzmp_ompl.free_space import PlanResult
 from hzmp_ompl.free_space.result import Run, Stop
 from hzmp_ompl.plugin.bindings import planner_status
 from hzmp_ompl.plugin.objectives.costing import Costing
-from hzmp_ompl.plugin.objectives.reading import is_path_length
+from hzmp_ompl.plugin.objectives.reading import is_path_length, objective_of
 from hzmp_ompl.plugin.settings import Settings
 from hzmp_ompl.plugin.solutions.reporting import Callback, add_solution
 from hzmp_ompl.plugin.solvers.base import RefusedEnd, Solver, status_without_a_path
@@ -75,7 +75,7 @@ class CurvedSolver(Solver):
 
     def costing(self, problem: Any) -> Costing:
         """The problem's objective, for its threshold. It must be the cost of the searches."""
-        source = problem.getOptimizationObjective() if problem.hasOptimizationObjective() else None
+        source = objective_of(problem)
         if not is_path_length(source):
             raise UnsupportedProblemError(
                 f"in {self.space_name} HZMP minimises path length only, not "

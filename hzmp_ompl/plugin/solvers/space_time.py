@@ -18,7 +18,7 @@ from hzmp_ompl.free_space.result import Run
 from hzmp_ompl.plugin import bindings
 from hzmp_ompl.plugin.goals.samples import states_of
 from hzmp_ompl.plugin.objectives.costing import Costing
-from hzmp_ompl.plugin.objectives.reading import is_path_length
+from hzmp_ompl.plugin.objectives.reading import is_path_length, objective_of
 from hzmp_ompl.plugin.settings import Settings
 from hzmp_ompl.plugin.solutions.simplifying import strict_space_information
 from hzmp_ompl.plugin.solvers.base import RefusedEnd
@@ -203,7 +203,7 @@ class SpaceTimeSolver(CurvedSolver):
 
     def costing(self, problem: Any) -> Costing:
         """Path length, which is OMPL's default, stands for no objective."""
-        source = problem.getOptimizationObjective() if problem.hasOptimizationObjective() else None
+        source = objective_of(problem)
         if not is_path_length(source) and type(source).__name__ != "MinimizeArrivalTime":
             raise UnsupportedProblemError(
                 f"in {self.space_name} HZMP minimises the arrival time, not {type(source).__name__}"
